@@ -1,0 +1,37 @@
+import type { Platform } from './platform.js';
+
+// Browsers have no async context, so the owner is known only up to the first `await`.
+let currentOwner: object | undefined;
+
+function runOwnedBy<Result>(owner: object | undefined, task: () => Result): Result {
+  const outerOwner = currentOwner;
+  currentOwner = owner;
+  try {
+    return task();
+  } finally {
+    currentOwner = outerOwner;
+  }
+}
+
+// Taken early for simulated browsers, which may lack MessageChannel and fake their timers later.
+const realSetTimeout = setTimeout;
+
+function nextTurn(task: () => void): void {
+  if (typeof MessageChannel === 'undefined') return void realSetTimeout(task);
+  // Unlike a timer, a message is neither clamped to 4 ms nor throttled in a hidden tab.
+  const { port1, port2 } = new MessageChannel();
+  port1.onmessage = () => {
+    port1.close();
+    task();
+  };
+  port2.postMessage(undefined);
+}
+
+export const platform: Platform = {
+  ownerFollowsAwait: false,
+  nextTurn,
+  captureContext: () => undefined,
+  runDetached: (task) => runOwnedBy(undefined, task),
+  runOwnedBy,
+  currentOwner: () => currentOwner,
+};

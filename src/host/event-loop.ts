@@ -1,0 +1,41 @@
+import { platform } from '#platform';
+import { now } from './clock.js';
+
+/** How long work may go on before the event loop gets a turn. */
+const SLICE_MS = 5;
+
+// There is one event loop, so all managers and monitors share one slice of it.
+let sliceStart: number | undefined;
+let waitingForTurn: (() => void)[] = [];
+
+function beginSlice(time: number): void {
+  sliceStart = time;
+  platform.nextTurn(endSlice);
+}
+
+function endSlice(): void {
+  const tasks = waitingForTurn;
+  sliceStart = undefined;
+  waitingForTurn = [];
+  for (const task of tasks) task();
+}
+
+/** Whether the work done since the event loop last turned has used up its slice. */
+export function isTurnDue(time: number): boolean {
+  if (sliceStart !== undefined) return time - sliceStart >= SLICE_MS;
+  beginSlice(time);
+  return false;
+}
+
+/** Runs `task`, which must not throw, at the start of the next slice. */
+export function afterTurn(task: () => void): void {
+  waitingForTurn.push(task);
+  if (sliceStart === undefined) beginSlice(now());
+}
+
+const resolved = Promise.resolve();
+
+/** Runs `task` in a detached microtask. It uses a promise because fake timers replace `queueMicrotask`. */
+export function soon(task: () => void): void {
+  void platform.runDetached(() => resolved.then(task));
+}

@@ -1,0 +1,100 @@
+import { Heap } from './heap.js';
+
+/** Something with a place in a queue: by rank, then by sequence. */
+export interface Ordered {
+  readonly rank: number;
+  readonly sequence: number;
+  /** Turns false, for good, when the item leaves all of its queues. */
+  readonly live: boolean;
+}
+
+export function precedes(a: Ordered, b: Ordered): boolean {
+  return a.rank === b.rank ? a.sequence < b.sequence : a.rank < b.rank;
+}
+
+/** Spent slots that are not worth a rebuild. */
+const SLACK = 16;
+
+/**
+ * A priority queue that costs O(1) for items which arrive in order, as most do, and O(log n) for the rest.
+ * An item leaves by turning its `live` off, so it can stand in many queues without knowing where.
+ */
+export class OrderedQueue<Item extends Ordered> {
+  #size = 0;
+  #sorted: Item[] = [];
+  #head = 0;
+  #stragglers: Heap<Item> | undefined;
+
+  /** The number of live items. */
+  get size(): number {
+    return this.#size;
+  }
+
+  push(item: Item): void {
+    const sorted = this.#sorted;
+    this.#size++;
+    // Many queues only ever hold one item, and a first `push` would reserve room for seventeen.
+    if (sorted.length === 0) this.#sorted = [item];
+    else if (!precedes(item, sorted[sorted.length - 1]!)) sorted.push(item);
+    else (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
+  }
+
+  peek(): Item | undefined {
+    if (this.#size === 0) return undefined;
+    const sorted = this.#sorted;
+    while (this.#head < sorted.length && !sorted[this.#head]!.live) this.#head++;
+    const first = this.#head < sorted.length ? sorted[this.#head] : undefined;
+    const stragglers = this.#stragglers;
+    if (stragglers === undefined) return first;
+    while (stragglers.peek()?.live === false) stragglers.pop();
+    const straggler = stragglers.peek();
+    return straggler !== undefined && (first === undefined || precedes(straggler, first)) ? straggler : first;
+  }
+
+  shift(): Item | undefined {
+    const first = this.peek();
+    if (first === undefined) return undefined;
+    if (first === this.#stragglers?.peek()) this.#stragglers.pop();
+    else this.#head++;
+    this.noteDeparture();
+    return first;
+  }
+
+  /** Must be called once for each item in the queue that has stopped being live. */
+  noteDeparture(): void {
+    const slots = this.#sorted.length + (this.#stragglers?.items.length ?? 0);
+    if (--this.#size === 0) this.#reset([]);
+    else if (slots > 2 * this.#size + SLACK) this.#compact();
+  }
+
+  /** Yields the live items in order. The queue must not change meanwhile. */
+  *[Symbol.iterator](): Generator<Item, void> {
+    this.peek();
+    const stragglers = this.#stragglers?.ascending();
+    let straggler = stragglers?.next().value;
+    for (let index = this.#head; index < this.#sorted.length || straggler;) {
+      let item = this.#sorted[index];
+      if (straggler && (item === undefined || precedes(straggler, item))) {
+        item = straggler;
+        straggler = stragglers?.next().value;
+      } else {
+        index++;
+      }
+      if (item?.live) yield item;
+    }
+  }
+
+  #compact(): void {
+    const stragglers = this.#stragglers?.items ?? [];
+    this.#reset(this.#sorted.slice(this.#head).filter((item) => item.live));
+    for (const item of stragglers) {
+      if (item.live) (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
+    }
+  }
+
+  #reset(sorted: Item[]): void {
+    this.#sorted = sorted;
+    this.#head = 0;
+    this.#stragglers = undefined;
+  }
+}

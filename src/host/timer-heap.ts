@@ -1,0 +1,70 @@
+import { platform } from '#platform';
+import { now } from './clock.js';
+import { OrderedQueue, type Ordered } from './ordered-queue.js';
+
+/** Hosts fire a longer timeout at once. */
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+/** A pending call. Its rank is the time at which it is due. */
+export class Alarm implements Ordered {
+  constructor(
+    readonly rank: number,
+    readonly sequence: number,
+    public ring: (() => void) | undefined,
+  ) {}
+
+  get live(): boolean {
+    return this.ring !== undefined;
+  }
+}
+
+/** Any number of alarms on one host timer, which exists only while an alarm is pending. */
+export class TimerHeap {
+  readonly #alarms = new OrderedQueue<Alarm>();
+  #sequence = 0;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timerDueAt = Infinity;
+
+  /** Calls `ring`, which must not throw, after `delay`. An infinite delay sets no alarm. */
+  set(delay: number, ring: () => void): Alarm | undefined {
+    if (delay === Infinity) return undefined;
+    const alarm = new Alarm(now() + delay, this.#sequence++, ring);
+    this.#alarms.push(alarm);
+    if (alarm.rank < this.#timerDueAt) this.#arm(alarm.rank, delay);
+    return alarm;
+  }
+
+  clear(alarm: Alarm | undefined): void {
+    if (!alarm?.live) return;
+    alarm.ring = undefined;
+    this.#alarms.noteDeparture();
+    if (this.#alarms.size === 0) this.#disarm();
+  }
+
+  #arm(dueAt: number, delay: number): void {
+    this.#disarm();
+    this.#timerDueAt = dueAt;
+    const timeout = Math.min(Math.ceil(delay), LONGEST_TIMEOUT);
+    this.#timer = platform.runDetached(() => setTimeout(() => this.#ringDueAlarms(), timeout));
+  }
+
+  #disarm(): void {
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#timerDueAt = Infinity;
+  }
+
+  #ringDueAlarms(): void {
+    this.#disarm();
+    const time = now();
+    // Alarms set while ringing wait for the next timer, or a series with no delay would never let go.
+    const firstNew = this.#sequence;
+    let alarm = this.#alarms.peek();
+    for (; alarm && alarm.rank <= time && alarm.sequence < firstNew; alarm = this.#alarms.peek()) {
+      const ring = alarm.ring;
+      this.clear(alarm);
+      ring?.();
+    }
+    if (alarm) this.#arm(alarm.rank, Math.max(0, alarm.rank - now()));
+  }
+}
