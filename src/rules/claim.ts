@@ -1,0 +1,80 @@
+import { OrderedQueue, precedes, type Ordered } from '../host/ordered-queue.js';
+import type { ISchedulingRule } from './scheduling-rule.js';
+
+/** The rank of a claim whose rule is held. A holder is simply ahead of everyone who waits. */
+export const HELD = -1;
+
+/** Somebody's place in line for a rule, or their hold on it. */
+export class Claim<Owner> implements Ordered {
+  live = true;
+  /** Where the claim stands in the index. */
+  stakes: Stake<Owner>[] | undefined;
+  /** The stake that was last found blocked. */
+  blockedStake = 0;
+
+  constructor(
+    public owner: Owner,
+    public rule: ISchedulingRule | undefined,
+    readonly rank: number,
+    readonly sequence: number,
+  ) {}
+
+  /** Leaves the index, and tells those who watch the gates that it stood at. */
+  withdraw(): void {
+    const stakes = this.stakes;
+    this.live = false;
+    // Queues keep a dead claim for a while, and it must not keep a finished job in memory.
+    this.owner = undefined as Owner;
+    this.rule = this.stakes = undefined;
+    if (stakes === undefined) return;
+    for (const stake of stakes) stake.leave();
+  }
+
+  /** A gate at which a conflicting claim is ahead of this one, if there is any. */
+  findObstacle(): Gate<Owner> | undefined {
+    const stakes = this.stakes;
+    if (stakes === undefined) return undefined;
+    // Going on from the last obstacle keeps a wide rule from checking its free parts over and over.
+    for (let checked = 0; checked < stakes.length; checked++) {
+      const gate = stakes[this.blockedStake]!.findObstacle(this);
+      if (gate) return gate;
+      this.blockedStake = (this.blockedStake + 1) % stakes.length;
+    }
+    return undefined;
+  }
+
+  /** The gates whose claims conflict with this one, be they ahead of it or behind. */
+  opposingGates(): Gate<Owner>[] {
+    return this.stakes?.flatMap((stake) => stake.opposingGates()) ?? [];
+  }
+}
+
+/** One part of a claim's rule, as it is entered in the index. */
+export interface Stake<Owner> {
+  /** Stands `claim` at this stake's gates. */
+  enter(claim: Claim<Owner>): void;
+  /** Takes note that a claim which had entered is no longer live. */
+  leave(): void;
+  findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined;
+  opposingGates(): Gate<Owner>[];
+}
+
+/** Told when an obstacle may have stopped blocking somebody. */
+export interface ObstacleWatcher {
+  obstacleMoved(): void;
+}
+
+/** Claims that all conflict with the same rules, in line order. Only the first is needed to tell who is blocked. */
+export class Gate<Owner> extends OrderedQueue<Claim<Owner>> {
+  watcher: ObstacleWatcher | undefined;
+
+  blocks(claim: Claim<Owner>): boolean {
+    const first = this.peek();
+    return first !== undefined && precedes(first, claim);
+  }
+
+  leave(): void {
+    this.noteDeparture();
+    this.watcher?.obstacleMoved();
+  }
+}

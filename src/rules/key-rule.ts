@@ -1,0 +1,35 @@
+import { describe } from '../host/arguments.js';
+import { MultiRule } from './multi-rule.js';
+import { isShared } from './rule-options.js';
+import type { ISchedulingRule, RuleOptions } from './scheduling-rule.js';
+
+/** Conflicts with rules for an equal key. Keys are compared as `Map` compares them. */
+export class KeyRule<Key = unknown> implements ISchedulingRule {
+  readonly key: Key;
+  readonly shared: boolean;
+
+  constructor(key: Key, options?: RuleOptions) {
+    this.key = key;
+    this.shared = isShared(options);
+  }
+
+  contains(rule: ISchedulingRule): boolean {
+    if (rule === this) return true;
+    if (rule instanceof MultiRule) return rule.children.every((child) => this.contains(child));
+    return rule instanceof KeyRule && sameKey(this.key, rule.key) && (rule.shared || !this.shared);
+  }
+
+  isConflicting(rule: ISchedulingRule): boolean {
+    if (rule instanceof MultiRule) return rule.isConflicting(this);
+    return rule instanceof KeyRule && sameKey(this.key, rule.key) && !(this.shared && rule.shared);
+  }
+
+  toString(): string {
+    return `KeyRule(${describe(this.key)}${this.shared ? ', shared' : ''})`;
+  }
+}
+
+/** @internal Equality as `Map` has it. */
+export function sameKey(a: unknown, b: unknown): boolean {
+  return a === b || Object.is(a, b);
+}

@@ -1,0 +1,86 @@
+import { Claim, HELD, type Stake } from './claim.js';
+import { KeyRule } from './key-rule.js';
+import { partsOf } from './multi-rule.js';
+import { PathRule } from './path-rule.js';
+import { RuleTable } from './rule-table.js';
+import { NodeStake, RuleNode } from './rule-tree.js';
+import type { ISchedulingRule } from './scheduling-rule.js';
+
+/** Files claims by what their rules cover, so that each can find the conflicting ones without a search. */
+export class RuleIndex<Owner> {
+  readonly #keys = new Map<unknown, RuleNode<Owner>>();
+  readonly #paths = new RuleNode<Owner>();
+  readonly #table: RuleTable<Owner>;
+  #holds = 0;
+
+  constructor(onRuleError: (error: unknown, owner: Owner | undefined) => void) {
+    this.#table = new RuleTable(onRuleError);
+  }
+
+  get isEmpty(): boolean {
+    return this.#keys.size === 0 && this.#paths.claimCount === 0 && this.#table.rows.size === 0;
+  }
+
+  add(claim: Claim<Owner>): void {
+    if (claim.rule === undefined) return;
+    const parts = partsOf(claim.rule);
+    // The table is filled when a custom rule arrives, and then kept complete until it runs empty.
+    const tableWasInUse = this.#table.rows.size > 0;
+    const needsTable = tableWasInUse || !parts.every(isBuiltIn);
+    if (needsTable && !tableWasInUse) this.#listBuiltInClaims();
+
+    claim.stakes = [];
+    for (const part of parts) {
+      if (isBuiltIn(part)) this.#stake(claim, new NodeStake(this.#nodeFor(part), part.shared));
+    }
+    if (needsTable) this.#listInTable(claim);
+  }
+
+  /** Holds `rule` for `owner`, whether or not anybody is in the way. */
+  hold(owner: Owner, rule: ISchedulingRule): Claim<Owner> {
+    const hold = new Claim(owner, rule, HELD, this.#holds++);
+    this.add(hold);
+    return hold;
+  }
+
+  /** Turns a place in line into a hold. The caller then withdraws the old claim. */
+  grant(claim: Claim<Owner>): Claim<Owner> | undefined {
+    if (claim.stakes === undefined) return undefined;
+    const hold = new Claim(claim.owner, claim.rule, HELD, this.#holds++);
+    hold.stakes = claim.stakes;
+    for (const stake of hold.stakes) stake.enter(hold);
+    return hold;
+  }
+
+  #stake(claim: Claim<Owner>, stake: Stake<Owner>): void {
+    claim.stakes?.push(stake);
+    stake.enter(claim);
+  }
+
+  #nodeFor(rule: KeyRule | PathRule): RuleNode<Owner> {
+    if (rule instanceof KeyRule) return RuleNode.in(this.#keys, rule.key);
+    let node = this.#paths;
+    for (const segment of rule.segments) node = node.child(segment);
+    return node;
+  }
+
+  #listInTable(claim: Claim<Owner>): void {
+    for (const part of partsOf(claim.rule!)) this.#stake(claim, this.#table.stakeFor(part, !isBuiltIn(part)));
+  }
+
+  #listBuiltInClaims(): void {
+    const gates = [this.#paths, ...this.#keys.values()].flatMap((node) => [
+      node.exclusiveHere,
+      node.sharedHere,
+      node.exclusiveBelow,
+      node.sharedBelow,
+    ]);
+    for (const claim of new Set(gates.flatMap((gate) => [...(gate ?? [])]))) this.#listInTable(claim);
+  }
+}
+
+/** A subclass that has its own idea of conflict is a custom rule. */
+function isBuiltIn(rule: ISchedulingRule): rule is KeyRule | PathRule {
+  if (rule instanceof KeyRule) return rule.isConflicting === KeyRule.prototype.isConflicting;
+  return rule instanceof PathRule && rule.isConflicting === PathRule.prototype.isConflicting;
+}

@@ -1,0 +1,41 @@
+import { describe, hasMethod, quote, wrongType } from '../host/arguments.js';
+
+/**
+ * Says which jobs may not run together. Two rules conflict if either says so.
+ * A rule must contain itself, and must keep giving the same answers while a job uses it.
+ */
+export interface ISchedulingRule {
+  /** Whether holding this rule gives all that holding `rule` would. */
+  contains(rule: ISchedulingRule): boolean;
+  /** Whether this rule and `rule` may not be held at the same time. */
+  isConflicting(rule: ISchedulingRule): boolean;
+}
+
+/** Options of `KeyRule` and `PathRule`. */
+export interface RuleOptions {
+  /** Shared rules never conflict with each other, so readers run together. Default: false. */
+  readonly shared?: boolean | undefined;
+}
+
+/** @internal */
+export function checkRule(name: string, value: unknown): ISchedulingRule {
+  if (!hasMethod(value, 'contains') || !hasMethod(value, 'isConflicting')) {
+    throw wrongType(name, 'a scheduling rule, with contains() and isConflicting()', value);
+  }
+  const rule = value as ISchedulingRule;
+  if (!rule.contains(rule)) {
+    throw new TypeError(`Expected ${name} to contain itself, got ${describeRule(rule)}, whose contains() says no`);
+  }
+  return rule;
+}
+
+/** @internal */
+export function describeRule(rule: ISchedulingRule): string {
+  try {
+    const text = (rule as { toString(): string }).toString();
+    if (text !== '[object Object]') return /\p{Cc}/u.test(text) ? quote(text) : text;
+    return rule.constructor.name === 'Object' ? 'a custom rule' : rule.constructor.name;
+  } catch {
+    return describe(rule);
+  }
+}
