@@ -1,0 +1,25 @@
+import { now } from '../host/clock.js';
+import { afterTurn, isTurnDue } from '../host/event-loop.js';
+import { OperationCanceledError } from './errors.js';
+import type { IProgressMonitor } from './progress-monitor.js';
+
+/** Under fake timers the clock stands still, and a loop that went by time alone would never let a test go on. */
+const MOST_CHECKPOINTS_PER_TURN = 100_000;
+
+let checkpointsSinceTurn = 0;
+
+export function cancelErrorFor(reason: unknown): OperationCanceledError {
+  return reason instanceof OperationCanceledError ? reason : new OperationCanceledError(undefined, { cause: reason });
+}
+
+export function throwIfCanceled(monitor: IProgressMonitor): void {
+  if (monitor.isCanceled()) throw cancelErrorFor(monitor.signal?.reason);
+}
+
+export async function checkpoint(monitor: IProgressMonitor): Promise<void> {
+  throwIfCanceled(monitor);
+  if (!isTurnDue(now()) && ++checkpointsSinceTurn < MOST_CHECKPOINTS_PER_TURN) return;
+  checkpointsSinceTurn = 0;
+  await new Promise<void>(afterTurn);
+  throwIfCanceled(monitor);
+}

@@ -1,0 +1,40 @@
+import { describe } from '../host/arguments.js';
+import type { Status } from './status.js';
+
+/** Thrown to leave work that was cancelled. A job that throws it ends as CANCEL. */
+export class OperationCanceledError extends Error {
+  override readonly name = 'OperationCanceledError';
+  readonly code = 'ERR_OPERATION_CANCELED';
+
+  constructor(message = 'The operation was cancelled', options?: { cause?: unknown }) {
+    super(message, options);
+  }
+}
+
+/** The rejection of `submit` when the job returned an ERROR or CANCEL status. */
+export class StatusError extends Error {
+  override readonly name = 'StatusError';
+  readonly code = 'ERR_JOB_STATUS';
+  /** What the job returned. */
+  readonly status: Status;
+
+  constructor(status: Status) {
+    super(status.message, status.cause === undefined ? undefined : { cause: status.cause });
+    this.status = status;
+  }
+}
+
+/** @internal Reads a field of whatever was thrown, which may be anything, even an object whose getters throw. */
+export function fieldOf(thrown: unknown, field: string): unknown {
+  try {
+    return (thrown as Record<string, unknown> | null | undefined)?.[field];
+  } catch {
+    return undefined;
+  }
+}
+
+/** @internal */
+export function messageOf(thrown: unknown): string {
+  const message = typeof thrown === 'string' ? thrown : fieldOf(thrown, 'message') || fieldOf(thrown, 'name');
+  return typeof message === 'string' ? message : `Threw ${describe(thrown)}`;
+}

@@ -1,0 +1,91 @@
+import { checkNumber, checkString, wrongType } from '../host/arguments.js';
+
+/** How something ended: `Status.OK`, `INFO`, `WARNING`, `ERROR` or `CANCEL`. */
+export type Severity = 0 | 1 | 2 | 4 | 8;
+
+/** From least to most grave. A failure outranks a cancel, so that it is never hidden by one. */
+const BY_GRAVITY: readonly number[] = [0, 1, 2, 8, 4];
+
+/** The outcome of a job. */
+export class Status {
+  static readonly OK = 0;
+  static readonly INFO = 1;
+  static readonly WARNING = 2;
+  static readonly ERROR = 4;
+  static readonly CANCEL = 8;
+
+  /** The result of a job that succeeded. */
+  static readonly OK_STATUS: Status = frozen(new Status(Status.OK, 'OK'));
+  /** The result of a job that was cancelled. */
+  static readonly CANCEL_STATUS: Status = frozen(new Status(Status.CANCEL, 'Cancelled'));
+
+  /** Keeps a job's value that merely looks like a status from being typed as one. */
+  declare private readonly nominal: undefined;
+  readonly severity: Severity;
+  readonly message: string;
+  /** What was thrown, or whatever else led to this status. */
+  readonly cause: unknown;
+
+  constructor(severity: Severity, message: string, cause?: unknown) {
+    checkNumber('severity', severity, 'Status.OK, INFO, WARNING, ERROR or CANCEL', (n) => BY_GRAVITY.includes(n));
+    this.severity = severity;
+    this.message = checkString('message', message);
+    this.cause = cause;
+  }
+
+  /** A success with something to say. */
+  static info(message: string): Status {
+    return new Status(Status.INFO, message);
+  }
+
+  /** A success with a problem. */
+  static warning(message: string, cause?: unknown): Status {
+    return new Status(Status.WARNING, message, cause);
+  }
+
+  /** A failure. */
+  static error(message: string, cause?: unknown): Status {
+    return new Status(Status.ERROR, message, cause);
+  }
+
+  /** True for the severity OK alone. */
+  isOK(): boolean {
+    return this.severity === Status.OK;
+  }
+
+  /** Whether the severity is in `mask`, such as `Status.ERROR | Status.CANCEL`. OK matches no mask. */
+  matches(mask: number): boolean {
+    return (this.severity & mask) !== 0;
+  }
+}
+
+/** A status made of others. Its severity is the gravest of theirs, with ERROR above CANCEL. */
+export class MultiStatus extends Status {
+  readonly children: readonly Status[];
+
+  constructor(message: string, children: readonly Status[], cause?: unknown) {
+    super(gravest(children), message, cause);
+    this.children = Object.freeze([...children]);
+  }
+}
+
+function frozen(status: Status): Status {
+  Object.freeze(status);
+  return status;
+}
+
+function gravest(statuses: readonly Status[]): Severity {
+  if (!Array.isArray(statuses)) throw wrongType('children', 'an array of statuses', statuses);
+  let worst: Severity = Status.OK;
+  for (const status of statuses) {
+    const { severity } = checkStatus('each child', status);
+    if (BY_GRAVITY.indexOf(severity) > BY_GRAVITY.indexOf(worst)) worst = severity;
+  }
+  return worst;
+}
+
+/** @internal */
+export function checkStatus(name: string, value: unknown): Status {
+  if (!(value instanceof Status)) throw wrongType(name, 'a Status', value);
+  return value;
+}

@@ -1,0 +1,41 @@
+import { now } from '../host/clock.js';
+import type { Executor } from './executor.js';
+import { TaskQueue } from './task-queue.js';
+
+/** Half of a frame at 60 Hz, which leaves time to draw. */
+const FRAME_BUDGET_MS = 8;
+/** How long to wait for a frame. A hidden tab gets none. */
+const FRAME_TIMEOUT_MS = 100;
+
+/** Runs tasks just before the browser paints, and on a timer where no frames come, as in a hidden tab. */
+export class AnimationFrameExecutor implements Executor {
+  readonly #queue = new TaskQueue(this);
+  #frameRequested = false;
+
+  execute(task: () => void): void {
+    this.#queue.add(task);
+    if (!this.#frameRequested) this.#requestFrame();
+  }
+
+  #requestFrame(): void {
+    this.#frameRequested = true;
+    const hasFrames = typeof requestAnimationFrame === 'function';
+    const frame = hasFrames ? requestAnimationFrame(() => drain(true)) : undefined;
+    const timer = setTimeout(() => drain(false), hasFrames ? FRAME_TIMEOUT_MS : 0);
+    const drain = (inFrame: boolean): void => {
+      clearTimeout(timer);
+      if (frame !== undefined) cancelAnimationFrame(frame);
+      // With no frame there is nothing to draw, and the next timer may be a second away.
+      this.#runBatch(inFrame ? FRAME_BUDGET_MS : FRAME_TIMEOUT_MS);
+    };
+  }
+
+  #runBatch(budget: number): void {
+    const deadline = now() + budget;
+    // Tasks queued by these tasks belong to the next frame.
+    let batch = this.#queue.size;
+    this.#queue.runUntil((time) => --batch === 0 || time >= deadline);
+    this.#frameRequested = false;
+    if (this.#queue.size > 0) this.#requestFrame();
+  }
+}

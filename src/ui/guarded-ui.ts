@@ -1,0 +1,122 @@
+import { onAnyAbort } from '../host/abort-listeners.js';
+import { checkDelay, checkFunction, checkObject, checkPeriod, checkSignal, wrongType } from '../host/arguments.js';
+import { now } from '../host/clock.js';
+import { isThenable } from '../host/isolation.js';
+import type { TimerHeap } from '../host/timer-heap.js';
+import type { UIContext } from './ui-context.js';
+import type { UIThread } from './ui-thread.js';
+import { fixedRate, UITimer, type NextDelay } from './ui-timer.js';
+
+/** `manager.ui` and its guards. It listens to its signals only while a timer or a call is pending. */
+export class GuardedUI implements UIContext {
+  readonly #thread: UIThread;
+  readonly #timers: TimerHeap;
+  readonly #signals: readonly AbortSignal[];
+
+  constructor(thread: UIThread, timers: TimerHeap, signals: readonly AbortSignal[] = []) {
+    this.#thread = thread;
+    this.#timers = timers;
+    this.#signals = signals;
+  }
+
+  /** The signals that end the life of `executor`, if it is a guard. */
+  static signalsOf(executor: object | undefined): readonly AbortSignal[] {
+    return executor instanceof GuardedUI ? executor.#signals : [];
+  }
+
+  guardOn(signal: AbortSignal): UIContext {
+    return new GuardedUI(this.#thread, this.#timers, [...this.#signals, checkSignal('signal', signal)]);
+  }
+
+  isUIThread(): boolean {
+    return this.#thread.isCurrent;
+  }
+
+  execute(task: () => void): void {
+    this.#thread.post(this.#guarded(task), true);
+  }
+
+  asyncExec(task: () => unknown): void {
+    this.#thread.post(this.#guarded(task), false);
+  }
+
+  immediate(task: () => unknown): void {
+    if (this.isUIThread()) this.#thread.run(this.#guarded(task));
+    else this.asyncExec(task);
+  }
+
+  call<Result>(fn: () => Result, options: { readonly delay?: number | undefined } = {}): Promise<Awaited<Result>> {
+    let release = (): void => {};
+    const call = new Promise<Awaited<Result>>((resolve, reject) => {
+      checkFunction('fn', fn);
+      checkObject('options', options);
+      const delay = checkDelay('delay', options.delay ?? 0);
+      this.#abortedSignal()?.throwIfAborted();
+
+      const run = this.#guarded(() => {
+        try {
+          Promise.resolve(fn()).then(resolve, reject);
+        } catch (error) {
+          reject(error);
+        }
+      });
+      const post = (): void => this.#thread.post(run, false, reject);
+      const alarm = delay > 0 ? this.#timers.set(delay, post) : undefined;
+      const unsubscribe = onAnyAbort(this.#signals, (signal) => reject(signal.reason));
+      release = () => {
+        this.#timers.clear(alarm);
+        unsubscribe();
+      };
+      if (delay > 0) return;
+      if (this.isUIThread()) this.#thread.run(run);
+      else post();
+    });
+    return call.finally(release);
+  }
+
+  subscribe<Value>(
+    promise: PromiseLike<Value>,
+    onValue: (value: Value) => unknown,
+    onError: (error: unknown) => unknown = this.#thread.onError,
+  ): void {
+    if (!isThenable(promise)) throw wrongType('promise', 'a promise', promise);
+    checkFunction('onValue', onValue);
+    checkFunction('onError', onError);
+    Promise.resolve(promise).then(
+      (value) => this.execute(() => onValue(value)),
+      (error: unknown) => this.execute(() => onError(error)),
+    );
+  }
+
+  timerExec(delay: number, task: () => unknown): () => void {
+    return this.#startTimer(task, checkDelay('delay', delay), () => undefined);
+  }
+
+  scheduleAtFixedRate(task: () => unknown, initialDelay: number, period: number): () => void {
+    const start = now() + checkDelay('initialDelay', initialDelay);
+    return this.#startTimer(task, initialDelay, fixedRate(start, checkPeriod('period', period)));
+  }
+
+  scheduleWithFixedDelay(task: () => unknown, initialDelay: number, delay: number): () => void {
+    checkDelay('delay', delay);
+    return this.#startTimer(task, checkDelay('initialDelay', initialDelay), () => delay);
+  }
+
+  #startTimer(task: () => unknown, delay: number, nextDelay: NextDelay): () => void {
+    const guardedTask = this.#guarded(task);
+    if (this.#abortedSignal()) return () => {};
+    const unsubscribe = onAnyAbort(this.#signals, () => timer.stop());
+    const timer: UITimer = new UITimer(this.#thread, this.#timers, guardedTask, nextDelay, unsubscribe);
+    timer.arm(delay);
+    return timer.stop;
+  }
+
+  #guarded(task: () => unknown): () => unknown {
+    checkFunction('task', task);
+    return this.#signals.length === 0 ? task : () => (this.#abortedSignal() ? undefined : task());
+  }
+
+  #abortedSignal(): AbortSignal | undefined {
+    return this.#signals.find((signal) => signal.aborted);
+  }
+}

@@ -1,0 +1,65 @@
+import { platform } from '#platform';
+import { soon } from '../host/event-loop.js';
+import { Fifo } from '../host/fifo.js';
+import { isolate } from '../host/isolation.js';
+import { EventLoopExecutor } from './event-loop-executor.js';
+import type { Executor } from './executor.js';
+import { taskQueueOf } from './task-queue.js';
+
+interface Posting {
+  task: (() => unknown) | undefined;
+}
+
+/** The UI executor in use. Tasks keep their order through it, even when the executor is replaced. */
+export class UIThread {
+  readonly #postings = new Fifo<Posting>();
+  #depth = 0;
+
+  constructor(
+    public executor: Executor,
+    readonly onError: (error: unknown) => void,
+  ) {}
+
+  get isCurrent(): boolean {
+    return this.#depth > 0 || taskQueueOf(this.executor)?.isRunningTask === true;
+  }
+
+  /** Hands `task` to the executor. If that throws, the task is dropped and `onRefused` is told. */
+  post(task: () => unknown, mayRunInline: boolean, onRefused = this.onError): void {
+    const posting: Posting = { task };
+    this.#postings.push(posting);
+    let mustDefer = !mayRunInline;
+    const run = (): void => (mustDefer ? soon(run) : this.#runUpTo(posting));
+    isolate(
+      () => this.executor.execute(run),
+      (error) => {
+        posting.task = undefined;
+        while (this.#postings.size > 0 && this.#postings.first?.task === undefined) this.#postings.shift();
+        onRefused(error);
+      },
+    );
+    mustDefer = false;
+  }
+
+  run(task: () => unknown): void {
+    this.#depth++;
+    platform.runDetached(() => isolate(task, this.onError));
+    this.#depth--;
+  }
+
+  /** Calls `callback` after the tasks now queued on the default executor. Any other might never get to them. */
+  afterQueuedTasks(callback: () => void): void {
+    const { executor } = this;
+    if (executor instanceof EventLoopExecutor && taskQueueOf(executor)?.size) executor.execute(callback);
+    else callback();
+  }
+
+  #runUpTo(last: Posting): void {
+    while (last.task !== undefined) {
+      const posting = this.#postings.shift()!;
+      const { task } = posting;
+      posting.task = undefined;
+      if (task) this.run(task);
+    }
+  }
+}
