@@ -1,0 +1,28 @@
+export { KeyRule } from './rules/key-rule.js';
+export { MultiRule } from './rules/multi-rule.js';
+export { PathRule } from './rules/path-rule.js';
+export type { ISchedulingRule, RuleOptions } from './rules/scheduling-rule.js';
+
+export { OperationCanceledError, StatusError } from './progress/errors.js';
+export { NullProgressMonitor } from './progress/null-progress-monitor.js';
+export { UNKNOWN, type IProgressMonitor } from './progress/progress-monitor.js';
+export { MultiStatus, Status, type Severity } from './progress/status.js';
+export { SubMonitor } from './progress/sub-monitor.js';
+
+export { AnimationFrameExecutor } from './ui/animation-frame-executor.js';
+export { EventLoopExecutor } from './ui/event-loop-executor.js';
+export { sameThread, type Executor } from './ui/executor.js';
+export { ManualExecutor } from './ui/manual-executor.js';
+export type { UIContext } from './ui/ui-context.js';
+
+export { QueueFullError } from './jobs/errors.js';
+export type { JobDone, JobFunction, JobReturn, JobValue } from './jobs/job-body.js';
+export type { JobChangeEvent, JobChangeListener, JobDoneEvent } from './jobs/job-events.js';
+export { JobManager } from './jobs/job-manager.js';
+export type { JobOptions, SubmitOptions } from './jobs/job-options.js';
+export type { JobState } from './jobs/job-state.js';
+export { Job } from './jobs/job.js';
+export type { JobManagerOptions } from './jobs/manager-options.js';
+export type { ProgressProvider } from './jobs/progress-provider.js';
+export { UIJob } from './jobs/ui-job.js';
+export type { WaitOptions } from './jobs/wait-options.js';

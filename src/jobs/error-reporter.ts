@@ -1,0 +1,51 @@
+import { platform } from '#platform';
+import { quote } from '../host/arguments.js';
+import { soon } from '../host/event-loop.js';
+import { isolate } from '../host/isolation.js';
+import { messageOf } from '../progress/errors.js';
+import { Status } from '../progress/status.js';
+import type { JobRecord } from './job-record.js';
+import type { Job } from './job.js';
+
+export type ErrorHandler = (status: Status, job?: Job) => unknown;
+
+function logError(status: Status, job?: Job): void {
+  const subject = job ? `Error in job ${quote(job.getName())}` : 'Error in a job manager callback';
+  console.error('%s: %s', subject, quote(status.message), ...(status.cause === undefined ? [] : [status.cause]));
+}
+
+/** Takes failures to the manager's `onError`, and to the console if that fails too. */
+export class ErrorReporter {
+  readonly #onError: ErrorHandler;
+
+  constructor(onError: ErrorHandler = logError) {
+    this.#onError = onError;
+  }
+
+  report(status: Status, record?: JobRecord): void {
+    const job = record?.publicJob;
+    const onHandlerFailure = (error: unknown): void => {
+      const log = (): void => {
+        logError(status, job);
+        console.error('The onError handler failed on the error above:', error);
+      };
+      // Should the console throw as well, there is nobody left to tell.
+      isolate(log, () => {});
+    };
+    platform.runDetached(() => isolate(() => this.#onError(status, job), onHandlerFailure));
+  }
+
+  reportThrown(error: unknown, record?: JobRecord): void {
+    this.report(Status.error(messageOf(error), error), record);
+  }
+
+  /** For a failure in the middle of a change, when a handler must not call back into the scheduler. */
+  reportThrownSoon(error: unknown, record?: JobRecord): void {
+    soon(() => this.reportThrown(error, record));
+  }
+
+  /** Calls users' code on behalf of a job. Gives `undefined` if it throws. */
+  guard<Result>(record: JobRecord | undefined, task: () => Result): Result | undefined {
+    return isolate(task, (error) => this.reportThrown(error, record));
+  }
+}

@@ -1,0 +1,121 @@
+import { platform } from '#platform';
+import { isThenable } from '../host/isolation.js';
+import { checkStatus, type Status } from '../progress/status.js';
+import type { Claim } from '../rules/claim.js';
+import { JobMonitor } from './job-monitor.js';
+import type { JobRecord } from './job-record.js';
+import { ASYNC_FINISH, NEVER_RAN, outcomeOfReturn, outcomeOfThrow, type Outcome } from './outcome.js';
+import type { Claimant } from './ticket.js';
+import type { Worker } from './worker-pool.js';
+
+/** One run of a job, from the moment it has a worker until its result is known. */
+export class JobRun {
+  stage: 'aboutToRun' | 'inBody' | 'awaitingDone' | 'ended' = 'aboutToRun';
+  readonly monitor: JobMonitor;
+  hold: Claim<Claimant> | undefined;
+  cancelRequested = false;
+  /** From a `done` that came before the body had returned. */
+  #earlyOutcome: Outcome | undefined;
+
+  constructor(
+    readonly record: JobRecord,
+    public worker: Worker | undefined,
+  ) {
+    this.monitor = new JobMonitor(record);
+  }
+
+  start(): void {
+    const { record } = this;
+    const { scheduler } = record;
+    const refusal = record.job && this.#askShouldRun();
+    if (refusal) return this.#finish(refusal);
+    if (this.stage === 'aboutToRun') scheduler.events.emit(record, 'aboutToRun');
+    if (scheduler.progressProvider && this.stage === 'aboutToRun' && !this.cancelRequested) {
+      this.monitor.connectToProvider(record);
+    }
+    if (this.stage === 'ended') return;
+    if (this.cancelRequested) return this.#finish(NEVER_RAN);
+
+    this.stage = 'inBody';
+    scheduler.events.emit(record, 'running');
+    this.#runBody();
+  }
+
+  /** Calls `task` as a part of this run: with its current job, and with the context of whoever scheduled it. */
+  enter<Result>(task: () => Result): Result {
+    const { context, scheduler } = this.record;
+    if (!scheduler.trackContext) return platform.runDetached(task);
+    if (context === undefined) return platform.runOwnedBy(this.monitor, task);
+    return context.runInAsyncScope(() => platform.runOwnedBy(this.monitor, task));
+  }
+
+  readonly done = (status: Status, value?: unknown): void => {
+    if (checkStatus('status', status) === ASYNC_FINISH) return;
+    const outcome = { result: status, value, thrown: undefined };
+    if (this.stage === 'inBody') this.#earlyOutcome ??= outcome;
+    else if (this.stage === 'awaitingDone') this.#finish(outcome);
+  };
+
+  releaseWorker(): void {
+    if (this.worker) this.record.scheduler.pool.release(this.worker);
+    this.worker = undefined;
+  }
+
+  /** Gives back all that the run holds. */
+  close(): void {
+    this.stage = 'ended';
+    this.monitor.detach();
+    this.hold?.withdraw();
+    this.releaseWorker();
+  }
+
+  #askShouldRun(): Outcome | undefined {
+    const { record } = this;
+    try {
+      const answer: unknown = record.publicJob.shouldRun();
+      if (isThenable(answer)) record.scheduler.errors.guard(record, () => answer);
+      return answer ? undefined : NEVER_RAN;
+    } catch (error) {
+      return outcomeOfThrow(error);
+    }
+  }
+
+  #runBody(): void {
+    let returned: unknown;
+    try {
+      returned = this.enter(() => {
+        const { body } = this.record;
+        const result = body(this.monitor, this.done);
+        // Adopted in here, so that a thenable runs in the job's context.
+        return isThenable(result) ? Promise.resolve(result) : result;
+      });
+    } catch (error) {
+      return this.#bodyEnded(outcomeOfThrow(error, this.monitor));
+    }
+    if (!(returned instanceof Promise)) return this.#bodyEnded(outcomeOfReturn(returned));
+    returned.then(
+      (value) => this.#bodySettled(outcomeOfReturn(value)),
+      (error) => this.#bodySettled(outcomeOfThrow(error, this.monitor)),
+    );
+  }
+
+  /** Ends an async body, and lets its worker go straight on to the next job. */
+  #bodySettled(outcome: Outcome): void {
+    const { dispatcher } = this.record.scheduler;
+    const mustDispatch = dispatcher.engage();
+    this.#bodyEnded(outcome);
+    if (mustDispatch) dispatcher.loop();
+  }
+
+  #bodyEnded(outcome: Outcome): void {
+    // A throw outranks an early `done`, or the error would be lost.
+    if (this.#earlyOutcome && !outcome.thrown) return this.#finish(this.#earlyOutcome);
+    if (outcome.result !== ASYNC_FINISH) return this.#finish(outcome);
+    this.stage = 'awaitingDone';
+    this.releaseWorker();
+  }
+
+  #finish(outcome: Outcome): void {
+    if (this.stage !== 'ended') this.record.scheduler.finish(this.record, outcome);
+  }
+}

@@ -1,0 +1,7 @@
+export const NONE = 0;
+export const SLEEPING = 1;
+export const WAITING = 2;
+export const RUNNING = 4;
+
+/** `Job.NONE`, `SLEEPING`, `WAITING` or `RUNNING`. */
+export type JobState = 0 | 1 | 2 | 4;

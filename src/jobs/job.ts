@@ -1,0 +1,291 @@
+import { checkBoolean, checkDelay, checkFunction, checkNumber, checkObject, checkString } from '../host/arguments.js';
+import { hasMethod, quote, wrongType } from '../host/arguments.js';
+import { checkMonitor, type IProgressMonitor } from '../progress/progress-monitor.js';
+import { checkStatus, Status } from '../progress/status.js';
+import { sameKey } from '../rules/key-rule.js';
+import { checkRule, type ISchedulingRule } from '../rules/scheduling-rule.js';
+import { sameThread, type Executor } from '../ui/executor.js';
+import { holdsBackUrgentJob } from './blocking.js';
+import type { JobDone, JobFunction, JobReturn, JobValue } from './job-body.js';
+import type { JobChangeListener, JobDoneEvent } from './job-events.js';
+import type { JobManager } from './job-manager.js';
+import { applyOptions, type JobOptions } from './job-options.js';
+import { JobRecord } from './job-record.js';
+import { NONE, type JobState } from './job-state.js';
+import { joinJob } from './joins.js';
+import type { ListenerList } from './listener-list.js';
+import { defaultManager, schedulerOf } from './managers.js';
+import { ASYNC_FINISH } from './outcome.js';
+import { checkPriority } from './priority.js';
+import { ProgressShare } from './progress-group.js';
+import type { JobFaces } from './scheduler.js';
+import type { WaitOptions } from './wait-options.js';
+
+/** @internal */
+export let recordOf: (job: Job) => JobRecord;
+
+/** A unit of work that a `JobManager` runs. Extend it, or use `Job.create`. A job can be scheduled again and again. */
+export abstract class Job<Value = unknown> {
+  /** State: not scheduled. */
+  static readonly NONE = 0;
+  /** State: scheduled, but waiting for its delay or for `wakeUp`. */
+  static readonly SLEEPING = 1;
+  /** State: in line for a worker or for its rule. */
+  static readonly WAITING = 2;
+  /** State: running. */
+  static readonly RUNNING = 4;
+
+  /** Priority: somebody is waiting for it right now. */
+  static readonly INTERACTIVE = 10;
+  /** Priority: background work of about a second. */
+  static readonly SHORT = 20;
+  /** Priority: longer background work. The default. */
+  static readonly LONG = 30;
+  /** Priority: builds, which come after other background work. */
+  static readonly BUILD = 40;
+  /** Priority: extras that nobody waits for. */
+  static readonly DECORATE = 50;
+
+  /** A job that returns this stays RUNNING and keeps its rule until `done`, but frees its worker. */
+  static readonly ASYNC_FINISH: Status = ASYNC_FINISH;
+
+  // The only field, and a private one, so that subclasses can name theirs freely.
+  readonly #record: JobRecord;
+
+  static {
+    recordOf = (job) => job.#record;
+  }
+
+  constructor(name: string, options: JobOptions = {}) {
+    checkString('name', name);
+    checkObject('options', options);
+    if (options instanceof JobRecord) {
+      this.#record = options;
+    } else {
+      const scheduler = schedulerOf(options.manager === undefined ? defaultManager() : options.manager);
+      this.#record = new JobRecord(scheduler, (monitor, done) => this.run(monitor, done), name);
+      applyOptions(this.#record, options);
+    }
+    this.#record.job = this;
+  }
+
+  /** Makes a job from a function. */
+  static create<Value = unknown>(name: string, fn: JobFunction<Value>, options?: JobOptions): Job<JobValue<Value>> {
+    checkFunction('fn', fn);
+    return new FunctionJob(name, fn as JobFunction<JobValue<Value>>, options);
+  }
+
+  /** The manager of the jobs that name none. It is created at first use. */
+  static getJobManager(): JobManager {
+    return defaultManager();
+  }
+
+  /** The work. `done` ends this run if it returns `Job.ASYNC_FINISH`. */
+  protected abstract run(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value>;
+
+  /** Hook: return false to have `schedule` do nothing. */
+  shouldSchedule(): boolean {
+    return true;
+  }
+
+  /** Hook: return false, just before a run, to have the job end as CANCEL instead. */
+  shouldRun(): boolean {
+    return true;
+  }
+
+  /** Hook: called once when a running job is cancelled. */
+  protected canceling(): void {}
+
+  /** Hook: whether the job is a member of `family`. By default, whether that is its `family` option. */
+  belongsTo(family: unknown): boolean {
+    return family !== undefined && sameKey(this.#record.rare?.family, family);
+  }
+
+  /** Puts the job in line after `delay`. No effect while it waits or sleeps; while it runs, asks for one more run. */
+  schedule(delay = 0): this {
+    this.#record.scheduler.schedule(this.#record, checkDelay('delay', delay));
+    return this;
+  }
+
+  /** Takes the job out of line. If it is running, asks it to stop and returns false. */
+  cancel(): boolean {
+    return this.#record.scheduler.cancel(this.#record);
+  }
+
+  /** Keeps a scheduled job from starting until `wakeUp`. Returns false if it is running. */
+  sleep(): boolean {
+    return this.#record.scheduler.sleep(this.#record);
+  }
+
+  /** Puts a sleeping job in line after `delay`. */
+  wakeUp(delay = 0): void {
+    this.#record.scheduler.wakeUp(this.#record, checkDelay('delay', delay));
+  }
+
+  /** Resolves with the result of the current run, or at once with the last one. A failed job does not reject it. */
+  join(options: WaitOptions = {}): Promise<Status> {
+    return joinJob(this.#record, options);
+  }
+
+  /** Ends a job that returns `Job.ASYNC_FINISH`. It is ignored if the job is not running. */
+  done(status: Status, value?: Value): void {
+    checkStatus('status', status);
+    this.#record.run?.done(status, value);
+  }
+
+  /**
+   * Calls a function or listener at every `done`, on the UI executor unless another is given.
+   * Given a job, schedules it unless the result is ERROR or CANCEL.
+   */
+  andThen(
+    followUp: ((event: JobDoneEvent<Value>) => unknown) | JobChangeListener<Value> | Job,
+    executor?: Executor,
+  ): this {
+    if (followUp instanceof Job) {
+      const done = ({ result }: JobDoneEvent): unknown =>
+        result.matches(Status.ERROR | Status.CANCEL) || void followUp.schedule();
+      // At once, so that the manager is never idle between the two jobs.
+      this.#listeners.add({ done }, executor ?? sameThread);
+    } else if (typeof followUp === 'function') {
+      this.#listeners.add({ done: (event) => followUp(event as JobDoneEvent<Value>) }, executor);
+    } else if (hasMethod(followUp, 'done')) {
+      this.#listeners.add(followUp, executor, ['done']);
+    } else {
+      throw wrongType('followUp', 'a function, a listener with done(), or a job', followUp);
+    }
+    return this;
+  }
+
+  /** Adds a listener, unless it is there already. Returns a function that removes it. */
+  addJobChangeListener(listener: JobChangeListener<Value>, executor?: Executor): () => void {
+    return this.#listeners.add(listener, executor);
+  }
+
+  /** Removes a listener. It gets nothing more, not even events that are already queued. */
+  removeJobChangeListener(listener: JobChangeListener<Value>): void {
+    this.#record.rare?.listeners?.remove(listener);
+  }
+
+  /** `Job.NONE`, `SLEEPING`, `WAITING` or `RUNNING`. */
+  getState(): JobState {
+    return this.#record.state;
+  }
+
+  /** The result of the last run. */
+  getResult(): Status | undefined {
+    return this.#record.result;
+  }
+
+  /** The value of the last run. */
+  getValue(): Value | undefined {
+    return this.#record.value as Value | undefined;
+  }
+
+  /** True while this running job's rule holds back a job of higher priority that is not a system job. */
+  isBlocking(): boolean {
+    return holdsBackUrgentJob(this.#record);
+  }
+
+  /** The name that people see. */
+  getName(): string {
+    return this.#record.name;
+  }
+
+  /** Renames the job, in any state. */
+  setName(name: string): void {
+    this.#record.name = checkString('name', name);
+  }
+
+  /** One of the classes from `Job.INTERACTIVE` to `Job.DECORATE`. */
+  getPriority(): number {
+    return this.#record.priority;
+  }
+
+  /** Changes the priority, in any state. A waiting job moves in line. */
+  setPriority(priority: number): void {
+    this.#record.scheduler.setPriority(this.#record, checkPriority(priority));
+  }
+
+  /** The job's scheduling rule, if it has one. */
+  getRule(): ISchedulingRule | undefined {
+    return this.#record.rule;
+  }
+
+  /** Changes or removes the rule. Only in NONE. */
+  setRule(rule: ISchedulingRule | undefined): void {
+    this.#unscheduled('rule').rule = rule === undefined ? undefined : checkRule('rule', rule);
+  }
+
+  /** The value that `setProperty` stored under `key`. */
+  getProperty(key: unknown): unknown {
+    return this.#record.rare?.properties?.get(key);
+  }
+
+  /** Stores a value of the application's on the job. `undefined` removes it. */
+  setProperty(key: unknown, value: unknown): void {
+    if (value === undefined) this.#record.rare?.properties?.delete(key);
+    else (this.#record.extras.properties ??= new Map()).set(key, value);
+  }
+
+  /** Whether the job is hidden from progress views. */
+  isSystem(): boolean {
+    return this.#record.rare?.system ?? false;
+  }
+
+  /** Hides the job from progress views, or shows it. Only in NONE. */
+  setSystem(system: boolean): void {
+    this.#unscheduled('system flag').extras.system = checkBoolean('system', system);
+  }
+
+  /** Whether somebody asked for this job and is waiting on it. */
+  isUser(): boolean {
+    return this.#record.rare?.user ?? false;
+  }
+
+  /** Marks the job as one that somebody asked for, or not. Only in NONE. */
+  setUser(user: boolean): void {
+    this.#unscheduled('user flag').extras.user = checkBoolean('user', user);
+  }
+
+  /** Makes the job's progress count for `ticks` of `group`. Cancelling the group cancels the job. Only in NONE. */
+  setProgressGroup(group: IProgressMonitor, ticks: number): void {
+    checkMonitor('group', group);
+    checkNumber('ticks', ticks, 'a finite number, 0 or more, or UNKNOWN', (n) => n === -1 || (n >= 0 && n < Infinity));
+    const record = this.#unscheduled('progress group');
+    const onFailure = (error: unknown): void => record.scheduler.errors.reportThrown(error, record);
+    record.extras.progressShare = new ProgressShare(group, ticks, onFailure);
+  }
+
+  get #listeners(): ListenerList {
+    return (this.#record.extras.listeners ??= this.#record.scheduler.events.createList());
+  }
+
+  #unscheduled(setting: string): JobRecord {
+    const { state, name } = this.#record;
+    if (state === NONE) return this.#record;
+    const stateName = { 1: 'SLEEPING', 2: 'WAITING', 4: 'RUNNING' }[state];
+    const error = new TypeError(`Expected job ${quote(name)} to be in NONE to change its ${setting}, got ${stateName}`);
+    throw Object.assign(error, { code: 'ERR_INVALID_STATE' });
+  }
+}
+
+class FunctionJob<Value> extends Job<Value> {
+  readonly #fn: JobFunction<Value>;
+
+  constructor(name: string, fn: JobFunction<Value>, options?: JobOptions) {
+    super(name, options);
+    this.#fn = fn;
+  }
+
+  protected run(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value> {
+    const fn = this.#fn;
+    return fn(monitor, done);
+  }
+}
+
+/** @internal */
+export const jobFaces: JobFaces = {
+  // A record in place of the options makes the job a face for that record.
+  createJobFor: (record) => new FunctionJob(record.name, record.body, record),
+  overridesBelongsTo: ({ job }) => job?.belongsTo !== Job.prototype.belongsTo,
+};

@@ -1,0 +1,89 @@
+import { OrderedQueue } from '../host/ordered-queue.js';
+import type { RuleIndex } from '../rules/rule-index.js';
+import type { ISchedulingRule } from '../rules/scheduling-rule.js';
+import { ParkingLot } from './parking-lot.js';
+import { PRIORITIES } from './priority.js';
+import { Ticket, type Claimant } from './ticket.js';
+
+/** How long a class can be passed over before it gets a worker out of turn. */
+const PATIENCE_MS = 1000;
+/** Starts out of turn in a row, after which the best class goes. This lets each other class go once. */
+const MOST_STARTS_OUT_OF_TURN = PRIORITIES.length - 1;
+
+/** The tickets of one priority class that are not known to be blocked. */
+class Lane extends OrderedQueue<Ticket> {
+  /** Since when it has had an unblocked ticket and no start. */
+  passedOverSince = Infinity;
+}
+
+/** The order in which waiting jobs start. A ticket is checked for conflicts when it reaches the head of its lane. */
+export class WaitingLine {
+  readonly #lanes = PRIORITIES.map(() => new Lane());
+  readonly #index: RuleIndex<Claimant>;
+  #sequence = 0;
+  #startsOutOfTurn = 0;
+
+  constructor(index: RuleIndex<Claimant>) {
+    this.#index = index;
+  }
+
+  add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
+    const ticket = new Ticket(owner, rule, rank, sequence);
+    this.#index.add(ticket);
+    ticket.queue = this.#lanes[rank]!;
+    ticket.queue.push(ticket);
+    return ticket;
+  }
+
+  remove(ticket: Ticket): void {
+    const { queue, sentBy } = ticket;
+    ticket.queue = ticket.sentBy = undefined;
+    ticket.withdraw();
+    queue?.noteDeparture();
+    sentBy?.sendFirst();
+  }
+
+  /** The ticket that should get the next free worker. */
+  peek(time: number): Ticket | undefined {
+    let best: Lane | undefined;
+    let starved: Lane | undefined;
+    for (const lane of this.#lanes) {
+      if (lane.size === 0 || !firstUnblocked(lane)) {
+        lane.passedOverSince = Infinity;
+        continue;
+      }
+      best ??= lane;
+      if (lane.passedOverSince > time) lane.passedOverSince = time;
+      const overdue = time - lane.passedOverSince >= PATIENCE_MS;
+      if (overdue && lane.passedOverSince < (starved?.passedOverSince ?? Infinity)) starved = lane;
+    }
+    return (starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved : best)?.peek();
+  }
+
+  /** Takes note that the ticket from `peek` is getting a worker. */
+  noteStart(ticket: Ticket, time: number): void {
+    let outOfTurn = false;
+    for (let rank = 0; rank < ticket.rank; rank++) outOfTurn ||= this.#lanes[rank]!.size > 0;
+    this.#startsOutOfTurn = outOfTurn ? this.#startsOutOfTurn + 1 : 0;
+    this.#lanes[ticket.rank]!.passedOverSince = time;
+  }
+
+  /** Forgets how long classes have been passed over, as after a time in which nothing could start. */
+  resetPatience(): void {
+    for (const lane of this.#lanes) lane.passedOverSince = Infinity;
+  }
+}
+
+/** Parks the blocked tickets at the head of `lane`, and returns the one that is then first. */
+function firstUnblocked(lane: OrderedQueue<Ticket>): Ticket | undefined {
+  for (let ticket = lane.peek(); ticket; ticket = lane.peek()) {
+    const obstacle = ticket.findObstacle();
+    if (obstacle === undefined) return ticket;
+    const { sentBy } = ticket;
+    ticket.sentBy = undefined;
+    lane.shift();
+    ParkingLot.park(ticket, lane, obstacle);
+    sentBy?.sendFirst();
+  }
+  return undefined;
+}
