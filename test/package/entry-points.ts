@@ -1,0 +1,17 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
+
+const { name, exports } = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8'));
+
+/** Each entry point in package.json: what a user imports, and the source file it is built from. */
+export const ENTRY_POINTS = Object.entries<string | { default: string }>(exports).flatMap(([subpath, target]) =>
+  typeof target === 'string'
+    ? []
+    : {
+        specifier: name + subpath.slice(1),
+        source: join(CHECKOUT, target.default.replace('dist', 'src').replace(/\.js$/, '.ts')),
+      },
+);
