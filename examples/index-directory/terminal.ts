@@ -4,6 +4,13 @@ import type { HashedFile } from './files.js';
 const BAR_WIDTH = 24;
 const live = process.stdout.isTTY && process.env.TERM !== 'dumb';
 
+// A reader that leaves early, as `| head` does, must not cost the manifest.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error;
+  });
+}
+
 /** On a terminal, one line that is redrawn in place. Elsewhere, a plain line for each quarter of the work. */
 class ProgressBar extends NullProgressMonitor {
   #name = '';

@@ -79,6 +79,15 @@ describe('a run', () => {
     expect(await index(directory)).toEqual({ code: 0, stderr: '', stdout: 'Hashed 0 files (0 bytes).\n' });
   });
 
+  test('goes on when nobody reads its output any more', async () => {
+    create('a');
+    const run = start(exampleCommand('index-directory', directory, '--out', out));
+    run.child.stdout.destroy();
+
+    expect(await run.ended).toMatchObject({ code: 0, stderr: '' });
+    expect(read(out)).toBe(line('a', 'a'));
+  });
+
   test('passes over links and pipes, and reads empty files and files of many chunks', async () => {
     const large = Buffer.alloc(3_000_001, 'abcdefg');
     create('empty', '');
