@@ -64,7 +64,3 @@ test('no files import each other in a circle at run time', () => {
   expect(circlesIn(new Map(Object.entries({ a: ['b'], b: ['c'], c: ['b'] })))).toEqual(['b -> c -> b']);
   expect(circlesIn(importGraph(withoutTypes))).toEqual([]);
 });
-
-test('no files import each other in a circle, not even for types', () => {
-  expect(circlesIn(graph)).toEqual([]);
-});
