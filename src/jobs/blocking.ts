@@ -1,13 +1,15 @@
 import { HELD } from '../rules/claim.js';
 import type { JobRecord } from './job-record.js';
 import { rankOf } from './priority.js';
+import { jobOf } from './waits/actor.js';
 
 export function holdsBackUrgentJob(record: JobRecord): boolean {
   const ownRank = rankOf(record.priority);
   for (const gate of record.run?.hold?.opposingGates() ?? []) {
     for (const { rank, owner } of gate) {
       if (rank >= ownRank) break;
-      if (rank !== HELD && !owner.rare?.system) return true;
+      const job = rank === HELD ? undefined : jobOf(owner);
+      if (job && job !== record && !job.rare?.system) return true;
     }
   }
   return false;

@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { Fifo } from '../host/fifo.js';
+import type { AsyncContext } from '../host/platform.js';
 import type { Status } from '../progress/status.js';
 import { sameThread } from '../ui/executor.js';
 import { GuardedUI } from '../ui/guarded-ui.js';
@@ -8,6 +9,13 @@ import type { ErrorReporter } from './error-reporter.js';
 import type { JobChangeEvent, JobDoneEvent } from './job-events.js';
 import type { JobRecord } from './job-record.js';
 import { ListenerList, type EventType, type Registration } from './listener-list.js';
+
+const contextsOfEvents = new WeakMap<JobChangeEvent, AsyncContext>();
+
+/** The async context of whoever scheduled the run that a `done` event ends. A follow-up job inherits it. */
+export function contextOf(event: JobChangeEvent): AsyncContext | undefined {
+  return contextsOfEvents.get(event);
+}
 
 /**
  * Takes events to listeners, each on its executor. Events pass through an outbox, so one that a listener causes
@@ -27,7 +35,9 @@ export class EventDelivery {
 
   createList(): ListenerList {
     return new ListenerList((registration, event, record) => {
-      this.#outbox.push(() => this.#handOver(registration, event, record));
+      // The job may have moved to its group's manager since the list was made.
+      const { events } = record.scheduler;
+      events.#outbox.push(() => events.#handOver(registration, event, record));
     });
   }
 
@@ -42,6 +52,7 @@ export class EventDelivery {
     if (jobListeners === undefined && this.managerListeners.isEmpty) return;
     if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
     const event = Object.freeze({ type, job: record.publicJob, delay, result, value });
+    if (type === 'done' && jobListeners && record.context) contextsOfEvents.set(event, record.context);
     this.managerListeners.emit(event, record);
     jobListeners?.emit(event, record);
   }
@@ -58,7 +69,12 @@ export class EventDelivery {
 
   /** Calls `callback` after the listeners on the default UI executor have heard of all that has happened so far. */
   afterListeners(callback: () => void): void {
-    this.#outbox.push(() => this.#ui.afterQueuedTasks(callback));
+    this.afterHandOver(() => this.#ui.afterQueuedTasks(callback));
+  }
+
+  /** Calls `callback` after all events so far have been handed to their executors. */
+  afterHandOver(callback: () => void): void {
+    this.#outbox.push(callback);
     this.flush();
   }
 

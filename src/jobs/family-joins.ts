@@ -2,12 +2,14 @@ import { soon } from '../host/event-loop.js';
 import type { JobObserver } from './job-observer.js';
 import type { JobRecord } from './job-record.js';
 import { NONE, type JobState } from './job-state.js';
+import type { Joined } from './joins.js';
 import type { Scheduler } from './scheduler.js';
 
 /** A family that somebody has joined. All who join it share one of these. */
 interface Watch {
   readonly family: unknown;
   readonly members: Set<JobRecord>;
+  readonly arrivals: Set<(member: JobRecord) => void>;
   readonly joiners: Set<() => void>;
 }
 
@@ -18,13 +20,14 @@ export class FamilyJoins implements JobObserver {
 
   constructor(private readonly scheduler: Scheduler) {}
 
-  /** Returns a function that takes the joiner off again. */
-  add(family: unknown, joiner: () => void): () => void {
+  add(family: unknown, joiner: () => void): Joined {
     const watch = this.#watches.get(family) ?? this.#open(family);
     watch.joiners.add(joiner);
     if (watch.members.size === 0) this.#releaseIfStillEmpty(watch);
-    return () => {
-      if (watch.joiners.delete(joiner) && watch.joiners.size === 0) this.#close(watch);
+    return {
+      targets: () => watch.members,
+      arrivals: watch.arrivals,
+      leave: () => void (watch.joiners.delete(joiner) && watch.joiners.size === 0 && this.#close(watch)),
     };
   }
 
@@ -38,7 +41,9 @@ export class FamilyJoins implements JobObserver {
     for (const watch of watches) {
       if (watch === undefined) continue;
       if (from === NONE) {
-        if (registry.belongsTo(record, watch.family)) watch.members.add(record);
+        if (watch.members.has(record) || !registry.belongsTo(record, watch.family)) continue;
+        watch.members.add(record);
+        for (const arrival of watch.arrivals) arrival(record);
       } else if (watch.members.delete(record) && watch.members.size === 0) {
         this.#releaseIfStillEmpty(watch);
       }
@@ -46,7 +51,8 @@ export class FamilyJoins implements JobObserver {
   }
 
   #open(family: unknown): Watch {
-    const watch = { family, members: new Set(this.scheduler.registry.find(family)), joiners: new Set<() => void>() };
+    const members = new Set(this.scheduler.registry.find(family));
+    const watch: Watch = { family, members, arrivals: new Set(), joiners: new Set() };
     this.#watches.set(family, watch);
     this.#stopObserving ??= this.scheduler.observe(this);
     return watch;

@@ -6,7 +6,7 @@ import type { Job } from './job.js';
 export interface JobChangeEvent<Value = unknown> {
   readonly type: 'scheduled' | 'sleeping' | 'awake' | 'aboutToRun' | 'running' | 'done';
   readonly job: Job<Value>;
-  /** For `scheduled`: how long the job sleeps before it joins the line. */
+  /** For `scheduled`, and for `sleeping` between attempts: how long the job sleeps before it joins the line. */
   readonly delay?: number | undefined;
   /** For `done`: how the job ended. */
   readonly result?: Status | undefined;
@@ -24,7 +24,7 @@ export interface JobDoneEvent<Value = unknown> extends JobChangeEvent<Value> {
 export interface JobChangeListener<Value = unknown> {
   /** The job has been scheduled, and is waiting or sleeping. */
   scheduled?(event: JobChangeEvent<Value>): unknown;
-  /** The job has been put to sleep. */
+  /** The job has been put to sleep, or sleeps until its next attempt. */
   sleeping?(event: JobChangeEvent<Value>): unknown;
   /** The job has been woken with no delay. */
   awake?(event: JobChangeEvent<Value>): unknown;

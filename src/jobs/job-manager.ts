@@ -1,23 +1,32 @@
-import { platform } from '#platform';
-import { checkDelay, checkFunction, checkLimit, checkString, outOfRange } from '../host/arguments.js';
+/// <reference lib="esnext.disposable" preserve="true" />
+import { checkLimit, wrongType } from '../host/arguments.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { ISchedulingRule } from '../rules/scheduling-rule.js';
 import { checkExecutor, type Executor } from '../ui/executor.js';
 import { GuardedUI } from '../ui/guarded-ui.js';
 import type { UIContext } from '../ui/ui-context.js';
+import { explain } from './explain.js';
+import type { JobExplanation, JobStats } from './explanation.js';
 import type { JobFunction, JobValue } from './job-body.js';
 import type { JobChangeListener } from './job-events.js';
-import { JobMonitor } from './job-monitor.js';
-import { applyOptions, type SubmitOptions } from './job-options.js';
-import { JobRecord } from './job-record.js';
-import { jobFaces, type Job } from './job.js';
+import type { SubmitOptions } from './job-options.js';
+import { RUNNING, WAITING } from './job-state.js';
+import { Job, jobFaces, recordOf } from './job.js';
 import { joinFamily } from './joins.js';
-import { checkProvider, toSettings, type JobManagerOptions } from './manager-options.js';
+import { checkProvider, toSettings, type JobManagerOptions, type ShutdownOptions } from './manager-options.js';
 import { registerManager, setManagerFactory } from './managers.js';
 import { ProgressGroup } from './progress-group.js';
 import type { ProgressProvider } from './progress-provider.js';
 import { Scheduler } from './scheduler.js';
+import { beginRule, endRule } from './scopes/begin-rule.js';
+import { runInScope } from './scopes/callback-scope.js';
+import { currentRule } from './scopes/innermost-hold.js';
+import type { Lock } from './scopes/lock.js';
+import { ManagerLock } from './scopes/manager-lock.js';
+import { shutDown } from './shutdown.js';
+import { submit } from './submit.js';
 import type { WaitOptions } from './wait-options.js';
+import { findActor, jobOfActor } from './waits/actor.js';
 
 /** Runs jobs by priority, within a concurrency limit, and never two at once whose rules conflict. */
 export class JobManager {
@@ -37,21 +46,7 @@ export class JobManager {
 
   /** Runs `fn` as a job. Resolves with its value, or rejects with what it threw or with why it was cancelled. */
   submit<Value = unknown>(fn: JobFunction<Value>, options?: SubmitOptions): Promise<JobValue<Value>> {
-    return new Promise((resolve, reject) => {
-      checkFunction('fn', fn);
-      const record = new JobRecord(this.#scheduler, fn, undefined);
-      let delay = 0;
-      if (options !== undefined) {
-        applyOptions(record, options);
-        if (options.manager !== undefined && options.manager !== this) {
-          throw outOfRange('manager', 'the manager that submit is called on', options.manager);
-        }
-        if (options.name !== undefined) record.name = checkString('name', options.name);
-        if (options.delay !== undefined) delay = checkDelay('delay', options.delay);
-      }
-      record.submission = { resolve, reject };
-      this.#scheduler.schedule(record, delay);
-    });
+    return submit(this.#scheduler, fn, options) as Promise<JobValue<Value>>;
   }
 
   /** The running, waiting and sleeping jobs of `family`, or all of them. */
@@ -99,18 +94,68 @@ export class JobManager {
 
   /** True if no job is running or waiting. Sleeping jobs do not count. */
   isIdle(): boolean {
-    const { running, waiting } = this.#scheduler.registry;
-    return running.size === 0 && waiting === 0;
+    const { registry } = this.#scheduler;
+    return registry.count(RUNNING) === 0 && registry.count(WAITING) === 0;
   }
 
   /** The job of this manager that the calling code is a part of. In browsers it is known up to the first `await`. */
   currentJob(): Job | undefined {
-    return this.#currentRecord()?.publicJob;
+    return jobOfActor(findActor(this.#scheduler, undefined))?.publicJob;
   }
 
-  /** The rule that the calling code holds. */
+  /** The innermost rule that the calling code holds. */
   currentRule(): ISchedulingRule | undefined {
-    return this.#currentRecord()?.rule;
+    return currentRule(this.#scheduler);
+  }
+
+  /** Waits in line for `rule`, runs `fn`, and releases the rule however `fn` ends. It needs no worker. */
+  withRule<Result>(
+    rule: ISchedulingRule,
+    fn: (monitor: IProgressMonitor) => Result,
+    options: WaitOptions = {},
+  ): Promise<Awaited<Result>> {
+    return runInScope(this.#scheduler, rule, fn, options);
+  }
+
+  /** Takes `rule` until `endRule`. `monitor` names the owner and can cancel the wait; a job may leave it out. */
+  beginRule(rule: ISchedulingRule, monitor?: IProgressMonitor): Promise<void> {
+    return beginRule(this.#scheduler, rule, monitor);
+  }
+
+  /** Ends the owner's latest `beginRule` for `rule`. Call it in a `finally`, even if the wait was cancelled. */
+  endRule(rule: ISchedulingRule, monitor?: IProgressMonitor): void {
+    endRule(this.#scheduler, rule, monitor);
+  }
+
+  /** A lock for short sections, whose deadlocks this manager detects. */
+  newLock(): Lock {
+    return new ManagerLock(this.#scheduler);
+  }
+
+  /** Resolves when fewer than `n` jobs wait or sleep. Called in a job, it leaves out those that the job blocks. */
+  whenQueuedBelow(n: number, options: WaitOptions = {}): Promise<void> {
+    return this.#scheduler.coordinate().backPressure.wait(n, options);
+  }
+
+  /** Says why `job` is not running. */
+  explain(job: Job): JobExplanation {
+    if (!(job instanceof Job)) throw wrongType('job', 'a Job', job);
+    return explain(recordOf(job));
+  }
+
+  /** Counts the jobs by state and by priority class. */
+  stats(): JobStats {
+    return this.#scheduler.registry.stats();
+  }
+
+  /** Refuses new jobs and cancels or drains the others. Resolves with those that still run at the deadline. */
+  shutdown(options: ShutdownOptions = {}): Promise<Job[]> {
+    return shutDown(this.#scheduler, options);
+  }
+
+  /** Shuts down, for `await using`. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.shutdown();
   }
 
   /** Adds a listener for all jobs, unless it is there already. Returns a function that removes it. */
@@ -142,10 +187,5 @@ export class JobManager {
   /** Changes the UI executor. Tasks that are already queued keep their order. */
   setUIExecutor(executor: Executor): void {
     this.#scheduler.ui.executor = checkExecutor('executor', executor);
-  }
-
-  #currentRecord(): JobRecord | undefined {
-    const owner = platform.currentOwner();
-    return owner instanceof JobMonitor && owner.record?.scheduler === this.#scheduler ? owner.record : undefined;
   }
 }

@@ -2,6 +2,7 @@ import type { AsyncContext } from '../host/platform.js';
 import type { Alarm } from '../host/timer-heap.js';
 import type { Status } from '../progress/status.js';
 import type { ISchedulingRule } from '../rules/scheduling-rule.js';
+import type { GroupRecord } from './groups/group-record.js';
 import type { JobFunction } from './job-body.js';
 import type { JobRun } from './job-run.js';
 import { NONE, type JobState } from './job-state.js';
@@ -11,14 +12,21 @@ import { DEFAULT_PRIORITY } from './priority.js';
 import type { ProgressShare } from './progress-group.js';
 import type { Scheduler } from './scheduler.js';
 import type { Submission } from './submission.js';
+import type { Throttle } from './throttle.js';
 import type { Ticket } from './ticket.js';
+import type { Retry } from './time/retry.js';
+import type { Series } from './time/series.js';
 
 /** A request, made while the job was running, for one more run. */
 export interface Rerun {
   readonly delay: number;
   readonly context: AsyncContext | undefined;
   canceled: boolean;
+  /** Whether it comes from the `repeat` option, and not from a call of `schedule`. */
+  readonly isRepeat: boolean;
 }
+
+const NO_THROTTLES: readonly Throttle[] = [];
 
 /** What most jobs never need. It is kept apart so that a million plain jobs do not pay for it. */
 export class JobExtras {
@@ -29,11 +37,26 @@ export class JobExtras {
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
   progressShare: ProgressShare | undefined;
+  group: GroupRecord | undefined;
+  throttles = NO_THROTTLES;
+  timeout: number | undefined;
+  retry: Retry | undefined;
+  series: Series | undefined;
 
   alarm: Alarm | undefined;
+  /** While it sleeps until a time on the wall clock: how far away that is. */
+  timeLeft: (() => number) | undefined;
   rerun: Rerun | undefined;
   joiners: Set<(result: Status) => void> | undefined;
   unwatchSignal: (() => void) | undefined;
+
+  /** Lets go of all that belongs to the schedule which is ending. */
+  forgetSchedule(): void {
+    this.unwatchSignal?.();
+    this.progressShare?.link.unwatch();
+    this.retry?.reset();
+    this.joiners = this.unwatchSignal = undefined;
+  }
 }
 
 /** All that the scheduler knows of a job. A `Job` is its public face, which a submitted job gets only on demand. */
@@ -60,7 +83,7 @@ export class JobRecord {
   next: JobRecord | undefined;
 
   constructor(
-    readonly scheduler: Scheduler,
+    public scheduler: Scheduler,
     readonly body: JobFunction<unknown>,
     private givenName: string | undefined,
   ) {}
@@ -75,6 +98,10 @@ export class JobRecord {
 
   get extras(): JobExtras {
     return (this.rare ??= new JobExtras());
+  }
+
+  get throttles(): readonly Throttle[] {
+    return this.rare?.throttles ?? NO_THROTTLES;
   }
 
   get publicJob(): Job {

@@ -1,11 +1,12 @@
 import { isolate } from '../host/isolation.js';
 import { sameKey } from '../rules/key-rule.js';
+import type { JobCounts, JobStats } from './explanation.js';
 import type { JobRecord } from './job-record.js';
-import { NONE, RUNNING, SLEEPING, type JobState } from './job-state.js';
+import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from './job-state.js';
 import { PRIORITIES, rankOf } from './priority.js';
 
 /** Jobs in the order they were added. The links are in the records, which is far cheaper than a `Set`. */
-export class JobList {
+class JobList {
   size = 0;
   #first: JobRecord | undefined;
   #last: JobRecord | undefined;
@@ -35,9 +36,8 @@ export class JobList {
 
 /** The jobs that are not in NONE, by state and by family. */
 export class JobRegistry {
-  readonly running = new JobList();
-  readonly sleeping = new JobList();
-  readonly waitingByRank = PRIORITIES.map(() => new JobList());
+  /** For each state, a list for each priority class. */
+  readonly #lists: JobList[][] = Array.from({ length: RUNNING + 1 }, () => PRIORITIES.map(() => new JobList()));
   /** The number of waiting and sleeping jobs. */
   queued = 0;
   readonly #byFamily = new Map<unknown, Set<JobRecord>>();
@@ -46,32 +46,47 @@ export class JobRegistry {
 
   constructor(private readonly overridesBelongsTo: (record: JobRecord) => boolean) {}
 
-  get size(): number {
-    return this.queued + this.running.size;
+  /** The number of jobs in `state`: in one priority class, or in all. */
+  count(state: JobState, priority?: number): number {
+    if (priority !== undefined) return this.#list(state, priority).size;
+    return this.#lists[state]!.reduce((sum, list) => sum + list.size, 0);
   }
 
-  get waiting(): number {
-    return this.queued - this.sleeping.size;
+  stats(): JobStats {
+    const counts = (priority?: number): JobCounts => ({
+      running: this.count(RUNNING, priority),
+      waiting: this.count(WAITING, priority),
+      sleeping: this.count(SLEEPING, priority),
+    });
+    return {
+      ...counts(),
+      byPriority: { 10: counts(10), 20: counts(20), 30: counts(30), 40: counts(40), 50: counts(50) },
+    };
+  }
+
+  /** The jobs in `state`, by priority class and then from the oldest. */
+  *inState(state: JobState): Generator<JobRecord, void> {
+    for (const list of this.#lists[state]!) yield* list;
   }
 
   move(record: JobRecord, from: JobState, to: JobState): void {
     if (from === NONE) this.#enterFamily(record);
-    else this.#listFor(record, from).remove(record);
+    else this.#list(from, record.priority).remove(record);
     if (to === NONE) this.#leaveFamily(record);
-    else this.#listFor(record, to).add(record);
+    else this.#list(to, record.priority).add(record);
     if (from !== NONE && from !== RUNNING) this.queued--;
     if (to !== NONE && to !== RUNNING) this.queued++;
   }
 
-  /** Changes the priority of a waiting job. */
   reclassify(record: JobRecord, priority: number): void {
-    this.waitingByRank[rankOf(record.priority)]!.remove(record);
-    this.waitingByRank[rankOf(priority)]!.add(record);
+    if (record.state === NONE) return;
+    this.#list(record.state, record.priority).remove(record);
+    this.#list(record.state, priority).add(record);
   }
 
   /** The members of `family`, or all jobs. */
   find(family: unknown): JobRecord[] {
-    if (family === undefined) return [this.running, ...this.waitingByRank, this.sleeping].flatMap((list) => [...list]);
+    if (family === undefined) return [...this.inState(RUNNING), ...this.inState(WAITING), ...this.inState(SLEEPING)];
     const declared = [...this.#selfDeclared].filter((record) => this.belongsTo(record, family));
     return [...(this.#byFamily.get(family) ?? []), ...declared];
   }
@@ -87,9 +102,8 @@ export class JobRegistry {
     return Boolean(isolate(() => record.publicJob.belongsTo(family), report));
   }
 
-  #listFor(record: JobRecord, state: JobState): JobList {
-    if (state === RUNNING) return this.running;
-    return state === SLEEPING ? this.sleeping : this.waitingByRank[rankOf(record.priority)]!;
+  #list(state: JobState, priority: number): JobList {
+    return this.#lists[state]![rankOf(priority)]!;
   }
 
   #enterFamily(record: JobRecord): void {

@@ -5,23 +5,46 @@ import type { Claim } from '../rules/claim.js';
 import { JobMonitor } from './job-monitor.js';
 import type { JobRecord } from './job-record.js';
 import { ASYNC_FINISH, NEVER_RAN, outcomeOfReturn, outcomeOfThrow, type Outcome } from './outcome.js';
+import type { Seat, SeatPool } from './seat.js';
+import { SlotPool } from './throttle.js';
 import type { Claimant } from './ticket.js';
-import type { Worker } from './worker-pool.js';
+import { RunTimeout } from './time/timeout.js';
+import type { Actor } from './waits/actor.js';
 
 /** One run of a job, from the moment it has a worker until its result is known. */
 export class JobRun {
   stage: 'aboutToRun' | 'inBody' | 'awaitingDone' | 'ended' = 'aboutToRun';
   readonly monitor: JobMonitor;
   hold: Claim<Claimant> | undefined;
+  worker: Seat | undefined;
+  /** Its places in a group or a thread pool. */
+  slots: Seat[] | undefined;
+  /** Present once the run has waited or held anything. */
+  actor: Actor | undefined;
   cancelRequested = false;
+  #askedToStop = false;
+  #timeout: RunTimeout | undefined;
   /** From a `done` that came before the body had returned. */
   #earlyOutcome: Outcome | undefined;
 
-  constructor(
-    readonly record: JobRecord,
-    public worker: Worker | undefined,
-  ) {
+  constructor(readonly record: JobRecord) {
     this.monitor = new JobMonitor(record);
+  }
+
+  get seats(): Seat[] {
+    return [...(this.worker ? [this.worker] : []), ...(this.slots ?? [])];
+  }
+
+  /** Whether the run was stopped by anything but its timeout. */
+  get wasCanceled(): boolean {
+    return this.cancelRequested || (!this.#askedToStop && this.monitor.isCanceled());
+  }
+
+  takeSeats(loans: readonly Seat[] | undefined): void {
+    const { scheduler, rare } = this.record;
+    const seatIn = (pool: SeatPool): Seat => (loans?.find((loan) => loan.pool === pool) ?? pool.take()).enter(this);
+    this.worker = seatIn(scheduler.pool);
+    this.slots = rare?.throttles.filter((throttle) => throttle instanceof SlotPool).map(seatIn);
   }
 
   start(): void {
@@ -37,7 +60,9 @@ export class JobRun {
     if (this.cancelRequested) return this.#finish(NEVER_RAN);
 
     this.stage = 'inBody';
+    if (record.rare?.timeout !== undefined) this.#timeout = new RunTimeout(this, record.rare.timeout);
     scheduler.events.emit(record, 'running');
+    record.rare?.group?.rateLimiter?.noteStart();
     this.#runBody();
   }
 
@@ -56,17 +81,29 @@ export class JobRun {
     else if (this.stage === 'awaitingDone') this.#finish(outcome);
   };
 
-  releaseWorker(): void {
-    if (this.worker) this.record.scheduler.pool.release(this.worker);
-    this.worker = undefined;
+  /** Aborts the run's signal and calls the job's `canceling` hook, once. */
+  askToStop(reason: unknown): void {
+    if (this.#askedToStop) return;
+    this.#askedToStop = true;
+    const { record } = this;
+    this.monitor.cancel(reason);
+    if (this.stage !== 'ended' && record.job)
+      record.scheduler.errors.guard(record, () => record.publicJob['canceling']());
   }
 
   /** Gives back all that the run holds. */
   close(): void {
     this.stage = 'ended';
+    if (this.actor) this.record.scheduler.coordinate().endActor(this.actor);
     this.monitor.detach();
     this.hold?.withdraw();
-    this.releaseWorker();
+    this.#releaseWorker();
+    if (this.slots) for (const slot of this.slots) slot.leave(this);
+  }
+
+  #releaseWorker(): void {
+    this.worker?.leave(this);
+    this.worker = undefined;
   }
 
   #askShouldRun(): Outcome | undefined {
@@ -112,10 +149,12 @@ export class JobRun {
     if (this.#earlyOutcome && !outcome.thrown) return this.#finish(this.#earlyOutcome);
     if (outcome.result !== ASYNC_FINISH) return this.#finish(outcome);
     this.stage = 'awaitingDone';
-    this.releaseWorker();
+    this.#releaseWorker();
   }
 
   #finish(outcome: Outcome): void {
-    if (this.stage !== 'ended') this.record.scheduler.finish(this.record, outcome);
+    if (this.stage === 'ended') return;
+    this.stage = 'ended';
+    this.record.scheduler.finish(this, this.#timeout?.apply(outcome) ?? outcome);
   }
 }

@@ -1,15 +1,27 @@
-import { checkBoolean, checkDelay, checkFunction, checkNumber, checkObject, checkString } from '../host/arguments.js';
-import { hasMethod, quote, wrongType } from '../host/arguments.js';
+import {
+  checkBoolean,
+  checkDelay,
+  checkFunction,
+  checkNumber,
+  checkObject,
+  checkString,
+  hasMethod,
+  invalidState,
+  quote,
+  wrongType,
+} from '../host/arguments.js';
 import { checkMonitor, type IProgressMonitor } from '../progress/progress-monitor.js';
 import { checkStatus, Status } from '../progress/status.js';
 import { sameKey } from '../rules/key-rule.js';
 import { checkRule, type ISchedulingRule } from '../rules/scheduling-rule.js';
 import { sameThread, type Executor } from '../ui/executor.js';
 import { holdsBackUrgentJob } from './blocking.js';
+import { contextOf } from './event-delivery.js';
+import { groupRecordOf, type JobGroup } from './groups/job-group.js';
 import type { JobDone, JobFunction, JobReturn, JobValue } from './job-body.js';
 import type { JobChangeListener, JobDoneEvent } from './job-events.js';
 import type { JobManager } from './job-manager.js';
-import { applyOptions, type JobOptions } from './job-options.js';
+import { applyOptions, setGroup, type JobOptions } from './job-options.js';
 import { JobRecord } from './job-record.js';
 import { NONE, type JobState } from './job-state.js';
 import { joinJob } from './joins.js';
@@ -19,6 +31,7 @@ import { ASYNC_FINISH } from './outcome.js';
 import { checkPriority } from './priority.js';
 import { ProgressShare } from './progress-group.js';
 import type { JobFaces } from './scheduler.js';
+import { yieldRule } from './scopes/yield-rule.js';
 import type { WaitOptions } from './wait-options.js';
 
 /** @internal */
@@ -49,8 +62,9 @@ export abstract class Job<Value = unknown> {
   /** A job that returns this stays RUNNING and keeps its rule until `done`, but frees its worker. */
   static readonly ASYNC_FINISH: Status = ASYNC_FINISH;
 
-  // The only field, and a private one, so that subclasses can name theirs freely.
+  // All fields are private, so that subclasses can name theirs freely.
   readonly #record: JobRecord;
+  readonly #hasOwnManager: boolean = true;
 
   static {
     recordOf = (job) => job.#record;
@@ -62,7 +76,12 @@ export abstract class Job<Value = unknown> {
     if (options instanceof JobRecord) {
       this.#record = options;
     } else {
-      const scheduler = schedulerOf(options.manager === undefined ? defaultManager() : options.manager);
+      const { manager, group } = options;
+      this.#hasOwnManager = manager !== undefined;
+      const scheduler =
+        manager === undefined && group !== undefined
+          ? groupRecordOf(group).scheduler
+          : schedulerOf(manager === undefined ? defaultManager() : manager);
       this.#record = new JobRecord(scheduler, (monitor, done) => this.run(monitor, done), name);
       applyOptions(this.#record, options);
     }
@@ -142,8 +161,11 @@ export abstract class Job<Value = unknown> {
     executor?: Executor,
   ): this {
     if (followUp instanceof Job) {
-      const done = ({ result }: JobDoneEvent): unknown =>
-        result.matches(Status.ERROR | Status.CANCEL) || void followUp.schedule();
+      const next = followUp.#record;
+      const done = (event: JobDoneEvent): void => {
+        if (!event.result.matches(Status.ERROR | Status.CANCEL))
+          next.scheduler.scheduleFollowUp(next, contextOf(event));
+      };
       // At once, so that the manager is never idle between the two jobs.
       this.#listeners.add({ done }, executor ?? sameThread);
     } else if (typeof followUp === 'function') {
@@ -154,6 +176,11 @@ export abstract class Job<Value = unknown> {
       throw wrongType('followUp', 'a function, a listener with done(), or a job', followUp);
     }
     return this;
+  }
+
+  /** Lets the jobs that this job's rule blocks go first, and takes the rule back. Resolves with one of them, if any. */
+  yieldRule(): Promise<Job | undefined> {
+    return yieldRule(this.#record);
   }
 
   /** Adds a listener, unless it is there already. Returns a function that removes it. */
@@ -247,6 +274,19 @@ export abstract class Job<Value = unknown> {
     this.#unscheduled('user flag').extras.user = checkBoolean('user', user);
   }
 
+  /** The group that the job is a member of. */
+  getJobGroup(): JobGroup | undefined {
+    return this.#record.rare?.group?.group;
+  }
+
+  /** Changes or removes the group. A job that was given no manager takes the group's. Only in NONE. */
+  setJobGroup(group: JobGroup | undefined): void {
+    const record = this.#unscheduled('group');
+    const groupRecord = group === undefined ? undefined : groupRecordOf(group);
+    if (groupRecord?.isBound && !this.#hasOwnManager) record.scheduler = groupRecord.scheduler;
+    setGroup(record, groupRecord);
+  }
+
   /** Makes the job's progress count for `ticks` of `group`. Cancelling the group cancels the job. Only in NONE. */
   setProgressGroup(group: IProgressMonitor, ticks: number): void {
     checkMonitor('group', group);
@@ -264,8 +304,7 @@ export abstract class Job<Value = unknown> {
     const { state, name } = this.#record;
     if (state === NONE) return this.#record;
     const stateName = { 1: 'SLEEPING', 2: 'WAITING', 4: 'RUNNING' }[state];
-    const error = new TypeError(`Expected job ${quote(name)} to be in NONE to change its ${setting}, got ${stateName}`);
-    throw Object.assign(error, { code: 'ERR_INVALID_STATE' });
+    throw invalidState(`Expected job ${quote(name)} to be in NONE to change its ${setting}, got ${stateName}`);
   }
 }
 
@@ -286,6 +325,6 @@ class FunctionJob<Value> extends Job<Value> {
 /** @internal */
 export const jobFaces: JobFaces = {
   // A record in place of the options makes the job a face for that record.
-  createJobFor: (record) => new FunctionJob(record.name, record.body, record),
+  createJobFor: (record) => new FunctionJob(record.name, record.body, record as JobOptions),
   overridesBelongsTo: ({ job }) => job?.belongsTo !== Job.prototype.belongsTo,
 };

@@ -21,6 +21,14 @@ export interface JobManagerOptions {
   readonly progressProvider?: ProgressProvider | undefined;
 }
 
+/** Options of `manager.shutdown`. */
+export interface ShutdownOptions {
+  /** When to stop waiting. All jobs are cancelled by then. Default: no deadline. */
+  readonly timeout?: number | undefined;
+  /** Lets the jobs finish, with their children and `andThen` jobs, instead of cancelling them. Default: false. */
+  readonly drain?: boolean | undefined;
+}
+
 /** @internal */
 export interface ManagerSettings extends JobManagerOptions {
   readonly concurrency: number;

@@ -37,6 +37,10 @@ export class ParkingLot implements ObstacleWatcher {
     row.push(ticket);
   }
 
+  static *parkedAt({ watcher }: Obstacle): Generator<Ticket, void> {
+    for (const row of watcher instanceof ParkingLot ? watcher.#rows : []) yield* row;
+  }
+
   obstacleMoved(): void {
     for (const row of this.#rows) row.sendFirst();
   }

@@ -1,14 +1,14 @@
 import { platform } from '#platform';
 import { onAbort } from '../host/abort-listeners.js';
-import { quote } from '../host/arguments.js';
 import type { AsyncContext } from '../host/platform.js';
 import { TimerHeap } from '../host/timer-heap.js';
+import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { Status } from '../progress/status.js';
 import { RuleIndex } from '../rules/rule-index.js';
 import { UIThread } from '../ui/ui-thread.js';
+import { checkAdmission, queueFull } from './admission.js';
 import { Dispatcher } from './dispatcher.js';
 import { ErrorReporter } from './error-reporter.js';
-import { QueueFullError } from './errors.js';
 import { EventDelivery } from './event-delivery.js';
 import { FamilyJoins } from './family-joins.js';
 import type { JobObserver } from './job-observer.js';
@@ -21,10 +21,13 @@ import type { ManagerSettings } from './manager-options.js';
 import { NEVER_RAN, type Outcome } from './outcome.js';
 import { rankOf } from './priority.js';
 import type { ProgressProvider } from './progress-provider.js';
-import { settleSubmission } from './submission.js';
+import type { Seat } from './seat.js';
 import type { Claimant } from './ticket.js';
+import { planRepeat, WALL_CLOCK_CHECK_MS, wallClockOf } from './time/repeat.js';
 import { WaitingLine } from './waiting-line.js';
-import { WorkerPool, type Worker } from './worker-pool.js';
+import { jobOf } from './waits/actor.js';
+import { Coordination } from './waits/coordination.js';
+import { WorkerPool } from './worker-pool.js';
 
 /** What the scheduler needs of the `Job` class, which it cannot import. */
 export interface JobFaces {
@@ -40,15 +43,18 @@ export class Scheduler {
   readonly pool: WorkerPool;
   readonly registry: JobRegistry;
   readonly timers = new TimerHeap();
-  readonly index = new RuleIndex<Claimant>((error, owner) => this.errors.reportThrownSoon(error, owner));
+  readonly index = this.createIndex();
   readonly line = new WaitingLine(this.index);
   readonly dispatcher = new Dispatcher((time) => this.#startNext(time));
   readonly familyJoins = new FamilyJoins(this);
   readonly createJobFor: (record: JobRecord) => Job;
   readonly trackContext: boolean;
-  readonly #maxQueued: number;
+  readonly maxQueued: number;
   progressProvider: ProgressProvider | undefined;
   observers: readonly JobObserver[] = [];
+  /** Absent until something waits, so that other programs do not pay for it. */
+  coordination: Coordination | undefined;
+  admission: 'open' | 'draining' | 'closed' = 'open';
   #suspended = false;
 
   constructor(settings: ManagerSettings, faces: JobFaces) {
@@ -59,7 +65,7 @@ export class Scheduler {
     this.registry = new JobRegistry(faces.overridesBelongsTo);
     this.createJobFor = faces.createJobFor;
     this.trackContext = settings.trackContext;
-    this.#maxQueued = settings.maxQueued;
+    this.maxQueued = settings.maxQueued;
     this.progressProvider = settings.progressProvider;
   }
 
@@ -80,17 +86,26 @@ export class Scheduler {
     return () => void (this.observers = this.observers.filter((other) => other !== observer));
   }
 
-  schedule(record: JobRecord, delay: number): void {
-    if (record.state === WAITING || record.state === SLEEPING || !this.#shouldSchedule(record)) return;
-    const context = this.trackContext ? platform.captureContext() : undefined;
-    if (record.state === RUNNING) {
-      record.extras.rerun = { delay, context, canceled: false };
-    } else if (record.state === NONE) {
-      if (this.registry.queued >= this.#maxQueued) {
-        throw new QueueFullError(`Cannot schedule ${quote(record.name)}: maxQueued is ${this.#maxQueued} jobs`);
-      }
-      this.#admit(record, delay, context, false);
-    }
+  coordinate(): Coordination {
+    return (this.coordination ??= new Coordination(this));
+  }
+
+  createIndex(): RuleIndex<Claimant> {
+    return new RuleIndex((error, owner) => this.errors.reportThrownSoon(error, owner && jobOf(owner)));
+  }
+
+  /** `monitor` tells who is calling, where the async context does not. */
+  schedule(record: JobRecord, delay: number, monitor?: IProgressMonitor): void {
+    if (record.state === WAITING || record.state === SLEEPING) return;
+    if (this.admission !== 'open') checkAdmission(record, monitor);
+    this.#schedule(record, delay);
+  }
+
+  /** A follow-up is never refused by a shutdown: it is let through by a drain, and else cancelled. */
+  scheduleFollowUp(record: JobRecord, context: AsyncContext | undefined): void {
+    if (record.state === WAITING || record.state === SLEEPING) return;
+    if (context) context.runInAsyncScope(() => this.#schedule(record, 0));
+    else this.#schedule(record, 0);
   }
 
   /** Returns false if the job is running, and so can only be asked to stop. */
@@ -101,11 +116,8 @@ export class Scheduler {
       if (record.state !== NONE) this.#end(record, NEVER_RAN);
       return true;
     }
-    if (run.cancelRequested) return false;
     run.cancelRequested = true;
-    if (run.stage === 'aboutToRun') return false;
-    run.monitor.cancel(reason);
-    if (record.run === run && record.job) this.errors.guard(record, () => record.publicJob['canceling']());
+    if (run.stage !== 'aboutToRun') run.askToStop(reason);
     return false;
   }
 
@@ -114,7 +126,7 @@ export class Scheduler {
     const { state, run } = record;
     if (run && (run.stage !== 'aboutToRun' || run.cancelRequested)) return false;
     if (state === NONE) return true;
-    record.extras.rerun = undefined;
+    if (run) record.extras.rerun = undefined;
     this.#putOff(record, Infinity);
     if (state !== SLEEPING) this.events.emit(record, 'sleeping');
     return true;
@@ -127,38 +139,61 @@ export class Scheduler {
   }
 
   setPriority(record: JobRecord, priority: number): void {
-    const { ticket } = record;
-    if (ticket && priority !== record.priority) {
-      record.ticket = this.line.add(record, record.rule, rankOf(priority), ticket.sequence);
-      this.line.remove(ticket);
-      this.registry.reclassify(record, priority);
-      this.dispatcher.request();
-    }
+    if (priority === record.priority) return;
+    this.registry.reclassify(record, priority);
     record.priority = priority;
+    const { ticket } = record;
+    if (ticket === undefined) return;
+    record.ticket = this.line.add(record, record.rule, rankOf(priority), ticket.sequence);
+    this.line.remove(ticket);
+    this.coordination?.graph.targetMoved(record, false);
+    this.dispatcher.request();
   }
 
-  /** Ends the current run. */
-  finish(record: JobRecord, outcome: Outcome): void {
-    record.result = outcome.result;
-    record.value = outcome.value;
-    this.#end(record, outcome);
+  /** Starts a waiting job. Each seat that it needs must be free, or be among `loans`. */
+  start(record: JobRecord, loans?: readonly Seat[]): void {
+    const run = (record.run = new JobRun(record));
+    run.takeSeats(loans);
+    run.hold = this.index.grant(record.ticket!);
+    record.rare?.series?.noteStart?.();
+    this.#changeState(record, RUNNING);
+    run.start();
+  }
+
+  /** Ends a run, or puts the job to sleep until its next attempt. */
+  finish(run: JobRun, outcome: Outcome): void {
+    const { record } = run;
+    const retry = record.rare?.retry;
+    const retryDelay = retry && !run.wasCanceled ? retry.nextDelay(record, outcome) : undefined;
+    if (retryDelay === undefined || run.cancelRequested) return this.#endWithResult(record, outcome);
+    this.#putOff(record, retryDelay);
+    if (retryDelay > 0) this.events.queue(record, 'sleeping', retryDelay);
+    run.monitor.disconnect();
+    this.events.flush();
   }
 
   #startNext(time: number): boolean {
+    if (this.coordination?.startNext()) return true;
     if (this.#suspended) return false;
     // Even with no worker free, since this is when the line learns which classes are being passed over.
     const ticket = this.line.peek(time);
     if (ticket === undefined || !this.pool.hasFreeWorker) return false;
     this.line.noteStart(ticket, time);
-    this.#start(ticket.owner, this.pool.take());
+    this.start(ticket.owner as JobRecord);
     return true;
   }
 
-  #start(record: JobRecord, worker: Worker): void {
-    const run = (record.run = new JobRun(record, worker));
-    run.hold = this.index.grant(record.ticket!);
-    this.#changeState(record, RUNNING);
-    run.start();
+  #schedule(record: JobRecord, delay: number): void {
+    if (!this.#shouldSchedule(record)) return;
+    const context = this.trackContext ? platform.captureContext() : undefined;
+    if (record.state === RUNNING) {
+      record.extras.rerun = { delay, context, canceled: false, isRepeat: false };
+    } else if (record.state === NONE) {
+      if (this.registry.queued >= this.maxQueued) throw queueFull(record);
+      const series = record.rare?.series;
+      const firstDelay = series ? this.errors.guard(record, () => series.begin(delay)) : delay;
+      this.#admit(record, firstDelay ?? 0, context, firstDelay === undefined, series && wallClockOf(record));
+    }
   }
 
   #shouldSchedule(record: JobRecord): boolean {
@@ -166,14 +201,23 @@ export class Scheduler {
     return job === undefined || Boolean(this.errors.guard(record, () => job.shouldSchedule()));
   }
 
-  #admit(record: JobRecord, delay: number, context: AsyncContext | undefined, canceled: boolean): void {
+  #admit(
+    record: JobRecord,
+    delay: number,
+    context: AsyncContext | undefined,
+    canceled: boolean,
+    timeLeft?: () => number,
+  ): void {
     const { rare } = record;
     record.context = context;
     if (rare) rare.rerun = undefined;
-    this.#putOff(record, delay);
+    this.#putOff(record, delay, timeLeft);
     this.events.queue(record, 'scheduled', delay);
-    if (canceled || rare?.signal?.aborted) this.finish(record, NEVER_RAN);
-    else if (rare) this.#watchForCancel(record);
+    if (canceled || this.admission === 'closed' || rare?.signal?.aborted || rare?.group?.round?.canceling) {
+      this.#endWithResult(record, NEVER_RAN);
+    } else if (rare) {
+      this.#watchForCancel(record);
+    }
     this.events.flush();
   }
 
@@ -185,40 +229,55 @@ export class Scheduler {
     progressShare?.link.watch(() => this.cancel(record));
   }
 
-  /** Puts the job in line, after a sleep of `delay`. */
-  #putOff(record: JobRecord, delay: number): void {
+  /** Puts the job in line, after a sleep of `delay`. With `timeLeft`, the sleep goes by the wall clock. */
+  #putOff(record: JobRecord, delay: number, timeLeft?: () => number): void {
     this.#changeState(record, delay === 0 ? WAITING : SLEEPING);
-    if (delay > 0) record.extras.alarm = this.timers.set(delay, () => this.#changeState(record, WAITING));
+    if (delay === 0) return;
+    const nap = timeLeft ? Math.min(delay, WALL_CLOCK_CHECK_MS) : delay;
+    record.extras.timeLeft = timeLeft;
+    record.extras.alarm = this.timers.set(nap, () => this.#putOff(record, timeLeft?.() ?? 0, timeLeft));
+  }
+
+  #endWithResult(record: JobRecord, outcome: Outcome): void {
+    record.result = outcome.result;
+    record.value = outcome.value;
+    this.#end(record, outcome);
   }
 
   #end(record: JobRecord, outcome: Outcome): void {
     const { result, value } = outcome;
     const { submission, run, rare } = record;
     const joiners = rare?.joiners;
-    record.submission = record.context = undefined;
-    if (rare) {
-      rare.unwatchSignal?.();
-      rare.progressShare?.link.unwatch();
-      rare.joiners = rare.unwatchSignal = undefined;
-    }
+    const group = rare?.group;
+    // A rerun or a follow-up may yet join the group.
+    const releaseGroup = group?.keepOpen();
+    if (rare?.series && run) planRepeat(run);
+    record.submission = undefined;
+    rare?.forgetSchedule();
     this.#changeState(record, NONE);
+    group?.noteResult(result);
     this.events.queue(record, 'done', undefined, result, value);
+    record.context = undefined;
 
     // From here on users' code runs, and may schedule the job again.
-    if (submission) settleSubmission(submission, record, outcome);
+    submission?.settle(outcome);
     run?.monitor.disconnect();
     rare?.progressShare?.credit(1);
+    group?.cancelIfHookSaysSo(result);
     this.events.flush();
     if (result.severity === Status.ERROR && !submission) this.errors.report(result, record);
     if (joiners) this.events.afterListeners(() => joiners.forEach((joiner) => joiner(result)));
     if (rare?.rerun && record.state === NONE) this.#rerun(record, rare.rerun);
+    if (releaseGroup) this.events.afterHandOver(releaseGroup);
   }
 
   #rerun(record: JobRecord, rerun: Rerun): void {
-    const wanted = this.#shouldSchedule(record);
+    const { delay, context, isRepeat } = rerun;
+    const seriesHasEnded = isRepeat && (rerun.canceled || this.admission !== 'open');
+    const wanted = !seriesHasEnded && this.#shouldSchedule(record);
     if (record.state !== NONE) return;
     record.extras.rerun = undefined;
-    if (wanted) this.#admit(record, rerun.delay, rerun.context, rerun.canceled);
+    if (wanted) this.#admit(record, delay, context, rerun.canceled, isRepeat ? wallClockOf(record) : undefined);
   }
 
   #changeState(record: JobRecord, to: JobState): void {
@@ -235,6 +294,7 @@ export class Scheduler {
     record.state = to;
     this.registry.move(record, from, to);
     if (to === WAITING) record.ticket = this.line.add(record, record.rule, rankOf(record.priority));
+    record.rare?.group?.memberChanged(record, from);
     for (const observer of this.observers) observer.stateChanged?.(record, from);
     this.dispatcher.request();
   }

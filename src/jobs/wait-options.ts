@@ -7,8 +7,16 @@ import { checkMonitor, type IProgressMonitor } from '../progress/progress-monito
 export interface WaitOptions {
   /** Aborting it ends the wait with its reason. What was waited for goes on. */
   readonly signal?: AbortSignal | undefined;
-  /** The monitor of whoever waits. Cancelling it ends the wait with `OperationCanceledError`. */
+  /**
+   * The monitor of the job or callback that waits, for browsers and `trackContext: false`, where the async context
+   * does not tell. Cancelling it ends the wait with `OperationCanceledError`.
+   */
   readonly monitor?: IProgressMonitor | undefined;
+}
+
+/** @internal Reads options that have not been checked yet. */
+export function monitorIn(options: WaitOptions | undefined): IProgressMonitor | undefined {
+  return options?.monitor;
 }
 
 /** @internal Throws if the options are wrong, or if they have ended the wait already. */

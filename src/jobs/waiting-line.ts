@@ -3,6 +3,7 @@ import type { RuleIndex } from '../rules/rule-index.js';
 import type { ISchedulingRule } from '../rules/scheduling-rule.js';
 import { ParkingLot } from './parking-lot.js';
 import { PRIORITIES } from './priority.js';
+import type { Throttle } from './throttle.js';
 import { Ticket, type Claimant } from './ticket.js';
 
 /** How long a class can be passed over before it gets a worker out of turn. */
@@ -19,6 +20,8 @@ class Lane extends OrderedQueue<Ticket> {
 /** The order in which waiting jobs start. A ticket is checked for conflicts when it reaches the head of its lane. */
 export class WaitingLine {
   readonly #lanes = PRIORITIES.map(() => new Lane());
+  /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
+  readonly #scopeLane = new OrderedQueue<Ticket>();
   readonly #index: RuleIndex<Claimant>;
   #sequence = 0;
   #startsOutOfTurn = 0;
@@ -28,11 +31,11 @@ export class WaitingLine {
   }
 
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
-    const ticket = new Ticket(owner, rule, rank, sequence);
-    this.#index.add(ticket);
-    ticket.queue = this.#lanes[rank]!;
-    ticket.queue.push(ticket);
-    return ticket;
+    return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, this.#lanes[rank]!);
+  }
+
+  addScope(scope: Claimant, index: RuleIndex<Claimant>, rank: number): Ticket {
+    return enqueue(new Ticket(scope, scope.rule, rank, this.#sequence++), index, this.#scopeLane);
   }
 
   remove(ticket: Ticket): void {
@@ -60,6 +63,15 @@ export class WaitingLine {
     return (starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved : best)?.peek();
   }
 
+  peekScope(): Ticket | undefined {
+    return firstUnblocked(this.#scopeLane);
+  }
+
+  /** The first job of each class that lacks nothing but a worker. */
+  heads(): Ticket[] {
+    return this.#lanes.map(firstUnblocked).filter((ticket) => ticket !== undefined);
+  }
+
   /** Takes note that the ticket from `peek` is getting a worker. */
   noteStart(ticket: Ticket, time: number): void {
     let outOfTurn = false;
@@ -74,10 +86,21 @@ export class WaitingLine {
   }
 }
 
+function enqueue(ticket: Ticket, index: RuleIndex<Claimant>, lane: OrderedQueue<Ticket>): Ticket {
+  index.add(ticket);
+  ticket.queue = lane;
+  lane.push(ticket);
+  return ticket;
+}
+
+function isClosed(throttle: Throttle): boolean {
+  return throttle.blocks();
+}
+
 /** Parks the blocked tickets at the head of `lane`, and returns the one that is then first. */
 function firstUnblocked(lane: OrderedQueue<Ticket>): Ticket | undefined {
   for (let ticket = lane.peek(); ticket; ticket = lane.peek()) {
-    const obstacle = ticket.findObstacle();
+    const obstacle = ticket.findObstacle() ?? ticket.throttles.find(isClosed);
     if (obstacle === undefined) return ticket;
     const { sentBy } = ticket;
     ticket.sentBy = undefined;

@@ -1,13 +1,14 @@
 import PQueue from 'p-queue';
 import { afterTurn } from '../host/event-loop.js';
+import { Seat, type SeatPool } from './seat.js';
 
 /** One p-queue task, which takes job after job and lasts until it is retired. */
-export class Worker {
+export class Worker extends Seat {
   retire = (): void => {};
 }
 
 /** The workers. p-queue keeps their number within the limit, and its cost is spread over all the jobs of each. */
-export class WorkerPool {
+export class WorkerPool implements SeatPool {
   readonly #queue: PQueue;
   readonly #idle: Worker[] = [];
   #limit: number;
@@ -53,7 +54,7 @@ export class WorkerPool {
   }
 
   #hire(): Worker {
-    const worker = new Worker();
+    const worker = new Worker(this);
     void this.#queue.add(() => new Promise<void>((resolve) => (worker.retire = resolve)));
     return worker;
   }

@@ -1,0 +1,73 @@
+import { platform } from '#platform';
+import { checkFunction } from '../../host/arguments.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
+import type { Scheduler } from '../scheduler.js';
+import { checkWaitOptions, monitorIn, type WaitOptions } from '../wait-options.js';
+import { Actor, findActor, jobOfActor } from '../waits/actor.js';
+import { watchedPromise } from '../waits/watched-promise.js';
+import type { Enclosure } from './enclosure.js';
+import { RuleScope } from './rule-scope.js';
+import { ScopeMonitor } from './scope-monitor.js';
+
+export type ScopeCallback<Result> = (monitor: IProgressMonitor) => Result;
+
+/** Runs `fn` while holding `rule`: in the manager's line, or in that of `lock`. */
+export function runInScope<Result>(
+  scheduler: Scheduler,
+  rule: ISchedulingRule,
+  fn: ScopeCallback<Result>,
+  options: WaitOptions,
+  lock?: Enclosure,
+): Promise<Awaited<Result>> {
+  return watchedPromise(scheduler, monitorIn(options), (resolve, reject) => {
+    checkRule('rule', rule);
+    checkFunction('fn', fn);
+    checkWaitOptions(options);
+    const coordination = scheduler.coordinate();
+    const { scopes } = coordination;
+    const asker = findActor(scheduler, options.monitor);
+    const monitor = new ScopeMonitor(asker?.monitor ?? platform.currentOwner());
+    let rejectOutcome = reject;
+
+    const runCallback = async (): Promise<Awaited<Result>> => {
+      try {
+        monitor.open(options.monitor ?? asker?.monitor, options.signal);
+        // Adopted inside the callback's context, so that a promise which it returns counts as its wait.
+        const call = (): Promise<Awaited<Result>> => Promise.resolve(fn(monitor));
+        return await (scheduler.trackContext ? platform.runOwnedBy(monitor, call) : call());
+      } finally {
+        coordination.endActor(scope.holder!);
+        monitor.close();
+        scopes.end(scope);
+      }
+    };
+    // The callback starts from a promise of the caller's, and so keeps the caller's async context.
+    let start = (): void => {};
+    void new Promise<void>((granted) => (start = granted)).then(runCallback).then(resolve, (e) => rejectOutcome(e));
+
+    const scope: RuleScope = new RuleScope(scheduler, lock ? 'withLock' : 'withRule', rule, asker, {
+      granted() {
+        scope.holder = monitor.actor = new Actor(scheduler, monitor, scope);
+        start();
+      },
+      refused: reject,
+    });
+    scopes.request(scope, scopes.enclosureFor(asker, lock ?? scopes.line), lock ? options : cancelable(options, asker));
+    return {
+      targets: () => (scope.state === 'ended' ? [] : [scope]),
+      refuse(error) {
+        scopes.refuse(scope, error);
+        reject(error);
+        // A callback that has started goes on, and its caller can no longer be told of a failure.
+        rejectOutcome = (failure) => scheduler.errors.reportThrown(failure, jobOfActor(asker));
+      },
+    };
+  });
+}
+
+/** Cancelling a job ends its wait for a rule. A job that is cancelled already may still take one, to clean up. */
+export function cancelable(options: WaitOptions, asker: Actor | undefined): WaitOptions {
+  if (options.monitor || !asker || asker.monitor.isCanceled()) return options;
+  return { signal: options.signal, monitor: asker.monitor };
+}

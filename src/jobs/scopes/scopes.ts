@@ -1,0 +1,164 @@
+import { OperationCanceledError } from '../../progress/errors.js';
+import { partsOf } from '../../rules/multi-rule.js';
+import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { JobRecord } from '../job-record.js';
+import { DEFAULT_PRIORITY, rankOf } from '../priority.js';
+import type { Scheduler } from '../scheduler.js';
+import { watchWaitOptions, type WaitOptions } from '../wait-options.js';
+import { actorOfRun, jobOfActor, type Actor } from '../waits/actor.js';
+import { describeActor, describeNeed } from '../waits/descriptions.js';
+import type { WaitGraph } from '../waits/wait-graph.js';
+import { Enclosure } from './enclosure.js';
+import { innermostHold } from './innermost-hold.js';
+import { RuleScope } from './rule-scope.js';
+
+/** The life cycle of rule and lock scopes: they wait in line, are granted, and end. */
+export class Scopes {
+  /** The manager's own line. */
+  readonly line: Enclosure;
+  /** Those who call `beginRule` outside any job, by the monitor that names them. */
+  readonly monitorOwners = new WeakMap<object, Actor>();
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly graph: WaitGraph,
+  ) {
+    this.line = new Enclosure(scheduler.index);
+  }
+
+  /** The inside of the innermost hold that `actor` has in `root`, or else `root` itself. */
+  enclosureFor(actor: Actor | undefined, root: Enclosure, namedOwner?: object): Enclosure {
+    const hold = innermostHold(actor, root, namedOwner);
+    if (hold === undefined) return root;
+    if (hold instanceof RuleScope) return (hold.inside ??= this.#inside(hold.rule, hold.within!));
+    return (actorOfRun(hold).enclosure ??= this.#inside(hold.record.rule!, root));
+  }
+
+  /** Grants `scope` at once if it can, and else has it wait. Throws if `within` does not contain its rule. */
+  request(scope: RuleScope, within: Enclosure, options: WaitOptions, rank = this.#rankFor(scope)): void {
+    if (within.rule && !containsAll(within.rule, scope.rule)) {
+      const [outer, inner] = [within.rule, scope.rule].map(describeRule);
+      const error = new RangeError(`Expected a rule contained in ${outer}, which the caller holds, got ${inner}`);
+      throw Object.assign(error, { code: 'ERR_RULE_NOT_CONTAINED' });
+    }
+    this.#enqueue(scope, within, rank);
+    if (scope.ticket?.findObstacle() === undefined) return this.grant(scope);
+
+    const refuse = (error: unknown): void => this.refuse(scope, error);
+    // A job that has yielded its rule cannot go on without it.
+    const call = this.graph.newCall(scope.kind === 'yieldRule' ? undefined : refuse);
+    const wait = scope.asker && this.graph.add(scope.asker, scope, call);
+    const unwatch = watchWaitOptions(options, refuse);
+    scope.stopWaiting = () => {
+      unwatch();
+      if (wait) this.graph.remove(wait);
+    };
+    this.scheduler.coordinate().deadlocks.resolve();
+  }
+
+  grantNext(): boolean {
+    const owner = this.scheduler.line.peekScope()?.owner;
+    if (owner === undefined || owner instanceof JobRecord) return false;
+    this.grant(owner);
+    return true;
+  }
+
+  grant(scope: RuleScope): void {
+    this.#hold(scope, scope.within!);
+    // Held in the root too, where others must find it once the hold around it has ended.
+    if (scope.within!.outer) this.#hold(scope, scope.within!.root);
+    this.#leaveLine(scope);
+    scope.state = 'held';
+    this.graph.targetMoved(scope, false);
+    scope.caller.granted();
+    if (scope.holder) this.graph.holdGained(scope.holder);
+  }
+
+  /** Ends a scope that is still waiting. */
+  refuse(scope: RuleScope, error: unknown): void {
+    if (scope.state === 'held' || scope.state === 'ended') return;
+    this.end(scope);
+    scope.caller.refused(error);
+  }
+
+  end(scope: RuleScope): void {
+    if (scope.state === 'ended') return;
+    scope.state = 'ended';
+    this.#leaveLine(scope);
+    if (scope.inside) this.close(scope.inside);
+    scope.within?.scopes.delete(scope);
+    for (const hold of scope.holds.splice(0)) hold.withdraw();
+    scope.holder = scope.asker = scope.within = scope.inside = undefined;
+    this.graph.targetEnded(scope);
+    this.scheduler.dispatcher.request();
+  }
+
+  /** Moves the scopes inside a hold that is ending one step outwards. */
+  close({ scopes, outer }: Enclosure): void {
+    for (const scope of scopes) {
+      const { ticket } = scope;
+      if (ticket) {
+        this.scheduler.line.remove(ticket);
+        this.#enqueue(scope, outer!, ticket.rank);
+        this.graph.targetMoved(scope, true);
+        continue;
+      }
+      this.#place(scope, outer!);
+      if (scope.inside) scope.inside.outer = outer;
+      if (outer!.outer) this.#hold(scope, outer!);
+      if (scope.holder) this.graph.holdGained(scope.holder);
+    }
+    scopes.clear();
+  }
+
+  /** Releases and reports what an actor that is ending has left open. */
+  releaseAllOf(actor: Actor): void {
+    for (const scope of actor.openScopes.splice(0).reverse()) {
+      if (scope.state === 'held') {
+        const release = scope.isLock ? 'the function from acquire()' : 'endRule()';
+        const message = `${describeActor(actor)} ended while it held ${describeNeed(scope)}, which has been released`;
+        const error = new Error(`Missing a call of ${release}: ${message}`);
+        this.scheduler.errors.reportThrownSoon(Object.assign(error, { code: 'ERR_LEFT_OPEN' }), jobOfActor(actor));
+        this.end(scope);
+      } else if (!scope.isLock) {
+        this.refuse(scope, new OperationCanceledError('The job ended before it got the rule'));
+      }
+    }
+    if (actor.enclosure) this.close(actor.enclosure);
+  }
+
+  #inside(rule: ISchedulingRule, outer: Enclosure): Enclosure {
+    return new Enclosure(this.scheduler.createIndex(), rule, outer);
+  }
+
+  /** A lock goes to whoever asked first. A rule goes by the priority of the job that asks. */
+  #rankFor(scope: RuleScope): number {
+    return rankOf((scope.isLock ? undefined : jobOfActor(scope.asker)?.priority) ?? DEFAULT_PRIORITY);
+  }
+
+  #place(scope: RuleScope, within: Enclosure): void {
+    scope.within = within;
+    if (within.outer) within.scopes.add(scope);
+  }
+
+  #enqueue(scope: RuleScope, within: Enclosure, rank: number): void {
+    this.#place(scope, within);
+    scope.state = 'waiting';
+    scope.ticket = this.scheduler.line.addScope(scope, within.index, rank);
+    this.scheduler.dispatcher.request();
+  }
+
+  #hold(scope: RuleScope, enclosure: Enclosure): void {
+    scope.holds.push(enclosure.index.hold(scope, scope.rule));
+  }
+
+  #leaveLine(scope: RuleScope): void {
+    if (scope.ticket) this.scheduler.line.remove(scope.ticket);
+    scope.stopWaiting?.();
+    scope.ticket = scope.stopWaiting = undefined;
+  }
+}
+
+function containsAll(outer: ISchedulingRule, inner: ISchedulingRule): boolean {
+  return outer.contains(inner) || partsOf(inner).every((part) => outer.contains(part));
+}

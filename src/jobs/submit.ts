@@ -1,0 +1,36 @@
+import { checkDelay, checkFunction, checkObject, checkString, outOfRange } from '../host/arguments.js';
+import { checkMonitor } from '../progress/progress-monitor.js';
+import type { JobFunction } from './job-body.js';
+import { applyOptions, type SubmitOptions } from './job-options.js';
+import { JobRecord } from './job-record.js';
+import { schedulerOf } from './managers.js';
+import type { Scheduler } from './scheduler.js';
+import { Submission } from './submission.js';
+import { watchedPromise } from './waits/watched-promise.js';
+
+export function submit(
+  scheduler: Scheduler,
+  fn: JobFunction<unknown>,
+  options: SubmitOptions | undefined,
+): Promise<unknown> {
+  return watchedPromise(scheduler, options?.monitor, (resolve, reject) => {
+    checkFunction('fn', fn);
+    const record = new JobRecord(scheduler, fn, undefined);
+    if (options !== undefined) applySubmitOptions(record, options);
+    const submission = (record.submission = new Submission(record, resolve, reject));
+    scheduler.schedule(record, options?.delay ?? 0, options?.monitor);
+    return submission;
+  });
+}
+
+function applySubmitOptions(record: JobRecord, options: SubmitOptions): void {
+  checkObject('options', options);
+  const { manager, name, delay, monitor } = options;
+  if (manager !== undefined && schedulerOf(manager) !== record.scheduler) {
+    throw outOfRange('manager', 'the manager that submit is called on', manager);
+  }
+  if (name !== undefined) record.name = checkString('name', name);
+  if (delay !== undefined) checkDelay('delay', delay);
+  if (monitor !== undefined) checkMonitor('monitor', monitor);
+  applyOptions(record, options);
+}

@@ -1,0 +1,22 @@
+/** How a job that ends with an ERROR is tried again. */
+export interface RetryOptions {
+  /** The total number of attempts, the first included. */
+  readonly attempts: number;
+  /** The wait after the first attempt. Jitter shortens each wait by up to a quarter. Default: 100. */
+  readonly delay?: number | undefined;
+  /** How many times longer each wait is than the one before. Default: 2. */
+  readonly factor?: number | undefined;
+  /** The longest wait. Default: none. */
+  readonly maxDelay?: number | undefined;
+  /** Whether to try again, given what was thrown, or a `StatusError`, and the number of that attempt. Default: yes. */
+  readonly when?: ((error: unknown, attempt: number) => boolean) | undefined;
+}
+
+/** Times by the wall clock, such as `cron` from `umbra-jobs/cron` gives. */
+export interface Calendar {
+  /** The first time later than `after`, or `undefined` if there is none. */
+  next(after: Date): Date | undefined;
+}
+
+/** When a job runs again: every `rate` ms, `delay` ms after each end, or by a calendar. */
+export type Repeat = { readonly rate: number } | { readonly delay: number } | Calendar;

@@ -1,0 +1,83 @@
+import { checkLimit } from '../../host/arguments.js';
+import { precedes } from '../../host/ordered-queue.js';
+import { HELD, type Claim, type Gate } from '../../rules/claim.js';
+import { JobRecord } from '../job-record.js';
+import type { Scheduler } from '../scheduler.js';
+import type { Claimant } from '../ticket.js';
+import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../wait-options.js';
+import { Actor, findActor } from './actor.js';
+import { holdsOf, type WaitGraph } from './wait-graph.js';
+
+/** A gate with more claims than this is taken at its size, so that a producer's own backlog is not recounted. */
+const LONG_GATE = 1000;
+
+interface Producer {
+  readonly limit: number;
+  readonly actor: Actor | undefined;
+  release(): void;
+}
+
+/** The pending calls of `whenQueuedBelow`. */
+export class BackPressure {
+  readonly #producers = new Set<Producer>();
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly graph: WaitGraph,
+  ) {}
+
+  wait(limit: number, options: WaitOptions): Promise<void> {
+    return new Promise((resolve, reject) => {
+      checkLimit('n', limit);
+      checkWaitOptions(options);
+      if (this.scheduler.registry.queued < limit) return resolve();
+      const actor = findActor(this.scheduler, options.monitor);
+      const endWait = actor && this.graph.addQueueWait(actor);
+      const leave = (): void => {
+        if (!this.#producers.delete(producer)) return;
+        unwatch();
+        endWait?.();
+      };
+      const unwatch = watchWaitOptions(options, (error) => (leave(), reject(error)));
+      const producer = { limit, actor, release: () => (leave(), resolve()) };
+      this.#producers.add(producer);
+      this.scheduler.dispatcher.request();
+    });
+  }
+
+  releaseProducers(): void {
+    if (this.#producers.size === 0) return;
+    for (const producer of this.#producers) {
+      const { actor, limit } = producer;
+      const excess = this.scheduler.registry.queued - limit + 1;
+      if (excess <= 0 || (actor && this.#blocksAtLeast(actor, excess))) producer.release();
+    }
+  }
+
+  /** Whether `count` or more of the waiting jobs cannot start before `producer` goes on. */
+  #blocksAtLeast(producer: Actor, count: number): boolean {
+    if (producer.ended || !this.graph.mayBlockOthers(producer)) return false;
+    const blocked = new Set<Actor | Claim<Claimant>>([producer]);
+    const readFrom = new Map<Gate<Claimant>, Claim<Claimant>>();
+    let jobs = 0;
+    for (const blocker of blocked) {
+      const isActor = blocker instanceof Actor;
+      if (!isActor && blocker.owner instanceof JobRecord) {
+        if (++jobs >= count) return true;
+        // Other producers wait for this job, so what they block is blocked as well.
+        if (jobs === 1) for (const { actor } of this.#producers) if (actor && !actor.ended) blocked.add(actor);
+      }
+      for (const { waiter } of this.graph.waitsOn(isActor ? blocker.subject : blocker.owner) ?? []) blocked.add(waiter);
+      for (const claim of isActor ? holdsOf(blocker) : [blocker]) {
+        for (const gate of claim.opposingGates()) {
+          const earlier = readFrom.get(gate);
+          if (earlier && !precedes(claim, earlier)) continue;
+          if (isActor && gate.size > LONG_GATE && gate.size > count) return true;
+          readFrom.set(gate, claim);
+          for (const other of gate) if (other.rank !== HELD && precedes(claim, other)) blocked.add(other);
+        }
+      }
+    }
+    return false;
+  }
+}

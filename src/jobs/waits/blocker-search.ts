@@ -1,0 +1,84 @@
+import { precedes } from '../../host/ordered-queue.js';
+import { HELD, type Claim, type Gate } from '../../rules/claim.js';
+import { SlotPool } from '../throttle.js';
+import type { Claimant, Ticket } from '../ticket.js';
+import { Actor, actorOf } from './actor.js';
+
+/** Somebody who is running, or a place in line. */
+export type Blocker = Actor | Ticket;
+
+/** How far a search has read one gate, so that it reads no claim twice. */
+interface GateReader {
+  readonly claims: Iterator<Claim<Claimant>, void>;
+  next: Claim<Claimant> | void;
+}
+
+/** What a search for borrowers follows besides rules and waits. */
+export interface LendingSearch {
+  /** How many entries of one queue it reads. */
+  readonly breadth: number;
+  /** The tickets that a wait for the whole queue stands for. */
+  queueHeads(): Iterable<Ticket>;
+}
+
+/** Walks from somebody to all who block them, depth first, and visits each once. Nothing may change meanwhile. */
+export class BlockerSearch {
+  readonly #visited = new Set<Blocker | SlotPool>();
+  readonly #readers = new Map<Gate<Claimant>, GateReader>();
+  readonly #breadth: number;
+
+  constructor(private readonly forLending?: LendingSearch) {
+    this.#breadth = forLending?.breadth ?? Infinity;
+  }
+
+  *from(start: Blocker): Generator<Blocker, void> {
+    // An explicit stack, since a chain of waits can be deeper than the call stack.
+    const path: Iterator<Blocker | undefined, void>[] = [[start].values()];
+    for (let top = path.at(-1); top; top = path.at(-1)) {
+      const { done, value } = top.next();
+      if (done) path.pop();
+      if (!value || this.#visited.has(value)) continue;
+      this.#visited.add(value);
+      yield value;
+      path.push(value instanceof Actor ? this.#targetsOf(value) : this.#obstaclesOf(value));
+    }
+  }
+
+  *#targetsOf(actor: Actor): Generator<Blocker | undefined, void> {
+    for (const { ticket } of take(actor.queuedTargets, this.#breadth)) yield ticket;
+    for (const { target } of take(actor.startedTargets, this.#breadth)) yield actorOf(target);
+    if (actor.queueWaits > 0 && this.forLending) yield* this.forLending.queueHeads();
+  }
+
+  *#obstaclesOf(ticket: Ticket): Generator<Blocker | undefined, void> {
+    for (const gate of ticket.opposingGates()) {
+      for (const claim of this.#unreadClaimsAhead(gate, ticket)) {
+        yield claim.rank === HELD ? actorOf(claim.owner) : (claim as Ticket);
+      }
+    }
+    for (const pool of this.forLending ? ticket.throttles : []) {
+      if (!(pool instanceof SlotPool) || !pool.blocks() || this.#visited.has(pool)) continue;
+      this.#visited.add(pool);
+      for (const seat of take(pool.taken, this.#breadth)) yield* seat.occupants.map((run) => run.actor);
+    }
+  }
+
+  *#unreadClaimsAhead(gate: Gate<Claimant>, ticket: Ticket): Generator<Claim<Claimant>, void> {
+    let reader = this.#readers.get(gate);
+    if (reader === undefined) {
+      const claims = take(gate, this.#breadth);
+      this.#readers.set(gate, (reader = { claims, next: claims.next().value }));
+    }
+    for (let claim = reader.next; claim && precedes(claim, ticket); claim = reader.next) {
+      reader.next = reader.claims.next().value;
+      yield claim;
+    }
+  }
+}
+
+export function* take<Item>(items: Iterable<Item>, count: number): Generator<Item, void> {
+  for (const item of items) {
+    yield item;
+    if (--count === 0) return;
+  }
+}

@@ -1,0 +1,98 @@
+import { JobRecord } from '../job-record.js';
+import { ParkingLot } from '../parking-lot.js';
+import type { Scheduler } from '../scheduler.js';
+import type { Seat, SeatPool } from '../seat.js';
+import { SlotPool } from '../throttle.js';
+import { Ticket } from '../ticket.js';
+import type { Actor } from './actor.js';
+import { BlockerSearch, take, type LendingSearch } from './blocker-search.js';
+
+/**
+ * How many entries of one queue a lender looks at. The first alone is enough to avoid a hang, since a wait cannot
+ * end before it does. The limit keeps a fruitless search from growing with the backlog.
+ */
+const BREADTH = 256;
+
+/** Starts jobs on the workers and group slots of those who wait for them. */
+export class Lending implements LendingSearch {
+  readonly breadth = BREADTH;
+  /** The seats whose top occupant is waiting. */
+  readonly #offers = new Map<SeatPool, Set<Seat>>();
+  #offerCount = 0;
+
+  constructor(private readonly scheduler: Scheduler) {}
+
+  get offerCount(): number {
+    return this.#offerCount;
+  }
+
+  /** Must be called when a seat's top occupant has changed, or has begun or stopped waiting. */
+  review(seat: Seat): void {
+    const offers = this.#offers.get(seat.pool);
+    const onOffer = lenderOf(seat) !== undefined;
+    if (onOffer === (offers?.has(seat) ?? false)) return;
+    this.#offerCount += onOffer ? 1 : -1;
+    if (onOffer) this.#offers.set(seat.pool, (offers ?? new Set<Seat>()).add(seat));
+    else if (offers?.delete(seat) && offers.size === 0) this.#offers.delete(seat.pool);
+  }
+
+  /** Starts one job that lacks only what a lender can give. */
+  startBorrower(): boolean {
+    for (const [pool, seats] of this.#offers) {
+      if (!this.#isWanted(pool)) continue;
+      // Shared, since what one lender of this pool could not start, no other can.
+      const search = new BlockerSearch(this);
+      for (const seat of seats) {
+        for (const blocker of search.from(lenderOf(seat)!)) {
+          if (!(blocker instanceof Ticket) || blocker.findObstacle()) continue;
+          if (pool instanceof SlotPool && !blocker.throttles.includes(pool)) continue;
+          if (this.tryToStart(blocker, lenderOf(seat)!)) return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  /** Starts a job that `waiter` is blocked by, if each seat that it needs is free or can be borrowed. */
+  tryToStart(ticket: Ticket, waiter: Actor): boolean {
+    const { pool, suspended } = this.scheduler;
+    if (suspended || !(ticket.owner instanceof JobRecord)) return false;
+    const lacking = ticket.throttles.filter((throttle) => throttle.blocks());
+    if (!lacking.every((throttle) => throttle instanceof SlotPool)) return false;
+    const loans: Seat[] = [];
+    for (const needed of pool.hasFreeWorker ? lacking : [pool, ...lacking]) {
+      const loan = this.#findLoan(needed, ticket, waiter);
+      if (loan === undefined) return false;
+      loans.push(loan);
+    }
+    this.scheduler.start(ticket.owner, loans);
+    return true;
+  }
+
+  *queueHeads(): Generator<Ticket, void> {
+    yield* this.scheduler.line.heads();
+    for (const pool of this.#offers.keys()) {
+      if (pool instanceof SlotPool) yield* [...take(ParkingLot.parkedAt(pool), BREADTH)];
+    }
+  }
+
+  #isWanted(pool: SeatPool): boolean {
+    if (pool instanceof SlotPool) return pool.blocks();
+    return !this.scheduler.pool.hasFreeWorker && this.scheduler.line.heads().length > 0;
+  }
+
+  #findLoan(pool: SeatPool, ticket: Ticket, waiter: Actor): Seat | undefined {
+    const own = waiter.run?.seats.find((seat) => seat.pool === pool && lenderOf(seat) === waiter);
+    if (own) return own;
+    const search = new BlockerSearch(this);
+    for (const seat of this.#offers.get(pool) ?? []) {
+      for (const blocker of search.from(lenderOf(seat)!)) if (blocker === ticket) return seat;
+    }
+    return undefined;
+  }
+}
+
+function lenderOf(seat: Seat): Actor | undefined {
+  const actor = seat.occupants.at(-1)?.actor;
+  return actor?.isWaiting ? actor : undefined;
+}
