@@ -20,7 +20,7 @@ export class AnimationFrameExecutor implements Executor {
   #requestFrame(): void {
     this.#frameRequested = true;
     const hasFrames = typeof requestAnimationFrame === 'function';
-    const frame = hasFrames ? requestAnimationFrame(() => drain(true)) : undefined;
+    let frame: number | undefined;
     const timer = setTimeout(() => drain(false), hasFrames ? FRAME_TIMEOUT_MS : 0);
     const drain = (inFrame: boolean): void => {
       clearTimeout(timer);
@@ -28,6 +28,8 @@ export class AnimationFrameExecutor implements Executor {
       // With no frame there is nothing to draw, and the next timer may be a second away.
       this.#runBatch(inFrame ? FRAME_BUDGET_MS : FRAME_TIMEOUT_MS);
     };
+    // Last, since a test's stand-in may call back at once.
+    if (hasFrames) frame = requestAnimationFrame(() => drain(true));
   }
 
   #runBatch(budget: number): void {

@@ -1,5 +1,4 @@
 import { platform } from '#platform';
-import { soon } from '../host/event-loop.js';
 import { Fifo } from '../host/fifo.js';
 import { isolate } from '../host/isolation.js';
 import { EventLoopExecutor } from './event-loop-executor.js';
@@ -13,6 +12,8 @@ interface Posting {
 /** The UI executor in use. Tasks keep their order through it, even when the executor is replaced. */
 export class UIThread {
   readonly #postings = new Fifo<Posting>();
+  /** Holds back the tasks that must not run inline, where the executor in use would run them so. */
+  readonly #deferrals = new EventLoopExecutor();
   #depth = 0;
 
   constructor(
@@ -28,17 +29,7 @@ export class UIThread {
   post(task: () => unknown, mayRunInline: boolean, onRefused = this.onError): void {
     const posting: Posting = { task };
     this.#postings.push(posting);
-    let mustDefer = !mayRunInline;
-    const run = (): void => (mustDefer ? soon(run) : this.#runUpTo(posting));
-    isolate(
-      () => this.executor.execute(run),
-      (error) => {
-        posting.task = undefined;
-        while (this.#postings.size > 0 && this.#postings.first?.task === undefined) this.#postings.shift();
-        onRefused(error);
-      },
-    );
-    mustDefer = false;
+    this.#handOver(posting, mayRunInline, onRefused);
   }
 
   run(task: () => unknown): void {
@@ -52,6 +43,24 @@ export class UIThread {
     const { executor } = this;
     if (executor instanceof EventLoopExecutor && taskQueueOf(executor)?.size) executor.execute(callback);
     else callback();
+  }
+
+  #handOver(posting: Posting, mayRunInline: boolean, onRefused: (error: unknown) => void): void {
+    let mustDefer = !mayRunInline;
+    const run = (): void => {
+      if (!mustDefer) return this.#runUpTo(posting);
+      // Through the executor again, since it may wrap its tasks in a zone or a batch.
+      this.#deferrals.execute(() => posting.task && this.#handOver(posting, true, onRefused));
+    };
+    isolate(
+      () => this.executor.execute(run),
+      (error) => {
+        posting.task = undefined;
+        while (this.#postings.size > 0 && this.#postings.first?.task === undefined) this.#postings.shift();
+        onRefused(error);
+      },
+    );
+    mustDefer = false;
   }
 
   #runUpTo(last: Posting): void {
