@@ -122,14 +122,18 @@ export class SubMonitor implements IProgressMonitor {
   }
 
   #report(share: number): void {
-    // An ancestor that is done has already reported this share.
-    const fresh = Math.min(share, this.#unreported);
-    if (fresh === 0) return;
-    this.#unreported -= fresh;
-    if (this.#parent) return this.#parent.#report(fresh);
+    let top: SubMonitor | undefined;
+    let fresh = share;
+    do {
+      top = top ? top.#parent! : this;
+      // An ancestor that is done has already reported this share.
+      fresh = Math.min(fresh, top.#unreported);
+      if (fresh === 0) return;
+      top.#unreported -= fresh;
+    } while (top.#parent);
 
     const root = this.#root;
-    const units = Math.round(RESOLUTION - this.#unreported) - root.reported;
+    const units = Math.round(RESOLUTION - top.#unreported) - root.reported;
     root.reported += units;
     if (units > 0 && root.begun) root.monitor.worked(units);
   }

@@ -42,7 +42,7 @@ export class TaskProgress implements ProgressSink {
 
   worked(work: number): void {
     if (this.finished || !isAmount(work)) return;
-    if (this.#total === UNKNOWN) return this.#sink?.worked(work);
+    if (this.#total === UNKNOWN) return work < Infinity ? this.#sink?.worked(work) : undefined;
     const counted = Math.min(work * this.#scale, this.#total - this.#worked);
     if (!isAmount(counted)) return;
     this.#worked = Math.min(this.#worked + counted, this.#total);
