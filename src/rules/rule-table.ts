@@ -90,6 +90,7 @@ export class RuleTable<Owner> {
   /** A rule that throws counts as conflicting: a needless wait is harmless, a missed conflict is not. */
   conflict(a: Row<Owner>, b: Row<Owner>): boolean {
     const report = (error: unknown): void => this.#onRuleError(error, (a.custom ? a : b).gate.peek()?.owner);
-    return isolate(() => Boolean(conflicts(a.rule, b.rule)), report) ?? true;
+    // The answer reaches `isolate` as it is, so that the rejection of an async rule is caught too.
+    return isolate(() => conflicts(a.rule, b.rule) || false, report) !== false;
   }
 }
