@@ -1,0 +1,72 @@
+import { Job, JobManager, Status, UIJob, type IProgressMonitor } from 'umbra-jobs';
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+/** `typeOf(x).is<T>(true)` compiles only if `x` has exactly the type `T`. */
+declare function typeOf<Actual>(value: Actual): { is<Expected>(same: Same<Actual, Expected>): void };
+
+declare const flag: boolean;
+const manager = new JobManager();
+
+// @ts-expect-error The check itself can fail.
+typeOf(1 as number).is<string>(true);
+
+typeOf(Job.create('sync', () => 1 + 1)).is<Job<number>>(true);
+typeOf(Job.create('async', async () => ['a'])).is<Job<string[]>>(true);
+typeOf(Job.create('value or status', () => (flag ? Status.CANCEL_STATUS : 1 + 1))).is<Job<number>>(true);
+typeOf(Job.create('the same, async', async () => (flag ? Status.error('no') : new Date()))).is<Job<Date>>(true);
+typeOf(Job.create('status', () => Status.OK_STATUS).getValue()).is<undefined>(true);
+typeOf(
+  Job.create('value', () => 1 + 1)
+    .schedule()
+    .getValue(),
+).is<number | undefined>(true);
+typeOf(Job.create('join', () => 1).join()).is<Promise<Status>>(true);
+
+Job.create('follow-up', (monitor) => (typeOf(monitor).is<IProgressMonitor>(true), new Date()))
+  .andThen(({ result, value }) => {
+    typeOf(result).is<Status>(true);
+    typeOf(value).is<Date | undefined>(true);
+  })
+  .andThen(Job.create('another value type', () => 'text'));
+
+Job.create('listener', () => new Date()).addJobChangeListener({
+  done: ({ value }) => typeOf(value).is<Date | undefined>(true),
+});
+// @ts-expect-error Known fault: the event is untyped here, since a Job has a `done` too. Drop this line with the fix.
+Job.create('listener', () => new Date()).andThen({ done: (event) => event.value?.getTime() });
+
+Job.create<string>('callback', (_monitor, done) => {
+  done(Status.OK_STATUS, 'text');
+  // @ts-expect-error The value must be of the job's type.
+  done(Status.OK_STATUS, 1);
+  return Job.ASYNC_FINISH;
+});
+
+typeOf(manager.submit(() => 1 + 1)).is<Promise<number>>(true);
+typeOf(manager.submit(async () => (flag ? Status.CANCEL_STATUS : new Date()))).is<Promise<Date>>(true);
+typeOf(manager.submit(() => {})).is<Promise<void>>(true);
+typeOf(manager.currentJob()).is<Job | undefined>(true);
+
+class Count extends Job<number> {
+  state = 'mine';
+  private readonly record = 1;
+  name = 2;
+
+  async run() {
+    return flag ? this.record : Status.CANCEL_STATUS;
+  }
+}
+typeOf(new Count('count').andThen(() => {}).schedule()).is<Count>(true);
+export const jobs: Job[] = [new Count('count')];
+
+export class Wrong extends UIJob<number> {
+  // @ts-expect-error The body must give the job's value type.
+  runInUIThread() {
+    return 'text';
+  }
+}
+
+// @ts-expect-error Events are read-only.
+new Count('count').andThen((event) => (event.value = 1));
+// @ts-expect-error Only submit takes a delay as an option.
+Job.create('delay', () => {}, { delay: 1 });
