@@ -24,6 +24,7 @@ export class TimerHeap {
   #sequence = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #timerDueAt = Infinity;
+  #armedWith: unknown;
 
   /** Calls `ring`, which must not throw, after `delay`. An infinite delay sets no alarm. */
   set(delay: number, ring: () => void): Alarm | undefined {
@@ -31,6 +32,8 @@ export class TimerHeap {
     const alarm = new Alarm(now() + delay, this.#sequence++, ring);
     this.#alarms.push(alarm);
     if (alarm.rank < this.#timerDueAt) this.#arm(alarm.rank, delay);
+    // A test has swapped its fake timers, and the host timer went with the old ones.
+    else if (this.#armedWith !== setTimeout) this.#armFor(this.#alarms.peek()!);
     return alarm;
   }
 
@@ -41,9 +44,14 @@ export class TimerHeap {
     if (this.#alarms.size === 0) this.#disarm();
   }
 
+  #armFor(alarm: Alarm): void {
+    this.#arm(alarm.rank, Math.max(0, alarm.rank - now()));
+  }
+
   #arm(dueAt: number, delay: number): void {
     this.#disarm();
     this.#timerDueAt = dueAt;
+    this.#armedWith = setTimeout;
     const timeout = Math.min(Math.ceil(delay), LONGEST_TIMEOUT);
     this.#timer = platform.runDetached(() => setTimeout(() => this.#ringDueAlarms(), timeout));
   }
@@ -65,6 +73,6 @@ export class TimerHeap {
       this.clear(alarm);
       ring?.();
     }
-    if (alarm) this.#arm(alarm.rank, Math.max(0, alarm.rank - now()));
+    if (alarm) this.#armFor(alarm);
   }
 }

@@ -1,0 +1,52 @@
+import { getEventListeners } from 'node:events';
+import { expect, jest, test } from '@jest/globals';
+import { onAbort, onAnyAbort } from '../../src/host/abort-listeners.js';
+
+const listenersOn = (signal) => getEventListeners(signal, 'abort').length;
+
+test('a signal has one listener for all subscribers, and loses it with the last', () => {
+  const { signal } = new AbortController();
+  const [last, ...others] = Array.from({ length: 50 }, () => onAbort(signal, () => {}));
+  others.forEach((unsubscribe) => unsubscribe());
+  expect(listenersOn(signal)).toBe(1);
+  last();
+  expect(listenersOn(signal)).toBe(0);
+});
+
+test('unsubscribing twice does not touch a later subscriber', () => {
+  const controller = new AbortController();
+  const unsubscribe = onAbort(controller.signal, () => {});
+  unsubscribe();
+  const later = jest.fn();
+  onAbort(controller.signal, later);
+  unsubscribe();
+  controller.abort();
+  expect(later).toHaveBeenCalledTimes(1);
+});
+
+test('a subscriber removed during the abort is not called', () => {
+  const controller = new AbortController();
+  const log = [];
+  onAbort(controller.signal, () => removeSecond());
+  const removeSecond = onAbort(controller.signal, () => log.push('second'));
+  onAbort(controller.signal, () => log.push('third'));
+  controller.abort();
+  expect(log).toEqual(['third']);
+});
+
+test('a long chain of aborts does not overflow the stack', () => {
+  const chain = Array.from({ length: 5000 }, () => new AbortController());
+  chain.forEach(({ signal }, at) => onAbort(signal, () => chain[at + 1]?.abort()));
+  chain[0].abort();
+  expect(chain.at(-1).signal.aborted).toBe(true);
+});
+
+test('onAnyAbort names the signal that aborted, and lets go of all', () => {
+  const [a, b] = [new AbortController(), new AbortController()];
+  const heard = [];
+  const unsubscribe = onAnyAbort([a.signal, b.signal], (signal) => heard.push(signal.reason));
+  b.abort('b');
+  unsubscribe();
+  expect(heard).toEqual(['b']);
+  expect([listenersOn(a.signal), listenersOn(b.signal)]).toEqual([0, 0]);
+});
