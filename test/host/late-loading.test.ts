@@ -12,7 +12,7 @@ const program = `
   console.log(await manager.submit(look), await manager.ui.call(look));
 `;
 
-// In a process of its own, since Jest does not load a module in the context of whoever imports it.
+// In a process of its own, so that Node itself does the loading.
 test('the values of a request that first loads the library reach no later job or UI task', async () => {
   const { outputFiles } = await build({
     stdin: { contents: program, resolveDir: fileURLToPath(new URL('../..', import.meta.url)) },
