@@ -16,7 +16,7 @@ export function cron(expression: string, options: CronOptions = {}): Calendar {
   const { timezone } = options;
   if (timezone !== undefined) checkTimezone(timezone);
   const pattern = parse(expression, timezone);
-  return { next: (after) => nextAfter(pattern, after) };
+  return { next: (after) => pattern.nextRun(after) ?? undefined };
 }
 
 function checkTimezone(timeZone: string): void {
@@ -40,11 +40,4 @@ function parse(expression: string, timezone: string | undefined): Cron {
     problem = messageOf(error);
   }
   throw outOfRange('the cron expression', `valid (${problem})`, expression);
-}
-
-function nextAfter(pattern: Cron, after: Date): Date | undefined {
-  let next = pattern.nextRun(after);
-  // In the hour that the end of summer time repeats, croner can answer with a time from the first pass.
-  while (next && next <= after) next = pattern.nextRun(next);
-  return next ?? undefined;
 }

@@ -1,4 +1,4 @@
-import { checkDelay, checkObject, checkPeriod, hasMethod, wrongType } from '../../host/arguments.js';
+import { checkDelay, checkPeriod, hasMethod, wrongType } from '../../host/arguments.js';
 import { now } from '../../host/clock.js';
 import type { Calendar, Repeat } from './time-options.js';
 
@@ -13,9 +13,8 @@ export interface Series {
 }
 
 export function createSeries(repeat: Repeat): Series {
-  checkObject('repeat', repeat);
   if (hasMethod(repeat, 'next')) return new CalendarSeries(repeat as Calendar);
-  const { rate, delay } = repeat as { rate?: number; delay?: number };
+  const { rate, delay } = (repeat ?? {}) as { rate?: number; delay?: number };
   if ((rate === undefined) === (delay === undefined))
     throw wrongType('repeat', '{ rate }, { delay } or cron(…)', repeat);
   if (rate !== undefined) return new RateSeries(checkPeriod('repeat.rate', rate));
@@ -82,8 +81,10 @@ class CalendarSeries implements Series {
   #aimAfter(time: number): number | undefined {
     const next = this.calendar.next(new Date(time));
     if (next === undefined) return undefined;
-    if (!(next.getTime() > time))
-      throw wrongType("the calendar's next time", 'a date after the one given', String(next));
+    const isDate = hasMethod(next, 'getTime');
+    if (!isDate || !(next.getTime() > time)) {
+      throw wrongType("the calendar's next time", 'a date after the one given', isDate ? String(next) : next);
+    }
     this.#dueAt = next.getTime();
     return Math.max(0, this.#dueAt - Date.now());
   }

@@ -14,18 +14,25 @@ export class RunTimeout {
   constructor(run: JobRun, timeout: number) {
     this.#run = run;
     this.#alarm = run.record.scheduler.timers.set(timeout, () => {
-      if (run.cancelRequested) return;
+      if (run.wasCanceled) return;
       this.#error = new TimeoutError(`Job ${quote(run.record.name)} timed out after ${timeout} ms`);
       run.askToStop(this.#error);
     });
   }
 
+  stop(): void {
+    this.#run.record.scheduler.timers.clear(this.#alarm);
+  }
+
   /** Stops the clock. If the time ran out, that replaces whatever the body ended with. */
   apply(outcome: Outcome): Outcome {
-    this.#run.record.scheduler.timers.clear(this.#alarm);
-    const error = this.#error;
+    this.stop();
+    let error = this.#error;
     if (error === undefined) return outcome;
-    if (outcome.result.severity === Status.ERROR) error.cause = outcome.thrown?.error ?? outcome.result;
+    if (outcome.result.severity === Status.ERROR) {
+      // A new error, since the failure may have the signal's reason as its own cause.
+      error = new TimeoutError(error.message, { cause: outcome.thrown?.error ?? outcome.result });
+    }
     return { result: Status.error(error.message, error), value: undefined, thrown: { error } };
   }
 }
