@@ -1,4 +1,4 @@
-import { outOfRange, quote } from '../../host/arguments.js';
+import { outOfRange, quote, wrongType } from '../../host/arguments.js';
 import { MultiStatus, Status } from '../../progress/status.js';
 import type { JobRecord } from '../job-record.js';
 import { NONE, WAITING, type JobState } from '../job-state.js';
@@ -117,9 +117,17 @@ export class GroupRecord {
     this.round = undefined;
     const { errors, events } = this.scheduler;
     const results = Array<Status>(round.succeeded).fill(Status.OK_STATUS).concat(round.otherResults);
-    const computed = errors.guard(undefined, () => this.group['computeGroupResult'](results));
-    const result = (this.result = computed instanceof MultiStatus ? computed : summarize(this.name, results));
+    const result = (this.result =
+      errors.guard(undefined, () => this.#askForResult(results)) ?? summarize(this.name, results));
     events.afterListeners(() => round.joiners.forEach((joiner) => joiner(result)));
+  }
+
+  #askForResult(results: readonly Status[]): MultiStatus {
+    const computed: unknown = this.group['computeGroupResult'](results);
+    if (computed instanceof MultiStatus) return computed;
+    // An async hook is refused, but its rejection must not go unhandled.
+    this.scheduler.errors.guard(undefined, () => computed);
+    throw wrongType('the result of computeGroupResult', 'a MultiStatus', computed);
   }
 }
 
