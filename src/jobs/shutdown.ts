@@ -5,7 +5,11 @@ import { RUNNING, SLEEPING, WAITING } from './job-state.js';
 import type { Job } from './job.js';
 import type { ShutdownOptions } from './manager-options.js';
 import type { Scheduler } from './scheduler.js';
-import { findActor, jobOfActor } from './waits/actor.js';
+import { findActor, type Actor } from './waits/actor.js';
+import { BlockerSearch, type Blocker } from './waits/blocker-search.js';
+
+/** The jobs and callbacks that are inside a call of `shutdown`, and so cannot end before it. */
+const callers = new WeakSet<Blocker>();
 
 export function shutDown(scheduler: Scheduler, options: ShutdownOptions): Promise<Job[]> {
   return new Promise((resolve) => {
@@ -17,8 +21,11 @@ export function shutDown(scheduler: Scheduler, options: ShutdownOptions): Promis
 
 /** One call of `shutdown`. A later call can cut an earlier one's drain short. */
 class Shutdown {
-  /** The job that asked, which cannot end first. */
-  #caller: JobRecord | undefined;
+  #hasCaller = false;
+  /** The jobs that have gone to sleep since the last check. */
+  readonly #newSleepers: JobRecord[] = [];
+  /** Sleepers that may have an alarm. One that has none is dropped, so that it is looked at only once. */
+  readonly #sleepers: JobRecord[] = [];
   #cleanUps: (() => void)[] = [];
   #checkRequested = false;
 
@@ -31,27 +38,38 @@ class Shutdown {
     const { scheduler } = this;
     const deadline = scheduler.timers.set(timeout, () => this.#end());
     this.#cleanUps.push(() => scheduler.timers.clear(deadline));
-    this.#cleanUps.push(scheduler.observe({ stateChanged: () => this.#requestCheck() }));
+    this.#cleanUps.push(scheduler.observe({ stateChanged: (record) => this.#noteChange(record) }));
     const actor = findActor(scheduler, undefined);
-    this.#caller = jobOfActor(actor);
-    if (actor) this.#cleanUps.push(scheduler.coordinate().graph.addQueueWait(actor));
+    if (actor) this.#addCaller(actor);
     if (drain && scheduler.admission !== 'closed') this.#beginDrain();
     else this.#cancelAll();
     this.#requestCheck();
+  }
+
+  #addCaller(actor: Actor): void {
+    this.#hasCaller = true;
+    this.#cleanUps.push(this.scheduler.coordinate().graph.addQueueWait(actor));
+    for (const caller of actor.lineage()) {
+      callers.add(caller);
+      this.#cleanUps.push(() => callers.delete(caller));
+    }
   }
 
   #beginDrain(): void {
     const { scheduler } = this;
     scheduler.admission = 'draining';
     scheduler.suspended = false;
-    for (const record of scheduler.registry.find(undefined)) {
-      if (record.rare?.series && record.state === SLEEPING) scheduler.cancel(record);
-    }
+    for (const record of scheduler.registry.inState(SLEEPING)) this.#newSleepers.push(record);
   }
 
   #cancelAll(): void {
     this.scheduler.admission = 'closed';
     for (const record of this.scheduler.registry.find(undefined)) this.scheduler.cancel(record);
+  }
+
+  #noteChange(record: JobRecord): void {
+    if (record.state === SLEEPING) this.#newSleepers.push(record);
+    this.#requestCheck();
   }
 
   /** Waits for reruns and for listeners first, since either may schedule a follow-up. */
@@ -61,18 +79,40 @@ class Shutdown {
     soon(() =>
       this.scheduler.events.afterListeners(() => {
         this.#checkRequested = false;
+        this.#sortNewSleepers();
         if (!this.#hasWorkLeft()) this.#end();
       }),
     );
   }
 
+  /** Ends the series that sleep between runs. A run that sleeps between attempts goes on. */
+  #sortNewSleepers(): void {
+    for (const record of this.#newSleepers.splice(0)) {
+      if (record.state !== SLEEPING) continue;
+      if (record.rare?.series && !record.rare.retry?.hasRetried) this.scheduler.cancel(record);
+      else this.#sleepers.push(record);
+    }
+  }
+
   #hasWorkLeft(): boolean {
+    // A sleeper with no alarm does not count, since only other work could wake it.
+    if (this.#newSleepers.length > 0 || this.#hasSleeperWithAlarm()) return true;
     const { registry } = this.scheduler;
-    if (registry.count(RUNNING) > (this.#caller?.state === RUNNING ? 1 : 0)) return true;
-    // With nothing running, nobody is left to wake a sleeper or to free a rule that the caller holds.
-    for (const { rare } of registry.inState(SLEEPING)) if (rare?.alarm) return true;
-    for (const { ticket } of registry.inState(WAITING)) if (!this.#caller || !ticket?.findObstacle()) return true;
+    if (!this.#hasCaller) return registry.count(RUNNING) + registry.count(WAITING) > 0;
+    // The quick answers first, since a search can be as long as the line.
+    for (const { run } of registry.inState(RUNNING)) {
+      if (!run?.actor || !(run.actor.isWaiting || callers.has(run.actor))) return true;
+    }
+    for (const { ticket } of registry.inState(WAITING)) if (!ticket!.findObstacle()) return true;
+    for (const { run } of registry.inState(RUNNING)) if (!isBlockedByCaller(run!.actor!)) return true;
+    for (const { ticket } of registry.inState(WAITING)) if (!isBlockedByCaller(ticket!)) return true;
     return false;
+  }
+
+  #hasSleeperWithAlarm(): boolean {
+    const sleepers = this.#sleepers;
+    while (sleepers.length > 0 && !sleepers.at(-1)!.rare?.alarm?.live) sleepers.pop();
+    return sleepers.length > 0;
   }
 
   #end(): void {
@@ -82,4 +122,9 @@ class Shutdown {
     const { events, registry } = this.scheduler;
     events.afterListeners(() => this.resolve(Array.from(registry.inState(RUNNING), (record) => record.publicJob)));
   }
+}
+
+function isBlockedByCaller(start: Blocker): boolean {
+  for (const blocker of new BlockerSearch().from(start)) if (callers.has(blocker)) return true;
+  return false;
 }
