@@ -9,6 +9,9 @@ import type { Job } from './job.js';
 
 export type ErrorHandler = (status: Status, job?: Job) => unknown;
 
+/** A handler that keeps causing the failure it is told of, as by showing it on a broken UI, is passed over. */
+const MOST_NESTED_REPORTS = 3;
+
 function logError(status: Status, job?: Job): void {
   const subject = job ? `Error in job ${quote(job.getName())}` : 'Error in a job manager callback';
   console.error('%s: %s', subject, quote(status.message), ...(status.cause === undefined ? [] : [status.cause]));
@@ -17,6 +20,7 @@ function logError(status: Status, job?: Job): void {
 /** Takes failures to the manager's `onError`, and to the console if that fails too. */
 export class ErrorReporter {
   readonly #onError: ErrorHandler;
+  #depth = 0;
 
   constructor(onError: ErrorHandler = logError) {
     this.#onError = onError;
@@ -32,7 +36,9 @@ export class ErrorReporter {
       // Should the console throw as well, there is nobody left to tell.
       isolate(log, () => {});
     };
-    platform.runDetached(() => isolate(() => this.#onError(status, job), onHandlerFailure));
+    const handler = this.#depth++ < MOST_NESTED_REPORTS ? this.#onError : logError;
+    platform.runDetached(() => isolate(() => handler(status, job), onHandlerFailure));
+    this.#depth--;
   }
 
   reportThrown(error: unknown, record?: JobRecord): void {

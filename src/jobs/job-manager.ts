@@ -56,7 +56,7 @@ export class JobManager {
 
   /** Cancels the jobs of `family`, or all jobs. */
   cancel(family?: unknown): void {
-    for (const record of this.#scheduler.registry.find(family)) this.#scheduler.cancel(record);
+    this.#scheduler.cancelFamily(family);
   }
 
   /** Puts the jobs of `family`, or all jobs, to sleep. Running ones go on. */
@@ -186,6 +186,9 @@ export class JobManager {
 
   /** Changes the UI executor. Tasks that are already queued keep their order. */
   setUIExecutor(executor: Executor): void {
+    if (GuardedUI.postsTo(executor, this.#scheduler.ui)) {
+      throw wrongType('executor', "something other than this manager's ui, which only passes tasks on", executor);
+    }
     this.#scheduler.ui.executor = checkExecutor('executor', executor);
   }
 }

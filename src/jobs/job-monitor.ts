@@ -20,12 +20,12 @@ export class JobMonitor extends TrackingMonitor {
   connectToProvider(record: JobRecord): void {
     const { errors, progressProvider } = record.scheduler;
     const share = record.rare?.progressShare;
-    const provided = errors.guard(record, () =>
+    const create = (): unknown =>
       share
         ? progressProvider?.createMonitor(record.publicJob, share.providedGroup, share.ticks)
-        : progressProvider?.createMonitor(record.publicJob),
-    );
-    if (provided) this.connect(new MonitorLink(provided, (error) => errors.reportThrown(error, this.#record)));
+        : progressProvider?.createMonitor(record.publicJob);
+    const link = MonitorLink.to(create, (error) => errors.reportThrown(error, this.#record));
+    if (link) this.connect(link);
   }
 
   detach(): void {

@@ -66,7 +66,7 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
 export function setGroup(record: JobRecord, group: GroupRecord | undefined): void {
   group?.bindTo(record.scheduler);
   const { extras } = record;
-  const others = extras.throttles.filter((throttle) => !extras.group?.throttles.includes(throttle));
+  const others = (extras.throttles ?? []).filter((throttle) => !extras.group?.throttles.includes(throttle));
   extras.throttles = others.length === 0 && group ? group.throttles : [...others, ...(group?.throttles ?? [])];
   extras.group = group;
 }

@@ -26,8 +26,6 @@ export interface Rerun {
   readonly isRepeat: boolean;
 }
 
-const NO_THROTTLES: readonly Throttle[] = [];
-
 /** What most jobs never need. It is kept apart so that a million plain jobs do not pay for it. */
 export class JobExtras {
   family: unknown;
@@ -38,7 +36,7 @@ export class JobExtras {
   listeners: ListenerList | undefined;
   progressShare: ProgressShare | undefined;
   group: GroupRecord | undefined;
-  throttles = NO_THROTTLES;
+  throttles: readonly Throttle[] | undefined;
   timeout: number | undefined;
   retry: Retry | undefined;
   series: Series | undefined;
@@ -100,8 +98,8 @@ export class JobRecord {
     return (this.rare ??= new JobExtras());
   }
 
-  get throttles(): readonly Throttle[] {
-    return this.rare?.throttles ?? NO_THROTTLES;
+  get throttles(): readonly Throttle[] | undefined {
+    return this.rare?.throttles;
   }
 
   get publicJob(): Job {

@@ -44,7 +44,7 @@ export class JobRun {
     const { scheduler, rare } = this.record;
     const seatIn = (pool: SeatPool): Seat => (loans?.find((loan) => loan.pool === pool) ?? pool.take()).enter(this);
     this.worker = seatIn(scheduler.pool);
-    this.slots = rare?.throttles.filter((throttle) => throttle instanceof SlotPool).map(seatIn);
+    this.slots = rare?.throttles?.filter((throttle) => throttle instanceof SlotPool).map(seatIn);
   }
 
   start(): void {
@@ -86,9 +86,13 @@ export class JobRun {
     if (this.#askedToStop) return;
     this.#askedToStop = true;
     const { record } = this;
-    this.monitor.cancel(reason);
-    if (this.stage !== 'ended' && record.job)
+    this.#timeout?.stop();
+    // Detached, or abort listeners and the hook would pass for a part of whichever job did the cancelling.
+    platform.runDetached(() => {
+      this.monitor.cancel(reason);
+      if (this.stage === 'ended' || !record.job) return;
       record.scheduler.errors.guard(record, () => record.publicJob['canceling']());
+    });
   }
 
   /** Gives back all that the run holds. */

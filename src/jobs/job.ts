@@ -152,12 +152,15 @@ export abstract class Job<Value = unknown> {
     this.#record.run?.done(status, value);
   }
 
-  /**
-   * Calls a function or listener at every `done`, on the UI executor unless another is given.
-   * Given a job, schedules it unless the result is ERROR or CANCEL.
-   */
+  /** Calls a function or listener at every `done`, whatever the result, on the UI executor unless another is given. */
+  andThen(followUp: ((event: JobDoneEvent<Value>) => unknown) | JobChangeListener<Value>, executor?: Executor): this;
+  /** Schedules another job each time that this one ends, unless the result is ERROR or CANCEL. */
   andThen(
-    followUp: ((event: JobDoneEvent<Value>) => unknown) | JobChangeListener<Value> | Job,
+    followUp: Job | ((event: JobDoneEvent<Value>) => unknown) | JobChangeListener<Value>,
+    executor?: Executor,
+  ): this;
+  andThen(
+    followUp: Job | ((event: JobDoneEvent<Value>) => unknown) | JobChangeListener<Value>,
     executor?: Executor,
   ): this {
     if (followUp instanceof Job) {

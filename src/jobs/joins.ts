@@ -4,6 +4,7 @@ import type { JobRecord } from './job-record.js';
 import { NONE, RUNNING } from './job-state.js';
 import type { Scheduler } from './scheduler.js';
 import { checkWaitOptions, monitorIn, watchWaitOptions, type WaitOptions } from './wait-options.js';
+import { schedulerOfCaller } from './waits/actor.js';
 import { watchedPromise, type Awaitable } from './waits/watched-promise.js';
 
 /** A join that is under way. */
@@ -70,7 +71,9 @@ export function joinFamily(scheduler: Scheduler, family: unknown, options: WaitO
 }
 
 export function joinGroup(group: GroupRecord, options: WaitOptions): Promise<MultiStatus> {
-  const { scheduler, round, members } = group;
+  const { round, members } = group;
+  // A group that has had no member yet will most likely get them from the caller's manager.
+  const scheduler = (group.isBound ? undefined : schedulerOfCaller(monitorIn(options))) ?? group.scheduler;
   return join(scheduler, options, (resolve) => {
     const result = group.result ?? new MultiStatus(group.name, []);
     if (round === undefined) return joinNobody(scheduler, () => resolve(result));

@@ -24,7 +24,8 @@ export function outcomeOfReturn(returned: unknown): Outcome {
 
 export function outcomeOfThrow(error: unknown, monitor?: IProgressMonitor): Outcome {
   const canceled =
-    error instanceof OperationCanceledError ||
+    // The name comes first because `instanceof` itself throws on a revoked proxy.
+    (fieldOf(error, 'name') !== undefined && error instanceof OperationCanceledError) ||
     (monitor?.isCanceled() && (fieldOf(error, 'name') === 'AbortError' || error === monitor.signal.reason));
   const result = canceled ? Status.CANCEL_STATUS : Status.error(messageOf(error), error);
   return { result, value: undefined, thrown: { error } };

@@ -11,8 +11,11 @@ export class ProgressGroup extends TrackingMonitor {
     super();
     this.#scheduler = scheduler;
     const { errors, progressProvider } = scheduler;
-    const provided = errors.guard(undefined, () => progressProvider?.createProgressGroup?.());
-    if (provided) this.connect(new MonitorLink(provided, (error) => errors.reportThrown(error)));
+    const link = MonitorLink.to(
+      () => progressProvider?.createProgressGroup?.(),
+      (error) => errors.reportThrown(error),
+    );
+    if (link) this.connect(link);
   }
 
   protected progressed(): void {

@@ -55,6 +55,8 @@ export class Scheduler {
   /** Absent until something waits, so that other programs do not pay for it. */
   coordination: Coordination | undefined;
   admission: 'open' | 'draining' | 'closed' = 'open';
+  /** Jobs that have ended, and whose listeners are being told before they are scheduled again. */
+  readonly #betweenRuns = new Set<JobRecord>();
   #suspended = false;
 
   constructor(settings: ManagerSettings, faces: JobFaces) {
@@ -119,6 +121,11 @@ export class Scheduler {
     run.cancelRequested = true;
     if (run.stage !== 'aboutToRun') run.askToStop(reason);
     return false;
+  }
+
+  cancelFamily(family: unknown): void {
+    const betweenRuns = [...this.#betweenRuns].filter((record) => this.registry.belongsTo(record, family));
+    for (const record of [...betweenRuns, ...this.registry.find(family)]) this.cancel(record);
   }
 
   /** Returns false if the job is running. */
@@ -258,6 +265,7 @@ export class Scheduler {
     group?.noteResult(result);
     this.events.queue(record, 'done', undefined, result, value);
     record.context = undefined;
+    if (rare?.rerun) this.#betweenRuns.add(record);
 
     // From here on users' code runs, and may schedule the job again.
     submission?.settle(outcome);
@@ -267,6 +275,7 @@ export class Scheduler {
     this.events.flush();
     if (result.severity === Status.ERROR && !submission) this.errors.report(result, record);
     if (joiners) this.events.afterListeners(() => joiners.forEach((joiner) => joiner(result)));
+    if (rare) this.#betweenRuns.delete(record);
     if (rare?.rerun && record.state === NONE) this.#rerun(record, rare.rerun);
     if (releaseGroup) this.events.afterHandOver(releaseGroup);
   }

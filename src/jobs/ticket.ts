@@ -1,6 +1,7 @@
 import type { OrderedQueue } from '../host/ordered-queue.js';
 import { Claim, type ObstacleWatcher } from '../rules/claim.js';
 import type { JobRecord } from './job-record.js';
+import type { ParkingRow } from './parking-lot.js';
 import type { RuleScope } from './scopes/rule-scope.js';
 import type { Throttle } from './throttle.js';
 
@@ -13,14 +14,16 @@ export interface Obstacle {
   blocks(ticket: Ticket): boolean;
 }
 
+const NO_THROTTLES: readonly Throttle[] = [];
+
 /** A place in the waiting line. */
 export class Ticket extends Claim<Claimant> {
   /** The lane or parking row that it stands in. */
   queue: OrderedQueue<Ticket> | undefined;
-  /** The row that sent it back to its lane, and that sends the next when this one has moved on. */
-  sentBy: { sendFirst(): void } | undefined;
+  /** The rows that sent it back to its lane. Each sends its next ticket when this one has moved on. */
+  sentBy: ParkingRow[] | undefined;
 
   get throttles(): readonly Throttle[] {
-    return this.owner.throttles;
+    return this.owner.throttles ?? NO_THROTTLES;
   }
 }

@@ -43,7 +43,7 @@ export class WaitingLine {
     ticket.queue = ticket.sentBy = undefined;
     ticket.withdraw();
     queue?.noteDeparture();
-    sentBy?.sendFirst();
+    if (sentBy) for (const row of sentBy) row.sendFirst();
   }
 
   /** The ticket that should get the next free worker. */
@@ -102,11 +102,8 @@ function firstUnblocked(lane: OrderedQueue<Ticket>): Ticket | undefined {
   for (let ticket = lane.peek(); ticket; ticket = lane.peek()) {
     const obstacle = ticket.findObstacle() ?? ticket.throttles.find(isClosed);
     if (obstacle === undefined) return ticket;
-    const { sentBy } = ticket;
-    ticket.sentBy = undefined;
     lane.shift();
     ParkingLot.park(ticket, lane, obstacle);
-    sentBy?.sendFirst();
   }
   return undefined;
 }

@@ -36,5 +36,7 @@ export function fieldOf(thrown: unknown, field: string): unknown {
 /** @internal */
 export function messageOf(thrown: unknown): string {
   const message = typeof thrown === 'string' ? thrown : fieldOf(thrown, 'message') || fieldOf(thrown, 'name');
-  return typeof message === 'string' ? message : `Threw ${describe(thrown)}`;
+  return typeof message === 'string'
+    ? message
+    : `Threw ${typeof thrown === 'object' && thrown !== null ? 'an object' : describe(thrown)}`;
 }

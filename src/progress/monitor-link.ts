@@ -1,6 +1,6 @@
 import { onAbort } from '../host/abort-listeners.js';
-import { isolate } from '../host/isolation.js';
-import type { IProgressMonitor } from './progress-monitor.js';
+import { isolate, isThenable } from '../host/isolation.js';
+import { checkMonitor, type IProgressMonitor } from './progress-monitor.js';
 import type { ProgressSink } from './task-progress.js';
 
 /** The connection to a monitor that the application supplied, whose failures must not reach the work. */
@@ -11,6 +11,20 @@ export class MonitorLink implements ProgressSink {
     readonly monitor: IProgressMonitor,
     private readonly onFailure: (error: unknown) => void,
   ) {}
+
+  /** Links to the monitor that `create` gives, if it gives one. */
+  static to(create: () => unknown, onFailure: (error: unknown) => void): MonitorLink | undefined {
+    const check = (provided: unknown): MonitorLink =>
+      new MonitorLink(checkMonitor("the provider's monitor", provided), onFailure);
+    const provided = isolate(create, onFailure);
+    // A promise is no monitor either, but if it rejects then that is the error worth telling.
+    if (isThenable(provided))
+      provided.then(
+        () => isolate(() => check(provided), onFailure),
+        () => {},
+      );
+    return provided === undefined || isThenable(provided) ? undefined : isolate(() => check(provided), onFailure);
+  }
 
   /** Calls `onCancel` when the monitor is cancelled, until `unwatch`. */
   watch(onCancel: () => void): void {

@@ -19,6 +19,11 @@ export class Claim<Owner> implements Ordered {
     readonly sequence: number,
   ) {}
 
+  /** False if the part of its rule that was last found blocked is known to be exclusive. */
+  get mayShare(): boolean {
+    return this.stakes?.[this.blockedStake]?.shared ?? true;
+  }
+
   /** Leaves the index, and tells those who watch the gates that it stood at. */
   withdraw(): void {
     const stakes = this.stakes;
@@ -51,6 +56,7 @@ export class Claim<Owner> implements Ordered {
 
 /** One part of a claim's rule, as it is entered in the index. */
 export interface Stake<Owner> {
+  readonly shared?: boolean;
   /** Stands `claim` at this stake's gates. */
   enter(claim: Claim<Owner>): void;
   /** Takes note that a claim which had entered is no longer live. */
@@ -71,6 +77,11 @@ export class Gate<Owner> extends OrderedQueue<Claim<Owner>> {
   blocks(claim: Claim<Owner>): boolean {
     const first = this.peek();
     return first !== undefined && precedes(first, claim);
+  }
+
+  /** Whether every claim that conflicts with those at `other` also does with those here. If unsure, says no. */
+  covers(_other: Gate<Owner>, _claimMayShare: boolean): boolean {
+    return false;
   }
 
   leave(): void {

@@ -1,5 +1,19 @@
 import { Gate, type Claim, type Stake } from './claim.js';
 
+class NodeGate<Owner> extends Gate<Owner> {
+  constructor(private readonly node: RuleNode<Owner>) {
+    super();
+  }
+
+  override covers(other: Gate<Owner>, claimMayShare: boolean): boolean {
+    const { node } = this;
+    if (node.exclusiveHere !== this && (claimMayShare || node.sharedHere !== this)) return false;
+    let at = other instanceof NodeGate ? (other as NodeGate<Owner>).node : undefined;
+    while (at && at !== node) at = at.parent;
+    return at === node;
+  }
+}
+
 /** A key, or one segment of a path. It exists only while a claim stands at or below it. */
 export class RuleNode<Owner> {
   children: Map<unknown, RuleNode<Owner>> | undefined;
@@ -36,15 +50,17 @@ export class RuleNode<Owner> {
 export class NodeStake<Owner> implements Stake<Owner> {
   constructor(
     private readonly node: RuleNode<Owner>,
-    private readonly shared: boolean,
+    readonly shared: boolean,
   ) {}
 
   enter(claim: Claim<Owner>): void {
     const { node, shared } = this;
-    (shared ? (node.sharedHere ??= new Gate()) : (node.exclusiveHere ??= new Gate())).push(claim);
+    (shared ? (node.sharedHere ??= new NodeGate(node)) : (node.exclusiveHere ??= new NodeGate(node))).push(claim);
     node.claimCount++;
     for (let above = node.parent; above; above = above.parent) {
-      (shared ? (above.sharedBelow ??= new Gate()) : (above.exclusiveBelow ??= new Gate())).push(claim);
+      (shared ? (above.sharedBelow ??= new NodeGate(above)) : (above.exclusiveBelow ??= new NodeGate(above))).push(
+        claim,
+      );
       above.claimCount++;
     }
   }

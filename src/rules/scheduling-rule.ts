@@ -24,7 +24,8 @@ export function checkRule(name: string, value: unknown): ISchedulingRule {
   }
   const rule = value as ISchedulingRule;
   if (!rule.contains(rule)) {
-    throw new TypeError(`Expected ${name} to contain itself, got ${describeRule(rule)}, whose contains() says no`);
+    const message = `Expected ${name} to contain itself, got ${describeRule(rule)}, whose contains() says no`;
+    throw Object.assign(new TypeError(message), { code: 'ERR_INVALID_ARG_TYPE' });
   }
   return rule;
 }

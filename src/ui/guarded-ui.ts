@@ -24,6 +24,10 @@ export class GuardedUI implements UIContext {
     return executor instanceof GuardedUI ? executor.#signals : [];
   }
 
+  static postsTo(executor: object, thread: UIThread): boolean {
+    return executor instanceof GuardedUI && executor.#thread === thread;
+  }
+
   guardOn(signal: AbortSignal): UIContext {
     return new GuardedUI(this.#thread, this.#timers, [...this.#signals, checkSignal('signal', signal)]);
   }

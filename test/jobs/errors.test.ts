@@ -113,7 +113,7 @@ test('a throw from createMonitor goes to onError once, and the job runs', async 
   expect(await causesWhenProviderFails(throwing(error))).toEqual([error]);
 });
 
-test.failing('a rejection from createMonitor goes to onError once, and the job runs', async () => {
+test('a rejection from createMonitor goes to onError once, and the job runs', async () => {
   expect(await causesWhenProviderFails(() => Promise.reject(error))).toEqual([error]);
 });
 
@@ -127,19 +127,16 @@ test('a listener that throws, also from getExecutor, does not keep events from t
   expect([later.log.at(-1), causes()]).toEqual(['done', [error, error]]);
 });
 
-test.failing(
-  'an onError that shows errors on a UI executor which throws does not recurse until the stack is full',
-  () => {
-    jest.spyOn(console, 'error').mockImplementation(() => {});
-    let calls = 0;
-    const { manager } = setUp({
-      uiExecutor: { execute: throwing(error) },
-      onError: () => (calls++, manager.ui.asyncExec(() => {})),
-    });
-    manager.ui.asyncExec(() => {});
-    expect(calls).toBeLessThan(10);
-  },
-);
+test('an onError that shows errors on a UI executor which throws does not recurse until the stack is full', () => {
+  jest.spyOn(console, 'error').mockImplementation(() => {});
+  let calls = 0;
+  const { manager } = setUp({
+    uiExecutor: { execute: throwing(error) },
+    onError: () => (calls++, manager.ui.asyncExec(() => {})),
+  });
+  manager.ui.asyncExec(() => {});
+  expect(calls).toBeLessThan(10);
+});
 
 test('each error class has a stable code', () => {
   const errors = [new OperationCanceledError(), new StatusError(Status.CANCEL_STATUS), new QueueFullError('full')];
@@ -185,4 +182,10 @@ test('a function that returns a promise rejects instead of throwing', async () =
   await expect(manager.join('f', { signal: 7 as any })).rejects.toThrow(TypeError);
   await expect(job('a').join(null as any)).rejects.toThrow(TypeError);
   expect(manager.find()).toEqual([]);
+});
+
+test("a manager's own ui is refused as its executor, since it would pass tasks to itself", () => {
+  const { manager } = setUp();
+  expect(() => manager.setUIExecutor(manager.ui)).toThrow(TypeError);
+  expect(() => manager.setUIExecutor(manager.ui.guardOn(new AbortController().signal))).toThrow(TypeError);
 });

@@ -32,7 +32,6 @@ Job.create('follow-up', (monitor) => (typeOf(monitor).is<IProgressMonitor>(true)
 Job.create('listener', () => new Date()).addJobChangeListener({
   done: ({ value }) => typeOf(value).is<Date | undefined>(true),
 });
-// @ts-expect-error Known fault: the event is untyped here, since a Job has a `done` too. Drop this line with the fix.
 Job.create('listener', () => new Date()).andThen({ done: (event) => event.value?.getTime() });
 
 Job.create<string>('callback', (_monitor, done) => {

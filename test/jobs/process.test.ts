@@ -63,7 +63,7 @@ describe('a process', () => {
     expect(printed).toEqual([6]);
   });
 
-  test.failing('goes on after a job throws a revoked proxy', async () => {
+  test('goes on after a job throws a revoked proxy', async () => {
     const printed = await runInChild(`
       const manager = new JobManager({ onError() {} });
       const { proxy, revoke } = Proxy.revocable({}, {});

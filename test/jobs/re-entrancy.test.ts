@@ -89,16 +89,13 @@ test('whatever listeners and hooks call, events stay well formed, joins settle a
   await fc.assert(property, { seed: 2, numRuns: 300 });
 }, 60_000);
 
-test.failing(
-  "cancelling its family from a done listener stops a job's pending rerun, as cancelling the job does",
-  async () => {
-    const { manager, held, started } = setUp();
-    const a = held('a', { family: 'f' }).schedule();
-    await settle();
-    await a
-      .andThen(() => manager.cancel('f'), sameThread)
-      .schedule()
-      .finish();
-    expect(started).toEqual(['a']);
-  },
-);
+test("cancelling its family from a done listener stops a job's pending rerun, as cancelling the job does", async () => {
+  const { manager, held, started } = setUp();
+  const a = held('a', { family: 'f' }).schedule();
+  await settle();
+  await a
+    .andThen(() => manager.cancel('f'), sameThread)
+    .schedule()
+    .finish();
+  expect(started).toEqual(['a']);
+});

@@ -1,5 +1,5 @@
 import { afterEach, expect, jest, test } from '@jest/globals';
-import { Job, KeyRule, PathRule, sameThread } from 'umbra-jobs';
+import { Job, JobGroup, KeyRule, PathRule, sameThread } from 'umbra-jobs';
 import { Claim } from '../../src/rules/claim.js';
 import { setUp } from '../support/jobs.js';
 
@@ -70,7 +70,7 @@ test('100,000 jobs over a tree of paths each run after the earlier ones they con
   expect(counter.checks / MANY).toBeLessThan(20);
 });
 
-test.failing('urgent jobs that take turns on two folders do not recheck every job blocked below them', async () => {
+test('urgent jobs that take turns on two folders do not recheck every job blocked below them', async () => {
   const { manager, job } = setUp();
   const counter = countChecks();
   const count = 500;
@@ -81,6 +81,19 @@ test.failing('urgent jobs that take turns on two folders do not recheck every jo
   for (let n = 0; n < count; n++) job('file', { rule: new PathRule(`/a/b/${n}`) }).schedule();
   await manager.join();
   expect(counter.checks / (2 * count)).toBeLessThan(20);
+});
+
+test('a backlog is not tossed to and fro between a group limit and a rate limit', async () => {
+  jest.useFakeTimers();
+  const { manager } = setUp();
+  const counter = countChecks();
+  const count = 500;
+  const group = new JobGroup('both limits', { manager, concurrency: 1, rateLimit: { count: 2, per: 10 } });
+  for (let n = 0; n < count; n++) void manager.submit(async () => {}, { group });
+  await jest.advanceTimersByTimeAsync(count * 5);
+  jest.useRealTimers();
+  expect(group.getResult()?.isOK()).toBe(true);
+  expect(counter.checks / count).toBeLessThan(20);
 });
 
 test('a chain of 100,000 sync jobs does not overflow the stack', async () => {

@@ -36,8 +36,8 @@ export class RuleScope {
     readonly caller: ScopeCaller,
   ) {}
 
-  get throttles(): readonly never[] {
-    return [];
+  get throttles(): undefined {
+    return undefined;
   }
 
   get isLock(): boolean {

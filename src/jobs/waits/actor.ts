@@ -83,6 +83,13 @@ export function findActor(scheduler: Scheduler, monitor: IProgressMonitor | unde
   return named;
 }
 
+/** The manager of whoever is calling, if that is a job or a callback. */
+export function schedulerOfCaller(monitor: IProgressMonitor | undefined): Scheduler | undefined {
+  const owner = monitor ? SubMonitor.rootOf(monitor) : platform.currentOwner();
+  if (owner instanceof ScopeMonitor) return owner.actor?.scheduler;
+  return owner instanceof JobMonitor ? owner.record?.scheduler : undefined;
+}
+
 /** The job that an actor is a part of. */
 export function jobOfActor(start: Actor | undefined): JobRecord | undefined {
   for (const { run } of start?.lineage() ?? []) if (run) return run.record;

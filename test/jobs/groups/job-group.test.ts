@@ -114,7 +114,7 @@ describe('a group', () => {
     await expect(member).rejects.toMatchObject({ name: 'DeadlockError' });
   });
 
-  test.failing('with no manager yet borrows the worker of a job that joined it before its first member', async () => {
+  test('with no manager yet borrows the worker of a job that joined it before its first member', async () => {
     const { manager, job } = setUp({ concurrency: 1 });
     const parent = watch(
       manager.submit(async () => {

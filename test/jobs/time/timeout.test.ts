@@ -58,7 +58,7 @@ describe('a timeout', () => {
     expect([slow.getResult(), errors]).toEqual([Status.CANCEL_STATUS, []]);
   });
 
-  test.failing('keeps no timer for a run that has been cancelled', async () => {
+  test('keeps no timer for a run that has been cancelled', async () => {
     const deaf = setUp().job('a', { timeout: 1e6 }, never).schedule();
     await advance();
     deaf.cancel();
