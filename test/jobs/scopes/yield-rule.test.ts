@@ -85,23 +85,25 @@ describe.each(MODES)('yieldRule, going by $mode', ({ trackContext, as }) => {
     await expect(Job.create('idle', () => {}, { manager, rule: A }).yieldRule()).rejects.toThrow(/idle.*not running/);
   });
 
-  test.failing('does not hang inside a withRule callback of the job', async () => {
+  test('does not hang inside a withRule callback of the job', async () => {
     const { manager, schedule } = setUp({ trackContext });
     const outcome = await holdingA(manager, (job, m) => {
       schedule('blocked', { rule: A });
-      return manager.withRule(A1, () => job.yieldRule(), as(m));
+      return manager.withRule(A1, () => job.yieldRule(), as(m)).then(() => 'back');
     });
-    expect(outcome).not.toBe(PENDING);
+    expect(outcome).toBe('back');
   });
 
-  test.failing('does not hang between beginRule and endRule', async () => {
+  test('does not hang between beginRule and endRule', async () => {
     const { manager, schedule } = setUp({ trackContext });
     const outcome = await holdingA(manager, async (job, m) => {
       schedule('blocked', { rule: A });
       await manager.beginRule(A1, m);
-      await job.yieldRule().finally(() => manager.endRule(A1, m));
+      await job.yieldRule();
+      manager.endRule(A1, m);
+      return 'back';
     });
-    expect(outcome).not.toBe(PENDING);
+    expect(outcome).toBe('back');
   });
 
   test.failing('an inner scope that is asked for meanwhile is no deadlock', async () => {
@@ -112,4 +114,19 @@ describe.each(MODES)('yieldRule, going by $mode', ({ trackContext, as }) => {
     });
     expect(outcome).toBe('inner');
   });
+});
+
+test('a callback that yields has its own rule back when it goes on, even if its job has ended', async () => {
+  const { manager, log, until, schedule } = setUp();
+  const [blockedEnd, jobEnd] = [gate(), gate()];
+  const job = schedule('yielder', { rule: A }, () => {
+    schedule('blocked', { rule: A1 }, until('blocked', blockedEnd));
+    void manager.withRule(A1, () => job.yieldRule().then(until('callback', gate())));
+    return jobEnd.opened;
+  });
+  for (const step of [() => {}, jobEnd.open, blockedEnd.open, () => schedule('rival', { rule: A1 })]) {
+    step();
+    await settle();
+  }
+  expect(log).toEqual(['blocked starts', 'blocked ends', 'callback starts']);
 });

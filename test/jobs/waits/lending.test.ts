@@ -139,7 +139,7 @@ describe.each(MODES)('lending, going by $mode', ({ trackContext, as }) => {
   });
 
   test('the lender resumes at once, and its worker stays taken until the borrower ends', async () => {
-    const { manager, log, until, schedule } = setUp({ trackContext, concurrency: 1 });
+    const { log, until, schedule } = setUp({ trackContext, concurrency: 1 });
     const [controller, end] = [new AbortController(), gate()];
     schedule('parent', {}, async (m) => {
       const child = schedule('child', {}, until('child', end));
