@@ -2,6 +2,7 @@ import { OperationCanceledError } from '../../progress/errors.js';
 import { partsOf } from '../../rules/multi-rule.js';
 import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { JobRecord } from '../job-record.js';
+import type { JobRun } from '../job-run.js';
 import { DEFAULT_PRIORITY, rankOf } from '../priority.js';
 import type { Scheduler } from '../scheduler.js';
 import { watchWaitOptions, type WaitOptions } from '../wait-options.js';
@@ -29,9 +30,7 @@ export class Scopes {
   /** The inside of the innermost hold that `actor` has in `root`, or else `root` itself. */
   enclosureFor(actor: Actor | undefined, root: Enclosure, namedOwner?: object): Enclosure {
     const hold = innermostHold(actor, root, namedOwner);
-    if (hold === undefined) return root;
-    if (hold instanceof RuleScope) return (hold.inside ??= this.#inside(hold.rule, hold.within!));
-    return (actorOfRun(hold).enclosure ??= this.#inside(hold.record.rule!, root));
+    return hold ? this.#insideOf(hold) : root;
   }
 
   /** Grants `scope` at once if it can, and else has it wait. Throws if `within` does not contain its rule. */
@@ -64,9 +63,7 @@ export class Scopes {
   }
 
   grant(scope: RuleScope): void {
-    this.#hold(scope, scope.within!);
-    // Held in the root too, where others must find it once the hold around it has ended.
-    if (scope.within!.outer) this.#hold(scope, scope.within!.root);
+    this.#takeRule(scope);
     this.#leaveLine(scope);
     scope.state = 'held';
     this.graph.targetMoved(scope, false);
@@ -85,12 +82,28 @@ export class Scopes {
     if (scope.state === 'ended') return;
     scope.state = 'ended';
     this.#leaveLine(scope);
+    this.setAside(scope);
+    scope.holder = scope.asker = undefined;
+    this.graph.targetEnded(scope);
+    this.scheduler.dispatcher.request();
+  }
+
+  /** Gives up a scope's rule without ending the scope. */
+  setAside(scope: RuleScope): void {
     if (scope.inside) this.close(scope.inside);
     scope.within?.scopes.delete(scope);
     for (const hold of scope.holds.splice(0)) hold.withdraw();
-    scope.holder = scope.asker = scope.within = scope.inside = undefined;
-    this.graph.targetEnded(scope);
-    this.scheduler.dispatcher.request();
+    scope.within = scope.inside = undefined;
+  }
+
+  /** Holds scopes that were set aside again, each inside the one before. The caller keeps their rivals out. */
+  takeBack(nested: readonly RuleScope[], outer: RuleScope | JobRun | undefined): void {
+    for (const scope of nested.filter(({ state }) => state === 'held')) {
+      this.#place(scope, outer ? this.#insideOf(outer) : this.line);
+      this.#takeRule(scope);
+      this.graph.holdGained(scope.holder!);
+      outer = scope;
+    }
   }
 
   /** Moves the scopes inside a hold that is ending one step outwards. */
@@ -127,8 +140,11 @@ export class Scopes {
     if (actor.enclosure) this.close(actor.enclosure);
   }
 
-  #inside(rule: ISchedulingRule, outer: Enclosure): Enclosure {
-    return new Enclosure(this.scheduler.createIndex(), rule, outer);
+  #insideOf(hold: RuleScope | JobRun): Enclosure {
+    const { scheduler, line } = this;
+    if (hold instanceof RuleScope)
+      return (hold.inside ??= new Enclosure(scheduler.createIndex(), hold.rule, hold.within));
+    return (actorOfRun(hold).enclosure ??= new Enclosure(scheduler.createIndex(), hold.record.rule, line));
   }
 
   /** A lock goes to whoever asked first. A rule goes by the priority of the job that asks. */
@@ -146,6 +162,12 @@ export class Scopes {
     scope.state = 'waiting';
     scope.ticket = this.scheduler.line.addScope(scope, within.index, rank);
     this.scheduler.dispatcher.request();
+  }
+
+  #takeRule(scope: RuleScope): void {
+    this.#hold(scope, scope.within!);
+    // Held in the root too, where others must find it once the hold around it has ended.
+    if (scope.within!.outer) this.#hold(scope, scope.within!.root);
   }
 
   #hold(scope: RuleScope, enclosure: Enclosure): void {

@@ -5,24 +5,29 @@ import type { JobRun } from '../job-run.js';
 import type { Job } from '../job.js';
 import { rankOf } from '../priority.js';
 import type { Claimant } from '../ticket.js';
-import { actorOfRun, findActor, jobOf, jobOfActor } from '../waits/actor.js';
+import { actorOfRun, findActor, jobOf, jobOfActor, type Actor } from '../waits/actor.js';
+import type { Enclosure } from './enclosure.js';
+import { innermostHold } from './innermost-hold.js';
 import { RuleScope } from './rule-scope.js';
 
 const yieldsInProgress = new WeakMap<JobRun, Promise<Job | undefined>>();
 
 export async function yieldRule(record: JobRecord): Promise<Job | undefined> {
   const { run } = record;
-  const caller = jobOfActor(findActor(record.scheduler, undefined)) ?? record;
-  if (run === undefined || run.stage === 'aboutToRun' || caller !== record) {
-    const given = caller === record ? 'a call while it is not running' : `a call from job ${quote(caller.name)}`;
+  const caller = findActor(record.scheduler, undefined);
+  const job = jobOfActor(caller) ?? record;
+  if (run === undefined || run.stage === 'aboutToRun' || job !== record) {
+    const given = job === record ? 'a call while it is not running' : `a call from job ${quote(job.name)}`;
     throw invalidState(`Expected job ${quote(record.name)} to call yieldRule as it runs, got ${given}`);
   }
-  if (run.hold) yieldsInProgress.set(run, stepAside(run, run.hold));
+  if (run.hold) yieldsInProgress.set(run, stepAside(run, run.hold, caller));
+  // The rule is given up already. A callback may hold a part of it, and so must not wait for its return.
+  else if (caller && caller !== run.actor) return undefined;
   return yieldsInProgress.get(run);
 }
 
-/** Gives up the rule, and stands in line for it behind all whom it blocked. */
-function stepAside(run: JobRun, hold: Claim<Claimant>): Promise<Job | undefined> {
+/** Gives up the rule, with the scopes around the call, and stands in line for it behind all whom it blocked. */
+function stepAside(run: JobRun, hold: Claim<Claimant>, caller: Actor | undefined): Promise<Job | undefined> {
   const { record } = run;
   const { scheduler } = record;
   const rule = hold.rule!;
@@ -31,19 +36,22 @@ function stepAside(run: JobRun, hold: Claim<Claimant>): Promise<Job | undefined>
     .flatMap((gate) => [...gate])
     .filter((claim) => claim.rank !== HELD)
     .map((claim) => ({ claim, job: jobOf(claim.owner) }));
-  if (blocked.length === 0) return Promise.resolve(undefined);
+  const nested = blocked.length > 0 ? scopesAround(caller, actorOfRun(run)) : undefined;
+  if (nested === undefined) return Promise.resolve(undefined);
 
   return new Promise((resolve) => {
     const { scopes, graph } = scheduler.coordinate();
     const actor = actorOfRun(run);
+    for (const inner of nested.toReversed()) scopes.setAside(inner);
     if (actor.enclosure) scopes.close(actor.enclosure);
     actor.enclosure = run.hold = undefined;
     hold.withdraw();
 
     const scope: RuleScope = new RuleScope(scheduler, 'yieldRule', rule, actor, {
       granted() {
-        run.hold = scheduler.index.hold(record, rule);
-        actor.openScopes.splice(actor.openScopes.indexOf(scope), 1);
+        if (!actor.ended) run.hold = scheduler.index.hold(record, rule);
+        scopes.takeBack(nested, actor.ended ? undefined : run);
+        if (actor.openScopes.includes(scope)) actor.openScopes.splice(actor.openScopes.indexOf(scope), 1);
         scopes.end(scope);
         graph.holdGained(actor);
         // One that is still in line is blocked by something else that this job holds.
@@ -51,12 +59,34 @@ function stepAside(run: JobRun, hold: Claim<Claimant>): Promise<Job | undefined>
       },
       refused: () => resolve(undefined),
     });
-    actor.openScopes.push(scope);
+    // The request ends with the job, unless a callback that may outlive the job needs its own rule back.
+    if (nested.every(({ holder }) => holder === actor)) actor.openScopes.push(scope);
     const lastRank = blocked.reduce((rank, { claim }) => Math.max(rank, claim.rank), rankOf(record.priority));
     scopes.request(scope, scopes.line, {}, lastRank);
 
     // A callback that yields its job's rule waits too.
-    const caller = findActor(scheduler, undefined);
     if (caller && caller !== actor && scope.state === 'waiting') graph.add(caller, scope, graph.newCall(undefined));
   });
+}
+
+/**
+ * The scopes inside the job's rule that the call is nested in, from the outside in. Returns `undefined` if the caller
+ * may hold another one besides, since the job could then never take its rule back.
+ */
+function scopesAround(caller: Actor | undefined, job: Actor): RuleScope[] | undefined {
+  const innermost = innermostHold(caller ?? job, job.scheduler.coordinate().scopes.line);
+  const callers = caller && [...caller.lineage()];
+  const leadsToCall = (scope: RuleScope): boolean => scope === innermost || heldInside(scope.inside).some(leadsToCall);
+  const nested: RuleScope[] = [];
+  for (let held = heldInside(job.enclosure); held.length > 0;) {
+    const next = held.find(leadsToCall);
+    if (held.some((scope) => scope !== next && (callers?.includes(scope.holder!) ?? true))) return undefined;
+    if (next) nested.push(next);
+    held = heldInside(next?.inside);
+  }
+  return nested;
+}
+
+function heldInside(enclosure: Enclosure | undefined): RuleScope[] {
+  return [...(enclosure?.scopes ?? [])].filter(({ state }) => state === 'held');
 }

@@ -4,7 +4,7 @@ import type { Scheduler } from '../scheduler.js';
 import type { Seat, SeatPool } from '../seat.js';
 import { SlotPool } from '../throttle.js';
 import { Ticket } from '../ticket.js';
-import type { Actor } from './actor.js';
+import { Actor } from './actor.js';
 import { BlockerSearch, take, type LendingSearch } from './blocker-search.js';
 
 /**
@@ -86,7 +86,10 @@ export class Lending implements LendingSearch {
     if (own) return own;
     const search = new BlockerSearch(this);
     for (const seat of this.#offers.get(pool) ?? []) {
-      for (const blocker of search.from(lenderOf(seat)!)) if (blocker === ticket) return seat;
+      for (const blocker of search.from(lenderOf(seat)!)) {
+        // A wait for the whole queue is one for this job too, though the search sees only the heads of the line.
+        if (blocker === ticket || (blocker instanceof Actor && blocker.queueWaits > 0)) return seat;
+      }
     }
     return undefined;
   }

@@ -1,0 +1,95 @@
+import { setImmediate as turn } from 'node:timers/promises';
+import { describe, expect, test } from '@jest/globals';
+import { Job, JobManager, KeyRule, MultiRule, PathRule } from 'umbra-jobs';
+
+// Each of these is a fault that the random programs found, cut down to its core.
+
+function gate() {
+  let open;
+  const opened = new Promise((resolve) => (open = resolve));
+  return { open, opened };
+}
+
+const project = new PathRule('/project');
+const file = new PathRule('/project/file');
+const otherFile = new PathRule('/project/other');
+
+describe('yieldRule inside a nested scope', () => {
+  /** Runs `body` as a job on the project, with another job that wants the file in line behind it. */
+  function withRival(body, options = {}) {
+    const manager = new JobManager({ concurrency: 1, ...options });
+    const log = [];
+    const job = Job.create('yielder', (monitor) => body({ manager, job, log, monitor }), { manager, rule: project });
+    job.schedule();
+    const rival = Job.create('rival', () => void log.push('rival'), { manager, rule: file }).schedule();
+    return { manager, log, job, rival };
+  }
+
+  test('gives up a rule from beginRule too, and takes it back', async () => {
+    const { manager, log, job, rival } = withRival(async ({ manager, job, log }) => {
+      await manager.beginRule(file);
+      log.push(await job.yieldRule(), manager.currentRule());
+      manager.endRule(file);
+      log.push(manager.currentRule());
+    });
+    await manager.join();
+    expect(log).toEqual(['rival', rival, file, project]);
+    expect(job.getResult().isOK()).toBe(true);
+  });
+
+  test('lets callbacks side by side both yield', async () => {
+    const { manager, log } = withRival(({ manager, job, log }) =>
+      Promise.all([file, otherFile].map((rule) => manager.withRule(rule, () => job.yieldRule()))).then(() =>
+        log.push('back'),
+      ),
+    );
+    await manager.join();
+    expect(log).toEqual(['rival', 'back']);
+  });
+
+  test('gives a callback its rule back even if its job has ended meanwhile', async () => {
+    const [yielded, finish] = [gate(), gate()];
+    const { manager, log } = withRival(({ manager, job, log }) => {
+      void manager.withRule(file, async () => {
+        const back = job.yieldRule();
+        yielded.open();
+        await back;
+        await finish.opened;
+        log.push('callback');
+      });
+      return yielded.opened;
+    });
+    await manager.join();
+    const late = manager.submit(() => void log.push('late'), { rule: file });
+    await turn();
+    finish.open();
+    await late;
+    expect(log).toEqual(['rival', 'callback', 'late']);
+  });
+
+  test('keeps the rule when it cannot tell whether a callback is calling', async () => {
+    const { manager, log } = withRival(
+      ({ manager, job, log, monitor }) =>
+        manager.withRule(file, async () => void log.push(await job.yieldRule()), { monitor }),
+      { trackContext: false },
+    );
+    await manager.join();
+    expect(log).toEqual([undefined, 'rival']);
+  });
+});
+
+test('a producer in whenQueuedBelow lends its worker to a job that can only start by passing', async () => {
+  const manager = new JobManager({ concurrency: 1 });
+  const [a, b] = [new KeyRule('a'), new KeyRule('b')];
+  const log = [];
+  const submitted = gate();
+  const holder = manager.withRule(a, async () => {
+    await submitted.opened;
+    await passer.join();
+  });
+  const passed = manager.withRule(MultiRule.combine(a, b), () => void log.push('passed'));
+  const producer = manager.submit(() => (submitted.open(), manager.whenQueuedBelow(1)));
+  const passer = Job.create('passer', () => void log.push('passer'), { manager, rule: b }).schedule();
+  await Promise.all([holder, passed, producer]);
+  expect(log).toEqual(['passer', 'passed']);
+});
