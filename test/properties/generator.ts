@@ -1,0 +1,77 @@
+import fc from 'fast-check';
+import { RULES } from './rules.js';
+
+const record = (fields) => fc.record(fields, { noNullPrototype: true });
+const list = (item, minLength, maxLength) => fc.array(item, { minLength, maxLength, size: 'max' });
+const weighted = (...choices) => fc.oneof(...choices.map(([weight, arbitrary]) => ({ weight, arbitrary })));
+const oneIn = (n, arbitrary) => weighted([n - 1, fc.constant(undefined)], [1, arbitrary]);
+const op = (names, fields = {}) => record({ op: fc.constantFrom(...names.split(' ')), ...fields });
+
+const rule = fc.constantFrom(...Object.keys(RULES));
+const priority = fc.constantFrom(30, 10, 50);
+const delay = fc.constantFrom(0, 0, 0, 10, 30);
+const job = fc.nat(5);
+const eitherOfTwo = fc.nat(1);
+const sometimes = fc.constantFrom(false, false, false, true);
+
+const jobOptions = record({
+  rule: fc.option(rule, { nil: undefined, freq: 3 }),
+  priority,
+  group: oneIn(2, eitherOfTwo),
+  family: oneIn(2, eitherOfTwo),
+  timeout: oneIn(8, fc.constant(20)),
+  retry: oneIn(5, record({ attempts: fc.constant(2), delay })),
+});
+
+const control = weighted(
+  [2, op('schedule wakeUp', { job, delay })],
+  [2, op('cancel sleep', { job })],
+  [1, op('setPriority', { job, priority })],
+);
+
+const join = weighted([3, op('joinJob', { job })], [2, op('joinFamily joinGroup', { which: eitherOfTwo })]);
+
+/** Calls that return a promise. A detached one is not awaited. */
+function call(inner) {
+  return weighted(
+    [4, op('submit', { options: jobOptions, delay, body: inner, detached: sometimes })],
+    [3, op('withRule', { rule, body: inner, detached: sometimes })],
+    [2, op('withLock', { lock: eitherOfTwo, body: inner, detached: sometimes })],
+    [3, join],
+  );
+}
+
+function body(depth) {
+  if (depth === 0) return record({ instructions: list(weighted([1, op('pause yieldRule')], [1, join]), 0, 1) });
+  const inner = body(depth - 1);
+  const instruction = weighted(
+    [9, call(inner)],
+    [2, op('sideBySide', { calls: list(call(inner), 2, 2) })],
+    [2, op('beginRule', { rule, body: inner })],
+    [1, op('acquire', { lock: eitherOfTwo, body: inner })],
+    [2, op('yieldRule')],
+    [1, op('whenQueuedBelow', { limit: fc.integer({ min: 1, max: 3 }) })],
+    [2, control],
+    [1, op('pause')],
+  );
+  return record({ instructions: list(instruction, 0, 2), throws: sometimes });
+}
+
+const group = record({
+  concurrency: fc.constantFrom(1, 2, Infinity),
+  rateLimit: oneIn(3, record({ count: fc.integer({ min: 1, max: 2 }), per: fc.constant(25) })),
+  failFast: oneIn(8, fc.constant(true)),
+});
+
+/** What happens from outside any job. `resume` lets one paused body go on. */
+const step = weighted([14, op('resume', { which: fc.nat(7) })], [2, op('tick')], [3, control], [1, call(body(1))]);
+
+export const programs = record({
+  concurrency: fc.integer({ min: 1, max: 4 }),
+  trackContext: fc.boolean(),
+  /** Bodies pause before each instruction, unless they race: then they interleave as their promises fall. */
+  racing: sometimes,
+  groups: list(group, 2, 2),
+  jobs: list(record({ options: jobOptions, delay, body: body(2) }), 1, 5),
+  steps: list(step, 0, 30),
+});

@@ -1,0 +1,188 @@
+import { jest } from '@jest/globals';
+import { Job, JobGroup } from 'umbra-jobs';
+import { groupRecordOf } from '../../src/jobs/groups/job-group.js';
+import { recordOf } from '../../src/jobs/job.js';
+import { schedulerOf } from '../../src/jobs/managers.js';
+import { reachableFrom } from './model.js';
+import { conflict } from './rules.js';
+
+// Each check yields a sentence for each fault that it finds.
+
+const isQueued = ({ queued }) => queued !== undefined;
+
+/** The events that may follow each event. A retry goes from `running` to `sleeping`, or straight to its next start. */
+const NEXT_EVENTS = {
+  done: ['scheduled'],
+  scheduled: ['sleeping', 'awake', 'aboutToRun', 'done'],
+  sleeping: ['sleeping', 'awake', 'aboutToRun', 'done'],
+  awake: ['sleeping', 'awake', 'aboutToRun', 'done'],
+  aboutToRun: ['running'],
+  running: ['done'],
+  retrying: ['sleeping', 'aboutToRun', 'done'],
+};
+
+/** As a job's body starts. Notes whose seats it may have borrowed, which later checks go by. */
+export function* checkStart({ model, program }, job) {
+  model.readJobStates();
+  const others = model.running.filter((other) => other !== job && other.holder);
+  // Looks at the line as it was just before the start.
+  Object.assign(job, { state: Job.WAITING, queued: job.lastQueued ?? model.step });
+  const isBlockedByJob = ({ holder }) => model.blockersOf(holder, { surely: false, forLending: true }).has(job);
+  // A racing body may have waited a moment ago, unseen.
+  const lenders = program.racing ? others : others.filter(isBlockedByJob);
+  job.run = { lenders: new Set(lenders.flatMap(({ run }) => [run, ...run.lenders])) };
+
+  for (const ahead of program.racing ? [] : model.obstaclesOf(job, true)) {
+    if (ahead.job && !ahead.holder && !canPass(model, job, [ahead], false)) yield `${job.name} jumped ${ahead.name}`;
+  }
+  Object.assign(job, { state: Job.RUNNING, queued: undefined });
+
+  if (job.group && isRateLimited(job.group)) yield `${job.name} broke its group's rate limit`;
+  job.group?.starts.push(performance.now());
+  if (!program.racing) yield* limitsHold({ model, program, groups: job.group ? [job.group] : [] });
+}
+
+/** When all that a step set off has come to rest. */
+export function* checkStep(world) {
+  yield* world.unexpectedErrors.map((error) => `Unexpected ${error?.stack}`);
+  yield* rivalsTakeTurns(world);
+  yield* limitsHold(world);
+  yield* eventsAreLegal(world);
+  yield* nothingWaitsNeedlessly(world);
+  yield* noCycleIsLeft(world);
+  if (!world.program.racing) yield* deadlocksWereReal(world);
+}
+
+export function* rivalsTakeTurns({ model }) {
+  const held = model.claims.filter(({ holder, yielded }) => holder && !yielded);
+  const isInside = (inner, outer) => inner.within && (inner.within === outer || isInside(inner.within, outer));
+  for (const a of held) {
+    for (const b of held) {
+      if (a === b || a.line !== b.line || !conflict(a.rule, b.rule) || isInside(a, b) || isInside(b, a)) continue;
+      yield `${a.name} and ${b.name} hold conflicting rules`;
+    }
+  }
+}
+
+function* limitsHold({ model, program, groups }) {
+  const { running } = model;
+  if (fewestSeatsFor(running) > program.concurrency) yield 'More jobs run than the workers allow';
+  for (const group of groups) {
+    const members = running.filter((job) => job.group === group);
+    if (fewestSeatsFor(members) > group.concurrency) yield 'More jobs run than their group allows';
+  }
+}
+
+/** A job has its own seat or sits on one lender, who carries one borrower. So this is a largest matching. */
+function fewestSeatsFor(jobs) {
+  const runs = jobs.map(({ run }) => run);
+  const borrowerOf = new Map();
+  const findLender = (run, tried) =>
+    runs.some((lender) => {
+      if (!run.lenders.has(lender) || tried.has(lender)) return false;
+      tried.add(lender);
+      return (!borrowerOf.has(lender) || findLender(borrowerOf.get(lender), tried)) && borrowerOf.set(lender, run);
+    });
+  return runs.filter((run) => !findLender(run, new Set())).length;
+}
+
+function isRateLimited({ rateLimit, starts }) {
+  return rateLimit !== undefined && performance.now() - starts.at(-rateLimit.count) < rateLimit.per;
+}
+
+function* eventsAreLegal({ model, heard }) {
+  const [later, atOnce] = [heard.later.splice(0), heard.atOnce.splice(0)];
+  if (later.length !== atOnce.length || later.some((event, index) => event !== atOnce[index])) {
+    yield 'Two listeners heard different events';
+  }
+  for (const { name, events, retry, runs, state, holder } of model.jobs) {
+    let last = 'done';
+    let attempts = 0;
+    for (const event of events) {
+      if (!NEXT_EVENTS[last].includes(event)) yield `${name} had the events ${events}`;
+      if (event === 'done') attempts = 0;
+      last = event === 'running' && ++attempts < retry?.attempts ? 'retrying' : event;
+    }
+    if ((last === 'done') !== (state === Job.NONE)) yield `${name} is in state ${state} after ${events}`;
+    if (events.filter((event) => event === 'running').length !== runs) yield `${name} ran ${runs} times: ${events}`;
+    if ((state === Job.RUNNING) !== Boolean(holder)) yield `The body of ${name} disagrees with its state, ${state}`;
+  }
+}
+
+/** Whether somebody waits for `claim` who blocks all of `obstacles`. */
+function canPass(model, claim, obstacles, surely) {
+  return [...model.actors].some(
+    (waiter) =>
+      model.targetsOf(waiter, true).includes(claim) &&
+      obstacles.every((other) => !other.holder && model.blockersOf(other, { surely }).has(waiter)),
+  );
+}
+
+function* nothingWaitsNeedlessly({ model, program, unsettled }) {
+  const { running } = model;
+  for (const claim of model.claims.filter(isQueued)) {
+    const obstacles = model.obstaclesOf(claim, false);
+    if (obstacles.length > 0 && !canPass(model, claim, obstacles, true)) continue;
+    const canLend = ({ run, holder }) =>
+      !running.some((other) => other.run.lenders.has(run)) && model.blockersOf(holder, { surely: true }).has(claim);
+    const hasSeat = (seated, limit) => seated.length < limit || seated.some(canLend);
+    const { job, group } = claim;
+    const members = running.filter((other) => other.group === group);
+    if (job && !hasSeat(running, program.concurrency)) continue;
+    if (group && (isRateLimited(group) || !hasSeat(members, group.concurrency))) continue;
+    yield `${claim.name} could start, but waits`;
+  }
+  for (const wait of unsettled) {
+    if (wait.forQueue && wait.targets().length < wait.limit) yield 'A producer waits for a queue that is short enough';
+    if (wait.isMember && wait.targets().length === 0) yield 'A join waits for nobody';
+  }
+}
+
+function leadsBackTo(actor, targets, model, targetsOf) {
+  const next = (node) => (node ? targetsOf(node) : targets).flatMap((target) => model.actorsInTheWayOf(target));
+  return reachableFrom(undefined, next).has(actor);
+}
+
+function* noCycleIsLeft({ model }) {
+  // A sleeping job need not count before it wakes.
+  const isAwake = (target) => target.holder || isQueued(target);
+  const targetsOf = (actor) => model.targetsOf(actor, true).filter(isAwake);
+  for (const actor of model.actors) {
+    const refusable = [...actor.waits].filter(({ forQueue, isYield }) => !forQueue && !isYield);
+    const targets = refusable.flatMap((wait) => wait.targets()).filter(isAwake);
+    if (leadsBackTo(actor, targets, model, targetsOf)) yield `${actor.claim.name} is in a cycle, and not told`;
+  }
+}
+
+/** With the refused waits put back, each of them is a part of a cycle. */
+function* deadlocksWereReal({ model, refused }) {
+  const wasActive = ({ state, endedIn }) => state !== Job.NONE || endedIn === model.step;
+  const targetsOfWait = ({ subject, isMember }) =>
+    subject ? [subject] : model.jobs.filter((job) => isMember(job) && wasActive(job));
+  const targetsOf = (actor) => [
+    ...model.targetsOf(actor, true),
+    ...refused.filter((wait) => wait.actor === actor).flatMap(targetsOfWait),
+  ];
+  for (const wait of refused) {
+    if (!leadsBackTo(wait.actor, targetsOfWait(wait), model, targetsOf)) yield `No real cycle: ${wait.error.message}`;
+  }
+}
+
+/** When no body is paused, no job is asleep and no timer is left. */
+export function* checkEnd({ model, manager, groups, unsettled }) {
+  if (unsettled.size > 0) yield `${unsettled.size} promises never settled`;
+  for (const { name } of model.claims.filter((claim) => claim.holder || isQueued(claim))) yield `${name} never ended`;
+  if (manager.find().length > 0) yield 'The manager keeps a job';
+  if (jest.getTimerCount() > 0) yield 'The manager keeps a timer';
+
+  const { index, line, coordination, observers } = schedulerOf(manager);
+  if (!index.isEmpty) yield 'The manager keeps a rule';
+  if (line.heads().length > 0 || line.peekScope()) yield 'The manager keeps a place in line';
+  if (coordination?.lending.offerCount) yield 'The manager keeps a seat on offer';
+  if (model.jobs.some(({ job }) => job && coordination?.graph.waitsOn(recordOf(job)))) yield 'The manager keeps a wait';
+  if (observers.some((observer) => observer !== coordination?.graph)) yield 'The manager keeps a join';
+  for (const { real } of groups) {
+    if (real.getState() !== JobGroup.NONE) yield 'A group never ended';
+    if (groupRecordOf(real).throttles.some(({ taken }) => taken?.size)) yield 'A group keeps a slot';
+  }
+}

@@ -1,0 +1,135 @@
+import { Job } from 'umbra-jobs';
+import { conflict } from './rules.js';
+
+/** Running code: a run of a job, or a callback. */
+export class Actor {
+  waits = new Set();
+  begun = [];
+  ended = false;
+
+  constructor(
+    public claim,
+    public monitor,
+    public parent?,
+  ) {}
+
+  /** This actor and those around it that still run, from the inside out. */
+  get lineage() {
+    return [...(this.ended ? [] : [this]), ...(this.parent?.lineage ?? [])];
+  }
+}
+
+/**
+ * Who holds and who waits for what, as the program itself has seen it.
+ *
+ * A claim is a job, or a request for a rule or a lock. It stands in a `line`, which is the manager's or a lock's,
+ * perhaps `within` another claim's hold. It is `queued` since some step, or has a `holder`, or neither.
+ *
+ * Of two claims that were queued in one step, either may be ahead. So questions about the line are asked either
+ * `surely` or possibly, whichever gives the scheduler the benefit of the doubt.
+ */
+export class Model {
+  step = 0;
+  jobs = [];
+  scopes = new Set();
+  actors = new Set();
+
+  get claims() {
+    return [...this.jobs, ...this.scopes];
+  }
+
+  get running() {
+    return this.jobs.filter(({ state }) => state === Job.RUNNING);
+  }
+
+  readJobStates() {
+    for (const claim of this.jobs) {
+      claim.state = claim.job?.getState() ?? Job.NONE;
+      claim.priority = claim.job?.getPriority();
+      claim.queued = claim.state === Job.WAITING ? (claim.queued ?? this.step) : undefined;
+    }
+  }
+
+  /** The hold in `line` that `actor`'s requests are nested in. */
+  innermostHold(actor, line) {
+    const around = actor?.lineage.flatMap(({ begun, claim }) => [...begun.toReversed(), claim]);
+    return around?.find((claim) => claim.line === line && claim.holder && claim.rule && !claim.yielded);
+  }
+
+  release(claim) {
+    claim.holder = claim.queued = claim.yielded = undefined;
+    this.#moveOutOf(claim);
+  }
+
+  /** What was nested in the hold moves outwards, and to the back of the line there. */
+  #moveOutOf(claim) {
+    for (const inner of this.scopes) {
+      if (inner.within !== claim) continue;
+      inner.within = claim.within;
+      if (inner.queued !== undefined) inner.queued = this.step;
+    }
+  }
+
+  /** The holds inside `job`'s rule that `actor` runs under, from the inside out. */
+  holdsAround(actor, job) {
+    const nested = [];
+    for (let claim = this.innermostHold(actor, job.line); claim?.within; claim = claim.within) nested.push(claim);
+    return nested.at(-1)?.within === job ? nested : [];
+  }
+
+  /** Gives up holds, given from the inside out. Returns a function that takes back those which have not ended. */
+  setAside(claims) {
+    const holders = new Map(claims.map((claim) => [claim, claim.holder]));
+    for (const claim of claims) {
+      this.#moveOutOf(claim);
+      claim.yielded = true;
+    }
+    return () => {
+      let within;
+      for (const claim of claims.toReversed()) {
+        if (claim.holder === holders.get(claim)) within = Object.assign(claim, { yielded: false, within });
+      }
+    };
+  }
+
+  /** The claims that `claim` has to take turns with. */
+  rivalsOf(claim) {
+    const meets = (other) => !other.yielded && (other.within === claim.within || (other.holder && !claim.within));
+    return this.claims.filter(
+      (other) => other !== claim && other.line === claim.line && meets(other) && conflict(other.rule, claim.rule),
+    );
+  }
+
+  /** The rivals that hold their rule or are ahead in line. */
+  obstaclesOf(claim, surely) {
+    const lead = (other) => claim.priority - other.priority || claim.queued - other.queued;
+    const isAhead = (other) => other.queued !== undefined && (surely ? lead(other) > 0 : lead(other) >= 0);
+    return this.rivalsOf(claim).filter((other) => other.holder || isAhead(other));
+  }
+
+  targetsOf(actor, surely) {
+    return [...actor.waits].flatMap((wait) => (surely && wait.forQueue ? [] : wait.targets()));
+  }
+
+  /** All actors and queued claims that block `start`. For lending, so do the members of a full group. */
+  blockersOf(start, { surely, forLending = false }) {
+    return reachableFrom(start, (node) => {
+      if (node instanceof Actor) return this.targetsOf(node, surely).map((target) => target.holder ?? target);
+      if (node.queued === undefined) return [];
+      const members = forLending && node.group ? this.running.filter(({ group }) => group === node.group) : [];
+      const isFull = !surely && members.length >= node.group?.concurrency;
+      return [...this.obstaclesOf(node, surely), ...(isFull ? members : [])].map((other) => other.holder ?? other);
+    });
+  }
+
+  /** The actors that must go on before `claim` can end, in whatever order the line is served. */
+  actorsInTheWayOf(claim) {
+    return claim.holder ? [claim.holder] : this.rivalsOf(claim).flatMap(({ holder }) => holder ?? []);
+  }
+}
+
+export function reachableFrom(start, next) {
+  const found = new Set(next(start));
+  for (const node of found) for (const onward of next(node)) found.add(onward);
+  return found;
+}

@@ -1,0 +1,28 @@
+import { afterAll, beforeAll, jest, test } from '@jest/globals';
+import fc from 'fast-check';
+import { programs } from './generator.js';
+import { runProgram } from './run-program.js';
+
+// For a longer search: SOAK_RUNS=100000 SOAK_SEED=7 npm run jest -- test/properties
+const numRuns = Number(process.env.SOAK_RUNS ?? 2000);
+const seed = Number(process.env.SOAK_SEED ?? 1);
+const timeLimit = 60_000 + numRuns * 50;
+
+const { random } = Math;
+
+beforeAll(() => {
+  jest.useFakeTimers({ doNotFake: ['nextTick', 'queueMicrotask', 'setImmediate'] });
+  // With jitter in the retries, a seed would not give the same run twice.
+  Math.random = () => 0;
+});
+
+afterAll(() => {
+  jest.useRealTimers();
+  Math.random = random;
+});
+
+test(
+  'random programs keep every invariant after every step, and end with nothing left',
+  () => fc.assert(fc.asyncProperty(programs, runProgram), { numRuns, seed }),
+  timeLimit,
+);
