@@ -1,5 +1,5 @@
 import { DeadlockError, Job, JobGroup, JobManager, sameThread } from 'umbra-jobs';
-import { Actor, Model } from './model.js';
+import { Actor, Claim, JobClaim, Model } from './model.js';
 import { LOCK, RULES, ruleWithin } from './rules.js';
 
 const EVENT_TYPES = ['scheduled', 'sleeping', 'awake', 'aboutToRun', 'running', 'done'];
@@ -65,7 +65,8 @@ export class Interpreter {
   declareJob(options, body) {
     const { model } = this;
     const [name, rule, group] = [String(model.jobs.length), RULES[options.rule], this.groups[options.group]];
-    const claim = { ...options, name, rule, group, line: this.manager, events: [], runs: 0, ends: 0 };
+    const claim = new JobClaim(name, this.manager, rule);
+    Object.assign(claim, { group, family: options.family, attempts: options.retry?.attempts ?? 1 });
     model.jobs.push(claim);
     const run = (monitor) => {
       this.hooks.onStart(claim);
@@ -124,7 +125,7 @@ export class Interpreter {
   request(actor, line, rule, within) {
     const job = actor?.lineage.find(({ claim }) => claim.job)?.claim.job;
     const priority = (rule !== LOCK && job?.getPriority()) || Job.LONG;
-    const claim = { name: 'a scope', line, rule, within, priority, queued: this.model.step };
+    const claim = Object.assign(new Claim('a scope', line, rule), { within, priority, queued: this.model.step });
     this.model.scopes.add(claim);
     return claim;
   }

@@ -95,17 +95,19 @@ function* eventsAreLegal({ model, heard }) {
   if (later.length !== atOnce.length || later.some((event, index) => event !== atOnce[index])) {
     yield 'Two listeners heard different events';
   }
-  for (const { name, events, retry, runs, state, holder } of model.jobs) {
+  for (const { job, name, events, attempts, runs, state, holder } of model.jobs) {
+    if ((state === Job.RUNNING) !== Boolean(holder)) yield `The body of ${name} disagrees with its state, ${state}`;
+    if ((events.at(-1) === 'done' || events.length === 0) !== (state === Job.NONE))
+      yield `${name} is in state ${state} after ${events}`;
+    if (!atOnce.some((event) => event.job === job)) continue;
     let last = 'done';
-    let attempts = 0;
+    let attempt = 0;
     for (const event of events) {
       if (!NEXT_EVENTS[last].includes(event)) yield `${name} had the events ${events}`;
-      if (event === 'done') attempts = 0;
-      last = event === 'running' && ++attempts < retry?.attempts ? 'retrying' : event;
+      if (event === 'done') attempt = 0;
+      last = event === 'running' && ++attempt < attempts ? 'retrying' : event;
     }
-    if ((last === 'done') !== (state === Job.NONE)) yield `${name} is in state ${state} after ${events}`;
     if (events.filter((event) => event === 'running').length !== runs) yield `${name} ran ${runs} times: ${events}`;
-    if ((state === Job.RUNNING) !== Boolean(holder)) yield `The body of ${name} disagrees with its state, ${state}`;
   }
 }
 
@@ -148,6 +150,7 @@ function* noCycleIsLeft({ model }) {
   const isAwake = (target) => target.holder || isQueued(target);
   const targetsOf = (actor) => model.targetsOf(actor, true).filter(isAwake);
   for (const actor of model.actors) {
+    if (actor.waits.size === 0) continue;
     const refusable = [...actor.waits].filter(({ forQueue, isYield }) => !forQueue && !isYield);
     const targets = refusable.flatMap((wait) => wait.targets()).filter(isAwake);
     if (leadsBackTo(actor, targets, model, targetsOf)) yield `${actor.claim.name} is in a cycle, and not told`;

@@ -19,11 +19,44 @@ export class Actor {
   }
 }
 
+/** A job, or a request for a rule or a lock. */
+export class Claim {
+  /** The step since which it has stood in line. */
+  queued;
+  /** The actor that runs under it. */
+  holder;
+  /** The claim whose hold it is nested in. */
+  within;
+  priority;
+  yielded = false;
+
+  /** `line` is the manager or a lock. */
+  constructor(
+    public name,
+    public line,
+    public rule,
+  ) {}
+}
+
+export class JobClaim extends Claim {
+  job;
+  group;
+  family;
+  attempts = 1;
+  state = Job.NONE;
+  events = [];
+  /** How often its body has started, and how often it has been done. */
+  runs = 0;
+  ends = 0;
+  endedIn;
+  /** What `queued` was before it last started. */
+  lastQueued;
+  /** Its latest run, with the runs whose seats that may have borrowed. */
+  run;
+}
+
 /**
  * Who holds and who waits for what, as the program itself has seen it.
- *
- * A claim is a job, or a request for a rule or a lock. It stands in a `line`, which is the manager's or a lock's,
- * perhaps `within` another claim's hold. It is `queued` since some step, or has a `holder`, or neither.
  *
  * Of two claims that were queued in one step, either may be ahead. So questions about the line are asked either
  * `surely` or possibly, whichever gives the scheduler the benefit of the doubt.
@@ -57,7 +90,8 @@ export class Model {
   }
 
   release(claim) {
-    claim.holder = claim.queued = claim.yielded = undefined;
+    claim.holder = claim.queued = undefined;
+    claim.yielded = false;
     this.#moveOutOf(claim);
   }
 

@@ -33,6 +33,7 @@ export async function runProgram(program) {
   jest.clearAllTimers();
   for (const [job, { delay }] of program.jobs.entries()) await step(() => world.schedule({ job, delay }));
   for (const instruction of program.steps) {
+    if (instruction.op === 'resume' && paused.length === 0) continue;
     await step(() => (instruction.op === 'tick' ? jest.advanceTimersByTime(TICK_MS) : world.perform(instruction)));
   }
   for (;;) {
