@@ -1,4 +1,5 @@
 import { checkBoolean, checkFunction, checkLimit, checkObject, hasMethod, wrongType } from '../host/arguments.js';
+import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { Status } from '../progress/status.js';
 import { EventLoopExecutor } from '../ui/event-loop-executor.js';
 import { checkExecutor, type Executor } from '../ui/executor.js';
@@ -27,6 +28,8 @@ export interface ShutdownOptions {
   readonly timeout?: number | undefined;
   /** Lets the jobs finish, with their children and `andThen` jobs, instead of cancelling them. Default: false. */
   readonly drain?: boolean | undefined;
+  /** The monitor of a job that awaits the shutdown itself, where the async context does not tell. */
+  readonly monitor?: IProgressMonitor | undefined;
 }
 
 /** @internal */

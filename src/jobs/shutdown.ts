@@ -1,5 +1,6 @@
 import { checkBoolean, checkDelay, checkObject } from '../host/arguments.js';
 import { soon } from '../host/event-loop.js';
+import { checkMonitor } from '../progress/progress-monitor.js';
 import type { JobRecord } from './job-record.js';
 import { RUNNING, SLEEPING, WAITING } from './job-state.js';
 import type { Job } from './job.js';
@@ -14,8 +15,9 @@ const callers = new WeakSet<Blocker>();
 export function shutDown(scheduler: Scheduler, options: ShutdownOptions): Promise<Job[]> {
   return new Promise((resolve) => {
     checkObject('options', options);
-    const { timeout = Infinity, drain = false } = options;
-    new Shutdown(scheduler, resolve).begin(checkDelay('timeout', timeout), checkBoolean('drain', drain));
+    const { timeout = Infinity, drain = false, monitor } = options;
+    const caller = findActor(scheduler, monitor === undefined ? undefined : checkMonitor('monitor', monitor));
+    new Shutdown(scheduler, resolve).begin(checkDelay('timeout', timeout), checkBoolean('drain', drain), caller);
   });
 }
 
@@ -34,13 +36,12 @@ class Shutdown {
     private readonly resolve: (stillRunning: Job[]) => void,
   ) {}
 
-  begin(timeout: number, drain: boolean): void {
+  begin(timeout: number, drain: boolean, caller: Actor | undefined): void {
     const { scheduler } = this;
     const deadline = scheduler.timers.set(timeout, () => this.#end());
     this.#cleanUps.push(() => scheduler.timers.clear(deadline));
     this.#cleanUps.push(scheduler.observe({ stateChanged: (record) => this.#noteChange(record) }));
-    const actor = findActor(scheduler, undefined);
-    if (actor) this.#addCaller(actor);
+    if (caller) this.#addCaller(caller);
     if (drain && scheduler.admission !== 'closed') this.#beginDrain();
     else this.#cancelAll();
     this.#requestCheck();

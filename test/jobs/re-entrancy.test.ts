@@ -41,7 +41,8 @@ test('whatever listeners and hooks call, events stay well formed, joins settle a
         const index = left.findIndex((next) => next.place === place);
         if (index < 0) break;
         const [{ call, target }] = left.splice(index, 1);
-        CALLS[call](jobs[target], manager, joins);
+        // A body that joins its own family is a deadlock, which has tests of its own.
+        if (place !== 'body' || call !== 'join') CALLS[call](jobs[target], manager, joins);
       }
       return true;
     };

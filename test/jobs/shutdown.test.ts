@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { describe, expect, jest, test } from '@jest/globals';
-import { Job, JobGroup, KeyRule, ShutdownError, Status } from 'umbra-jobs';
+import { Job, JobGroup, JobManager, KeyRule, ShutdownError, Status } from 'umbra-jobs';
 import { cron } from 'umbra-jobs/cron';
 import { advance, never, pause, setUp, throwing, untilAborted, useFakeClock, watch } from './time/fake-clock.js';
 
@@ -286,4 +286,10 @@ describe('a process', () => {
     },
     2 * PATIENCE,
   );
+});
+
+test('with trackContext off, a job that passes its monitor can await the shutdown', async () => {
+  const manager = new JobManager({ trackContext: false });
+  const stillRunning = await manager.submit((monitor) => manager.shutdown({ monitor }), { name: 'caller' });
+  expect(stillRunning.map((job) => job.getName())).toEqual(['caller']);
 });

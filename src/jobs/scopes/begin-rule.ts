@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { wrongType } from '../../host/arguments.js';
+import { soon } from '../../host/event-loop.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { SubMonitor } from '../../progress/sub-monitor.js';
@@ -27,7 +28,7 @@ export function beginRule(
   monitor: IProgressMonitor | undefined,
 ): Promise<void> {
   const begun = new Promise<void>((resolve, reject) => {
-    const { scopes } = scheduler.coordinate();
+    const { scopes, graph } = scheduler.coordinate();
     const namedOwner = namedOwnerOf(scheduler, monitor);
     if (namedOwner && !findActor(scheduler, namedOwner)) {
       scopes.monitorOwners.set(namedOwner, new Actor(scheduler, namedOwner, undefined));
@@ -38,6 +39,8 @@ export function beginRule(
     const scope: RuleScope = new RuleScope(scheduler, 'beginRule', rule, owner, {
       granted() {
         scope.holder = owner;
+        // Just before the owner goes on. Calls that it has made until then are beside this one, not inside it.
+        soon(() => (scope.enteredAt = graph.tick()));
         resolve();
       },
       refused(error) {
@@ -68,7 +71,9 @@ export function endRule(scheduler: Scheduler, rule: ISchedulingRule, monitor: IP
     scope.kind === 'beginRule' && scope.rule === rule && (monitor === undefined || scope.namedOwner === namedOwner);
   const candidates = [...(caller?.lineage() ?? []), namedOwner && scopes.monitorOwners.get(namedOwner)];
   const openScopes = candidates.find((actor) => actor?.openScopes.some(matches))?.openScopes ?? [];
-  const scope = openScopes.findLast(matches);
+  // One that still waits belongs to a section beside the one that is ending.
+  const scope =
+    openScopes.findLast((open) => matches(open) && open.state !== 'waiting') ?? openScopes.findLast(matches);
 
   if (scope === undefined) {
     // The job has ended, so the rule has been released and reported already.

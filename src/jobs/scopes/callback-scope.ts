@@ -4,7 +4,7 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { Scheduler } from '../scheduler.js';
 import { checkWaitOptions, monitorIn, type WaitOptions } from '../wait-options.js';
-import { Actor, findActor, jobOfActor } from '../waits/actor.js';
+import { Actor, actorBehind, findActor, jobOfActor } from '../waits/actor.js';
 import { watchedPromise } from '../waits/watched-promise.js';
 import type { Enclosure } from './enclosure.js';
 import { RuleScope } from './rule-scope.js';
@@ -27,7 +27,9 @@ export function runInScope<Result>(
     const coordination = scheduler.coordinate();
     const { scopes } = coordination;
     const asker = findActor(scheduler, options.monitor);
-    const monitor = new ScopeMonitor(asker?.monitor ?? platform.currentOwner());
+    // The context may lead to the asker through callbacks of other managers, which must stay known.
+    const inContext = platform.currentOwner();
+    const monitor = new ScopeMonitor(actorBehind(inContext, scheduler) === asker ? inContext : asker?.monitor);
     let rejectOutcome = reject;
 
     const runCallback = async (): Promise<Awaited<Result>> => {

@@ -13,7 +13,10 @@ export function innermostHold(
   namedOwner?: object,
 ): RuleScope | JobRun | undefined {
   const isBegun = (scope: RuleScope): boolean =>
-    scope.kind === 'beginRule' && scope.state === 'held' && (!namedOwner || scope.namedOwner === namedOwner);
+    scope.kind === 'beginRule' &&
+    scope.state === 'held' &&
+    scope.enteredAt < Infinity &&
+    (!namedOwner || scope.namedOwner === namedOwner);
   for (const { openScopes, subject, run, scheduler } of actor?.lineage() ?? []) {
     for (const scope of [openScopes.findLast(isBegun), subject instanceof JobRecord ? undefined : subject]) {
       if (scope?.within?.root === root) return scope;

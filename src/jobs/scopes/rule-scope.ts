@@ -25,6 +25,9 @@ export class RuleScope {
   inside: Enclosure | undefined;
   /** A monitor that is not the asker's own, given to name the owner. */
   namedOwner: object | undefined;
+  /** When it was asked for, and for `beginRule` when its owner went on, as numbers from the wait graph's count. */
+  askedAt = 0;
+  enteredAt = Infinity;
   /** Stops the asker's wait and the watch on its signals. */
   stopWaiting: (() => void) | undefined;
 

@@ -19,6 +19,7 @@ export class Scopes {
   readonly line: Enclosure;
   /** Those who call `beginRule` outside any job, by the monitor that names them. */
   readonly monitorOwners = new WeakMap<object, Actor>();
+  waitingCount = 0;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -40,6 +41,7 @@ export class Scopes {
       const error = new RangeError(`Expected a rule contained in ${outer}, which the caller holds, got ${inner}`);
       throw Object.assign(error, { code: 'ERR_RULE_NOT_CONTAINED' });
     }
+    scope.askedAt = this.graph.tick();
     this.#enqueue(scope, within, rank);
     if (scope.ticket?.findObstacle() === undefined) return this.grant(scope);
 
@@ -106,14 +108,19 @@ export class Scopes {
     }
   }
 
+  /** Brings the scopes that a job asked for while it had yielded its rule inside that rule. */
+  adoptWaiting(run: JobRun): void {
+    for (const { target } of [...(run.actor?.waits ?? [])]) {
+      if (target instanceof JobRecord || !target.ticket || target.within !== this.line) continue;
+      if (containsAll(run.record.rule!, target.rule)) this.#move(target, this.#insideOf(run));
+    }
+  }
+
   /** Moves the scopes inside a hold that is ending one step outwards. */
   close({ scopes, outer }: Enclosure): void {
     for (const scope of scopes) {
-      const { ticket } = scope;
-      if (ticket) {
-        this.scheduler.line.remove(ticket);
-        this.#enqueue(scope, outer!, ticket.rank);
-        this.graph.targetMoved(scope, true);
+      if (scope.ticket) {
+        this.#move(scope, outer!);
         continue;
       }
       this.#place(scope, outer!);
@@ -157,9 +164,18 @@ export class Scopes {
     if (within.outer) within.scopes.add(scope);
   }
 
+  #move(scope: RuleScope, to: Enclosure): void {
+    const ticket = scope.ticket!;
+    this.scheduler.line.remove(ticket);
+    this.waitingCount--;
+    this.#enqueue(scope, to, ticket.rank);
+    this.graph.targetMoved(scope, true);
+  }
+
   #enqueue(scope: RuleScope, within: Enclosure, rank: number): void {
     this.#place(scope, within);
     scope.state = 'waiting';
+    this.waitingCount++;
     scope.ticket = this.scheduler.line.addScope(scope, within.index, rank);
     this.scheduler.dispatcher.request();
   }
@@ -175,7 +191,10 @@ export class Scopes {
   }
 
   #leaveLine(scope: RuleScope): void {
-    if (scope.ticket) this.scheduler.line.remove(scope.ticket);
+    if (scope.ticket) {
+      this.scheduler.line.remove(scope.ticket);
+      this.waitingCount--;
+    }
     scope.stopWaiting?.();
     scope.ticket = scope.stopWaiting = undefined;
   }

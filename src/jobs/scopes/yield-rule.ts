@@ -53,6 +53,7 @@ function stepAside(run: JobRun, hold: Claim<Claimant>, caller: Actor | undefined
         scopes.takeBack(nested, actor.ended ? undefined : run);
         if (actor.openScopes.includes(scope)) actor.openScopes.splice(actor.openScopes.indexOf(scope), 1);
         scopes.end(scope);
+        scopes.adoptWaiting(run);
         graph.holdGained(actor);
         // One that is still in line is blocked by something else that this job holds.
         resolve(blocked.find(({ claim, job }) => job && job !== record && !claim.live)?.job?.publicJob);

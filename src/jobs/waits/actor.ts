@@ -43,7 +43,8 @@ export class Actor {
 
   /** The nearest actor, still running, from inside which this callback was started. */
   get parent(): Actor | undefined {
-    return this.monitor instanceof ScopeMonitor ? actorBehind(this.monitor.outer, this.scheduler) : undefined;
+    const outer = this.monitor instanceof ScopeMonitor ? this.monitor.outer : undefined;
+    return outer && (actorBehind(outer, this.scheduler) ?? this.scheduler.coordinate().scopes.monitorOwners.get(outer));
   }
 
   /** This actor, and those around it from the inside out. */

@@ -72,7 +72,8 @@ export class BackPressure {
         for (const gate of claim.opposingGates()) {
           const earlier = readFrom.get(gate);
           if (earlier && !precedes(claim, earlier)) continue;
-          if (isActor && gate.size > LONG_GATE && gate.size > count) return true;
+          if (isActor && gate.size > LONG_GATE && gate.size > count + this.scheduler.coordinate().scopes.waitingCount)
+            return true;
           readFrom.set(gate, claim);
           for (const other of gate) if (other.rank !== HELD && precedes(claim, other)) blocked.add(other);
         }

@@ -82,11 +82,11 @@ function holdersAgainst(target: Claimant): Claimant[] {
   return holders;
 }
 
-/** Two `beginRule` calls of one job that name different owners take turns. */
-function areSideBySide(a: Claimant, b: Claimant): boolean {
-  if (a instanceof JobRecord || b instanceof JobRecord || a.kind !== 'beginRule' || b.kind !== 'beginRule')
-    return false;
-  return a.asker === b.asker && a.namedOwner !== b.namedOwner;
+/** A `beginRule` section takes turns with the calls that its job made before it, or for another owner. */
+function areSideBySide(asking: Claimant, held: Claimant): boolean {
+  if (asking instanceof JobRecord || held instanceof JobRecord) return false;
+  if (held.kind !== 'beginRule' || asking.asker !== held.asker || asking.kind === 'yieldRule') return false;
+  return asking.askedAt < held.enteredAt || (asking.kind === 'beginRule' && asking.namedOwner !== held.namedOwner);
 }
 
 function describeCycle(cycle: Link[]): string {

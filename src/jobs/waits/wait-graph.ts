@@ -23,8 +23,13 @@ export class WaitGraph implements JobObserver {
     this.#listener = listener;
   }
 
+  /** A number higher than all before it. */
+  tick(): number {
+    return this.#calls++;
+  }
+
   newCall(refuse: WaitingCall['refuse']): WaitingCall {
-    return { sequence: this.#calls++, refuse };
+    return { sequence: this.tick(), refuse };
   }
 
   waitsOn(target: Claimant | undefined): ReadonlySet<Wait> | undefined {

@@ -96,6 +96,6 @@ export function watchedPromise<Value>(
 ): Promise<Value> {
   const maker = findActor(scheduler, monitor);
   if (maker === undefined) return new Promise<Value>((resolve, reject) => void begin(resolve, reject));
-  const contextTells = monitor === undefined && platform.ownerFollowsAwait;
+  const contextTells = platform.ownerFollowsAwait && maker === actorBehind(platform.currentOwner(), scheduler);
   return WatchedPromise.create(new Watch(scheduler, contextTells ? undefined : maker), begin);
 }

@@ -80,7 +80,7 @@ describe('beginRule outside a job', () => {
     expect(await outcomeOf(attempt)).toBeInstanceOf(DeadlockError);
   });
 
-  test.failing('the owner can take a contained rule from inside a lock', async () => {
+  test('the owner can take a contained rule from inside a lock', async () => {
     const { manager } = setUp();
     const monitor = new NullProgressMonitor();
     const locked = (inner) => manager.withRule(A1, () => 'nested', { monitor: inner });
@@ -154,7 +154,7 @@ describe.each(MODES)('beginRule in a job, going by $mode', ({ trackContext, as }
     expect(log).toEqual(['first starts', 'first ends', 'second']);
   });
 
-  test.failing.each([
+  test.each([
     ['beginRule', (manager, m) => section(manager, A, as(m).monitor, () => 2)],
     ['withRule', (manager, m) => manager.withRule(A, () => 2, as(m))],
   ])('a section beside a call of %s is no deadlock when both had to wait', async (_call, second) => {
@@ -166,4 +166,15 @@ describe.each(MODES)('beginRule in a job, going by $mode', ({ trackContext, as }
     end.open();
     expect(await outcomeOf(job)).toEqual([1, 2]);
   });
+});
+
+test('two sections that one job begins side by side take turns', async () => {
+  const { manager, log, until } = setUp();
+  const ends = [gate(), gate()];
+  void manager.submit(() => Promise.all(ends.map((end, n) => section(manager, A, undefined, until(`${n}`, end)))));
+  await settle();
+  expect(log).toEqual(['0 starts']);
+  ends[0].open();
+  await settle();
+  expect(log).toEqual(['0 starts', '0 ends', '1 starts']);
 });

@@ -222,7 +222,7 @@ test('currentRule is the innermost rule, and currentJob stays the job', async ()
   ]);
 });
 
-test.failing('a scope is still known inside a callback of another manager', async () => {
+test('a scope is still known inside a callback of another manager', async () => {
   const [files, other] = [new JobManager(), new JobManager()];
   const job = other.submit(() => files.withRule(A, () => other.withRule(B, () => files.withRule(A1, () => 'nested'))));
   expect(await outcomeOf(job)).toBe('nested');

@@ -106,7 +106,7 @@ describe.each(MODES)('yieldRule, going by $mode', ({ trackContext, as }) => {
     expect(outcome).toBe('back');
   });
 
-  test.failing('an inner scope that is asked for meanwhile is no deadlock', async () => {
+  test('an inner scope that is asked for meanwhile is no deadlock', async () => {
     const { manager, schedule } = setUp({ trackContext });
     const outcome = await holdingA(manager, async (job, m) => {
       schedule('blocked', { rule: A });

@@ -99,7 +99,7 @@ describe.each(MODES)('whenQueuedBelow in a job, going by $mode', ({ trackContext
     expect(await waitBehindStranger(10)).toBe(PENDING);
   });
 
-  test.failing('still waits for them when it blocks a great many scopes', async () => {
+  test('still waits for them when it blocks a great many scopes', async () => {
     expect(await waitBehindStranger(1100)).toBe(PENDING);
   });
 });

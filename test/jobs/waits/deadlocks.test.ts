@@ -159,7 +159,7 @@ describe('code outside any job that awaits a promise which a job made', () => {
     expect(await awaitFromOutside(() => ({}))).toBe('ran');
   });
 
-  test.failing('is no wait of that job, even if the job gave its monitor', async () => {
+  test('is no wait of that job, even if the job gave its monitor', async () => {
     expect(await awaitFromOutside((monitor) => ({ monitor }))).toBe('ran');
   });
 });
