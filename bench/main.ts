@@ -1,0 +1,53 @@
+// npm run bench -- [WORD...] runs the comparisons whose suite or title contains one of the words, or all of them.
+import { availableParallelism, cpus } from 'node:os';
+import type { Comparison } from './harness/comparison.js';
+import { ContenderProcess } from './harness/contender-process.js';
+import { report } from './harness/report.js';
+import { SUITES } from './suites/index.js';
+
+/** A contender that has run for this long in all stops after three rounds. */
+const PATIENCE_MS = 10_000;
+
+async function compare(suite: string, comparison: Comparison): Promise<number> {
+  const { title, size, rounds = 7 } = comparison;
+  const contenders = Object.keys(comparison.contenders).map((name) => new ContenderProcess(suite, title, name));
+  const timeSpent = new Map<ContenderProcess, number>();
+  try {
+    for (const contender of contenders) {
+      for (let warmUp = 0; warmUp < 3; warmUp++) await contender.measure(Math.ceil(size / 10));
+    }
+    // In alternation, so that a slow spell of the machine hits all alike.
+    for (let round = 0; round < rounds; round++) {
+      for (const contender of contenders) {
+        const spent = timeSpent.get(contender) ?? 0;
+        if (round >= 3 && spent > PATIENCE_MS) continue;
+        const start = performance.now();
+        const figure = await contender.measure(size);
+        timeSpent.set(contender, spent + performance.now() - start);
+        if (figure !== undefined) contender.figures.push(figure);
+      }
+    }
+  } finally {
+    await Promise.all(contenders.map((contender) => contender.end()));
+  }
+  return report(comparison, contenders);
+}
+
+const words = process.argv.slice(2).map((word) => word.toLowerCase());
+const isWanted = (text: string): boolean =>
+  words.length === 0 || words.some((word) => text.toLowerCase().includes(word));
+
+console.log(
+  `Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}. Medians, with the spread.`,
+);
+let compared = 0;
+let missed = 0;
+for (const [suite, load] of Object.entries(SUITES)) {
+  for (const comparison of (await load()).comparisons) {
+    if (!isWanted(`${suite} ${comparison.title}`)) continue;
+    missed += await compare(suite, comparison);
+    compared++;
+  }
+}
+console.log(`\n${compared} comparisons, ${missed} targets missed.`);
+if (compared === 0) process.exitCode = 2;

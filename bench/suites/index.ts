@@ -1,0 +1,8 @@
+import type { Comparison } from '../harness/comparison.js';
+
+/** Loaded on demand, so that a contender's process holds only its own suite. */
+export const SUITES: Record<string, () => Promise<{ comparisons: readonly Comparison[] }>> = {
+  peers: () => import('./peers.js'),
+  growth: () => import('./growth.js'),
+  'hot-paths': () => import('./hot-paths.js'),
+};
