@@ -85,6 +85,13 @@ export class OrderedQueue<Item extends Ordered> {
   }
 
   #compact(): void {
+    this.peek();
+    // Items mostly leave from the front. Then the rest can be copied unread, which saves a cache miss for each.
+    if (this.#sorted.length - this.#head + (this.#stragglers?.items.length ?? 0) === this.#size) {
+      this.#sorted = this.#sorted.slice(this.#head);
+      this.#head = 0;
+      return;
+    }
     const stragglers = this.#stragglers?.items ?? [];
     this.#reset(this.#sorted.slice(this.#head).filter((item) => item.live));
     for (const item of stragglers) {

@@ -42,9 +42,11 @@ export class JobRun {
 
   takeSeats(loans: readonly Seat[] | undefined): void {
     const { scheduler, rare } = this.record;
-    const seatIn = (pool: SeatPool): Seat => (loans?.find((loan) => loan.pool === pool) ?? pool.take()).enter(this);
-    this.worker = seatIn(scheduler.pool);
-    this.slots = rare?.throttles?.filter((throttle) => throttle instanceof SlotPool).map(seatIn);
+    this.worker = seatIn(scheduler.pool, loans).enter(this);
+    if (rare?.throttles === undefined) return;
+    this.slots = rare.throttles
+      .filter((throttle) => throttle instanceof SlotPool)
+      .map((pool) => seatIn(pool, loans).enter(this));
   }
 
   start(): void {
@@ -69,9 +71,10 @@ export class JobRun {
   /** Calls `task` as a part of this run: with its current job, and with the context of whoever scheduled it. */
   enter<Result>(task: () => Result): Result {
     const { context, scheduler } = this.record;
-    if (!scheduler.trackContext) return platform.runDetached(task);
-    if (context === undefined) return platform.runOwnedBy(this.monitor, task);
-    return context.runInAsyncScope(() => platform.runOwnedBy(this.monitor, task));
+    const owned = scheduler.trackContext ? () => platform.runOwnedBy(this.monitor, task) : task;
+    // Callers are detached. With no context to restore, a copy of theirs keeps what the body sets from the next job.
+    const scope = context ?? platform.captureContext();
+    return scope ? scope.runInAsyncScope(owned) : owned();
   }
 
   readonly done = (status: Status, value?: unknown): void => {
@@ -161,4 +164,8 @@ export class JobRun {
     this.stage = 'ended';
     this.record.scheduler.finish(this, this.#timeout?.apply(outcome) ?? outcome);
   }
+}
+
+function seatIn(pool: SeatPool, loans: readonly Seat[] | undefined): Seat {
+  return loans?.find((loan) => loan.pool === pool) ?? pool.take();
 }

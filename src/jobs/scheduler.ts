@@ -22,6 +22,7 @@ import { NEVER_RAN, type Outcome } from './outcome.js';
 import { rankOf } from './priority.js';
 import type { ProgressProvider } from './progress-provider.js';
 import type { Seat } from './seat.js';
+import { settleSubmission } from './submission.js';
 import type { Claimant } from './ticket.js';
 import { planRepeat, WALL_CLOCK_CHECK_MS, wallClockOf } from './time/repeat.js';
 import { WaitingLine } from './waiting-line.js';
@@ -268,7 +269,7 @@ export class Scheduler {
     if (rare?.rerun) this.#betweenRuns.add(record);
 
     // From here on users' code runs, and may schedule the job again.
-    submission?.settle(outcome);
+    if (submission) settleSubmission(submission, record, outcome);
     run?.monitor.disconnect();
     rare?.progressShare?.credit(1);
     group?.cancelIfHookSaysSo(result);

@@ -5,7 +5,8 @@ import { applyOptions, type SubmitOptions } from './job-options.js';
 import { JobRecord } from './job-record.js';
 import { schedulerOf } from './managers.js';
 import type { Scheduler } from './scheduler.js';
-import { Submission } from './submission.js';
+import { awaitableSubmission, type Submission } from './submission.js';
+import { findActor } from './waits/actor.js';
 import { watchedPromise } from './waits/watched-promise.js';
 
 export function submit(
@@ -13,14 +14,25 @@ export function submit(
   fn: JobFunction<unknown>,
   options: SubmitOptions | undefined,
 ): Promise<unknown> {
-  return watchedPromise(scheduler, options?.monitor, (resolve, reject) => {
-    checkFunction('fn', fn);
-    const record = new JobRecord(scheduler, fn, undefined);
-    if (options !== undefined) applySubmitOptions(record, options);
-    const submission = (record.submission = new Submission(record, resolve, reject));
-    scheduler.schedule(record, options?.delay ?? 0, options?.monitor);
-    return submission;
-  });
+  const monitor = options?.monitor;
+  if (findActor(scheduler, monitor) === undefined) {
+    return new Promise((resolve) => void enqueue(scheduler, fn, options, resolve));
+  }
+  return watchedPromise(scheduler, monitor, (resolve) => awaitableSubmission(enqueue(scheduler, fn, options, resolve)));
+}
+
+function enqueue(
+  scheduler: Scheduler,
+  fn: JobFunction<unknown>,
+  options: SubmitOptions | undefined,
+  submission: Submission,
+): JobRecord {
+  checkFunction('fn', fn);
+  const record = new JobRecord(scheduler, fn, undefined);
+  if (options !== undefined) applySubmitOptions(record, options);
+  record.submission = submission;
+  scheduler.schedule(record, options?.delay ?? 0, options?.monitor);
+  return record;
 }
 
 function applySubmitOptions(record: JobRecord, options: SubmitOptions): void {

@@ -8,7 +8,7 @@ export const HELD = -1;
 export class Claim<Owner> implements Ordered {
   live = true;
   /** Where the claim stands in the index. */
-  stakes: Stake<Owner>[] | undefined;
+  stakes: readonly Stake<Owner>[] | undefined;
   /** The stake that was last found blocked. */
   blockedStake = 0;
 

@@ -3,7 +3,7 @@ import { KeyRule } from './key-rule.js';
 import { partsOf } from './multi-rule.js';
 import { PathRule } from './path-rule.js';
 import { RuleTable } from './rule-table.js';
-import { NodeStake, RuleNode } from './rule-tree.js';
+import { RuleNode } from './rule-tree.js';
 import type { ISchedulingRule } from './scheduling-rule.js';
 
 /** Files claims by what their rules cover, so that each can find the conflicting ones without a search. */
@@ -22,17 +22,20 @@ export class RuleIndex<Owner> {
   }
 
   add(claim: Claim<Owner>): void {
-    if (claim.rule === undefined) return;
-    const parts = partsOf(claim.rule);
+    const { rule } = claim;
+    if (rule === undefined) return;
     // The table is filled when a custom rule arrives, and then kept complete until it runs empty.
     const tableWasInUse = this.#table.rows.size > 0;
-    const needsTable = tableWasInUse || !parts.every(isBuiltIn);
-    if (needsTable && !tableWasInUse) this.#listBuiltInClaims();
+    if (isBuiltIn(rule) && !tableWasInUse) return enter(claim, this.#nodeFor(rule).stakes(rule.shared));
 
-    claim.stakes = [];
-    for (const part of parts) {
-      if (isBuiltIn(part)) this.#stake(claim, new NodeStake(this.#nodeFor(part), part.shared));
-    }
+    const parts = partsOf(rule);
+    const builtIn = parts.filter(isBuiltIn);
+    const needsTable = tableWasInUse || builtIn.length < parts.length;
+    if (needsTable && !tableWasInUse) this.#listBuiltInClaims();
+    enter(
+      claim,
+      builtIn.map((part) => this.#nodeFor(part).stakes(part.shared)[0]!),
+    );
     if (needsTable) this.#listInTable(claim);
   }
 
@@ -47,14 +50,8 @@ export class RuleIndex<Owner> {
   grant(claim: Claim<Owner>): Claim<Owner> | undefined {
     if (claim.stakes === undefined) return undefined;
     const hold = new Claim(claim.owner, claim.rule, HELD, this.#holds++);
-    hold.stakes = claim.stakes;
-    for (const stake of hold.stakes) stake.enter(hold);
+    enter(hold, claim.stakes);
     return hold;
-  }
-
-  #stake(claim: Claim<Owner>, stake: Stake<Owner>): void {
-    claim.stakes?.push(stake);
-    stake.enter(claim);
   }
 
   #nodeFor(rule: KeyRule | PathRule): RuleNode<Owner> {
@@ -65,7 +62,10 @@ export class RuleIndex<Owner> {
   }
 
   #listInTable(claim: Claim<Owner>): void {
-    for (const part of partsOf(claim.rule!)) this.#stake(claim, this.#table.stakeFor(part, !isBuiltIn(part)));
+    enter(
+      claim,
+      partsOf(claim.rule!).map((part) => this.#table.stakeFor(part, !isBuiltIn(part))),
+    );
   }
 
   #listBuiltInClaims(): void {
@@ -77,6 +77,11 @@ export class RuleIndex<Owner> {
     ]);
     for (const claim of new Set(gates.flatMap((gate) => [...(gate ?? [])]))) this.#listInTable(claim);
   }
+}
+
+function enter<Owner>(claim: Claim<Owner>, stakes: readonly Stake<Owner>[]): void {
+  claim.stakes = claim.stakes ? claim.stakes.concat(stakes) : stakes;
+  for (const stake of stakes) stake.enter(claim);
 }
 
 /** A subclass that has its own idea of conflict is a custom rule. */

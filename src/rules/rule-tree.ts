@@ -22,6 +22,8 @@ export class RuleNode<Owner> {
   exclusiveBelow: Gate<Owner> | undefined;
   sharedBelow: Gate<Owner> | undefined;
   claimCount = 0;
+  #exclusiveStakes: readonly Stake<Owner>[] | undefined;
+  #sharedStakes: readonly Stake<Owner>[] | undefined;
 
   constructor(
     readonly name?: unknown,
@@ -41,13 +43,20 @@ export class RuleNode<Owner> {
     return RuleNode.in((this.children ??= new Map<unknown, RuleNode<Owner>>()), name, this);
   }
 
+  /** The stakes of a rule for this node alone. All its claims share them, so a long queue stays small. */
+  stakes(shared: boolean): readonly Stake<Owner>[] {
+    return shared
+      ? (this.#sharedStakes ??= [new NodeStake(this, true)])
+      : (this.#exclusiveStakes ??= [new NodeStake(this, false)]);
+  }
+
   release(): void {
     if (--this.claimCount === 0) this.siblings?.delete(this.name);
   }
 }
 
 /** A `KeyRule` or `PathRule` in the index. Each operation costs the depth of the path. */
-export class NodeStake<Owner> implements Stake<Owner> {
+class NodeStake<Owner> implements Stake<Owner> {
   constructor(
     private readonly node: RuleNode<Owner>,
     readonly shared: boolean,
