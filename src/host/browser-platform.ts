@@ -3,11 +3,15 @@ import type { Platform } from './platform.js';
 // Browsers have no async context, so the owner is known only up to the first `await`.
 let currentOwner: object | undefined;
 
-function runOwnedBy<Result>(owner: object | undefined, task: () => Result): Result {
+function runOwnedBy<Argument, Result>(
+  owner: object | undefined,
+  task: (argument: Argument) => Result,
+  argument: Argument,
+): Result {
   const outerOwner = currentOwner;
   currentOwner = owner;
   try {
-    return task();
+    return task(argument);
   } finally {
     currentOwner = outerOwner;
   }
@@ -31,7 +35,8 @@ export const platform: Platform = {
   ownerFollowsAwait: false,
   nextTurn,
   captureContext: () => undefined,
-  runDetached: (task) => runOwnedBy(undefined, task),
+  runDetached: (task) => runOwnedBy(undefined, task, undefined),
   runOwnedBy,
   currentOwner: () => currentOwner,
+  countOwners: () => {},
 };

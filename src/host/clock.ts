@@ -2,3 +2,10 @@
 export function now(): number {
   return performance.now();
 }
+
+/** The time left until the first beat after `startedAt`. So of the beats that a run misses, one at most is made up. */
+export function timeToNextBeat(origin: number, period: number, startedAt: number): number {
+  // The margin keeps a rounding error from making one beat count twice.
+  const beats = Math.floor((startedAt - origin) / period + 1e-6) + 1;
+  return Math.max(0, origin + beats * period - now());
+}

@@ -5,8 +5,10 @@ import type { Platform } from './platform.js';
 
 const RESOURCE_TYPE = 'UmbraJob';
 
-// Storage slows every promise in the process, but only from its first `run` on.
+// On Node 20, storage slows every promise in the process from `run` until `disable`.
 const owners = new AsyncLocalStorage<object | undefined>();
+let liveOwners = 0;
+let restIsPlanned = false;
 
 // Taken while the module loads, since a manager may well be created inside a request.
 const blankContext = new AsyncResource(RESOURCE_TYPE);
@@ -26,11 +28,25 @@ function captureContext(): AsyncResource {
   return new AsyncResource(RESOURCE_TYPE);
 }
 
+function countOwners(change: 1 | -1): void {
+  liveOwners += change;
+  if (liveOwners > 0 || restIsPlanned) return;
+  // A turn later, since the next job mostly starts at once.
+  restIsPlanned = true;
+  runDetached(() => setImmediate(restIfIdle));
+}
+
+function restIfIdle(): void {
+  restIsPlanned = false;
+  if (liveOwners === 0) owners.disable();
+}
+
 export const platform: Platform = {
   ownerFollowsAwait: true,
   nextTurn: (task) => void runDetached(() => setImmediate(task)),
   captureContext,
   runDetached,
-  runOwnedBy: (owner, task) => owners.run(owner, task),
+  runOwnedBy: (owner, task, argument) => owners.run(owner, task, argument),
   currentOwner: () => owners.getStore(),
+  countOwners,
 };

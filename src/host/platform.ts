@@ -1,6 +1,10 @@
 /** The async-local values of the code that captured it. */
 export interface AsyncContext {
-  runInAsyncScope<Result>(task: () => Result): Result;
+  runInAsyncScope<Args extends unknown[], Result>(
+    task: (...args: Args) => Result,
+    self?: undefined,
+    ...args: Args
+  ): Result;
 }
 
 /** All that differs between Node and browsers. The `#platform` import picks one. */
@@ -13,6 +17,8 @@ export interface Platform {
   /** Runs `task` with no owner and nobody's async-local values. */
   runDetached<Result>(task: () => Result): Result;
   /** Runs `task`, and in Node all that follows from it, on behalf of `owner`. */
-  runOwnedBy<Result>(owner: object | undefined, task: () => Result): Result;
+  runOwnedBy<Argument, Result>(owner: object, task: (argument: Argument) => Result, argument: Argument): Result;
   currentOwner(): object | undefined;
+  /** Counts the owners that have not ended, by +1 and -1. While there is none, promises need not be followed. */
+  countOwners(change: 1 | -1): void;
 }

@@ -7,7 +7,7 @@ export class Dispatcher {
   #engaged = false;
   readonly #startNext: (time: number) => boolean;
 
-  /** `startNext` starts one job, and returns false if there is none to start. */
+  /** `startNext` starts one job if it can, and returns false once no more can start. */
   constructor(startNext: (time: number) => boolean) {
     this.#startNext = startNext;
   }

@@ -8,6 +8,7 @@ import type { JobRun } from './job-run.js';
 import { NONE, type JobState } from './job-state.js';
 import type { Job } from './job.js';
 import type { ListenerList } from './listener-list.js';
+import type { Outcome } from './outcome.js';
 import { DEFAULT_PRIORITY } from './priority.js';
 import type { ProgressShare } from './progress-group.js';
 import type { Scheduler } from './scheduler.js';
@@ -73,8 +74,8 @@ export class JobRecord {
   /** The current run, while RUNNING. */
   run: JobRun | undefined;
   submission: Submission | undefined;
-  result: Status | undefined;
-  value: unknown;
+  /** How its last run ended. */
+  outcome: Outcome | undefined;
 
   /** Its neighbours in the registry's list for its state. */
   previous: JobRecord | undefined;

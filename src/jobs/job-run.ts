@@ -29,6 +29,7 @@ export class JobRun {
 
   constructor(readonly record: JobRecord) {
     this.monitor = new JobMonitor(record);
+    platform.countOwners(1);
   }
 
   get seats(): Seat[] {
@@ -69,12 +70,10 @@ export class JobRun {
   }
 
   /** Calls `task` as a part of this run: with its current job, and with the context of whoever scheduled it. */
-  enter<Result>(task: () => Result): Result {
-    const { context, scheduler } = this.record;
-    const owned = scheduler.trackContext ? () => platform.runOwnedBy(this.monitor, task) : task;
+  enter<Result>(task: (run: JobRun) => Result): Result {
     // Callers are detached. With no context to restore, a copy of theirs keeps what the body sets from the next job.
-    const scope = context ?? platform.captureContext();
-    return scope ? scope.runInAsyncScope(owned) : owned();
+    const scope = this.record.context ?? platform.captureContext();
+    return scope ? scope.runInAsyncScope(runOwned, undefined, this, task) : runOwned(this, task);
   }
 
   readonly done = (status: Status, value?: unknown): void => {
@@ -103,6 +102,7 @@ export class JobRun {
     this.stage = 'ended';
     if (this.actor) this.record.scheduler.coordinate().endActor(this.actor);
     this.monitor.detach();
+    platform.countOwners(-1);
     this.hold?.withdraw();
     this.#releaseWorker();
     if (this.slots) for (const slot of this.slots) slot.leave(this);
@@ -127,12 +127,7 @@ export class JobRun {
   #runBody(): void {
     let returned: unknown;
     try {
-      returned = this.enter(() => {
-        const { body } = this.record;
-        const result = body(this.monitor, this.done);
-        // Adopted in here, so that a thenable runs in the job's context.
-        return isThenable(result) ? Promise.resolve(result) : result;
-      });
+      returned = this.enter(callBody);
     } catch (error) {
       return this.#bodyEnded(outcomeOfThrow(error, this.monitor));
     }
@@ -164,6 +159,17 @@ export class JobRun {
     this.stage = 'ended';
     this.record.scheduler.finish(this, this.#timeout?.apply(outcome) ?? outcome);
   }
+}
+
+// These two take the run as an argument, which saves closures on the path of every job.
+function runOwned<Result>(run: JobRun, task: (run: JobRun) => Result): Result {
+  return run.record.scheduler.trackContext ? platform.runOwnedBy(run.monitor, task, run) : task(run);
+}
+
+function callBody({ record: { body }, monitor, done }: JobRun): unknown {
+  const result = body(monitor, done);
+  // Adopted in here, so that a thenable runs in the job's context.
+  return isThenable(result) ? Promise.resolve(result) : result;
 }
 
 function seatIn(pool: SeatPool, loans: readonly Seat[] | undefined): Seat {

@@ -203,12 +203,12 @@ export abstract class Job<Value = unknown> {
 
   /** The result of the last run. */
   getResult(): Status | undefined {
-    return this.#record.result;
+    return this.#record.outcome?.result;
   }
 
   /** The value of the last run. */
   getValue(): Value | undefined {
-    return this.#record.value as Value | undefined;
+    return this.#record.outcome?.value as Value | undefined;
   }
 
   /** True while this running job's rule holds back a job of higher priority that is not a system job. */

@@ -46,7 +46,8 @@ function joinNobody(scheduler: Scheduler, resolve: () => void): Joined {
 }
 
 export function joinJob(record: JobRecord, options: WaitOptions): Promise<Status> {
-  const { scheduler, state, result = Status.CANCEL_STATUS } = record;
+  const { scheduler, state } = record;
+  const result = record.outcome?.result ?? Status.CANCEL_STATUS;
   return join(scheduler, options, (resolve) =>
     state === RUNNING || (state !== NONE && !scheduler.suspended)
       ? joinCurrentRun(record, resolve)

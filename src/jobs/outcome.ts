@@ -16,7 +16,10 @@ export interface Outcome {
 /** The outcome of a job that never got to run. */
 export const NEVER_RAN: Outcome = { result: Status.CANCEL_STATUS, value: undefined, thrown: undefined };
 
+const PLAIN_SUCCESS: Outcome = { result: Status.OK_STATUS, value: undefined, thrown: undefined };
+
 export function outcomeOfReturn(returned: unknown): Outcome {
+  if (returned === undefined) return PLAIN_SUCCESS;
   return returned instanceof Status
     ? { result: returned, value: undefined, thrown: undefined }
     : { result: Status.OK_STATUS, value: returned, thrown: undefined };

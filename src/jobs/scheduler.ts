@@ -188,7 +188,10 @@ export class Scheduler {
     if (ticket === undefined || !this.pool.hasFreeWorker) return false;
     this.line.noteStart(ticket, time);
     this.start(ticket.owner as JobRecord);
-    return true;
+    if (this.pool.hasFreeWorker || this.coordination) return true;
+    // No more can start. Another round would learn only this, and reading the clock for it costs as much as the rest.
+    if (!this.#suspended) this.line.peek(time);
+    return false;
   }
 
   #schedule(record: JobRecord, delay: number): void {
@@ -247,8 +250,7 @@ export class Scheduler {
   }
 
   #endWithResult(record: JobRecord, outcome: Outcome): void {
-    record.result = outcome.result;
-    record.value = outcome.value;
+    record.outcome = outcome;
     this.#end(record, outcome);
   }
 

@@ -121,7 +121,9 @@ class Shutdown {
     for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
     this.#cancelAll();
     const { events, registry } = this.scheduler;
-    events.afterListeners(() => this.resolve(Array.from(registry.inState(RUNNING), (record) => record.publicJob)));
+    const resolve = (): void => this.resolve(Array.from(registry.inState(RUNNING), (record) => record.publicJob));
+    // The promises of the jobs just cancelled take one microtask to reject.
+    soon(() => events.afterListeners(resolve));
   }
 }
 

@@ -6,7 +6,7 @@ import { NEVER_RAN, type Outcome } from './outcome.js';
 import type { Awaitable } from './waits/watched-promise.js';
 
 /**
- * The `resolve` of the promise that `submit` returned. Failures go through it too, as a rejected promise,
+ * The `resolve` of the promise that `submit` returned. Failures go through it too, as a thenable,
  * since keeping `reject` as well would add a tenth to the memory of a waiting job.
  */
 export type Submission = (value: unknown) => void;

@@ -48,19 +48,20 @@ export class WaitingLine {
 
   /** The ticket that should get the next free worker. */
   peek(time: number): Ticket | undefined {
-    let best: Lane | undefined;
+    let best: Ticket | undefined;
     let starved: Lane | undefined;
     for (const lane of this.#lanes) {
-      if (lane.size === 0 || !firstUnblocked(lane)) {
+      const first = lane.size === 0 ? undefined : firstUnblocked(lane);
+      if (first === undefined) {
         lane.passedOverSince = Infinity;
         continue;
       }
-      best ??= lane;
+      best ??= first;
       if (lane.passedOverSince > time) lane.passedOverSince = time;
       const overdue = time - lane.passedOverSince >= PATIENCE_MS;
       if (overdue && lane.passedOverSince < (starved?.passedOverSince ?? Infinity)) starved = lane;
     }
-    return (starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved : best)?.peek();
+    return starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved.peek() : best;
   }
 
   peekScope(): Ticket | undefined {

@@ -6,7 +6,6 @@ export const HELD = -1;
 
 /** Somebody's place in line for a rule, or their hold on it. */
 export class Claim<Owner> implements Ordered {
-  live = true;
   /** Where the claim stands in the index. */
   stakes: readonly Stake<Owner>[] | undefined;
   /** The stake that was last found blocked. */
@@ -19,6 +18,10 @@ export class Claim<Owner> implements Ordered {
     readonly sequence: number,
   ) {}
 
+  get live(): boolean {
+    return this.owner !== undefined;
+  }
+
   /** False if the part of its rule that was last found blocked is known to be exclusive. */
   get mayShare(): boolean {
     return this.stakes?.[this.blockedStake]?.shared ?? true;
@@ -27,7 +30,6 @@ export class Claim<Owner> implements Ordered {
   /** Leaves the index, and tells those who watch the gates that it stood at. */
   withdraw(): void {
     const stakes = this.stakes;
-    this.live = false;
     // Queues keep a dead claim for a while, and it must not keep a finished job in memory.
     this.owner = undefined as Owner;
     this.rule = this.stakes = undefined;

@@ -1,11 +1,11 @@
 import { onAnyAbort } from '../host/abort-listeners.js';
 import { checkDelay, checkFunction, checkObject, checkPeriod, checkSignal, wrongType } from '../host/arguments.js';
-import { now } from '../host/clock.js';
+import { now, timeToNextBeat } from '../host/clock.js';
 import { isThenable } from '../host/isolation.js';
 import type { TimerHeap } from '../host/timer-heap.js';
 import type { UIContext } from './ui-context.js';
 import type { UIThread } from './ui-thread.js';
-import { fixedRate, UITimer, type NextDelay } from './ui-timer.js';
+import { UITimer, type NextDelay } from './ui-timer.js';
 
 /** `manager.ui` and its guards. It listens to its signals only while a timer or a call is pending. */
 export class GuardedUI implements UIContext {
@@ -98,7 +98,8 @@ export class GuardedUI implements UIContext {
 
   scheduleAtFixedRate(task: () => unknown, initialDelay: number, period: number): () => void {
     const start = now() + checkDelay('initialDelay', initialDelay);
-    return this.#startTimer(task, initialDelay, fixedRate(start, checkPeriod('period', period)));
+    checkPeriod('period', period);
+    return this.#startTimer(task, initialDelay, (startedAt) => timeToNextBeat(start, period, startedAt));
   }
 
   scheduleWithFixedDelay(task: () => unknown, initialDelay: number, delay: number): () => void {

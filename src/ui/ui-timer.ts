@@ -3,18 +3,8 @@ import { isThenable } from '../host/isolation.js';
 import type { Alarm, TimerHeap } from '../host/timer-heap.js';
 import type { UIThread } from './ui-thread.js';
 
-/** The delay until the next run, or `undefined` if there is none. */
-export type NextDelay = () => number | undefined;
-
-/** Keeps to the times `start`, `start + period` and so on. Of those that have passed, one is made up at once. */
-export function fixedRate(start: number, period: number): () => number {
-  let dueAt = start;
-  return () => {
-    const time = now();
-    dueAt += period * Math.max(1, Math.floor((time - dueAt) / period));
-    return Math.max(0, dueAt - time);
-  };
-}
+/** The delay until the next run, given when the last one started, or `undefined` if there is none. */
+export type NextDelay = (startedAt: number) => number | undefined;
 
 /** A task that runs on the UI executor after a delay, once or again and again. */
 export class UITimer {
@@ -43,10 +33,11 @@ export class UITimer {
 
   readonly #run = (): void => {
     if (this.#stopped) return;
+    const startedAt = now();
     try {
       const result = this.task();
-      if (isThenable(result)) result.then(() => this.arm(this.nextDelay()), this.#fail);
-      else this.arm(this.nextDelay());
+      if (isThenable(result)) result.then(() => this.arm(this.nextDelay(startedAt)), this.#fail);
+      else this.arm(this.nextDelay(startedAt));
     } catch (error) {
       this.#fail(error);
     }

@@ -1,6 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { Job, KeyRule, ManualExecutor, sameThread, Status } from 'umbra-jobs';
+import { Job, JobManager, KeyRule, ManualExecutor, sameThread, Status } from 'umbra-jobs';
+import { runInChild } from '../support/child.js';
 import { gate, nextTurn, settle, setUp } from '../support/jobs.js';
 
 const request = new AsyncLocalStorage<string>();
@@ -85,4 +86,35 @@ test('listeners, follow-ups and UI tasks have no current job, even when a job se
     await manager.ui.call(look);
   });
   expect(seen).toEqual(Array(5).fill(undefined));
+});
+
+test('the current job is known again after a time in which the manager was idle', async () => {
+  const manager = new JobManager();
+  const nameAfterATurn = async () => (await nextTurn(), manager.currentJob()?.getName());
+  for (const name of ['first', 'second']) {
+    expect(await manager.submit(nameAfterATurn, { name })).toBe(name);
+    await settle();
+  }
+});
+
+test('a job or a scope stays known while all other work ends', async () => {
+  const manager = new JobManager();
+  const rule = new KeyRule('held');
+  const othersEnd = async () => (await new JobManager().submit(() => {}), await settle());
+  expect(await manager.withRule(rule, async () => (await othersEnd(), manager.currentRule()))).toBe(rule);
+  expect(await manager.submit(async () => (await othersEnd(), manager.currentRule()), { rule })).toBe(rule);
+});
+
+test('promises are not followed before the first job, nor once the manager is idle', async () => {
+  const followed = await runInChild(`
+    const { executionAsyncId } = await import('node:async_hooks');
+    // Each continuation gets an id of its own only while promise hooks are on.
+    const isFollowed = async () => (await null, executionAsyncId()) !== (await null, executionAsyncId());
+    const manager = new JobManager();
+    print(await isFollowed());
+    print(await manager.submit(isFollowed) || parseInt(process.versions.node) >= 24);
+    await collect();
+    print(await isFollowed());
+  `);
+  expect(followed).toEqual([false, true, false]);
 });

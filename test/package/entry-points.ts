@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 
 export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 
-const { name, exports } = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8'));
+const { name, exports, peerDependencies } = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8'));
 
 /** Each entry point in package.json: what a user imports, and the source file it is built from. */
 export const ENTRY_POINTS = Object.entries<string | { default: string }>(exports).flatMap(([subpath, target]) =>
@@ -15,3 +15,6 @@ export const ENTRY_POINTS = Object.entries<string | { default: string }>(exports
         source: join(CHECKOUT, target.default.replace('dist', 'src').replace(/\.js$/, '.ts')),
       },
 );
+
+/** What the entry points other than the main one need, as arguments for `npm install`. */
+export const OPTIONAL_PEERS = Object.entries(peerDependencies).map(([peer, range]) => `${peer}@${range}`);

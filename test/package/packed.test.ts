@@ -3,7 +3,7 @@ import { build } from 'esbuild';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Consumer, INSTALL_TIMEOUT, runTool, STALE_FILE } from './consumer.js';
-import { CHECKOUT, ENTRY_POINTS } from './entry-points.js';
+import { CHECKOUT, ENTRY_POINTS, OPTIONAL_PEERS } from './entry-points.js';
 import { PUBLIC_NAMES } from './public-names.js';
 
 jest.setTimeout(INSTALL_TIMEOUT);
@@ -13,7 +13,7 @@ const installed = join(consumer.directory, 'node_modules/umbra-jobs');
 let tarball: string;
 
 beforeAll(async () => {
-  tarball = await consumer.installPacked();
+  tarball = await consumer.installPacked(...OPTIONAL_PEERS);
 });
 afterAll(() => consumer.remove());
 

@@ -45,6 +45,18 @@ test('a slow run at a fixed rate is neither overlapped nor followed by a burst',
   expect(times.map((time) => Math.floor(time / 10) * 10)).toEqual([100, 450, 500, 600]);
 });
 
+test('a fixed rate whose run was held up on the executor makes up nothing', async () => {
+  const executor = new ManualExecutor();
+  new JobManager({ uiExecutor: executor }).ui.scheduleAtFixedRate(note, 100, 100);
+  await advance(350);
+  executor.drain();
+  await advance(49);
+  executor.drain();
+  await advance(1);
+  executor.drain();
+  expect(times).toEqual([350, 400]);
+});
+
 describe.each([
   ['timerExec', (task) => ui.timerExec(10, task)],
   ['scheduleAtFixedRate', (task) => ui.scheduleAtFixedRate(task, 10, 10)],

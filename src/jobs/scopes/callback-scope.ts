@@ -33,15 +33,17 @@ export function runInScope<Result>(
     let rejectOutcome = reject;
 
     const runCallback = async (): Promise<Awaited<Result>> => {
+      platform.countOwners(1);
       try {
         monitor.open(options.monitor ?? asker?.monitor, options.signal);
         // Adopted inside the callback's context, so that a promise which it returns counts as its wait.
         const call = (): Promise<Awaited<Result>> => Promise.resolve(fn(monitor));
-        return await (scheduler.trackContext ? platform.runOwnedBy(monitor, call) : call());
+        return await (scheduler.trackContext ? platform.runOwnedBy(monitor, call, undefined) : call());
       } finally {
         coordination.endActor(scope.holder!);
         monitor.close();
         scopes.end(scope);
+        platform.countOwners(-1);
       }
     };
     // The callback starts from a promise of the caller's, and so keeps the caller's async context.

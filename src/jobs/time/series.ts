@@ -1,5 +1,5 @@
 import { checkDelay, checkPeriod, hasMethod, wrongType } from '../../host/arguments.js';
-import { now } from '../../host/clock.js';
+import { now, timeToNextBeat } from '../../host/clock.js';
 import type { Calendar, Repeat } from './time-options.js';
 
 /** The times of a repeating job. Each method that gives a delay gives `undefined` if there is no such run. */
@@ -22,7 +22,6 @@ export function createSeries(repeat: Repeat): Series {
   return { begin: (first) => first, nextDelay: () => delay };
 }
 
-/** The next run is due at the first beat after the last run started, so one run at most is ever made up. */
 class RateSeries implements Series {
   #origin = 0;
   #startedAt = 0;
@@ -41,9 +40,7 @@ class RateSeries implements Series {
   }
 
   nextDelay(): number {
-    // The margin keeps a rounding error from making one beat count twice.
-    const beats = Math.floor((this.#startedAt - this.#origin) / this.period + 1e-6) + 1;
-    return Math.max(0, this.#origin + beats * this.period - now());
+    return timeToNextBeat(this.#origin, this.period, this.#startedAt);
   }
 }
 
