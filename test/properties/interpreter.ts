@@ -126,6 +126,7 @@ export class Interpreter {
     const job = actor?.lineage.find(({ claim }) => claim.job)?.claim.job;
     const priority = (rule !== LOCK && job?.getPriority()) || Job.LONG;
     const claim = Object.assign(new Claim('a scope', line, rule), { within, priority, queued: this.model.step });
+    claim.around = actor?.claimsAround ?? [];
     this.model.scopes.add(claim);
     return claim;
   }
@@ -259,13 +260,12 @@ export class Interpreter {
 
     const retake = this.request(actor, this.manager, own.rule);
     retake.priority = Math.max(retake.priority, ...blocked.map(({ priority }) => priority));
+    retake.resumes = [...new Set([runner, actor])];
     const takeBack = model.setAside(yielded);
     const targets = () => (retake.queued === undefined ? [] : [retake]);
     const promise = own.job.yieldRule();
     observe(promise, () => (this.end(retake), takeBack(), this.hooks.onHold()));
-    await Promise.all(
-      [...new Set([runner, actor])].map((waiter) => this.track(promise, waiter, { targets, isYield: true })),
-    );
+    await Promise.all(retake.resumes.map((waiter) => this.track(promise, waiter, { targets, isYield: true })));
   }
 }
 

@@ -1,5 +1,5 @@
 import { Job } from 'umbra-jobs';
-import { conflict } from './rules.js';
+import { conflict, contains } from './rules.js';
 
 /** Running code: a run of a job, or a callback. */
 export class Actor {
@@ -17,6 +17,11 @@ export class Actor {
   get lineage() {
     return [...(this.ended ? [] : [this]), ...(this.parent?.lineage ?? [])];
   }
+
+  /** The claims that its code runs under or has begun, from the inside out. */
+  get claimsAround() {
+    return this.lineage.flatMap(({ begun, claim }) => [...begun.toReversed(), claim]);
+  }
 }
 
 /** A job, or a request for a rule or a lock. */
@@ -27,6 +32,10 @@ export class Claim {
   holder;
   /** The claim whose hold it is nested in. */
   within;
+  /** The claims that were around the call which asked for it. */
+  around = [];
+  /** If it takes a yielded rule back: the actors that then hold that rule again. */
+  resumes = [];
   priority;
   yielded = false;
 
@@ -85,8 +94,7 @@ export class Model {
 
   /** The hold in `line` that `actor`'s requests are nested in. */
   innermostHold(actor, line) {
-    const around = actor?.lineage.flatMap(({ begun, claim }) => [...begun.toReversed(), claim]);
-    return around?.find((claim) => claim.line === line && claim.holder && claim.rule && !claim.yielded);
+    return actor?.claimsAround.find((claim) => claim.line === line && claim.holder && claim.rule && !claim.yielded);
   }
 
   release(claim) {
@@ -119,11 +127,19 @@ export class Model {
       claim.yielded = true;
     }
     return () => {
-      let within;
-      for (const claim of claims.toReversed()) {
-        if (claim.holder === holders.get(claim)) within = Object.assign(claim, { yielded: false, within });
-      }
+      const back = claims.filter((claim) => claim.holder === holders.get(claim));
+      back.forEach((claim, index) => Object.assign(claim, { yielded: false, within: back[index + 1] }));
+      this.#moveInto(back, claims.at(-1).rule);
     };
+  }
+
+  /** What was asked for under `holds` while they were given up, and `rule` keeps waiting, is nested in them again. */
+  #moveInto(holds, rule) {
+    for (const scope of this.scopes) {
+      if (scope.queued === undefined || scope.within || !conflict(scope.rule, rule)) continue;
+      scope.within = holds.find((hold) => scope.around.includes(hold) && contains(hold.rule, scope.rule));
+      if (scope.within) scope.queued = this.step;
+    }
   }
 
   /** The claims that `claim` has to take turns with. */
@@ -152,7 +168,11 @@ export class Model {
       if (node.queued === undefined) return [];
       const members = forLending && node.group ? this.running.filter(({ group }) => group === node.group) : [];
       const isFull = !surely && members.length >= node.group?.concurrency;
-      return [...this.obstaclesOf(node, surely), ...(isFull ? members : [])].map((other) => other.holder ?? other);
+      const obstacles = this.obstaclesOf(node, surely);
+      // A yielded rule comes back a few promises before the program hears of it.
+      const mayBeBack = !surely && !obstacles.some(({ holder }) => holder);
+      const blockers = [...obstacles, ...(isFull ? members : [])].map((other) => other.holder ?? other);
+      return mayBeBack ? [...blockers, ...node.resumes] : blockers;
     });
   }
 

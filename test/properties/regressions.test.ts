@@ -67,6 +67,33 @@ describe('yieldRule inside a nested scope', () => {
     expect(log).toEqual(['rival', 'callback', 'late']);
   });
 
+  test('nests a rule that the job asked for meanwhile in the rule that comes back', async () => {
+    const { manager, log } = withRival(({ manager, job, log }) =>
+      Promise.all([job.yieldRule(), manager.withRule(file, () => void log.push('inner'))]),
+    );
+    await manager.join();
+    expect(log).toEqual(['rival', 'inner']);
+  });
+
+  test('does the same for a rule that one of its callbacks asked for', async () => {
+    const { manager, log } = withRival(({ manager, job, log }) => {
+      const inner = () => manager.withRule(file, () => void log.push('inner'));
+      return Promise.all([job.yieldRule(), manager.newLock().withLock(inner)]);
+    });
+    await manager.join();
+    expect(log).toEqual(['rival', 'inner']);
+  });
+
+  test('nests such a rule in the scope that it was asked for in', async () => {
+    const { manager, log } = withRival(({ manager, job, log }) =>
+      manager.withRule(file, () =>
+        Promise.all([job.yieldRule(), manager.withRule(file, () => void log.push('inner'))]),
+      ),
+    );
+    await manager.join();
+    expect(log).toEqual(['rival', 'inner']);
+  });
+
   test('keeps the rule when it cannot tell whether a callback is calling', async () => {
     const { manager, log } = withRival(
       ({ manager, job, log, monitor }) =>

@@ -108,12 +108,9 @@ export class Scopes {
     }
   }
 
-  /** Brings the scopes that a job asked for while it had yielded its rule inside that rule. */
-  adoptWaiting(run: JobRun): void {
-    for (const { target } of [...(run.actor?.waits ?? [])]) {
-      if (target instanceof JobRecord || !target.ticket || target.within !== this.line) continue;
-      if (containsAll(run.record.rule!, target.rule)) this.#move(target, this.#insideOf(run));
-    }
+  /** Brings a scope that is waiting in the manager's line inside `hold`. */
+  adopt(scope: RuleScope, hold: RuleScope | JobRun): void {
+    this.#move(scope, this.#insideOf(hold));
   }
 
   /** Moves the scopes inside a hold that is ending one step outwards. */
@@ -200,6 +197,6 @@ export class Scopes {
   }
 }
 
-function containsAll(outer: ISchedulingRule, inner: ISchedulingRule): boolean {
+export function containsAll(outer: ISchedulingRule, inner: ISchedulingRule): boolean {
   return outer.contains(inner) || partsOf(inner).every((part) => outer.contains(part));
 }

@@ -1,4 +1,5 @@
 import { invalidState, quote } from '../../host/arguments.js';
+import { precedes } from '../../host/ordered-queue.js';
 import { HELD, type Claim } from '../../rules/claim.js';
 import type { JobRecord } from '../job-record.js';
 import type { JobRun } from '../job-run.js';
@@ -9,6 +10,7 @@ import { actorOfRun, findActor, jobOf, jobOfActor, type Actor } from '../waits/a
 import type { Enclosure } from './enclosure.js';
 import { innermostHold } from './innermost-hold.js';
 import { RuleScope } from './rule-scope.js';
+import { containsAll } from './scopes.js';
 
 const yieldsInProgress = new WeakMap<JobRun, Promise<Job | undefined>>();
 
@@ -31,11 +33,7 @@ function stepAside(run: JobRun, hold: Claim<Claimant>, caller: Actor | undefined
   const { record } = run;
   const { scheduler } = record;
   const rule = hold.rule!;
-  const blocked = hold
-    .opposingGates()
-    .flatMap((gate) => [...gate])
-    .filter((claim) => claim.rank !== HELD)
-    .map((claim) => ({ claim, job: jobOf(claim.owner) }));
+  const blocked = waitingBehind(hold).map((claim) => ({ claim, job: jobOf(claim.owner) }));
   const nested = blocked.length > 0 ? scopesAround(caller, actorOfRun(run)) : undefined;
   if (nested === undefined) return Promise.resolve(undefined);
 
@@ -52,8 +50,12 @@ function stepAside(run: JobRun, hold: Claim<Claimant>, caller: Actor | undefined
         if (!actor.ended) run.hold = scheduler.index.hold(record, rule);
         scopes.takeBack(nested, actor.ended ? undefined : run);
         if (actor.openScopes.includes(scope)) actor.openScopes.splice(actor.openScopes.indexOf(scope), 1);
+        for (const { owner } of waitingBehind(scope.holds[0]!)) {
+          if (!(owner instanceof RuleScope)) continue;
+          const home = holdAround(owner, nested, run);
+          if (home) scopes.adopt(owner, home);
+        }
         scopes.end(scope);
-        scopes.adoptWaiting(run);
         graph.holdGained(actor);
         // One that is still in line is blocked by something else that this job holds.
         resolve(blocked.find(({ claim, job }) => job && job !== record && !claim.live)?.job?.publicJob);
@@ -68,6 +70,21 @@ function stepAside(run: JobRun, hold: Claim<Claimant>, caller: Actor | undefined
     // A callback that yields its job's rule waits too.
     if (caller && caller !== actor && scope.state === 'waiting') graph.add(caller, scope, graph.newCall(undefined));
   });
+}
+
+/** The claims that conflict with `hold` and stand in line, in its order. */
+function waitingBehind(hold: Claim<Claimant>): Claim<Claimant>[] {
+  const rivals = new Set(hold.opposingGates().flatMap((gate) => [...gate]));
+  return [...rivals].filter(({ rank }) => rank !== HELD).sort((a, b) => (precedes(a, b) ? -1 : 1));
+}
+
+/** The innermost of the holds just taken back that `asking` would be nested in, had they never been given up. */
+function holdAround(asking: RuleScope, nested: RuleScope[], run: JobRun): RuleScope | JobRun | undefined {
+  const callers = [...(asking.asker?.lineage() ?? [])];
+  const encloses = ({ holder, kind, enteredAt, rule }: RuleScope): boolean =>
+    callers.includes(holder!) && (kind !== 'beginRule' || enteredAt < asking.askedAt) && containsAll(rule, asking.rule);
+  const isOfTheJob = callers.some((caller) => caller.run === run) && containsAll(run.record.rule!, asking.rule);
+  return nested.findLast(encloses) ?? (isOfTheJob ? run : undefined);
 }
 
 /**
