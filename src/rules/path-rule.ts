@@ -11,13 +11,16 @@ export class PathRule implements ISchedulingRule {
   /** The path as it was given. */
   readonly path: string;
   readonly shared: boolean;
-  /** @internal The path in the form that is compared. */
-  readonly segments: readonly string[];
+  #segments: readonly string[] | undefined;
 
   constructor(path: string, options?: RuleOptions) {
     this.path = checkString('path', path);
     this.shared = isShared(options);
-    this.segments = toSegments(path);
+  }
+
+  /** @internal The path in the form that is compared. Kept only on demand, as it would double a waiting job's size. */
+  get segments(): readonly string[] {
+    return (this.#segments ??= toSegments(this.path));
   }
 
   contains(rule: ISchedulingRule): boolean {
@@ -40,9 +43,13 @@ function isPrefix(ancestor: PathRule, rule: PathRule): boolean {
   return ancestor.segments.every((segment, depth) => segment === rule.segments[depth]);
 }
 
-function toSegments(path: string): string[] {
+/** @internal */
+export function toSegments(path: string): string[] {
   const segments: string[] = [];
-  for (const segment of foldSpelling(path).split(/[\\/]/)) {
+  const folded = foldSpelling(path);
+  for (let start = 0, end = 0; start < folded.length; start = ++end) {
+    while (end < folded.length && folded[end] !== '/' && folded[end] !== '\\') end++;
+    const segment = folded.slice(start, end);
     if (segment === '..') segments.pop();
     else if (segment !== '' && segment !== '.') segments.push(segment);
   }

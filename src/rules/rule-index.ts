@@ -1,7 +1,7 @@
 import { Claim, HELD, type Stake } from './claim.js';
 import { KeyRule } from './key-rule.js';
 import { partsOf } from './multi-rule.js';
-import { PathRule } from './path-rule.js';
+import { PathRule, toSegments } from './path-rule.js';
 import { RuleTable } from './rule-table.js';
 import { RuleNode } from './rule-tree.js';
 import type { ISchedulingRule } from './scheduling-rule.js';
@@ -57,7 +57,7 @@ export class RuleIndex<Owner> {
   #nodeFor(rule: KeyRule | PathRule): RuleNode<Owner> {
     if (rule instanceof KeyRule) return RuleNode.in(this.#keys, rule.key);
     let node = this.#paths;
-    for (const segment of rule.segments) node = node.child(segment);
+    for (const segment of toSegments(rule.path)) node = node.child(segment);
     return node;
   }
 
