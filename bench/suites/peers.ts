@@ -69,16 +69,21 @@ function keyed(keyCount: number, create: () => SubmitWithKey, time = millisecond
 
 const drawClass = (chance: number): number => Math.floor(chance * PRIORITIES.length);
 
-/** One of 10 × 30 × 100 files or, for one task in a hundred, a directory at either level. */
-function drawPath(chance: number): string {
-  const number = Math.floor(chance * 30_000 * 200);
-  const file = number % 30_000;
+/** The 10 × 30 × 100 files, each with its project, its folder and its own path. */
+const TREE = Array.from({ length: 30_000 }, (_, file) => {
   const segments = [
+    '',
     `project-${file % 10}`,
     `folder-${Math.floor(file / 10) % 30}`,
     `file-${Math.floor(file / 300)}.ts`,
   ];
-  return ['', ...segments.slice(0, Math.floor(number / 30_000) + 1)].join('/');
+  return [2, 3, 4].map((length) => segments.slice(0, length).join('/'));
+});
+
+/** A file or, for one task in a hundred, a directory at either level. */
+function drawPath(chance: number): string {
+  const number = Math.floor(chance * TREE.length * 200);
+  return TREE[number % TREE.length]![Math.min(2, Math.floor(number / TREE.length))]!;
 }
 
 function aborting(create: () => (signal: AbortSignal) => Promise<unknown>): Measure {

@@ -14,6 +14,8 @@ export function precedes(a: Ordered, b: Ordered): boolean {
 
 /** Spent slots that are not worth a rebuild. */
 const SLACK = 16;
+/** Shared by all empty queues. `push` replaces an empty array rather than add to it. */
+const NOTHING: never[] = [];
 
 /**
  * A priority queue that costs O(1) for items which arrive in order, as most do, and O(log n) for the rest.
@@ -21,7 +23,7 @@ const SLACK = 16;
  */
 export class OrderedQueue<Item extends Ordered> {
   #size = 0;
-  #sorted: Item[] = [];
+  #sorted: Item[] = NOTHING;
   #head = 0;
   #stragglers: Heap<Item> | undefined;
 
@@ -44,10 +46,7 @@ export class OrderedQueue<Item extends Ordered> {
     const sorted = this.#sorted;
     while (this.#head < sorted.length && !sorted[this.#head]!.live) this.#head++;
     const first = this.#head < sorted.length ? sorted[this.#head] : undefined;
-    const stragglers = this.#stragglers;
-    if (stragglers === undefined) return first;
-    while (stragglers.peek()?.live === false) stragglers.pop();
-    const straggler = stragglers.peek();
+    const straggler = this.#firstStraggler();
     return straggler !== undefined && (first === undefined || precedes(straggler, first)) ? straggler : first;
   }
 
@@ -62,9 +61,10 @@ export class OrderedQueue<Item extends Ordered> {
 
   /** Must be called once for each item in the queue that has stopped being live. */
   noteDeparture(): void {
-    const slots = this.#sorted.length + (this.#stragglers?.items.length ?? 0);
-    if (--this.#size === 0) this.#reset([]);
-    else if (slots > 2 * this.#size + SLACK) this.#compact();
+    if (--this.#size === 0) return this.#reset(NOTHING);
+    // A straggler is mostly a short hold. Let go of at once, it dies young, which spares the collector a copy.
+    this.#firstStraggler();
+    if (this.#sorted.length + (this.#stragglers?.items.length ?? 0) > 2 * this.#size + SLACK) this.#compact();
   }
 
   /** Yields the live items in order. The queue must not change meanwhile. */
@@ -82,6 +82,14 @@ export class OrderedQueue<Item extends Ordered> {
       }
       if (item?.live) yield item;
     }
+  }
+
+  #firstStraggler(): Item | undefined {
+    const stragglers = this.#stragglers;
+    if (stragglers === undefined) return undefined;
+    while (stragglers.peek()?.live === false) stragglers.pop();
+    if (stragglers.items.length === 0) this.#stragglers = undefined;
+    return stragglers.peek();
   }
 
   #compact(): void {
