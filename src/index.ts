@@ -31,3 +31,18 @@ export type { Lock } from './jobs/scopes/lock.js';
 export type { Calendar, Repeat, RetryOptions } from './jobs/time/time-options.js';
 export { UIJob } from './jobs/ui-job.js';
 export type { WaitOptions } from './jobs/wait-options.js';
+
+export type { AnnouncedJob } from './views/announcements.js';
+export { connectProgress, serveProgress } from './views/bridge.js';
+export type { ProgressModelOptions } from './views/model/model-options.js';
+export { NotificationService, type NotificationServiceOptions } from './views/notification-service.js';
+export type { JobNotification, NotificationAction, NotificationInput, NotificationType } from './views/notification.js';
+export type { ProgressPort } from './views/port.js';
+export { ProgressModel } from './views/progress-model.js';
+export type {
+  ProgressResult,
+  ProgressRow,
+  ProgressSnapshot,
+  ProgressSource,
+  ProgressTotals,
+} from './views/snapshot.js';

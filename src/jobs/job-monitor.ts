@@ -36,7 +36,7 @@ export class JobMonitor extends TrackingMonitor {
     const record = this.#record;
     if (record === undefined) return;
     record.rare?.progressShare?.credit(this.progress.fraction ?? 0);
-    for (const observer of record.scheduler.observers) observer.progressed?.(record);
+    record.scheduler.noteDetail(record);
   }
 
   protected canceledThroughLink(): void {

@@ -4,6 +4,6 @@ import type { JobState } from './job-state.js';
 /** A part of the library that watches every job. It is called in the middle of changes, so it must only take notes. */
 export interface JobObserver {
   stateChanged?(record: JobRecord, from: JobState): void;
-  /** A running job, or else a progress group, has reported progress. */
-  progressed?(record: JobRecord | undefined): void;
+  /** Something else that views show has changed, such as progress or a name: of one job, or else of any. */
+  detailChanged?(record: JobRecord | undefined): void;
 }

@@ -1,43 +1,17 @@
 import { isolate } from '../host/isolation.js';
+import { LinkedList } from '../host/linked-list.js';
 import { sameKey } from '../rules/key-rule.js';
 import type { JobCounts, JobStats } from './explanation.js';
 import type { JobRecord } from './job-record.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from './job-state.js';
 import { PRIORITIES, rankOf } from './priority.js';
 
-/** Jobs in the order they were added. The links are in the records, which is far cheaper than a `Set`. */
-class JobList {
-  size = 0;
-  #first: JobRecord | undefined;
-  #last: JobRecord | undefined;
-
-  add(record: JobRecord): void {
-    record.previous = this.#last;
-    if (this.#last) this.#last.next = record;
-    else this.#first = record;
-    this.#last = record;
-    this.size++;
-  }
-
-  remove(record: JobRecord): void {
-    const { previous, next } = record;
-    if (previous) previous.next = next;
-    else this.#first = next;
-    if (next) next.previous = previous;
-    else this.#last = previous;
-    record.previous = record.next = undefined;
-    this.size--;
-  }
-
-  *[Symbol.iterator](): Generator<JobRecord, void> {
-    for (let record = this.#first; record; record = record.next) yield record;
-  }
-}
+type JobList = LinkedList<JobRecord>;
 
 /** The jobs that are not in NONE, by state and by family. */
 export class JobRegistry {
   /** For each state, a list for each priority class. */
-  readonly #lists: JobList[][] = Array.from({ length: RUNNING + 1 }, () => PRIORITIES.map(() => new JobList()));
+  readonly #lists: JobList[][] = Array.from({ length: RUNNING + 1 }, () => PRIORITIES.map(() => new LinkedList()));
   /** The number of waiting and sleeping jobs. */
   queued = 0;
   readonly #byFamily = new Map<unknown, Set<JobRecord>>();

@@ -224,6 +224,7 @@ export abstract class Job<Value = unknown> {
   /** Renames the job, in any state. */
   setName(name: string): void {
     this.#record.name = checkString('name', name);
+    this.#record.scheduler.noteDetail(this.#record);
   }
 
   /** One of the classes from `Job.INTERACTIVE` to `Job.DECORATE`. */

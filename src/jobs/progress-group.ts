@@ -19,7 +19,7 @@ export class ProgressGroup extends TrackingMonitor {
   }
 
   protected progressed(): void {
-    for (const observer of this.#scheduler.observers) observer.progressed?.(undefined);
+    this.#scheduler.noteDetail();
     if (this.progress.finished) this.disconnect();
   }
 

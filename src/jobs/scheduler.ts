@@ -80,6 +80,7 @@ export class Scheduler {
     if (suspended === this.#suspended) return;
     this.#suspended = suspended;
     this.line.resetPatience();
+    this.noteDetail();
     this.dispatcher.request();
   }
 
@@ -87,6 +88,10 @@ export class Scheduler {
   observe(observer: JobObserver): () => void {
     this.observers = [...this.observers, observer];
     return () => void (this.observers = this.observers.filter((other) => other !== observer));
+  }
+
+  noteDetail(record?: JobRecord): void {
+    for (const observer of this.observers) observer.detailChanged?.(record);
   }
 
   coordinate(): Coordination {
@@ -120,6 +125,7 @@ export class Scheduler {
       return true;
     }
     run.cancelRequested = true;
+    this.noteDetail(record);
     if (run.stage !== 'aboutToRun') run.askToStop(reason);
     return false;
   }
@@ -150,6 +156,7 @@ export class Scheduler {
     if (priority === record.priority) return;
     this.registry.reclassify(record, priority);
     record.priority = priority;
+    this.noteDetail(record);
     const { ticket } = record;
     if (ticket === undefined) return;
     record.ticket = this.line.add(record, record.rule, rankOf(priority), ticket.sequence);

@@ -1,4 +1,5 @@
 import { precedes } from '../../host/ordered-queue.js';
+import { take } from '../../host/take.js';
 import { HELD, type Claim, type Gate } from '../../rules/claim.js';
 import { SlotPool } from '../throttle.js';
 import type { Claimant, Ticket } from '../ticket.js';
@@ -73,12 +74,5 @@ export class BlockerSearch {
       reader.next = reader.claims.next().value;
       yield claim;
     }
-  }
-}
-
-export function* take<Item>(items: Iterable<Item>, count: number): Generator<Item, void> {
-  for (const item of items) {
-    yield item;
-    if (--count === 0) return;
   }
 }

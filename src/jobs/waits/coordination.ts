@@ -49,6 +49,7 @@ export class Coordination implements WaitGraphListener {
   waitsChanged(actor: Actor): void {
     for (const seat of actor.run?.seats ?? []) this.lending.review(seat);
     this.#passing.review(actor);
+    this.#scheduler.noteDetail(actor.run?.record);
     this.#scheduler.dispatcher.request();
   }
 

@@ -1,3 +1,4 @@
+import { take } from '../../host/take.js';
 import { JobRecord } from '../job-record.js';
 import { ParkingLot } from '../parking-lot.js';
 import type { Scheduler } from '../scheduler.js';
@@ -5,7 +6,7 @@ import type { Seat, SeatPool } from '../seat.js';
 import { SlotPool } from '../throttle.js';
 import { Ticket } from '../ticket.js';
 import { Actor } from './actor.js';
-import { BlockerSearch, take, type LendingSearch } from './blocker-search.js';
+import { BlockerSearch, type LendingSearch } from './blocker-search.js';
 
 /**
  * How many entries of one queue a lender looks at. The first alone is enough to avoid a hang, since a wait cannot

@@ -1,8 +1,9 @@
 import { precedes } from '../../host/ordered-queue.js';
+import { take } from '../../host/take.js';
 import { HELD, type Claim } from '../../rules/claim.js';
 import type { Claimant, Ticket } from '../ticket.js';
 import type { Actor } from './actor.js';
-import { BlockerSearch, take, type Blocker } from './blocker-search.js';
+import { BlockerSearch, type Blocker } from './blocker-search.js';
 import type { WaitGraph } from './wait-graph.js';
 
 /** How many of one waiter's targets are tried. The others get their turn as these start. */

@@ -1,0 +1,67 @@
+import { isolate } from '../host/isolation.js';
+import { checkProgressSource } from './check-source.js';
+import { checkPort, listen, send, type Message, type ProgressPort } from './port.js';
+import { SnapshotStore } from './snapshot-store.js';
+import { EMPTY_SNAPSHOT, freezeSnapshot, type ProgressSnapshot, type ProgressSource } from './snapshot.js';
+
+/**
+ * Sends a model's snapshots through `port`, and lets the peer cancel or dismiss what they show.
+ * Returns a function that stops this, and leaves the port and the model open.
+ */
+export function serveProgress(model: ProgressSource, port: ProgressPort): () => void {
+  checkProgressSource('model', model);
+  checkPort(port);
+  let serving = true;
+
+  const show = (snapshot: ProgressSnapshot): void => send(port, { type: 'snapshot', snapshot });
+  const obey = ({ type, id }: Message): void => {
+    if (!serving || typeof id !== 'string') return;
+    const { jobs, results } = model.getSnapshot();
+    if (type === 'cancel' && jobs.some((row) => row.id === id)) model.cancel(id);
+    if (type === 'dismiss' && [...jobs, ...results].some((shown) => shown.id === id)) model.dismiss(id);
+  };
+  const stop = (): void => {
+    if (!serving) return;
+    serving = false;
+    unsubscribe();
+    stopListening();
+    // The port may be closed by now, and then there is nobody to tell.
+    isolate(() => show(EMPTY_SNAPSHOT), ignore);
+  };
+
+  show(model.getSnapshot());
+  const unsubscribe = model.subscribe(show);
+  const stopListening = listen(port, obey, stop);
+  return stop;
+}
+
+/** The far end of `serveProgress`. Views take it in place of a model. */
+export function connectProgress(port: ProgressPort): ProgressSource {
+  checkPort(port);
+  const store = new SnapshotStore((error) => console.error('A progress subscriber failed:', error));
+  let connected = true;
+
+  const receive = ({ type, snapshot }: Message): void => {
+    if (connected && type === 'snapshot' && isSnapshot(snapshot)) store.publish(freezeSnapshot(snapshot));
+  };
+  const request = (type: string) => (id: string) => void (connected && send(port, { type, id }));
+  const dispose = (): void => {
+    connected = false;
+    stopListening();
+    store.publish(EMPTY_SNAPSHOT);
+  };
+
+  const stopListening = listen(port, receive, dispose);
+  const { getSnapshot, subscribe } = store;
+  return { getSnapshot, subscribe, cancel: request('cancel'), dismiss: request('dismiss'), dispose };
+}
+
+function ignore(): void {}
+
+function isSnapshot(value: unknown): value is ProgressSnapshot {
+  const { jobs, results, totals } = (value ?? {}) as Message;
+  const areNamed = (items: unknown): boolean =>
+    Array.isArray(items) &&
+    items.every((item?: Message) => typeof item?.id === 'string' && typeof item.name === 'string');
+  return areNamed(jobs) && areNamed(results) && typeof totals === 'object' && totals !== null;
+}

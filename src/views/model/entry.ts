@@ -1,0 +1,125 @@
+import type { Linked, LinkedList } from '../../host/linked-list.js';
+import { Status } from '../../progress/status.js';
+import type { ProgressRow } from '../snapshot.js';
+import {
+  cancel,
+  isUser,
+  NONE,
+  RUNNING,
+  SLEEPING,
+  WAITING,
+  type JobState,
+  type WatchedGroup,
+  type WatchedJob,
+} from '../watched-jobs.js';
+
+/** A row that is shown, or could come to be. */
+export abstract class Entry implements Linked<Entry> {
+  previous: Entry | undefined;
+  next: Entry | undefined;
+  list: LinkedList<Entry> | undefined;
+  /** Since when the list has had room for it. */
+  eligibleSince: number | undefined;
+  /** When its progress began. */
+  startedAt: number | undefined;
+  /** As it was last shown. */
+  row: ProgressRow | undefined;
+
+  abstract readonly subject: WatchedJob | WatchedGroup;
+  abstract readonly state: JobState;
+  abstract readonly priority: number;
+  /** Its running and waiting jobs. */
+  abstract readonly activeCount: number;
+  abstract cancel(): void;
+}
+
+export class JobEntry extends Entry {
+  constructor(readonly subject: WatchedJob) {
+    super();
+  }
+
+  get state(): JobState {
+    return this.subject.state;
+  }
+
+  get priority(): number {
+    return this.subject.priority;
+  }
+
+  get activeCount(): number {
+    return this.state === SLEEPING ? 0 : 1;
+  }
+
+  cancel(): void {
+    cancel(this.subject);
+  }
+}
+
+/** The jobs of one progress group. */
+export class GroupEntry extends Entry {
+  readonly priority: number;
+  user = false;
+  readonly #firstName: string;
+  readonly #members = {
+    [RUNNING]: new Set<WatchedJob>(),
+    [WAITING]: new Set<WatchedJob>(),
+    [SLEEPING]: new Set<WatchedJob>(),
+  };
+  #failures = 0;
+  #cancels = 0;
+
+  constructor(
+    readonly subject: WatchedGroup,
+    first: WatchedJob,
+  ) {
+    super();
+    this.priority = first.priority;
+    this.#firstName = first.name;
+  }
+
+  get name(): string {
+    return this.subject.progress.taskName || this.#firstName;
+  }
+
+  get state(): JobState {
+    if (this.#members[RUNNING].size > 0) return RUNNING;
+    if (this.#members[WAITING].size > 0) return WAITING;
+    return this.#members[SLEEPING].size > 0 ? SLEEPING : NONE;
+  }
+
+  get activeCount(): number {
+    return this.#members[RUNNING].size + this.#members[WAITING].size;
+  }
+
+  get jobCount(): number {
+    return this.activeCount + this.#members[SLEEPING].size;
+  }
+
+  /** The member that speaks for the group: the oldest of those that are furthest along. */
+  get leader(): WatchedJob | undefined {
+    const { state } = this;
+    return state === NONE ? undefined : this.#members[state].values().next().value;
+  }
+
+  /** A member's failure is a result of its own, so the group's is only a warning. */
+  get result(): Status {
+    if (this.#cancels > 0) return Status.CANCEL_STATUS;
+    const failures = this.#failures;
+    return failures > 0 ? Status.warning(`${failures} ${failures === 1 ? 'job' : 'jobs'} failed`) : Status.OK_STATUS;
+  }
+
+  memberChanged(job: WatchedJob, from: JobState): void {
+    if (from !== NONE) this.#members[from].delete(job);
+    if (job.state !== NONE) this.#members[job.state].add(job);
+    this.user ||= isUser(job);
+  }
+
+  memberEnded({ severity }: Status): void {
+    if (severity === Status.ERROR) this.#failures++;
+    if (severity === Status.CANCEL) this.#cancels++;
+  }
+
+  cancel(): void {
+    this.subject.setCanceled(true);
+  }
+}

@@ -1,0 +1,125 @@
+import type { Ending } from '../ending.js';
+import { Pacer } from '../pacer.js';
+import { EMPTY_SNAPSHOT, freezeSnapshot, type ProgressSnapshot } from '../snapshot.js';
+import { RUNNING, SLEEPING, WAITING, type WatchedJob, type WatchedManager } from '../watched-jobs.js';
+import { Board } from './board.js';
+import type { Entry } from './entry.js';
+import type { ModelSettings } from './model-options.js';
+import { ResultLog } from './result-log.js';
+import { isShallowlyEqual, toRow } from './row.js';
+
+/** Work that ends sooner than this is not worth a flash on the screen. */
+const SHOW_AFTER_MS = 150;
+
+export interface FrameListener {
+  /** On the UI executor. The snapshot may be the last one again. */
+  frame(snapshot: ProgressSnapshot): void;
+  /** If present, it gets every result, in the middle of changes, and snapshots have none. */
+  ended?(ending: Ending, wasShown: boolean): void;
+}
+
+/** Turns the changes of a manager's jobs into paced snapshots. */
+export class LiveProgress {
+  snapshot = EMPTY_SNAPSHOT;
+  readonly #board: Board;
+  readonly #pacer: Pacer;
+  readonly #results: ResultLog;
+  readonly #unwatch: () => void;
+  readonly #ids = new WeakMap<object, string>();
+  #nextId = 1;
+  #shown = new Map<string, Entry>();
+
+  constructor(
+    manager: WatchedManager,
+    settings: ModelSettings,
+    private readonly listener: FrameListener,
+  ) {
+    this.#pacer = new Pacer(manager, (time) => this.#drawFrame(time));
+    this.#results = new ResultLog(settings.maxResults);
+    this.#board = new Board(settings, {
+      changed: this.#pacer.request,
+      ended: (subject, ending, wasShown) =>
+        listener.ended ? listener.ended(ending, wasShown) : this.#keepResult(subject, ending, wasShown),
+    });
+    this.#unwatch = manager.watch(this.#board);
+  }
+
+  cancel(id: string): void {
+    this.#shown.get(id)?.cancel();
+  }
+
+  dismiss(id: string): void {
+    if (this.#results.remove(id)) this.#pacer.request();
+  }
+
+  stop(): void {
+    this.#unwatch();
+    this.#pacer.stop();
+    this.#board.sweep();
+    this.#shown.clear();
+  }
+
+  #keepResult(subject: object, ending: Ending, wasShown: boolean): void {
+    if (wasShown || ending.user || ending.severity === 'error') {
+      this.#results.add(this.#idOf(subject), ending);
+    } else if (ending.severity !== 'cancel' && this.#ids.has(subject)) {
+      // A quick success is not listed, but it does outdate the job's failure.
+      this.#results.remove(this.#idOf(subject));
+    }
+  }
+
+  #idOf(subject: object): string {
+    if (!this.#ids.has(subject)) this.#ids.set(subject, `job-${this.#nextId++}`);
+    return this.#ids.get(subject)!;
+  }
+
+  #drawFrame(time: number): void {
+    const board = this.#board;
+    board.sweep();
+    const eligible = board.eligible();
+    for (const entry of eligible) entry.eligibleSince ??= time;
+    const isRipe = (since: number | undefined): boolean => since !== undefined && time >= since + SHOW_AFTER_MS;
+    const shown = eligible.filter((entry) => entry.row ?? isRipe(entry.eligibleSince));
+    this.#show(shown, time);
+
+    const busy = board.activeCount > 0 && (isRipe(board.busySince) || shown.some((entry) => entry.activeCount > 0));
+    const unripe = eligible.filter((entry) => !entry.row).map((entry) => entry.eligibleSince!);
+    if (!busy && board.busySince !== undefined) unripe.push(board.busySince);
+    if (unripe.length > 0) this.#pacer.requestAt(unripe.reduce((a, b) => Math.min(a, b)) + SHOW_AFTER_MS);
+
+    const totals = {
+      running: board.counts[RUNNING]!,
+      waiting: board.counts[WAITING]!,
+      sleeping: board.counts[SLEEPING]!,
+      unlisted: busy ? eligible.reduce((rest, entry) => rest - entry.activeCount, board.activeCount) : 0,
+      failed: this.#results.failureCount,
+    };
+    // A job has one row, so while it runs again its failure is on that row.
+    const results = this.#results.latest().filter(({ id }) => !this.#shown.has(id));
+    this.#publish({ jobs: shown.map((entry) => entry.row!), totals, results, busy });
+  }
+
+  #show(entries: readonly Entry[], time: number): void {
+    this.#shown = new Map(entries.map((entry) => [this.#idOf(entry.subject), entry]));
+    const hides = (job: WatchedJob): boolean => this.#board.hides(job);
+    for (const [id, entry] of this.#shown) {
+      const lastError = this.#results.failureOf(id)?.message;
+      if (lastError === undefined) this.#results.remove(id);
+      entry.row = toRow(entry, { id, lastError, time, hides });
+    }
+  }
+
+  /** Parts that have not changed stay the same objects, so that a renderer can skip them. */
+  #publish(fresh: ProgressSnapshot): void {
+    const last = this.snapshot;
+    const reuse = <Part extends object>(old: Part, part: Part): Part => (isShallowlyEqual(old, part) ? old : part);
+    const next = {
+      jobs: reuse(last.jobs, fresh.jobs),
+      totals: reuse(last.totals, fresh.totals),
+      results: reuse(last.results, fresh.results),
+      busy: fresh.busy,
+    };
+    this.snapshot = reuse(last, freezeSnapshot(next));
+    this.listener.frame(this.snapshot);
+  }
+}

@@ -1,0 +1,138 @@
+import { checkFunction, checkObject } from '../host/arguments.js';
+import { isolate } from '../host/isolation.js';
+import type { JobManager } from '../jobs/job-manager.js';
+import { announceJobs, announceResults, toNotification, type AnnouncedJob } from './announcements.js';
+import { isProgressSource } from './check-source.js';
+import {
+  checkActions,
+  checkNotification,
+  checkTypes,
+  NOTIFICATION_TYPES,
+  type JobNotification,
+  type NotificationAction,
+  type NotificationInput,
+  type NotificationType,
+} from './notification.js';
+import type { ProgressSource } from './snapshot.js';
+import { Subscribers } from './subscribers.js';
+import { defaultManager, WatchedManager } from './watched-jobs.js';
+
+/** Past this many, the oldest is dismissed, so that a program in which nobody dismisses does not fill up. */
+const MOST_OPEN = 100;
+
+/** Options of a `NotificationService`. */
+export interface NotificationServiceOptions {
+  /** The kinds that are shown. Default: all. */
+  readonly types?: readonly NotificationType[] | undefined;
+  /** Gives the buttons for the notification about a job, such as Retry. */
+  readonly actionsFor?: ((ended: AnnouncedJob) => readonly NotificationAction[] | undefined) | undefined;
+}
+
+/** Takes notifications to whatever shows them, on the UI executor. Its methods are bound. */
+export class NotificationService {
+  readonly #manager: WatchedManager;
+  readonly #onShown: Subscribers<JobNotification>;
+  readonly #onDismissed: Subscribers<JobNotification>;
+  readonly #actionsFor: NotificationServiceOptions['actionsFor'];
+  readonly #unwatch: (() => void) | undefined;
+  /** By type, title and message. */
+  readonly #open = new Map<string, JobNotification>();
+  /** The changes that subscribers have yet to hear of, by id. */
+  #outbox = new Map<string, { notification: JobNotification; to: Subscribers<JobNotification> }>();
+  #deliveryIsPlanned = false;
+  #snapshot: readonly JobNotification[] = Object.freeze([]);
+  #types: ReadonlySet<NotificationType>;
+  #nextId = 1;
+  #disposed = false;
+
+  /**
+   * With a manager or a model as `source`, it announces failed jobs and finished user jobs.
+   * Unless that is a manager, it uses the UI executor of `Job.getJobManager()`.
+   */
+  constructor(source?: JobManager | ProgressSource, options: NotificationServiceOptions = {}) {
+    checkObject('options', options);
+    const { types = NOTIFICATION_TYPES, actionsFor } = options;
+    if (actionsFor !== undefined) checkFunction('actionsFor', actionsFor);
+    this.#types = checkTypes(types);
+    this.#actionsFor = actionsFor;
+    const isModel = isProgressSource(source);
+    this.#manager = new WatchedManager(isModel || source === undefined ? defaultManager() : source);
+    this.#onShown = new Subscribers(this.#manager.report);
+    this.#onDismissed = new Subscribers(this.#manager.report);
+    if (isModel) this.#unwatch = announceResults(source, this.#announce);
+    else if (source) this.#unwatch = announceJobs(this.#manager, this.#announce);
+  }
+
+  /** Shows a notification, or counts it as a repeat of an open one. Returns its id, unless its type is left out. */
+  readonly show = (notification: NotificationInput): string | undefined => {
+    const checked = checkNotification(notification);
+    if (this.#disposed || !this.#types.has(checked.type)) return undefined;
+    const key = JSON.stringify([checked.type, checked.title, checked.message]);
+    const { id = `notification-${this.#nextId++}`, count = 0 } = this.#open.get(key) ?? {};
+    const shown = Object.freeze({ ...checked, id, count: count + 1 });
+    this.#open.set(key, shown);
+    this.#queue(shown, this.#onShown);
+    return id;
+  };
+
+  /** Closes a notification. An unknown id is ignored. */
+  readonly dismiss = (id: string): void => {
+    for (const [key, notification] of this.#open) {
+      if (notification.id === id) return this.#close(key, notification);
+    }
+  };
+
+  /** Calls `onShown` for each new or repeated notification, and `onDismissed` when one closes. Returns its undo. */
+  readonly subscribe = (
+    onShown: (notification: JobNotification) => unknown,
+    onDismissed: (notification: JobNotification) => unknown = () => {},
+  ): (() => void) => {
+    checkFunction('onDismissed', onDismissed);
+    const subscriptions = [this.#onShown.add(onShown), this.#onDismissed.add(onDismissed)];
+    return () => subscriptions.forEach((unsubscribe) => unsubscribe());
+  };
+
+  /** The open notifications as subscribers know them, oldest first. The same array until something changes. */
+  readonly getSnapshot = (): readonly JobNotification[] => this.#snapshot;
+
+  /** Chooses the kinds that are shown from now on. */
+  readonly setTypes = (types: readonly NotificationType[]): void => {
+    this.#types = checkTypes(types);
+  };
+
+  /** Stops announcing jobs, and closes all notifications. */
+  readonly dispose = (): void => {
+    this.#disposed = true;
+    this.#unwatch?.();
+    for (const [key, notification] of this.#open) this.#close(key, notification);
+  };
+
+  readonly #announce = (ended: AnnouncedJob): void => {
+    const actions = isolate(() => checkActions(this.#actionsFor?.(ended) ?? []), this.#manager.report);
+    this.show({ ...toNotification(ended), actions });
+  };
+
+  #close(key: string, notification: JobNotification): void {
+    this.#open.delete(key);
+    this.#queue(notification, this.#onDismissed);
+  }
+
+  #queue(notification: JobNotification, to: Subscribers<JobNotification>): void {
+    this.#outbox.set(notification.id, { notification, to });
+    if (this.#deliveryIsPlanned) return;
+    this.#deliveryIsPlanned = true;
+    this.#manager.post(this.#deliver, () => (this.#deliveryIsPlanned = false));
+  }
+
+  readonly #deliver = (): void => {
+    const changes = this.#outbox;
+    this.#outbox = new Map();
+    this.#deliveryIsPlanned = false;
+    for (const [key, oldest] of this.#open) {
+      if (this.#open.size <= MOST_OPEN) break;
+      this.#close(key, oldest);
+    }
+    this.#snapshot = Object.freeze([...this.#open.values()]);
+    for (const { notification, to } of changes.values()) to.send(notification);
+  };
+}

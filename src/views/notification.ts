@@ -1,0 +1,72 @@
+import { checkFunction, checkObject, checkString, outOfRange, wrongType } from '../host/arguments.js';
+
+/** How grave a notification is. */
+export type NotificationType = 'info' | 'warning' | 'error';
+
+/** A button on a notification. */
+export interface NotificationAction {
+  readonly label: string;
+  run(): unknown;
+}
+
+/** What `NotificationService.show` takes. */
+export interface NotificationInput {
+  readonly title: string;
+  readonly message?: string | undefined;
+  /** Default: `info`. */
+  readonly type?: NotificationType | undefined;
+  readonly actions?: readonly NotificationAction[] | undefined;
+}
+
+/** A notification that has been shown and not yet dismissed. It is frozen. */
+export interface JobNotification {
+  /** For `dismiss`. A repeat has the same one. */
+  readonly id: string;
+  readonly title: string;
+  readonly message: string;
+  readonly type: NotificationType;
+  /** Those of the latest repeat. */
+  readonly actions: readonly NotificationAction[];
+  /** How often it has been shown. */
+  readonly count: number;
+}
+
+/** @internal */
+export const NOTIFICATION_TYPES: readonly NotificationType[] = ['info', 'warning', 'error'];
+
+/** @internal */
+export function checkNotification(input: NotificationInput): Omit<JobNotification, 'id' | 'count'> {
+  checkObject('notification', input);
+  const { title, message = '', type = 'info', actions = [] } = input;
+  return {
+    title: checkString('title', title),
+    message: checkString('message', message),
+    type: checkType('type', type),
+    actions: checkActions(actions),
+  };
+}
+
+/** @internal */
+export function checkActions(actions: readonly NotificationAction[]): readonly NotificationAction[] {
+  for (const action of checkArray('actions', actions)) {
+    checkObject('each action', action);
+    checkString('action.label', action.label);
+    checkFunction('action.run', action.run);
+  }
+  return Object.freeze([...actions]);
+}
+
+/** @internal */
+export function checkTypes(types: readonly NotificationType[]): ReadonlySet<NotificationType> {
+  return new Set(checkArray('types', types).map((type) => checkType('each of types', type)));
+}
+
+function checkArray<Item>(name: string, value: readonly Item[]): readonly Item[] {
+  if (!Array.isArray(value)) throw wrongType(name, 'an array', value);
+  return value as readonly Item[];
+}
+
+function checkType(name: string, type: NotificationType): NotificationType {
+  if (!NOTIFICATION_TYPES.includes(type)) throw outOfRange(name, '"info", "warning" or "error"', type);
+  return type;
+}

@@ -1,0 +1,45 @@
+import { hasMethod, wrongType } from '../host/arguments.js';
+
+/** A DOM or Node `MessagePort`, Electron's `MessagePortMain`, or a worker. */
+export type ProgressPort = { postMessage(message: unknown): void; start?(): void } & (
+  | { addEventListener(type: string, listener: (event: never) => void): void }
+  | { on(type: string, listener: (event: never) => void): unknown }
+);
+
+/** Marks our messages, since the application may use the port too. The number is the protocol's version. */
+const TAG = 'umbra-jobs/progress@1';
+
+/** @internal Nothing in it is to be trusted. */
+export type Message = Readonly<Record<string, unknown>>;
+
+type Listen = (type: string, listener: (event: unknown) => void) => void;
+
+/** @internal */
+export function checkPort(port: unknown): void {
+  if (hasMethod(port, 'postMessage') && (hasMethod(port, 'addEventListener') || hasMethod(port, 'on'))) return;
+  throw wrongType('port', 'a message port', port);
+}
+
+/** @internal */
+export function send(port: ProgressPort, message: Message): void {
+  port.postMessage({ tag: TAG, ...message });
+}
+
+/** @internal Returns a function that stops listening. */
+export function listen(port: ProgressPort, onMessage: (message: Message) => void, onClose: () => void): () => void {
+  const methods = port as unknown as Record<string, Listen | undefined>;
+  const [add, remove] = methods.addEventListener ? ['addEventListener', 'removeEventListener'] : ['on', 'off'];
+  const receive = (event: unknown): void => {
+    // A Node worker hands over the message itself, and all others an event.
+    const message = [event, (event as Message | null | undefined)?.data].find(isOurs);
+    if (message) onMessage(message);
+  };
+  const listeners = Object.entries({ message: receive, close: onClose, exit: onClose });
+  for (const [type, listener] of listeners) methods[add]!(type, listener);
+  port.start?.();
+  return () => listeners.forEach(([type, listener]) => methods[remove]?.(type, listener));
+}
+
+function isOurs(message: unknown): message is Message {
+  return (message as Message | null | undefined)?.tag === TAG;
+}

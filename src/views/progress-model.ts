@@ -1,0 +1,39 @@
+import type { JobManager } from '../jobs/job-manager.js';
+import { LiveProgress } from './model/live-progress.js';
+import { toModelSettings, type ProgressModelOptions } from './model/model-options.js';
+import { SnapshotStore } from './snapshot-store.js';
+import { EMPTY_SNAPSHOT, type ProgressSnapshot, type ProgressSource } from './snapshot.js';
+import { WatchedManager } from './watched-jobs.js';
+
+/** A manager's jobs as snapshots for a view, paced on the UI executor. Its methods are bound. */
+export class ProgressModel implements ProgressSource {
+  /** The same object until something changes. */
+  readonly getSnapshot: () => ProgressSnapshot;
+  /** Calls `listener` on the UI executor with each new snapshot. Returns a function that unsubscribes. */
+  readonly subscribe: (listener: (snapshot: ProgressSnapshot) => unknown) => () => void;
+  readonly #manager: WatchedManager;
+  readonly #store: SnapshotStore;
+  #live: LiveProgress | undefined;
+
+  constructor(manager: JobManager, options: ProgressModelOptions = {}) {
+    this.#manager = new WatchedManager(manager);
+    const store = (this.#store = new SnapshotStore(this.#manager.report));
+    this.getSnapshot = store.getSnapshot;
+    this.subscribe = store.subscribe;
+    this.#live = new LiveProgress(this.#manager, toModelSettings(options), { frame: (next) => store.publish(next) });
+  }
+
+  /** Cancels the job or jobs of a row. An id that has no row is ignored. */
+  readonly cancel = (id: string): void => this.#live?.cancel(id);
+
+  /** Removes a result. An unknown id is ignored. */
+  readonly dismiss = (id: string): void => this.#live?.dismiss(id);
+
+  /** Stops watching the manager. Subscribers get one last, empty snapshot. */
+  readonly dispose = (): void => {
+    if (this.#live === undefined) return;
+    this.#live.stop();
+    this.#live = undefined;
+    this.#manager.post(() => this.#store.publish(EMPTY_SNAPSHOT));
+  };
+}

@@ -1,0 +1,90 @@
+/** One line of a progress view: a job, or all the jobs of a progress group. */
+export interface ProgressRow {
+  /** For `cancel`. A job keeps it however often it runs. */
+  readonly id: string;
+  readonly name: string;
+  /** A sleeping job has a row only if it had one when it fell asleep, as between two attempts. */
+  readonly state: 'running' | 'waiting' | 'sleeping';
+  /** From 0 to 1. Absent while the total is unknown. */
+  readonly fraction: number | undefined;
+  /** The current step, or else the task's name where that differs from the job's. May be empty. */
+  readonly subTask: string;
+  /** An estimate in milliseconds, from the pace so far. */
+  readonly timeLeft: number | undefined;
+  /** The name of its progress group, or else of its `JobGroup`. */
+  readonly group: string | undefined;
+  /** How many scheduled jobs the row stands for. */
+  readonly jobCount: number;
+  /** The name of the job that is in its way, or that it awaits. */
+  readonly blockedBy: string | undefined;
+  /** Completes "Waiting for …", with that job's name or with something like "a free worker". */
+  readonly waitingFor: string | undefined;
+  readonly user: boolean;
+  /** It has been asked to stop, and still runs. */
+  readonly canceling: boolean;
+  /** The message of an earlier run's failure that has not been dismissed. */
+  readonly lastError: string | undefined;
+}
+
+/** How a job, or a progress group, ended. */
+export interface ProgressResult {
+  /** For `dismiss`. It is the id that the row had. */
+  readonly id: string;
+  /** Higher for each later result. */
+  readonly sequence: number;
+  readonly name: string;
+  readonly severity: 'ok' | 'info' | 'warning' | 'error' | 'cancel';
+  /** The status's message. Empty for a plain success or cancel. */
+  readonly message: string;
+  readonly user: boolean;
+}
+
+/** Numbers of jobs, whether or not they have a row. */
+export interface ProgressTotals {
+  readonly running: number;
+  readonly waiting: number;
+  readonly sleeping: number;
+  /** Running and waiting jobs for which the list has no room. It is 0 until `busy` is true. */
+  readonly unlisted: number;
+  /** Failures that have not been dismissed. */
+  readonly failed: number;
+}
+
+/** What there is to show at one moment. It is plain, frozen data. */
+export interface ProgressSnapshot {
+  /** The running jobs, then the first waiting ones. */
+  readonly jobs: readonly ProgressRow[];
+  readonly totals: ProgressTotals;
+  /** The latest failures and other results, newest first. */
+  readonly results: readonly ProgressResult[];
+  /** Whether jobs have been running or waiting for long enough to show it. */
+  readonly busy: boolean;
+}
+
+/** What a view is given: a `ProgressModel`, or the far end of one from `connectProgress`. Its methods are bound. */
+export interface ProgressSource {
+  /** The same object until something changes. */
+  getSnapshot(): ProgressSnapshot;
+  /** Calls `listener` with each new snapshot. Returns a function that unsubscribes. */
+  subscribe(listener: (snapshot: ProgressSnapshot) => unknown): () => void;
+  /** Cancels the job or jobs of a row. An id that has no row is ignored. */
+  cancel(id: string): void;
+  /** Removes a result. An unknown id is ignored. */
+  dismiss(id: string): void;
+  /** Stops watching, and leaves an empty snapshot. The jobs go on. */
+  dispose(): void;
+}
+
+/** @internal */
+export function freezeSnapshot({ jobs, totals, results, busy }: ProgressSnapshot): ProgressSnapshot {
+  for (const part of [jobs, totals, results, ...jobs, ...results]) Object.freeze(part);
+  return Object.freeze({ jobs, totals, results, busy });
+}
+
+/** @internal */
+export const EMPTY_SNAPSHOT = freezeSnapshot({
+  jobs: [],
+  totals: { running: 0, waiting: 0, sleeping: 0, unlisted: 0, failed: 0 },
+  results: [],
+  busy: false,
+});
