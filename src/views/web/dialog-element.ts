@@ -1,0 +1,142 @@
+import { checkString, invalidState } from '../../host/arguments.js';
+import type { ProgressRow, ProgressSnapshot, ProgressSource } from '../snapshot.js';
+import { outcomeOf, type JobDialogOutcome } from './dialog-outcome.js';
+import { button, html, setText } from './dom.js';
+import { DETAILS_CSS, JobDetails } from './job-details.js';
+import { searchRow } from './row-search.js';
+import { SlowJobs } from './slow-jobs.js';
+import { follow, SourceElement } from './source-element.js';
+
+const CSS = `${DETAILS_CSS}
+  :host { display: contents; }
+  dialog { width: min(30em, 100% - 2em); max-width: none; padding: 1.5em; color: inherit; box-shadow: var(--_shadow); }
+  dialog::backdrop { background: #0b0f1773; }
+  h2.name { margin-bottom: 0.9em; font-size: 1.15em; }
+  .buttons { display: flex; flex-wrap: wrap; justify-content: end; gap: 0.6em; margin-top: 1.4em; }
+  button { padding: 0.45em 1em; }
+`;
+
+/** `<job-dialog>`: a modal dialog for a slow user job. It opens by itself, once for each run, unless it is `manual`. */
+export class JobDialogElement extends SourceElement {
+  readonly #title = html('h2', { id: 'title', class: 'name' });
+  readonly #details = new JobDetails();
+  readonly #dialog = html('dialog', { class: 'card', part: 'card', 'aria-labelledby': 'title' });
+  readonly #slowJobs = new SlowJobs(() => this.#offerSlowJob());
+  /** Ends each call of `open` that has yet to find its job. */
+  readonly #searches = new Set<() => void>();
+  #shown: { readonly id: string; readonly callers: ((outcome: JobDialogOutcome) => void)[] } | undefined;
+
+  constructor() {
+    super(CSS);
+    const toBackground = (): void => this.#closeByUser('background');
+    const buttons = html(
+      'div',
+      { class: 'buttons' },
+      button('Cancel', () => this.#closeByUser('canceled')),
+      // The dialog may open while somebody types, so the harmless button has the focus.
+      button('Run in background', toBackground, { class: 'primary', autofocus: '' }),
+    );
+    this.#dialog.append(this.#title, this.#details.element, buttons);
+    this.#dialog.addEventListener('cancel', toBackground);
+    // This event comes late, when the dialog may be open again.
+    this.#dialog.addEventListener('close', () => this.#dialog.open || toBackground());
+    this.root.append(this.#dialog);
+  }
+
+  /** Whether only `open()` opens the dialog. It reflects the attribute. */
+  get manual(): boolean {
+    return this.hasAttribute('manual');
+  }
+
+  set manual(manual: boolean) {
+    this.toggleAttribute('manual', Boolean(manual));
+  }
+
+  /**
+   * Shows the row with this id, or else the first user job, and resolves with how the dialog closed.
+   * It waits up to a second for the job to get a row, and stays closed if the job ends first or there is none.
+   */
+  open(id?: string): Promise<JobDialogOutcome> {
+    return new Promise((resolve) => {
+      const { source } = this;
+      if (id !== undefined) checkString('id', id);
+      if (!source) throw invalidState('Expected <job-dialog> to have a source before open()');
+      if (!this.isConnected) throw invalidState('Expected <job-dialog> to be on a page before open()');
+      const giveUp = searchRow(source, id, (found) => {
+        this.#searches.delete(giveUp);
+        if (typeof found === 'string') return resolve(found);
+        this.#show(found);
+        this.#shown?.callers.push(resolve);
+      });
+      this.#searches.add(giveUp);
+    });
+  }
+
+  /** @internal */
+  override connectedCallback(): void {
+    this.adoptEarlyValue('manual');
+    super.connectedCallback();
+  }
+
+  /** @internal */
+  protected override sourceChanged(): void {
+    this.#slowJobs.forget();
+  }
+
+  /** @internal */
+  protected watch(source: ProgressSource): () => void {
+    const unsubscribe = follow(source, (snapshot) => this.#update(snapshot));
+    return () => {
+      unsubscribe();
+      this.#slowJobs.pause();
+      for (const giveUp of this.#searches) giveUp();
+      this.#close('background');
+    };
+  }
+
+  #update(snapshot: ProgressSnapshot): void {
+    this.#slowJobs.update(snapshot);
+    if (this.#shown) {
+      const { id } = this.#shown;
+      const row = snapshot.jobs.find((job) => job.id === id);
+      if (row) return this.#show(row);
+      // With no result, the source has lost sight of the job, which may well go on.
+      const result = snapshot.results.find((ended) => ended.id === id);
+      this.#close(result ? outcomeOf(result) : 'background');
+    }
+    this.#offerSlowJob();
+  }
+
+  #offerSlowJob(): void {
+    if (this.manual || this.#shown || !this.source) return;
+    const row = this.#slowJobs.next(this.source.getSnapshot().jobs);
+    if (row) this.#show(row);
+  }
+
+  #show(row: ProgressRow): void {
+    setText(this.#title, row.name || 'Job');
+    this.#details.update(row);
+    if (this.#shown?.id === row.id) return;
+    this.#close('background');
+    this.#shown = { id: row.id, callers: [] };
+    this.#slowJobs.markOffered(row.id);
+    this.#dialog.showModal();
+  }
+
+  #closeByUser(outcome: 'canceled' | 'background'): void {
+    if (!this.#shown) return;
+    const { id } = this.#shown;
+    // Whoever closes one dialog wants the page back, and not the next job's dialog.
+    this.#slowJobs.markAllOffered();
+    this.#close(outcome);
+    if (outcome === 'canceled') this.source?.cancel(id);
+  }
+
+  #close(outcome: JobDialogOutcome): void {
+    if (!this.#shown) return;
+    const { callers } = this.#shown;
+    this.#shown = undefined;
+    this.#dialog.close();
+    for (const resolve of callers) resolve(outcome);
+  }
+}

@@ -1,0 +1,73 @@
+import { formatCount } from '../row-text.js';
+import { EMPTY_SNAPSHOT, type ProgressSnapshot, type ProgressSource } from '../snapshot.js';
+import { html, setText } from './dom.js';
+import { DETAILS_CSS } from './job-details.js';
+import { KeyedList } from './keyed-list.js';
+import { createFailureRow, createJobRow } from './progress-rows.js';
+import { follow, SourceElement } from './source-element.js';
+
+const CSS = `${DETAILS_CSS}
+  .card { overflow: clip; }
+  li, .rest { margin-top: -1px; padding: 0.75em 1em; border-top: 1px solid var(--_border); }
+  .rest { padding-inline: 1.075em; }
+  li { display: flex; align-items: center; gap: 1em; }
+  li[part~='failure'] { box-shadow: inset 3px 0 var(--_error); }
+  li > button { flex: none; min-width: 5.5em; }
+  .body { display: grid; flex: 1; gap: 0.35em; min-width: 0; }
+  .empty { padding: 2em 1em; color: var(--_muted); text-align: center; }
+`;
+
+/** `<job-progress>`: the running and waiting jobs with their Cancel buttons, and the failures. */
+export class JobProgressElement extends SourceElement {
+  readonly #jobList = html('ul', { 'aria-label': 'Running and waiting' });
+  readonly #moreJobs = html('p', { class: 'note rest' });
+  readonly #failureList = html('ul', { 'aria-label': 'Failed' });
+  readonly #moreFailures = html('p', { class: 'note rest' });
+  readonly #empty = html(
+    'p',
+    { class: 'empty', part: 'empty' },
+    html('slot', { name: 'empty' }, 'No jobs are running'),
+  );
+  readonly #card = html('div', { class: 'card', part: 'card', role: 'group', 'aria-label': 'Jobs', tabindex: '-1' });
+  readonly #focusCard = (): void => this.#card.focus({ preventScroll: true });
+  readonly #jobs = new KeyedList(this.#jobList, (id) => createJobRow(() => this.source?.cancel(id)), this.#focusCard);
+  readonly #failures = new KeyedList(
+    this.#failureList,
+    (id) => createFailureRow(() => this.source?.dismiss(id)),
+    this.#focusCard,
+  );
+
+  constructor() {
+    super(CSS);
+    this.#card.append(this.#jobList, this.#moreJobs, this.#failureList, this.#moreFailures, this.#empty);
+    this.root.append(this.#card);
+    this.#show(EMPTY_SNAPSHOT);
+  }
+
+  /** @internal */
+  protected watch(source: ProgressSource): () => void {
+    const unsubscribe = follow(source, (snapshot) => this.#show(snapshot));
+    return () => {
+      unsubscribe();
+      this.#show(EMPTY_SNAPSHOT);
+    };
+  }
+
+  #show({ jobs, totals, results }: ProgressSnapshot): void {
+    const failures = results.filter(({ severity }) => severity === 'error');
+    // The failure of a job that runs again is on its row.
+    const listedFailures = failures.length + jobs.filter(({ lastError }) => lastError !== undefined).length;
+    this.#jobs.update(jobs);
+    this.#failures.update(failures);
+    this.#jobList.hidden = jobs.length === 0;
+    this.#failureList.hidden = failures.length === 0;
+    setText(this.#moreJobs, describeRest(totals.unlisted, jobs.length, 'job'));
+    setText(this.#moreFailures, describeRest(totals.failed - listedFailures, listedFailures, 'failure'));
+    this.#empty.hidden = jobs.length + failures.length + totals.unlisted + totals.failed > 0;
+  }
+}
+
+function describeRest(rest: number, listed: number, noun: string): string {
+  if (rest <= 0) return '';
+  return `${formatCount(rest)} ${listed > 0 ? 'more ' : ''}${noun}${rest === 1 ? '' : 's'}`;
+}
