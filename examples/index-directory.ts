@@ -3,10 +3,11 @@
 //   npm start -- [DIR] [--out FILE]
 
 import { Job, JobManager, PathRule, Status } from 'umbra-jobs';
+import { showProgress } from 'umbra-jobs/terminal';
 import { readCommandLine } from './index-directory/command-line.js';
 import { hashFile, listFiles, type HashedFile } from './index-directory/files.js';
 import { writeManifest } from './index-directory/manifest.js';
-import { printError, printSummary, progressProvider } from './index-directory/terminal.js';
+import { count, printError, printSummary } from './index-directory/terminal.js';
 
 const { directory, out } = await readCommandLine();
 const hashed: HashedFile[] = [];
@@ -17,14 +18,16 @@ function report(error: unknown): void {
   printError(error);
 }
 
-// A job that throws ends with an ERROR status. It is reported, and the other jobs go on.
-const manager = new JobManager({ concurrency: 8, progressProvider, onError: (status) => report(status.cause) });
+// A job that throws ends with an ERROR status. The view prints it, and the other jobs go on.
+const manager = new JobManager({ concurrency: 8, onError: () => failures++ });
+const stopShowing = showProgress(manager);
 const progress = manager.createProgressGroup();
 
 const index = Job.create(
   'Index directory',
   async ({ signal }) => {
     const files = await listFiles(directory, { except: out, signal, onError: report });
+    console.log(`Found ${count(files.length, 'file')}.`);
     progress.beginTask('Hashing', files.length);
 
     for (const file of files) {
@@ -51,7 +54,7 @@ index
   .andThen(({ result }) => {
     // This runs on the UI executor, however the job ended.
     const canceled = result.matches(Status.CANCEL);
-    progress.done();
+    stopShowing();
     printSummary({ hashed, failures, canceled, manifest: result.isOK() ? out : undefined });
     process.exitCode = canceled ? 130 : failures > 0 ? 1 : 0;
   })

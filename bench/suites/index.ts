@@ -5,4 +5,5 @@ export const SUITES: Record<string, () => Promise<{ comparisons: readonly Compar
   peers: () => import('./peers.js'),
   growth: () => import('./growth.js'),
   'hot-paths': () => import('./hot-paths.js'),
+  views: () => import('./views.js'),
 };

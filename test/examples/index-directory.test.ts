@@ -9,6 +9,7 @@ import { CHECKOUT, EXAMPLE_TIMEOUT, exampleCommand, runExample, start } from './
 
 jest.setTimeout(EXAMPLE_TIMEOUT);
 
+const RESULTS = expect.stringMatching(/^(done: (Hashing|Index directory)\n){2}$/);
 const USAGE = 'Usage: npm start -- [DIR] [--out FILE]\n';
 let scratch: string;
 let directory: string;
@@ -59,10 +60,8 @@ describe('a run', () => {
 
     expect(await start(npmStart('files', '--out', 'SUMS'), scratch).ended).toEqual({
       code: 0,
-      stderr: '',
-      stdout:
-        [0, 25, 50, 75, 100].map((percent) => `Hashing: ${percent}% of 4 files\n`).join('') +
-        `Hashed 4 files (13 bytes).\nWrote ${out}\n`,
+      stderr: RESULTS,
+      stdout: `Found 4 files.\nHashed 4 files (13 bytes).\nWrote ${out}\n`,
     });
     expect(read(out)).toBe(['a/deep/y', 'a/z', 'b', 'c'].map((name) => line(name, name)).join(''));
   });
@@ -76,7 +75,11 @@ describe('a run', () => {
   });
 
   test('over an empty directory succeeds', async () => {
-    expect(await index(directory)).toEqual({ code: 0, stderr: '', stdout: 'Hashed 0 files (0 bytes).\n' });
+    expect(await index(directory)).toEqual({
+      code: 0,
+      stderr: 'done: Index directory\n',
+      stdout: 'Found 0 files.\nHashed 0 files (0 bytes).\n',
+    });
   });
 
   test('goes on when nobody reads its output any more', async () => {
@@ -84,7 +87,7 @@ describe('a run', () => {
     const run = start(exampleCommand('index-directory', directory, '--out', out));
     run.child.stdout.destroy();
 
-    expect(await run.ended).toMatchObject({ code: 0, stderr: '' });
+    expect(await run.ended).toMatchObject({ code: 0, stderr: RESULTS });
     expect(read(out)).toBe(line('a', 'a'));
   });
 
@@ -97,7 +100,7 @@ describe('a run', () => {
     fs.symlinkSync('nowhere', join(directory, 'broken-link'));
     execFileSync('mkfifo', [join(directory, 'pipe')]);
 
-    expect(await index(directory, '--out', out)).toMatchObject({ code: 0, stderr: '' });
+    expect(await index(directory, '--out', out)).toMatchObject({ code: 0, stderr: RESULTS });
     expect(read(out)).toBe(line('', 'empty') + line(large, 'large'));
   });
 
@@ -108,11 +111,15 @@ describe('a run', () => {
 
     const { code, stdout, stderr } = await indexObeyingModes(directory, '--out', out);
 
-    expect(stderr).toBe(
-      'Cannot read vault/: permission denied\n' +
-        'Cannot read secret\\u{1b}[2J\\u{a}\\u{9b}\\u{202e}: permission denied\n',
-    );
-    expect(stdout).toContain('100% of 2 files\nHashed 1 file (4 bytes), with 2 errors.\n');
+    const secret = 'secret\\u{1b}[2J \\u{9b}\\u{202e}';
+    expect(stderr.split('\n').sort()).toEqual([
+      '',
+      'Cannot read vault/: permission denied',
+      'done: Index directory',
+      `failed: Hash ${secret}: Cannot read ${secret}: permission denied`,
+      'warning: Hashing: 1 job failed',
+    ]);
+    expect(stdout).toBe(`Found 2 files.\nHashed 1 file (4 bytes), with 2 errors.\nWrote ${out}\n`);
     expect(code).toBe(1);
     expect(read(out)).toBe(line('open', 'open'));
   });
@@ -139,7 +146,7 @@ describe('the manifest', () => {
     fs.mkdirSync(notUtf8);
     fs.writeFileSync(Buffer.concat([notUtf8, Buffer.from('/caf\xe9\\', 'latin1')]), 'bytes');
 
-    expect(await index(directory, '--out', out)).toMatchObject({ code: 0, stderr: '' });
+    expect(await index(directory, '--out', out)).toMatchObject({ code: 0, stderr: RESULTS });
     expect(verify(out)).toBe(names.length + 1);
   });
 
@@ -149,7 +156,7 @@ describe('the manifest', () => {
     fs.symlinkSync(directory, join(scratch, 'link'));
     fs.symlinkSync(inside, out);
 
-    expect(await index(join(scratch, 'link'), '--out', out)).toMatchObject({ code: 0, stderr: '' });
+    expect(await index(join(scratch, 'link'), '--out', out)).toMatchObject({ code: 0, stderr: RESULTS });
     expect(read(inside)).toBe(line('a', 'a'));
     expect(fs.readdirSync(directory).sort()).toEqual(['SUMS', 'a']);
   });
@@ -221,12 +228,12 @@ describe('Ctrl-C cancels, keeps the older manifest and exits with 130', () => {
     fs.writeFileSync(out, 'an older manifest');
 
     const run = start(npmStart(directory, '--out', out));
-    await run.printed('Hashing: 0%');
+    await run.printed('Found 12 files.');
     interrupt(run);
 
     expect(await run.ended).toEqual({
       code: 130,
-      stderr: '',
+      stderr: expect.stringMatching(/^(cancelled: (Hashing|Index directory)\n){2}$/),
       stdout: expect.stringMatching(/\nCancelled after 0 files \(0 bytes\)\.\n$/),
     });
     expect(read(out)).toBe('an older manifest');

@@ -15,7 +15,7 @@ export interface FrameListener {
   /** On the UI executor. The snapshot may be the last one again. */
   frame(snapshot: ProgressSnapshot): void;
   /** If present, it gets every result, in the middle of changes, and snapshots have none. */
-  ended?(ending: Ending, wasShown: boolean): void;
+  ended?(ending: Ending): void;
 }
 
 /** Turns the changes of a manager's jobs into paced snapshots. */
@@ -39,7 +39,7 @@ export class LiveProgress {
     this.#board = new Board(settings, {
       changed: this.#pacer.request,
       ended: (subject, ending, wasShown) =>
-        listener.ended ? listener.ended(ending, wasShown) : this.#keepResult(subject, ending, wasShown),
+        listener.ended ? listener.ended(ending) : this.#keepResult(subject, ending, wasShown),
     });
     this.#unwatch = manager.watch(this.#board);
   }

@@ -1,0 +1,2 @@
+export type { ProgressStream } from './progress-stream.js';
+export { showProgress, type TerminalOptions } from './show-progress.js';
