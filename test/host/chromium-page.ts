@@ -37,11 +37,9 @@ function animationFrames() {
   return ui.call(() => ui.isUIThread());
 }
 
-async function runAll() {
+export async function runAll() {
   const results = {};
   const all = { jobsTakeTurnsOnARule, currentJob, timerInterruptsEndlessJobs, timerCancelsALoop, animationFrames };
   for (const [name, scenario] of Object.entries(all)) results[name] = await scenario().catch(String);
   return results;
 }
-
-runAll().then((results) => fetch('/results', { method: 'POST', body: JSON.stringify(results) }));

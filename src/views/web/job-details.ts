@@ -3,7 +3,7 @@ import type { ProgressRow } from '../snapshot.js';
 import { html, setAttribute, setText } from './dom.js';
 
 export const DETAILS_CSS = `
-  .details { display: grid; grid-template-columns: minmax(0, 1fr); gap: 0.35em; }
+  .details { display: grid; grid-template-columns: minmax(0, 1fr); gap: 0.35em; container-type: inline-size; }
   .status { display: flex; justify-content: space-between; gap: 0 1em; min-height: 1lh; }
   .activity { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
   .figures { flex: none; margin-inline-start: auto; }
@@ -20,9 +20,13 @@ export const DETAILS_CSS = `
   [data-state='waiting'] .bar {
     background: repeating-linear-gradient(90deg, var(--_border) 0 6px, transparent 6px 10px);
   }
+  @container (max-width: 18em) {
+    .status { display: grid; grid-template-columns: minmax(0, 1fr); }
+    .figures { margin: 0; }
+  }
   @keyframes sweep { from { translate: -220%; } to { translate: 220%; } }
   @media (forced-colors: active) {
-    .bar { height: 8px; border: 1px solid; }
+    .bar { height: 8px; border: 1px solid; background: Canvas; }
     .fill { forced-color-adjust: none; }
   }
 `;

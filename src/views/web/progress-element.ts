@@ -12,7 +12,7 @@ const CSS = `${DETAILS_CSS}
   .rest { padding-inline: 1.075em; }
   li { display: flex; align-items: center; gap: 1em; }
   li[part~='failure'] { box-shadow: inset 3px 0 var(--_error); }
-  li > button { flex: none; min-width: 5.5em; }
+  li > button { flex: none; min-width: 6em; }
   .body { display: grid; flex: 1; gap: 0.35em; min-width: 0; }
   .empty { padding: 2em 1em; color: var(--_muted); text-align: center; }
 `;

@@ -20,7 +20,9 @@ export function searchRow(
 
   const look = (isLastLook: boolean): void => {
     const snapshot = source.getSnapshot();
-    const row = snapshot.jobs.find(isWanted);
+    const rows = snapshot.jobs.filter(isWanted);
+    // A job that is on its way out gives way to one that has yet to get its row.
+    const row = rows.find(({ canceling }) => !canceling) ?? (isLastLook || id !== undefined ? rows[0] : undefined);
     if (row) return end(row);
     const result = snapshot.results.find(isWanted);
     const isFresh = result !== undefined && result.sequence > lastKnown;

@@ -47,6 +47,7 @@ const THEME = `
   }
   @media (forced-colors: active) {
     :host { --_accent: Highlight; --_muted: CanvasText; --_warning: CanvasText; --_border: CanvasText; }
+    button.primary { background: ButtonFace; color: ButtonText; }
   }
 `;
 

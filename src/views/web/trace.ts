@@ -17,7 +17,7 @@ const CALM_STEP = 10;
 export const TRACE_CSS = `
   svg { display: block; width: 100%; height: var(--job-trace-height, 3.5em); overflow: visible; }
   path { fill: none; stroke-width: 1.5; stroke-linejoin: round; vector-effect: non-scaling-stroke; }
-  path.axis { stroke: var(--_border); }
+  path.axis { stroke: var(--_border); stroke-width: 2; }
   path.area { fill: var(--_accent); opacity: 0.16; }
   path.running { stroke: var(--_accent); }
   path.waiting { stroke: var(--_warning); stroke-dasharray: 4 3; }
@@ -31,10 +31,11 @@ export class Trace {
   readonly element = svg(
     'svg',
     { part: 'trace', role: 'img', viewBox: `0 0 ${SAMPLES - 1} ${HEIGHT}`, preserveAspectRatio: 'none' },
-    svg('path', { class: 'axis', d: `M0,${HEIGHT}H${SAMPLES - 1}` }),
     this.#area,
     this.#waiting,
     this.#running,
+    // On top, so that it covers the lines where they are at zero.
+    svg('path', { class: 'axis', d: `M0,${HEIGHT}H${SAMPLES - 1}` }),
   );
   readonly #samples = new Array<Counts>(SAMPLES);
   #current = NO_JOBS;
