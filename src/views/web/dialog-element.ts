@@ -66,7 +66,8 @@ export class JobDialogElement extends SourceElement {
         this.#searches.delete(giveUp);
         if (typeof found === 'string') return resolve(found);
         this.#show(found);
-        this.#shown?.callers.push(resolve);
+        if (this.#shown) this.#shown.callers.push(resolve);
+        else resolve('background');
       });
       this.#searches.add(giveUp);
     });
@@ -121,6 +122,8 @@ export class JobDialogElement extends SourceElement {
     this.#shown = { id: row.id, callers: [] };
     this.#slowJobs.markOffered(row.id);
     this.#dialog.showModal();
+    // Inside a hidden element, it would block the page with nothing to see.
+    if (this.#dialog.getClientRects().length === 0) this.#close('background');
   }
 
   #closeByUser(outcome: 'canceled' | 'background'): void {

@@ -140,6 +140,15 @@ describePage('<job-dialog>', (open) => {
     await shown(page, 'Export');
   });
 
+  test('does not block the page from inside a hidden element', async () => {
+    const page = await openPage(false);
+    await page.evaluate(() => ((document.querySelector('main').hidden = true), start('Export', { user: true })));
+
+    expect(await page.evaluate(() => dialog.open())).toBe('background');
+    await page.clock.runFor(5000);
+    expect(await page.locator('dialog:modal').count()).toBe(0);
+  });
+
   test('does not open by itself when it is manual', async () => {
     const page = await openPage();
     await page.evaluate(() => (mount('job-progress'), start('Export', { user: true })));
