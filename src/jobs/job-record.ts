@@ -77,6 +77,9 @@ export class JobRecord {
   /** How its last run ended. */
   outcome: Outcome | undefined;
 
+  /** Free for one view to use. */
+  viewNote: object | undefined;
+
   /** Its neighbours in the registry's list for its state. */
   previous: JobRecord | undefined;
   next: JobRecord | undefined;

@@ -2,8 +2,8 @@ import { hasMethod, wrongType } from '../host/arguments.js';
 
 /** A DOM or Node `MessagePort`, Electron's `MessagePortMain`, or a worker. */
 export type ProgressPort = { postMessage(message: unknown): void; start?(): void } & (
-  | { addEventListener(type: string, listener: (event: never) => void): void }
-  | { on(type: string, listener: (event: never) => void): unknown }
+  | { addEventListener(type: 'message', listener: () => void): void }
+  | { on(type: 'message', listener: () => void): unknown }
 );
 
 /** Marks our messages, since the application may use the port too. The number is the protocol's version. */

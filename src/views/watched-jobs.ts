@@ -18,7 +18,8 @@ export { NONE, RUNNING, SLEEPING, WAITING, type JobState };
 export { defaultManager } from '../jobs/managers.js';
 export { PRIORITIES, rankOf } from '../jobs/priority.js';
 
-export type WatchedJob = Readonly<Pick<JobRecord, 'name' | 'priority' | 'state' | 'publicJob'>>;
+export type WatchedJob = Readonly<Pick<JobRecord, 'name' | 'priority' | 'state' | 'publicJob'>> &
+  Pick<JobRecord, 'viewNote'>;
 export type WatchedGroup = Pick<ProgressGroup, 'progress' | 'isCanceled' | 'setCanceled'>;
 
 /** It is called in the middle of changes, so it must only take notes. */

@@ -20,6 +20,7 @@ import {
   type WatchedJob,
 } from '../watched-jobs.js';
 import { GroupEntry, JobEntry, type Entry } from './entry.js';
+import { JobEntries } from './job-entries.js';
 import type { ModelSettings } from './model-options.js';
 
 export interface BoardListener {
@@ -34,7 +35,8 @@ export class Board implements JobWatcher {
   readonly counts = [0, 0, 0, 0, 0];
   /** Since when every frame has found a job running or waiting. */
   busySince: number | undefined;
-  readonly #entries = new Map<WatchedJob | WatchedGroup, Entry>();
+  readonly #jobs = new JobEntries();
+  readonly #groups = new Map<WatchedGroup, GroupEntry>();
   readonly #running = new LinkedList<Entry>();
   readonly #waiting = PRIORITIES.map(() => new LinkedList<Entry>());
   readonly #sleeping = new LinkedList<Entry>();
@@ -81,11 +83,18 @@ export class Board implements JobWatcher {
   sweep(): void {
     for (const entry of [...this.#ended]) {
       this.#ended.remove(entry);
-      this.#entries.delete(entry.subject);
+      if (entry instanceof JobEntry) this.#jobs.delete(entry);
       if (!(entry instanceof GroupEntry)) continue;
+      this.#groups.delete(entry.subject);
       this.listener.ended(entry.subject, toEnding(entry.name, entry.result, entry.user), entry.row !== undefined);
     }
     if (this.activeCount === 0) this.busySince = undefined;
+  }
+
+  /** Takes this board's notes off the jobs. */
+  close(): void {
+    this.sweep();
+    for (const entry of [...this.#running, ...this.#queued()]) if (entry instanceof JobEntry) this.#jobs.delete(entry);
   }
 
   /** The entries that the list has room for, in its order. */
@@ -105,12 +114,9 @@ export class Board implements JobWatcher {
 
   #entryFor(job: WatchedJob): Entry {
     const group = progressGroupOf(job);
-    let entry = this.#entries.get(group ?? job);
-    if (entry === undefined) {
-      entry = group ? new GroupEntry(group, job) : new JobEntry(job);
-      this.#entries.set(entry.subject, entry);
-    }
-    return entry;
+    if (group === undefined) return this.#jobs.for(job);
+    if (!this.#groups.has(group)) this.#groups.set(group, new GroupEntry(group, job));
+    return this.#groups.get(group)!;
   }
 
   #noteResult(job: WatchedJob, entry: Entry, result: Status): void {
@@ -135,7 +141,7 @@ export class Board implements JobWatcher {
       if (list!.size <= this.settings.maxWaiting) entry.eligibleSince ??= now();
     } else if (entry instanceof JobEntry) {
       entry.startedAt = entry.eligibleSince = undefined;
-      if (list === undefined) this.#entries.delete(entry.subject);
+      if (list === undefined) this.#jobs.delete(entry);
     }
   }
 

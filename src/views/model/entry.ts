@@ -34,7 +34,10 @@ export abstract class Entry implements Linked<Entry> {
 }
 
 export class JobEntry extends Entry {
-  constructor(readonly subject: WatchedJob) {
+  constructor(
+    readonly subject: WatchedJob,
+    readonly keeper: object,
+  ) {
     super();
   }
 

@@ -55,7 +55,7 @@ export class LiveProgress {
   stop(): void {
     this.#unwatch();
     this.#pacer.stop();
-    this.#board.sweep();
+    this.#board.close();
     this.#shown.clear();
   }
 

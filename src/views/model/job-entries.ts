@@ -1,0 +1,22 @@
+import type { WatchedJob } from '../watched-jobs.js';
+import { JobEntry } from './entry.js';
+
+/** The entry of each job. The first view to see a job keeps it on the job, which costs far less than a large map. */
+export class JobEntries {
+  readonly #others = new Map<WatchedJob, JobEntry>();
+
+  for(job: WatchedJob): JobEntry {
+    const note = job.viewNote as JobEntry | undefined;
+    const known = note?.keeper === this ? note : this.#others.get(job);
+    if (known) return known;
+    const entry = new JobEntry(job, this);
+    if (note) this.#others.set(job, entry);
+    else job.viewNote = entry;
+    return entry;
+  }
+
+  delete(entry: JobEntry): void {
+    if (entry.subject.viewNote === entry) entry.subject.viewNote = undefined;
+    else this.#others.delete(entry.subject);
+  }
+}
