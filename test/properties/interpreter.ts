@@ -231,6 +231,8 @@ export class Interpreter {
     actor.begun.push(claim);
     try {
       await this.take(this.manager.beginRule(claim.rule, monitor), actor, claim);
+      // Requests still open from before are detached ones. The section does not await them, so they take turns with it.
+      for (const { subject } of actor.waits) if (this.model.scopes.has(subject)) subject.beside.push(claim);
       await this.runBody(actor, body);
     } finally {
       this.end(actor.begun.pop());

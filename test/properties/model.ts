@@ -36,6 +36,8 @@ export class Claim {
   around = [];
   /** If it takes a yielded rule back: the actors that then hold that rule again. */
   resumes = [];
+  /** The `beginRule` sections that its asker entered afterwards, and so runs beside it. */
+  beside = [];
   priority;
   yielded = false;
 
@@ -178,7 +180,8 @@ export class Model {
 
   /** The actors that must go on before `claim` can end, in whatever order the line is served. */
   actorsInTheWayOf(claim) {
-    return claim.holder ? [claim.holder] : this.rivalsOf(claim).flatMap(({ holder }) => holder ?? []);
+    if (claim.holder) return [claim.holder];
+    return this.rivalsOf(claim).flatMap((rival) => (rival.holder && !claim.beside.includes(rival) ? rival.holder : []));
   }
 }
 

@@ -1,6 +1,6 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
-import { Job, JobManager, KeyRule, MultiRule, PathRule } from 'umbra-jobs';
+import { DeadlockError, Job, JobManager, KeyRule, MultiRule, PathRule } from 'umbra-jobs';
 
 // Each of these is a fault that the random programs found, cut down to its core.
 
@@ -119,4 +119,37 @@ test('a producer in whenQueuedBelow lends its worker to a job that can only star
   const passer = Job.create('passer', () => void log.push('passer'), { manager, rule: b }).schedule();
   await Promise.all([holder, passed, producer]);
   expect(log).toEqual(['passer', 'passed']);
+});
+
+describe('a beginRule that overtakes an earlier withRule of its own job', () => {
+  /** Runs `section` under a rule that keeps `earlier` waiting. */
+  async function overtake(section) {
+    const manager = new JobManager();
+    const [log, entered] = [[], gate()];
+    void manager.withRule(otherFile, () => entered.opened);
+    const body = async () => {
+      const earlier = manager.withRule(project, () => void log.push('earlier'));
+      job.setPriority(Job.SHORT);
+      await manager.beginRule(file);
+      entered.open();
+      try {
+        await section(earlier);
+        log.push('section');
+      } finally {
+        manager.endRule(file);
+      }
+      await earlier;
+    };
+    const job = Job.create('overtaker', () => body().catch((error) => void log.push(error)), { manager });
+    await job.schedule().join();
+    return log;
+  }
+
+  test('takes turns with it', async () => {
+    expect(await overtake(() => turn())).toEqual(['section', 'earlier']);
+  });
+
+  test('is told of the deadlock if it awaits it', async () => {
+    expect(await overtake((earlier) => earlier)).toEqual([expect.any(DeadlockError)]);
+  });
 });

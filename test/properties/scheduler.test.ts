@@ -6,6 +6,8 @@ import { runProgram } from './run-program.js';
 // For a longer search: SOAK_RUNS=100000 SOAK_SEED=7 npm run jest -- test/properties
 const numRuns = Number(process.env.SOAK_RUNS ?? 2000);
 const seed = Number(process.env.SOAK_SEED ?? 1);
+// To replay a failure, give the path from its report as SOAK_PATH, with the same seed.
+const path = process.env.SOAK_PATH;
 const timeLimit = 60_000 + numRuns * 50;
 
 const { random } = Math;
@@ -23,6 +25,6 @@ afterAll(() => {
 
 test(
   'random programs keep every invariant after every step, and end with nothing left',
-  () => fc.assert(fc.asyncProperty(programs, runProgram), { numRuns, seed }),
+  () => fc.assert(fc.asyncProperty(programs, runProgram), { numRuns, seed, path }),
   timeLimit,
 );

@@ -45,7 +45,7 @@ function findCycle(first: Wait): Link[] | undefined {
   const reachedBy = new Map<Actor, Link>();
   const waits = [first];
   for (const wait of waits) {
-    for (const next of actorsInTheWayOf(wait.target)) {
+    for (const next of actorsInTheWayOf(wait)) {
       if (reachedBy.has(next)) continue;
       reachedBy.set(next, { wait, next });
       if (next === first.waiter) return traceBack(first, reachedBy);
@@ -61,8 +61,9 @@ function traceBack(first: Wait, reachedBy: Map<Actor, Link>): Link[] {
   return links.reverse();
 }
 
-function actorsInTheWayOf(target: Claimant): Actor[] {
-  const inTheWay = hasStarted(target) ? [target] : holdersAgainst(target);
+function actorsInTheWayOf(wait: Wait): Actor[] {
+  const { target } = wait;
+  const inTheWay = hasStarted(target) ? [target] : holdersAgainst(target).filter((held) => !areSideBySide(wait, held));
   return inTheWay.map(actorOf).filter((actor) => actor !== undefined);
 }
 
@@ -75,7 +76,7 @@ function holdersAgainst(target: Claimant): Claimant[] {
   for (const gate of claim.opposingGates()) {
     for (const { rank, owner } of gate) {
       if (rank !== HELD) break;
-      if (!areSideBySide(target, owner)) holders.push(owner);
+      holders.push(owner);
     }
   }
   if (claim !== target.ticket) claim.withdraw();
@@ -83,10 +84,13 @@ function holdersAgainst(target: Claimant): Claimant[] {
 }
 
 /** A `beginRule` section takes turns with the calls that its job made before it, or for another owner. */
-function areSideBySide(asking: Claimant, held: Claimant): boolean {
+function areSideBySide({ target: asking, call }: Wait, held: Claimant): boolean {
   if (asking instanceof JobRecord || held instanceof JobRecord) return false;
   if (held.kind !== 'beginRule' || asking.asker !== held.asker || asking.kind === 'yieldRule') return false;
-  return asking.askedAt < held.enteredAt || (asking.kind === 'beginRule' && asking.namedOwner !== held.namedOwner);
+  if (asking.kind === 'beginRule' && asking.namedOwner !== held.namedOwner) return true;
+  // The section has overtaken this call, and now awaits it.
+  if (asking.askedAt < held.askedAt && call.sequence > held.enteredAt) return false;
+  return asking.askedAt < held.enteredAt;
 }
 
 function describeCycle(cycle: Link[]): string {
