@@ -132,7 +132,7 @@ export class Interpreter {
   }
 
   noteGrant(claim, holder) {
-    Object.assign(claim, { holder, queued: undefined });
+    Object.assign(claim, { holder, queued: undefined, grantedIn: this.model.step });
     this.hooks.onHold();
   }
 

@@ -30,6 +30,8 @@ export class Claim {
   queued;
   /** The actor that runs under it. */
   holder;
+  /** The step in which it got its holder. */
+  grantedIn;
   /** The claim whose hold it is nested in. */
   within;
   /** The claims that were around the call which asked for it. */
@@ -138,9 +140,11 @@ export class Model {
   /** What was asked for under `holds` while they were given up, and `rule` keeps waiting, is nested in them again. */
   #moveInto(holds, rule) {
     for (const scope of this.scopes) {
-      if (scope.queued === undefined || scope.within || !conflict(scope.rule, rule)) continue;
+      // The program can hear of a grant inside the rule a few promises before it hears that the rule is back.
+      const wasWaiting = scope.queued !== undefined || scope.grantedIn === this.step;
+      if (!wasWaiting || holds.includes(scope) || scope.within || !conflict(scope.rule, rule)) continue;
       scope.within = holds.find((hold) => scope.around.includes(hold) && contains(hold.rule, scope.rule));
-      if (scope.within) scope.queued = this.step;
+      if (scope.within && !scope.holder) scope.queued = this.step;
     }
   }
 

@@ -75,6 +75,19 @@ describe('yieldRule inside a nested scope', () => {
     expect(log).toEqual(['rival', 'inner']);
   });
 
+  test('does the same for a rule from beginRule', async () => {
+    const { manager, log } = withRival(async ({ manager, job, log }) => {
+      const back = job.yieldRule();
+      await manager.beginRule(file);
+      await back;
+      log.push(manager.currentRule());
+      manager.endRule(file);
+      log.push(manager.currentRule());
+    });
+    await manager.join();
+    expect(log).toEqual(['rival', file, project]);
+  });
+
   test('does the same for a rule that one of its callbacks asked for', async () => {
     const { manager, log } = withRival(({ manager, job, log }) => {
       const inner = () => manager.withRule(file, () => void log.push('inner'));
