@@ -8,6 +8,9 @@ import { conflict } from './rules.js';
 
 // Each check yields a sentence for each fault that it finds.
 
+/** After this long, a class that is being passed over may get a worker out of turn. */
+const PATIENCE_MS = 1000;
+
 const isQueued = ({ queued }) => queued !== undefined;
 
 /** The events that may follow each event. A retry goes from `running` to `sleeping`, or straight to its next start. */
@@ -35,11 +38,21 @@ export function* checkStart({ model, program }, job) {
   for (const ahead of program.racing ? [] : model.obstaclesOf(job, true)) {
     if (ahead.job && !ahead.holder && !canPass(model, job, [ahead], false)) yield `${job.name} jumped ${ahead.name}`;
   }
+  if (!program.racing && lenders.length === 0) yield* workerWentByPriority(model, job);
   Object.assign(job, { state: Job.RUNNING, queued: undefined });
 
   if (job.group && isRateLimited(job.group)) yield `${job.name} broke its group's rate limit`;
   job.group?.starts.push(performance.now());
   if (!program.racing) yield* limitsHold({ model, program, groups: job.group ? [job.group] : [] });
+}
+
+/** A job with no rule and no group lacks only a worker, so one of a worse class must not get it first. */
+function* workerWentByPriority(model, job) {
+  const isWaitedFor = [...model.actors].some((waiter) => model.targetsOf(waiter, true).includes(job));
+  if (isWaitedFor || performance.now() - model.startedAt >= PATIENCE_MS) return;
+  for (const { name, rule, group, priority } of model.jobs.filter(isQueued)) {
+    if (!rule && !group && priority < job.priority) yield `${job.name} took a worker before ${name}`;
+  }
 }
 
 /** When all that a step set off has come to rest. */

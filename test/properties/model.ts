@@ -76,6 +76,7 @@ export class JobClaim extends Claim {
  */
 export class Model {
   step = 0;
+  startedAt = performance.now();
   jobs = [];
   scopes = new Set();
   actors = new Set();
