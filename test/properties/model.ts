@@ -30,12 +30,16 @@ export class Claim {
   queued;
   /** The actor that runs under it. */
   holder;
+  /** The step in which it got its holder. */
+  grantedIn;
   /** The claim whose hold it is nested in. */
   within;
   /** The claims that were around the call which asked for it. */
   around = [];
   /** If it takes a yielded rule back: the actors that then hold that rule again. */
   resumes = [];
+  /** The `beginRule` sections that its asker entered afterwards, and so runs beside it. */
+  beside = [];
   priority;
   yielded = false;
 
@@ -72,6 +76,7 @@ export class JobClaim extends Claim {
  */
 export class Model {
   step = 0;
+  startedAt = performance.now();
   jobs = [];
   scopes = new Set();
   actors = new Set();
@@ -136,9 +141,11 @@ export class Model {
   /** What was asked for under `holds` while they were given up, and `rule` keeps waiting, is nested in them again. */
   #moveInto(holds, rule) {
     for (const scope of this.scopes) {
-      if (scope.queued === undefined || scope.within || !conflict(scope.rule, rule)) continue;
+      // The program can hear of a grant inside the rule a few promises before it hears that the rule is back.
+      const wasWaiting = scope.queued !== undefined || scope.grantedIn === this.step;
+      if (!wasWaiting || holds.includes(scope) || scope.within || !conflict(scope.rule, rule)) continue;
       scope.within = holds.find((hold) => scope.around.includes(hold) && contains(hold.rule, scope.rule));
-      if (scope.within) scope.queued = this.step;
+      if (scope.within && !scope.holder) scope.queued = this.step;
     }
   }
 
@@ -178,7 +185,8 @@ export class Model {
 
   /** The actors that must go on before `claim` can end, in whatever order the line is served. */
   actorsInTheWayOf(claim) {
-    return claim.holder ? [claim.holder] : this.rivalsOf(claim).flatMap(({ holder }) => holder ?? []);
+    if (claim.holder) return [claim.holder];
+    return this.rivalsOf(claim).flatMap((rival) => (rival.holder && !claim.beside.includes(rival) ? rival.holder : []));
   }
 }
 
