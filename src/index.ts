@@ -46,3 +46,6 @@ export type {
   ProgressSource,
   ProgressTotals,
 } from './views/snapshot.js';
+
+export { defineOperation, enabledOperations } from './operations/define-operation.js';
+export type { Operation, OperationContext, OperationDefinition } from './operations/operation.js';

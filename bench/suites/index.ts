@@ -6,4 +6,5 @@ export const SUITES: Record<string, () => Promise<{ comparisons: readonly Compar
   growth: () => import('./growth.js'),
   'hot-paths': () => import('./hot-paths.js'),
   views: () => import('./views.js'),
+  threads: () => import('./threads.js'),
 };

@@ -35,7 +35,8 @@ export function fieldOf(thrown: unknown, field: string): unknown {
 
 /** @internal */
 export function messageOf(thrown: unknown): string {
-  const message = typeof thrown === 'string' ? thrown : fieldOf(thrown, 'message') || fieldOf(thrown, 'name');
+  const message =
+    typeof thrown === 'string' ? thrown : fieldOf(thrown, 'message') || fieldOf(thrown, 'name') || undefined;
   return typeof message === 'string'
     ? message
     : `Threw ${typeof thrown === 'object' && thrown !== null ? 'an object' : describe(thrown)}`;

@@ -3,6 +3,16 @@ import { isAmount, UNKNOWN, type IProgressMonitor } from './progress-monitor.js'
 /** Where tidied reports go. */
 export type ProgressSink = Pick<IProgressMonitor, 'beginTask' | 'worked' | 'subTask' | 'setTaskName' | 'done'>;
 
+/** All that has been reported on a task so far, as plain data. */
+export interface ProgressState {
+  readonly taskName: string;
+  readonly subTaskName: string;
+  /** Absent before `beginTask`. */
+  readonly total: number | undefined;
+  readonly worked: number;
+  readonly finished: boolean;
+}
+
 /** Adds up the reports on one task, however careless, and passes on only those that make sense. */
 export class TaskProgress implements ProgressSink {
   taskName = '';
@@ -23,6 +33,11 @@ export class TaskProgress implements ProgressSink {
   get fraction(): number | undefined {
     if (this.finished) return 1;
     return this.#total === UNKNOWN ? undefined : this.#worked / this.#total;
+  }
+
+  get state(): ProgressState {
+    const { taskName, subTaskName, finished } = this;
+    return { taskName, subTaskName, total: this.#begun ? this.#total : undefined, worked: this.#worked, finished };
   }
 
   beginTask(name: string, total: number): void {

@@ -35,7 +35,9 @@ export function announceJobs(manager: WatchedManager, announce: Announce): () =>
 /** @internal Failures that the model already has are announced too. Returns a function that stops it. */
 export function announceResults(source: ProgressSource, announce: Announce): () => void {
   let newest = 0;
-  const read = ({ results }: ProgressSnapshot, failuresOnly = false): void => {
+  const read = ({ results, totals }: ProgressSnapshot, failuresOnly = false): void => {
+    // The next results may be those of a new model on the same port, which counts from 1 again.
+    if (results.length === 0 && totals.failed === 0) newest = 0;
     const fresh = results.filter(({ sequence }) => sequence > newest).reverse();
     newest = fresh.at(-1)?.sequence ?? newest;
     for (const result of fresh) {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
-import { ManualExecutor, NotificationService, Status } from 'umbra-jobs';
+import { MessageChannel } from 'node:worker_threads';
+import { connectProgress, ManualExecutor, NotificationService, serveProgress, Status } from 'umbra-jobs';
 import { throwing } from '../support/jobs.js';
 import { advance, FRAME, useFakeClock, withModel } from './harness.js';
 
@@ -120,4 +121,18 @@ test.each([
   [{ title: 'a', actions: [{ label: 'Go' }] }, 'Expected action.run to be a function, got undefined'],
 ])('show refuses %j', (notification, message) => {
   expect(() => new NotificationService().show(notification as any)).toThrow(message);
+});
+
+test('attached to a port, it goes on with the next model that is served there', async () => {
+  const { port1, port2 } = new MessageChannel();
+  const service = new NotificationService(connectProgress(port2));
+  for (const name of ['First', 'Second']) {
+    const { job, model } = withModel();
+    const stop = serveProgress(model, port1);
+    job(name, {}, () => Status.error('No')).schedule();
+    await advance(2 * FRAME);
+    stop();
+  }
+  port1.close();
+  expect(service.getSnapshot().map(({ title }) => title)).toEqual(['First failed', 'Second failed']);
 });

@@ -9,6 +9,7 @@ const MOST_UNITS_PER_CELL = 16;
 
 /** Users' text on one line, with the characters that could steer a terminal spelled out. */
 export function printable(text: string): string {
+  if (PLAIN_ASCII.test(text)) return text;
   return text
     .replace(/[\t\n\r\u2028\u2029]+/g, ' ')
     .replace(/[\p{Cc}\p{Bidi_Control}]/gu, (character) => `\\u{${character.charCodeAt(0).toString(16)}}`);

@@ -1,0 +1,43 @@
+import { checkFunction, checkObject, checkString, outOfRange } from '../host/arguments.js';
+import type { JobValue } from '../jobs/job-body.js';
+import type { JobOptions } from '../jobs/job-options.js';
+import { Job } from '../jobs/job.js';
+import { checkPriority } from '../jobs/priority.js';
+import { checkOperations, contextWith, CORE, OperationCore } from './operation-core.js';
+import type { Operation, OperationDefinition } from './operation.js';
+
+const HERE = contextWith(undefined);
+
+/** Defines work once, to run on this event loop, in a `ThreadPool` or in a `Cluster`. */
+export function defineOperation<Input = void, Value = unknown>(
+  definition: OperationDefinition<Input, Value>,
+): Operation<Input, JobValue<Value>> {
+  checkDefinition(definition);
+  const core = new OperationCore(definition);
+  const { id, nameFor, enablesFor } = core;
+  const createJob = (input: Input, options: JobOptions = {}): Job<JobValue<Value>> => {
+    const jobOptions = core.optionsFor(input, options);
+    return Job.create(nameFor(input), (monitor) => core.run(input, monitor, HERE) as Value, jobOptions);
+  };
+  return Object.freeze({ id, category: definition.category, nameFor, enablesFor, createJob, [CORE]: core });
+}
+
+/** Those of `operations` that apply to `input`, in their order. */
+export function enabledOperations<Input, Enabled extends Operation<Input>>(
+  operations: Iterable<Enabled>,
+  input: Input,
+): Enabled[] {
+  return checkOperations(operations).filter((operation) => operation.enablesFor(input));
+}
+
+function checkDefinition(definition: OperationDefinition<never, unknown>): void {
+  checkObject('definition', definition);
+  const { id, name, category, priority, rule, enablesFor, run } = definition;
+  if (checkString('id', id) === '') throw outOfRange('id', 'a string that is not empty', id);
+  if (name !== undefined && typeof name !== 'string') checkFunction('name', name);
+  if (category !== undefined) checkString('category', category);
+  if (priority !== undefined) checkPriority(priority);
+  if (rule !== undefined) checkFunction('rule', rule);
+  if (enablesFor !== undefined) checkFunction('enablesFor', enablesFor);
+  checkFunction('run', run);
+}

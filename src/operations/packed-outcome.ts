@@ -1,0 +1,53 @@
+import type { Outcome } from '../jobs/outcome.js';
+import { MultiStatus, Status, type Severity } from '../progress/status.js';
+import { packThrow, unpackThrow, type CanCarry, type PackedThrow } from './packed-error.js';
+
+export type { CanCarry };
+
+interface PackedStatus {
+  readonly severity: Severity;
+  readonly message: string;
+  readonly cause?: PackedThrow;
+  readonly children?: readonly PackedStatus[];
+}
+
+/** How a run ended, as plain data. With no status, it is a plain success. */
+export interface PackedOutcome {
+  readonly value?: unknown;
+  readonly status?: PackedStatus;
+  /** The status's cause was thrown, as against returned in a status. */
+  readonly thrown?: true;
+}
+
+export function packOutcome({ result, value, thrown }: Outcome, canCarry: CanCarry): PackedOutcome {
+  if (result === Status.OK_STATUS) return value === undefined ? {} : { value };
+  return { status: packStatus(result, canCarry), ...(thrown && result.severity === Status.ERROR && { thrown: true }) };
+}
+
+export function statusOf({ status }: PackedOutcome): Status {
+  return status ? unpackStatus(status) : Status.OK_STATUS;
+}
+
+/** Returns or throws as the run did. */
+export function reenact(packed: PackedOutcome): unknown {
+  if (packed.thrown) throw statusOf(packed).cause;
+  return packed.status ? statusOf(packed) : packed.value;
+}
+
+function packStatus(status: Status, canCarry: CanCarry): PackedStatus {
+  const { severity, message, cause } = status;
+  return {
+    severity,
+    message,
+    ...(cause !== undefined && { cause: packThrow(cause, canCarry) }),
+    ...(status instanceof MultiStatus && { children: status.children.map((child) => packStatus(child, canCarry)) }),
+  };
+}
+
+function unpackStatus({ severity, message, cause, children }: PackedStatus): Status {
+  const unpacked = cause && unpackThrow(cause);
+  if (children) return new MultiStatus(message, children.map(unpackStatus), unpacked);
+  const { CANCEL_STATUS } = Status;
+  const isPlainCancel = severity === Status.CANCEL && message === CANCEL_STATUS.message && cause === undefined;
+  return isPlainCancel ? CANCEL_STATUS : new Status(severity, message, unpacked);
+}

@@ -1,0 +1,2 @@
+export type { ThreadJobOptions, ThreadPoolOptions } from './pool-options.js';
+export { ThreadPool } from './thread-pool.js';

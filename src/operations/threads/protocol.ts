@@ -1,0 +1,93 @@
+/// <reference lib="es2024.sharedmemory" />
+// What the pool and its threads say to each other.
+import type { ProgressState } from '../../progress/task-progress.js';
+import type { PackedOutcome } from '../packed-outcome.js';
+
+export interface ThreadData {
+  readonly module: string;
+  readonly cells: Int32Array;
+}
+
+export interface Task {
+  readonly runId: number;
+  readonly slot: number;
+  readonly operationId: string;
+  readonly input: unknown;
+}
+
+/** It carries the last progress itself, since a `ProgressReport` comes by another port and may be overtaken. */
+export interface Reply extends PackedOutcome {
+  readonly progress?: ProgressState;
+}
+
+export interface ProgressReport {
+  readonly umbraJobsRun: number;
+  readonly progress: ProgressState;
+}
+
+const CELLS_PER_SLOT = 2;
+const NOT_STARTED = 0;
+const FINISHED = -1;
+const CONDEMNED = -2;
+
+export function createCells(slots: number): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(slots * CELLS_PER_SLOT * Int32Array.BYTES_PER_ELEMENT));
+}
+
+/** The shared memory of one run, which a thread can read without returning to its event loop. */
+export class RunCells {
+  readonly #cancel: number;
+  /** Holds the id of the thread while it runs the job. */
+  readonly #stage: number;
+
+  constructor(
+    private readonly cells: Int32Array,
+    slot: number,
+  ) {
+    this.#cancel = slot * CELLS_PER_SLOT;
+    this.#stage = this.#cancel + 1;
+  }
+
+  get isCanceled(): boolean {
+    return Atomics.load(this.cells, this.#cancel) === 1;
+  }
+
+  get hasStarted(): boolean {
+    return Atomics.load(this.cells, this.#stage) !== NOT_STARTED;
+  }
+
+  reset(): void {
+    Atomics.store(this.cells, this.#cancel, 0);
+    Atomics.store(this.cells, this.#stage, NOT_STARTED);
+  }
+
+  cancel(): void {
+    Atomics.store(this.cells, this.#cancel, 1);
+    this.wake();
+  }
+
+  /** Settles at a cancel, or at `wake`. */
+  async whenWoken(): Promise<void> {
+    await Atomics.waitAsync(this.cells, this.#cancel, 0).value;
+  }
+
+  wake(): void {
+    Atomics.notify(this.cells, this.#cancel);
+  }
+
+  start(threadId: number): void {
+    Atomics.store(this.cells, this.#stage, threadId);
+  }
+
+  /** Returns false if the thread has been condemned. Of this and `condemn`, only one succeeds. */
+  finish(threadId: number): boolean {
+    return Atomics.compareExchange(this.cells, this.#stage, threadId, FINISHED) === threadId;
+  }
+
+  /** Gives the id of the thread to end, if one is running the job. */
+  condemn(): number | undefined {
+    const threadId = Atomics.load(this.cells, this.#stage);
+    const isOurs = threadId > 0 && Atomics.compareExchange(this.cells, this.#stage, threadId, CONDEMNED) === threadId;
+    return isOurs ? threadId : undefined;
+  }
+}

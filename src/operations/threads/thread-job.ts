@@ -1,0 +1,62 @@
+import { invalidState, quote } from '../../host/arguments.js';
+import { Job, recordOf } from '../../jobs/job.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import type { OperationCore } from '../operation-core.js';
+import { checkTransfer, type ThreadJobOptions } from './pool-options.js';
+import type { ThreadRun } from './thread-run.js';
+import type { ThreadRunner } from './thread-runner.js';
+
+/** A job whose body is an operation on a thread. */
+export class ThreadJob<Value> extends Job<Value> {
+  readonly #runner: ThreadRunner;
+  readonly #operationId: string;
+  readonly #input: unknown;
+  readonly #transfer: ThreadJobOptions['transfer'];
+  #run: ThreadRun | undefined;
+  #hasRun = false;
+
+  constructor(runner: ThreadRunner, core: OperationCore, input: unknown, options: ThreadJobOptions) {
+    const jobOptions = core.optionsFor(input, options);
+    checkTransfer(options.transfer);
+    super(core.nameFor(input), jobOptions);
+    this.#runner = runner;
+    this.#operationId = core.id;
+    this.#input = input;
+    this.#transfer = options.transfer;
+    const { extras } = recordOf(this);
+    extras.throttles = [...(extras.throttles ?? []), runner.slots];
+  }
+
+  override shouldSchedule(): boolean {
+    // Not before, since joining a group can move the job to another manager.
+    this.#runner.slots.noteManager(recordOf(this).scheduler);
+    return true;
+  }
+
+  protected async run(monitor: IProgressMonitor): Promise<Value> {
+    if (this.#hasRun && this.#transfer?.length) {
+      throw invalidState(
+        `Job ${quote(this.getName())} cannot run again, as its first run took the buffers in "transfer"`,
+      );
+    }
+    this.#hasRun = true;
+    const run = (this.#run = this.#runner.begin(
+      this.#operationId,
+      this.#input,
+      monitor,
+      recordOf(this).scheduler.errors,
+    ));
+    // By a listener of `running`, say.
+    if (monitor.isCanceled()) this.canceling();
+    try {
+      return (await run.perform(this.#transfer)) as Value;
+    } finally {
+      this.#run = undefined;
+      this.#runner.end(run);
+    }
+  }
+
+  protected override canceling(): void {
+    this.#run?.cancel(this.#runner.settings.gracePeriod);
+  }
+}

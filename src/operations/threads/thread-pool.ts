@@ -1,0 +1,36 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import type { Job } from '../../jobs/job.js';
+import { coreOf } from '../operation-core.js';
+import type { Operation } from '../operation.js';
+import { toPoolSettings, type ThreadJobOptions, type ThreadPoolOptions } from './pool-options.js';
+import { ThreadJob } from './thread-job.js';
+import { ThreadRunner } from './thread-runner.js';
+
+/** Runs operations on worker threads, as ordinary jobs. Threads start when they are first needed. */
+export class ThreadPool {
+  readonly #runner: ThreadRunner;
+
+  constructor(options: ThreadPoolOptions) {
+    this.#runner = new ThreadRunner(toPoolSettings(options));
+  }
+
+  /** Makes a job that runs `operation` on a thread. Throws if the operation does not apply to `input`. */
+  createJob<Input, Value>(
+    operation: Operation<Input, Value>,
+    input: NoInfer<Input>,
+    options: ThreadJobOptions = {},
+  ): Job<Value> {
+    this.#runner.checkOpen();
+    return new ThreadJob<Value>(this.#runner, coreOf('operation', operation), input, options);
+  }
+
+  /** Cancels the pool's jobs, and resolves when they and the threads have stopped. */
+  close(): Promise<void> {
+    return this.#runner.close();
+  }
+
+  /** Closes the pool, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,60 @@
+import { TimerHeap } from '../../host/timer-heap.js';
+import type { ErrorReporter } from '../../jobs/error-reporter.js';
+import { ShutdownError } from '../../jobs/errors.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import type { PoolSettings } from './pool-options.js';
+import { ThreadRun } from './thread-run.js';
+import { ThreadSlots } from './thread-slots.js';
+import { Threads } from './threads.js';
+
+/** The inside of a `ThreadPool`: its threads, and the runs that are on them. */
+export class ThreadRunner {
+  readonly slots: ThreadSlots;
+  readonly #threads: Threads;
+  readonly #timers = new TimerHeap();
+  /** By slot. */
+  readonly #runs: (ThreadRun | undefined)[];
+  #nextRunId = 1;
+  #lastReporter: ErrorReporter | undefined;
+  #closed: Promise<void> | undefined;
+  #onRunEnded: (() => void) | undefined;
+
+  constructor(readonly settings: PoolSettings) {
+    this.slots = new ThreadSlots(settings.maxThreads);
+    this.#runs = Array.from({ length: settings.maxThreads });
+    this.#threads = new Threads(settings, {
+      progressed: ({ umbraJobsRun, progress }) =>
+        this.#runs.find((run) => run?.task.runId === umbraJobsRun)?.progress.apply(progress),
+      failed: (error) => this.#lastReporter?.reportThrown(error),
+    });
+  }
+
+  checkOpen(): void {
+    if (this.#closed) throw new ShutdownError('The thread pool has been closed');
+  }
+
+  /** The job must have one of `slots`. The run must be given to `end` afterwards. */
+  begin(operationId: string, input: unknown, monitor: IProgressMonitor, errors: ErrorReporter): ThreadRun {
+    this.checkOpen();
+    this.#lastReporter = errors;
+    const slot = this.#runs.indexOf(undefined);
+    const task = { runId: this.#nextRunId++, slot, operationId, input };
+    return (this.#runs[slot] = new ThreadRun(this.#threads, this.#timers, task, monitor));
+  }
+
+  end(run: ThreadRun): void {
+    this.#runs[run.task.slot] = undefined;
+    this.#onRunEnded?.();
+  }
+
+  close(): Promise<void> {
+    // A microtask later, so that listeners which hear of the cancels find the pool closed.
+    return (this.#closed ??= Promise.resolve().then(() => this.#close()));
+  }
+
+  async #close(): Promise<void> {
+    for (const record of this.slots.scheduledJobs()) record.scheduler.cancel(record);
+    while (this.#runs.some(Boolean)) await new Promise<void>((resolve) => (this.#onRunEnded = resolve));
+    await this.#threads.close();
+  }
+}
