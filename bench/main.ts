@@ -43,9 +43,11 @@ console.log(
 let compared = 0;
 let missed = 0;
 for (const [suite, load] of Object.entries(SUITES)) {
-  for (const comparison of (await load()).comparisons) {
+  const { comparisons, setUp } = await load();
+  for (const comparison of comparisons) {
     if (!isWanted(`${suite} ${comparison.title}`)) continue;
-    missed += await compare(suite, comparison);
+    const tearDown = await setUp?.();
+    missed += await compare(suite, comparison).finally(tearDown);
     compared++;
   }
 }

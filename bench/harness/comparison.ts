@@ -21,6 +21,12 @@ export interface Comparison {
   readonly targets: readonly Target[];
 }
 
+export interface Suite {
+  readonly comparisons: readonly Comparison[];
+  /** Starts what the contenders of one comparison share. Gives a function that ends it. */
+  setUp?(): Promise<() => Promise<void>>;
+}
+
 export async function millisecondsOf(work: () => unknown): Promise<number> {
   const start = performance.now();
   await work();

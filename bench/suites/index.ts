@@ -1,10 +1,11 @@
-import type { Comparison } from '../harness/comparison.js';
+import type { Suite } from '../harness/comparison.js';
 
 /** Loaded on demand, so that a contender's process holds only its own suite. */
-export const SUITES: Record<string, () => Promise<{ comparisons: readonly Comparison[] }>> = {
+export const SUITES: Record<string, () => Promise<Suite>> = {
   peers: () => import('./peers.js'),
   growth: () => import('./growth.js'),
   'hot-paths': () => import('./hot-paths.js'),
   views: () => import('./views.js'),
   threads: () => import('./threads.js'),
+  cluster: () => import('./cluster.js'),
 };

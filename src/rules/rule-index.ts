@@ -85,7 +85,7 @@ function enter<Owner>(claim: Claim<Owner>, stakes: readonly Stake<Owner>[]): voi
 }
 
 /** A subclass that has its own idea of conflict is a custom rule. */
-function isBuiltIn(rule: ISchedulingRule): rule is KeyRule | PathRule {
+export function isBuiltIn(rule: ISchedulingRule): rule is KeyRule | PathRule {
   if (rule instanceof KeyRule) return rule.isConflicting === KeyRule.prototype.isConflicting;
   return rule instanceof PathRule && rule.isConflicting === PathRule.prototype.isConflicting;
 }

@@ -80,6 +80,19 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
   },
   'umbra-jobs/terminal': { values: ['showProgress'], types: ['ProgressStream', 'TerminalOptions'] },
   'umbra-jobs/threads': { values: ['ThreadPool'], types: ['ThreadJobOptions', 'ThreadPoolOptions'] },
+  'umbra-jobs/bullmq': {
+    values: ['Cluster'],
+    types: [
+      'CloseOptions',
+      'ClusterJob',
+      'ClusterJobDoneEvent',
+      'ClusterJobEvent',
+      'ClusterJobListener',
+      'ClusterOptions',
+      'EnqueueOptions',
+      'ServeOptions',
+    ],
+  },
   'umbra-jobs/cron': { values: ['cron'], types: ['CronOptions'] },
   'umbra-jobs/web': {
     values: ['showWhile'],

@@ -1,0 +1,149 @@
+// Empty jobs through one Redis, from the first enqueue to the last run, beside bare BullMQ.
+import { randomUUID } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
+import { Queue, Worker } from 'bullmq';
+import { Redis } from 'ioredis';
+import { defineOperation, KeyRule } from 'umbra-jobs';
+import { Cluster } from 'umbra-jobs/bullmq';
+import { LocalRedis } from '../../examples/cluster/local-redis.js';
+import { millisecondsOf, type Comparison, type Measure } from '../harness/comparison.js';
+
+const SIZE = 10_000;
+const CONCURRENCY = 32;
+const PRODUCERS = 100;
+const BLOCKED = 10_000;
+const IDLE_MS = 6000;
+
+const connection = (): { host: string; port: number } => ({
+  host: '127.0.0.1',
+  port: Number(process.env.BENCH_REDIS_PORT),
+});
+
+export async function setUp(): Promise<() => Promise<void>> {
+  const redis = await LocalRedis.start();
+  process.env.BENCH_REDIS_PORT = `${redis.port}`;
+  const interrupt = (): never => process.exit(130);
+  process.on('SIGINT', interrupt);
+  return () => (process.off('SIGINT', interrupt), redis.remove());
+}
+
+interface Engine {
+  enqueue(key: string | undefined): Promise<unknown>;
+  close(): Promise<unknown>;
+}
+
+type Start = (run: (key: string | undefined) => unknown) => Promise<Engine>;
+
+const umbra: Start = async (run) => {
+  const operation = defineOperation({
+    id: 'task',
+    rule: ({ key }: { key?: string }) => (key === undefined ? undefined : new KeyRule(key)),
+    run: ({ key }) => run(key),
+  });
+  const cluster = new Cluster({ name: randomUUID(), connection: connection(), operations: [operation] });
+  await cluster.serve({ concurrency: CONCURRENCY });
+  return {
+    enqueue: (key) => cluster.enqueue(operation, key ? { key } : {}),
+    close: () => cluster.close({ timeout: 100 }),
+  };
+};
+
+/** It keeps no keys apart, and runs with its default options. */
+const bareBullMQ: Start = async (run) => {
+  const name = randomUUID();
+  const queue = new Queue(name, { connection: connection() });
+  const worker = new Worker<{ key?: string }>(name, async ({ data }) => void run(data.key), {
+    connection: connection(),
+    concurrency: CONCURRENCY,
+  });
+  await Promise.all([queue.waitUntilReady(), worker.waitUntilReady()]);
+  return { enqueue: (key) => queue.add('task', { key }), close: () => Promise.all([queue.close(), worker.close()]) };
+};
+
+/** As a busy server does: many callers, each of whom awaits one enqueue before the next. */
+async function produce(engine: Engine, size: number, keyOf: (index: number) => string | undefined): Promise<void> {
+  let next = 0;
+  const producer = async (): Promise<void> => {
+    while (next < size) await engine.enqueue(keyOf(next++));
+  };
+  await Promise.all(Array.from({ length: PRODUCERS }, producer));
+}
+
+/** Gives the figure of `use`, with `blocked` jobs waiting behind one that never ends. */
+async function withEngine(
+  start: Start,
+  blocked: number,
+  onRun: () => void,
+  use: (engine: Engine, redis: Redis) => Promise<number>,
+): Promise<number> {
+  const redis = new Redis(connection());
+  await redis.flushall();
+  const engine = await start((key) => (key === 'held' ? new Promise(() => {}) : onRun()));
+  await produce(engine, blocked, () => 'held');
+  const figure = await use(engine, redis);
+  await Promise.all([engine.close(), redis.quit()]);
+  return figure;
+}
+
+function throughput(start: Start, keyCount: number, blocked = 0): Measure {
+  return (size) => {
+    let runs = 0;
+    let finish = (): void => {};
+    const allRan = new Promise<void>((resolve) => (finish = resolve));
+    const keyOf = (index: number): string | undefined => (keyCount ? `key-${(index * 7919) % keyCount}` : undefined);
+    const onRun = (): void => void (++runs === size && finish());
+    return withEngine(start, blocked, onRun, (engine) =>
+      millisecondsOf(() => Promise.all([produce(engine, size, keyOf), allRan])),
+    );
+  };
+}
+
+function idleTraffic(blockedOf: (size: number) => number): Measure {
+  const commandsOf = async (redis: Redis): Promise<number> =>
+    Number(/total_commands_processed:(\d+)/.exec(await redis.info('stats'))![1]);
+  return async (size) => {
+    // A warm-up would only be a wait.
+    if (size < BLOCKED) return 0;
+    return withEngine(
+      umbra,
+      blockedOf(size),
+      () => {},
+      async (_engine, redis) => {
+        await setTimeout(500);
+        const before = await commandsOf(redis);
+        await setTimeout(IDLE_MS);
+        return ((await commandsOf(redis)) - before) / (IDLE_MS / 1000);
+      },
+    );
+  };
+}
+
+export const comparisons: Comparison[] = [
+  {
+    title: 'Through Redis, with no rule',
+    size: SIZE,
+    contenders: { 'umbra-jobs': throughput(umbra, 0), BullMQ: throughput(bareBullMQ, 0) },
+    targets: [{ of: 'BullMQ', over: 'umbra-jobs', atLeast: 0.8 }],
+  },
+  {
+    title: 'Through Redis, with 1,000 keys',
+    size: SIZE,
+    contenders: {
+      'umbra-jobs': throughput(umbra, 1000),
+      'umbra-jobs, 10,000 more blocked': throughput(umbra, 1000, BLOCKED + 1),
+      BullMQ: throughput(bareBullMQ, 1000),
+    },
+    targets: [
+      { of: 'BullMQ', over: 'umbra-jobs', atLeast: 0.5 },
+      { of: 'umbra-jobs, 10,000 more blocked', over: 'umbra-jobs', atMost: 1.15 },
+    ],
+  },
+  {
+    title: 'Redis traffic while one job holds a key',
+    size: BLOCKED,
+    unit: 'commands/s',
+    rounds: 3,
+    contenders: { '10,000 blocked behind it': idleTraffic((size) => size + 1), 'none blocked': idleTraffic(() => 1) },
+    targets: [{ of: '10,000 blocked behind it', over: 'none blocked', atMost: 1.15 }],
+  },
+];

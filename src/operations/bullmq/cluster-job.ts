@@ -1,0 +1,57 @@
+import type { JobManager } from '../../jobs/job-manager.js';
+import type { JobState } from '../../jobs/job-state.js';
+import type { Job } from '../../jobs/job.js';
+import type { WaitOptions } from '../../jobs/wait-options.js';
+import type { Status } from '../../progress/status.js';
+import type { Executor } from '../../ui/executor.js';
+
+/** Something that happened to a job in a cluster. */
+export interface ClusterJobEvent<Value = unknown> {
+  readonly type: 'running' | 'sleeping' | 'done';
+  readonly job: ClusterJob<Value>;
+}
+
+/** The end of a job in a cluster. */
+export interface ClusterJobDoneEvent<Value = unknown> extends ClusterJobEvent<Value> {
+  readonly type: 'done';
+  readonly result: Status;
+  readonly value?: Value | undefined;
+}
+
+/** Hears of the events for which it has a method. */
+export interface ClusterJobListener<Value = unknown> {
+  /** A run has begun, on any machine. */
+  running?(event: ClusterJobEvent<Value>): unknown;
+  /** An attempt has failed, and the job sleeps until the next. */
+  sleeping?(event: ClusterJobEvent<Value>): unknown;
+  /** The job has ended. A listener that is added afterwards hears this too. */
+  done?(event: ClusterJobDoneEvent<Value>): unknown;
+  /** Where this listener runs, unless it is added with an executor. Default: the UI executor. */
+  getExecutor?(): Executor | undefined;
+}
+
+/** A handle on a job that is stored in Redis. Any number of processes can have one. */
+export interface ClusterJob<Value = unknown> {
+  readonly id: string;
+  /** The name that people see. */
+  getName(): string;
+  /** `Job.SLEEPING`, `WAITING` or `RUNNING`, or `Job.NONE` once it has ended. */
+  getState(): Promise<JobState>;
+  /** Its value, if it has ended with one. */
+  getValue(): Promise<Value | undefined>;
+  /** Ends the job. If a worker has it, asks it to stop and resolves with false. */
+  cancel(): Promise<boolean>;
+  /** Resolves with the result, however long that takes. A job that is no longer stored gives an ERROR. */
+  join(options?: WaitOptions): Promise<Status>;
+  /** Calls a function or listener at the end, whatever the result, or schedules a job unless that is ERROR or CANCEL. */
+  andThen(
+    followUp: ((event: ClusterJobDoneEvent<Value>) => unknown) | ClusterJobListener<Value> | Job,
+    executor?: Executor,
+  ): this;
+  /** Adds a listener, unless it is there already. Returns a function that removes it. */
+  addJobChangeListener(listener: ClusterJobListener<Value>, executor?: Executor): () => void;
+  /** Removes a listener. It gets nothing more. */
+  removeJobChangeListener(listener: ClusterJobListener<Value>): void;
+  /** Schedules a stand-in with this job's state and progress, for the views of `manager`. Cancelling it cancels this job. */
+  showIn(manager: JobManager): Job<Value>;
+}

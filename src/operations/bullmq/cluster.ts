@@ -1,0 +1,107 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import { randomUUID } from 'node:crypto';
+import { checkDelay, checkObject, invalidState, quote } from '../../host/arguments.js';
+import { coreOf } from '../operation-core.js';
+import type { Operation } from '../operation.js';
+import type { ClusterJob } from './cluster-job.js';
+import {
+  checkName,
+  toClusterSettings,
+  type CloseOptions,
+  type ClusterOptions,
+  type EnqueueOptions,
+  type ServeOptions,
+} from './cluster-options.js';
+import { JobHandle } from './job-handle.js';
+import { toStoredId } from './key-names.js';
+import { closedError, RedisLink } from './redis-link.js';
+import { Server, toServerSettings } from './server.js';
+import { formatErrorOf, toStoredJob } from './stored-job.js';
+
+/** Jobs that are stored in Redis, and run by any process that serves them. It connects at first use. */
+export class Cluster {
+  readonly #link: RedisLink;
+  #server: Server | undefined;
+  #isServing = false;
+  #closed: Promise<void> | undefined;
+  #giveUp: (() => void) | undefined;
+
+  constructor(options: ClusterOptions) {
+    const settings = toClusterSettings(options);
+    this.#link = new RedisLink(options.connection, settings);
+  }
+
+  /** Stores a job, and resolves once Redis has it. */
+  async enqueue<Input, Value>(
+    operation: Operation<Input, Value>,
+    input: NoInfer<Input>,
+    options: EnqueueOptions = {},
+  ): Promise<ClusterJob<Value>> {
+    const job = toStoredJob(coreOf('operation', operation), input, options);
+    const id = options.id === undefined ? randomUUID() : checkName('id', options.id);
+    const { delay = 0 } = options;
+    await this.#link.call(`Enqueuing job ${quote(id)}`, (store) => store.enqueue(toStoredId(id), job, delay));
+    return new JobHandle(id, job.name, this.#link);
+  }
+
+  /** The job with this id, unless there is none or its retention has passed. */
+  async get<Value = unknown>(id: string): Promise<ClusterJob<Value> | undefined> {
+    const storedId = toStoredId(checkName('id', id));
+    const job = await this.#link.call(`Reading job ${quote(id)}`, ({ queue }) => queue.getJob(storedId));
+    if (job === undefined) return undefined;
+    const error = formatErrorOf(id, job.data);
+    if (error) throw error;
+    return new JobHandle(id, job.data.name, this.#link);
+  }
+
+  /** Runs the cluster's jobs in this process until `close`. Resolves once Redis has answered. */
+  async serve(options: ServeOptions = {}): Promise<void> {
+    const { operations, manager } = this.#link.settings;
+    const settings = toServerSettings(options, manager);
+    if (operations.size === 0) throw invalidState('Expected the cluster to have "operations" to serve, got none');
+    if (this.#isServing) throw invalidState('Expected serve to be called once for each cluster');
+    this.#isServing = true;
+    try {
+      await this.#link.call('Starting to serve', ({ queue }) => queue.waitUntilReady());
+      if (this.#closed) throw closedError();
+      this.#server = new Server(this.#link, settings);
+    } catch (error) {
+      this.#isServing = false;
+      throw error;
+    }
+  }
+
+  /** Takes no more jobs, lets those that run here finish, and disconnects. Waits that are still open reject. */
+  async close(options: CloseOptions = {}): Promise<void> {
+    checkObject('options', options);
+    const { timeout = Infinity } = options;
+    checkDelay('timeout', timeout);
+    this.#closed ??= this.#close();
+    // Each call has its own deadline, so a second one can hurry the first.
+    const alarm = this.#link.timers.set(timeout, this.#giveUp!);
+    await this.#closed;
+    this.#link.timers.clear(alarm);
+  }
+
+  /** Closes the cluster, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(): Promise<void> {
+    const link = this.#link;
+    const server = this.#server;
+    const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
+    await Promise.race([server?.finishRuns(), givenUp]);
+
+    const alarm = link.timers.set(link.settings.requestTimeout, this.#giveUp!);
+    const tidyUp = async (): Promise<void> => {
+      await server?.finishReports();
+      await link.finishWork();
+    };
+    await Promise.race([givenUp, tidyUp().catch(link.report)]);
+    link.timers.clear(alarm);
+    server?.abandonRuns();
+    link.close();
+  }
+}

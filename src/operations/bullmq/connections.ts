@@ -1,0 +1,88 @@
+import { platform } from '#platform';
+import { Redis, type RedisOptions } from 'ioredis';
+import { hasMethod, outOfRange, wrongType } from '../../host/arguments.js';
+import { fieldOf, messageOf } from '../../progress/errors.js';
+import { codedError } from '../coded-error.js';
+import type { ClusterOptions } from './cluster-options.js';
+
+const LONGEST_RECONNECT_DELAY = 1000;
+
+/** A cluster's own connections to Redis, BullMQ's among them, so that it can end them all whatever their state. */
+export class Connections {
+  /** Why the last attempt to connect failed, while Redis is out of reach. */
+  lastFailure: unknown;
+  readonly #options: RedisOptions;
+  readonly #url: string | undefined;
+  readonly #clients: Redis[] = [];
+
+  constructor(
+    connection: ClusterOptions['connection'],
+    private readonly report: (error: unknown) => void,
+  ) {
+    const { url, ...options } = toOptions(connection);
+    this.#url = url;
+    this.#options = {
+      retryStrategy: (attempt) => Math.min(50 * attempt, LONGEST_RECONNECT_DELAY),
+      ...options,
+      // BullMQ needs commands to wait out a break. Calls from the application have a deadline of their own.
+      maxRetriesPerRequest: null,
+      enableOfflineQueue: true,
+      autoResendUnfulfilledCommands: true,
+      autoResubscribe: true,
+      commandTimeout: undefined,
+      lazyConnect: false,
+      disconnectTimeout: 100,
+    };
+  }
+
+  open(): Redis {
+    const client = platform.runDetached(() =>
+      this.#url ? new Redis(this.#url, this.#options) : new Redis(this.#options),
+    );
+    // BullMQ makes its blocking connection with this.
+    client.duplicate = (() => this.open()) as Redis['duplicate'];
+    client.on('ready', () => (this.lastFailure = undefined));
+    client.on('error', (error) => {
+      // Once for each outage, and not for each attempt of each connection.
+      if (this.lastFailure === undefined)
+        this.report(this.unreachable('Redis cannot be reached, and is being tried again', error));
+      this.lastFailure = error;
+    });
+    this.#clients.push(client);
+    return client;
+  }
+
+  get areAllReady(): boolean {
+    return this.#clients.every(({ status }) => status === 'ready');
+  }
+
+  unreachable(what: string, cause = this.lastFailure): Error {
+    const reason =
+      cause === undefined ? '' : `: ${String(fieldOf(cause, 'message') || fieldOf(cause, 'code') || messageOf(cause))}`;
+    return codedError('ERR_REDIS_UNAVAILABLE', what + reason, cause);
+  }
+
+  endAll(): void {
+    for (const client of this.#clients) {
+      const wasBetweenAttempts = client.status === 'reconnecting';
+      client.disconnect();
+      // ioredis would leave its commands pending, and with them a timer of BullMQ's that keeps the process alive.
+      if (wasBetweenAttempts) client['flushQueue'](new Error('Connection is closed.'));
+    }
+  }
+}
+
+function toOptions(connection: ClusterOptions['connection']): RedisOptions & { url?: string } {
+  if (typeof connection === 'string' && /^rediss?:\/\//.test(connection)) return { url: connection };
+  if (typeof connection !== 'object' || connection === null) {
+    // A mistyped URL may hold a password.
+    const given = typeof connection === 'string' ? `${connection.slice(0, 6)}…` : connection;
+    throw wrongType('connection', 'a redis:// URL, ioredis options or an ioredis client', given);
+  }
+  if (fieldOf(connection, 'isCluster'))
+    throw outOfRange('connection', 'for one Redis, not a Redis Cluster', connection);
+  const options = hasMethod(connection, 'duplicate') ? (connection as Redis).options : (connection as RedisOptions);
+  if (options.keyPrefix)
+    throw outOfRange('connection.keyPrefix', "left out, as the cluster's name does its job", options.keyPrefix);
+  return options;
+}

@@ -1,0 +1,174 @@
+import { DelayedError, UnrecoverableError, WaitingError, type Job as BullJob } from 'bullmq';
+import { quote } from '../../host/arguments.js';
+import { now } from '../../host/clock.js';
+import type { JobManager } from '../../jobs/job-manager.js';
+import { schedulerOf } from '../../jobs/managers.js';
+import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/outcome.js';
+import { OperationCanceledError } from '../../progress/errors.js';
+import { Status } from '../../progress/status.js';
+import type { ProgressState } from '../../progress/task-progress.js';
+import { codedError } from '../coded-error.js';
+import type { OperationCore } from '../operation-core.js';
+import { packOutcome, type PackedOutcome } from '../packed-outcome.js';
+import { isStorable } from './json-data.js';
+import { fromStoredId } from './key-names.js';
+import { Lease, type Leaseholder } from './lease.js';
+import { LocalRun } from './local-run.js';
+import type { RedisLink } from './redis-link.js';
+import type { Store } from './store.js';
+import { formatErrorOf, PARKING_MS, type StoredJob } from './stored-job.js';
+
+/** How long a job stays away after this process's manager has refused it. */
+const REFUSAL_DELAY_MS = 1000;
+
+export interface Workplace {
+  readonly link: RedisLink;
+  readonly store: Store;
+  readonly manager: JobManager;
+  readonly isClosing: boolean;
+}
+
+/** A job that BullMQ has handed to this process, from then until it is handed back or has an outcome. */
+export class Delivery implements Leaseholder {
+  readonly id: string;
+  #run: LocalRun | undefined;
+  #lease: Lease | undefined;
+  #cancelAsked = false;
+  #isAbandoned = false;
+  #onRunOver: (() => void) | undefined;
+
+  constructor(
+    private readonly place: Workplace,
+    private readonly job: BullJob<StoredJob>,
+    private readonly lock: string,
+  ) {
+    this.id = job.id!;
+  }
+
+  /** Returns or throws what BullMQ is to record. */
+  async process(): Promise<PackedOutcome> {
+    const { id, lock, place } = this;
+    const { data } = this.job;
+    const core = this.#findOperation();
+    const request =
+      core instanceof Error ? { canRun: false } : { canRun: true, gates: data.gates, priority: data.priority };
+    const sentAt = now();
+    const answer = await place.store.scripts.begin.run({ id, lock, ...request }).catch(place.link.report);
+
+    switch (answer?.[0]) {
+      case 'run':
+        return this.#runLeased(core as OperationCore, Number(answer[1]), sentAt + answer[2]);
+      case 'canceled':
+        return packOutcome(NEVER_RAN, isStorable);
+      case 'blocked':
+        return this.#putAside(PARKING_MS);
+      case 'unknown':
+        place.link.report(core);
+        return this.#putAside(place.link.settings.leaseTime);
+      default:
+        return this.#putAside(REFUSAL_DELAY_MS);
+    }
+  }
+
+  /** Resolves when no run is going on whose outcome would count. It never waits for Redis. */
+  async whenRunIsOver(): Promise<void> {
+    if (this.#lease?.isHeld) await new Promise<void>((resolve) => (this.#onRunOver = resolve));
+  }
+
+  cancel(): void {
+    this.#cancelAsked = true;
+    this.#run?.stop();
+  }
+
+  /** For a cancel whose message may have been missed. */
+  async checkForCancel(): Promise<void> {
+    const [, , , cancelAsked] = await this.place.store.scripts.inspect.run(this.id);
+    if (cancelAsked) this.cancel();
+  }
+
+  /** Stops the run, and leaves the job to be delivered again when its lease has passed. */
+  abandon(): void {
+    this.#isAbandoned = true;
+    this.#lease?.end();
+    this.#run?.stop(new OperationCanceledError('The cluster was closed, and another worker will run the job'));
+  }
+
+  async renew(): Promise<boolean> {
+    this.checkForCancel().catch(this.place.link.report);
+    return (await this.job.extendLock(this.lock, this.place.link.settings.leaseTime)) === 1;
+  }
+
+  lost(): void {
+    const message = `The lease on job ${quote(fromStoredId(this.id))} could not be renewed, so the job will run again`;
+    const error = codedError('ERR_LEASE_LOST', message);
+    this.#run?.stop(error);
+    this.place.link.report(error);
+    this.#onRunOver?.();
+  }
+
+  #findOperation(): OperationCore | Error {
+    const { data } = this.job;
+    const id = fromStoredId(this.id);
+    const found = formatErrorOf(id, data) ?? this.place.link.settings.operations.get(data.operation);
+    if (found) return found;
+    const message = `Job ${quote(id)} is for the operation ${quote(String(data.operation))}, which this worker does not have. It is kept for one that has it in its "operations".`;
+    return codedError('ERR_UNKNOWN_OPERATION', message);
+  }
+
+  async #runLeased(core: OperationCore, fencingToken: number, leaseEndsAt: number): Promise<PackedOutcome> {
+    const { link, manager } = this.place;
+    if (this.place.isClosing) return this.#handBack();
+    const lease = (this.#lease = new Lease(link.timers, link.settings.leaseTime, leaseEndsAt, this));
+    const outcome = lease.isSafe ? await this.#runLocally(core, fencingToken) : undefined;
+    const isSafe = lease.isSafe;
+    if (!isSafe) lease.lose();
+    lease.end();
+    this.#onRunOver?.();
+
+    if (this.#isAbandoned) throw new WaitingError();
+    if (!isSafe) return this.#handBack();
+    if (outcome === undefined) return this.#putAside(REFUSAL_DELAY_MS);
+    const { severity } = outcome.result;
+    const wasShutDown = schedulerOf(manager).admission === 'closed' && !this.#cancelAsked;
+    if (wasShutDown && (severity === Status.CANCEL || severity === Status.ERROR)) return this.#handBack();
+
+    const packed = packOutcome(outcome, isStorable);
+    if (severity !== Status.ERROR) return packed;
+    // The message is all that BullMQ stores of a failure.
+    const isFinal = this.#cancelAsked || this.#run?.hasUnstorableValue;
+    const error = new (isFinal ? UnrecoverableError : Error)(JSON.stringify(packed));
+    throw Object.assign(error, { stack: outcome.result.message });
+  }
+
+  /** Gives nothing if the manager refuses the job. */
+  #runLocally(core: OperationCore, fencingToken: number): Promise<Outcome> | Outcome | undefined {
+    const { id, lock, place } = this;
+    if (this.#cancelAsked) return NEVER_RAN;
+    const sendProgress = (progress: ProgressState): void =>
+      void place.store.scripts.report.run({ id, lock, progress: JSON.stringify(progress) }).catch(place.link.report);
+    try {
+      this.#run = new LocalRun(core, this.job.data, place.manager, fencingToken, sendProgress);
+    } catch (error) {
+      return outcomeOfThrow(error);
+    }
+    try {
+      return this.#run.perform();
+    } catch {
+      return undefined;
+    }
+  }
+
+  // If either of these two steps fails, the lock is gone or will lapse, and BullMQ delivers the job again by itself.
+
+  async #handBack(): Promise<never> {
+    await this.job.moveToWait(this.lock).catch(() => {});
+    this.place.store.settle(this.id);
+    throw new WaitingError();
+  }
+
+  async #putAside(delay: number): Promise<never> {
+    await this.job.moveToDelayed(Date.now() + delay, this.lock).catch(() => {});
+    this.place.store.settle(this.id);
+    throw new DelayedError();
+  }
+}

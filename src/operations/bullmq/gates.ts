@@ -1,0 +1,56 @@
+import { describe, quote } from '../../host/arguments.js';
+import { KeyRule } from '../../rules/key-rule.js';
+import { partsOf } from '../../rules/multi-rule.js';
+import { isBuiltIn } from '../../rules/rule-index.js';
+import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { codedError } from '../coded-error.js';
+import { escapeForKey } from './key-names.js';
+
+/**
+ * A rule as Redis knows it. Two jobs conflict if one stands at a gate that the other opposes.
+ * As in `RuleNode`, each key and each path has gates for exclusive (x) and shared (s) claims, and a path for those below it too.
+ */
+export interface Gates {
+  readonly stands: readonly string[];
+  readonly opposes: readonly string[];
+}
+
+export function gatesOf(rule: ISchedulingRule | undefined, operationId: string): Gates | undefined {
+  const stands = new Set<string>();
+  const opposes = new Set<string>();
+  const refuse = (part: ISchedulingRule, reason: string): Error =>
+    codedError('ERR_UNSUPPORTED_RULE', `Operation ${quote(operationId)} has the rule ${describeRule(part)}, ${reason}`);
+
+  for (const part of rule ? partsOf(rule) : []) {
+    if (!isBuiltIn(part)) {
+      throw refuse(
+        part,
+        'whose own isConflicting cannot run in Redis. A cluster takes KeyRule, PathRule and MultiRule',
+      );
+    }
+    const own = part.shared ? 's' : 'x';
+    const rivals = part.shared ? ['x'] : ['x', 's'];
+    const oppose = (place: string): void => rivals.forEach((kind) => opposes.add(`${kind}:${place}`));
+
+    if (part instanceof KeyRule) {
+      const { key } = part;
+      if (typeof key !== 'string' && typeof key !== 'number') {
+        throw refuse(part, `whose key is ${describe(key)}. Other processes can compare only a string or a number`);
+      }
+      const place = `${typeof key}:${escapeForKey(String(key))}`;
+      stands.add(`${own}:${place}`);
+      oppose(place);
+      continue;
+    }
+    let path = '';
+    for (const segment of part.segments) {
+      stands.add(`${own}:below:${path}`);
+      oppose(`path:${path}`);
+      path += `/${escapeForKey(segment)}`;
+    }
+    stands.add(`${own}:path:${path}`);
+    oppose(`path:${path}`);
+    oppose(`below:${path}`);
+  }
+  return stands.size === 0 ? undefined : { stands: [...stands], opposes: [...opposes] };
+}

@@ -1,0 +1,18 @@
+-- Takes a place in line for a job that is about to be added. Its draft is kept until BullMQ has the job.
+-- Answers { 'stored' }, { 'front' }, { 'blocked' }, or { 'drafted', draft } if another caller has begun this id.
+
+return answerAll(function(request)
+  local id = request.id
+  if call('EXISTS', jobKey(id)) == 1 then return { 'stored' } end
+  local earlierDraft = call('HGET', draftsKey, id)
+  if earlierDraft then return { 'drafted', earlierDraft } end
+
+  -- A job that was removed may have left its claim.
+  release(id)
+  local claim = newClaim(id, request.gates, request.priority)
+  local isAtFront = line(id, claim)
+  saveClaim(id, claim)
+  call('HSET', draftsKey, id, request.draft)
+  unsettle(id)
+  return { isAtFront and 'front' or 'blocked' }
+end)

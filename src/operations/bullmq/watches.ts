@@ -1,0 +1,107 @@
+import type { Redis } from 'ioredis';
+import { take } from '../../host/take.js';
+import type { Announcement, Inspection } from './scripts.js';
+import type { Store } from './store.js';
+
+/** How many watched jobs one sweep checks for having been removed. */
+const CHECK_BATCH = 2000;
+
+export interface JobWatcher {
+  inspected(inspection: Inspection): void;
+  started(fencingToken: string): void;
+  progressed(progress: string): void;
+  /** The cluster has been closed. */
+  abandoned(): void;
+}
+
+/**
+ * Follows the jobs that somebody in this process waits for. Announcements are only a hint to read a job's state, which
+ * is also read when a watch begins and after every break. So none that is missed can make a wait hang.
+ */
+export class Watches {
+  readonly #watchers = new Map<string, Set<JobWatcher>>();
+  #unchecked: IterableIterator<string> | undefined;
+  #hasSubscriber = false;
+  #isSubscribed = false;
+  /** A job's state could not be read, and has to be read again. */
+  #isStale = false;
+  #isClosed = false;
+
+  constructor(
+    private readonly store: Store,
+    private readonly connect: () => Redis,
+    private readonly report: (error: unknown) => void,
+  ) {}
+
+  /** Returns a function that ends the watch. */
+  add(id: string, watcher: JobWatcher): () => void {
+    if (this.#isClosed) {
+      watcher.abandoned();
+      return () => {};
+    }
+    const watchers = this.#watchers.get(id) ?? new Set();
+    this.#watchers.set(id, watchers.add(watcher));
+    if (!this.#hasSubscriber) this.#subscribe();
+    if (this.#isSubscribed) void this.#inspect(id);
+    return () => void (watchers.delete(watcher) && watchers.size === 0 && this.#watchers.delete(id));
+  }
+
+  async inspectAll(): Promise<void> {
+    this.#isStale = false;
+    await Promise.all([...this.#watchers.keys()].map((id) => this.#inspect(id)));
+  }
+
+  /** Nobody announces a job that is deleted by hand. This takes one command, however many jobs it checks. */
+  async checkForRemovals(): Promise<void> {
+    if (this.#isStale) return this.inspectAll();
+    const unchecked = (this.#unchecked ??= this.#watchers.keys());
+    const ids = [...take(unchecked, CHECK_BATCH)];
+    if (ids.length < CHECK_BATCH) this.#unchecked = undefined;
+    if (ids.length === 0) return;
+    const present = await this.store.client.exists(ids.map((id) => this.store.queue.toKey(id)));
+    if (present < ids.length || !this.#isSubscribed) await Promise.all(ids.map((id) => this.#inspect(id)));
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const watcher of [...this.#watchers.values()].flatMap((watchers) => [...watchers])) watcher.abandoned();
+    this.#watchers.clear();
+  }
+
+  #subscribe(): void {
+    this.#hasSubscriber = true;
+    const subscriber = this.connect();
+    subscriber.on('close', () => (this.#isSubscribed = false));
+    subscriber.on('ready', () => {
+      subscriber.subscribe(this.store.channel).then(() => {
+        this.#isSubscribed = true;
+        return this.inspectAll();
+      }, this.report);
+    });
+    subscriber.on('message', (_channel: string, message: string) => {
+      try {
+        for (const announcement of JSON.parse(message) as Announcement[]) this.#hear(announcement);
+      } catch (error) {
+        this.report(error);
+      }
+    });
+  }
+
+  #hear(announcement: Announcement): void {
+    const watchers = this.#watchers.get(announcement[1]);
+    if (watchers === undefined) return;
+    if (announcement[0] === 'running') watchers.forEach((watcher) => watcher.started(announcement[2]));
+    else if (announcement[0] === 'progress') watchers.forEach((watcher) => watcher.progressed(announcement[2]));
+    else void this.#inspect(announcement[1]);
+  }
+
+  async #inspect(id: string): Promise<void> {
+    try {
+      const inspection = await this.store.scripts.inspect.run(id);
+      this.#watchers.get(id)?.forEach((watcher) => watcher.inspected(inspection));
+    } catch (error) {
+      this.#isStale = true;
+      this.report(error);
+    }
+  }
+}
