@@ -58,8 +58,8 @@ function flawOfContainer(value: object): string | undefined {
     const isDense = keys.length === value.length && (keys.length === 0 || keys.at(-1) === `${keys.length - 1}`);
     return isDense ? undefined : 'an array with gaps or named fields';
   }
-  // By depth, since a plain object may come from another realm.
+  // By its look, since a plain object may come from another realm.
   const prototype = Object.getPrototypeOf(value) as object | null;
-  if (prototype === null || Object.getPrototypeOf(prototype) === null) return undefined;
+  if (prototype === null || Object.hasOwn(prototype, 'isPrototypeOf')) return undefined;
   return `an instance of ${prototype.constructor?.name || 'a class'}`;
 }

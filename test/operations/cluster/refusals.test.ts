@@ -48,7 +48,12 @@ class OwnRule extends KeyRule {
 test.each([
   [new OwnRule('k'), 'whose own isConflicting cannot run in Redis'],
   [
-    MultiRule.combine(new KeyRule('k'), { contains: () => false, isConflicting: () => true }),
+    MultiRule.combine(new KeyRule('k'), {
+      contains(other) {
+        return other === this;
+      },
+      isConflicting: () => true,
+    }),
     'A cluster takes KeyRule, PathRule and MultiRule',
   ],
   [new KeyRule({}), 'whose key is an object. Other processes can compare only a string or a number'],

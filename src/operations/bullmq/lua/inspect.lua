@@ -14,6 +14,8 @@ end
 return answerAll(function(id)
   local fields = { 'name', 'umbraRun', 'umbraProgress', 'umbraCancel', 'finishedOn', 'returnvalue', 'failedReason' }
   local exists, token, progress, cancel, hasFinished, returned, failure = unpack(call('HMGET', jobKey(id), unpack(fields)))
+  -- Whoever learns of the end can count on the rule being free.
+  if hasFinished and call('SISMEMBER', runningKey, id) == 1 then settle(id) end
   local stage
   if not exists then stage = 'gone'
   elseif cancel == 'done' then stage = 'canceled'
