@@ -1,8 +1,11 @@
+// Not the global, which fake timers replace.
+import { setImmediate } from 'node:timers';
+
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGQUIT', 'SIGTSTP'] as const;
 
 /**
  * Calls `tidyUp` once if a signal arrives that may end or stop the process, and then lets the signal do what it
- * would have done. Returns a function that stops listening.
+ * would have done. Returns a function that stops listening shortly after.
  */
 export function beforeSignal(tidyUp: () => void): () => void {
   const stopListening = (): void => SIGNALS.forEach((signal) => process.off(signal, receive));
@@ -13,5 +16,7 @@ export function beforeSignal(tidyUp: () => void): () => void {
     if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
   };
   for (const signal of SIGNALS) process.prependListener(signal, receive);
-  return stopListening;
+  // A signal that came during synchronous work is lost if its listener goes before the event loop has polled for it.
+  // One poll always lies between two turns.
+  return () => void setImmediate(() => setImmediate(stopListening));
 }

@@ -14,7 +14,7 @@ function run(whenShown: string) {
     const barIsUp = new Promise((resolve) => {
       process.stderr.write = (text, ...rest) => (text.includes('Slow') && resolve(), write.call(process.stderr, text, ...rest));
     });
-    showProgress(Job.getJobManager());
+    const stop = showProgress(Job.getJobManager());
     const alive = setInterval(() => {}, 1000);
     Job.create('Slow', () => Job.ASYNC_FINISH).schedule();
     await barIsUp;
@@ -25,6 +25,7 @@ function run(whenShown: string) {
 
 test.each([
   ['Ctrl-C', "process.kill(process.pid, 'SIGINT')", 130, []],
+  ['a Ctrl-C just before stop()', "process.kill(process.pid, 'SIGINT'); stop(); clearInterval(alive)", 130, []],
   ['SIGTERM', "process.kill(process.pid, 'SIGTERM')", 143, []],
   ['process.exit', 'process.exit(3)', 3, []],
   ['a crash', "throw new Error('Crash')", 1, expect.arrayContaining(['Error: Crash'])],

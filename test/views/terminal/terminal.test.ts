@@ -4,7 +4,7 @@ import { KeyRule, Status } from 'umbra-jobs';
 import { showProgress } from 'umbra-jobs/terminal';
 import { progressLines, plain } from '../../../src/views/terminal/lines.js';
 import { fit } from '../../../src/views/terminal/text.js';
-import { setUp, throwing } from '../../support/jobs.js';
+import { setUp, settle, throwing } from '../../support/jobs.js';
 import { advance, FRAME, SHOWN, useFakeClock, withModel } from '../harness.js';
 import { FakeTerminal, leavesCursorHidden } from './fake-terminal.js';
 
@@ -12,7 +12,10 @@ useFakeClock();
 
 const stops: (() => void)[] = [];
 beforeEach(() => void jest.replaceProperty(process, 'env', { TERM: 'xterm' }));
-afterEach(() => stops.splice(0).forEach((stop) => stop()));
+afterEach(async () => {
+  for (const stop of stops.splice(0)) stop();
+  await settle();
+});
 
 function shownOn(stream = new FakeTerminal(), managerOptions = {}) {
   const world = setUp(managerOptions);
