@@ -44,7 +44,7 @@ export interface ProgressTotals {
   readonly running: number;
   readonly waiting: number;
   readonly sleeping: number;
-  /** Running and waiting jobs for which the list has no room. It is 0 until `busy` is true. */
+  /** Running and waiting jobs that have no row, while the list is full or empty. It is 0 until `busy` is true. */
   readonly unlisted: number;
   /** Failures that have not been dismissed. */
   readonly failed: number;

@@ -95,6 +95,31 @@ describe('a row', () => {
     expect([rows(), results()]).toEqual([[], ['Slow: cancel']]);
   });
 
+  test('estimates from the work that the model saw, if the job began before it', async () => {
+    const { manager, held } = setUp();
+    const job = held('Old').schedule();
+    await advance(60_000);
+    job.monitor.beginTask('Old', 4);
+    job.monitor.worked(2);
+    const model = new ProgressModel(manager);
+    await advance(1000);
+    job.monitor.worked(1);
+    await advance(FRAME);
+    expect(model.getSnapshot().jobs[0].timeLeft).toBe(1000);
+  });
+
+  test('estimates each attempt afresh, also with no delay between them', async () => {
+    const { held, rows } = withModel();
+    const job = held('Retried', { retry: { attempts: 2, delay: 0 } }).schedule();
+    await advance(60_000);
+    await job.fail(new Error('Once'));
+    await advance(1000);
+    job.monitor.beginTask('Retried', 2);
+    job.monitor.worked(1);
+    await advance(FRAME);
+    expect(rows()[0].timeLeft).toBe(1000);
+  });
+
   test('stays between two attempts, but not between two repeats', async () => {
     const { held, rows } = withModel();
     const retried = held('Retried', { retry: { attempts: 2, delay: 5000 } }).schedule();
@@ -178,6 +203,22 @@ describe('a snapshot', () => {
     expect(names()).toEqual(['First', 'Queued', 'Queued']);
     expect(model.getSnapshot().totals).toMatchObject({ running: 1, waiting: 5000, unlisted: 4998 });
     expect(reads).toBeLessThan(10);
+  });
+
+  test.each([0, 1])('counts all of a burst of short jobs, beside %i rows', async (slowJobs) => {
+    const { held, job, model, rows } = withModel({ concurrency: 2 });
+    if (slowJobs) held('Slow').schedule();
+    for (let n = 0; n < 100; n++) job('Short', {}, () => pause(5)).schedule();
+    await advance(SHOWN);
+    const { running, waiting, unlisted } = model.getSnapshot().totals;
+    expect([rows().length, unlisted]).toEqual([slowJobs, running + waiting - slowJobs]);
+  });
+
+  test('counts short jobs that follow each other with no queue', async () => {
+    const { job, model } = withModel();
+    const again = job('Short', {}, () => (again.schedule(), pause(20))).schedule();
+    await advance(SHOWN);
+    expect(model.getSnapshot()).toMatchObject({ jobs: [], busy: true, totals: { unlisted: 1 } });
   });
 
   test('lists no more than maxRunning', async () => {
@@ -360,7 +401,7 @@ describe('a progress group', () => {
     group.beginTask('Sync', 4);
     const jobs = ['a', 'b', 'c', 'd'].map((name) => world.held(name));
     for (const job of jobs) job.setProgressGroup(group, 1);
-    return { ...world, jobs };
+    return { ...world, jobs, group };
   }
 
   test('has one row, and one result beside the failures of its jobs', async () => {
@@ -386,6 +427,67 @@ describe('a progress group', () => {
     await jobs[0].finish();
     await advance(SHOWN);
     expect(snapshots).toMatchObject([{ jobs: [{ name: 'Sync', subTask: 'b' }], results: [] }]);
+  });
+
+  test('has no result in a pause between its jobs, and remembers their failures', async () => {
+    const { jobs, results } = withGroup();
+    for (const job of jobs) {
+      expect(results().join()).not.toContain('Sync');
+      job.schedule();
+      await advance(SHOWN);
+      await job.finish(job === jobs[0] ? Status.error('No') : undefined);
+      await advance(SHOWN);
+    }
+    expect(results()).toEqual(['Sync: warning', 'a: error']);
+  });
+
+  test('ends at done() with ticks to spare', async () => {
+    const { jobs, group, results } = withGroup();
+    jobs[0].schedule();
+    await advance(SHOWN);
+    await jobs[0].finish();
+    await advance(SHOWN);
+    group.done();
+    await advance(FRAME);
+    expect([results(), jest.getTimerCount()]).toEqual([['Sync: ok'], 0]);
+  });
+
+  test('is taken to have ended once a hundred later ones are in a pause', async () => {
+    const { manager, job, results } = withModel();
+    for (let n = 0; n <= 100; n++) {
+      const [group, member] = [manager.createProgressGroup(), job('Member', { user: true })];
+      group.beginTask(`Group ${n}`, 2);
+      member.setProgressGroup(group, 1);
+      await member.schedule().join();
+    }
+    await advance(FRAME);
+    expect(results()).toEqual(['Group 0: ok']);
+  });
+
+  test.each([
+    ['fails again', Status.error('No'), ['Sync: 1 job failed', 'a: No']],
+    ['succeeds', Status.OK_STATUS, ['Sync: ']],
+  ])('goes by the last run of a job that failed and then %s', async (_, status, expected) => {
+    const { jobs, group, model } = withGroup();
+    for (const result of [Status.error('No'), status]) {
+      jobs[0].schedule();
+      await advance(SHOWN);
+      await jobs[0].finish(result);
+    }
+    group.done();
+    await advance(FRAME);
+    expect(model.getSnapshot().results.map(({ name, message }) => `${name}: ${message}`)).toEqual(expected);
+  });
+
+  test.each(['sleeps', 'is not scheduled'])('never flashes up for a short job that %s between runs', async (how) => {
+    const { job, group, snapshots } = withGroup();
+    const poll = job('Poll', how === 'sleeps' ? { repeat: { delay: 300 } } : {}, () => pause(50));
+    poll.setProgressGroup(group, 1);
+    for (let run = 0; run < 3; run++) {
+      poll.schedule();
+      await advance(400);
+    }
+    expect(snapshots.flatMap(({ jobs }) => jobs)).toEqual([]);
   });
 
   test('is cancelled as a whole', async () => {

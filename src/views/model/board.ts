@@ -23,10 +23,15 @@ import { GroupEntry, JobEntry, type Entry } from './entry.js';
 import { JobEntries } from './job-entries.js';
 import type { ModelSettings } from './model-options.js';
 
+/** Past this many, the oldest is taken to have ended, so that groups which are never finished do not pile up. */
+const MOST_PAUSED_GROUPS = 100;
+
 export interface BoardListener {
   changed(): void;
   /** `subject` is the job or group. It is called in the middle of changes. */
   ended(subject: object, ending: Ending, wasShown: boolean): void;
+  /** A job of a progress group has ended well. It gets no result of its own. */
+  memberSucceeded(job: WatchedJob): void;
 }
 
 /** Keeps the jobs in the order of a view's rows as they change, so that a frame reads only those that it shows. */
@@ -79,9 +84,15 @@ export class Board implements JobWatcher {
     this.listener.changed();
   }
 
-  /** Forgets the entries that have ended and were not scheduled again. */
-  sweep(): void {
+  /** Forgets the entries that have ended and were not scheduled again, except for groups that are between two jobs. */
+  sweep(mostPaused = MOST_PAUSED_GROUPS): void {
+    const pausedGroups = [...this.#ended.newestFirst()].filter(
+      (entry) => entry instanceof GroupEntry && entry.hasWorkLeft,
+    );
+    const paused = new Set(pausedGroups.slice(0, mostPaused));
     for (const entry of [...this.#ended]) {
+      entry.eligibleSince = undefined;
+      if (paused.has(entry)) continue;
       this.#ended.remove(entry);
       if (entry instanceof JobEntry) this.#jobs.delete(entry);
       if (!(entry instanceof GroupEntry)) continue;
@@ -93,7 +104,7 @@ export class Board implements JobWatcher {
 
   /** Takes this board's notes off the jobs. */
   close(): void {
-    this.sweep();
+    this.sweep(0);
     for (const entry of [...this.#running, ...this.#queued()]) if (entry instanceof JobEntry) this.#jobs.delete(entry);
   }
 
@@ -121,9 +132,12 @@ export class Board implements JobWatcher {
 
   #noteResult(job: WatchedJob, entry: Entry, result: Status): void {
     const isMember = entry instanceof GroupEntry;
-    if (isMember) entry.memberEnded(result);
-    if (isMember && result.severity !== Status.ERROR) return;
-    this.listener.ended(job, toEnding(job.name, result, isUser(job)), entry.row !== undefined);
+    if (isMember) entry.memberEnded(job, result);
+    if (!isMember || result.severity === Status.ERROR) {
+      this.listener.ended(job, toEnding(job.name, result, isUser(job)), entry.row !== undefined);
+    } else if (result.severity !== Status.CANCEL) {
+      this.listener.memberSucceeded(job);
+    }
   }
 
   #file(entry: Entry): void {
@@ -133,15 +147,22 @@ export class Board implements JobWatcher {
       list?.add(entry);
       entry.list = list;
     }
+    if (entry.state !== RUNNING && entry instanceof JobEntry) {
+      entry.startedAt = undefined;
+      entry.startFraction = 0;
+    }
     if (entry.state === RUNNING) {
-      entry.startedAt ??= now();
-      entry.eligibleSince ??= entry.startedAt;
+      const time = now();
+      entry.startedAt ??= time;
+      entry.eligibleSince ??= time;
     } else if (entry.state === WAITING) {
       // Further back, the clock starts when a frame finds room. So a burst of short jobs shows as a count only.
       if (list!.size <= this.settings.maxWaiting) entry.eligibleSince ??= now();
     } else if (entry instanceof JobEntry) {
-      entry.startedAt = entry.eligibleSince = undefined;
+      entry.eligibleSince = undefined;
       if (list === undefined) this.#jobs.delete(entry);
+    } else if (entry.state === SLEEPING) {
+      entry.eligibleSince = undefined;
     }
   }
 

@@ -3,6 +3,7 @@ import { Status } from '../../progress/status.js';
 import type { ProgressRow } from '../snapshot.js';
 import {
   cancel,
+  factsOf,
   isUser,
   NONE,
   RUNNING,
@@ -13,6 +14,9 @@ import {
   type WatchedJob,
 } from '../watched-jobs.js';
 
+/** Ticks that are added up as fractions may fall this far short of the whole. */
+const ROUNDING = 1e-9;
+
 /** A row that is shown, or could come to be. */
 export abstract class Entry implements Linked<Entry> {
   previous: Entry | undefined;
@@ -22,6 +26,8 @@ export abstract class Entry implements Linked<Entry> {
   eligibleSince: number | undefined;
   /** When its progress began. */
   startedAt: number | undefined;
+  /** How far it was by then. */
+  startFraction = 0;
   /** As it was last shown. */
   row: ProgressRow | undefined;
 
@@ -39,6 +45,8 @@ export class JobEntry extends Entry {
     readonly keeper: object,
   ) {
     super();
+    // Only a job that is older than the view.
+    if (subject.state === RUNNING) this.startFraction = factsOf(subject).progress?.fraction ?? 0;
   }
 
   get state(): JobState {
@@ -68,8 +76,9 @@ export class GroupEntry extends Entry {
     [WAITING]: new Set<WatchedJob>(),
     [SLEEPING]: new Set<WatchedJob>(),
   };
-  #failures = 0;
-  #cancels = 0;
+  /** Each goes by its last run. */
+  readonly #failed = new Set<WatchedJob>();
+  readonly #canceled = new Set<WatchedJob>();
 
   constructor(
     readonly subject: WatchedGroup,
@@ -78,6 +87,7 @@ export class GroupEntry extends Entry {
     super();
     this.priority = first.priority;
     this.#firstName = first.name;
+    this.startFraction = subject.progress.fraction ?? 0;
   }
 
   get name(): string {
@@ -104,10 +114,15 @@ export class GroupEntry extends Entry {
     return state === NONE ? undefined : this.#members[state].values().next().value;
   }
 
+  /** Whether its bar says that more jobs are to come. */
+  get hasWorkLeft(): boolean {
+    return (this.subject.progress.fraction ?? 1) < 1 - ROUNDING && !this.subject.isCanceled();
+  }
+
   /** A member's failure is a result of its own, so the group's is only a warning. */
   get result(): Status {
-    if (this.#cancels > 0) return Status.CANCEL_STATUS;
-    const failures = this.#failures;
+    if (this.#canceled.size > 0 || this.subject.isCanceled()) return Status.CANCEL_STATUS;
+    const failures = this.#failed.size;
     return failures > 0 ? Status.warning(`${failures} ${failures === 1 ? 'job' : 'jobs'} failed`) : Status.OK_STATUS;
   }
 
@@ -117,9 +132,11 @@ export class GroupEntry extends Entry {
     this.user ||= isUser(job);
   }
 
-  memberEnded({ severity }: Status): void {
-    if (severity === Status.ERROR) this.#failures++;
-    if (severity === Status.CANCEL) this.#cancels++;
+  memberEnded(job: WatchedJob, { severity }: Status): void {
+    if (severity === Status.CANCEL) return void this.#canceled.add(job);
+    this.#canceled.delete(job);
+    if (severity === Status.ERROR) this.#failed.add(job);
+    else this.#failed.delete(job);
   }
 
   cancel(): void {

@@ -40,6 +40,7 @@ export class LiveProgress {
       changed: this.#pacer.request,
       ended: (subject, ending, wasShown) =>
         listener.ended ? listener.ended(ending) : this.#keepResult(subject, ending, wasShown),
+      memberSucceeded: (job) => this.#outdateResult(job),
     });
     this.#unwatch = manager.watch(this.#board);
   }
@@ -62,10 +63,14 @@ export class LiveProgress {
   #keepResult(subject: object, ending: Ending, wasShown: boolean): void {
     if (wasShown || ending.user || ending.severity === 'error') {
       this.#results.add(this.#idOf(subject), ending);
-    } else if (ending.severity !== 'cancel' && this.#ids.has(subject)) {
-      // A quick success is not listed, but it does outdate the job's failure.
-      this.#results.remove(this.#idOf(subject));
+    } else if (ending.severity !== 'cancel') {
+      this.#outdateResult(subject);
     }
+  }
+
+  /** A success that is not listed still outdates the job's failure. */
+  #outdateResult(subject: object): void {
+    if (this.#ids.has(subject)) this.#results.remove(this.#idOf(subject));
   }
 
   #idOf(subject: object): string {
@@ -87,11 +92,15 @@ export class LiveProgress {
     if (!busy && board.busySince !== undefined) unripe.push(board.busySince);
     if (unripe.length > 0) this.#pacer.requestAt(unripe.reduce((a, b) => Math.min(a, b)) + SHOW_AFTER_MS);
 
+    const countBeyond = (entries: Entry[]): number =>
+      entries.reduce((rest, entry) => rest - entry.activeCount, board.activeCount);
+    // A job that is about to get its row does not bring up the count by itself, since that would be a flash too.
+    const needsCount = busy && (shown.length === 0 || countBeyond(eligible) > 0);
     const totals = {
       running: board.counts[RUNNING]!,
       waiting: board.counts[WAITING]!,
       sleeping: board.counts[SLEEPING]!,
-      unlisted: busy ? eligible.reduce((rest, entry) => rest - entry.activeCount, board.activeCount) : 0,
+      unlisted: needsCount ? countBeyond(shown) : 0,
       failed: this.#results.failureCount,
     };
     // A job has one row, so while it runs again its failure is on that row.

@@ -47,10 +47,12 @@ export function toRow(entry: Entry, { id, lastError, time, hides }: RowContext):
   return entry.row && isShallowlyEqual(entry.row, row) ? entry.row : row;
 }
 
-function estimateTimeLeft({ row, startedAt }: Entry, fraction: number | undefined, time: number): number | undefined {
+function estimateTimeLeft(entry: Entry, fraction: number | undefined, time: number): number | undefined {
+  const { row, startedAt, startFraction } = entry;
   if (row && row.fraction === fraction) return row.timeLeft;
   const elapsed = time - (startedAt ?? time);
-  return fraction && elapsed >= ESTIMATE_AFTER_MS ? Math.round((elapsed * (1 - fraction)) / fraction) : undefined;
+  if (fraction === undefined || fraction <= startFraction || elapsed < ESTIMATE_AFTER_MS) return undefined;
+  return Math.round((elapsed * (1 - fraction)) / (fraction - startFraction));
 }
 
 export function isShallowlyEqual<Shape extends object>(a: Shape, b: Shape): boolean {
