@@ -1,6 +1,7 @@
 import { soon } from '../host/event-loop.js';
 import type { Job } from '../jobs/job.js';
 import { Status } from '../progress/status.js';
+import { backlogs } from './backlog.js';
 import { toEnding, type Ending } from './ending.js';
 import type { NotificationInput } from './notification.js';
 import type { ProgressSnapshot, ProgressSource } from './snapshot.js';
@@ -35,7 +36,7 @@ export function announceJobs(manager: WatchedManager, announce: Announce): () =>
 /** @internal Failures that the model already has are announced too. Returns a function that stops it. */
 export function announceResults(source: ProgressSource, announce: Announce): () => void {
   let newest = 0;
-  const read = ({ results, totals }: ProgressSnapshot, failuresOnly = false): void => {
+  const read = ({ results, totals }: ProgressSnapshot, failuresOnly: boolean): void => {
     // The next results may be those of a new model on the same port, which counts from 1 again.
     if (results.length === 0 && totals.failed === 0) newest = 0;
     const fresh = results.filter(({ sequence }) => sequence > newest).reverse();
@@ -46,7 +47,7 @@ export function announceResults(source: ProgressSource, announce: Announce): () 
     }
   };
   read(source.getSnapshot(), true);
-  return source.subscribe((snapshot) => read(snapshot));
+  return source.subscribe((snapshot) => read(snapshot, backlogs.has(snapshot)));
 }
 
 /** @internal */

@@ -1,4 +1,5 @@
 import { isolate } from '../host/isolation.js';
+import { backlogs } from './backlog.js';
 import { checkProgressSource } from './check-source.js';
 import { checkPort, listen, send, type Message, type ProgressPort } from './port.js';
 import { SnapshotStore } from './snapshot-store.js';
@@ -29,7 +30,7 @@ export function serveProgress(model: ProgressSource, port: ProgressPort): () => 
     isolate(() => show(EMPTY_SNAPSHOT), ignore);
   };
 
-  show(model.getSnapshot());
+  send(port, { type: 'snapshot', snapshot: model.getSnapshot(), isBacklog: true });
   const unsubscribe = model.subscribe(show);
   const stopListening = listen(port, obey, stop);
   return stop;
@@ -41,8 +42,11 @@ export function connectProgress(port: ProgressPort): ProgressSource {
   const store = new SnapshotStore((error) => console.error('A progress subscriber failed:', error));
   let connected = true;
 
-  const receive = ({ type, snapshot }: Message): void => {
-    if (connected && type === 'snapshot' && isSnapshot(snapshot)) store.publish(freezeSnapshot(snapshot));
+  const receive = ({ type, snapshot, isBacklog }: Message): void => {
+    if (!connected || type !== 'snapshot' || !isSnapshot(snapshot)) return;
+    const frozen = freezeSnapshot(snapshot);
+    if (isBacklog === true) backlogs.add(frozen);
+    store.publish(frozen);
   };
   const request = (type: string) => (id: string) => void (connected && send(port, { type, id }));
   const dispose = (): void => {

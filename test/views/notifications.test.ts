@@ -136,3 +136,17 @@ test('attached to a port, it goes on with the next model that is served there', 
   port1.close();
   expect(service.getSnapshot().map(({ title }) => title)).toEqual(['First failed', 'Second failed']);
 });
+
+test('attached to a port, it announces old failures, but not the user jobs that finished before serving', async () => {
+  const { job, model } = withModel();
+  job('Old', { user: true }).schedule();
+  job('Bad', {}, () => Status.error('No')).schedule();
+  await advance(FRAME);
+  const { port1, port2 } = new MessageChannel();
+  const service = new NotificationService(connectProgress(port2));
+  serveProgress(model, port1);
+  job('New', { user: true }).schedule();
+  await advance(2 * FRAME);
+  port1.close();
+  expect(service.getSnapshot().map(({ title }) => title)).toEqual(['Bad failed', 'New finished']);
+});
