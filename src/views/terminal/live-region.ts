@@ -80,6 +80,8 @@ export class LiveRegion {
     this.#stopSignalWatch ??= beforeSignal(() => {
       this.#erase();
       this.#unwatchSignals();
+      // For a process that handles the signal, or is continued.
+      this.#planRedraw();
     });
     // A patch is right only between frames of one height.
     const start = lines.length === this.#height ? '\n'.repeat(this.#height) : HIDE_CURSOR + ERASE_FROM_HERE;
@@ -104,6 +106,10 @@ export class LiveRegion {
     if (this.#isWriting) return;
     this.#erase();
     this.#isInMidLine = !endsLine;
+    this.#planRedraw();
+  }
+
+  #planRedraw(): void {
     if (this.#redrawIsPlanned) return;
     this.#redrawIsPlanned = true;
     soon(() => {

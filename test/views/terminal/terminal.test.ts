@@ -103,6 +103,17 @@ describe('on a TTY', () => {
     expect(stream.lines).toEqual(['failed: Bad: Disk full', 'warning: Odd: Hm', 'done: Export']);
   });
 
+  test('the bars of a quiet job come back after a signal that the process survives', async () => {
+    const { held, firstWords } = shownOn();
+    held('Quiet').schedule();
+    await advance(SHOWN);
+    let seenByHandler;
+    process.once('SIGINT', () => (seenByHandler = firstWords()));
+    process.emit('SIGINT', 'SIGINT');
+    await advance();
+    expect([seenByHandler, firstWords()]).toEqual([[], ['Quiet']]);
+  });
+
   test('two managers share the terminal', async () => {
     const first = shownOn();
     const second = shownOn(first.stream);
