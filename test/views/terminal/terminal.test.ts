@@ -4,7 +4,7 @@ import { KeyRule, Status } from 'umbra-jobs';
 import { showProgress } from 'umbra-jobs/terminal';
 import { progressLines, plain } from '../../../src/views/terminal/lines.js';
 import { fit } from '../../../src/views/terminal/text.js';
-import { setUp, throwing } from '../../support/jobs.js';
+import { setUp, settle, throwing } from '../../support/jobs.js';
 import { advance, FRAME, SHOWN, useFakeClock, withModel } from '../harness.js';
 import { FakeTerminal, leavesCursorHidden } from './fake-terminal.js';
 
@@ -12,7 +12,10 @@ useFakeClock();
 
 const stops: (() => void)[] = [];
 beforeEach(() => void jest.replaceProperty(process, 'env', { TERM: 'xterm' }));
-afterEach(() => stops.splice(0).forEach((stop) => stop()));
+afterEach(async () => {
+  for (const stop of stops.splice(0)) stop();
+  await settle();
+});
 
 function shownOn(stream = new FakeTerminal(), managerOptions = {}) {
   const world = setUp(managerOptions);
@@ -98,6 +101,17 @@ describe('on a TTY', () => {
     job('Export', { user: true }).schedule();
     await advance(FRAME);
     expect(stream.lines).toEqual(['failed: Bad: Disk full', 'warning: Odd: Hm', 'done: Export']);
+  });
+
+  test('the bars of a quiet job come back after a signal that the process survives', async () => {
+    const { held, firstWords } = shownOn();
+    held('Quiet').schedule();
+    await advance(SHOWN);
+    let seenByHandler;
+    process.once('SIGINT', () => (seenByHandler = firstWords()));
+    process.emit('SIGINT', 'SIGINT');
+    await advance();
+    expect([seenByHandler, firstWords()]).toEqual([[], ['Quiet']]);
   });
 
   test('two managers share the terminal', async () => {
