@@ -1,4 +1,6 @@
 import { afterEach } from '@jest/globals';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import type { Worker } from 'node:worker_threads';
 import { ThreadPool } from 'umbra-jobs/threads';
 import { nextTurn, setUp } from '../support/jobs.js';
 
@@ -28,6 +30,13 @@ export function withPool(poolOptions = {}, managerOptions = {}) {
 
 export async function until(condition: () => unknown) {
   while (!condition()) await nextTurn();
+}
+
+export function nextThread() {
+  return new Promise<Worker>((resolve) => {
+    const listener = ({ worker }: any) => (unsubscribe('worker_threads', listener), resolve(worker));
+    subscribe('worker_threads', listener);
+  });
 }
 
 /** The test's side of the memory that it shares with an operation. */

@@ -1,4 +1,5 @@
 import { describe, expect, jest, test } from '@jest/globals';
+import { BroadcastChannel } from 'node:worker_threads';
 import {
   defineOperation,
   Job,
@@ -11,7 +12,7 @@ import {
 } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
 import { settle, setUp, watch } from '../support/jobs.js';
-import { fixture, operations, shared, until, withPool } from './harness.js';
+import { fixture, nextThread, operations, shared, until, withPool } from './harness.js';
 
 jest.setTimeout(60_000);
 
@@ -123,7 +124,7 @@ describe('progress', () => {
 });
 
 describe('a cancel', () => {
-  test.each(['polling', 'listening', 'checkpointing'])(
+  test.each(['polling', 'pollingSignal', 'listening', 'checkpointing'])(
     'lets a job that is %s clean up, and keeps its thread',
     async (name) => {
       const { onThread, valueOf } = withPool({ gracePeriod: Infinity });
@@ -176,6 +177,28 @@ describe('a cancel', () => {
     expect([await job.join(), [...flags]]).toEqual([Status.CANCEL_STATUS, [0, 0, 0]]);
   });
 
+  test('that comes while the module is loading keeps the operation from running', async () => {
+    const { onThread } = withPool({ module: fixture('slow-to-load.js'), gracePeriod: Infinity });
+    const channel = new BroadcastChannel('slow-to-load');
+    const job = onThread(echo);
+    await new Promise((resolve) => (channel.onmessage = resolve));
+    job.cancel();
+    channel.postMessage('go on');
+    channel.close();
+    expect(await job.join()).toBe(Status.CANCEL_STATUS);
+  });
+
+  test('ends a job whose thread is stuck in what an earlier job left behind', async () => {
+    const { onThread, valueOf } = withPool({ gracePeriod: 0 });
+    const { flags, started } = shared();
+    await valueOf(operations.leavingLoop, flags);
+    await started();
+    const job = onThread(echo);
+    await until(() => job.getState() === Job.RUNNING);
+    job.cancel();
+    expect([await job.join(), await valueOf(echo, 1)]).toEqual([Status.CANCEL_STATUS, 1]);
+  });
+
   test.each([polling, deaf])('of a queued and then a running job does not stall the pool (%#)', async (operation) => {
     const { onThread, valueOf } = withPool({ gracePeriod: 0 });
     for (let round = 0; round < 3; round++) {
@@ -224,6 +247,7 @@ describe('a failure', () => {
     ['exiting', 'exited with code: 7'],
     ['greedy', 'out of memory'],
     ['throwingAside', 'Aside'],
+    ['throwingNull', 'Threw null'],
   ])('of a thread that is %s fails its job only', async (name, reason) => {
     const { onThread, errorOf, valueOf } = withPool({ maxThreads: 2, resourceLimits: { maxOldGenerationSizeMb: 48 } });
     const other = shared();
@@ -234,6 +258,14 @@ describe('a failure', () => {
 
     expect(error).toMatchObject({ code: 'ERR_THREAD_STOPPED', message: expect.stringContaining(reason) });
     expect([next, await bystander.join()]).toEqual(['next', Status.OK_STATUS]);
+  });
+
+  test('of a thread ends its job only once the thread has stopped', async () => {
+    const { errorOf } = withPool();
+    const exited = new Promise((resolve) => nextThread().then((thread) => thread.once('exit', resolve)));
+    const exit = watch(exited);
+    expect((await errorOf(operations.throwingAmidWork)).code).toBe('ERR_THREAD_STOPPED');
+    expect(exit.state).not.toBe('pending');
   });
 
   test('of an idle thread is reported, and the pool goes on', async () => {
@@ -314,6 +346,20 @@ describe('a mistake in setting up names its cause and its remedy', () => {
   ])('with wrong argument %#', (mistake, message) => {
     expect(mistake).toThrow(message);
   });
+});
+
+test('close cancels a job that was scheduled in the same tick', async () => {
+  const { onThread, pool, causes } = withPool();
+  const result = onThread(echo).join();
+  await pool.close();
+  expect([await result, causes()]).toEqual([Status.CANCEL_STATUS, []]);
+});
+
+test('close ends a series from one of its own listeners', async () => {
+  const { onThread, pool } = withPool();
+  const job = onThread(echo, 1, { repeat: { delay: 60_000 } });
+  await new Promise((resolve) => job.addJobChangeListener({ done: () => resolve(pool.close()) }, sameThread));
+  expect(job.getState()).toBe(Job.NONE);
 });
 
 test('close cancels the jobs, waits for those that run, and refuses more', async () => {

@@ -26,9 +26,9 @@ export interface ProgressReport {
 }
 
 const CELLS_PER_SLOT = 2;
-const NOT_STARTED = 0;
 const FINISHED = -1;
 const CONDEMNED = -2;
+const WITHDRAWN = -3;
 
 export function createCells(slots: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(slots * CELLS_PER_SLOT * Int32Array.BYTES_PER_ELEMENT));
@@ -39,13 +39,16 @@ export class RunCells {
   readonly #cancel: number;
   /** Holds the id of the thread while it runs the job. */
   readonly #stage: number;
+  /** The stage before that. Each run has its own, so that a withdrawn task cannot start in the next run's cells. */
+  readonly #notStarted: number;
 
   constructor(
     private readonly cells: Int32Array,
-    slot: number,
+    { slot, runId }: Task,
   ) {
     this.#cancel = slot * CELLS_PER_SLOT;
     this.#stage = this.#cancel + 1;
+    this.#notStarted = WITHDRAWN - 1 - (runId % 2 ** 30);
   }
 
   get isCanceled(): boolean {
@@ -53,12 +56,18 @@ export class RunCells {
   }
 
   get hasStarted(): boolean {
-    return Atomics.load(this.cells, this.#stage) !== NOT_STARTED;
+    return Atomics.load(this.cells, this.#stage) > WITHDRAWN;
+  }
+
+  /** The id of the thread that is running the job. */
+  get threadId(): number | undefined {
+    const stage = Atomics.load(this.cells, this.#stage);
+    return stage > 0 ? stage : undefined;
   }
 
   reset(): void {
     Atomics.store(this.cells, this.#cancel, 0);
-    Atomics.store(this.cells, this.#stage, NOT_STARTED);
+    Atomics.store(this.cells, this.#stage, this.#notStarted);
   }
 
   cancel(): void {
@@ -75,19 +84,27 @@ export class RunCells {
     Atomics.notify(this.cells, this.#cancel);
   }
 
-  start(threadId: number): void {
-    Atomics.store(this.cells, this.#stage, threadId);
+  /** Of this and `withdraw`, only one succeeds. */
+  start(threadId: number): boolean {
+    return this.#advance(this.#notStarted, threadId);
+  }
+
+  withdraw(): boolean {
+    return this.#advance(this.#notStarted, WITHDRAWN);
   }
 
   /** Returns false if the thread has been condemned. Of this and `condemn`, only one succeeds. */
   finish(threadId: number): boolean {
-    return Atomics.compareExchange(this.cells, this.#stage, threadId, FINISHED) === threadId;
+    return this.#advance(threadId, FINISHED);
   }
 
   /** Gives the id of the thread to end, if one is running the job. */
   condemn(): number | undefined {
-    const threadId = Atomics.load(this.cells, this.#stage);
-    const isOurs = threadId > 0 && Atomics.compareExchange(this.cells, this.#stage, threadId, CONDEMNED) === threadId;
-    return isOurs ? threadId : undefined;
+    const { threadId } = this;
+    return threadId !== undefined && this.#advance(threadId, CONDEMNED) ? threadId : undefined;
+  }
+
+  #advance(from: number, to: number): boolean {
+    return Atomics.compareExchange(this.cells, this.#stage, from, to) === from;
   }
 }

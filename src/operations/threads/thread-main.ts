@@ -13,8 +13,9 @@ import { ThreadMonitor } from './thread-monitor.js';
 const data = workerData as ThreadData;
 const operations = new OperationsModule(data.module);
 
-export default async function runTask({ runId, slot, operationId, input }: Task): Promise<unknown> {
-  const cells = new RunCells(data.cells, slot);
+export default async function runTask(task: Task): Promise<unknown> {
+  const { runId, operationId, input } = task;
+  const cells = new RunCells(data.cells, task);
   const report = (progress: ProgressReport['progress']): void =>
     parentPort!.postMessage({ umbraJobsRun: runId, progress } satisfies ProgressReport);
   const monitor = new ThreadMonitor(cells, report);
@@ -24,12 +25,15 @@ export default async function runTask({ runId, slot, operationId, input }: Task)
     transfer: (...more: ArrayBufferLike[]) => more.forEach((one) => buffers.add(one)),
   };
 
-  cells.start(threadId);
+  if (!cells.start(threadId)) return awaitTermination();
   let outcome: PackedOutcome;
   try {
-    outcome = cells.isCanceled
-      ? packOutcome(NEVER_RAN, canClone)
-      : await (await operations.find(operationId)).runAndPack(input, monitor, context, canClone);
+    // Loading the module can take long enough for a cancel to come.
+    const core = cells.isCanceled ? undefined : await operations.find(operationId);
+    outcome =
+      core && !cells.isCanceled
+        ? await core.runAndPack(input, monitor, context, canClone)
+        : packOutcome(NEVER_RAN, canClone);
   } catch (error) {
     outcome = packFailure(error);
   }
@@ -39,8 +43,12 @@ export default async function runTask({ runId, slot, operationId, input }: Task)
   for (const stream of [process.stdout, process.stderr]) {
     if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
   }
-  // A reply from a thread that is about to be ended would get it another job.
-  return cells.finish(threadId) ? reply : new Promise(() => {});
+  return cells.finish(threadId) ? reply : awaitTermination();
+}
+
+/** A reply from a thread that is about to be ended would get it another job. */
+function awaitTermination(): Promise<never> {
+  return new Promise(() => {});
 }
 
 /** Tries the copy here, since piscina ends a thread whose reply cannot be cloned. */

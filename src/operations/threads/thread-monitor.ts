@@ -19,7 +19,7 @@ export class ThreadMonitor extends TrackingMonitor {
   }
 
   override get signal(): AbortSignal {
-    if (!this.#isListening && !this.isCanceled()) {
+    if (!this.isCanceled() && !this.#isListening) {
       this.#isListening = true;
       void this.#cells?.whenWoken().then(() => this.isCanceled());
     }

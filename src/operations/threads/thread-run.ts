@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { quote } from '../../host/arguments.js';
 import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
 import { fieldOf, messageOf } from '../../progress/errors.js';
@@ -16,8 +17,11 @@ const MOST_HAND_OVERS = 3;
 export class ThreadRun {
   readonly progress: ProgressReplay;
   readonly #cells: RunCells;
+  /** Piscina takes it for an abort signal, and it costs far less than one. */
+  readonly #withdrawal = new EventEmitter();
   #graceAlarm: Alarm | undefined;
-  #wasTerminated = false;
+  #condemnedThread: number | undefined;
+  #wasWithdrawn = false;
 
   constructor(
     private readonly threads: Threads,
@@ -26,39 +30,52 @@ export class ThreadRun {
     monitor: IProgressMonitor,
   ) {
     this.progress = new ProgressReplay(monitor);
-    this.#cells = new RunCells(threads.cells, task.slot);
+    this.#cells = new RunCells(threads.cells, task);
     this.#cells.reset();
   }
 
   /** Returns or throws as the operation did. */
   async perform(transfer: readonly ArrayBufferLike[] | undefined): Promise<unknown> {
-    let reply: Reply | undefined;
     try {
-      for (let handOver = 1; reply === undefined; handOver++) {
-        try {
-          reply = await this.threads.run(this.task, transfer);
-        } catch (error) {
-          if (this.#wasTerminated) return Status.CANCEL_STATUS;
-          const canRepeat = !this.#cells.hasStarted && !transfer?.length && !isCloneError(error);
-          if (!canRepeat || handOver === MOST_HAND_OVERS) throw this.#explain(error);
-        }
-      }
+      const reply = await this.#handOver(transfer);
+      if (reply === undefined) return Status.CANCEL_STATUS;
+      if (reply.progress) this.progress.apply(reply.progress);
+      return reenact(reply);
     } finally {
       this.timers.clear(this.#graceAlarm);
     }
-    if (reply.progress) this.progress.apply(reply.progress);
-    return reenact(reply);
   }
 
   cancel(gracePeriod: number): void {
     if (this.#cells.isCanceled) return;
     this.#cells.cancel();
     this.#graceAlarm = this.timers.set(gracePeriod, () => {
-      // A thread that has yet to start will see the cancel before it does anything else.
-      const threadId = this.#cells.condemn();
-      this.#wasTerminated = threadId !== undefined;
-      if (threadId !== undefined) this.threads.terminate(threadId);
+      // Its thread may never get to it, being stuck in its start or in what an earlier job left behind.
+      this.#wasWithdrawn = this.#cells.withdraw();
+      if (this.#wasWithdrawn) return void this.#withdrawal.emit('abort');
+      this.#condemnedThread = this.#cells.condemn();
+      if (this.#condemnedThread !== undefined) this.threads.terminate(this.#condemnedThread);
     });
+  }
+
+  /** Gives nothing if the grace period ran out. */
+  async #handOver(transfer: readonly ArrayBufferLike[] | undefined): Promise<Reply | undefined> {
+    for (let handOver = 1; ; handOver++) {
+      let error: unknown = null;
+      try {
+        const reply = await this.threads.run(this.task, transfer, this.#withdrawal);
+        // Piscina takes an uncaught null for a success.
+        if (reply !== null) return reply;
+      } catch (thrown) {
+        error = thrown;
+      }
+      const wasEnded = this.#wasWithdrawn || this.#condemnedThread !== undefined;
+      const threadId = this.#condemnedThread ?? this.#cells.threadId;
+      if (threadId !== undefined) await this.threads.whenStopped(threadId);
+      if (wasEnded) return undefined;
+      const canRepeat = !this.#cells.hasStarted && !transfer?.length && !isCloneError(error);
+      if (!canRepeat || handOver === MOST_HAND_OVERS) throw this.#explain(error);
+    }
   }
 
   #explain(error: unknown): Error {

@@ -48,12 +48,20 @@ export class ThreadRunner {
   }
 
   close(): Promise<void> {
-    // A microtask later, so that listeners which hear of the cancels find the pool closed.
-    return (this.#closed ??= Promise.resolve().then(() => this.#close()));
+    if (this.#closed) return this.#closed;
+    // Set first, so that listeners which hear of the cancels find the pool closed.
+    this.#closed = Promise.resolve().then(() => this.#close());
+    this.#cancelJobs();
+    return this.#closed;
+  }
+
+  #cancelJobs(): void {
+    for (const record of this.slots.scheduledJobs()) record.scheduler.cancel(record);
   }
 
   async #close(): Promise<void> {
-    for (const record of this.slots.scheduledJobs()) record.scheduler.cancel(record);
+    // Again, for a job that was between two runs when one of its listeners closed the pool.
+    this.#cancelJobs();
     while (this.#runs.some(Boolean)) await new Promise<void>((resolve) => (this.#onRunEnded = resolve));
     await this.#threads.close();
   }

@@ -1,4 +1,5 @@
-import type { TransferListItem } from 'node:worker_threads';
+import type { EventEmitter } from 'node:events';
+import type { TransferListItem, Worker } from 'node:worker_threads';
 import { platform } from '#platform';
 import type { Piscina } from 'piscina';
 import { soon } from '../../host/event-loop.js';
@@ -19,6 +20,8 @@ export class Threads {
   readonly cells: Int32Array;
   readonly #Piscina = loadPiscina();
   readonly #filename = findThreadMain();
+  /** Threads that piscina has given up, and that have yet to stop, by id. */
+  readonly #stopping = new Map<number, Promise<void>>();
   #piscina: Piscina<Task, Reply> | undefined;
   #lastFailure: unknown;
 
@@ -34,23 +37,45 @@ export class Threads {
     return this.#lastFailure;
   }
 
-  run(task: Task, transfer: readonly ArrayBufferLike[] | undefined): Promise<Reply> {
+  /** An `abort` from `withdrawal` rejects the task at once, and ends the thread that has it, if one does. */
+  run(task: Task, transfer: readonly ArrayBufferLike[] | undefined, withdrawal: EventEmitter): Promise<Reply | null> {
     this.#piscina ??= platform.runDetached(() => this.#create());
     return this.#piscina.run(task, {
       filename: this.#filename,
+      signal: withdrawal,
       transferList: transfer as TransferListItem[] | undefined,
     });
   }
 
   /** Its task is rejected once the thread has stopped. Piscina's own abort would reject it before that. */
   terminate(threadId: number): void {
-    void this.#piscina?.threads.find((thread) => thread.threadId === threadId)?.terminate();
+    void this.#find(threadId)?.terminate();
+  }
+
+  /** Piscina rejects the task of a thread that has thrown at once, while its writes may still be under way. */
+  whenStopped(threadId: number): Promise<void> | undefined {
+    return this.#stopping.get(threadId);
   }
 
   async close(): Promise<void> {
     const piscina = this.#piscina;
     this.#piscina = undefined;
-    await piscina?.destroy();
+    await Promise.all([piscina?.destroy(), ...this.#stopping.values()]);
+  }
+
+  #find(threadId: number): Worker | undefined {
+    return this.#piscina?.threads.find((thread) => thread.threadId === threadId);
+  }
+
+  #noteStopping(threadId: number): void {
+    // A thread that has already stopped has the id -1.
+    const thread = threadId > 0 ? this.#find(threadId) : undefined;
+    if (thread === undefined) return;
+    const exit = new Promise((resolve) => thread.once('exit', resolve));
+    this.#stopping.set(
+      threadId,
+      exit.then(() => void this.#stopping.delete(threadId)),
+    );
   }
 
   #create(): Piscina<Task, Reply> {
@@ -74,10 +99,11 @@ export class Threads {
         codedError('ERR_THREAD_STOPPED', `A thread failed outside any job: ${messageOf(error)}`, error),
       );
     });
-    // Tasks that wait for a thread which failed to start would wait for ever.
-    piscina.on('workerDestroy', () =>
-      soon(() => this.#piscina === piscina && piscina.threads.length === 0 && void this.close()),
-    );
+    piscina.on('workerDestroy', ({ id }: { id: number }) => {
+      this.#noteStopping(id);
+      // Tasks that wait for a thread which failed to start would wait for ever.
+      soon(() => this.#piscina === piscina && piscina.threads.length === 0 && void this.close());
+    });
     return piscina;
   }
 }
