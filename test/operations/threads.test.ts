@@ -304,6 +304,35 @@ describe('data', () => {
     expect((await job.schedule().join()).message).toContain('its first run took the buffers in "transfer"');
   });
 
+  test('in buffers that cannot be moved, or are listed twice, arrives all the same', async () => {
+    const own = Uint8Array.of(1);
+    const parts = [own, own, new Uint8Array(new SharedArrayBuffer(1)), Buffer.from('a')];
+    const back = await withPool().valueOf(operations.handingBack, parts, {
+      transfer: parts.map((part) => part.buffer),
+    });
+    expect([back.map((part) => part[0]), own.length]).toEqual([[1, 1, 0, 97, 98], 0]);
+  });
+
+  test('that only the thread has the stack for fails the job', async () => {
+    const { errorOf } = withPool({ resourceLimits: { stackSizeMb: 32 } });
+    expect(await errorOf(operations.nested, 20_000)).toMatchObject({
+      code: 'ERR_NOT_CLONEABLE',
+      cause: { name: 'RangeError' },
+    });
+  });
+
+  test('with a getter that throws is blamed on the input', async () => {
+    const input = {
+      get size() {
+        throw new Error('Closed');
+      },
+    };
+    expect(await withPool().errorOf(echo, input)).toMatchObject({
+      code: 'ERR_NOT_CLONEABLE',
+      cause: { message: 'Closed' },
+    });
+  });
+
   test('that cannot be cloned fails the job, says which way, and keeps the thread', async () => {
     const { errorOf, valueOf } = withPool();
     const failure = (pattern: RegExp) => ({ code: 'ERR_NOT_CLONEABLE', message: expect.stringMatching(pattern) });
@@ -322,6 +351,7 @@ describe('a mistake in setting up names its cause and its remedy', () => {
   test.each([
     ['missing.js', echo, /no module at .*missing\.js\. Set the pool's "module" option/],
     ['throws-on-load.js', echo, /throws-on-load\.js failed to load on a thread: No config\. Check/],
+    ['uses-own-pool.js', echo, /makes jobs for its own pool as it loads.*Move the operations/],
     [
       'operations.js',
       defineOperation({ id: 'other', run() {} }),
@@ -343,6 +373,11 @@ describe('a mistake in setting up names its cause and its remedy', () => {
     [() => withPool({ gracePeriod: -1 }), 'Expected gracePeriod to be a number of milliseconds'],
     [() => withPool().onThread(() => {}), 'Expected operation to be an operation from defineOperation, got a function'],
     [() => withPool().onThread(echo, 1, { transfer: [new Uint8Array(1)] }), 'such as the .buffer of a typed array'],
+    [
+      () => withPool().onThread(echo, 1, { transfer: [new ArrayBuffer(1)], retry: { attempts: 2 } }),
+      'left out with "retry"',
+    ],
+    [() => withPool().onThread(echo, 1, { transfer: [new ArrayBuffer(1)], repeat: { delay: 1 } }), 'or "repeat"'],
   ])('with wrong argument %#', (mistake, message) => {
     expect(mistake).toThrow(message);
   });

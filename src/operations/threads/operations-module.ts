@@ -2,6 +2,7 @@ import { quote } from '../../host/arguments.js';
 import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import { findCore, type OperationCore } from '../operation-core.js';
+import { importOnThread } from './own-module.js';
 
 /** The operations that a module exports. */
 export class OperationsModule {
@@ -22,7 +23,7 @@ export class OperationsModule {
 
   async #load(): Promise<object> {
     try {
-      return (await import(this.url)) as object;
+      return await importOnThread(this.url);
     } catch (error) {
       throw codedError('ERR_OPERATIONS_MODULE', this.#explain(error), error);
     }

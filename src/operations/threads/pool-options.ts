@@ -24,7 +24,7 @@ export interface ThreadPoolOptions {
 
 /** Options of a job on a thread. */
 export interface ThreadJobOptions extends JobOptions {
-  /** Buffers in the input to move instead of copy. They are empty here once the job starts, so it can run only once. */
+  /** Buffers in the input to move instead of copy. They are empty here once the job starts, so it cannot retry or repeat. */
   readonly transfer?: readonly ArrayBufferLike[] | undefined;
 }
 
@@ -46,14 +46,6 @@ export function toPoolSettings(options: ThreadPoolOptions): PoolSettings {
     gracePeriod: checkDelay('gracePeriod', gracePeriod),
     resourceLimits,
   };
-}
-
-/** @internal */
-export function checkTransfer(transfer: ThreadJobOptions['transfer']): void {
-  if (transfer === undefined) return;
-  if (!Array.isArray(transfer)) throw wrongType('transfer', 'an array of ArrayBuffers', transfer);
-  const view: unknown = transfer.find((item) => ArrayBuffer.isView(item));
-  if (view) throw wrongType('each of transfer', 'an ArrayBuffer, such as the .buffer of a typed array', view);
 }
 
 function toUrl(module: URL | string): string {

@@ -1,5 +1,6 @@
 /// <reference lib="es2024.sharedmemory" />
 // What the pool and its threads say to each other.
+import type { MessagePort } from 'node:worker_threads';
 import type { ProgressState } from '../../progress/task-progress.js';
 import type { PackedOutcome } from '../packed-outcome.js';
 
@@ -17,7 +18,9 @@ export interface Task {
 
 /** It carries the last progress itself, since a `ProgressReport` comes by another port and may be overtaken. */
 export interface Reply extends PackedOutcome {
-  readonly progress?: ProgressState;
+  readonly progress?: ProgressState | undefined;
+  /** Holds the outcome instead, if that has objects in it. */
+  readonly parcel?: MessagePort;
 }
 
 export interface ProgressReport {

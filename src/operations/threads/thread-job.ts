@@ -1,10 +1,11 @@
-import { invalidState, quote } from '../../host/arguments.js';
+import { invalidState, quote, wrongType } from '../../host/arguments.js';
 import { Job, recordOf } from '../../jobs/job.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { OperationCore } from '../operation-core.js';
-import { checkTransfer, type ThreadJobOptions } from './pool-options.js';
+import type { ThreadJobOptions } from './pool-options.js';
 import type { ThreadRun } from './thread-run.js';
 import type { ThreadRunner } from './thread-runner.js';
+import { checkTransfer } from './transfer.js';
 
 /** A job whose body is an operation on a thread. */
 export class ThreadJob<Value> extends Job<Value> {
@@ -17,12 +18,16 @@ export class ThreadJob<Value> extends Job<Value> {
 
   constructor(runner: ThreadRunner, core: OperationCore, input: unknown, options: ThreadJobOptions) {
     const jobOptions = core.optionsFor(input, options);
-    checkTransfer(options.transfer);
+    const { transfer, retry, repeat } = options;
+    if (transfer !== undefined) checkTransfer(transfer);
+    if (transfer?.length && (retry || repeat)) {
+      throw wrongType('transfer', 'left out with "retry" or "repeat", as the first run takes the buffers', transfer);
+    }
     super(core.nameFor(input), jobOptions);
     this.#runner = runner;
     this.#operationId = core.id;
     this.#input = input;
-    this.#transfer = options.transfer;
+    this.#transfer = transfer;
     const { extras } = recordOf(this);
     extras.throttles = [...(extras.throttles ?? []), runner.slots];
   }

@@ -1,28 +1,32 @@
 // The module that piscina runs on each thread.
-import { parentPort, threadId, workerData, type TransferListItem } from 'node:worker_threads';
-import { quote } from '../../host/arguments.js';
+import { parentPort, threadId, workerData } from 'node:worker_threads';
 import { NEVER_RAN, outcomeOfThrow } from '../../jobs/outcome.js';
-import { messageOf } from '../../progress/errors.js';
-import { codedError } from '../coded-error.js';
+import type { ProgressState } from '../../progress/task-progress.js';
 import { packOutcome, type PackedOutcome } from '../packed-outcome.js';
 import { loadPiscina } from './installed-files.js';
 import { OperationsModule } from './operations-module.js';
+import { wrapOutcome } from './parcel.js';
 import { RunCells, type ProgressReport, type Reply, type Task, type ThreadData } from './protocol.js';
 import { ThreadMonitor } from './thread-monitor.js';
+import { checkTransfer, movable } from './transfer.js';
 
 const data = workerData as ThreadData;
 const operations = new OperationsModule(data.module);
+let piscina: ReturnType<typeof loadPiscina> | undefined;
 
 export default async function runTask(task: Task): Promise<unknown> {
   const { runId, operationId, input } = task;
   const cells = new RunCells(data.cells, task);
-  const report = (progress: ProgressReport['progress']): void =>
+  const report = (progress: ProgressState): void =>
     parentPort!.postMessage({ umbraJobsRun: runId, progress } satisfies ProgressReport);
   const monitor = new ThreadMonitor(cells, report);
-  const buffers = new Set<ArrayBufferLike>();
+  const buffers: ArrayBufferLike[] = [];
   const context = {
     fencingToken: undefined,
-    transfer: (...more: ArrayBufferLike[]) => more.forEach((one) => buffers.add(one)),
+    transfer(...more: ArrayBufferLike[]) {
+      checkTransfer(more);
+      buffers.push(...more);
+    },
   };
 
   if (!cells.start(threadId)) return awaitTermination();
@@ -37,8 +41,7 @@ export default async function runTask(task: Task): Promise<unknown> {
   } catch (error) {
     outcome = packFailure(error);
   }
-  const progress = monitor.end();
-  const reply = toSendable(progress ? { ...outcome, progress } : outcome, [...buffers], operationId);
+  const reply = toReply(outcome, monitor.end(), buffers, operationId);
   // An idle thread does not keep the process alive, so what it has logged could be lost.
   for (const stream of [process.stdout, process.stderr]) {
     if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
@@ -51,19 +54,20 @@ function awaitTermination(): Promise<never> {
   return new Promise(() => {});
 }
 
-/** Tries the copy here, since piscina ends a thread whose reply cannot be cloned. */
-function toSendable(reply: Reply, buffers: ArrayBufferLike[], operationId: string): unknown {
-  if (!['object', 'function', 'symbol'].includes(typeof reply.value)) return reply;
+function toReply(
+  outcome: PackedOutcome,
+  progress: ProgressState | undefined,
+  buffers: ArrayBufferLike[],
+  operationId: string,
+): unknown {
+  const isSimple = !outcome.status && !['object', 'function', 'symbol'].includes(typeof outcome.value);
+  if (isSimple) return progress ? { ...outcome, progress } : outcome;
   try {
-    const copy = structuredClone({ reply, buffers }, { transfer: buffers as ArrayBuffer[] });
-    if (buffers.length === 0) return reply;
-    const { move, transferableSymbol, valueSymbol } = loadPiscina();
-    return move({ [transferableSymbol]: copy.buffers as TransferListItem[], [valueSymbol]: copy.reply } as never);
+    const parcel = wrapOutcome(outcome, movable(buffers), operationId);
+    const { move, transferableSymbol, valueSymbol } = (piscina ??= loadPiscina());
+    return move({ [transferableSymbol]: [parcel], [valueSymbol]: { parcel, progress } satisfies Reply } as never);
   } catch (error) {
-    const message =
-      `The value of operation ${quote(operationId)} cannot be sent back from its thread: ${messageOf(error)} ` +
-      'Return plain data that structuredClone accepts.';
-    return { ...packFailure(codedError('ERR_NOT_CLONEABLE', message, error)), progress: reply.progress };
+    return { ...packFailure(error), progress };
   }
 }
 

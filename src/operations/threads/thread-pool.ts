@@ -2,6 +2,7 @@
 import type { Job } from '../../jobs/job.js';
 import { coreOf } from '../operation-core.js';
 import type { Operation } from '../operation.js';
+import { checkNotLoading } from './own-module.js';
 import { toPoolSettings, type ThreadJobOptions, type ThreadPoolOptions } from './pool-options.js';
 import { ThreadJob } from './thread-job.js';
 import { ThreadRunner } from './thread-runner.js';
@@ -21,6 +22,7 @@ export class ThreadPool {
     options: ThreadJobOptions = {},
   ): Job<Value> {
     this.#runner.checkOpen();
+    checkNotLoading(this.#runner.settings.module);
     return new ThreadJob<Value>(this.#runner, coreOf('operation', operation), input, options);
   }
 

@@ -7,8 +7,10 @@ import { Status } from '../../progress/status.js';
 import { codedError } from '../coded-error.js';
 import { reenact } from '../packed-outcome.js';
 import { ProgressReplay } from '../progress-replay.js';
+import { unwrapOutcome } from './parcel.js';
 import { RunCells, type Reply, type Task } from './protocol.js';
 import type { Threads } from './threads.js';
+import { movable } from './transfer.js';
 
 /** A task can be handed to an idle thread in the moment that it dies. That is no fault of the job's. */
 const MOST_HAND_OVERS = 3;
@@ -37,10 +39,10 @@ export class ThreadRun {
   /** Returns or throws as the operation did. */
   async perform(transfer: readonly ArrayBufferLike[] | undefined): Promise<unknown> {
     try {
-      const reply = await this.#handOver(transfer);
+      const reply = await this.#handOver(transfer && movable(transfer));
       if (reply === undefined) return Status.CANCEL_STATUS;
       if (reply.progress) this.progress.apply(reply.progress);
-      return reenact(reply);
+      return reenact(reply.parcel ? unwrapOutcome(reply.parcel, this.task.operationId) : reply);
     } finally {
       this.timers.clear(this.#graceAlarm);
     }
@@ -73,7 +75,7 @@ export class ThreadRun {
       const threadId = this.#condemnedThread ?? this.#cells.threadId;
       if (threadId !== undefined) await this.threads.whenStopped(threadId);
       if (wasEnded) return undefined;
-      const canRepeat = !this.#cells.hasStarted && !transfer?.length && !isCloneError(error);
+      const canRepeat = !this.#cells.hasStarted && !transfer?.length && !isCloneError(error, this.task.input);
       if (!canRepeat || handOver === MOST_HAND_OVERS) throw this.#explain(error);
     }
   }
@@ -83,8 +85,8 @@ export class ThreadRun {
     if (this.#cells.hasStarted) {
       return codedError('ERR_THREAD_STOPPED', `The thread of ${operation} stopped: ${messageOf(error)}`, error);
     }
-    if (isCloneError(error)) {
-      const message = `The input of ${operation} cannot be sent to a thread: ${messageOf(error)} Pass plain data that structuredClone accepts.`;
+    if (isCloneError(error, this.task.input)) {
+      const message = `The input of ${operation} cannot be sent to a thread (${messageOf(error)}). Pass plain data that structuredClone accepts.`;
       return codedError('ERR_NOT_CLONEABLE', message, error);
     }
     const cause = this.threads.lastFailure ?? error;
@@ -92,6 +94,13 @@ export class ThreadRun {
   }
 }
 
-function isCloneError(error: unknown): boolean {
-  return fieldOf(error, 'name') === 'DataCloneError' || /TRANSFER/.test(String(fieldOf(error, 'code')));
+function isCloneError(error: unknown, input: unknown): boolean {
+  if (fieldOf(error, 'name') === 'DataCloneError' || /TRANSFER/.test(String(fieldOf(error, 'code')))) return true;
+  // A getter can throw anything, and deep nesting overflows the stack.
+  try {
+    structuredClone(input);
+    return false;
+  } catch (again) {
+    return messageOf(again) === messageOf(error);
+  }
 }
