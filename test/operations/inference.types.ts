@@ -16,6 +16,7 @@ const image = { file: 'a.png', width: 1 };
 export const here: Job<number> = resize.createJob(image);
 export const onThread: Job<number> = pool.createJob(resize, image);
 export const noInput: Job<boolean> = ping.createJob();
+export const noInputOnThread: Job<boolean> = pool.createJob(ping);
 export const menu: Job[] = enabledOperations([resize, label], image).map((operation) => operation.createJob(image));
 
 // @ts-expect-error The value is a number.
@@ -26,5 +27,7 @@ export const wrongOnThread: Job<string> = pool.createJob(resize, image);
 resize.createJob({ file: 'a.png' });
 // @ts-expect-error The width is missing.
 pool.createJob(resize, { file: 'a.png' });
+// @ts-expect-error The input is missing.
+pool.createJob(resize);
 // @ts-expect-error One of them needs a width.
 enabledOperations([resize, label], { file: 'a.png' });

@@ -19,8 +19,11 @@ export class ThreadPool {
   createJob<Input, Value>(
     operation: Operation<Input, Value>,
     input: NoInfer<Input>,
-    options: ThreadJobOptions = {},
-  ): Job<Value> {
+    options?: ThreadJobOptions,
+  ): Job<Value>;
+  /** Makes a job that runs an operation with no input on a thread. */
+  createJob<Value>(operation: Operation<void, Value>): Job<Value>;
+  createJob<Value>(operation: Operation<never, Value>, input?: unknown, options: ThreadJobOptions = {}): Job<Value> {
     this.#runner.checkOpen();
     checkNotLoading(this.#runner.settings.module);
     return new ThreadJob<Value>(this.#runner, coreOf('operation', operation), input, options);
