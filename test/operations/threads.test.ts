@@ -278,7 +278,7 @@ describe('a failure', () => {
   });
 
   test('to start any thread fails each job', async () => {
-    const { errorOf } = withPool({ resourceLimits: { maxOldGenerationSizeMb: 1, maxYoungGenerationSizeMb: 1 } });
+    const { errorOf } = withPool({ resourceLimits: { maxOldGenerationSizeMb: 4, maxYoungGenerationSizeMb: 1 } });
     for (const error of await Promise.all([errorOf(echo), errorOf(echo)])) {
       expect(error).toMatchObject({ code: 'ERR_THREAD_START', message: expect.stringContaining('memory') });
     }

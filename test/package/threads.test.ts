@@ -65,7 +65,10 @@ describe('operations in TypeScript', () => {
     consumer.write('typed-main.ts', main('./typed.js'));
     consumer.write(
       'tsconfig.json',
-      JSON.stringify({ compilerOptions: { module: 'nodenext', rootDir: '.' }, 'ts-node': { transpileOnly: true } }),
+      JSON.stringify({
+        compilerOptions: { module: 'nodenext', target: 'es2022', rootDir: '.' },
+        'ts-node': { transpileOnly: true },
+      }),
     );
     consumer.write('register.js', "import { register } from 'node:module'; register('ts-node/esm', import.meta.url);");
   });
