@@ -1,4 +1,5 @@
 import { describe, expect, jest, test } from '@jest/globals';
+import { BroadcastChannel } from 'node:worker_threads';
 import {
   defineOperation,
   Job,
@@ -11,7 +12,7 @@ import {
 } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
 import { settle, setUp, watch } from '../support/jobs.js';
-import { fixture, operations, shared, until, withPool } from './harness.js';
+import { fixture, nextThread, operations, shared, until, withPool } from './harness.js';
 
 jest.setTimeout(60_000);
 
@@ -123,7 +124,7 @@ describe('progress', () => {
 });
 
 describe('a cancel', () => {
-  test.each(['polling', 'listening', 'checkpointing'])(
+  test.each(['polling', 'pollingSignal', 'listening', 'checkpointing'])(
     'lets a job that is %s clean up, and keeps its thread',
     async (name) => {
       const { onThread, valueOf } = withPool({ gracePeriod: Infinity });
@@ -176,6 +177,28 @@ describe('a cancel', () => {
     expect([await job.join(), [...flags]]).toEqual([Status.CANCEL_STATUS, [0, 0, 0]]);
   });
 
+  test('that comes while the module is loading keeps the operation from running', async () => {
+    const { onThread } = withPool({ module: fixture('slow-to-load.js'), gracePeriod: Infinity });
+    const channel = new BroadcastChannel('slow-to-load');
+    const job = onThread(echo);
+    await new Promise((resolve) => (channel.onmessage = resolve));
+    job.cancel();
+    channel.postMessage('go on');
+    channel.close();
+    expect(await job.join()).toBe(Status.CANCEL_STATUS);
+  });
+
+  test('ends a job whose thread is stuck in what an earlier job left behind', async () => {
+    const { onThread, valueOf } = withPool({ gracePeriod: 0 });
+    const { flags, started } = shared();
+    await valueOf(operations.leavingLoop, flags);
+    await started();
+    const job = onThread(echo);
+    await until(() => job.getState() === Job.RUNNING);
+    job.cancel();
+    expect([await job.join(), await valueOf(echo, 1)]).toEqual([Status.CANCEL_STATUS, 1]);
+  });
+
   test.each([polling, deaf])('of a queued and then a running job does not stall the pool (%#)', async (operation) => {
     const { onThread, valueOf } = withPool({ gracePeriod: 0 });
     for (let round = 0; round < 3; round++) {
@@ -224,6 +247,7 @@ describe('a failure', () => {
     ['exiting', 'exited with code: 7'],
     ['greedy', 'out of memory'],
     ['throwingAside', 'Aside'],
+    ['throwingNull', 'Threw null'],
   ])('of a thread that is %s fails its job only', async (name, reason) => {
     const { onThread, errorOf, valueOf } = withPool({ maxThreads: 2, resourceLimits: { maxOldGenerationSizeMb: 48 } });
     const other = shared();
@@ -236,6 +260,14 @@ describe('a failure', () => {
     expect([next, await bystander.join()]).toEqual(['next', Status.OK_STATUS]);
   });
 
+  test('of a thread ends its job only once the thread has stopped', async () => {
+    const { errorOf } = withPool();
+    const exited = new Promise((resolve) => nextThread().then((thread) => thread.once('exit', resolve)));
+    const exit = watch(exited);
+    expect((await errorOf(operations.throwingAmidWork)).code).toBe('ERR_THREAD_STOPPED');
+    expect(exit.state).not.toBe('pending');
+  });
+
   test('of an idle thread is reported, and the pool goes on', async () => {
     const { valueOf, causes } = withPool();
     const { flags, open } = shared();
@@ -246,7 +278,7 @@ describe('a failure', () => {
   });
 
   test('to start any thread fails each job', async () => {
-    const { errorOf } = withPool({ resourceLimits: { maxOldGenerationSizeMb: 1, maxYoungGenerationSizeMb: 1 } });
+    const { errorOf } = withPool({ resourceLimits: { maxOldGenerationSizeMb: 4, maxYoungGenerationSizeMb: 1 } });
     for (const error of await Promise.all([errorOf(echo), errorOf(echo)])) {
       expect(error).toMatchObject({ code: 'ERR_THREAD_START', message: expect.stringContaining('memory') });
     }
@@ -272,6 +304,35 @@ describe('data', () => {
     expect((await job.schedule().join()).message).toContain('its first run took the buffers in "transfer"');
   });
 
+  test('in buffers that cannot be moved, or are listed twice, arrives all the same', async () => {
+    const own = Uint8Array.of(1);
+    const parts = [own, own, new Uint8Array(new SharedArrayBuffer(1)), Buffer.from('a')];
+    const back = await withPool().valueOf(operations.handingBack, parts, {
+      transfer: parts.map((part) => part.buffer),
+    });
+    expect([back.map((part) => part[0]), own.length]).toEqual([[1, 1, 0, 97, 98], 0]);
+  });
+
+  test('that only the thread has the stack for fails the job', async () => {
+    const { errorOf } = withPool({ resourceLimits: { stackSizeMb: 32 } });
+    expect(await errorOf(operations.nested, 20_000)).toMatchObject({
+      code: 'ERR_NOT_CLONEABLE',
+      cause: { name: 'RangeError' },
+    });
+  });
+
+  test('with a getter that throws is blamed on the input', async () => {
+    const input = {
+      get size() {
+        throw new Error('Closed');
+      },
+    };
+    expect(await withPool().errorOf(echo, input)).toMatchObject({
+      code: 'ERR_NOT_CLONEABLE',
+      cause: { message: 'Closed' },
+    });
+  });
+
   test('that cannot be cloned fails the job, says which way, and keeps the thread', async () => {
     const { errorOf, valueOf } = withPool();
     const failure = (pattern: RegExp) => ({ code: 'ERR_NOT_CLONEABLE', message: expect.stringMatching(pattern) });
@@ -290,6 +351,7 @@ describe('a mistake in setting up names its cause and its remedy', () => {
   test.each([
     ['missing.js', echo, /no module at .*missing\.js\. Set the pool's "module" option/],
     ['throws-on-load.js', echo, /throws-on-load\.js failed to load on a thread: No config\. Check/],
+    ['uses-own-pool.js', echo, /makes jobs for its own pool as it loads.*Move the operations/],
     [
       'operations.js',
       defineOperation({ id: 'other', run() {} }),
@@ -311,9 +373,28 @@ describe('a mistake in setting up names its cause and its remedy', () => {
     [() => withPool({ gracePeriod: -1 }), 'Expected gracePeriod to be a number of milliseconds'],
     [() => withPool().onThread(() => {}), 'Expected operation to be an operation from defineOperation, got a function'],
     [() => withPool().onThread(echo, 1, { transfer: [new Uint8Array(1)] }), 'such as the .buffer of a typed array'],
+    [
+      () => withPool().onThread(echo, 1, { transfer: [new ArrayBuffer(1)], retry: { attempts: 2 } }),
+      'left out with "retry"',
+    ],
+    [() => withPool().onThread(echo, 1, { transfer: [new ArrayBuffer(1)], repeat: { delay: 1 } }), 'or "repeat"'],
   ])('with wrong argument %#', (mistake, message) => {
     expect(mistake).toThrow(message);
   });
+});
+
+test('close cancels a job that was scheduled in the same tick', async () => {
+  const { onThread, pool, causes } = withPool();
+  const result = onThread(echo).join();
+  await pool.close();
+  expect([await result, causes()]).toEqual([Status.CANCEL_STATUS, []]);
+});
+
+test('close ends a series from one of its own listeners', async () => {
+  const { onThread, pool } = withPool();
+  const job = onThread(echo, 1, { repeat: { delay: 60_000 } });
+  await new Promise((resolve) => job.addJobChangeListener({ done: () => resolve(pool.close()) }, sameThread));
+  expect(job.getState()).toBe(Job.NONE);
 });
 
 test('close cancels the jobs, waits for those that run, and refuses more', async () => {

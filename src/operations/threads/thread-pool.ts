@@ -2,6 +2,7 @@
 import type { Job } from '../../jobs/job.js';
 import { coreOf } from '../operation-core.js';
 import type { Operation } from '../operation.js';
+import { checkNotLoading } from './own-module.js';
 import { toPoolSettings, type ThreadJobOptions, type ThreadPoolOptions } from './pool-options.js';
 import { ThreadJob } from './thread-job.js';
 import { ThreadRunner } from './thread-runner.js';
@@ -18,9 +19,13 @@ export class ThreadPool {
   createJob<Input, Value>(
     operation: Operation<Input, Value>,
     input: NoInfer<Input>,
-    options: ThreadJobOptions = {},
-  ): Job<Value> {
+    options?: ThreadJobOptions,
+  ): Job<Value>;
+  /** Makes a job that runs an operation with no input on a thread. */
+  createJob<Value>(operation: Operation<void, Value>): Job<Value>;
+  createJob<Value>(operation: Operation<never, Value>, input?: unknown, options: ThreadJobOptions = {}): Job<Value> {
     this.#runner.checkOpen();
+    checkNotLoading(this.#runner.settings.module);
     return new ThreadJob<Value>(this.#runner, coreOf('operation', operation), input, options);
   }
 
