@@ -1,5 +1,4 @@
 // Empty jobs through one Redis, from the first enqueue to the last run, beside bare BullMQ.
-import { randomUUID } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import { Queue, Worker } from 'bullmq';
 import { Redis } from 'ioredis';
@@ -40,7 +39,7 @@ const umbra: Start = async (run) => {
     rule: ({ key }: { key?: string }) => (key === undefined ? undefined : new KeyRule(key)),
     run: ({ key }) => run(key),
   });
-  const cluster = new Cluster({ name: randomUUID(), connection: connection(), operations: [operation] });
+  const cluster = new Cluster({ name: 'bench', connection: connection(), operations: [operation] });
   await cluster.serve({ concurrency: CONCURRENCY });
   return {
     enqueue: (key) => cluster.enqueue(operation, key ? { key } : {}),
@@ -50,9 +49,8 @@ const umbra: Start = async (run) => {
 
 /** It keeps no keys apart, and runs with its default options. */
 const bareBullMQ: Start = async (run) => {
-  const name = randomUUID();
-  const queue = new Queue(name, { connection: connection() });
-  const worker = new Worker<{ key?: string }>(name, async ({ data }) => void run(data.key), {
+  const queue = new Queue('bench', { connection: connection() });
+  const worker = new Worker<{ key?: string }>('bench', async ({ data }) => void run(data.key), {
     connection: connection(),
     concurrency: CONCURRENCY,
   });

@@ -16,7 +16,7 @@ import { JobHandle } from './job-handle.js';
 import { toStoredId } from './key-names.js';
 import { closedError, RedisLink } from './redis-link.js';
 import { Server, toServerSettings } from './server.js';
-import { formatErrorOf, toStoredJob } from './stored-job.js';
+import { isReadable, toStoredJob, unknownFormat } from './stored-job.js';
 
 /** Jobs that are stored in Redis, and run by any process that serves them. It connects at first use. */
 export class Cluster {
@@ -49,8 +49,7 @@ export class Cluster {
     const storedId = toStoredId(checkName('id', id));
     const job = await this.#link.call(`Reading job ${quote(id)}`, ({ queue }) => queue.getJob(storedId));
     if (job === undefined) return undefined;
-    const error = formatErrorOf(id, job.data);
-    if (error) throw error;
+    if (!isReadable(job.data)) throw unknownFormat(id, job.data);
     return new JobHandle(id, job.data.name, this.#link);
   }
 

@@ -6,6 +6,7 @@ import { codedError } from '../coded-error.js';
 import type { ClusterOptions } from './cluster-options.js';
 
 const LONGEST_RECONNECT_DELAY = 1000;
+const COMMANDS_PER_WRITE = 6;
 
 /** A cluster's own connections to Redis, BullMQ's among them, so that it can end them all whatever their state. */
 export class Connections {
@@ -41,6 +42,7 @@ export class Connections {
     );
     // BullMQ makes its blocking connection with this.
     client.duplicate = (() => this.open()) as Redis['duplicate'];
+    gatherWrites(client);
     client.on('ready', () => (this.lastFailure = undefined));
     client.on('error', (error) => {
       // Once for each outage, and not for each attempt of each connection.
@@ -52,8 +54,9 @@ export class Connections {
     return client;
   }
 
-  get areAllReady(): boolean {
-    return this.#clients.every(({ status }) => status === 'ready');
+  /** Whether `error` is one more sign of an outage, which is reported here. */
+  explains(error: unknown): boolean {
+    return error === this.lastFailure || this.#clients.some(({ status }) => status !== 'ready');
   }
 
   unreachable(what: string, cause = this.lastFailure): Error {
@@ -70,6 +73,30 @@ export class Connections {
       if (wasBetweenAttempts) client['flushQueue'](new Error('Connection is closed.'));
     }
   }
+}
+
+/**
+ * Sends a few commands in each write, since a system call for each costs a sixth of the process's time.
+ * With many more, Redis and this process would take turns instead of working at once.
+ */
+function gatherWrites(client: Redis): void {
+  const sendCommand = client.sendCommand.bind(client);
+  let corked: Redis['stream'] | undefined;
+  let count = 0;
+  const flush = (): void => {
+    corked?.uncork();
+    corked = undefined;
+  };
+  client.sendCommand = (...args) => {
+    if (corked === undefined && client.status === 'ready') {
+      (corked = client.stream).cork();
+      count = 0;
+      process.nextTick(flush);
+    }
+    const reply = sendCommand(...args);
+    if (++count === COMMANDS_PER_WRITE) flush();
+    return reply;
+  };
 }
 
 function toOptions(connection: ClusterOptions['connection']): RedisOptions & { url?: string } {

@@ -16,7 +16,7 @@ import { Lease, type Leaseholder } from './lease.js';
 import { LocalRun } from './local-run.js';
 import type { RedisLink } from './redis-link.js';
 import type { Store } from './store.js';
-import { formatErrorOf, PARKING_MS, type StoredJob } from './stored-job.js';
+import { isReadable, PARKING_MS, unknownFormat, type StoredJob } from './stored-job.js';
 
 /** How long a job stays away after this process's manager has refused it. */
 const REFUSAL_DELAY_MS = 1000;
@@ -46,18 +46,22 @@ export class Delivery implements Leaseholder {
   }
 
   /** Returns or throws what BullMQ is to record. */
-  async process(): Promise<PackedOutcome> {
-    const { id, lock, place } = this;
-    const { data } = this.job;
+  async process(cancelWasHeard: boolean): Promise<PackedOutcome> {
+    const { id, lock, place, job } = this;
     const core = this.#findOperation();
-    const request =
-      core instanceof Error ? { canRun: false } : { canRun: true, gates: data.gates, priority: data.priority };
-    const sentAt = now();
-    const answer = await place.store.scripts.begin.run({ id, lock, ...request }).catch(place.link.report);
+    const canRun = !(core instanceof Error);
+    const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
+    // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
+    if (canRun && !job.data.gates && !mayBeCanceled) {
+      return this.#runLeased(core, job.timestamp * 1000 + job.attemptsStarted);
+    }
+    const { gates, priority } = canRun ? job.data : {};
+    const request = { id, lock, canRun, mayBeCanceled, gates, priority };
+    const answer = await place.store.scripts.begin.run(request).catch(place.link.report);
 
     switch (answer?.[0]) {
       case 'run':
-        return this.#runLeased(core as OperationCore, Number(answer[1]), sentAt + answer[2]);
+        return this.#runLeased(core as OperationCore, Number(answer[1]));
       case 'canceled':
         return packOutcome(NEVER_RAN, isStorable);
       case 'blocked':
@@ -108,17 +112,21 @@ export class Delivery implements Leaseholder {
 
   #findOperation(): OperationCore | Error {
     const { data } = this.job;
+    const core = isReadable(data) && this.place.link.settings.operations.get(data.operation);
+    if (core) return core;
     const id = fromStoredId(this.id);
-    const found = formatErrorOf(id, data) ?? this.place.link.settings.operations.get(data.operation);
-    if (found) return found;
+    if (!isReadable(data)) return unknownFormat(id, data);
     const message = `Job ${quote(id)} is for the operation ${quote(String(data.operation))}, which this worker does not have. It is kept for one that has it in its "operations".`;
     return codedError('ERR_UNKNOWN_OPERATION', message);
   }
 
-  async #runLeased(core: OperationCore, fencingToken: number, leaseEndsAt: number): Promise<PackedOutcome> {
+  async #runLeased(core: OperationCore, fencingToken: number): Promise<PackedOutcome> {
     const { link, manager } = this.place;
     if (this.place.isClosing) return this.#handBack();
-    const lease = (this.#lease = new Lease(link.timers, link.settings.leaseTime, leaseEndsAt, this));
+    const { leaseTime } = link.settings;
+    // BullMQ took `processedOn` from this process's clock before it asked for the job.
+    const age = Math.max(0, Date.now() - this.job.processedOn!);
+    const lease = (this.#lease = new Lease(link.timers, leaseTime, now() - age + leaseTime, this));
     const outcome = lease.isSafe ? await this.#runLocally(core, fencingToken) : undefined;
     const isSafe = lease.isSafe;
     if (!isSafe) lease.lose();
@@ -144,6 +152,7 @@ export class Delivery implements Leaseholder {
   #runLocally(core: OperationCore, fencingToken: number): Promise<Outcome> | Outcome | undefined {
     const { id, lock, place } = this;
     if (this.#cancelAsked) return NEVER_RAN;
+    place.store.announce(['running', id, this.job.attemptsStarted]);
     const sendProgress = (progress: ProgressState): void =>
       void place.store.scripts.report.run({ id, lock, progress: JSON.stringify(progress) }).catch(place.link.report);
     try {

@@ -24,7 +24,7 @@ export class JobTracker implements JobWatcher {
   outcome: Outcome | undefined;
   progress: ProgressState | undefined;
   isRunning = false;
-  /** The fencing token of the latest run that the followers know of. */
+  /** The latest run that the followers know of, by the number of its delivery. */
   #run = 0;
   #followers: Set<Follower> | undefined;
   #unwatch: (() => void) | undefined;
@@ -47,9 +47,9 @@ export class JobTracker implements JobWatcher {
     return () => void (followers.delete(follower) && followers.size === 0 && this.#unwatch?.());
   }
 
-  started(fencingToken: string): void {
-    if (Number(fencingToken) <= this.#run) return;
-    this.#run = Number(fencingToken);
+  started(run: number): void {
+    if (run <= this.#run) return;
+    this.#run = run;
     this.isRunning = true;
     this.#followers?.forEach((follower) => follower.started?.());
   }
@@ -60,11 +60,11 @@ export class JobTracker implements JobWatcher {
   }
 
   inspected(inspection: Inspection): void {
-    const [stage, fencingToken, progress] = inspection;
+    const [stage, run, progress] = inspection;
     const outcome = this.outcomeIn(inspection);
     // Answers and announcements come by different connections, so this one may be about an earlier run.
-    if (!outcome && Number(fencingToken) < this.#run) return;
-    this.started(fencingToken);
+    if (!outcome && run < this.#run) return;
+    this.started(run);
     if (progress && (outcome || !this.progress)) this.progressed(progress);
     if (stage === 'sleeping' && this.isRunning) this.#followers?.forEach((follower) => follower.slept?.());
     this.isRunning = stage === 'running';

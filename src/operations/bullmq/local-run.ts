@@ -5,7 +5,6 @@ import { NEVER_RAN, type Outcome } from '../../jobs/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
-import { sameThread } from '../../ui/executor.js';
 import { contextWith, type OperationCore } from '../operation-core.js';
 import { ReportPacer } from '../report-pacer.js';
 import { checkStorable } from './json-data.js';
@@ -24,7 +23,7 @@ export class LocalRun extends Job {
   #sendLatest: (() => void) | undefined;
   /** The value is one that cannot be stored, which no retry would change. */
   hasUnstorableValue = false;
-  #hasEnded = false;
+  #wasScheduled = false;
 
   constructor(
     core: OperationCore,
@@ -43,22 +42,20 @@ export class LocalRun extends Job {
 
   /** Schedules the job, or throws if the manager refuses it. Its last progress is sent before the result is given. */
   perform(): Promise<Outcome> {
-    let done!: () => void;
-    const ended = new Promise<Outcome>((resolve) => {
-      done = () => {
+    return this.schedule()
+      .join()
+      .then(() => {
         if (this.#pacer?.isBehind) this.#sendLatest?.();
         this.#pacer?.stop();
-        this.#hasEnded = true;
-        resolve(recordOf(this).outcome ?? NEVER_RAN);
-      };
-    });
-    this.andThen(done, sameThread).schedule();
-    return ended;
+        return recordOf(this).outcome ?? NEVER_RAN;
+      });
   }
 
   /** It has no lease for a second run. */
   override shouldSchedule(): boolean {
-    return !this.#hasEnded && this.getState() === Job.NONE;
+    const isFirst = !this.#wasScheduled;
+    this.#wasScheduled = true;
+    return isFirst;
   }
 
   stop(reason?: unknown): void {

@@ -89,7 +89,7 @@ export class RedisLink {
     const store = new Store(this.connections.open(), this.settings.name, this.report);
     const watches = new Watches(store, () => this.connections.open(), this.report);
     const sweeper = new Sweeper(store, this.settings, this.timers, {
-      swept: () => watches.checkForRemovals(),
+      swept: () => watches.checkForSilentEnds(),
       failed: this.report,
     });
     store.client.on('ready', () => {

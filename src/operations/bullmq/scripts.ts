@@ -5,31 +5,29 @@ import { Script, type ScriptContext } from './script.js';
 interface Place {
   readonly id: string;
   readonly gates?: Gates | undefined;
-  readonly priority?: number;
+  readonly priority?: number | undefined;
 }
 
 export type Stage = 'sleeping' | 'waiting' | 'running' | 'finished' | 'canceled' | 'gone';
-export type Inspection = [stage: Stage, fencingToken: string, progress: string, cancelAsked: 0 | 1, outcome: string];
+export type Inspection = [stage: Stage, run: number, progress: string, cancelAsked: 0 | 1, outcome: string];
 export type Announcement =
-  ['changed', id: string] | ['running', id: string, fencingToken: string] | ['progress', id: string, progress: string];
+  ['changed', id: string] | ['running', id: string, run: number] | ['progress', id: string, progress: string];
 
 export interface Scripts {
   readonly claim: Script<Place & { draft: string }, ['stored' | 'front' | 'blocked'] | ['drafted', draft: string]>;
+  readonly confirm: Script<{ id: string; wasParked: boolean }, 1>;
   readonly begin: Script<
-    Place & { lock: string; canRun: boolean },
-    ['run', fencingToken: string, leaseLeft: number] | ['lost' | 'canceled' | 'unknown' | 'blocked']
+    Place & { lock: string; canRun: boolean; mayBeCanceled: boolean },
+    ['run', fencingToken: string] | ['lost' | 'canceled' | 'unknown' | 'blocked']
   >;
   readonly settle: Script<string, 1>;
   readonly cancel: Script<string, 0 | 1>;
   readonly report: Script<{ id: string; lock: string; progress: string }, 0 | 1>;
   readonly inspect: Script<string, Inspection>;
-  readonly sweep: Script<
-    { patience: number; front: string; running: string },
-    [front: string, running: string, hasMore: 0 | 1, oldestEnd: string]
-  >;
+  readonly sweep: Script<{ patience: number; cursor: string }, [cursor: string, hasMore: 0 | 1, oldestEnd: string]>;
 }
 
 export function loadScripts(context: ScriptContext): Scripts {
-  const names: (keyof Scripts)[] = ['claim', 'begin', 'settle', 'cancel', 'report', 'inspect', 'sweep'];
+  const names: (keyof Scripts)[] = ['claim', 'confirm', 'begin', 'settle', 'cancel', 'report', 'inspect', 'sweep'];
   return Object.fromEntries(names.map((name) => [name, new Script(name, context)])) as unknown as Scripts;
 }

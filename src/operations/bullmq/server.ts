@@ -13,6 +13,7 @@ import { delayAfterAttempt, type StoredJob } from './stored-job.js';
 
 /** BullMQ takes no unlimited concurrency. */
 const MOST_BY_DEFAULT = 1000;
+const CANCELS_REMEMBERED = 1000;
 
 export interface ServerSettings {
   readonly manager: JobManager;
@@ -25,7 +26,8 @@ export function toServerSettings(options: ServeOptions, clusterManager: JobManag
   if (concurrency !== undefined) {
     checkNumber('concurrency', concurrency, 'a whole number from 1 up', (n) => n >= 1 && Number.isInteger(n));
   }
-  const { manager = clusterManager ?? new JobManager({ concurrency }) } = options;
+  // Nobody can reach a manager of our own to ask for its context, and tracking would slow all of BullMQ's promises.
+  const { manager = clusterManager ?? new JobManager({ concurrency, trackContext: false }) } = options;
   const { limit } = schedulerOf(manager).pool;
   return { manager, concurrency: concurrency ?? Math.min(limit, MOST_BY_DEFAULT) };
 }
@@ -38,6 +40,8 @@ export class Server implements Workplace {
   readonly #worker: Worker<StoredJob, PackedOutcome>;
   /** A job can be here twice, if a run that lost its lease has not stopped yet. */
   readonly #deliveries = new Set<Delivery>();
+  /** A cancel can overtake the delivery of its job. */
+  readonly #recentCancels = new Set<string>();
   readonly #stopObserving: () => void;
   #isClosing = false;
 
@@ -67,9 +71,15 @@ export class Server implements Workplace {
         backoffStrategy: (attempt, _type, _error, job) => delayAfterAttempt(job!.data as StoredJob, attempt),
       },
     });
-    this.#worker.on('completed', ({ id }) => this.store.settle(id!));
-    this.#worker.on('failed', (job) => job && this.store.settle(job.id!));
-    this.#worker.on('error', (error) => link.connections.areAllReady && link.report(error));
+    this.#worker.on('completed', ({ id, data }) =>
+      data.gates ? this.store.settle(id!) : this.store.announce(['changed', id!]),
+    );
+    this.#worker.on('failed', (job) => {
+      if (job === undefined) return;
+      this.store.settle(job.id!);
+      this.store.announce(['changed', job.id!]);
+    });
+    this.#worker.on('error', (error) => link.connections.explains(error) || link.report(error));
   }
 
   get isClosing(): boolean {
@@ -106,7 +116,7 @@ export class Server implements Workplace {
     const delivery = new Delivery(this, job, lock);
     this.#deliveries.add(delivery);
     try {
-      return await delivery.process();
+      return await delivery.process(this.#recentCancels.has(delivery.id));
     } finally {
       this.#deliveries.delete(delivery);
     }
@@ -122,6 +132,9 @@ export class Server implements Workplace {
     );
     subscriber.on('message', (_channel: string, id: string) => {
       for (const delivery of this.#deliveries) if (delivery.id === id) delivery.cancel();
+      this.#recentCancels.add(id);
+      if (this.#recentCancels.size > CANCELS_REMEMBERED)
+        this.#recentCancels.delete(this.#recentCancels.values().next().value!);
     });
   }
 }

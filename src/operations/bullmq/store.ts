@@ -1,10 +1,11 @@
 import { Job as BullJob, Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
+import { afterTurn } from '../../host/event-loop.js';
 import { fieldOf } from '../../progress/errors.js';
-import { keyPrefixOf, QUEUE_NAME } from './key-names.js';
+import { fromStoredId, keyPrefixOf, QUEUE_NAME } from './key-names.js';
 import type { Chore } from './script.js';
-import { loadScripts, type Scripts } from './scripts.js';
-import { bullOptionsFor, FORMAT, PARKING_MS, type StoredJob } from './stored-job.js';
+import { loadScripts, type Announcement, type Scripts } from './scripts.js';
+import { bullOptionsFor, isReadable, PARKING_MS, unknownFormat, type StoredJob } from './stored-job.js';
 
 /** We do not read BullMQ's event stream, and it would keep the values of jobs that are long gone. */
 const EVENTS_KEPT = 100;
@@ -19,6 +20,7 @@ export class Store {
   readonly queue: Queue<StoredJob>;
   /** Steps that nobody awaits. A sweep makes up for those that are lost. */
   readonly #followUps = new Set<Promise<void>>();
+  readonly #announcements: Announcement[] = [];
 
   constructor(
     readonly client: Redis,
@@ -46,14 +48,23 @@ export class Store {
     const { gates, priority } = job;
     const answer = await this.scripts.claim.run({ id, gates, priority, draft: JSON.stringify(job) });
     if (answer[0] === 'stored') return;
-    if (answer[0] === 'drafted') await this.#add(id, JSON.parse(answer[1]) as StoredJob, PARKING_MS);
-    else await this.#add(id, job, answer[0] === 'front' ? 0 : PARKING_MS);
-    this.settle(id);
+    if (answer[0] === 'drafted') return this.#addDraft(id, answer[1]);
+    const wasParked = answer[0] === 'blocked';
+    await this.#add(id, job, wasParked ? PARKING_MS : 0);
+    this.#followUp(this.scripts.confirm.run({ id, wasParked }));
   }
 
-  /** To be called after each step that BullMQ has taken with a job. */
+  /** To be called when a job has been put aside or has ended an attempt. A success with no rule can do without. */
   settle(id: string): void {
     this.#followUp(this.scripts.settle.run(id));
+  }
+
+  /** Tells those who watch a job. The announcements of one turn of the event loop go together. */
+  announce(announcement: Announcement): void {
+    if (this.#announcements.push(announcement) > 1) return;
+    const publish = (): Promise<unknown> =>
+      this.client.publish(this.channel, JSON.stringify(this.#announcements.splice(0)));
+    this.#followUp(new Promise<void>(afterTurn).then(publish));
   }
 
   async whenSettled(): Promise<void> {
@@ -71,7 +82,7 @@ export class Store {
 
   async #addDraft(id: string, draft: string): Promise<void> {
     const job = JSON.parse(draft) as StoredJob;
-    if (job.format !== FORMAT) return;
+    if (!isReadable(job)) throw unknownFormat(fromStoredId(id), job);
     await this.#add(id, job, PARKING_MS);
     this.settle(id);
   }

@@ -68,10 +68,12 @@ export function delayAfterAttempt({ retry }: StoredJob, attempt: number): number
   return retry ? Math.ceil(Math.min(new Retry(retry).delayAfter(attempt), LONGEST_DELAY)) : 0;
 }
 
-/** The error for data that this release cannot read, if it is such. */
-export function formatErrorOf(id: string, data: unknown): Error | undefined {
+export function isReadable(data: unknown): boolean {
+  return fieldOf(data, 'format') === FORMAT;
+}
+
+export function unknownFormat(id: string, data: unknown): Error {
   const format = fieldOf(data, 'format');
-  if (format === FORMAT) return undefined;
   const message = `Job ${quote(id)} is stored in format ${describe(format)}, and this release reads format ${FORMAT}. It is kept for a release that can.`;
   return codedError('ERR_UNKNOWN_FORMAT', message);
 }

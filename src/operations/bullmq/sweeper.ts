@@ -8,7 +8,7 @@ const CLEAN_BATCH = 1000;
 /** Now and then repairs what dead processes left half done, and removes the jobs whose retention has passed. */
 export class Sweeper {
   readonly #interval: number;
-  #cursors = { front: '0', running: '0' };
+  #cursor = '0';
   #alarm: Alarm | undefined;
   #stopped = false;
 
@@ -43,11 +43,11 @@ export class Sweeper {
   async #sweep(): Promise<boolean> {
     const { store } = this;
     const { retention } = this.settings;
-    const [front, running, hasMore, oldestEnd] = await store.scripts.sweep.run({
-      ...this.#cursors,
+    const [cursor, hasMore, oldestEnd] = await store.scripts.sweep.run({
+      cursor: this.#cursor,
       patience: this.#interval,
     });
-    this.#cursors = { front, running };
+    this.#cursor = cursor;
     let removed = 0;
     if (oldestEnd !== '' && Number(oldestEnd) < Date.now() - retention) {
       for (const state of ['completed', 'failed'] as const) {

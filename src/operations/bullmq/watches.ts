@@ -3,12 +3,12 @@ import { take } from '../../host/take.js';
 import type { Announcement, Inspection } from './scripts.js';
 import type { Store } from './store.js';
 
-/** How many watched jobs one sweep checks for having been removed. */
+/** How many watched jobs one sweep checks for an end that nobody announced. */
 const CHECK_BATCH = 2000;
 
 export interface JobWatcher {
   inspected(inspection: Inspection): void;
-  started(fencingToken: string): void;
+  started(run: number): void;
   progressed(progress: string): void;
   /** The cluster has been closed. */
   abandoned(): void;
@@ -51,15 +51,21 @@ export class Watches {
     await Promise.all([...this.#watchers.keys()].map((id) => this.#inspect(id)));
   }
 
-  /** Nobody announces a job that is deleted by hand. This takes one command, however many jobs it checks. */
-  async checkForRemovals(): Promise<void> {
+  /** Finds jobs that were deleted by hand, or whose worker died as they ended. It takes three commands for any number. */
+  async checkForSilentEnds(): Promise<void> {
     if (this.#isStale) return this.inspectAll();
     const unchecked = (this.#unchecked ??= this.#watchers.keys());
     const ids = [...take(unchecked, CHECK_BATCH)];
     if (ids.length < CHECK_BATCH) this.#unchecked = undefined;
     if (ids.length === 0) return;
-    const present = await this.store.client.exists(ids.map((id) => this.store.queue.toKey(id)));
-    if (present < ids.length || !this.#isSubscribed) await Promise.all(ids.map((id) => this.#inspect(id)));
+    const { client, queue } = this.store;
+    const [present, completed, failed] = await Promise.all([
+      client.exists(ids.map((id) => queue.toKey(id))),
+      client.zmscore(queue.toKey('completed'), ids),
+      client.zmscore(queue.toKey('failed'), ids),
+    ]);
+    const suspects = present < ids.length ? ids : ids.filter((_, index) => completed[index] ?? failed[index]);
+    await Promise.all(suspects.map((id) => this.#inspect(id)));
   }
 
   close(): void {

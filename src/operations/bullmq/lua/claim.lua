@@ -4,11 +4,13 @@
 return answerAll(function(request)
   local id = request.id
   if call('EXISTS', jobKey(id)) == 1 then return { 'stored' } end
-  local earlierDraft = call('HGET', draftsKey, id)
-  if earlierDraft then return { 'drafted', earlierDraft } end
+  if call('HEXISTS', claimsKey, id) == 1 then
+    local earlierDraft = call('HGET', draftsKey, id)
+    if earlierDraft then return { 'drafted', earlierDraft } end
+    -- A job that was removed has left its claim.
+    release(id)
+  end
 
-  -- A job that was removed may have left its claim.
-  release(id)
   local claim = newClaim(id, request.gates, request.priority)
   local isAtFront = line(id, claim)
   saveClaim(id, claim)

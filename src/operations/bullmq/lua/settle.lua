@@ -1,4 +1,4 @@
--- Follows each step in BullMQ: a job has been added, put aside, or has ended an attempt.
+-- Follows each step in BullMQ: a job has been put aside, or has ended an attempt.
 
 return answerAll(function(id)
   settle(id)

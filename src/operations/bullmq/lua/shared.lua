@@ -7,7 +7,6 @@ local base, channel, requests = KEYS[1], ARGV[1], cjson.decode(ARGV[2])
 local claimsKey = base .. 'claims'
 local draftsKey = base .. 'drafts'
 local frontKey = base .. 'front'
-local runningKey = base .. 'running'
 local unsettledKey = base .. 'unsettled'
 local delayedKey = base .. 'jobs:delayed'
 
@@ -31,6 +30,19 @@ end
 
 local function wholeNumber(n) return string.format('%.0f', n) end
 
+-- Gives growing numbers, one for each request at most. They are reserved in one command.
+local function counter(name, start)
+  local last
+  return function()
+    if not last then
+      last = call('INCRBY', base .. name, #requests) - #requests
+      if last == 0 and start then last = call('INCRBY', base .. name, wholeNumber(start())) - #requests end
+    end
+    last = last + 1
+    return last
+  end
+end
+
 local function announce(event) events[#events + 1] = event end
 
 -- Answers each request with `handle`.
@@ -43,6 +55,7 @@ end
 
 -- Claims. A lower score is further ahead: holders, then by priority, then by arrival.
 
+local nextArrival = counter('arrivals')
 local HELD = '0'
 local ARRIVALS_PER_PRIORITY = 2 ^ 46
 
@@ -58,8 +71,8 @@ local function standAtGates(id, claim)
 end
 
 local function newClaim(id, gates, priority)
-  local score = priority * ARRIVALS_PER_PRIORITY + call('INCR', base .. 'arrivals')
-  local claim = { stands = gates.stands, opposes = gates.opposes, score = wholeNumber(score) }
+  local score = priority * ARRIVALS_PER_PRIORITY + nextArrival()
+  local claim = { stands = gates.stands, opposes = gates.opposes, score = wholeNumber(score), isAtFront = false }
   standAtGates(id, claim)
   return claim
 end
@@ -76,15 +89,12 @@ end
 
 -- Files a claim behind a rival, or at the front. Returns true for the front. The caller saves the claim.
 local function line(id, claim)
-  if claim.behind then call('ZREM', waitersKey(claim.behind), id) end
+  local wasAtFront = claim.isAtFront
   claim.behind = lastRivalAhead(claim)
-  if not claim.behind then
-    call('SADD', frontKey, id)
-    return true
-  end
-  call('ZADD', waitersKey(claim.behind), claim.score, id)
-  call('SREM', frontKey, id)
-  return false
+  claim.isAtFront = not claim.behind
+  if claim.behind then call('ZADD', waitersKey(claim.behind), claim.score, id) end
+  if claim.isAtFront ~= wasAtFront then call(claim.isAtFront and 'SADD' or 'SREM', frontKey, id) end
+  return claim.isAtFront
 end
 
 -- Notes that BullMQ may be a step behind for this job, so that a sweep takes that step if the caller dies.
@@ -99,10 +109,11 @@ local function release(id)
   local claim = readClaim(id)
   if not claim then return end
   call('HDEL', claimsKey, id)
-  call('SREM', frontKey, id)
-  if claim.behind then call('ZREM', waitersKey(claim.behind), id) end
+  if claim.behind then call('ZREM', waitersKey(claim.behind), id) else call('SREM', frontKey, id) end
   for _, gate in ipairs(claim.stands) do call('ZREM', gateKey(gate), id) end
-  for _, waiterId in ipairs(call('ZRANGE', waitersKey(id), 0, -1)) do
+  local waiters = call('ZRANGE', waitersKey(id), 0, -1)
+  if #waiters > 0 then call('DEL', waitersKey(id)) end
+  for _, waiterId in ipairs(waiters) do
     local waiter = readClaim(waiterId)
     if line(waiterId, waiter) then wake(waiterId) end
     saveClaim(waiterId, waiter)
@@ -113,7 +124,6 @@ end
 
 local function endAsCanceled(id)
   call('HSET', jobKey(id), 'umbraCancel', 'done')
-  call('SREM', runningKey, id)
   release(id)
   announce({ 'changed', id })
 end
@@ -130,7 +140,6 @@ local function settle(id)
   call('HDEL', draftsKey, id)
 
   if hasFinished or not exists then
-    call('SREM', runningKey, id)
     call('ZREM', unsettledKey, id)
     release(id)
     return announce({ 'changed', id })
@@ -138,13 +147,13 @@ local function settle(id)
   -- A worker has it, and has the next word.
   if call('EXISTS', lockKey(id)) == 1 then return end
 
-  if call('SREM', runningKey, id) == 1 then announce({ 'changed', id }) end
   if cancel == 'asked' then
     endAsCanceled(id)
     unsettle(id)
   end
   if not call('ZSCORE', unsettledKey, id) then return end
   -- A cancelled job is delivered too, so that BullMQ finishes it.
-  local isDue = cancel or call('SISMEMBER', frontKey, id) == 1
+  local claim = readClaim(id)
+  local isDue = cancel or (claim and claim.isAtFront and claim.score ~= HELD)
   if isDue and call('ZSCORE', delayedKey, id) then wake(id) else call('ZREM', unsettledKey, id) end
 end

@@ -1,13 +1,7 @@
 -- Takes the steps that a dead process left undone. Its work is bounded, and it never looks at a blocked job.
--- Answers { next cursor for front, next cursor for running, whether more is overdue, oldest end of a kept job }.
+-- Answers { next cursor in the front, whether more is overdue, oldest end of a kept job }.
 
 local BATCH = 200
-
-local function settleSome(key, cursor)
-  local page = call('SSCAN', key, cursor, 'COUNT', BATCH)
-  for _, id in ipairs(page[2]) do settle(id) end
-  return page[1]
-end
 
 local function oldestEnd()
   local oldest = math.huge
@@ -25,6 +19,8 @@ return answerAll(function(request)
     unsettle(id)
     settle(id)
   end
-  local front, running = settleSome(frontKey, request.front), settleSome(runningKey, request.running)
-  return { front, running, #overdue == BATCH and 1 or 0, oldestEnd() }
+  -- For jobs that were removed by hand.
+  local page = call('SSCAN', frontKey, request.cursor, 'COUNT', BATCH)
+  for _, id in ipairs(page[2]) do settle(id) end
+  return { page[1], #overdue == BATCH and 1 or 0, oldestEnd() }
 end)
