@@ -19,12 +19,15 @@ const connection = (): { host: string; port: number } => ({
 });
 
 export async function setUp(): Promise<() => Promise<void>> {
-  const redis = await LocalRedis.start();
+  const redis = await LocalRedis.start('--appendonly', 'yes');
   process.env.BENCH_REDIS_PORT = `${redis.port}`;
   const interrupt = (): never => process.exit(130);
   process.on('SIGINT', interrupt);
   return () => (process.off('SIGINT', interrupt), redis.remove());
 }
+
+/** With `always` no acknowledged job is lost. With `everysec` a power cut can lose a second's worth. */
+type Fsync = 'always' | 'everysec';
 
 interface Engine {
   enqueue(key: string | undefined): Promise<unknown>;
@@ -70,12 +73,14 @@ async function produce(engine: Engine, size: number, keyOf: (index: number) => s
 /** Gives the figure of `use`, with `blocked` jobs waiting behind one that never ends. */
 async function withEngine(
   start: Start,
+  fsync: Fsync,
   blocked: number,
   onRun: () => void,
   use: (engine: Engine, redis: Redis) => Promise<number>,
 ): Promise<number> {
   const redis = new Redis(connection());
   await redis.flushall();
+  await redis.config('SET', 'appendfsync', fsync);
   const engine = await start((key) => (key === 'held' ? new Promise(() => {}) : onRun()));
   await produce(engine, blocked, () => 'held');
   const figure = await use(engine, redis);
@@ -83,14 +88,14 @@ async function withEngine(
   return figure;
 }
 
-function throughput(start: Start, keyCount: number, blocked = 0): Measure {
+function throughput(start: Start, fsync: Fsync, keyCount: number, blocked = 0): Measure {
   return (size) => {
     let runs = 0;
     let finish = (): void => {};
     const allRan = new Promise<void>((resolve) => (finish = resolve));
     const keyOf = (index: number): string | undefined => (keyCount ? `key-${(index * 7919) % keyCount}` : undefined);
     const onRun = (): void => void (++runs === size && finish());
-    return withEngine(start, blocked, onRun, (engine) =>
+    return withEngine(start, fsync, blocked, onRun, (engine) =>
       millisecondsOf(() => Promise.all([produce(engine, size, keyOf), allRan])),
     );
   };
@@ -104,6 +109,7 @@ function idleTraffic(blockedOf: (size: number) => number): Measure {
     if (size < BLOCKED) return 0;
     return withEngine(
       umbra,
+      'always',
       blockedOf(size),
       () => {},
       async (_engine, redis) => {
@@ -116,26 +122,33 @@ function idleTraffic(blockedOf: (size: number) => number): Measure {
   };
 }
 
-export const comparisons: Comparison[] = [
-  {
-    title: 'Through Redis, with no rule',
-    size: SIZE,
-    contenders: { 'umbra-jobs': throughput(umbra, 0), BullMQ: throughput(bareBullMQ, 0) },
-    targets: [{ of: 'BullMQ', over: 'umbra-jobs', atLeast: 0.8 }],
-  },
-  {
-    title: 'Through Redis, with 1,000 keys',
-    size: SIZE,
-    contenders: {
-      'umbra-jobs': throughput(umbra, 1000),
-      'umbra-jobs, 10,000 more blocked': throughput(umbra, 1000, BLOCKED + 1),
-      BullMQ: throughput(bareBullMQ, 1000),
+function throughputs(fsync: Fsync): Comparison[] {
+  return [
+    {
+      title: `Through Redis with no rule, appendfsync ${fsync}`,
+      size: SIZE,
+      contenders: { 'umbra-jobs': throughput(umbra, fsync, 0), BullMQ: throughput(bareBullMQ, fsync, 0) },
+      targets: [{ of: 'BullMQ', over: 'umbra-jobs', atLeast: 0.8 }],
     },
-    targets: [
-      { of: 'BullMQ', over: 'umbra-jobs', atLeast: 0.5 },
-      { of: 'umbra-jobs, 10,000 more blocked', over: 'umbra-jobs', atMost: 1.15 },
-    ],
-  },
+    {
+      title: `Through Redis with 1,000 keys, appendfsync ${fsync}`,
+      size: SIZE,
+      contenders: {
+        'umbra-jobs': throughput(umbra, fsync, 1000),
+        'umbra-jobs, 10,000 more blocked': throughput(umbra, fsync, 1000, BLOCKED + 1),
+        BullMQ: throughput(bareBullMQ, fsync, 1000),
+      },
+      targets: [
+        { of: 'BullMQ', over: 'umbra-jobs', atLeast: 0.5 },
+        { of: 'umbra-jobs, 10,000 more blocked', over: 'umbra-jobs', atMost: 1.15 },
+      ],
+    },
+  ];
+}
+
+export const comparisons: Comparison[] = [
+  ...throughputs('always'),
+  ...throughputs('everysec'),
   {
     title: 'Redis traffic while one job holds a key',
     size: BLOCKED,
