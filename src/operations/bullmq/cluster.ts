@@ -40,14 +40,20 @@ export class Cluster {
     const job = toStoredJob(coreOf('operation', operation), input, options);
     const id = options.id === undefined ? randomUUID() : checkName('id', options.id);
     const { delay = 0 } = options;
-    await this.#link.call(`Enqueuing job ${quote(id)}`, (store) => store.enqueue(toStoredId(id), job, delay));
+    await this.#link.call(
+      () => `Enqueuing job ${quote(id)}`,
+      (store) => store.enqueue(toStoredId(id), job, delay),
+    );
     return new JobHandle(id, job.name, this.#link);
   }
 
   /** The job with this id, unless there is none or its retention has passed. */
   async get<Value = unknown>(id: string): Promise<ClusterJob<Value> | undefined> {
     const storedId = toStoredId(checkName('id', id));
-    const job = await this.#link.call(`Reading job ${quote(id)}`, ({ queue }) => queue.getJob(storedId));
+    const job = await this.#link.call(
+      () => `Reading job ${quote(id)}`,
+      ({ queue }) => queue.getJob(storedId),
+    );
     if (job === undefined) return undefined;
     if (!isReadable(job.data)) throw unknownFormat(id, job.data);
     return new JobHandle(id, job.data.name, this.#link);
@@ -61,7 +67,10 @@ export class Cluster {
     if (this.#isServing) throw invalidState('Expected serve to be called once for each cluster');
     this.#isServing = true;
     try {
-      await this.#link.call('Starting to serve', ({ queue }) => queue.waitUntilReady());
+      await this.#link.call(
+        () => 'Starting to serve',
+        ({ queue }) => queue.waitUntilReady(),
+      );
       if (this.#closed) throw closedError();
       this.#server = new Server(this.#link, settings);
     } catch (error) {

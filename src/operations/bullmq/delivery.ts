@@ -1,6 +1,7 @@
 import { DelayedError, UnrecoverableError, WaitingError, type Job as BullJob } from 'bullmq';
 import { quote } from '../../host/arguments.js';
 import { now } from '../../host/clock.js';
+import type { Linked } from '../../host/linked-list.js';
 import type { JobManager } from '../../jobs/job-manager.js';
 import { schedulerOf } from '../../jobs/managers.js';
 import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/outcome.js';
@@ -29,8 +30,10 @@ export interface Workplace {
 }
 
 /** A job that BullMQ has handed to this process, from then until it is handed back or has an outcome. */
-export class Delivery implements Leaseholder {
+export class Delivery implements Leaseholder, Linked<Delivery> {
   readonly id: string;
+  previous: Delivery | undefined;
+  next: Delivery | undefined;
   #run: LocalRun | undefined;
   #lease: Lease | undefined;
   #cancelAsked = false;

@@ -45,7 +45,12 @@ export class JobHandle<Value> implements ClusterJob<Value> {
   async cancel(): Promise<boolean> {
     const { link, storedId, outcome } = this.#tracker;
     if (outcome) return true;
-    return (await link.call(`Cancelling job ${quote(this.id)}`, ({ scripts }) => scripts.cancel.run(storedId))) === 1;
+    return (
+      (await link.call(
+        () => `Cancelling job ${quote(this.id)}`,
+        ({ scripts }) => scripts.cancel.run(storedId),
+      )) === 1
+    );
   }
 
   join(options: WaitOptions = {}): Promise<Status> {
@@ -128,6 +133,9 @@ export class JobHandle<Value> implements ClusterJob<Value> {
 
   #inspect(): Promise<Inspection> {
     const { link, storedId } = this.#tracker;
-    return link.call(`Reading job ${quote(this.id)}`, ({ scripts }) => scripts.inspect.run(storedId));
+    return link.call(
+      () => `Reading job ${quote(this.id)}`,
+      ({ scripts }) => scripts.inspect.run(storedId),
+    );
   }
 }

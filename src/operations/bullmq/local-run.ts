@@ -71,7 +71,7 @@ export class LocalRun extends Job {
 
   protected async run(monitor: IProgressMonitor): Promise<unknown> {
     const value = await this.#core.run(this.#input, monitor, contextWith(this.#fencingToken));
-    if (value instanceof Status) return value;
+    if (value === undefined || value instanceof Status) return value;
     try {
       checkStorable(`The value of operation ${quote(this.#core.id)}`, value);
     } catch (error) {

@@ -1,3 +1,4 @@
+import { LinkedList, type Linked } from '../../host/linked-list.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { ShutdownError } from '../../jobs/errors.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
@@ -12,14 +13,19 @@ interface OpenParts {
   readonly sweeper: Sweeper;
 }
 
+interface Call extends Linked<Call> {
+  stage: 'held' | 'sent' | 'ended';
+  readonly start: () => void;
+  readonly fail: (error: unknown) => void;
+}
+
 /** A process's way to its cluster. It connects at first use, and puts a deadline on the application's calls. */
 export class RedisLink {
   readonly timers = new TimerHeap();
   readonly connections: Connections;
   #parts: OpenParts | undefined;
-  /** Each fails a call that is under way. */
-  readonly #calls = new Set<(error: Error) => void>();
-  readonly #waitingForConnection = new Set<() => void>();
+  // A `Set` with this much coming and going keeps its old entries alive, which triples the time spent collecting.
+  readonly #calls = new LinkedList<Call>();
   #onNoCalls: (() => void) | undefined;
   #isClosed = false;
 
@@ -39,29 +45,30 @@ export class RedisLink {
   };
 
   /** Nothing is sent while Redis is known to be out of reach, so a call that fails then does not take effect later. */
-  call<Result>(what: string, send: (store: Store) => Promise<Result>): Promise<Result> {
+  call<Result>(describe: () => string, send: (store: Store) => Promise<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
       if (this.#isClosed) throw closedError();
       const { store } = this.#open();
       const { requestTimeout } = this.settings;
-      const end =
-        <Value>(settle: (value: Value) => void) =>
-        (value: Value): void => {
-          this.timers.clear(alarm);
-          this.#waitingForConnection.delete(start);
-          this.#calls.delete(fail);
-          settle(value);
-          if (this.#calls.size === 0) this.#onNoCalls?.();
-        };
-      const fail = end<unknown>(reject);
-      const start = (): void => void send(store).then(end(resolve), fail);
+      const end = (): void => {
+        if (call.stage === 'ended') return;
+        call.stage = 'ended';
+        this.timers.clear(alarm);
+        this.#calls.remove(call);
+        if (this.#calls.size === 0) this.#onNoCalls?.();
+      };
+      const fail = (error: unknown): void => (end(), reject(error));
+      const start = (): void => {
+        call.stage = 'sent';
+        send(store).then((result) => (end(), resolve(result)), fail);
+      };
       const alarm = this.timers.set(requestTimeout, () => {
-        const effect = this.#waitingForConnection.has(start) ? 'Nothing was sent' : 'It may yet take effect';
-        fail(this.connections.unreachable(`${what} got no answer from Redis in ${requestTimeout} ms. ${effect}`));
+        const effect = call.stage === 'held' ? 'Nothing was sent' : 'It may yet take effect';
+        fail(this.connections.unreachable(`${describe()} got no answer from Redis in ${requestTimeout} ms. ${effect}`));
       });
-      this.#calls.add(fail);
+      const call: Call = { stage: 'held', start, fail, previous: undefined, next: undefined };
+      this.#calls.add(call);
       if (store.client.status === 'ready') start();
-      else this.#waitingForConnection.add(start);
     });
   }
 
@@ -80,7 +87,7 @@ export class RedisLink {
     this.#isClosed = true;
     this.#parts?.sweeper.stop();
     this.#parts?.watches.close();
-    for (const fail of this.#calls) fail(closedError());
+    for (const { fail } of [...this.#calls]) fail(closedError());
     this.connections.endAll();
   }
 
@@ -93,9 +100,7 @@ export class RedisLink {
       failed: this.report,
     });
     store.client.on('ready', () => {
-      const starts = [...this.#waitingForConnection];
-      this.#waitingForConnection.clear();
-      for (const start of starts) start();
+      for (const { stage, start } of [...this.#calls]) if (stage === 'held') start();
     });
     return (this.#parts = { store, watches, sweeper });
   }

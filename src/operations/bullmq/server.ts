@@ -1,5 +1,6 @@
 import { Worker, type Job as BullJob } from 'bullmq';
 import { checkNumber, checkObject } from '../../host/arguments.js';
+import { LinkedList } from '../../host/linked-list.js';
 import { JobManager } from '../../jobs/job-manager.js';
 import { schedulerOf } from '../../jobs/managers.js';
 import type { PackedOutcome } from '../packed-outcome.js';
@@ -39,7 +40,7 @@ export class Server implements Workplace {
   readonly store: Store;
   readonly #worker: Worker<StoredJob, PackedOutcome>;
   /** A job can be here twice, if a run that lost its lease has not stopped yet. */
-  readonly #deliveries = new Set<Delivery>();
+  readonly #deliveries = new LinkedList<Delivery>();
   /** A cancel can overtake the delivery of its job. */
   readonly #recentCancels = new Set<string>();
   readonly #stopObserving: () => void;
@@ -101,7 +102,7 @@ export class Server implements Workplace {
   abandonRuns(): void {
     this.#stopTaking();
     this.#stopObserving();
-    for (const delivery of this.#deliveries) delivery.abandon();
+    for (const delivery of [...this.#deliveries]) delivery.abandon();
     this.#worker.close(true).catch(this.link.report);
   }
 
@@ -118,7 +119,7 @@ export class Server implements Workplace {
     try {
       return await delivery.process(this.#recentCancels.has(delivery.id));
     } finally {
-      this.#deliveries.delete(delivery);
+      this.#deliveries.remove(delivery);
     }
   }
 
@@ -131,7 +132,7 @@ export class Server implements Workplace {
       () => void subscriber.subscribe(`${this.store.channel}:cancel`).then(catchUp).catch(link.report),
     );
     subscriber.on('message', (_channel: string, id: string) => {
-      for (const delivery of this.#deliveries) if (delivery.id === id) delivery.cancel();
+      for (const delivery of [...this.#deliveries]) if (delivery.id === id) delivery.cancel();
       this.#recentCancels.add(id);
       if (this.#recentCancels.size > CANCELS_REMEMBERED)
         this.#recentCancels.delete(this.#recentCancels.values().next().value!);

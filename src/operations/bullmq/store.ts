@@ -1,4 +1,4 @@
-import { Job as BullJob, Queue } from 'bullmq';
+import { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { afterTurn } from '../../host/event-loop.js';
 import { fieldOf } from '../../progress/errors.js';
@@ -18,8 +18,9 @@ export class Store {
   readonly channel: string;
   readonly scripts: Scripts;
   readonly queue: Queue<StoredJob>;
-  /** Steps that nobody awaits. A sweep makes up for those that are lost. */
-  readonly #followUps = new Set<Promise<void>>();
+  /** Counts the steps that nobody awaits. A sweep makes up for those that are lost. */
+  #followUps = 0;
+  #onSettled: (() => void) | undefined;
   readonly #announcements: Announcement[] = [];
 
   constructor(
@@ -68,7 +69,7 @@ export class Store {
   }
 
   async whenSettled(): Promise<void> {
-    while (this.#followUps.size > 0) await Promise.all(this.#followUps);
+    if (this.#followUps > 0) await new Promise<void>((resolve) => (this.#onSettled = resolve));
   }
 
   async #add(id: string, job: StoredJob, delay: number): Promise<void> {
@@ -89,7 +90,7 @@ export class Store {
 
   async #promote(id: string): Promise<void> {
     try {
-      await new BullJob(this.queue, '', undefined, undefined, id).promote();
+      await this.queue.getBackend().promote(id);
     } catch (error) {
       // Whoever is still adding the job or putting it aside will settle it afterwards.
       if (!NOTHING_TO_PROMOTE.includes(fieldOf(error, 'code'))) throw error;
@@ -97,11 +98,14 @@ export class Store {
   }
 
   #followUp(step: Promise<unknown>): void {
-    const forget = (): void => void this.#followUps.delete(watched);
-    const watched: Promise<void> = step.then(forget, (error) => {
-      forget();
+    this.#followUps++;
+    step.then(this.#endFollowUp, (error) => {
       this.report(error);
+      this.#endFollowUp();
     });
-    this.#followUps.add(watched);
   }
+
+  readonly #endFollowUp = (): void => {
+    if (--this.#followUps === 0) this.#onSettled?.();
+  };
 }

@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
-import { Job as BullJob, Queue, Worker } from 'bullmq';
+import { Job as BullJob, Queue, RedisQueueBackend, Worker } from 'bullmq';
 import { Job, KeyRule, Status } from 'umbra-jobs';
 import { runInChild } from '../../support/child.js';
 import { gate, watch } from '../../support/jobs.js';
@@ -166,7 +166,7 @@ describeWithRedis('a cluster in trouble', () => {
     });
 
     test.each([
-      ['between freeing a rule and promoting the next job', () => dieAt(BullJob.prototype, 'promote')],
+      ['between freeing a rule and promoting the next job', () => dieAt(RedisQueueBackend.prototype, 'promote')],
       [
         'between finishing a job and freeing its rule',
         () => {
