@@ -8,8 +8,6 @@ import { LocalRedis } from '../../examples/cluster/local-redis.js';
 import { millisecondsOf, type Comparison, type Measure } from '../harness/comparison.js';
 
 const SIZE = 10_000;
-const CONCURRENCY = 32;
-const PRODUCERS = 100;
 const BLOCKED = 10_000;
 const IDLE_MS = 6000;
 
@@ -19,31 +17,39 @@ const connection = (): { host: string; port: number } => ({
 });
 
 export async function setUp(): Promise<() => Promise<void>> {
-  const redis = await LocalRedis.start('--appendonly', 'yes');
+  const redis = await LocalRedis.start('--appendonly', 'yes', '--appendfsync', 'always');
   process.env.BENCH_REDIS_PORT = `${redis.port}`;
   const interrupt = (): never => process.exit(130);
   process.on('SIGINT', interrupt);
   return () => (process.off('SIGINT', interrupt), redis.remove());
 }
 
-/** With `always` no acknowledged job is lost. With `everysec` a power cut can lose a second's worth. */
-type Fsync = 'always' | 'everysec';
+interface Load {
+  readonly name: string;
+  /** Each caller awaits one enqueue before its next. */
+  readonly callers: number;
+  readonly concurrency: number;
+}
+
+/** As in the other suites. */
+const BURST: Load = { name: 'one burst at concurrency 8', callers: SIZE, concurrency: 8 };
+const STREAM: Load = { name: '100 callers at concurrency 32', callers: 100, concurrency: 32 };
 
 interface Engine {
   enqueue(key: string | undefined): Promise<unknown>;
   close(): Promise<unknown>;
 }
 
-type Start = (run: (key: string | undefined) => unknown) => Promise<Engine>;
+type Start = (concurrency: number, run: (key: string | undefined) => unknown) => Promise<Engine>;
 
-const umbra: Start = async (run) => {
+const umbra: Start = async (concurrency, run) => {
   const operation = defineOperation({
     id: 'task',
     rule: ({ key }: { key?: string }) => (key === undefined ? undefined : new KeyRule(key)),
     run: ({ key }) => run(key),
   });
   const cluster = new Cluster({ name: 'bench', connection: connection(), operations: [operation] });
-  await cluster.serve({ concurrency: CONCURRENCY });
+  await cluster.serve({ concurrency });
   return {
     enqueue: (key) => cluster.enqueue(operation, key ? { key } : {}),
     close: () => cluster.close({ timeout: 100 }),
@@ -51,52 +57,55 @@ const umbra: Start = async (run) => {
 };
 
 /** It keeps no keys apart, and runs with its default options. */
-const bareBullMQ: Start = async (run) => {
+const bareBullMQ: Start = async (concurrency, run) => {
   const queue = new Queue('bench', { connection: connection() });
   const worker = new Worker<{ key?: string }>('bench', async ({ data }) => void run(data.key), {
     connection: connection(),
-    concurrency: CONCURRENCY,
+    concurrency,
   });
   await Promise.all([queue.waitUntilReady(), worker.waitUntilReady()]);
   return { enqueue: (key) => queue.add('task', { key }), close: () => Promise.all([queue.close(), worker.close()]) };
 };
 
-/** As a busy server does: many callers, each of whom awaits one enqueue before the next. */
-async function produce(engine: Engine, size: number, keyOf: (index: number) => string | undefined): Promise<void> {
+async function produce(
+  engine: Engine,
+  { callers }: Load,
+  size: number,
+  keyOf: (index: number) => string | undefined,
+): Promise<void> {
   let next = 0;
   const producer = async (): Promise<void> => {
     while (next < size) await engine.enqueue(keyOf(next++));
   };
-  await Promise.all(Array.from({ length: PRODUCERS }, producer));
+  await Promise.all(Array.from({ length: callers }, producer));
 }
 
 /** Gives the figure of `use`, with `blocked` jobs waiting behind one that never ends. */
 async function withEngine(
   start: Start,
-  fsync: Fsync,
+  load: Load,
   blocked: number,
   onRun: () => void,
   use: (engine: Engine, redis: Redis) => Promise<number>,
 ): Promise<number> {
   const redis = new Redis(connection());
   await redis.flushall();
-  await redis.config('SET', 'appendfsync', fsync);
-  const engine = await start((key) => (key === 'held' ? new Promise(() => {}) : onRun()));
-  await produce(engine, blocked, () => 'held');
+  const engine = await start(load.concurrency, (key) => (key === 'held' ? new Promise(() => {}) : onRun()));
+  await produce(engine, STREAM, blocked, () => 'held');
   const figure = await use(engine, redis);
   await Promise.all([engine.close(), redis.quit()]);
   return figure;
 }
 
-function throughput(start: Start, fsync: Fsync, keyCount: number, blocked = 0): Measure {
+function throughput(start: Start, load: Load, keyCount: number, blocked = 0): Measure {
   return (size) => {
     let runs = 0;
     let finish = (): void => {};
     const allRan = new Promise<void>((resolve) => (finish = resolve));
     const keyOf = (index: number): string | undefined => (keyCount ? `key-${(index * 7919) % keyCount}` : undefined);
     const onRun = (): void => void (++runs === size && finish());
-    return withEngine(start, fsync, blocked, onRun, (engine) =>
-      millisecondsOf(() => Promise.all([produce(engine, size, keyOf), allRan])),
+    return withEngine(start, load, blocked, onRun, (engine) =>
+      millisecondsOf(() => Promise.all([produce(engine, load, size, keyOf), allRan])),
     );
   };
 }
@@ -109,7 +118,7 @@ function idleTraffic(blockedOf: (size: number) => number): Measure {
     if (size < BLOCKED) return 0;
     return withEngine(
       umbra,
-      'always',
+      STREAM,
       blockedOf(size),
       () => {},
       async (_engine, redis) => {
@@ -122,21 +131,21 @@ function idleTraffic(blockedOf: (size: number) => number): Measure {
   };
 }
 
-function throughputs(fsync: Fsync): Comparison[] {
+function throughputs(load: Load): Comparison[] {
   return [
     {
-      title: `Through Redis with no rule, appendfsync ${fsync}`,
+      title: `Through Redis with no rule, ${load.name}`,
       size: SIZE,
-      contenders: { 'umbra-jobs': throughput(umbra, fsync, 0), BullMQ: throughput(bareBullMQ, fsync, 0) },
+      contenders: { 'umbra-jobs': throughput(umbra, load, 0), BullMQ: throughput(bareBullMQ, load, 0) },
       targets: [{ of: 'BullMQ', over: 'umbra-jobs', atLeast: 0.8 }],
     },
     {
-      title: `Through Redis with 1,000 keys, appendfsync ${fsync}`,
+      title: `Through Redis with 1,000 keys, ${load.name}`,
       size: SIZE,
       contenders: {
-        'umbra-jobs': throughput(umbra, fsync, 1000),
-        'umbra-jobs, 10,000 more blocked': throughput(umbra, fsync, 1000, BLOCKED + 1),
-        BullMQ: throughput(bareBullMQ, fsync, 1000),
+        'umbra-jobs': throughput(umbra, load, 1000),
+        'umbra-jobs, 10,000 more blocked': throughput(umbra, load, 1000, BLOCKED + 1),
+        BullMQ: throughput(bareBullMQ, load, 1000),
       },
       targets: [
         { of: 'BullMQ', over: 'umbra-jobs', atLeast: 0.5 },
@@ -147,8 +156,8 @@ function throughputs(fsync: Fsync): Comparison[] {
 }
 
 export const comparisons: Comparison[] = [
-  ...throughputs('always'),
-  ...throughputs('everysec'),
+  ...throughputs(BURST),
+  ...throughputs(STREAM),
   {
     title: 'Redis traffic while one job holds a key',
     size: BLOCKED,

@@ -6,7 +6,7 @@ import type { ISchedulingRule } from '../rules/scheduling-rule.js';
 
 /** What a run can use of the place where it runs. */
 export interface OperationContext {
-  /** In a cluster: a number that is higher for each later run, for a store that must refuse a stale writer. */
+  /** In a cluster: higher for each later run of this job or of one that conflicts, so that a store can refuse a stale writer. */
   readonly fencingToken: number | undefined;
   /** On a thread: moves these buffers of the value back instead of copying them. Elsewhere it does nothing. */
   transfer(...buffers: ArrayBufferLike[]): void;

@@ -1,4 +1,5 @@
 import { defineOperation, enabledOperations, Status, type Job } from 'umbra-jobs';
+import { Cluster, type ClusterJob } from 'umbra-jobs/bullmq';
 import { ThreadPool } from 'umbra-jobs/threads';
 
 declare const pool: ThreadPool;
@@ -31,3 +32,12 @@ pool.createJob(resize, { file: 'a.png' });
 pool.createJob(resize);
 // @ts-expect-error One of them needs a width.
 enabledOperations([resize, label], { file: 'a.png' });
+
+declare const cluster: Cluster;
+export const elsewhere: Promise<ClusterJob<number>> = cluster.enqueue(resize, image);
+export const noInputElsewhere: Promise<ClusterJob<boolean>> = cluster.enqueue(ping);
+export const made = new Cluster({ name: 'a', connection: { port: 1 }, operations: [resize, label, ping] });
+// @ts-expect-error The value is a number.
+export const wrongElsewhere: Promise<ClusterJob<string>> = cluster.enqueue(resize, image);
+// @ts-expect-error The width is missing.
+void cluster.enqueue(resize, { file: 'a.png' });

@@ -19,7 +19,7 @@ export interface ClusterOptions {
   readonly leaseTime?: number | undefined;
   /** How long a finished job is kept. Default: a day. */
   readonly retention?: number | undefined;
-  /** How long a call waits for Redis before it fails. Default: 5000. */
+  /** How long a call waits while Redis answers nothing, before it fails. Default: 5000. */
   readonly requestTimeout?: number | undefined;
   /** Its UI executor runs the handles' listeners, and its `onError` hears of faults. Default: `Job.getJobManager()`. */
   readonly manager?: JobManager | undefined;

@@ -32,9 +32,16 @@ export class Cluster {
   }
 
   /** Stores a job, and resolves once Redis has it. */
-  async enqueue<Input, Value>(
+  enqueue<Input, Value>(
     operation: Operation<Input, Value>,
     input: NoInfer<Input>,
+    options?: EnqueueOptions,
+  ): Promise<ClusterJob<Value>>;
+  /** Stores a job for an operation with no input. */
+  enqueue<Value>(operation: Operation<void, Value>): Promise<ClusterJob<Value>>;
+  async enqueue<Value>(
+    operation: Operation<never, Value>,
+    input?: unknown,
     options: EnqueueOptions = {},
   ): Promise<ClusterJob<Value>> {
     const job = toStoredJob(coreOf('operation', operation), input, options);

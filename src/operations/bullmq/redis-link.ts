@@ -1,3 +1,5 @@
+import { now } from '../../host/clock.js';
+import { afterTurn } from '../../host/event-loop.js';
 import { LinkedList, type Linked } from '../../host/linked-list.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { ShutdownError } from '../../jobs/errors.js';
@@ -27,6 +29,7 @@ export class RedisLink {
   // A `Set` with this much coming and going keeps its old entries alive, which triples the time spent collecting.
   readonly #calls = new LinkedList<Call>();
   #onNoCalls: (() => void) | undefined;
+  #lastAnswerAt = -Infinity;
   #isClosed = false;
 
   constructor(
@@ -60,12 +63,23 @@ export class RedisLink {
       const fail = (error: unknown): void => (end(), reject(error));
       const start = (): void => {
         call.stage = 'sent';
-        send(store).then((result) => (end(), resolve(result)), fail);
+        send(store).then((result) => {
+          this.#lastAnswerAt = now();
+          end();
+          resolve(result);
+        }, fail);
       };
-      const alarm = this.timers.set(requestTimeout, () => {
+      // It counts from the last answer to any call, so that a long burst does not time out while Redis works it off.
+      const checkPatience = (): void => {
+        if (call.stage === 'ended') return;
+        const left = this.#lastAnswerAt + requestTimeout - now();
+        if (left > 0) return void (alarm = this.timers.set(left, onAlarm));
         const effect = call.stage === 'held' ? 'Nothing was sent' : 'It may yet take effect';
         fail(this.connections.unreachable(`${describe()} got no answer from Redis in ${requestTimeout} ms. ${effect}`));
-      });
+      };
+      // If this process was the slow one, an answer is waiting to be read.
+      const onAlarm = (): void => afterTurn(checkPatience);
+      let alarm = this.timers.set(requestTimeout, onAlarm);
       const call: Call = { stage: 'held', start, fail, previous: undefined, next: undefined };
       this.#calls.add(call);
       if (store.client.status === 'ready') start();

@@ -1,6 +1,7 @@
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { Job as BullJob, Queue, RedisQueueBackend, Worker } from 'bullmq';
 import { Job, KeyRule, Status } from 'umbra-jobs';
+import { advance } from '../../jobs/time/fake-clock.js';
 import { runInChild } from '../../support/child.js';
 import { gate, watch } from '../../support/jobs.js';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
@@ -96,6 +97,32 @@ describeWithRedis('a cluster in trouble', () => {
       ),
     );
     expect([await cluster.get('a'), causes().length]).toEqual([undefined, 1]);
+  });
+
+  test('a call does not time out while Redis is answering earlier ones', async () => {
+    const { operation } = gated();
+    const { cluster } = redis.open({ requestTimeout: 1000 });
+    await eventually(() =>
+      cluster.get('a').then(
+        () => true,
+        () => false,
+      ),
+    );
+    const answers = [gate(), gate()];
+    const add = jest.spyOn(Queue.prototype, 'add');
+    for (const { promise } of answers) add.mockImplementationOnce(() => promise);
+    jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] });
+    try {
+      const calls = answers.map(() => watch(cluster.enqueue(operation, { name: 'a' })));
+      for (const { open } of answers) {
+        await advance(900);
+        open();
+      }
+      await advance();
+      expect(calls.map(({ state }) => state)).toEqual(['resolved', 'resolved']);
+    } finally {
+      jest.useRealTimers();
+    }
   });
 
   test('a wait survives the loss of its subscription', async () => {

@@ -1,0 +1,106 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from '@jest/globals';
+import { Queue } from 'bullmq';
+import { defineOperation, KeyRule, MultiRule, PathRule, ProgressModel, Status } from 'umbra-jobs';
+import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
+
+// The fixture is what users have stored. It is never regenerated: a new format gets a fixture of its own.
+const FORMAT_1 = JSON.parse(readFileSync(new URL('./fixtures/format-1.json', import.meta.url), 'utf8'));
+const OPTIONS = { name: 'fixture: é', retention: Infinity, leaseTime: 1000 };
+const RULES = {
+  folder: new PathRule('/Prøjekt'),
+  file: MultiRule.combine(new PathRule('/prøjekt/a:b', { shared: true }), new KeyRule(7)),
+  key: new KeyRule(7),
+  other: new KeyRule('k:{1}'),
+};
+
+describeWithRedis('the stored format', () => {
+  const redis = useRedis();
+
+  async function load() {
+    const { client } = redis;
+    for (const [key, { string, hash, list, set, zset }] of Object.entries<any>(FORMAT_1)) {
+      if (hash) await client.hset(key, hash);
+      else if (list) await client.rpush(key, ...list);
+      else if (set) await client.sadd(key, ...set);
+      else if (zset) await client.zadd(key, ...Object.entries<string>(zset).flatMap(([id, score]) => [score, id]));
+      else await client.set(key, string);
+    }
+  }
+
+  test('format 1 gives its results and its progress', async () => {
+    await load();
+    const { cluster, manager } = redis.open(OPTIONS);
+    const get = async (name) => (await cluster.get(`${name}:1`))!;
+    const results = await Promise.all(
+      ['done', 'warned', 'canceled', 'failed'].map(async (name) => (await get(name)).join()),
+    );
+
+    expect(results.slice(0, 3)).toEqual([Status.OK_STATUS, Status.warning('Hm'), Status.CANCEL_STATUS]);
+    expect(results[3].cause).toMatchObject({
+      message: 'Bad',
+      code: 'E_BAD',
+      stack: 'Error: Bad\n    at step',
+      cause: new RangeError('Too wide'),
+    });
+    expect([(await get('done')).getName(), await (await get('done')).getValue()]).toEqual([
+      'Step done',
+      { size: [1, null] },
+    ]);
+
+    const model = new ProgressModel(manager);
+    (await get('running')).showIn(manager);
+    await redis.serving([defineOperation({ id: 'step', run: () => new Promise(() => {}) })], OPTIONS);
+    await until(() => model.getSnapshot().jobs[0]?.state === 'running');
+    expect(model.getSnapshot().jobs[0]).toMatchObject({ name: 'Step running', fraction: 0.25, subTask: 'First' });
+  });
+
+  test('format 1 runs its unfinished jobs in their order, and new jobs respect their rules', async () => {
+    await load();
+    const runs: string[] = [];
+    const tokens: Record<string, number> = {};
+    const step = defineOperation({
+      id: 'step',
+      rule: ({ rule }: any) => RULES[rule],
+      run: ({ name }, _monitor, { fencingToken }) => void (runs.push(name), (tokens[name] = fencingToken!)),
+    });
+    const { cluster } = redis.open({ ...OPTIONS, operations: [step] });
+    await cluster.enqueue(step, { name: 'new', rule: 'folder' });
+    await cluster.serve();
+    await until(() => runs.length === 8);
+
+    expect(runs.toSorted()).toEqual([
+      'behind',
+      'blocked',
+      'delayed',
+      'drafted',
+      'new',
+      'retrying',
+      'running',
+      'waiting',
+    ]);
+    expect(runs.filter((name) => /running|blocked|behind|delayed/.test(name))).toEqual([
+      'running',
+      'blocked',
+      'behind',
+      'delayed',
+    ]);
+    expect(runs.indexOf('new')).toBeGreaterThan(runs.indexOf('blocked'));
+    expect(tokens.running).toBeGreaterThan(Number(FORMAT_1['umbra:{fixture%003a%0020%00e9}:fence'].string));
+    await eventually(async () => (await redis.ruleKeys()).length === 0);
+  });
+
+  test('a job in an unknown format is reported and kept', async () => {
+    const queue = new Queue('jobs', { connection: redis.client, prefix: 'umbra:{test}' });
+    const data = { format: 2, operation: 'gated', gates: 'something new' };
+    await queue.add('gated', data, { jobId: 'id-future' });
+    const { operation, started } = gated();
+    const { cluster, causes } = await redis.serving([operation]);
+    await eventually(async () => (await queue.getJobState('id-future')) === 'delayed');
+
+    const error = { code: 'ERR_UNKNOWN_FORMAT', message: expect.stringContaining('"future" is stored in format 2') };
+    expect([causes(), started(), (await queue.getJob('id-future'))!.data]).toMatchObject([[error], [], data]);
+    await expect(cluster.get('future')).rejects.toMatchObject(error);
+    await queue.close();
+  });
+});
