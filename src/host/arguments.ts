@@ -68,6 +68,8 @@ export function checkLimit(name: string, value: unknown): number {
 }
 
 export function checkSignal(name: string, value: unknown): AbortSignal {
+  // On Node 20 each signal has a hidden class of its own, which makes reading its fields slow.
+  if (value instanceof AbortSignal) return value;
   // By shape, since a signal may come from another realm.
   const signal = value as AbortSignal;
   if (hasMethod(signal, 'addEventListener') && typeof signal.aborted === 'boolean') return signal;
