@@ -66,11 +66,16 @@ export class Connections {
   }
 
   endAll(): void {
+    const closed = new Error('Connection is closed.');
     for (const client of this.#clients) {
+      // BullMQ, if it is waiting for this connection to come back, would open it again.
+      client.connect = () => Promise.reject(closed);
       const wasBetweenAttempts = client.status === 'reconnecting';
       client.disconnect();
       // ioredis would leave its commands pending, and with them a timer of BullMQ's that keeps the process alive.
-      if (wasBetweenAttempts) client['flushQueue'](new Error('Connection is closed.'));
+      if (wasBetweenAttempts) client['flushQueue'](closed);
+      const toResend = Reflect.get(client, 'prevCommandQueue') as Redis['commandQueue'] | undefined;
+      for (const { command } of toResend?.toArray() ?? []) command.reject(closed);
     }
   }
 }

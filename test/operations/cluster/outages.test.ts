@@ -81,6 +81,50 @@ describeWithRedis('a cluster in trouble', () => {
     );
   });
 
+  test.each([
+    ['BullMQ waits to reconnect', 'process.kill(pid, "SIGKILL"); await reconnecting'],
+    ['a new connection gets no answer', 'await breakThenFreeze()'],
+  ])('close leaves nothing that keeps the process alive while %s', async (_, trouble) => {
+    const pid = /process_id:(\d+)/.exec(await redis.client.info('server'))![1];
+    const child = runInChild(`
+      import { once } from 'node:events';
+      import { RedisQueueBackend } from 'bullmq';
+      import { defineOperation } from 'umbra-jobs';
+      import { Cluster } from 'umbra-jobs/bullmq';
+      const pid = ${pid};
+      let began, onWait, onReconnect;
+      const running = new Promise((resolve) => (began = resolve));
+      const reconnecting = new Promise((resolve) => (onReconnect = resolve));
+      const { waitForJob, reconnectBlocking } = RedisQueueBackend.prototype;
+      RedisQueueBackend.prototype.reconnectBlocking = function () {
+        onReconnect();
+        return reconnectBlocking.call(this);
+      };
+      RedisQueueBackend.prototype.waitForJob = function () {
+        onWait?.(this);
+        return waitForJob.call(this, onWait ? 2 : 0.05);
+      };
+      const endless = defineOperation({ id: 'endless', run: () => (began(), new Promise(() => {})) });
+      const manager = new JobManager({ onError() {} });
+      const cluster = new Cluster({ name: 'test', connection: '${redis.server.url}', operations: [endless], manager });
+      await cluster.serve();
+      await cluster.enqueue(endless);
+      await running;
+      const blocking = await (await new Promise((resolve) => (onWait = resolve))).queue.blockingClient;
+      await new Promise(setImmediate);
+      async function breakThenFreeze() {
+        process.kill(pid, 'SIGSTOP');
+        blocking.stream.destroy();
+        await once(blocking, 'connect');
+      }
+      ${trouble};
+      await cluster.close({ timeout: 0 });
+      print('closed');
+      setTimeout(() => (print(process.getActiveResourcesInfo()), process.exit()), 1500).unref();`);
+    const printed = await child.finally(async () => (await redis.server.kill(), redis.server.boot()));
+    expect(printed).toEqual(['closed']);
+  });
+
   test('a call that is made while Redis is known to be down says so, and never takes effect', async () => {
     const { operation } = gated();
     const { cluster, causes } = redis.open({ requestTimeout: 500, operations: [operation] });
