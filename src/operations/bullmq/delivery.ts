@@ -55,16 +55,15 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const canRun = !(core instanceof Error);
     const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
-    if (canRun && !job.data.gates && !mayBeCanceled) {
-      return this.#runLeased(core, job.timestamp * 1000 + job.attemptsStarted);
-    }
+    const tokenWithNoRule = job.timestamp * 1000 + job.attemptsStarted;
+    if (canRun && !job.data.gates && !mayBeCanceled) return this.#runLeased(core, tokenWithNoRule);
     const { gates, priority } = canRun ? job.data : {};
     const request = { id, lock, canRun, mayBeCanceled, gates, priority };
     const answer = await place.store.scripts.begin.run(request).catch(place.link.report);
 
     switch (answer?.[0]) {
       case 'run':
-        return this.#runLeased(core as OperationCore, Number(answer[1]));
+        return this.#runLeased(core as OperationCore, Number(answer[1] ?? tokenWithNoRule));
       case 'canceled':
         return packOutcome(NEVER_RAN, isStorable);
       case 'blocked':

@@ -18,7 +18,7 @@ export interface Scripts {
   readonly confirm: Script<{ id: string; wasParked: boolean }, 1>;
   readonly begin: Script<
     Place & { lock: string; canRun: boolean; mayBeCanceled: boolean },
-    ['run', fencingToken: string] | ['lost' | 'canceled' | 'unknown' | 'blocked']
+    ['run', fencingToken?: string] | ['lost' | 'canceled' | 'unknown' | 'blocked']
   >;
   readonly settle: Script<string, 1>;
   readonly cancel: Script<string, 0 | 1>;

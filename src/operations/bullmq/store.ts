@@ -50,9 +50,7 @@ export class Store {
     const answer = await this.scripts.claim.run({ id, gates, priority, draft: JSON.stringify(job) });
     if (answer[0] === 'stored') return;
     if (answer[0] === 'drafted') return this.#addDraft(id, answer[1]);
-    const wasParked = answer[0] === 'blocked';
-    await this.#add(id, job, wasParked ? PARKING_MS : 0);
-    this.#followUp(this.scripts.confirm.run({ id, wasParked }));
+    return this.#addClaimed(id, job, answer[0] === 'blocked');
   }
 
   /** To be called when a job has been put aside or has ended an attempt. A success with no rule can do without. */
@@ -76,6 +74,11 @@ export class Store {
     await this.queue.add(job.operation, job, bullOptionsFor(id, job, delay));
   }
 
+  async #addClaimed(id: string, job: StoredJob, wasParked: boolean): Promise<void> {
+    await this.#add(id, job, wasParked ? PARKING_MS : 0);
+    this.#followUp(this.scripts.confirm.run({ id, wasParked }));
+  }
+
   #doChores(chores: readonly Chore[]): void {
     for (const [id, draft] of chores)
       this.#followUp(draft === undefined ? this.#promote(id) : this.#addDraft(id, draft));
@@ -84,8 +87,7 @@ export class Store {
   async #addDraft(id: string, draft: string): Promise<void> {
     const job = JSON.parse(draft) as StoredJob;
     if (!isReadable(job)) throw unknownFormat(fromStoredId(id), job);
-    await this.#add(id, job, PARKING_MS);
-    this.settle(id);
+    await this.#addClaimed(id, job, true);
   }
 
   async #promote(id: string): Promise<void> {

@@ -4,11 +4,15 @@ local ids, stillBlocked = {}, {}
 for index, request in ipairs(requests) do ids[index] = request.id end
 call('HDEL', draftsKey, unpack(ids))
 
-for index, isAtFront in ipairs(call('SMISMEMBER', frontKey, unpack(ids))) do
-  if isAtFront == 0 then
-    stillBlocked[#stillBlocked + 1] = ids[index]
-  elseif requests[index].wasParked then
-    wake(ids[index])
+for index, text in ipairs(call('HMGET', claimsKey, unpack(ids))) do
+  local id, wasParked, claim = ids[index], requests[index].wasParked, text and cjson.decode(text)
+  if not claim then
+    -- The job has ended already. If it was removed and then added again, nobody else would promote it.
+    if wasParked and call('ZSCORE', delayedKey, id) then wake(id) end
+  elseif not claim.isAtFront then
+    stillBlocked[#stillBlocked + 1] = id
+  elseif wasParked and claim.score ~= HELD then
+    wake(id)
   end
 end
 if #stillBlocked > 0 then call('ZREM', unsettledKey, unpack(stillBlocked)) end
