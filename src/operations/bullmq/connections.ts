@@ -23,10 +23,10 @@ export class Connections {
     const { url, ...options } = toOptions(connection);
     this.#url = url;
     this.#options = {
-      retryStrategy: (attempt) => Math.min(50 * attempt, LONGEST_RECONNECT_DELAY),
       ...options,
       // BullMQ needs commands to wait out a break. Calls from the application have a deadline of their own.
       maxRetriesPerRequest: null,
+      retryStrategy: (attempt) => Math.min(50 * attempt, LONGEST_RECONNECT_DELAY),
       enableOfflineQueue: true,
       autoResendUnfulfilledCommands: true,
       autoResubscribe: true,
