@@ -36,10 +36,12 @@ describe('the tarball', () => {
       tarball,
       '--profile',
       'esm-only',
+      '--format',
+      'ascii',
       '--no-emoji',
       '--no-color',
     );
-    expect(report).toMatch(/node16 \(from ESM\).*OK \(ESM\)/);
+    expect(report.match(/node16 \(from ESM\).*OK \(ESM\)/g)).toHaveLength(ENTRY_POINTS.length);
   });
 });
 
