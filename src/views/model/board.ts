@@ -68,19 +68,30 @@ export class Board implements JobWatcher {
     this.counts[from]!--;
     this.counts[state]!++;
 
+    if (this.#needsEntry(job)) this.#track(job, from);
+    else if (state === NONE) this.#noteResult(job, undefined, resultOf(job, from));
+    this.listener.changed();
+  }
+
+  /** A view with no rows needs to follow only groups, for their results. */
+  #needsEntry(job: WatchedJob): boolean {
+    return this.settings.maxRunning + this.settings.maxWaiting > 0 || progressGroupOf(job) !== undefined;
+  }
+
+  #track(job: WatchedJob, from: JobState): void {
+    const { state } = job;
     const entry = this.#entryFor(job);
     if (entry instanceof GroupEntry) entry.memberChanged(job, from);
     // A job that has ended does not keep its row while it sleeps until its next run.
     else if (from === NONE && state === SLEEPING) entry.row = undefined;
     if (state === NONE) this.#noteResult(job, entry, resultOf(job, from));
     this.#file(entry);
-    this.listener.changed();
   }
 
   detailChanged(job: WatchedJob | undefined): void {
     if (job && this.hides(job)) return;
     // Its priority may have changed.
-    if (job?.state === WAITING) this.#file(this.#entryFor(job));
+    if (job?.state === WAITING && this.#needsEntry(job)) this.#file(this.#entryFor(job));
     this.listener.changed();
   }
 
@@ -130,11 +141,11 @@ export class Board implements JobWatcher {
     return this.#groups.get(group)!;
   }
 
-  #noteResult(job: WatchedJob, entry: Entry, result: Status): void {
+  #noteResult(job: WatchedJob, entry: Entry | undefined, result: Status): void {
     const isMember = entry instanceof GroupEntry;
     if (isMember) entry.memberEnded(job, result);
     if (!isMember || result.severity === Status.ERROR) {
-      this.listener.ended(job, toEnding(job.name, result, isUser(job)), entry.row !== undefined);
+      this.listener.ended(job, toEnding(job.name, result, isUser(job)), entry?.row !== undefined);
     } else if (result.severity !== Status.CANCEL) {
       this.listener.memberSucceeded(job);
     }

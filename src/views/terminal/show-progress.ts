@@ -36,7 +36,7 @@ export function showProgress(manager: JobManager, options: TerminalOptions = {})
     unprinted = '';
     if (text) stream.write(text);
   };
-  const progress = new LiveProgress(watched, settings, {
+  const progress = new LiveProgress(watched, isLive ? settings : { ...settings, maxRunning: 0, maxWaiting: 0 }, {
     ended(ending) {
       if (!isLive || outlastsItsBar(ending)) unprinted += resultLine(ending, paint);
     },
