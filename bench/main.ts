@@ -7,6 +7,7 @@ import { SUITES } from './suites/index.js';
 
 /** A contender that has run for this long in all stops after three rounds. */
 const PATIENCE_MS = 10_000;
+const WARM_UP_MS = 3000;
 
 async function compare(suite: string, comparison: Comparison): Promise<number> {
   const { title, size, rounds = 7 } = comparison;
@@ -15,6 +16,9 @@ async function compare(suite: string, comparison: Comparison): Promise<number> {
   try {
     for (const contender of contenders) {
       for (let warmUp = 0; warmUp < 3; warmUp++) await contender.measure(Math.ceil(size / 10));
+      // The heap has to grow to the full size as well, which takes Node 24 several rounds.
+      const warmUntil = performance.now() + WARM_UP_MS;
+      for (let warmUp = 0; warmUp < 8 && performance.now() < warmUntil; warmUp++) await contender.measure(size);
     }
     // In alternation, so that a slow spell of the machine hits all alike.
     for (let round = 0; round < rounds; round++) {

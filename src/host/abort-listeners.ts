@@ -1,21 +1,39 @@
 type Callback = () => void;
 
-// Most signals have one subscriber, and a set for each would add a third to the time of a job that has its own signal.
-const subscribersBySignal = new WeakMap<AbortSignal, Callback | Set<Callback>>();
+const watches = new WeakMap<AbortSignal, Watch>();
 
 // One abort can cause the next. Handling them in turn keeps a long chain off the stack.
-const aborted: AbortSignal[] = [];
+const aborted: Watch[] = [];
 
-function handleAbort({ target }: Event): void {
-  if (aborted.push(target as AbortSignal) > 1) return;
-  try {
-    for (const signal of aborted) {
-      const subscribers = subscribersBySignal.get(signal);
-      if (typeof subscribers === 'function') subscribers();
-      else subscribers?.forEach((callback) => callback());
+/** Our one listener on a signal. */
+class Watch {
+  /** Most signals have one subscriber, and a set for each would slow jobs that bring their own signal. */
+  subscribers: Callback | Set<Callback> | undefined;
+
+  readonly listener = (): void => {
+    if (aborted.push(this) > 1) return;
+    try {
+      for (const { subscribers } of aborted) {
+        if (typeof subscribers === 'function') subscribers();
+        else subscribers?.forEach((callback) => callback());
+      }
+    } finally {
+      aborted.length = 0;
     }
-  } finally {
-    aborted.length = 0;
+  };
+
+  add(callback: Callback): void {
+    const others = this.subscribers;
+    if (typeof others === 'object') others.add(callback);
+    else this.subscribers = others ? new Set([others, callback]) : callback;
+  }
+
+  /** Returns true if it was the last subscriber. */
+  remove(callback: Callback): boolean {
+    const all = this.subscribers;
+    const wasLast = typeof all === 'object' ? all.delete(callback) && all.size === 0 : all === callback;
+    if (wasLast) this.subscribers = undefined;
+    return wasLast;
   }
 }
 
@@ -24,20 +42,17 @@ function handleAbort({ target }: Event): void {
  * unsubscribes. A signal gets one listener for all of its subscribers, and loses it with the last of them.
  */
 export function onAbort(signal: AbortSignal, callback: Callback): () => void {
-  const others = subscribersBySignal.get(signal);
-  if (others === undefined) signal.addEventListener('abort', handleAbort);
-  if (typeof others === 'object') others.add(callback);
-  else subscribersBySignal.set(signal, others ? new Set([others, callback]) : callback);
-  return () => unsubscribe(signal, callback);
-}
-
-function unsubscribe(signal: AbortSignal, callback: Callback): void {
-  const subscribers = subscribersBySignal.get(signal);
-  const wasLast =
-    typeof subscribers === 'object' ? subscribers.delete(callback) && subscribers.size === 0 : subscribers === callback;
-  if (!wasLast) return;
-  subscribersBySignal.delete(signal);
-  signal.removeEventListener('abort', handleAbort);
+  const watch = watches.get(signal) ?? new Watch();
+  if (watch.subscribers === undefined) {
+    watches.set(signal, watch);
+    signal.addEventListener('abort', watch.listener);
+  }
+  watch.add(callback);
+  return () => {
+    if (!watch.remove(callback)) return;
+    watches.delete(signal);
+    signal.removeEventListener('abort', watch.listener);
+  };
 }
 
 /** Like `onAbort`, for whichever of `signals` aborts. */

@@ -50,3 +50,16 @@ test('onAnyAbort names the signal that aborted, and lets go of all', () => {
   expect(heard).toEqual(['b']);
   expect([listenersOn(a.signal), listenersOn(b.signal)]).toEqual([0, 0]);
 });
+
+test('a wrapper that forwards to a real signal is heard too', () => {
+  const controller = new AbortController();
+  const { signal } = controller;
+  const wrapper: any = {
+    addEventListener: signal.addEventListener.bind(signal),
+    removeEventListener: signal.removeEventListener.bind(signal),
+  };
+  let calls = 0;
+  onAbort(wrapper, () => calls++);
+  controller.abort();
+  expect(calls).toBe(1);
+});
