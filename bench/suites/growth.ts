@@ -32,6 +32,7 @@ const WORKLOADS: Record<string, Workload> = {
     manager.wakeUp();
     return ended;
   },
+  'Sleeping jobs, whose timers expire within 20 ms': withOptions((index) => ({ delay: 1 + ((index * 7919) % 20) })),
   'Shared readers, with a writer after every 1,000': withOptions((index) => ({
     rule: new KeyRule('data', { shared: index % 1000 !== 0 }),
   })),
@@ -56,8 +57,12 @@ const WORKLOADS: Record<string, Workload> = {
     return burst(size / 10, async (family) => (family % 2 === 0 ? manager.cancel(family) : manager.join(family)));
   },
   'A throttled group with a long backlog, among as many other jobs': (manager, size) => {
-    const group = new JobGroup('Throttled', { manager, concurrency: 1, rateLimit: { count: 5000, per: 1 } });
+    const group = new JobGroup('Throttled', { manager, concurrency: 1 });
     return withOptions((index) => ({ group: index % 2 === 0 ? group : undefined }))(manager, size);
+  },
+  'A group with a long backlog, limited to 500 starts in 5 ms': (manager, size) => {
+    const group = new JobGroup('Rate-limited', { manager, rateLimit: { count: 500, per: 5 } });
+    return withOptions(() => ({ group }))(manager, size);
   },
   'Nested submits, a child for each parent': (manager, size) =>
     burst(size / 2, () => manager.submit(() => manager.submit(emptyTask))),
