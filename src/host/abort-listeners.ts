@@ -1,58 +1,64 @@
-type Callback = () => void;
+/** Is told when a signal aborts, and must not throw. An object, so that a job with a signal needs no closure. */
+export interface AbortSubscriber {
+  signalAborted(): void;
+}
 
-const watches = new WeakMap<AbortSignal, Watch>();
+const watches = new WeakMap<AbortSignal, SignalWatch>();
 
 // One abort can cause the next. Handling them in turn keeps a long chain off the stack.
-const aborted: Watch[] = [];
+const aborted: SignalWatch[] = [];
 
-/** Our one listener on a signal. */
-class Watch {
+/** The subscribers of one signal. They share one listener, which the signal loses with the last of them. */
+export class SignalWatch {
   /** Most signals have one subscriber, and a set for each would slow jobs that bring their own signal. */
-  subscribers: Callback | Set<Callback> | undefined;
+  #subscribers: AbortSubscriber | Set<AbortSubscriber> | undefined;
+  readonly #listener = this.#notify.bind(this);
 
-  readonly listener = (): void => {
+  private constructor(readonly signal: AbortSignal) {}
+
+  /** Subscribes to a signal that has not aborted yet. */
+  static add(signal: AbortSignal, subscriber: AbortSubscriber): SignalWatch {
+    let watch = watches.get(signal);
+    if (watch === undefined) watches.set(signal, (watch = new SignalWatch(signal)));
+    const others = watch.#subscribers;
+    if (others === undefined) signal.addEventListener('abort', watch.#listener);
+    if (others instanceof Set) others.add(subscriber);
+    else watch.#subscribers = others ? new Set([others, subscriber]) : subscriber;
+    return watch;
+  }
+
+  replace(subscriber: AbortSubscriber, successor: AbortSubscriber): void {
+    if (this.#subscribers instanceof Set) this.#subscribers.add(successor).delete(subscriber);
+    else this.#subscribers = successor;
+  }
+
+  remove(subscriber: AbortSubscriber): void {
+    const all = this.#subscribers;
+    const wasLast = all instanceof Set ? all.delete(subscriber) && all.size === 0 : all === subscriber;
+    if (!wasLast) return;
+    this.#subscribers = undefined;
+    this.signal.removeEventListener('abort', this.#listener);
+  }
+
+  #notify(): void {
     if (aborted.push(this) > 1) return;
     try {
-      for (const { subscribers } of aborted) {
-        if (typeof subscribers === 'function') subscribers();
-        else subscribers?.forEach((callback) => callback());
+      for (const watch of aborted) {
+        const all = watch.#subscribers;
+        if (all instanceof Set) all.forEach((subscriber) => subscriber.signalAborted());
+        else all?.signalAborted();
       }
     } finally {
       aborted.length = 0;
     }
-  };
-
-  add(callback: Callback): void {
-    const others = this.subscribers;
-    if (typeof others === 'object') others.add(callback);
-    else this.subscribers = others ? new Set([others, callback]) : callback;
-  }
-
-  /** Returns true if it was the last subscriber. */
-  remove(callback: Callback): boolean {
-    const all = this.subscribers;
-    const wasLast = typeof all === 'object' ? all.delete(callback) && all.size === 0 : all === callback;
-    if (wasLast) this.subscribers = undefined;
-    return wasLast;
   }
 }
 
-/**
- * Calls `callback`, which must not throw, when a signal that has not aborted yet does so. Returns a function that
- * unsubscribes. A signal gets one listener for all of its subscribers, and loses it with the last of them.
- */
-export function onAbort(signal: AbortSignal, callback: Callback): () => void {
-  const watch = watches.get(signal) ?? new Watch();
-  if (watch.subscribers === undefined) {
-    watches.set(signal, watch);
-    signal.addEventListener('abort', watch.listener);
-  }
-  watch.add(callback);
-  return () => {
-    if (!watch.remove(callback)) return;
-    watches.delete(signal);
-    signal.removeEventListener('abort', watch.listener);
-  };
+/** Calls `callback`, which must not throw, when `signal` aborts. Returns a function that unsubscribes. */
+export function onAbort(signal: AbortSignal, callback: () => void): () => void {
+  const subscriber = { signalAborted: callback };
+  const watch = SignalWatch.add(signal, subscriber);
+  return () => watch.remove(subscriber);
 }
 
 /** Like `onAbort`, for whichever of `signals` aborts. */

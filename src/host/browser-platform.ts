@@ -37,6 +37,7 @@ export const platform: Platform = {
   captureContext: () => undefined,
   runDetached: (task) => runOwnedBy(undefined, task, undefined),
   runOwnedBy,
+  endScopeWith: runOwnedBy,
   currentOwner: () => currentOwner,
   countOwners: () => {},
 };

@@ -10,6 +10,10 @@ export class LinkedList<Item extends Linked<Item>> {
   #first: Item | undefined;
   #last: Item | undefined;
 
+  get first(): Item | undefined {
+    return this.#first;
+  }
+
   add(item: Item): void {
     item.previous = this.#last;
     if (this.#last) this.#last.next = item;

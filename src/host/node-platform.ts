@@ -7,6 +7,8 @@ const RESOURCE_TYPE = 'UmbraJob';
 
 // On Node 20, storage slows every promise in the process from `run` until `disable`.
 const owners = new AsyncLocalStorage<object | undefined>();
+/** Whether values live in frames, as from Node 24 on, and not on the async resources. */
+const hasFrames = !('kResourceStore' in owners);
 let liveOwners = 0;
 let restIsPlanned = false;
 
@@ -28,6 +30,14 @@ function captureContext(): AsyncResource {
   return new AsyncResource(RESOURCE_TYPE);
 }
 
+const runOwnedBy: Platform['runOwnedBy'] = (owner, task, argument) => owners.run(owner, task, argument);
+
+// With frames, `run` copies all values on the way in and again on the way out. The end of the scope saves the second.
+const enterAndRun: Platform['runOwnedBy'] = (owner, task, argument) => {
+  owners.enterWith(owner);
+  return task(argument);
+};
+
 function countOwners(change: 1 | -1): void {
   liveOwners += change;
   if (liveOwners > 0 || restIsPlanned) return;
@@ -46,7 +56,8 @@ export const platform: Platform = {
   nextTurn: (task) => void runDetached(() => setImmediate(task)),
   captureContext,
   runDetached,
-  runOwnedBy: (owner, task, argument) => owners.run(owner, task, argument),
+  runOwnedBy,
+  endScopeWith: hasFrames ? enterAndRun : runOwnedBy,
   currentOwner: () => owners.getStore(),
   countOwners,
 };

@@ -20,6 +20,10 @@ export class FamilyJoins implements JobObserver {
 
   constructor(private readonly scheduler: Scheduler) {}
 
+  get needsEveryJob(): boolean {
+    return this.#watches.has(undefined);
+  }
+
   add(family: unknown, joiner: () => void): Joined {
     const watch = this.#watches.get(family) ?? this.#open(family);
     watch.joiners.add(joiner);

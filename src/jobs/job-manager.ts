@@ -140,7 +140,9 @@ export class JobManager {
   /** Says why `job` is not running. */
   explain(job: Job): JobExplanation {
     if (!(job instanceof Job)) throw wrongType('job', 'a Job', job);
-    return explain(recordOf(job));
+    const record = recordOf(job);
+    if (record.ticket) record.scheduler.overflow.admitAheadOf(record.ticket);
+    return explain(record);
   }
 
   /** Counts the jobs by state and by priority class. */

@@ -55,7 +55,7 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
   if (family !== undefined) record.extras.family = family;
   if (system !== undefined) record.extras.system = checkBoolean('system', system);
   if (user !== undefined) record.extras.user = checkBoolean('user', user);
-  if (signal !== undefined) record.extras.signal = checkSignal('signal', signal);
+  if (signal !== undefined) record.signal = checkSignal('signal', signal);
   if (timeout !== undefined) record.extras.timeout = checkDelay('timeout', timeout);
   if (retry !== undefined) record.extras.retry = new Retry(retry);
   if (repeat !== undefined) record.extras.series = createSeries(repeat);

@@ -1,3 +1,4 @@
+import { SignalWatch, type AbortSubscriber } from '../host/abort-listeners.js';
 import type { AsyncContext } from '../host/platform.js';
 import type { Alarm } from '../host/timer-heap.js';
 import type { Status } from '../progress/status.js';
@@ -32,7 +33,6 @@ export class JobExtras {
   family: unknown;
   system = false;
   user = false;
-  signal: AbortSignal | undefined;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
   progressShare: ProgressShare | undefined;
@@ -47,22 +47,15 @@ export class JobExtras {
   timeLeft: (() => number) | undefined;
   rerun: Rerun | undefined;
   joiners: Set<(result: Status) => void> | undefined;
-  unwatchSignal: (() => void) | undefined;
-
-  /** Lets go of all that belongs to the schedule which is ending. */
-  forgetSchedule(): void {
-    this.unwatchSignal?.();
-    this.progressShare?.link.unwatch();
-    this.retry?.reset();
-    this.joiners = this.unwatchSignal = undefined;
-  }
+  signalWatch: SignalWatch | undefined;
 }
 
 /** All that the scheduler knows of a job. A `Job` is its public face, which a submitted job gets only on demand. */
-export class JobRecord {
+export class JobRecord implements AbortSubscriber {
   job: Job | undefined;
   priority = DEFAULT_PRIORITY;
   rule: ISchedulingRule | undefined;
+  signal: AbortSignal | undefined;
   /** For reading. To write, use `extras`. */
   rare: JobExtras | undefined;
 
@@ -87,7 +80,7 @@ export class JobRecord {
   constructor(
     public scheduler: Scheduler,
     readonly body: JobFunction<unknown>,
-    private givenName: string | undefined,
+    public givenName: string | undefined,
   ) {}
 
   get name(): string {
@@ -108,5 +101,26 @@ export class JobRecord {
 
   get publicJob(): Job {
     return (this.job ??= this.scheduler.createJobFor(this));
+  }
+
+  /** Listens only while the job is scheduled, so that a long-lived signal does not keep finished jobs. */
+  watchForCancel(): void {
+    if (this.signal) this.extras.signalWatch = SignalWatch.add(this.signal, this);
+    this.rare?.progressShare?.link.watch(() => this.scheduler.cancel(this));
+  }
+
+  signalAborted(): void {
+    this.scheduler.cancel(this, this.signal?.reason);
+  }
+
+  /** Lets go of all that belongs to the schedule which is ending. */
+  forgetSchedule(): void {
+    const { rare } = this;
+    this.submission = undefined;
+    if (rare === undefined) return;
+    rare.signalWatch?.remove(this);
+    rare.progressShare?.link.unwatch();
+    rare.retry?.reset();
+    rare.joiners = rare.signalWatch = undefined;
   }
 }

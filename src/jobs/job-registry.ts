@@ -4,7 +4,8 @@ import { sameKey } from '../rules/key-rule.js';
 import type { JobCounts, JobStats } from './explanation.js';
 import type { JobRecord } from './job-record.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from './job-state.js';
-import { PRIORITIES, rankOf } from './priority.js';
+import type { Overflow } from './overflow.js';
+import { DEFAULT_PRIORITY, PRIORITIES, rankOf } from './priority.js';
 
 type JobList = LinkedList<JobRecord>;
 
@@ -12,18 +13,26 @@ type JobList = LinkedList<JobRecord>;
 export class JobRegistry {
   /** For each state, a list for each priority class. */
   readonly #lists: JobList[][] = Array.from({ length: RUNNING + 1 }, () => PRIORITIES.map(() => new LinkedList()));
-  /** The number of waiting and sleeping jobs. */
-  queued = 0;
+  #queued = 0;
   readonly #byFamily = new Map<unknown, Set<JobRecord>>();
   /** Jobs that override `belongsTo`, and so have to be asked. */
   readonly #selfDeclared = new Set<JobRecord>();
 
-  constructor(private readonly overridesBelongsTo: (record: JobRecord) => boolean) {}
+  constructor(
+    private readonly overflow: Overflow,
+    private readonly overridesBelongsTo: (record: JobRecord) => boolean,
+  ) {}
+
+  /** The number of waiting and sleeping jobs. */
+  get queued(): number {
+    return this.#queued + this.overflow.size;
+  }
 
   /** The number of jobs in `state`: in one priority class, or in all. */
   count(state: JobState, priority?: number): number {
-    if (priority !== undefined) return this.#list(state, priority).size;
-    return this.#lists[state]!.reduce((sum, list) => sum + list.size, 0);
+    if (priority === undefined) return PRIORITIES.reduce((sum, each) => sum + this.count(state, each), 0);
+    const overflowing = state === WAITING && priority === DEFAULT_PRIORITY ? this.overflow.size : 0;
+    return this.#list(state, priority).size + overflowing;
   }
 
   stats(): JobStats {
@@ -38,7 +47,7 @@ export class JobRegistry {
     };
   }
 
-  /** The jobs in `state`, by priority class and then from the oldest. */
+  /** The jobs in `state`, by priority class and then from the oldest, without those in the overflow. */
   *inState(state: JobState): Generator<JobRecord, void> {
     for (const list of this.#lists[state]!) yield* list;
   }
@@ -48,8 +57,8 @@ export class JobRegistry {
     else this.#list(from, record.priority).remove(record);
     if (to === NONE) this.#leaveFamily(record);
     else this.#list(to, record.priority).add(record);
-    if (from !== NONE && from !== RUNNING) this.queued--;
-    if (to !== NONE && to !== RUNNING) this.queued++;
+    if (from !== NONE && from !== RUNNING) this.#queued--;
+    if (to !== NONE && to !== RUNNING) this.#queued++;
   }
 
   reclassify(record: JobRecord, priority: number): void {
@@ -60,9 +69,19 @@ export class JobRegistry {
 
   /** The members of `family`, or all jobs. */
   find(family: unknown): JobRecord[] {
-    if (family === undefined) return [...this.inState(RUNNING), ...this.inState(WAITING), ...this.inState(SLEEPING)];
+    if (family === undefined) {
+      this.overflow.admitAll();
+      return this.withRecords();
+    }
     const declared = [...this.#selfDeclared].filter((record) => this.belongsTo(record, family));
     return [...(this.#byFamily.get(family) ?? []), ...declared];
+  }
+
+  /** All jobs but those in the overflow. */
+  withRecords(): JobRecord[] {
+    // A job from the overflow joins its list after some that came later.
+    const waiting = [...this.inState(WAITING)].sort(inLineOrder);
+    return [...this.inState(RUNNING), ...waiting, ...this.inState(SLEEPING)];
   }
 
   mayHaveManyFamilies(record: JobRecord): boolean {
@@ -93,4 +112,9 @@ export class JobRegistry {
     const members = this.#byFamily.get(family);
     if (members?.delete(record) && members.size === 0) this.#byFamily.delete(family);
   }
+}
+
+function inLineOrder(a: JobRecord, b: JobRecord): number {
+  // A rule of the application's may look at the jobs while one of them is between two tickets.
+  return a.priority - b.priority || (a.ticket?.sequence ?? Infinity) - (b.ticket?.sequence ?? Infinity);
 }

@@ -1,5 +1,4 @@
 import { platform } from '#platform';
-import { onAbort } from '../host/abort-listeners.js';
 import type { AsyncContext } from '../host/platform.js';
 import { TimerHeap } from '../host/timer-heap.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
@@ -19,6 +18,7 @@ import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from './job-state.js'
 import type { Job } from './job.js';
 import type { ManagerSettings } from './manager-options.js';
 import { NEVER_RAN, type Outcome } from './outcome.js';
+import { Overflow } from './overflow.js';
 import { rankOf } from './priority.js';
 import type { ProgressProvider } from './progress-provider.js';
 import type { Seat } from './seat.js';
@@ -46,6 +46,7 @@ export class Scheduler {
   readonly timers = new TimerHeap();
   readonly index = this.createIndex();
   readonly line = new WaitingLine(this.index);
+  readonly overflow = new Overflow(this);
   readonly dispatcher = new Dispatcher((time) => this.#startNext(time));
   readonly familyJoins = new FamilyJoins(this);
   readonly createJobFor: (record: JobRecord) => Job;
@@ -65,7 +66,7 @@ export class Scheduler {
     this.ui = new UIThread(settings.uiExecutor, (error) => this.errors.reportThrown(error));
     this.events = new EventDelivery(this.ui, this.errors);
     this.pool = new WorkerPool(settings.concurrency);
-    this.registry = new JobRegistry(faces.overridesBelongsTo);
+    this.registry = new JobRegistry(this.overflow, faces.overridesBelongsTo);
     this.createJobFor = faces.createJobFor;
     this.trackContext = settings.trackContext;
     this.maxQueued = settings.maxQueued;
@@ -95,6 +96,8 @@ export class Scheduler {
   }
 
   coordinate(): Coordination {
+    // Waits are followed through tickets, so from now on every job needs one.
+    if (this.coordination === undefined) this.overflow.admitAll();
     return (this.coordination ??= new Coordination(this));
   }
 
@@ -114,6 +117,11 @@ export class Scheduler {
     if (record.state === WAITING || record.state === SLEEPING) return;
     if (context) context.runInAsyncScope(() => this.#schedule(record, 0));
     else this.#schedule(record, 0);
+  }
+
+  /** For a job from the overflow, which its submitter has long seen as scheduled. */
+  takeReservedPlace(record: JobRecord, sequence: number): void {
+    this.#changeState(record, WAITING, sequence);
   }
 
   /** Returns false if the job is running, and so can only be asked to stop. */
@@ -189,9 +197,9 @@ export class Scheduler {
 
   #startNext(time: number): boolean {
     if (this.coordination?.startNext()) return true;
-    if (this.#suspended) return false;
     // Even with no worker free, since this is when the line learns which classes are being passed over.
-    const ticket = this.line.peek(time);
+    const ticket = this.#suspended ? undefined : this.line.peek(time);
+    if (this.overflow.feedLine(ticket)) return true;
     if (ticket === undefined || !this.pool.hasFreeWorker) return false;
     this.line.noteStart(ticket, time);
     this.start(ticket.owner as JobRecord);
@@ -231,20 +239,12 @@ export class Scheduler {
     if (rare) rare.rerun = undefined;
     this.#putOff(record, delay, timeLeft);
     this.events.queue(record, 'scheduled', delay);
-    if (canceled || this.admission === 'closed' || rare?.signal?.aborted || rare?.group?.round?.canceling) {
+    if (canceled || this.admission === 'closed' || record.signal?.aborted || rare?.group?.round?.canceling) {
       this.#endWithResult(record, NEVER_RAN);
-    } else if (rare) {
-      this.#watchForCancel(record);
+    } else {
+      record.watchForCancel();
     }
     this.events.flush();
-  }
-
-  /** Listens only while the job is scheduled, so that a long-lived signal does not keep finished jobs. */
-  #watchForCancel(record: JobRecord): void {
-    const { extras } = record;
-    const { signal, progressShare } = extras;
-    if (signal) extras.unwatchSignal = onAbort(signal, () => this.cancel(record, signal.reason));
-    progressShare?.link.watch(() => this.cancel(record));
   }
 
   /** Puts the job in line, after a sleep of `delay`. With `timeLeft`, the sleep goes by the wall clock. */
@@ -269,8 +269,7 @@ export class Scheduler {
     // A rerun or a follow-up may yet join the group.
     const releaseGroup = group?.keepOpen();
     if (rare?.series && run) planRepeat(run);
-    record.submission = undefined;
-    rare?.forgetSchedule();
+    record.forgetSchedule();
     this.#changeState(record, NONE);
     group?.noteResult(result);
     this.events.queue(record, 'done', undefined, result, value);
@@ -299,7 +298,7 @@ export class Scheduler {
     if (wanted) this.#admit(record, delay, context, rerun.canceled, isRepeat ? wallClockOf(record) : undefined);
   }
 
-  #changeState(record: JobRecord, to: JobState): void {
+  #changeState(record: JobRecord, to: JobState, sequence?: number): void {
     const from = record.state;
     if (from === WAITING) {
       this.line.remove(record.ticket!);
@@ -312,7 +311,7 @@ export class Scheduler {
     }
     record.state = to;
     this.registry.move(record, from, to);
-    if (to === WAITING) record.ticket = this.line.add(record, record.rule, rankOf(record.priority));
+    if (to === WAITING) record.ticket = this.line.add(record, record.rule, rankOf(record.priority), sequence);
     record.rare?.group?.memberChanged(record, from);
     for (const observer of this.observers) observer.stateChanged?.(record, from);
     this.dispatcher.request();

@@ -30,7 +30,7 @@ export function awaitableSubmission(record: JobRecord): Awaitable {
 
 function errorFor(record: JobRecord, outcome: Outcome): unknown {
   const { result, thrown } = outcome;
-  const signal = record.rare?.signal;
+  const signal = record.signal;
   if (result.severity === Status.CANCEL && signal?.aborted) return signal.reason;
   if (thrown) return thrown.error;
   if (outcome === NEVER_RAN) return new OperationCanceledError('The job was cancelled while it waited');

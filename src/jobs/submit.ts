@@ -16,12 +16,20 @@ export function submit(
 ): Promise<unknown> {
   const monitor = options?.monitor;
   if (findActor(scheduler, monitor) === undefined) {
-    return new Promise((resolve) => void enqueue(scheduler, fn, options, resolve));
+    return new Promise((resolve) => {
+      const record = createRecord(scheduler, fn, options, resolve);
+      if (options?.delay || !scheduler.overflow.tryAdd(record))
+        scheduler.schedule(record, options?.delay ?? 0, monitor);
+    });
   }
-  return watchedPromise(scheduler, monitor, (resolve) => awaitableSubmission(enqueue(scheduler, fn, options, resolve)));
+  return watchedPromise(scheduler, monitor, (resolve) => {
+    const record = createRecord(scheduler, fn, options, resolve);
+    scheduler.schedule(record, options?.delay ?? 0, monitor);
+    return awaitableSubmission(record);
+  });
 }
 
-function enqueue(
+function createRecord(
   scheduler: Scheduler,
   fn: JobFunction<unknown>,
   options: SubmitOptions | undefined,
@@ -31,7 +39,6 @@ function enqueue(
   const record = new JobRecord(scheduler, fn, undefined);
   if (options !== undefined) applySubmitOptions(record, options);
   record.submission = submission;
-  scheduler.schedule(record, options?.delay ?? 0, options?.monitor);
   return record;
 }
 

@@ -30,12 +30,17 @@ export class WaitingLine {
     this.#index = index;
   }
 
-  add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
+  /** A place at the end of the line, for a ticket that is added now or later. */
+  reserve(): number {
+    return this.#sequence++;
+  }
+
+  add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.reserve()): Ticket {
     return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, this.#lanes[rank]!);
   }
 
   addScope(scope: Claimant, index: RuleIndex<Claimant>, rank: number): Ticket {
-    return enqueue(new Ticket(scope, scope.rule, rank, this.#sequence++), index, this.#scopeLane);
+    return enqueue(new Ticket(scope, scope.rule, rank, this.reserve()), index, this.#scopeLane);
   }
 
   remove(ticket: Ticket): void {
@@ -62,6 +67,11 @@ export class WaitingLine {
       if (overdue && lane.passedOverSince < (starved?.passedOverSince ?? Infinity)) starved = lane;
     }
     return starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved.peek() : best;
+  }
+
+  /** Whether the last `peek` left an unblocked ticket of this rank. */
+  hasReady(rank: number): boolean {
+    return this.#lanes[rank]!.size > 0;
   }
 
   peekScope(): Ticket | undefined {

@@ -16,6 +16,7 @@ import type { TaskProgress } from '../progress/task-progress.js';
 
 export { NONE, RUNNING, SLEEPING, WAITING, type JobState };
 export { defaultManager } from '../jobs/managers.js';
+export { LONG_LINE } from '../jobs/overflow.js';
 export { PRIORITIES, rankOf } from '../jobs/priority.js';
 
 export type WatchedJob = Readonly<Pick<JobRecord, 'name' | 'priority' | 'state' | 'publicJob'>> &
@@ -38,9 +39,17 @@ export class WatchedManager {
     this.timers = this.#scheduler.timers;
   }
 
+  /** Waiting jobs, far back in a long line, that watchers have not been told of yet. None is a system job. */
+  get overflowCount(): number {
+    return this.#scheduler.overflow.size;
+  }
+
   /** Tells `watcher` of the jobs that are scheduled now, and of every change until the result is called. */
   watch(watcher: JobWatcher): () => void {
-    for (const job of this.#scheduler.registry.find(undefined)) watcher.stateChanged(job, NONE);
+    const { registry } = this.#scheduler;
+    const jobs = watcher.needsEveryJob ? registry.find(undefined) : registry.withRecords();
+    for (const job of jobs) watcher.stateChanged(job, NONE);
+    if (this.overflowCount > 0) watcher.detailChanged?.(undefined);
     return this.#scheduler.observe(watcher);
   }
 

@@ -6,6 +6,7 @@ import { toEnding, type Ending } from '../ending.js';
 import {
   isSystem,
   isUser,
+  LONG_LINE,
   NONE,
   PRIORITIES,
   progressGroupOf,
@@ -18,6 +19,7 @@ import {
   type JobWatcher,
   type WatchedGroup,
   type WatchedJob,
+  type WatchedManager,
 } from '../watched-jobs.js';
 import { GroupEntry, JobEntry, type Entry } from './entry.js';
 import { JobEntries } from './job-entries.js';
@@ -37,7 +39,7 @@ export interface BoardListener {
 /** Keeps the jobs in the order of a view's rows as they change, so that a frame reads only those that it shows. */
 export class Board implements JobWatcher {
   /** By state. */
-  readonly counts = [0, 0, 0, 0, 0];
+  readonly #counts = [0, 0, 0, 0, 0];
   /** Since when every frame has found a job running or waiting. */
   busySince: number | undefined;
   readonly #jobs = new JobEntries();
@@ -49,12 +51,22 @@ export class Board implements JobWatcher {
   readonly #ended = new LinkedList<Entry>();
 
   constructor(
+    private readonly manager: WatchedManager,
     private readonly settings: ModelSettings,
     private readonly listener: BoardListener,
   ) {}
 
+  get needsEveryJob(): boolean {
+    // Half, since the front of the line is filled up only between two starts.
+    return this.settings.maxWaiting > LONG_LINE / 2;
+  }
+
   get activeCount(): number {
-    return this.counts[RUNNING]! + this.counts[WAITING]!;
+    return this.count(RUNNING) + this.count(WAITING);
+  }
+
+  count(state: JobState): number {
+    return this.#counts[state]! + (state === WAITING ? this.manager.overflowCount : 0);
   }
 
   hides(job: WatchedJob): boolean {
@@ -65,8 +77,8 @@ export class Board implements JobWatcher {
     if (this.hides(job)) return this.#noteHiddenChange();
     const { state } = job;
     if (state === WAITING || state === RUNNING) this.busySince ??= now();
-    this.counts[from]!--;
-    this.counts[state]!++;
+    this.#counts[from]!--;
+    this.#counts[state]!++;
 
     if (this.#needsEntry(job)) this.#track(job, from);
     else if (state === NONE) this.#noteResult(job, undefined, resultOf(job, from));
@@ -90,6 +102,7 @@ export class Board implements JobWatcher {
 
   detailChanged(job: WatchedJob | undefined): void {
     if (job && this.hides(job)) return;
+    if (this.manager.overflowCount > 0) this.busySince ??= now();
     // Its priority may have changed.
     if (job?.state === WAITING && this.#needsEntry(job)) this.#file(this.#entryFor(job));
     this.listener.changed();

@@ -36,7 +36,7 @@ export class LiveProgress {
   ) {
     this.#pacer = new Pacer(manager, (time) => this.#drawFrame(time));
     this.#results = new ResultLog(settings.maxResults);
-    this.#board = new Board(settings, {
+    this.#board = new Board(manager, settings, {
       changed: this.#pacer.request,
       ended: (subject, ending, wasShown) =>
         listener.ended ? listener.ended(ending) : this.#keepResult(subject, ending, wasShown),
@@ -97,9 +97,9 @@ export class LiveProgress {
     // A job that is about to get its row does not bring up the count by itself, since that would be a flash too.
     const needsCount = busy && (shown.length === 0 || countBeyond(eligible) > 0);
     const totals = {
-      running: board.counts[RUNNING]!,
-      waiting: board.counts[WAITING]!,
-      sleeping: board.counts[SLEEPING]!,
+      running: board.count(RUNNING),
+      waiting: board.count(WAITING),
+      sleeping: board.count(SLEEPING),
       unlisted: needsCount ? countBeyond(shown) : 0,
       failed: this.#results.failureCount,
     };
