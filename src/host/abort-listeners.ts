@@ -27,11 +27,6 @@ export class SignalWatch {
     return watch;
   }
 
-  replace(subscriber: AbortSubscriber, successor: AbortSubscriber): void {
-    if (this.#subscribers instanceof Set) this.#subscribers.add(successor).delete(subscriber);
-    else this.#subscribers = successor;
-  }
-
   remove(subscriber: AbortSubscriber): void {
     const all = this.#subscribers;
     const wasLast = all instanceof Set ? all.delete(subscriber) && all.size === 0 : all === subscriber;

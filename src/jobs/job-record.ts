@@ -47,7 +47,9 @@ export class JobExtras {
   timeLeft: (() => number) | undefined;
   rerun: Rerun | undefined;
   joiners: Set<(result: Status) => void> | undefined;
-  signalWatch: SignalWatch | undefined;
+  signalWatch: Pick<SignalWatch, 'remove'> | undefined;
+  /** Its place among the waiting jobs that are listed, after a change of priority. In line it keeps its old one. */
+  relistedAt: number | undefined;
 }
 
 /** All that the scheduler knows of a job. A `Job` is its public face, which a submitted job gets only on demand. */

@@ -80,7 +80,7 @@ export class JobRegistry {
   /** All jobs but those in the overflow. */
   withRecords(): JobRecord[] {
     // A job from the overflow joins its list after some that came later.
-    const waiting = [...this.inState(WAITING)].sort(inLineOrder);
+    const waiting = [...this.inState(WAITING)].sort(inListOrder);
     return [...this.inState(RUNNING), ...waiting, ...this.inState(SLEEPING)];
   }
 
@@ -114,7 +114,11 @@ export class JobRegistry {
   }
 }
 
-function inLineOrder(a: JobRecord, b: JobRecord): number {
+function inListOrder(a: JobRecord, b: JobRecord): number {
+  return a.priority - b.priority || listedAt(a) - listedAt(b);
+}
+
+function listedAt({ ticket, rare }: JobRecord): number {
   // A rule of the application's may look at the jobs while one of them is between two tickets.
-  return a.priority - b.priority || (a.ticket?.sequence ?? Infinity) - (b.ticket?.sequence ?? Infinity);
+  return Math.max(ticket?.sequence ?? Infinity, rare?.relistedAt ?? 0);
 }

@@ -100,7 +100,10 @@ export class JobRun {
   /** Gives back all that the run holds. */
   close(): void {
     this.stage = 'ended';
-    if (this.actor) this.record.scheduler.coordinate().endActor(this.actor);
+    const { coordination } = this.record.scheduler;
+    // A mere `currentJob()` makes an actor too. To start coordinating for it would empty the overflow in one go.
+    if (this.actor && coordination) coordination.endActor(this.actor);
+    else if (this.actor) this.actor.ended = true;
     this.monitor.detach();
     platform.countOwners(-1);
     this.hold?.withdraw();

@@ -30,26 +30,31 @@ interface Note extends Linked<Note> {
   canceler: Canceler | undefined;
 }
 
-/** Listens to the signal of a job in the overflow. */
+/** Listens to the signal of a job in the overflow, and stays on after it, so that jobs hear a signal in order. */
 class Canceler implements AbortSubscriber {
   readonly #watch: SignalWatch;
 
   constructor(
     signal: AbortSignal,
     private readonly overflow: Overflow,
-    private readonly note: Note,
+    private job: Note | JobRecord,
   ) {
     this.#watch = SignalWatch.add(signal, this);
   }
 
   handOverTo(record: JobRecord): void {
     record.signal = this.#watch.signal;
-    record.extras.signalWatch = this.#watch;
-    this.#watch.replace(this, record);
+    record.extras.signalWatch = this;
+    this.job = record;
+  }
+
+  remove(): void {
+    this.#watch.remove(this);
   }
 
   signalAborted(): void {
-    this.overflow.admit(this.note).signalAborted();
+    const record = this.job instanceof JobRecord ? this.job : this.overflow.admit(this.job);
+    record.signalAborted();
   }
 }
 
@@ -65,6 +70,16 @@ export class Overflow {
 
   get size(): number {
     return this.#notes.size;
+  }
+
+  /** The class of which the line has not seen every job, if there is one. */
+  get unseenRank(): number | undefined {
+    return this.size > 0 ? RANK : undefined;
+  }
+
+  /** Whether the class has no ready ticket but may have a ready note. It would lose its turn and not be seen to starve. */
+  get hasRunDry(): boolean {
+    return this.size > 0 && !this.scheduler.suspended && !this.scheduler.line.hasReady(RANK);
   }
 
   /** Takes a new job whose record nobody else has. Returns false if it has to be scheduled in the usual way. */
@@ -92,20 +107,23 @@ export class Overflow {
   /** Moves a batch of jobs into the line if it needs them. Returns true if the line has to be looked at again. */
   feedLine(next: Ticket | undefined): boolean {
     if (this.size === 0) return false;
-    // Without a ready ticket, the class would lose its turn and not be seen to starve.
-    const hasRunDry = !this.scheduler.suspended && !this.scheduler.line.hasReady(RANK);
-    const mustWait = next ? this.#isAheadOf(next) || (hasRunDry && next.rank > RANK) : hasRunDry;
-    if (mustWait || hasRunDry || this.#lineIsShort()) this.#admitFirst(BATCH);
+    const mustWait = this.hasRunDry || (next !== undefined && this.#isAheadOf(next));
+    if (mustWait || this.#lineIsShort()) this.admitFirst(BATCH);
     return mustWait || (this.size > 0 && this.#lineIsShort());
   }
 
   /** Lets `ticket` see all that is in its way. */
   admitAheadOf(ticket: Ticket): void {
-    while (ticket.rule && this.#isAheadOf(ticket)) this.#admitFirst(BATCH);
+    while (ticket.rule && this.#isAheadOf(ticket)) this.admitFirst(BATCH);
+  }
+
+  /** To be called before a job that was never a note starts to wait with `priority`. */
+  keepOrderBefore(priority: number): void {
+    if (this.size > 0 && priority === DEFAULT_PRIORITY && this.scheduler.observers.some(needsOrder)) this.admitAll();
   }
 
   admitAll(): void {
-    this.#admitFirst(Infinity);
+    this.admitFirst(Infinity);
   }
 
   admit(note: Note): JobRecord {
@@ -119,7 +137,7 @@ export class Overflow {
     return record;
   }
 
-  #admitFirst(most: number): void {
+  admitFirst(most: number): void {
     for (let count = 0; count < most && this.#notes.first; count++) this.admit(this.#notes.first);
   }
 
@@ -145,6 +163,10 @@ export class Overflow {
       !observers.some(needsEveryJob)
     );
   }
+}
+
+function needsOrder(observer: JobObserver): boolean {
+  return observer.needsOrder === true;
 }
 
 function needsEveryJob(observer: JobObserver): boolean {

@@ -162,6 +162,10 @@ export class Scheduler {
 
   setPriority(record: JobRecord, priority: number): void {
     if (priority === record.priority) return;
+    if (record.ticket) {
+      this.overflow.keepOrderBefore(priority);
+      record.extras.relistedAt = this.line.reserve();
+    }
     this.registry.reclassify(record, priority);
     record.priority = priority;
     this.noteDetail(record);
@@ -198,15 +202,15 @@ export class Scheduler {
   #startNext(time: number): boolean {
     if (this.coordination?.startNext()) return true;
     // Even with no worker free, since this is when the line learns which classes are being passed over.
-    const ticket = this.#suspended ? undefined : this.line.peek(time);
+    const ticket = this.#suspended ? undefined : this.line.peek(time, this.overflow.unseenRank);
     if (this.overflow.feedLine(ticket)) return true;
     if (ticket === undefined || !this.pool.hasFreeWorker) return false;
     this.line.noteStart(ticket, time);
     this.start(ticket.owner as JobRecord);
     if (this.pool.hasFreeWorker || this.coordination) return true;
     // No more can start. Another round would learn only this, and reading the clock for it costs as much as the rest.
-    if (!this.#suspended) this.line.peek(time);
-    return false;
+    if (!this.#suspended) this.line.peek(time, this.overflow.unseenRank);
+    return this.overflow.hasRunDry;
   }
 
   #schedule(record: JobRecord, delay: number): void {
@@ -249,6 +253,7 @@ export class Scheduler {
 
   /** Puts the job in line, after a sleep of `delay`. With `timeLeft`, the sleep goes by the wall clock. */
   #putOff(record: JobRecord, delay: number, timeLeft?: () => number): void {
+    if (delay === 0) this.overflow.keepOrderBefore(record.priority);
     this.#changeState(record, delay === 0 ? WAITING : SLEEPING);
     if (delay === 0) return;
     const nap = timeLeft ? Math.min(delay, WALL_CLOCK_CHECK_MS) : delay;

@@ -51,14 +51,14 @@ export class WaitingLine {
     if (sentBy) for (const row of sentBy) row.sendFirst();
   }
 
-  /** The ticket that should get the next free worker. */
-  peek(time: number): Ticket | undefined {
+  /** The ticket that should get the next free worker. The class of `unseenRank` has more jobs than tickets. */
+  peek(time: number, unseenRank?: number): Ticket | undefined {
     let best: Ticket | undefined;
     let starved: Lane | undefined;
     for (const lane of this.#lanes) {
       const first = lane.size === 0 ? undefined : firstUnblocked(lane);
       if (first === undefined) {
-        lane.passedOverSince = Infinity;
+        if (unseenRank === undefined || lane !== this.#lanes[unseenRank]) lane.passedOverSince = Infinity;
         continue;
       }
       best ??= first;

@@ -17,7 +17,7 @@ import type { TaskProgress } from '../progress/task-progress.js';
 export { NONE, RUNNING, SLEEPING, WAITING, type JobState };
 export { defaultManager } from '../jobs/managers.js';
 export { LONG_LINE } from '../jobs/overflow.js';
-export { PRIORITIES, rankOf } from '../jobs/priority.js';
+export { DEFAULT_PRIORITY, PRIORITIES, rankOf } from '../jobs/priority.js';
 
 export type WatchedJob = Readonly<Pick<JobRecord, 'name' | 'priority' | 'state' | 'publicJob'>> &
   Pick<JobRecord, 'viewNote'>;
@@ -44,10 +44,15 @@ export class WatchedManager {
     return this.#scheduler.overflow.size;
   }
 
+  /** Tells the watchers of the next `count` of those jobs. Not for use in the middle of changes. */
+  revealOverflow(count: number): void {
+    this.#scheduler.overflow.admitFirst(count);
+  }
+
   /** Tells `watcher` of the jobs that are scheduled now, and of every change until the result is called. */
   watch(watcher: JobWatcher): () => void {
     const { registry } = this.#scheduler;
-    const jobs = watcher.needsEveryJob ? registry.find(undefined) : registry.withRecords();
+    const jobs = watcher.needsEveryJob || watcher.needsOrder ? registry.find(undefined) : registry.withRecords();
     for (const job of jobs) watcher.stateChanged(job, NONE);
     if (this.overflowCount > 0) watcher.detailChanged?.(undefined);
     return this.#scheduler.observe(watcher);

@@ -172,6 +172,71 @@ describe('a job at the far end of a long line', () => {
     expect(started).toEqual(['first', 'patient']);
   });
 
+  test('does not starve however many blocked notes are ahead of it', async () => {
+    const rule = new KeyRule('k');
+    const { manager, submit, submitMany, started } = await withLongLine({ concurrency: 2 }, { rule }, { rule });
+    for (let n = 0; n < 30; n++) void manager.submit(() => pause(100), { priority: Job.SHORT });
+    for (let n = 0; n < 5; n++) submitMany({ rule });
+    void submit('patient');
+    await advance(1200);
+    expect(started).toEqual(['first', 'patient']);
+  });
+
+  test('counts as passed over from when the last worker is taken', async () => {
+    const rule = new KeyRule('k');
+    const { manager, submit, submitMany, started } = await withLongLine({ concurrency: 2 }, { rule }, { rule });
+    void manager.submit(() => pause(2000));
+    submitMany({ rule });
+    void submit('patient');
+    await advance(1999);
+    void submit('urgent', { priority: Job.SHORT });
+    await advance(1);
+    expect(started).toEqual(['first', 'patient', 'urgent']);
+  });
+
+  test('still counts as passed over when the front of the line is cancelled', async () => {
+    const front = new AbortController();
+    const { submit, started, drain } = await withLongLine({}, {}, { signal: front.signal });
+    void submit('patient');
+    await advance(2000);
+    front.abort();
+    void submit('urgent', { priority: Job.SHORT });
+    await drain();
+    expect(started).toEqual(['first', 'patient', 'urgent']);
+  });
+
+  test('hears a shared signal in its turn after it has got its record', async () => {
+    const shared = new AbortController();
+    const { manager, submit } = await withLongLine();
+    const rejected: string[] = [];
+    submit('note', { signal: shared.signal }).catch(() => rejected.push('note'));
+    submit('urgent', { signal: shared.signal, priority: Job.SHORT }).catch(() => rejected.push('urgent'));
+    manager.find();
+    shared.abort();
+    await advance(0);
+    expect(rejected).toEqual(['note', 'urgent']);
+  });
+
+  test('is found ahead of an older job that has since changed to its priority', async () => {
+    const { manager, submit, job } = await withLongLine();
+    const moved = job('moved', { priority: Job.BUILD }).schedule();
+    void submit('before');
+    moved.setPriority(Job.LONG);
+    void submit('after');
+    const names = manager.find().map((found) => found.getName());
+    expect(names.slice(-3)).toEqual(['before', 'moved', 'after']);
+  });
+
+  test('stays a note when a job asks for the current job', async () => {
+    const { manager, submitMany, overflow } = await withLongLine();
+    submitMany();
+    manager.setConcurrency(2);
+    void manager.submit(() => manager.currentJob(), { priority: Job.SHORT });
+    void manager.submit(() => pause(100), { priority: Job.SHORT });
+    await advance(0);
+    expect(overflow.size).toBe(EXTRA);
+  });
+
   test('is not passed by a starving job of a lower class that conflicts with it', async () => {
     const { manager, submit, job, started, drain } = await withLongLine();
     const rule = new KeyRule('k');
@@ -187,7 +252,8 @@ describe('a job at the far end of a long line', () => {
 
 describe('a view of a long line', () => {
   test.each([
-    [10, EXTRA],
+    [0, EXTRA],
+    [10, EXTRA / 2],
     [Infinity, 0],
   ])('with maxWaiting %d counts every job, and leaves %d in the overflow', async (maxWaiting, left) => {
     const { manager, submit, overflow, drain } = await withLongLine();
@@ -214,6 +280,25 @@ describe('a view of a long line', () => {
     await advance(500);
     const names = model.getSnapshot().jobs.map(({ name }) => name);
     expect(names).toEqual(['first', ...Array.from({ length: 100 }, (_, n) => `late ${n}`)]);
+  });
+
+  test('lists a job from the overflow ahead of one that came later', async () => {
+    const front = new AbortController();
+    const { manager, submit, job } = await withLongLine({}, {}, { signal: front.signal });
+    const model = new ProgressModel(manager);
+    void submit('earlier');
+    job('later').schedule();
+    front.abort();
+    await advance(500);
+    expect(model.getSnapshot().jobs.map(({ name }) => name)).toEqual(['first', 'earlier', 'later']);
+  });
+
+  test('lists a job that has only system jobs ahead of it', async () => {
+    const { manager, submit } = await withLongLine({}, { system: true }, { system: true });
+    const model = new ProgressModel(manager);
+    void submit('visible');
+    await advance(500);
+    expect(model.getSnapshot().jobs.map(({ name }) => name)).toEqual(['visible']);
   });
 
   test('is busy when only system jobs are ahead of the overflow', async () => {

@@ -4,6 +4,7 @@ import { take } from '../../host/take.js';
 import { Status } from '../../progress/status.js';
 import { toEnding, type Ending } from '../ending.js';
 import {
+  DEFAULT_PRIORITY,
   isSystem,
   isUser,
   LONG_LINE,
@@ -59,6 +60,10 @@ export class Board implements JobWatcher {
   get needsEveryJob(): boolean {
     // Half, since the front of the line is filled up only between two starts.
     return this.settings.maxWaiting > LONG_LINE / 2;
+  }
+
+  get needsOrder(): boolean {
+    return this.settings.maxWaiting > 0;
   }
 
   get activeCount(): number {
@@ -130,6 +135,11 @@ export class Board implements JobWatcher {
   close(): void {
     this.sweep(0);
     for (const entry of [...this.#running, ...this.#queued()]) if (entry instanceof JobEntry) this.#jobs.delete(entry);
+  }
+
+  /** The jobs ahead of the overflow may be hidden, or share the row of a group, and so leave rows free. */
+  fillFreeRows(): void {
+    this.manager.revealOverflow(this.settings.maxWaiting - this.#waiting[rankOf(DEFAULT_PRIORITY)]!.size);
   }
 
   /** The entries that the list has room for, in its order. */

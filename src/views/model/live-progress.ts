@@ -80,6 +80,7 @@ export class LiveProgress {
 
   #drawFrame(time: number): void {
     const board = this.#board;
+    board.fillFreeRows();
     board.sweep();
     const eligible = board.eligible();
     for (const entry of eligible) entry.eligibleSince ??= time;
