@@ -36,13 +36,14 @@ export class Connections {
     };
   }
 
-  open(): Redis {
+  /** While `belongTogether`, the commands of one moment go in one write. */
+  open(belongTogether = (): boolean => false): Redis {
     const client = platform.runDetached(() =>
       this.#url ? new Redis(this.#url, this.#options) : new Redis(this.#options),
     );
     // BullMQ makes its blocking connection with this.
     client.duplicate = (() => this.open()) as Redis['duplicate'];
-    gatherWrites(client);
+    gatherWrites(client, belongTogether);
     client.on('ready', () => (this.lastFailure = undefined));
     client.on('error', (error) => {
       // Once for each outage, and not for each attempt of each connection.
@@ -84,7 +85,7 @@ export class Connections {
  * Sends a few commands in each write, since a system call for each costs a sixth of the process's time.
  * With many more, Redis and this process would take turns instead of working at once.
  */
-function gatherWrites(client: Redis): void {
+function gatherWrites(client: Redis, belongTogether: () => boolean): void {
   const sendCommand = client.sendCommand.bind(client);
   let corked: Redis['stream'] | undefined;
   let count = 0;
@@ -99,7 +100,7 @@ function gatherWrites(client: Redis): void {
       process.nextTick(flush);
     }
     const reply = sendCommand(...args);
-    if (++count === COMMANDS_PER_WRITE) flush();
+    if (++count >= COMMANDS_PER_WRITE && !belongTogether()) flush();
     return reply;
   };
 }

@@ -11,6 +11,7 @@ import type { ProgressState } from '../../progress/task-progress.js';
 import { codedError } from '../coded-error.js';
 import type { OperationCore } from '../operation-core.js';
 import { packOutcome, type PackedOutcome } from '../packed-outcome.js';
+import { tokenFrom, type HeadStarts } from './head-starts.js';
 import { isStorable } from './json-data.js';
 import { fromStoredId } from './key-names.js';
 import { Lease, type Leaseholder } from './lease.js';
@@ -25,6 +26,7 @@ const REFUSAL_DELAY_MS = 1000;
 export interface Workplace {
   readonly link: RedisLink;
   readonly store: Store;
+  readonly headStarts: HeadStarts;
   readonly manager: JobManager;
   readonly isClosing: boolean;
 }
@@ -56,8 +58,12 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
     const tokenWithNoRule = job.timestamp * 1000 + job.attemptsStarted;
-    if (canRun && !job.data.gates && !mayBeCanceled) return this.#runLeased(core, tokenWithNoRule);
     const { gates, priority } = canRun ? job.data : {};
+    const headStart = place.headStarts.take(lock);
+    if (canRun && !mayBeCanceled) {
+      const token = gates ? headStart && tokenFrom(await headStart, id, gates) : tokenWithNoRule;
+      if (token !== undefined) return this.#runLeased(core, token);
+    }
     const request = { id, lock, canRun, mayBeCanceled, gates, priority };
     const answer = await place.store.scripts.begin.run(request).catch(place.link.report);
 
@@ -174,6 +180,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   async #handBack(): Promise<never> {
     await this.job.moveToWait(this.lock).catch(() => {});
     this.place.store.settle(this.id);
+    this.place.store.wakeIdleWorker();
     throw new WaitingError();
   }
 

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import type { Redis } from 'ioredis';
 
 /** Redis does nothing else during a script, so a long burst is cut into several. */
-const MOST_REQUESTS = 250;
+export const MOST_REQUESTS = 250;
 const MOST_CHARACTERS = 1 << 20;
 
 /** A job to promote or, if its draft is given, to add. */
@@ -40,6 +40,11 @@ export class Script<Request, Answer> {
     const { client } = context;
     client.defineCommand(`umbra:${name}`, { numberOfKeys: 1, lua: `${read('shared')}\n${read(name)}` });
     this.#command = (Reflect.get(client, `umbra:${name}`) as Command).bind(client);
+  }
+
+  /** How many requests are waiting to be sent together. */
+  get batchSize(): number {
+    return this.#batch.length;
   }
 
   run(request: Request): Promise<Answer> {

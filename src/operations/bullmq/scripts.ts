@@ -10,6 +10,7 @@ interface Place {
 
 export type Stage = 'sleeping' | 'waiting' | 'running' | 'finished' | 'canceled' | 'gone';
 export type Inspection = [stage: Stage, run: number, progress: string, cancelAsked: 0 | 1, outcome: string];
+export type HeadStart = [id: string, fencingToken: string, stands: string] | [];
 export type Announcement =
   ['changed', id: string] | ['running', id: string, run: number] | ['progress', id: string, progress: string];
 
@@ -20,6 +21,7 @@ export interface Scripts {
     Place & { lock: string; canRun: boolean; mayBeCanceled: boolean },
     ['run', fencingToken?: string] | ['lost' | 'canceled' | 'unknown' | 'blocked']
   >;
+  readonly beginNext: Script<{ lock: string; operation: string }, HeadStart>;
   readonly settle: Script<string, 1>;
   readonly cancel: Script<string, 0 | 1>;
   readonly report: Script<{ id: string; lock: string; progress: string }, 0 | 1>;
@@ -28,6 +30,15 @@ export interface Scripts {
 }
 
 export function loadScripts(context: ScriptContext): Scripts {
-  const names: (keyof Scripts)[] = ['claim', 'confirm', 'begin', 'settle', 'cancel', 'report', 'inspect', 'sweep'];
-  return Object.fromEntries(names.map((name) => [name, new Script(name, context)])) as unknown as Scripts;
+  return {
+    claim: new Script('claim', context),
+    confirm: new Script('confirm', context),
+    begin: new Script('begin', context),
+    beginNext: new Script('begin-next', context),
+    settle: new Script('settle', context),
+    cancel: new Script('cancel', context),
+    report: new Script('report', context),
+    inspect: new Script('inspect', context),
+    sweep: new Script('sweep', context),
+  };
 }

@@ -6,6 +6,7 @@ import { schedulerOf } from '../../jobs/managers.js';
 import type { PackedOutcome } from '../packed-outcome.js';
 import type { ServeOptions } from './cluster-options.js';
 import { Delivery, type Workplace } from './delivery.js';
+import { HeadStarts } from './head-starts.js';
 import { QUEUE_NAME } from './key-names.js';
 import { LocalRun } from './local-run.js';
 import type { RedisLink } from './redis-link.js';
@@ -38,6 +39,7 @@ export class Server implements Workplace {
   readonly manager: JobManager;
   /** On a connection of its own, so that a burst of enqueues cannot hold up the renewal of a lease. */
   readonly store: Store;
+  readonly headStarts: HeadStarts;
   readonly #worker: Worker<StoredJob, PackedOutcome>;
   /** A job can be here twice, if a run that lost its lease has not stopped yet. */
   readonly #deliveries = new LinkedList<Delivery>();
@@ -52,7 +54,9 @@ export class Server implements Workplace {
   ) {
     const { name, leaseTime } = link.settings;
     this.manager = manager;
-    this.store = new Store(link.connections.open(), name, link.report);
+    const client = link.connections.open(() => this.headStarts?.areBeingGathered);
+    this.store = new Store(client, name, link.report);
+    this.headStarts = new HeadStarts(this.store.scripts.beginNext, concurrency, link.report);
     this.#listenForCancels();
     this.#stopObserving = schedulerOf(manager).observe({
       detailChanged: (record) => record?.job instanceof LocalRun && record.job.noteProgress(),
@@ -117,7 +121,10 @@ export class Server implements Workplace {
     const delivery = new Delivery(this, job, lock);
     this.#deliveries.add(delivery);
     try {
-      return await delivery.process(this.#recentCancels.has(delivery.id));
+      const outcome = await delivery.process(this.#recentCancels.has(delivery.id));
+      // A job with a rule is mostly followed by more of its kind.
+      if (job.data.gates && !this.#isClosing) await this.headStarts.request(lock, job.name);
+      return outcome;
     } finally {
       this.#deliveries.remove(delivery);
     }

@@ -1,6 +1,5 @@
 import { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
-import { afterTurn } from '../../host/event-loop.js';
 import { fieldOf } from '../../progress/errors.js';
 import { fromStoredId, keyPrefixOf, QUEUE_NAME } from './key-names.js';
 import type { Chore } from './script.js';
@@ -58,12 +57,17 @@ export class Store {
     this.#followUp(this.scripts.settle.run(id));
   }
 
-  /** Tells those who watch a job. The announcements of one turn of the event loop go together. */
+  /** BullMQ wakes nobody for a job with a priority that is handed back. */
+  wakeIdleWorker(): void {
+    this.#followUp(this.client.zadd(this.queue.toKey('marker'), 0, '0'));
+  }
+
+  /** Tells those who watch a job. The announcements of one moment go together. */
   announce(announcement: Announcement): void {
     if (this.#announcements.push(announcement) > 1) return;
     const publish = (): Promise<unknown> =>
       this.client.publish(this.channel, JSON.stringify(this.#announcements.splice(0)));
-    this.#followUp(new Promise<void>(afterTurn).then(publish));
+    this.#followUp(new Promise((resolve) => process.nextTick(resolve)).then(publish));
   }
 
   async whenSettled(): Promise<void> {

@@ -60,7 +60,7 @@ function toStoredRetry(retry: NonNullable<EnqueueOptions['retry']>): StoredJob['
 
 /** Every job has a priority, since BullMQ runs those with none before all others. */
 export function bullOptionsFor(jobId: string, { priority, retry }: StoredJob, delay: number): JobsOptions {
-  const options = { jobId, priority, delay: Math.ceil(delay) };
+  const options = delay > 0 ? { jobId, priority, delay: Math.ceil(delay) } : { jobId, priority };
   return retry ? { ...options, attempts: retry.attempts, backoff: { type: 'umbra' }, stackTraceLimit: 1 } : options;
 }
 

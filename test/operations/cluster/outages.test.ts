@@ -143,6 +143,21 @@ describeWithRedis('a cluster in trouble', () => {
     expect([await cluster.get('a'), causes().length]).toEqual([undefined, 1]);
   });
 
+  test('of a burst that a frozen Redis leaves unanswered, the part that was not sent never takes effect', async () => {
+    const { operation } = gated();
+    const { cluster } = redis.open({ requestTimeout: 500 });
+    const enqueue = (id: string) => cluster.enqueue(operation, { name: id }, { id });
+    await eventually(() => enqueue('before').catch(() => false));
+    const ids = Array.from({ length: 300 }, (_, n) => `${n}`);
+    let errors: Error[] = [];
+    await whileDown('frozen', async () => (errors = await Promise.all(ids.map((id) => enqueue(id).catch((e) => e)))));
+    await eventually(() => enqueue('after').catch(() => false));
+
+    const stored = await Promise.all(ids.map((id) => redis.client.exists(`umbra:{test}:jobs:id-${id}`)));
+    const expected = ids.map((_, n) => (n < 250 ? ['It may yet take effect', 1] : ['Nothing was sent', 0]));
+    expect(errors.map(({ message }, n) => [message.split('ms. ')[1], stored[n]])).toEqual(expected);
+  });
+
   test('a call does not time out while Redis is answering earlier ones', async () => {
     const { operation } = gated();
     const { cluster } = redis.open({ requestTimeout: 1000 });
@@ -167,6 +182,29 @@ describeWithRedis('a cluster in trouble', () => {
     } finally {
       jest.useRealTimers();
     }
+  });
+
+  test('a job that is handed back wakes an idle worker', async () => {
+    const { operation, runOf } = gated();
+    const leaving = await redis.serving([operation], {}, { concurrency: 1 });
+    await leaving.cluster.enqueue(operation, { name: 'a' });
+    await runOf('a');
+    // By itself it would look again within seconds.
+    const { waitForJob } = RedisQueueBackend.prototype;
+    jest.spyOn(RedisQueueBackend.prototype, 'waitForJob').mockImplementation(function (this: RedisQueueBackend) {
+      return waitForJob.call(this, 3600);
+    });
+    await redis.serving([operation]);
+    await eventually(async () => (await redis.client.info('clients')).includes('blocked_clients:1'));
+    await leaving.manager.shutdown();
+    expect((await runOf('a', 1)).monitor.isCanceled()).toBe(false);
+  });
+
+  test('a lease lasts 30 s by default', async () => {
+    const fetch = jest.spyOn(RedisQueueBackend.prototype, 'moveToActive');
+    await redis.serving([gated().operation]);
+    await until(() => fetch.mock.calls.length > 0);
+    expect(fetch.mock.contexts[0].queue.opts.lockDuration).toBe(30_000);
   });
 
   test('a wait survives the loss of its subscription', async () => {

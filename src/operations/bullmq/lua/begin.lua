@@ -1,9 +1,7 @@
 -- Decides whether a job that BullMQ has delivered may run, and if so gives it its rule. Most jobs with no rule skip it.
 -- Answers { 'run', fencing token if it has a rule }, or { 'lost' | 'canceled' | 'unknown' | 'blocked' }.
 
--- Starting from the clock keeps tokens growing even after Redis has lost its data.
-local nextFencingToken = counter('fence', function() return now() * 1000 end)
-
+-- Returns the fencing token, unless the job is blocked.
 local function takeRule(id, request)
   local claim = readClaim(id)
   -- It may be that of a removed job with this id, or of an enqueue that lost the race for the id.
@@ -13,15 +11,10 @@ local function takeRule(id, request)
   end
   claim = claim or newClaim(id, request.gates, request.priority)
   if claim.behind then call('ZREM', waitersKey(claim.behind), id) end
-  local mayHold = line(id, claim)
-  if mayHold then
-    claim.score = HELD
-    standAtGates(id, claim)
-  end
-  -- Either way, its worker owes the next step.
+  if line(id, claim, lastRivalAhead(claim)) then return hold(id, claim) end
+  -- Its worker has to put it aside.
   unsettle(id)
   saveClaim(id, claim)
-  return mayHold
 end
 
 return answerAll(function(request)
@@ -37,6 +30,6 @@ return answerAll(function(request)
     return { 'unknown' }
   end
   if not request.gates then return { 'run' } end
-  if not takeRule(id, request) then return { 'blocked' } end
-  return { 'run', wholeNumber(nextFencingToken()) }
+  local token = takeRule(id, request)
+  return token and { 'run', token } or { 'blocked' }
 end)

@@ -1,6 +1,16 @@
 -- Takes a place in line for a job that is about to be added. Its draft is kept until BullMQ has the job.
 -- Answers { 'stored' }, { 'front' }, { 'blocked' }, or { 'drafted', draft } if another caller has begun this id.
 
+-- In arrivals. A rival this far ahead in BullMQ's own line will mostly have ended by the new job's turn.
+local FAR = 100
+
+-- Parking a job and promoting it costs more than the odd delivery that begin.lua has to turn away.
+local function rivalToWaitFor(claim)
+  local rival, score = lastRivalAhead(claim)
+  local isFarAhead = score > 0 and claim.score - score >= FAR and call('SISMEMBER', frontKey, rival) == 1
+  return not isFarAhead and rival or nil
+end
+
 return answerAll(function(request)
   local id = request.id
   if call('EXISTS', jobKey(id)) == 1 then return { 'stored' } end
@@ -12,7 +22,7 @@ return answerAll(function(request)
   end
 
   local claim = newClaim(id, request.gates, request.priority)
-  local isAtFront = line(id, claim)
+  local isAtFront = line(id, claim, rivalToWaitFor(claim))
   saveClaim(id, claim)
   call('HSET', draftsKey, id, request.draft)
   unsettle(id)

@@ -7,7 +7,7 @@ local function stageOf(id)
   local claim = readClaim(id)
   if call('EXISTS', lockKey(id)) == 1 and (not claim or claim.score == HELD) then return 'running' end
   local due = call('ZSCORE', delayedKey, id)
-  if not due or tonumber(due) / TICKS_PER_MS <= now() then return 'waiting' end
+  if not due or tonumber(due) / TICKS_PER_MS <= tonumber(now()) then return 'waiting' end
   return claim and claim.score ~= HELD and 'waiting' or 'sleeping'
 end
 

@@ -19,16 +19,17 @@ local function waitersKey(id) return base .. 'behind:' .. id end
 local chores = {}
 local events = {}
 
+-- Redis is slow to turn a Lua number into an argument, so those on the path of every job are given as text.
+local function wholeNumber(n) return string.format('%.0f', n) end
+
 local time
 local function now()
   if not time then
     local seconds = call('TIME')
-    time = seconds[1] * 1000 + math.floor(seconds[2] / 1000)
+    time = wholeNumber(seconds[1] * 1000 + math.floor(seconds[2] / 1000))
   end
   return time
 end
-
-local function wholeNumber(n) return string.format('%.0f', n) end
 
 -- Gives growing numbers, one for each request at most. They are reserved in one command.
 local function counter(name, start)
@@ -81,17 +82,17 @@ end
 local function lastRivalAhead(claim)
   local rival, rivalScore = nil, -1
   for _, gate in ipairs(claim.opposes) do
-    local last = call('ZREVRANGEBYSCORE', gateKey(gate), '(' .. claim.score, '-inf', 'WITHSCORES', 'LIMIT', 0, 1)
+    local last = call('ZREVRANGEBYSCORE', gateKey(gate), '(' .. claim.score, '-inf', 'WITHSCORES', 'LIMIT', '0', '1')
     if last[1] and tonumber(last[2]) > rivalScore then rival, rivalScore = last[1], tonumber(last[2]) end
   end
-  return rival
+  return rival, rivalScore
 end
 
--- Files a claim behind a rival, or at the front. Returns true for the front. The caller saves the claim.
-local function line(id, claim)
+-- Files a claim behind `rival`, or with none at the front. Returns true for the front. The caller saves the claim.
+local function line(id, claim, rival)
   local wasAtFront = claim.isAtFront
-  claim.behind = lastRivalAhead(claim)
-  claim.isAtFront = not claim.behind
+  claim.behind = rival
+  claim.isAtFront = not rival
   if claim.behind then call('ZADD', waitersKey(claim.behind), claim.score, id) end
   if claim.isAtFront ~= wasAtFront then call(claim.isAtFront and 'SADD' or 'SREM', frontKey, id) end
   return claim.isAtFront
@@ -99,6 +100,18 @@ end
 
 -- Notes that BullMQ may be a step behind for this job, so that a sweep takes that step if the caller dies.
 local function unsettle(id) call('ZADD', unsettledKey, now(), id) end
+
+-- Starting from the clock keeps tokens growing even after Redis has lost its data.
+local nextFencingToken = counter('fence', function() return now() * 1000 end)
+
+-- Gives the rule to a job at the front, whose worker then owes the next step. Returns the run's fencing token.
+local function hold(id, claim)
+  claim.score = HELD
+  standAtGates(id, claim)
+  unsettle(id)
+  saveClaim(id, claim)
+  return wholeNumber(nextFencingToken())
+end
 
 local function wake(id)
   unsettle(id)
@@ -111,11 +124,11 @@ local function release(id)
   call('HDEL', claimsKey, id)
   if claim.behind then call('ZREM', waitersKey(claim.behind), id) else call('SREM', frontKey, id) end
   for _, gate in ipairs(claim.stands) do call('ZREM', gateKey(gate), id) end
-  local waiters = call('ZRANGE', waitersKey(id), 0, -1)
+  local waiters = call('ZRANGE', waitersKey(id), '0', '-1')
   if #waiters > 0 then call('DEL', waitersKey(id)) end
   for _, waiterId in ipairs(waiters) do
     local waiter = readClaim(waiterId)
-    if line(waiterId, waiter) then wake(waiterId) end
+    if line(waiterId, waiter, lastRivalAhead(waiter)) then wake(waiterId) end
     saveClaim(waiterId, waiter)
   end
 end
