@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
+import { defineOperation, Job, KeyRule, PathRule, Status } from 'umbra-jobs';
 import { randomId } from '../../../src/operations/bullmq/random-id.js';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
 
@@ -75,6 +75,16 @@ describeWithRedis('steps that are saved', () => {
       expect([named(), await far.getState()]).toEqual([['rival'], Job.WAITING]);
       (await runOf('rival')).finish();
       expect([await far.join(), await redis.ruleKeys()]).toEqual([Status.OK_STATUS, []]);
+    });
+
+    test.each([
+      ['readers of its key', (n: number) => new KeyRule('k', { shared: n > 0 })],
+      ['jobs below its path', (n: number) => new PathRule(n > 0 ? `/a/${n}` : '/a')],
+    ])('is parked at once if any number could wait for that rival, as %s can', async (_title, rule) => {
+      const { cluster } = redis.open();
+      const operation = defineOperation({ id: 'many', rule, run() {} });
+      await Promise.all(Array.from({ length: 301 }, (_, n) => cluster.enqueue(operation, n)));
+      expect(await redis.client.zcard('umbra:{test}:jobs:delayed')).toBe(300);
     });
 
     test('is parked at once if the rival is running, or is parked itself', async () => {

@@ -4,9 +4,18 @@
 -- In arrivals. A rival this far ahead in BullMQ's own line will mostly have ended by the new job's turn.
 local FAR = 100
 
+local function standsAt(claim, gate)
+  for _, own in ipairs(claim.stands) do
+    if own == gate then return true end
+  end
+  return false
+end
+
 -- Parking a job and promoting it costs more than the odd delivery that begin.lua has to turn away.
 local function rivalToWaitFor(claim)
-  local rival, score = lastRivalAhead(claim)
+  local rival, score, gate = lastRivalAhead(claim)
+  -- At another gate any number of jobs can have this same rival, as readers have a writer, and all would be turned away.
+  if not standsAt(claim, gate) then return rival end
   local isFarAhead = score > 0 and claim.score - score >= FAR and call('SISMEMBER', frontKey, rival) == 1
   return not isFarAhead and rival or nil
 end

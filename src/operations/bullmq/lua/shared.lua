@@ -80,12 +80,12 @@ end
 
 -- The last one, so that in a long line each claim has one behind it, and a release looks at that one only.
 local function lastRivalAhead(claim)
-  local rival, rivalScore = nil, -1
+  local rival, rivalScore, rivalGate = nil, -1, nil
   for _, gate in ipairs(claim.opposes) do
     local last = call('ZREVRANGEBYSCORE', gateKey(gate), '(' .. claim.score, '-inf', 'WITHSCORES', 'LIMIT', '0', '1')
-    if last[1] and tonumber(last[2]) > rivalScore then rival, rivalScore = last[1], tonumber(last[2]) end
+    if last[1] and tonumber(last[2]) > rivalScore then rival, rivalScore, rivalGate = last[1], tonumber(last[2]), gate end
   end
-  return rival, rivalScore
+  return rival, rivalScore, rivalGate
 end
 
 -- Files a claim behind `rival`, or with none at the front. Returns true for the front. The caller saves the claim.
