@@ -56,6 +56,12 @@ export class Calls {
     if (this.#oldest) await new Promise<void>((resolve) => (this.#onEmpty = resolve));
   }
 
+  /** How much longer the calls made up to `time` will wait for the next answer. It is 0 if they have all ended. */
+  patienceOfCallsUpTo(time: number): number {
+    const call = this.#oldest;
+    return call && call.madeAt <= time ? this.#patienceOf(call) : 0;
+  }
+
   failAll(createError: () => Error): void {
     for (let call = this.#oldest; call; call = this.#oldest) this.#end(call).reject(createError());
   }
@@ -96,10 +102,14 @@ export class Calls {
   // If this process was the slow one, an answer is waiting to be read.
   readonly #onAlarm = (): void => afterTurn(() => this.#failOverdue());
 
+  /** It counts from the last answer to any call, so that a long burst does not time out while Redis works it off. */
+  #patienceOf(call: Call): number {
+    return Math.max(call.madeAt, this.#lastAnswerAt) + this.timeout - now();
+  }
+
   #failOverdue(): void {
     for (let call = this.#oldest; call; call = this.#oldest) {
-      // It counts from the last answer to any call, so that a long burst does not time out while Redis works it off.
-      const left = Math.max(call.madeAt, this.#lastAnswerAt) + this.timeout - now();
+      const left = this.#patienceOf(call);
       if (left > 0) {
         this.timers.clear(this.#alarm);
         this.#alarm = this.timers.set(left, this.#onAlarm);

@@ -109,13 +109,13 @@ export class Cluster {
     const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
     await Promise.race([server?.finishRuns(), givenUp]);
 
-    const alarm = link.timers.set(link.settings.requestTimeout, this.#giveUp!);
+    const endLimit = link.limitWait(this.#giveUp!);
     const tidyUp = async (): Promise<void> => {
       await server?.finishReports();
       await link.finishWork();
     };
     await Promise.race([givenUp, tidyUp().catch(link.report)]);
-    link.timers.clear(alarm);
+    endLimit();
     server?.abandonRuns();
     link.close();
   }

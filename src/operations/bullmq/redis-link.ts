@@ -1,3 +1,4 @@
+import { now } from '../../host/clock.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { ShutdownError } from '../../jobs/errors.js';
 import { Calls } from './calls.js';
@@ -45,6 +46,18 @@ export class RedisLink {
     if (this.#isClosed) return Promise.reject(closedError());
     const { store } = this.#open();
     return this.#calls.make(describe, () => send(store));
+  }
+
+  /** Gives up after `requestTimeout`, but not while Redis is working off the calls made so far. Returns what ends it. */
+  limitWait(giveUp: () => void): () => void {
+    const begunAt = now();
+    const check = (): void => {
+      const left = this.#calls.patienceOfCallsUpTo(begunAt);
+      if (left > 0) alarm = this.timers.set(left, check);
+      else giveUp();
+    };
+    let alarm = this.timers.set(this.settings.requestTimeout, check);
+    return () => this.timers.clear(alarm);
   }
 
   /** Resolves when what has been begun is done, and the watchers have heard the latest. */

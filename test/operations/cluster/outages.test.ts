@@ -184,6 +184,35 @@ describeWithRedis('a cluster in trouble', () => {
     }
   });
 
+  test.each([
+    ['waits while Redis works off the calls made before it', 'before', 'resolved'],
+    ['is not held up by calls made after it', 'after', 'rejected'],
+  ])('close %s', async (_title, when, lastState) => {
+    const { operation } = gated();
+    const { cluster } = redis.open({ requestTimeout: 1000 });
+    await eventually(() => cluster.enqueue(operation, { name: 'a' }).catch(() => false));
+    const answers = [gate(), gate(), gate()];
+    const add = jest.spyOn(Queue.prototype, 'add');
+    for (const { promise } of answers) add.mockImplementationOnce(() => promise);
+    const enqueue = () => watch(cluster.enqueue(operation, { name: 'a' }));
+    jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] });
+    try {
+      const calls = when === 'before' ? [enqueue(), enqueue(), enqueue()] : [enqueue()];
+      const closed = cluster.close();
+      await advance(1);
+      while (calls.length < answers.length) calls.push(enqueue());
+      for (const { open } of answers) {
+        await advance(900);
+        open();
+      }
+      await closed;
+      await advance();
+      expect(calls.map(({ state }) => state)).toEqual(['resolved', lastState, lastState]);
+    } finally {
+      jest.useRealTimers();
+    }
+  });
+
   test('a job that is handed back wakes an idle worker', async () => {
     const { operation, runOf } = gated();
     const leaving = await redis.serving([operation], {}, { concurrency: 1 });
