@@ -41,6 +41,8 @@ export class Calls {
   /** Nothing is sent while Redis is known to be out of reach, so a call that fails then does not take effect later. */
   make<Result>(describe: () => string, send: () => Promise<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
+      // Nothing leaves before this process yields, so the time that it takes to make a burst is not Redis's silence.
+      if (!this.#oldest) process.nextTick(this.noteAnswer);
       const madeAt = now();
       this.#held.add({ stage: 'held', madeAt, describe, send, resolve, reject, previous: undefined, next: undefined });
       this.#alarm ??= this.timers.set(this.timeout, this.#onAlarm);
@@ -51,6 +53,9 @@ export class Calls {
   sendHeld(): void {
     while (this.#held.first && this.#underWay < MOST_UNDER_WAY && this.route.isReady()) this.#send(this.#held.first);
   }
+
+  /** For a call of several steps, after each but the last. */
+  readonly noteAnswer = (): void => void (this.#lastAnswerAt = now());
 
   async whenEmpty(): Promise<void> {
     if (this.#oldest) await new Promise<void>((resolve) => (this.#onEmpty = resolve));
@@ -82,7 +87,7 @@ export class Calls {
   }
 
   #answered(call: Call): Call {
-    this.#lastAnswerAt = now();
+    this.noteAnswer();
     this.#underWay--;
     this.sendHeld();
     return this.#end(call);

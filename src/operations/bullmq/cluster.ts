@@ -49,7 +49,7 @@ export class Cluster {
     const { delay = 0 } = options;
     await this.#link.call(
       () => `Enqueuing job ${quote(id)}`,
-      (store) => store.enqueue(toStoredId(id), job, delay),
+      (store, noteAnswer) => store.enqueue(toStoredId(id), job, delay, noteAnswer),
     );
     return new JobHandle(id, job.name, this.#link);
   }

@@ -42,10 +42,13 @@ export class RedisLink {
     if (!this.#isClosed) this.settings.scheduler.errors.reportThrown(error);
   };
 
-  call<Result>(describe: () => string, send: (store: Store) => Promise<Result>): Promise<Result> {
+  call<Result>(
+    describe: () => string,
+    send: (store: Store, noteAnswer: () => void) => Promise<Result>,
+  ): Promise<Result> {
     if (this.#isClosed) return Promise.reject(closedError());
     const { store } = this.#open();
-    return this.#calls.make(describe, () => send(store));
+    return this.#calls.make(describe, () => send(store, this.#calls.noteAnswer));
   }
 
   /** Gives up after `requestTimeout`, but not while Redis is working off the calls made so far. Returns what ends it. */

@@ -42,11 +42,12 @@ export class Store {
   }
 
   /** Resolves once BullMQ has a job with this id. */
-  async enqueue(id: string, job: StoredJob, delay: number): Promise<void> {
+  async enqueue(id: string, job: StoredJob, delay: number, onClaimed: () => void): Promise<void> {
     // A delayed job takes its place in line when it is delivered.
     if (job.gates === undefined || delay > 0) return this.#add(id, job, delay);
     const { gates, priority } = job;
     const answer = await this.scripts.claim.run({ id, gates, priority, draft: JSON.stringify(job) });
+    onClaimed();
     if (answer[0] === 'stored') return;
     if (answer[0] === 'drafted') return this.#addDraft(id, answer[1]);
     return this.#addClaimed(id, job, answer[0] === 'blocked');

@@ -185,6 +185,37 @@ describeWithRedis('a cluster in trouble', () => {
   });
 
   test.each([
+    ['Redis answers each of its two steps', 900, true],
+    ['its own process is too busy to send it', 5000, false],
+  ])('an enqueue with a rule does not time out while %s', async (_title, delay, isSent) => {
+    const { operation } = gated(RULES);
+    const { cluster } = redis.open({ requestTimeout: 1000 });
+    await eventually(() => cluster.enqueue(operation, { name: 'a' }).catch(() => false));
+    const turns = () => new Promise(setImmediate).then(() => new Promise(setImmediate));
+    const added = gate();
+    const add = jest.spyOn(Queue.prototype, 'add').mockImplementationOnce(() => added.promise);
+    jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] });
+    try {
+      // So that the last answer is on the fake clock.
+      await cluster.get('a');
+      const call = watch(cluster.enqueue(operation, { name: 'b', rule: 'k' }));
+      await whileDown('frozen', async () => {
+        if (isSent) await new Promise(setImmediate);
+        jest.advanceTimersByTime(delay);
+        await turns();
+      });
+      while (add.mock.calls.length === 0) await new Promise(setImmediate);
+      await advance(900);
+      await turns();
+      added.open();
+      await advance();
+      expect(call.state).toBe('resolved');
+    } finally {
+      jest.useRealTimers();
+    }
+  });
+
+  test.each([
     ['waits while Redis works off the calls made before it', 'before', 'resolved'],
     ['is not held up by calls made after it', 'after', 'rejected'],
   ])('close %s', async (_title, when, lastState) => {
