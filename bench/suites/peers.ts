@@ -19,6 +19,7 @@ import {
   pQueue,
   umbra,
   umbraWithKeys,
+  umbraWithoutOverflow,
   withAsyncLock,
   type Submit,
   type SubmitWithKey,
@@ -144,6 +145,7 @@ export const comparisons: Comparison[] = [
     size: SIZE,
     contenders: {
       ...atBothSizes(plain(umbra)),
+      'umbra-jobs, no overflow': plain(umbraWithoutOverflow),
       'p-queue': plain(pQueue),
       'p-limit': plain(pLimited),
       'bare promise': plain(barePromise),
@@ -249,7 +251,12 @@ export const comparisons: Comparison[] = [
     size: SIZE,
     unit: 'bytes',
     rounds: 3,
-    contenders: { 'umbra-jobs': heapPerTask(umbra), fastq: heapPerTask(fastQueue), 'p-queue': heapPerTask(pQueue) },
+    contenders: {
+      'umbra-jobs': heapPerTask(umbra),
+      'umbra-jobs, no overflow': heapPerTask(umbraWithoutOverflow),
+      fastq: heapPerTask(fastQueue),
+      'p-queue': heapPerTask(pQueue),
+    },
     targets: [
       { of: 'umbra-jobs', atMost: 600 },
       { of: 'umbra-jobs', over: 'fastq', atMost: 1 },
