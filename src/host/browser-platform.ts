@@ -37,7 +37,7 @@ export const platform: Platform = {
   captureContext: () => undefined,
   runDetached: (task) => runOwnedBy(undefined, task, undefined),
   runOwnedBy,
-  endScopeWith: runOwnedBy,
+  runOwnedTillScopeEnds: runOwnedBy,
   currentOwner: () => currentOwner,
   countOwners: () => {},
 };

@@ -57,7 +57,7 @@ export const platform: Platform = {
   captureContext,
   runDetached,
   runOwnedBy,
-  endScopeWith: hasFrames ? enterAndRun : runOwnedBy,
+  runOwnedTillScopeEnds: hasFrames ? enterAndRun : runOwnedBy,
   currentOwner: () => owners.getStore(),
   countOwners,
 };

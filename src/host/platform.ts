@@ -19,7 +19,11 @@ export interface Platform {
   /** Runs `task`, and in Node all that follows from it, on behalf of `owner`. */
   runOwnedBy<Argument, Result>(owner: object, task: (argument: Argument) => Result, argument: Argument): Result;
   /** Like `runOwnedBy`, and cheaper, for a caller inside a `runInAsyncScope` that ends with `task`. */
-  endScopeWith<Argument, Result>(owner: object, task: (argument: Argument) => Result, argument: Argument): Result;
+  runOwnedTillScopeEnds<Argument, Result>(
+    owner: object,
+    task: (argument: Argument) => Result,
+    argument: Argument,
+  ): Result;
   currentOwner(): object | undefined;
   /** Counts the owners that have not ended, by +1 and -1. While there is none, promises need not be followed. */
   countOwners(change: 1 | -1): void;

@@ -71,14 +71,14 @@ export class JobRegistry {
   find(family: unknown): JobRecord[] {
     if (family === undefined) {
       this.overflow.admitAll();
-      return this.withRecords();
+      return this.outsideOverflow();
     }
     const declared = [...this.#selfDeclared].filter((record) => this.belongsTo(record, family));
     return [...(this.#byFamily.get(family) ?? []), ...declared];
   }
 
   /** All jobs but those in the overflow. */
-  withRecords(): JobRecord[] {
+  outsideOverflow(): JobRecord[] {
     // A job from the overflow joins its list after some that came later.
     const waiting = [...this.inState(WAITING)].sort(inListOrder);
     return [...this.inState(RUNNING), ...waiting, ...this.inState(SLEEPING)];

@@ -166,7 +166,7 @@ export class JobRun {
 
 // These two take the run as an argument, which saves closures on the path of every job.
 function runOwned<Result>(run: JobRun, task: (run: JobRun) => Result): Result {
-  return run.record.scheduler.trackContext ? platform.endScopeWith(run.monitor, task, run) : task(run);
+  return run.record.scheduler.trackContext ? platform.runOwnedTillScopeEnds(run.monitor, task, run) : task(run);
 }
 
 function callBody({ record: { body }, monitor, done }: JobRun): unknown {

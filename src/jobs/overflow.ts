@@ -84,6 +84,7 @@ export class Overflow {
 
   /** Takes a new job whose record nobody else has. Returns false if it has to be scheduled in the usual way. */
   tryAdd({ body, givenName: name, rule, submission, signal, priority, rare }: JobRecord): boolean {
+    // A note has room for none of the rare options.
     if (rare || priority !== DEFAULT_PRIORITY || !this.#isOpen() || signal?.aborted) return false;
     const { scheduler } = this;
     const note: Note = {

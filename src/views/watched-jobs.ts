@@ -52,7 +52,7 @@ export class WatchedManager {
   /** Tells `watcher` of the jobs that are scheduled now, and of every change until the result is called. */
   watch(watcher: JobWatcher): () => void {
     const { registry } = this.#scheduler;
-    const jobs = watcher.needsEveryJob || watcher.needsOrder ? registry.find(undefined) : registry.withRecords();
+    const jobs = watcher.needsEveryJob || watcher.needsOrder ? registry.find(undefined) : registry.outsideOverflow();
     for (const job of jobs) watcher.stateChanged(job, NONE);
     if (this.overflowCount > 0) watcher.detailChanged?.(undefined);
     return this.#scheduler.observe(watcher);

@@ -25,7 +25,7 @@ export class ThreadSlots extends SlotPool {
   }
 
   scheduledJobs(): JobRecord[] {
-    const records = [...this.#liveSchedulers()].flatMap(({ registry }) => registry.withRecords());
+    const records = [...this.#liveSchedulers()].flatMap(({ registry }) => registry.outsideOverflow());
     return records.filter(({ throttles }) => throttles?.includes(this));
   }
 
