@@ -1,4 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+import { randomUUID } from 'node:crypto';
 import { checkDelay, checkObject, invalidState, quote } from '../../host/arguments.js';
 import { coreOf } from '../operation-core.js';
 import type { Operation } from '../operation.js';
@@ -13,7 +14,6 @@ import {
 } from './cluster-options.js';
 import { JobHandle } from './job-handle.js';
 import { toStoredId } from './key-names.js';
-import { randomId } from './random-id.js';
 import { closedError, RedisLink } from './redis-link.js';
 import { Server, toServerSettings } from './server.js';
 import { isReadable, toStoredJob, unknownFormat } from './stored-job.js';
@@ -45,7 +45,7 @@ export class Cluster {
     options: EnqueueOptions = {},
   ): Promise<ClusterJob<Value>> {
     const job = toStoredJob(coreOf('operation', operation), input, options);
-    const id = options.id === undefined ? randomId() : checkName('id', options.id);
+    const id = options.id === undefined ? randomUUID() : checkName('id', options.id);
     const { delay = 0 } = options;
     await this.#link.call(
       () => `Enqueuing job ${quote(id)}`,

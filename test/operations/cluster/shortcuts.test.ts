@@ -1,14 +1,17 @@
 import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { defineOperation, Job, KeyRule, PathRule, Status } from 'umbra-jobs';
-import { randomId } from '../../../src/operations/bullmq/random-id.js';
+import { HeadStarts } from '../../../src/operations/bullmq/head-starts.js';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
 
 const RULES = Object.fromEntries(['a', 'b', ...Array(200).keys()].map((key) => [key, new KeyRule(`${key}`)]));
 
-test('random ids differ, and need no escaping', () => {
-  const ids = Array.from({ length: 1000 }, randomId);
-  expect([new Set(ids).size, ids.filter((id) => !/^[\w-]{16}$/.test(id))]).toEqual([1000, []]);
+test('a head start serves one delivery, and those of locks that are no longer used are dropped', async () => {
+  const script: any = { batchSize: 0, run: async ({ lock }) => [lock] };
+  const headStarts = new HeadStarts(script, 2, () => {});
+  for (const lock of ['a', 'b', 'c']) await headStarts.request(lock, 'operation');
+  const taken = await Promise.all(['a', 'b', 'b', 'c'].map((lock) => headStarts.take(lock)));
+  expect(taken).toEqual([undefined, ['b'], undefined, ['c']]);
 });
 
 describeWithRedis('steps that are saved', () => {
