@@ -5,32 +5,44 @@ import { ContenderProcess } from './harness/contender-process.js';
 import { report } from './harness/report.js';
 import { SUITES } from './suites/index.js';
 
-/** A contender that has run for this long in all stops after three rounds. */
 const PATIENCE_MS = 10_000;
 const WARM_UP_MS = 3000;
+
+interface Rounds {
+  readonly size: number;
+  readonly fewest: number;
+  readonly most: number;
+  /** A contender that has run for this long in all stops after the fewest rounds. */
+  readonly patienceMs: number;
+}
+
+/**
+ * Runs the contenders in turn, so that a slow spell of the machine hits all alike. That goes for the warm-up too:
+ * Node 24 shrinks the heap of a process that is left idle, which would undo it for those who came first.
+ */
+async function alternate(contenders: ContenderProcess[], { size, fewest, most, patienceMs }: Rounds): Promise<void> {
+  const timeSpent = new Map<ContenderProcess, number>();
+  for (const contender of contenders) contender.figures = [];
+  for (let round = 0; round < most; round++) {
+    for (const contender of contenders) {
+      const spent = timeSpent.get(contender) ?? 0;
+      if (round >= fewest && spent > patienceMs) continue;
+      const start = performance.now();
+      const figure = await contender.measure(size);
+      timeSpent.set(contender, spent + performance.now() - start);
+      if (figure !== undefined) contender.figures.push(figure);
+    }
+  }
+}
 
 async function compare(suite: string, comparison: Comparison): Promise<number> {
   const { title, size, rounds = 7 } = comparison;
   const contenders = Object.keys(comparison.contenders).map((name) => new ContenderProcess(suite, title, name));
-  const timeSpent = new Map<ContenderProcess, number>();
   try {
-    for (const contender of contenders) {
-      for (let warmUp = 0; warmUp < 3; warmUp++) await contender.measure(Math.ceil(size / 10));
-      // The heap has to grow to the full size as well, which takes Node 24 several rounds.
-      const warmUntil = performance.now() + WARM_UP_MS;
-      for (let warmUp = 0; warmUp < 8 && performance.now() < warmUntil; warmUp++) await contender.measure(size);
-    }
-    // In alternation, so that a slow spell of the machine hits all alike.
-    for (let round = 0; round < rounds; round++) {
-      for (const contender of contenders) {
-        const spent = timeSpent.get(contender) ?? 0;
-        if (round >= 3 && spent > PATIENCE_MS) continue;
-        const start = performance.now();
-        const figure = await contender.measure(size);
-        timeSpent.set(contender, spent + performance.now() - start);
-        if (figure !== undefined) contender.figures.push(figure);
-      }
-    }
+    await alternate(contenders, { size: Math.ceil(size / 10), fewest: 3, most: 3, patienceMs: 0 });
+    // The heap has to grow to the full size as well, which takes Node 24 several rounds.
+    await alternate(contenders, { size, fewest: 1, most: 8, patienceMs: WARM_UP_MS });
+    await alternate(contenders, { size, fewest: 3, most: rounds, patienceMs: PATIENCE_MS });
   } finally {
     await Promise.all(contenders.map((contender) => contender.end()));
   }

@@ -5,7 +5,8 @@ export const CUT_OFF_MS = 25_000;
 
 /** One contender in a process of its own, so that it neither warms nor slows another. */
 export class ContenderProcess {
-  readonly figures: number[] = [];
+  /** Those of the latest rounds. */
+  figures: number[] = [];
   wasCutOff = false;
   readonly #child: ChildProcess;
 
