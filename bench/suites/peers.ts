@@ -19,7 +19,6 @@ import {
   pQueue,
   umbra,
   umbraWithKeys,
-  umbraWithoutOverflow,
   withAsyncLock,
   type Submit,
   type SubmitWithKey,
@@ -145,7 +144,6 @@ export const comparisons: Comparison[] = [
     size: SIZE,
     contenders: {
       ...atBothSizes(plain(umbra)),
-      'umbra-jobs, no overflow': plain(umbraWithoutOverflow),
       'p-queue': plain(pQueue),
       'p-limit': plain(pLimited),
       'bare promise': plain(barePromise),
@@ -253,7 +251,6 @@ export const comparisons: Comparison[] = [
     rounds: 3,
     contenders: {
       'umbra-jobs': heapPerTask(umbra),
-      'umbra-jobs, no overflow': heapPerTask(umbraWithoutOverflow),
       fastq: heapPerTask(fastQueue),
       'p-queue': heapPerTask(pQueue),
     },

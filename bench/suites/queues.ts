@@ -3,7 +3,7 @@ import AsyncLock from 'async-lock';
 import fastq from 'fastq';
 import pLimit from 'p-limit';
 import PQueue from 'p-queue';
-import { Job, JobManager, KeyRule, type JobManagerOptions } from 'umbra-jobs';
+import { JobManager, KeyRule, type JobManagerOptions } from 'umbra-jobs';
 
 export const CONCURRENCY = 8;
 
@@ -20,12 +20,6 @@ export function newManager(options?: JobManagerOptions): JobManager {
 export function umbra(options?: JobManagerOptions): Submit {
   const manager = newManager(options);
   return (task) => manager.submit(task);
-}
-
-/** Only jobs of the default priority wait in the overflow. */
-export function umbraWithoutOverflow(): Submit {
-  const manager = newManager();
-  return (task) => manager.submit(task, { priority: Job.SHORT });
 }
 
 export function umbraWithKeys(): SubmitWithKey {

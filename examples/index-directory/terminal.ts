@@ -1,3 +1,4 @@
+import { printable } from 'umbra-jobs/terminal';
 import type { HashedFile } from './files.js';
 
 // A reader that leaves early, as `| head` does, must not cost the manifest.
@@ -24,11 +25,6 @@ export function printSummary({ hashed, failures, canceled, manifest }: Summary):
   const errors = failures > 0 ? `, with ${count(failures, 'error')}` : '';
   console.log(canceled ? `Cancelled after ${work}${errors}.` : `Hashed ${work}${errors}.`);
   if (manifest) console.log(`Wrote ${printable(manifest)}`);
-}
-
-/** Spells out control characters, with which a file name could rewrite the screen. */
-function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (character) => `\\u{${character.charCodeAt(0).toString(16)}}`);
 }
 
 export function count(amount: number, noun: string): string {

@@ -55,12 +55,12 @@ export class OrderedQueue<Item extends Ordered> {
     if (first === undefined) return undefined;
     if (first === this.#stragglers?.peek()) this.#stragglers.pop();
     else this.#head++;
-    this.noteDeparture();
+    this.itemLeft();
     return first;
   }
 
   /** Must be called once for each item in the queue that has stopped being live. */
-  noteDeparture(): void {
+  itemLeft(): void {
     if (--this.#size === 0) return this.#reset(NOTHING);
     // A straggler is mostly a short hold. Let go of at once, it dies young, which spares the collector a copy.
     this.#firstStraggler();

@@ -40,7 +40,7 @@ export class TimerHeap {
   clear(alarm: Alarm | undefined): void {
     if (!alarm?.live) return;
     alarm.ring = undefined;
-    this.#alarms.noteDeparture();
+    this.#alarms.itemLeft();
     if (this.#alarms.size === 0) this.#disarm();
   }
 

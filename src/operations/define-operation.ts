@@ -1,8 +1,8 @@
 import { checkFunction, checkObject, checkString, outOfRange } from '../host/arguments.js';
-import type { JobValue } from '../jobs/job-body.js';
-import type { JobOptions } from '../jobs/job-options.js';
-import { Job } from '../jobs/job.js';
-import { checkPriority } from '../jobs/priority.js';
+import type { JobValue } from '../jobs/values/job-body.js';
+import type { JobOptions } from '../jobs/api/job-options.js';
+import { Job } from '../jobs/api/job.js';
+import { checkPriority } from '../jobs/values/priority.js';
 import { checkOperations, contextWith, CORE, OperationCore } from './operation-core.js';
 import type { Operation, OperationDefinition } from './operation.js';
 

@@ -1,6 +1,6 @@
 import { checkObject, checkString, quote, wrongType } from '../host/arguments.js';
-import type { JobOptions } from '../jobs/job-options.js';
-import { outcomeOfReturn, outcomeOfThrow } from '../jobs/outcome.js';
+import type { JobOptions } from '../jobs/api/job-options.js';
+import { outcomeOfReturn, outcomeOfThrow } from '../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { codedError } from './coded-error.js';
 import type { OperationContext, OperationDefinition } from './operation.js';

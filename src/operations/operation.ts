@@ -1,6 +1,6 @@
-import type { JobReturn } from '../jobs/job-body.js';
-import type { JobOptions } from '../jobs/job-options.js';
-import type { Job } from '../jobs/job.js';
+import type { JobReturn } from '../jobs/values/job-body.js';
+import type { JobOptions } from '../jobs/api/job-options.js';
+import type { Job } from '../jobs/api/job.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { ISchedulingRule } from '../rules/scheduling-rule.js';
 

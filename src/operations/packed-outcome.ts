@@ -1,4 +1,4 @@
-import type { Outcome } from '../jobs/outcome.js';
+import type { Outcome } from '../jobs/values/outcome.js';
 import { MultiStatus, Status, type Severity } from '../progress/status.js';
 import { packThrow, unpackThrow, type CanCarry, type PackedThrow } from './packed-error.js';
 

@@ -6,10 +6,10 @@ export const HELD = -1;
 
 /** Somebody's place in line for a rule, or their hold on it. */
 export class Claim<Owner> implements Ordered {
-  /** Where the claim stands in the index. */
-  stakes: readonly Stake<Owner>[] | undefined;
-  /** The stake that was last found blocked. */
-  blockedStake = 0;
+  /** The parts of its rule, as the index has them. */
+  parts: readonly RulePart<Owner>[] | undefined;
+  /** The part that was last found blocked. */
+  blockedPart = 0;
 
   constructor(
     public owner: Owner,
@@ -24,42 +24,42 @@ export class Claim<Owner> implements Ordered {
 
   /** False if the part of its rule that was last found blocked is known to be exclusive. */
   get mayShare(): boolean {
-    return this.stakes?.[this.blockedStake]?.shared ?? true;
+    return this.parts?.[this.blockedPart]?.shared ?? true;
   }
 
   /** Leaves the index, and tells those who watch the gates that it stood at. */
   withdraw(): void {
-    const stakes = this.stakes;
+    const parts = this.parts;
     // Queues keep a dead claim for a while, and it must not keep a finished job in memory.
     this.owner = undefined as Owner;
-    this.rule = this.stakes = undefined;
-    if (stakes === undefined) return;
-    for (const stake of stakes) stake.leave();
+    this.rule = this.parts = undefined;
+    if (parts === undefined) return;
+    for (const part of parts) part.leave();
   }
 
   /** A gate at which a conflicting claim is ahead of this one, if there is any. */
   findObstacle(): Gate<Owner> | undefined {
-    const stakes = this.stakes;
-    if (stakes === undefined) return undefined;
+    const parts = this.parts;
+    if (parts === undefined) return undefined;
     // Going on from the last obstacle keeps a wide rule from checking its free parts over and over.
-    for (let checked = 0; checked < stakes.length; checked++) {
-      const gate = stakes[this.blockedStake]!.findObstacle(this);
+    for (let checked = 0; checked < parts.length; checked++) {
+      const gate = parts[this.blockedPart]!.findObstacle(this);
       if (gate) return gate;
-      this.blockedStake = (this.blockedStake + 1) % stakes.length;
+      this.blockedPart = (this.blockedPart + 1) % parts.length;
     }
     return undefined;
   }
 
   /** The gates whose claims conflict with this one, be they ahead of it or behind. */
   opposingGates(): Gate<Owner>[] {
-    return this.stakes?.flatMap((stake) => stake.opposingGates()) ?? [];
+    return this.parts?.flatMap((part) => part.opposingGates()) ?? [];
   }
 }
 
 /** One part of a claim's rule, as it is entered in the index. */
-export interface Stake<Owner> {
+export interface RulePart<Owner> {
   readonly shared?: boolean;
-  /** Stands `claim` at this stake's gates. */
+  /** Stands `claim` at this part's gates. */
   enter(claim: Claim<Owner>): void;
   /** Takes note that a claim which had entered is no longer live. */
   leave(): void;
@@ -87,7 +87,7 @@ export class Gate<Owner> extends OrderedQueue<Claim<Owner>> {
   }
 
   leave(): void {
-    this.noteDeparture();
+    this.itemLeft();
     this.watcher?.obstacleMoved();
   }
 }

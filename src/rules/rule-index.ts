@@ -1,4 +1,4 @@
-import { Claim, HELD, type Stake } from './claim.js';
+import { Claim, HELD, type RulePart } from './claim.js';
 import { KeyRule } from './key-rule.js';
 import { partsOf } from './multi-rule.js';
 import { PathRule, toSegments } from './path-rule.js';
@@ -18,15 +18,15 @@ export class RuleIndex<Owner> {
   }
 
   get isEmpty(): boolean {
-    return this.#keys.size === 0 && this.#paths.claimCount === 0 && this.#table.rows.size === 0;
+    return this.#keys.size === 0 && this.#paths.claimCount === 0 && this.#table.listed.size === 0;
   }
 
   add(claim: Claim<Owner>): void {
     const { rule } = claim;
     if (rule === undefined) return;
     // The table is filled when a custom rule arrives, and then kept complete until it runs empty.
-    const tableWasInUse = this.#table.rows.size > 0;
-    if (isBuiltIn(rule) && !tableWasInUse) return enter(claim, this.#nodeFor(rule).stakes(rule.shared));
+    const tableWasInUse = this.#table.listed.size > 0;
+    if (isBuiltIn(rule) && !tableWasInUse) return enter(claim, this.#nodeFor(rule).parts(rule.shared));
 
     const parts = partsOf(rule);
     const builtIn = parts.filter(isBuiltIn);
@@ -34,7 +34,7 @@ export class RuleIndex<Owner> {
     if (needsTable && !tableWasInUse) this.#listBuiltInClaims();
     enter(
       claim,
-      builtIn.map((part) => this.#nodeFor(part).stakes(part.shared)[0]!),
+      builtIn.map((part) => this.#nodeFor(part).parts(part.shared)[0]!),
     );
     if (needsTable) this.#listInTable(claim);
   }
@@ -48,9 +48,9 @@ export class RuleIndex<Owner> {
 
   /** Turns a place in line into a hold. The caller then withdraws the old claim. */
   grant(claim: Claim<Owner>): Claim<Owner> | undefined {
-    if (claim.stakes === undefined) return undefined;
+    if (claim.parts === undefined) return undefined;
     const hold = new Claim(claim.owner, claim.rule, HELD, this.#holds++);
-    enter(hold, claim.stakes);
+    enter(hold, claim.parts);
     return hold;
   }
 
@@ -64,7 +64,7 @@ export class RuleIndex<Owner> {
   #listInTable(claim: Claim<Owner>): void {
     enter(
       claim,
-      partsOf(claim.rule!).map((part) => this.#table.stakeFor(part, !isBuiltIn(part))),
+      partsOf(claim.rule!).map((part) => this.#table.partFor(part, !isBuiltIn(part))),
     );
   }
 
@@ -79,9 +79,9 @@ export class RuleIndex<Owner> {
   }
 }
 
-function enter<Owner>(claim: Claim<Owner>, stakes: readonly Stake<Owner>[]): void {
-  claim.stakes = claim.stakes ? claim.stakes.concat(stakes) : stakes;
-  for (const stake of stakes) stake.enter(claim);
+function enter<Owner>(claim: Claim<Owner>, parts: readonly RulePart<Owner>[]): void {
+  claim.parts = claim.parts ? claim.parts.concat(parts) : parts;
+  for (const part of parts) part.enter(claim);
 }
 
 /** A subclass that has its own idea of conflict is a custom rule. */

@@ -1,6 +1,6 @@
 import { isolate } from '../host/isolation.js';
 import { precedes } from '../host/ordered-queue.js';
-import { Gate, type Claim, type Stake } from './claim.js';
+import { Gate, type Claim, type RulePart } from './claim.js';
 import { conflicts } from './multi-rule.js';
 import type { ISchedulingRule } from './scheduling-rule.js';
 
@@ -8,9 +8,9 @@ import type { ISchedulingRule } from './scheduling-rule.js';
 const POPULAR = 16;
 
 /** The claims on one rule object. */
-class Row<Owner> implements Stake<Owner> {
+class ListedRule<Owner> implements RulePart<Owner> {
   readonly gate = new Gate<Owner>();
-  rivals: Set<Row<Owner>> | undefined;
+  rivals: Set<ListedRule<Owner>> | undefined;
 
   constructor(
     private readonly table: RuleTable<Owner>,
@@ -32,63 +32,63 @@ class Row<Owner> implements Stake<Owner> {
     if (this.gate.blocks(claim) && this.#isRival(this)) return this.gate;
     // The obstacle furthest back in line is the last to clear, so waiting there saves looking again.
     let last: Gate<Owner> | undefined;
-    for (const row of this.#possibleRivals()) {
-      if (!row.gate.blocks(claim) || (last && precedes(row.gate.peek()!, last.peek()!))) continue;
-      if (row !== this && this.#isRival(row)) last = row.gate;
+    for (const entry of this.#possibleRivals()) {
+      if (!entry.gate.blocks(claim) || (last && precedes(entry.gate.peek()!, last.peek()!))) continue;
+      if (entry !== this && this.#isRival(entry)) last = entry.gate;
     }
     return last;
   }
 
   opposingGates(): Gate<Owner>[] {
-    return [...this.#possibleRivals()].filter((row) => this.#isRival(row)).map((row) => row.gate);
+    return [...this.#possibleRivals()].filter((entry) => this.#isRival(entry)).map((entry) => entry.gate);
   }
 
-  #possibleRivals(): Iterable<Row<Owner>> {
-    return this.rivals ?? (this.custom ? this.table.rows.values() : this.table.customRows);
+  #possibleRivals(): Iterable<ListedRule<Owner>> {
+    return this.rivals ?? (this.custom ? this.table.listed.values() : this.table.customRules);
   }
 
-  #isRival(row: Row<Owner>): boolean {
+  #isRival(entry: ListedRule<Owner>): boolean {
     // The tree answers for two built-in rules.
-    return this.rivals?.has(row) ?? ((this.custom || row.custom) && this.table.conflict(this, row));
+    return this.rivals?.has(entry) ?? ((this.custom || entry.custom) && this.table.conflict(this, entry));
   }
 }
 
 /** Users' own rules can only be asked, pair by pair. This table asks per rule object, however many jobs share it. */
 export class RuleTable<Owner> {
-  readonly rows = new Map<ISchedulingRule, Row<Owner>>();
-  readonly customRows = new Set<Row<Owner>>();
-  readonly #popularRows = new Set<Row<Owner>>();
+  readonly listed = new Map<ISchedulingRule, ListedRule<Owner>>();
+  readonly customRules = new Set<ListedRule<Owner>>();
+  readonly #popularRules = new Set<ListedRule<Owner>>();
   readonly #onRuleError: (error: unknown, owner: Owner | undefined) => void;
 
   constructor(onRuleError: (error: unknown, owner: Owner | undefined) => void) {
     this.#onRuleError = onRuleError;
   }
 
-  stakeFor(rule: ISchedulingRule, custom: boolean): Stake<Owner> {
-    let row = this.rows.get(rule);
-    if (row) return row;
-    this.rows.set(rule, (row = new Row(this, rule, custom)));
-    if (custom) this.customRows.add(row);
-    for (const popular of this.#popularRows) {
-      if (this.conflict(popular, row)) popular.rivals?.add(row);
+  partFor(rule: ISchedulingRule, custom: boolean): RulePart<Owner> {
+    let entry = this.listed.get(rule);
+    if (entry) return entry;
+    this.listed.set(rule, (entry = new ListedRule(this, rule, custom)));
+    if (custom) this.customRules.add(entry);
+    for (const popular of this.#popularRules) {
+      if (this.conflict(popular, entry)) popular.rivals?.add(entry);
     }
-    return row;
+    return entry;
   }
 
-  rememberRivals(row: Row<Owner>): void {
-    row.rivals = new Set([...this.rows.values()].filter((other) => this.conflict(row, other)));
-    this.#popularRows.add(row);
+  rememberRivals(entry: ListedRule<Owner>): void {
+    entry.rivals = new Set([...this.listed.values()].filter((other) => this.conflict(entry, other)));
+    this.#popularRules.add(entry);
   }
 
-  remove(row: Row<Owner>): void {
-    this.rows.delete(row.rule);
-    this.customRows.delete(row);
-    this.#popularRows.delete(row);
-    for (const popular of this.#popularRows) popular.rivals?.delete(row);
+  remove(entry: ListedRule<Owner>): void {
+    this.listed.delete(entry.rule);
+    this.customRules.delete(entry);
+    this.#popularRules.delete(entry);
+    for (const popular of this.#popularRules) popular.rivals?.delete(entry);
   }
 
   /** A rule that throws counts as conflicting: a needless wait is harmless, a missed conflict is not. */
-  conflict(a: Row<Owner>, b: Row<Owner>): boolean {
+  conflict(a: ListedRule<Owner>, b: ListedRule<Owner>): boolean {
     const report = (error: unknown): void => this.#onRuleError(error, (a.custom ? a : b).gate.peek()?.owner);
     // The answer reaches `isolate` as it is, so that the rejection of an async rule is caught too.
     return isolate(() => conflicts(a.rule, b.rule) || false, report) !== false;

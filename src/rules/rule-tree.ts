@@ -1,4 +1,4 @@
-import { Gate, type Claim, type Stake } from './claim.js';
+import { Gate, type Claim, type RulePart } from './claim.js';
 
 class NodeGate<Owner> extends Gate<Owner> {
   constructor(private readonly node: RuleNode<Owner>) {
@@ -22,8 +22,8 @@ export class RuleNode<Owner> {
   exclusiveBelow: Gate<Owner> | undefined;
   sharedBelow: Gate<Owner> | undefined;
   claimCount = 0;
-  #exclusiveStakes: readonly Stake<Owner>[] | undefined;
-  #sharedStakes: readonly Stake<Owner>[] | undefined;
+  #exclusiveParts: readonly RulePart<Owner>[] | undefined;
+  #sharedParts: readonly RulePart<Owner>[] | undefined;
 
   constructor(
     readonly name?: unknown,
@@ -43,11 +43,11 @@ export class RuleNode<Owner> {
     return RuleNode.in((this.children ??= new Map<unknown, RuleNode<Owner>>()), name, this);
   }
 
-  /** The stakes of a rule for this node alone. All its claims share them, so a long queue stays small. */
-  stakes(shared: boolean): readonly Stake<Owner>[] {
+  /** The parts of a rule for this node alone. All its claims share them, so a long queue stays small. */
+  parts(shared: boolean): readonly RulePart<Owner>[] {
     return shared
-      ? (this.#sharedStakes ??= [new NodeStake(this, true)])
-      : (this.#exclusiveStakes ??= [new NodeStake(this, false)]);
+      ? (this.#sharedParts ??= [new NodePart(this, true)])
+      : (this.#exclusiveParts ??= [new NodePart(this, false)]);
   }
 
   release(): void {
@@ -56,7 +56,7 @@ export class RuleNode<Owner> {
 }
 
 /** A `KeyRule` or `PathRule` in the index. Each operation costs the depth of the path. */
-class NodeStake<Owner> implements Stake<Owner> {
+class NodePart<Owner> implements RulePart<Owner> {
   constructor(
     private readonly node: RuleNode<Owner>,
     readonly shared: boolean,

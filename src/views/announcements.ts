@@ -1,11 +1,11 @@
 import { soon } from '../host/event-loop.js';
-import type { Job } from '../jobs/job.js';
+import type { Job } from '../jobs/api/job.js';
 import { Status } from '../progress/status.js';
 import { backlogs } from './backlog.js';
 import { toEnding, type Ending } from './ending.js';
 import type { NotificationInput } from './notification.js';
 import type { ProgressSnapshot, ProgressSource } from './snapshot.js';
-import { isUser, NONE, resultOf, type WatchedManager } from './watched-jobs.js';
+import { isUser, NONE, publicJobOf, resultOf, type WatchedManager } from './watched-jobs.js';
 
 /** A job that has failed, or a user job that has finished. */
 export interface AnnouncedJob {
@@ -28,7 +28,7 @@ export function announceJobs(manager: WatchedManager, announce: Announce): () =>
       const status = resultOf(job, from);
       if (status.severity !== Status.ERROR && !isUser(job)) return;
       const ending = toEnding(job.name, status, isUser(job));
-      if (isNews(ending)) soon(() => announce({ ...summaryOf(ending), job: job.publicJob }));
+      if (isNews(ending)) soon(() => announce({ ...summaryOf(ending), job: publicJobOf(job) }));
     },
   });
 }

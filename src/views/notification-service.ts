@@ -1,6 +1,6 @@
 import { checkFunction, checkObject } from '../host/arguments.js';
 import { isolate } from '../host/isolation.js';
-import type { JobManager } from '../jobs/job-manager.js';
+import type { JobManager } from '../jobs/api/job-manager.js';
 import { announceJobs, announceResults, toNotification, type AnnouncedJob } from './announcements.js';
 import { isProgressSource } from './check-source.js';
 import {

@@ -1,4 +1,4 @@
-import type { JobManager } from '../jobs/job-manager.js';
+import type { JobManager } from '../jobs/api/job-manager.js';
 import { LiveProgress } from './model/live-progress.js';
 import { toModelSettings, type ProgressModelOptions } from './model/model-options.js';
 import { SnapshotStore } from './snapshot-store.js';

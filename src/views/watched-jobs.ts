@@ -1,29 +1,28 @@
 // All that the views know of jobs and managers comes through this file.
 import { soon } from '../host/event-loop.js';
 import type { TimerHeap } from '../host/timer-heap.js';
-import { explain } from '../jobs/explain.js';
-import type { JobExplanation } from '../jobs/explanation.js';
-import type { JobManager } from '../jobs/job-manager.js';
-import type { JobObserver } from '../jobs/job-observer.js';
-import type { JobRecord } from '../jobs/job-record.js';
-import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../jobs/job-state.js';
-import { recordOf } from '../jobs/job.js';
-import { schedulerOf } from '../jobs/managers.js';
-import { ProgressGroup } from '../jobs/progress-group.js';
-import type { Scheduler } from '../jobs/scheduler.js';
+import type { JobManager } from '../jobs/api/job-manager.js';
+import { jobFor, type Job } from '../jobs/api/job.js';
+import { schedulerOf } from '../jobs/api/managers.js';
+import { explain } from '../jobs/calls/explain.js';
+import type { JobObserver } from '../jobs/core/job-observer.js';
+import type { JobRecord } from '../jobs/core/job-record.js';
+import type { Scheduler } from '../jobs/core/scheduler.js';
+import { GroupRecord } from '../jobs/features/group-record.js';
+import { ProgressGroup, ProgressShare } from '../jobs/features/progress-group.js';
+import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../jobs/values/job-state.js';
+import type { WaitReason } from '../jobs/values/wait-reason.js';
 import { Status } from '../progress/status.js';
 import type { TaskProgress } from '../progress/task-progress.js';
 
 export { NONE, RUNNING, SLEEPING, WAITING, type JobState };
-export { defaultManager } from '../jobs/managers.js';
-export { LONG_LINE } from '../jobs/overflow.js';
-export { DEFAULT_PRIORITY, PRIORITIES, rankOf } from '../jobs/priority.js';
+export { defaultManager } from '../jobs/api/job-manager.js';
+export { PRIORITIES, rankOf } from '../jobs/values/priority.js';
 
-export type WatchedJob = Readonly<Pick<JobRecord, 'name' | 'priority' | 'state' | 'publicJob'>> &
-  Pick<JobRecord, 'viewNote'>;
+export type WatchedJob = Readonly<Pick<JobRecord, 'name' | 'priority' | 'state'>> & Pick<JobRecord, 'viewEntry'>;
 export type WatchedGroup = Pick<ProgressGroup, 'progress' | 'isCanceled' | 'setCanceled'>;
 
-/** It is called in the middle of changes, so it must only take notes. */
+/** It is called in the middle of changes, so it must change no job. */
 export interface JobWatcher extends JobObserver {
   stateChanged(job: WatchedJob, from: JobState): void;
   detailChanged?(job: WatchedJob | undefined): void;
@@ -39,22 +38,9 @@ export class WatchedManager {
     this.timers = this.#scheduler.timers;
   }
 
-  /** Waiting jobs, far back in a long line, that watchers have not been told of yet. None is a system job. */
-  get overflowCount(): number {
-    return this.#scheduler.overflow.size;
-  }
-
-  /** Tells the watchers of the next `count` of those jobs. Not for use in the middle of changes. */
-  revealOverflow(count: number): void {
-    this.#scheduler.overflow.admitFirst(count);
-  }
-
   /** Tells `watcher` of the jobs that are scheduled now, and of every change until the result is called. */
   watch(watcher: JobWatcher): () => void {
-    const { registry } = this.#scheduler;
-    const jobs = watcher.needsEveryJob || watcher.needsOrder ? registry.find(undefined) : registry.outsideOverflow();
-    for (const job of jobs) watcher.stateChanged(job, NONE);
-    if (this.overflowCount > 0) watcher.detailChanged?.(undefined);
+    for (const job of this.#scheduler.jobs.find(undefined)) watcher.stateChanged(job, NONE);
     return this.#scheduler.observe(watcher);
   }
 
@@ -75,34 +61,38 @@ export interface JobFacts {
   readonly progress: TaskProgress | undefined;
   readonly groupName: string | undefined;
   readonly canceling: boolean;
-  readonly reason: JobExplanation['reason'];
+  readonly reason: WaitReason;
   readonly blocker: WatchedJob | undefined;
 }
 
 const asRecord = (job: WatchedJob): JobRecord => job as JobRecord;
 
 export function factsOf(job: WatchedJob): JobFacts {
-  const { run, rare } = asRecord(job);
+  const { run } = asRecord(job);
   const { reason, blockedBy } = explain(asRecord(job));
   return {
     progress: run?.monitor.progress,
-    groupName: rare?.group?.name,
+    groupName: asRecord(job).feature(GroupRecord)?.name,
     canceling: run?.cancelRequested ?? false,
     reason,
-    blocker: blockedBy && recordOf(blockedBy),
+    blocker: blockedBy,
   };
 }
 
+export function publicJobOf(job: WatchedJob): Job {
+  return jobFor(asRecord(job));
+}
+
 export function isSystem(job: WatchedJob): boolean {
-  return asRecord(job).rare?.system ?? false;
+  return asRecord(job).extras?.system ?? false;
 }
 
 export function isUser(job: WatchedJob): boolean {
-  return asRecord(job).rare?.user ?? false;
+  return asRecord(job).extras?.user ?? false;
 }
 
 export function progressGroupOf(job: WatchedJob): WatchedGroup | undefined {
-  const group = asRecord(job).rare?.progressShare?.group;
+  const group = asRecord(job).feature(ProgressShare)?.group;
   return group instanceof ProgressGroup ? group : undefined;
 }
 
@@ -112,5 +102,5 @@ export function resultOf(job: WatchedJob, from: JobState): Status {
 }
 
 export function cancel(job: WatchedJob): void {
-  asRecord(job).scheduler.cancel(asRecord(job));
+  asRecord(job).host.cancel(asRecord(job));
 }

@@ -22,7 +22,7 @@ test('an ordered queue behaves as a sorted array does', () => {
     };
     const leave = (at) => {
       model.splice(at % model.length, 1)[0].live = false;
-      queue.noteDeparture();
+      queue.itemLeft();
     };
     const sameItems = () => {
       const items = [...queue];

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { KeyRule } from 'umbra-jobs';
-import { WaitingLine } from '../../src/jobs/waiting-line.js';
+import { WaitingLine } from '../../src/jobs/line/waiting-line.js';
 import { RuleIndex } from '../../src/rules/rule-index.js';
 
 function setUpLine() {
@@ -10,7 +10,7 @@ function setUpLine() {
     const ticket = line.peek(time);
     if (ticket === undefined) return undefined;
     const { owner } = ticket;
-    line.noteStart(ticket, time);
+    line.starting(ticket, time);
     line.remove(ticket);
     return owner;
   };

@@ -6,13 +6,18 @@ import { filesUnder } from './compiler.js';
 import { CHECKOUT, ENTRY_POINTS } from './entry-points.js';
 
 /** The folders of src. Each may import from those before it. Entry points directly in src may import from any. */
-const LAYERS = ['host', 'rules', 'progress', 'ui', 'jobs', 'views', 'operations'];
+const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'api'].map((name) => `jobs/${name}`);
+const LAYERS = ['host', 'rules', 'progress', 'ui', ...JOBS, 'views', 'operations'];
+/** The public classes and their types name each other. */
+const PUBLIC_CIRCLE = ['job', 'job-events', 'job-group', 'job-manager', 'job-options', 'manager-options'].map(
+  (name) => `jobs/api/${name}.ts`,
+);
 const PLATFORMS = ['host/browser-platform.ts', 'host/node-platform.ts'];
 
 const inSource = (path: string) => relative(join(CHECKOUT, 'src'), path);
 const entryFiles = new Map(ENTRY_POINTS.map(({ specifier, source }) => [specifier, inSource(source)]));
 
-/** The source files that a file imports or re-exports, given its text. */
+/** The source files that a file imports or re-exports, types included, given its text. */
 function importsOf(path: string, text: string): string[] {
   return ts.preProcessFile(text).importedFiles.flatMap(({ fileName }) => {
     if (fileName === '#platform') return PLATFORMS;
@@ -21,32 +26,23 @@ function importsOf(path: string, text: string): string[] {
   });
 }
 
-function importGraph(prepare: (text: string) => string): Map<string, string[]> {
-  const files = filesUnder('src', '.ts');
-  return new Map(files.map((path) => [inSource(path), importsOf(path, prepare(readFileSync(path, 'utf8')))]));
-}
-
-const withoutTypes = (text: string) =>
-  ts.transpile(text, { module: ts.ModuleKind.ESNext, target: ts.ScriptTarget.ESNext, verbatimModuleSyntax: true });
-const graph = importGraph((text) => text);
+const graph = new Map(
+  filesUnder('src', '.ts').map((path) => [inSource(path), importsOf(path, readFileSync(path, 'utf8'))]),
+);
 
 function layerOf(file: string): number {
   return [...entryFiles.values()].includes(file) && !file.includes('/')
     ? LAYERS.length
-    : LAYERS.indexOf(file.split('/')[0]!);
+    : LAYERS.findIndex((folder) => file.startsWith(`${folder}/`));
 }
 
-function circlesIn(imports: Map<string, string[]>): string[] {
-  const circles: string[] = [];
-  const visited = new Set<string>();
-  function visit(file: string, trail: string[]) {
-    if (trail.includes(file)) circles.push([...trail.slice(trail.indexOf(file)), file].join(' -> '));
-    if (visited.has(file)) return;
-    visited.add(file);
-    for (const imported of new Set(imports.get(file))) visit(imported, [...trail, file]);
-  }
-  for (const file of imports.keys()) visit(file, []);
-  return circles;
+function filesInCircles(imports: Map<string, string[]>): string[] {
+  const leadsToItself = (file: string) => {
+    const reached = new Set(imports.get(file));
+    for (const next of reached) for (const imported of imports.get(next) ?? []) reached.add(imported);
+    return reached.has(file);
+  };
+  return [...imports.keys()].filter(leadsToItself).sort();
 }
 
 test('every source file is an entry point or belongs to a layer', () => {
@@ -60,7 +56,20 @@ test('no file imports from a later layer', () => {
   expect(edges.filter(({ file, imported }) => layerOf(imported) > layerOf(file))).toEqual([]);
 });
 
-test('no files import each other in a circle at run time', () => {
-  expect(circlesIn(new Map(Object.entries({ a: ['b'], b: ['c'], c: ['b'] })))).toEqual(['b -> c -> b']);
-  expect(circlesIn(importGraph(withoutTypes))).toEqual([]);
+test('only the public classes import each other in a circle', () => {
+  expect(filesInCircles(new Map(Object.entries({ a: ['b'], b: ['c'], c: ['b', 'd'] })))).toEqual(['b', 'c']);
+  expect(filesInCircles(graph)).toEqual(PUBLIC_CIRCLE.toSorted());
+});
+
+test('the code of the core names no feature', () => {
+  const withoutComments = (path: string) =>
+    ts
+      .createPrinter({ removeComments: true })
+      .printFile(ts.createSourceFile(path, readFileSync(path, 'utf8'), ts.ScriptTarget.ESNext));
+  const files = filesUnder('src/jobs/core', '.ts');
+
+  expect(files).not.toHaveLength(0);
+  expect(files.filter((path) => /retry|timeout|repeat|series|group|actor|graph/i.test(withoutComments(path)))).toEqual(
+    [],
+  );
 });

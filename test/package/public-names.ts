@@ -78,7 +78,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'WaitOptions',
     ],
   },
-  'umbra-jobs/terminal': { values: ['showProgress'], types: ['ProgressStream', 'TerminalOptions'] },
+  'umbra-jobs/terminal': { values: ['printable', 'showProgress'], types: ['ProgressStream', 'TerminalOptions'] },
   'umbra-jobs/threads': { values: ['ThreadPool'], types: ['ThreadJobOptions', 'ThreadPoolOptions'] },
   'umbra-jobs/bullmq': {
     values: ['Cluster'],

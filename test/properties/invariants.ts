@@ -1,8 +1,10 @@
 import { jest } from '@jest/globals';
 import { Job, JobGroup } from 'umbra-jobs';
-import { groupRecordOf } from '../../src/jobs/groups/job-group.js';
-import { recordOf } from '../../src/jobs/job.js';
-import { schedulerOf } from '../../src/jobs/managers.js';
+import { groupRecordOf } from '../../src/jobs/api/job-group.js';
+import { recordOf } from '../../src/jobs/api/job.js';
+import { schedulerOf } from '../../src/jobs/api/managers.js';
+import { coordinationOf } from '../../src/jobs/waits/coordination.js';
+import { waitsOn } from '../../src/jobs/waits/wait-graph.js';
 import { reachableFrom } from './model.js';
 import { conflict } from './rules.js';
 
@@ -184,19 +186,32 @@ function* deadlocksWereReal({ model, refused }) {
   }
 }
 
+/** Gives a function that tells how many observers have been added to the manager since, and not removed. */
+export function countObservers(manager) {
+  const scheduler = schedulerOf(manager);
+  const observe = scheduler.observe.bind(scheduler);
+  const observers = new Set();
+  scheduler.observe = (observer) => {
+    const stop = observe(observer);
+    observers.add(observer);
+    return () => (observers.delete(observer), stop());
+  };
+  return () => observers.size;
+}
+
 /** When no body is paused, no job is asleep and no timer is left. */
-export function* checkEnd({ model, manager, groups, unsettled }) {
+export function* checkEnd({ model, manager, groups, unsettled }, observerCount) {
   if (unsettled.size > 0) yield `${unsettled.size} promises never settled`;
   for (const { name } of model.claims.filter((claim) => claim.holder || isQueued(claim))) yield `${name} never ended`;
   if (manager.find().length > 0) yield 'The manager keeps a job';
   if (jest.getTimerCount() > 0) yield 'The manager keeps a timer';
 
-  const { index, line, coordination, observers } = schedulerOf(manager);
-  if (!index.isEmpty) yield 'The manager keeps a rule';
-  if (line.heads().length > 0 || line.peekScope()) yield 'The manager keeps a place in line';
-  if (coordination?.lending.offerCount) yield 'The manager keeps a seat on offer';
-  if (model.jobs.some(({ job }) => job && coordination?.graph.waitsOn(recordOf(job)))) yield 'The manager keeps a wait';
-  if (observers.some((observer) => observer !== coordination?.graph)) yield 'The manager keeps a join';
+  const { scopes, lending } = coordinationOf(schedulerOf(manager));
+  if (!scopes.line.index.isEmpty) yield 'The manager keeps a rule';
+  if ([...lending.queueHeads()].length > 0 || scopes.waitingCount > 0) yield 'The manager keeps a place in line';
+  if (lending.offerCount) yield 'The manager keeps a seat on offer';
+  if (model.jobs.some(({ job }) => job && [...waitsOn(recordOf(job))].length > 0)) yield 'The manager keeps a wait';
+  if (observerCount() > 0) yield 'The manager keeps a join';
   for (const { real } of groups) {
     if (real.getState() !== JobGroup.NONE) yield 'A group never ended';
     if (groupRecordOf(real).throttles.some(({ taken }) => taken?.size)) yield 'A group keeps a slot';

@@ -2,7 +2,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { Job } from 'umbra-jobs';
 import { Interpreter } from './interpreter.js';
-import { checkEnd, checkStart, checkStep, rivalsTakeTurns } from './invariants.js';
+import { checkEnd, checkStart, checkStep, countObservers, rivalsTakeTurns } from './invariants.js';
 
 const TICK_MS = 10;
 const MOST_STEPS = 5000;
@@ -15,6 +15,7 @@ export async function runProgram(program) {
     onHold: () => faults.push(...rivalsTakeTurns(world)),
   });
   const { model, manager, paused } = world;
+  const observerCount = countObservers(manager);
 
   function throwIfBroken(found) {
     faults.push(...found);
@@ -42,7 +43,7 @@ export async function runProgram(program) {
     else if (model.jobs.some(({ state }) => state === Job.SLEEPING)) await step(() => manager.wakeUp());
     else break;
   }
-  throwIfBroken(checkEnd(world));
+  throwIfBroken(checkEnd(world, observerCount));
 
   // No worker and no lock has been lost.
   const probes = [

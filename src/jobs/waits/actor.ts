@@ -1,102 +1,226 @@
-import { platform } from '#platform';
-import { OrderedQueue } from '../../host/ordered-queue.js';
+import { LinkedList, type Linked } from '../../host/linked-list.js';
+import { OrderedQueue, type Ordered } from '../../host/ordered-queue.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
-import { SubMonitor } from '../../progress/sub-monitor.js';
-import { JobMonitor } from '../job-monitor.js';
-import { JobRecord } from '../job-record.js';
-import type { JobRun } from '../job-run.js';
-import type { Scheduler } from '../scheduler.js';
-import type { Enclosure } from '../scopes/enclosure.js';
-import type { RuleScope } from '../scopes/rule-scope.js';
-import { ScopeMonitor } from '../scopes/scope-monitor.js';
-import type { Claimant } from '../ticket.js';
-import type { Place, Wait } from './wait.js';
+import type { Claim } from '../../rules/claim.js';
+import type { RuleIndex } from '../../rules/rule-index.js';
+import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { JobMonitor } from '../core/job-monitor.js';
+import { JobRecord, type JobHost, type Run } from '../core/job-record.js';
+import type { Occupant } from '../line/seat.js';
+import type { Claimant, Ticket } from '../line/ticket.js';
+import type { DeadlockError } from '../values/errors.js';
+import { ForwardingMonitor } from './forwarding-monitor.js';
 
-/** Running code that can hold and wait: a job's run, a `withRule` or `withLock` callback, or a monitor's owner. */
+// Who holds what, and who waits for whom. These types name each other, and so share this file.
+
+/** What can be waited for. */
+export type Target = JobRecord | RuleScope;
+
+/** Running code that can hold and wait: a job's run, a scope's callback, or the owner named in `beginRule`. */
 export class Actor {
-  readonly waits = new Set<Wait>();
+  readonly waits = new LinkedList<Wait>();
   /** The waits whose target stands in line, in line order. */
-  readonly queuedTargets = new OrderedQueue<Place>();
-  readonly startedTargets = new Set<Wait>();
+  readonly queuedTargets = new OrderedQueue<FiledWait>();
+  readonly startedTargets = new LinkedList<FiledWait>();
   /** Its calls of `beginRule` and `acquire` that it has yet to end, oldest first. */
   readonly openScopes: RuleScope[] = [];
   /** How many calls it has pending that wait for the queue as a whole. */
   queueWaits = 0;
-  /** Where a job's inner scopes take turns. */
-  enclosure: Enclosure | undefined;
+  /** Where the scopes inside a job's rule take turns. */
+  inside: ScopeLine | undefined;
   ended = false;
 
   constructor(
-    readonly scheduler: Scheduler,
+    readonly host: JobHost,
     readonly monitor: IProgressMonitor,
     /** The job or scope whose code this is. */
-    readonly subject: Claimant | undefined,
+    readonly subject: Target | undefined,
   ) {}
 
   get isWaiting(): boolean {
     return this.waits.size > 0 || this.queueWaits > 0;
   }
 
-  get run(): JobRun | undefined {
+  get run(): Run | undefined {
     return this.subject instanceof JobRecord && !this.ended ? this.subject.run : undefined;
   }
 
   /** The nearest actor, still running, from inside which this callback was started. */
   get parent(): Actor | undefined {
     const outer = this.monitor instanceof ScopeMonitor ? this.monitor.outer : undefined;
-    return outer && (actorBehind(outer, this.scheduler) ?? this.scheduler.coordinate().scopes.monitorOwners.get(outer));
+    return outer && (actorBehind(outer, this.host) ?? namedOwners(this.host).get(outer));
+  }
+
+  /** The job that it is a part of. */
+  get job(): JobRecord | undefined {
+    let actor: Actor | undefined = this.run ? this : this.parent;
+    while (actor && !actor.run) actor = actor.parent;
+    return actor?.run?.record;
   }
 
   /** This actor, and those around it from the inside out. */
-  *lineage(): Generator<Actor, void> {
-    yield this;
-    for (let actor = this.parent; actor; actor = actor.parent) yield actor;
+  lineage(): Actor[] {
+    const actors: Actor[] = [this];
+    for (let actor = this.parent; actor; actor = actor.parent) actors.push(actor);
+    return actors;
   }
 }
 
-export function actorOfRun(run: JobRun): Actor {
-  return (run.actor ??= new Actor(run.record.scheduler, run.monitor, run.record));
+/** A call that waits, for one target or for many. */
+export interface WaitingCall {
+  /** Later calls have higher numbers. */
+  readonly sequence: number;
+  /** Rejects the call and ends its waits. Absent if the caller could not safely go on. */
+  readonly refuse: ((error: DeadlockError) => void) | undefined;
 }
 
-/** The actor that decides when a started job or scope ends. A job that has never waited has none. */
-export function actorOf(claimant: Claimant): Actor | undefined {
-  return claimant instanceof JobRecord ? claimant.run?.actor : claimant.holder;
+/** An edge of the wait graph: `waiter` cannot go on until `target` has ended, or has been granted. */
+export class Wait implements Linked<Wait> {
+  isOver = false;
+  /** Absent while the target sleeps. */
+  filed: FiledWait | undefined;
+  previous: Wait | undefined;
+  next: Wait | undefined;
+
+  constructor(
+    readonly waiter: Actor,
+    readonly target: Target,
+    readonly call: WaitingCall,
+  ) {}
 }
 
-/** The nearest actor of `scheduler` that is still running and that `monitor` belongs to. */
-export function actorBehind(monitor: object | undefined, scheduler: Scheduler): Actor | undefined {
+/** A wait among its waiter's queued or started targets. It gets a new one each time that the target moves. */
+export class FiledWait implements Ordered, Linked<FiledWait> {
+  readonly ticket: Ticket | undefined;
+  readonly rank: number;
+  readonly sequence: number;
+  live = true;
+  previous: FiledWait | undefined;
+  next: FiledWait | undefined;
+
+  constructor(readonly target: Target) {
+    const ticket = (this.ticket = target.ticket);
+    this.rank = ticket?.rank ?? 0;
+    this.sequence = ticket?.sequence ?? 0;
+  }
+}
+
+export type ScopeKind = 'withRule' | 'beginRule' | 'yieldRule' | 'withLock' | 'acquire';
+
+/** How the call that asked for a scope hears of its fate. Neither method may run users' code. */
+export interface ScopeCaller {
+  granted(): void;
+  refused(error: unknown): void;
+}
+
+/** A request for a rule or a lock that needs no worker, and then the hold on it. */
+export class RuleScope implements Claimant {
+  state: 'new' | 'waiting' | 'held' | 'ended' = 'new';
+  ticket: Ticket | undefined;
+  holds: Claim<Claimant>[] = [];
+  /** Whose code runs under the hold: the callback, or else the asker. */
+  holder: Actor | undefined;
+  within: ScopeLine | undefined;
+  /** Where the scopes nested in this one take turns. */
+  inside: ScopeLine | undefined;
+  /** A monitor that is not the asker's own, given to name the owner. */
+  namedOwner: object | undefined;
+  /** When it was asked for, and for `beginRule` when its owner went on, as numbers from the wait graph's count. */
+  askedAt = 0;
+  enteredAt = Infinity;
+  /** Stops the asker's wait and the watch on its signals. */
+  stopWaiting: (() => void) | undefined;
+  coordinatorState: unknown;
+
+  constructor(
+    readonly kind: ScopeKind,
+    readonly rule: ISchedulingRule,
+    public asker: Actor | undefined,
+    readonly caller: ScopeCaller,
+  ) {}
+
+  get throttles(): undefined {
+    return undefined;
+  }
+
+  get wholeJob(): JobRecord | undefined {
+    return (this.holder ?? this.asker)?.job;
+  }
+
+  get isLock(): boolean {
+    return this.kind === 'withLock' || this.kind === 'acquire';
+  }
+}
+
+/**
+ * A line in which scopes take turns. The manager's is one and each lock has one.
+ * So has the inside of a held rule, where nobody but the holder's own scopes can be.
+ */
+export class ScopeLine {
+  readonly root: ScopeLine;
+  /** The scopes that wait or hold in here. A root never closes, and so keeps no list. */
+  readonly scopes = new Set<RuleScope>();
+
+  constructor(
+    readonly index: RuleIndex<Claimant>,
+    /** The held rule that this is the inside of. */
+    readonly rule?: ISchedulingRule,
+    /** The line in which that rule is held. */
+    public outer?: ScopeLine,
+  ) {
+    this.root = outer?.root ?? this;
+  }
+}
+
+/** The monitor of a `withRule` or `withLock` callback. It also stands for that callback in the async context. */
+export class ScopeMonitor extends ForwardingMonitor {
+  /** The callback, while it runs. */
+  actor: Actor | undefined;
+
+  /** `outer` is the monitor of the job or callback around this one. */
+  constructor(public outer: object | undefined) {
+    super();
+  }
+
+  override close(): void {
+    super.close();
+    this.actor = undefined;
+    // Callbacks that each start the next would otherwise form a chain that grows for ever.
+    while (this.outer instanceof ScopeMonitor && !this.outer.actor) this.outer = this.outer.outer;
+  }
+}
+
+const namedOwnersByHost = new WeakMap<JobHost, WeakMap<object, Actor>>();
+
+/** Those who call `beginRule` outside any job, by the monitor that names them. */
+export function namedOwners(host: JobHost): WeakMap<object, Actor> {
+  if (!namedOwnersByHost.has(host)) namedOwnersByHost.set(host, new WeakMap());
+  return namedOwnersByHost.get(host)!;
+}
+
+export function ownerOf(claim: Claim<Claimant>): Target {
+  return claim.owner as Target;
+}
+
+/** A run that has never waited or asked for anything has none. */
+export function actorIn(run: Occupant | undefined): Actor | undefined {
+  return run?.coordinatorState as Actor | undefined;
+}
+
+export function ensureActor(run: Run): Actor {
+  return (run.coordinatorState ??= new Actor(run.record.host, run.monitor, run.record)) as Actor;
+}
+
+/** The actor that decides when a started job or scope ends. */
+export function actorOf(target: Target): Actor | undefined {
+  return target instanceof JobRecord ? actorIn(target.run) : target.holder;
+}
+
+/** The nearest actor of `host` that is still running and that `monitor` belongs to. */
+export function actorBehind(monitor: object | undefined, host: JobHost): Actor | undefined {
   for (; monitor instanceof ScopeMonitor; monitor = monitor.outer) {
-    if (monitor.actor?.scheduler === scheduler) return monitor.actor;
+    if (monitor.actor?.host === host) return monitor.actor;
   }
   const record = monitor instanceof JobMonitor ? monitor.record : undefined;
-  return record?.scheduler === scheduler ? actorOfRun(record.run!) : undefined;
-}
-
-/** Who is calling, going by the `monitor` option or else by the async context. */
-export function findActor(scheduler: Scheduler, monitor: IProgressMonitor | undefined): Actor | undefined {
-  const inContext = actorBehind(platform.currentOwner(), scheduler);
-  if (monitor === undefined) return inContext;
-  const root = SubMonitor.rootOf(monitor);
-  const named = actorBehind(root, scheduler);
-  if (named === undefined) return inContext ?? scheduler.coordination?.scopes.monitorOwners.get(root);
-  // A job's monitor, used inside one of its callbacks, still means the callback.
-  for (const actor of inContext?.lineage() ?? []) if (actor === named) return inContext;
-  return named;
-}
-
-/** The manager of whoever is calling, if that is a job or a callback. */
-export function schedulerOfCaller(monitor: IProgressMonitor | undefined): Scheduler | undefined {
-  const owner = monitor ? SubMonitor.rootOf(monitor) : platform.currentOwner();
-  if (owner instanceof ScopeMonitor) return owner.actor?.scheduler;
-  return owner instanceof JobMonitor ? owner.record?.scheduler : undefined;
-}
-
-/** The job that an actor is a part of. */
-export function jobOfActor(start: Actor | undefined): JobRecord | undefined {
-  for (const { run } of start?.lineage() ?? []) if (run) return run.record;
-  return undefined;
-}
-
-export function jobOf(claimant: Claimant): JobRecord | undefined {
-  return claimant instanceof JobRecord ? claimant : jobOfActor(claimant.holder ?? claimant.asker);
+  return record?.host === host ? ensureActor(record.run!) : undefined;
 }

@@ -1,9 +1,9 @@
 import { precedes } from '../../host/ordered-queue.js';
 import { take } from '../../host/take.js';
 import { HELD, type Claim, type Gate } from '../../rules/claim.js';
-import { SlotPool } from '../throttle.js';
-import type { Claimant, Ticket } from '../ticket.js';
-import { Actor, actorOf } from './actor.js';
+import { SlotPool } from '../line/throttle.js';
+import type { Claimant, Ticket } from '../line/ticket.js';
+import { Actor, actorIn, actorOf, ownerOf } from './actor.js';
 
 /** Somebody who is running, or a place in line. */
 export type Blocker = Actor | Ticket;
@@ -54,13 +54,13 @@ export class BlockerSearch {
   *#obstaclesOf(ticket: Ticket): Generator<Blocker | undefined, void> {
     for (const gate of ticket.opposingGates()) {
       for (const claim of this.#unreadClaimsAhead(gate, ticket)) {
-        yield claim.rank === HELD ? actorOf(claim.owner) : (claim as Ticket);
+        yield claim.rank === HELD ? actorOf(ownerOf(claim)) : (claim as Ticket);
       }
     }
     for (const pool of this.forLending ? ticket.throttles : []) {
       if (!(pool instanceof SlotPool) || !pool.blocks() || this.#visited.has(pool)) continue;
       this.#visited.add(pool);
-      for (const seat of take(pool.taken, this.#breadth)) yield* seat.occupants.map((run) => run.actor);
+      for (const seat of take(pool.taken, this.#breadth)) yield* seat.occupants.map(actorIn);
     }
   }
 

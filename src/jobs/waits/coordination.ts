@@ -1,36 +1,46 @@
 import { afterTurn } from '../../host/event-loop.js';
-import { JobRecord } from '../job-record.js';
-import type { Scheduler } from '../scheduler.js';
-import { Scopes } from '../scopes/scopes.js';
-import type { Ticket } from '../ticket.js';
-import { actorOf, type Actor } from './actor.js';
+import { JobRecord, type Run } from '../core/job-record.js';
+import type { Scheduler } from '../core/scheduler.js';
+import type { Coordinator, Starter } from '../core/starter.js';
+import type { Seat } from '../line/seat.js';
+import type { Ticket } from '../line/ticket.js';
+import { NONE, RUNNING, type JobState } from '../values/job-state.js';
+import { actorIn, actorOf, type Actor, type RuleScope, type Wait } from './actor.js';
 import { BackPressure } from './back-pressure.js';
 import { Deadlocks } from './deadlocks.js';
 import { Lending } from './lending.js';
 import { Passing } from './passing.js';
+import { Scopes } from './scopes.js';
 import { WaitGraph, type WaitGraphListener } from './wait-graph.js';
-import type { Wait } from './wait.js';
 
 /** With more waiters than this, a search that found nothing is not repeated until the event loop has turned. */
 const MANY_WAITERS = 64;
 
-/** The parts that let jobs wait for each other. A manager gets them when something first waits. */
-export class Coordination implements WaitGraphListener {
+export function coordinationOf(scheduler: Scheduler): Coordination {
+  return scheduler.coordinate(createCoordination) as Coordination;
+}
+
+function createCoordination(scheduler: Scheduler, starter: Starter): Coordination {
+  return new Coordination(scheduler, starter);
+}
+
+/** The parts that let jobs wait for each other. */
+export class Coordination implements Coordinator, WaitGraphListener {
   readonly graph: WaitGraph = new WaitGraph(this);
-  readonly deadlocks = new Deadlocks(this.graph);
+  readonly deadlocks: Deadlocks;
   readonly lending: Lending;
   readonly scopes: Scopes;
   readonly backPressure: BackPressure;
-  readonly #passing = new Passing(this.graph, (ticket, waiter) => this.#tryToStart(ticket, waiter));
+  readonly #passing = new Passing((ticket, waiter) => this.#tryToStart(ticket, waiter));
   readonly #scheduler: Scheduler;
   #searching: 'allowed' | 'resting' | 'owed' = 'allowed';
 
-  constructor(scheduler: Scheduler) {
+  constructor(scheduler: Scheduler, starter: Starter) {
     this.#scheduler = scheduler;
-    this.lending = new Lending(scheduler);
-    this.scopes = new Scopes(scheduler, this.graph);
-    this.backPressure = new BackPressure(scheduler, this.graph);
-    scheduler.observe(this.graph);
+    this.deadlocks = new Deadlocks(starter.index);
+    this.lending = new Lending(starter);
+    this.scopes = new Scopes(scheduler.errors, starter, this.graph, this.deadlocks);
+    this.backPressure = new BackPressure(scheduler, this.graph, this.scopes);
   }
 
   /** Starts one scope, or one job that the line alone would not start. Returns false if there is none. */
@@ -40,21 +50,37 @@ export class Coordination implements WaitGraphListener {
     return this.scopes.grantNext() || this.#search();
   }
 
+  jobMoved(record: JobRecord, from: JobState): void {
+    if (record.coordinatorState === undefined) return;
+    if (record.state === NONE) this.graph.targetEnded(record);
+    else this.graph.targetMoved(record, from === RUNNING);
+  }
+
+  seatChanged(seat: Seat): void {
+    this.lending.review(seat);
+  }
+
+  runEnded(run: Run): void {
+    this.endActor(actorIn(run)!);
+  }
+
   endActor(actor: Actor): void {
-    for (const wait of actor.waits) this.graph.remove(wait);
+    while (actor.waits.first) this.graph.remove(actor.waits.first);
     this.scopes.releaseAllOf(actor);
     actor.ended = true;
   }
 
   waitsChanged(actor: Actor): void {
-    for (const seat of actor.run?.seats ?? []) this.lending.review(seat);
+    const { run } = actor;
+    if (run?.worker) this.lending.review(run.worker);
+    if (run?.slots) for (const slot of run.slots) this.lending.review(slot);
     this.#passing.review(actor);
-    this.#scheduler.noteDetail(actor.run?.record);
-    this.#scheduler.dispatcher.request();
+    this.#scheduler.detailChanged(run?.record);
+    this.#scheduler.requestStarts();
   }
 
   mayCloseCycle(wait: Wait): void {
-    this.deadlocks.suspect(wait);
+    this.deadlocks.checkLater(wait);
     // Whoever is waited for blocks somebody from now on.
     const target = actorOf(wait.target);
     if (target) this.#passing.review(target);
@@ -75,14 +101,14 @@ export class Coordination implements WaitGraphListener {
   #restUntilTurn(): void {
     this.#searching = 'resting';
     afterTurn(() => {
-      if (this.#searching === 'owed') this.#scheduler.dispatcher.request();
+      if (this.#searching === 'owed') this.#scheduler.requestStarts();
       this.#searching = 'allowed';
     });
   }
 
   #tryToStart(ticket: Ticket, waiter: Actor): boolean {
     if (ticket.owner instanceof JobRecord) return this.lending.tryToStart(ticket, waiter);
-    this.scopes.grant(ticket.owner);
+    this.scopes.grant(ticket.owner as RuleScope);
     return true;
   }
 }

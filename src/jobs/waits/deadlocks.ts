@@ -1,51 +1,59 @@
 import { quote } from '../../host/arguments.js';
 import { Claim, HELD } from '../../rules/claim.js';
-import { DeadlockError } from '../errors.js';
-import { JobRecord } from '../job-record.js';
-import type { Claimant } from '../ticket.js';
-import { actorOf, jobOfActor, type Actor } from './actor.js';
+import type { RuleIndex } from '../../rules/rule-index.js';
+import { JobRecord } from '../core/job-record.js';
+import type { Claimant } from '../line/ticket.js';
+import { DeadlockError } from '../values/errors.js';
+import { actorOf, type Actor, type Target, type Wait } from './actor.js';
 import { describeActor, describeNeed } from './descriptions.js';
-import { hasStarted, type WaitGraph } from './wait-graph.js';
-import type { Wait } from './wait.js';
+import { hasStarted, mayBlockOthers } from './wait-graph.js';
 
-/** One link of a cycle: the target of `wait` is `next`, or needs what `next` holds. */
-interface Link {
+/** One step of a cycle: the target of `wait` is `next`, or needs what `next` holds. */
+interface Step {
   readonly wait: Wait;
   readonly next: Actor;
 }
 
-/** Finds cycles of waits and holds. The order of the line is no part of one, since it can be passed. */
+/**
+ * Finds cycles of waits and holds.
+ *
+ * Say Parent holds a key and awaits Child, which needs that key. The search goes from the new wait to Child, on to the
+ * holder of the key, and is back at Parent. Had Child only stood in line behind a job that Parent blocks, there would
+ * be no cycle, since `Passing` lets Child go first.
+ */
 export class Deadlocks {
-  readonly #suspects = new Set<Wait>();
+  /** Waits that are new or have new obstacles, and have not been searched from yet. */
+  readonly #unchecked = new Set<Wait>();
 
-  constructor(private readonly graph: WaitGraph) {}
+  constructor(private readonly index: RuleIndex<Claimant>) {}
 
-  suspect(wait: Wait): void {
-    if (this.graph.mayBlockOthers(wait.waiter)) this.#suspects.add(wait);
+  checkLater(wait: Wait): void {
+    if (mayBlockOthers(wait.waiter)) this.#unchecked.add(wait);
   }
 
-  /** Rejects the newest wait of each cycle through a suspect. That can run listeners, so never call it mid-change. */
+  /** Rejects the newest wait of each cycle through an unchecked wait. That can run listeners, so never call it mid-change. */
   resolve(): void {
-    if (this.#suspects.size === 0) return;
-    for (const wait of this.#suspects) {
-      this.#suspects.delete(wait);
-      const cycle = wait.waiter.waits.has(wait) ? findCycle(wait) : undefined;
+    if (this.#unchecked.size === 0) return;
+    for (const wait of this.#unchecked) {
+      this.#unchecked.delete(wait);
+      const cycle = wait.isOver ? undefined : findCycle(wait, this.index);
       if (cycle === undefined) continue;
-      const order = ({ wait: { call } }: Link): number => (call.refuse ? call.sequence : -1);
+      const order = ({ wait: { call } }: Step): number => (call.refuse ? call.sequence : -1);
       const newest = cycle.reduce((a, b) => (order(b) > order(a) ? b : a));
       const start = cycle.indexOf(newest);
       newest.wait.call.refuse?.(new DeadlockError(describeCycle([...cycle.slice(start), ...cycle.slice(0, start)])));
       // It may be a part of another cycle too.
-      if (newest.wait.call.refuse) this.#suspects.add(wait);
+      if (newest.wait.call.refuse) this.#unchecked.add(wait);
     }
   }
 }
 
-function findCycle(first: Wait): Link[] | undefined {
-  const reachedBy = new Map<Actor, Link>();
+/** Goes breadth first from `first`, and gives the steps that lead back to its waiter, if any do. */
+function findCycle(first: Wait, index: RuleIndex<Claimant>): Step[] | undefined {
+  const reachedBy = new Map<Actor, Step>();
   const waits = [first];
   for (const wait of waits) {
-    for (const next of actorsInTheWayOf(wait)) {
+    for (const next of actorsInTheWayOf(wait, index)) {
       if (reachedBy.has(next)) continue;
       reachedBy.set(next, { wait, next });
       if (next === first.waiter) return traceBack(first, reachedBy);
@@ -55,45 +63,53 @@ function findCycle(first: Wait): Link[] | undefined {
   return undefined;
 }
 
-function traceBack(first: Wait, reachedBy: Map<Actor, Link>): Link[] {
-  const links = [reachedBy.get(first.waiter)!];
-  for (let link = links[0]!; link.wait !== first;) links.push((link = reachedBy.get(link.wait.waiter)!));
-  return links.reverse();
+function traceBack(first: Wait, reachedBy: Map<Actor, Step>): Step[] {
+  const steps = [reachedBy.get(first.waiter)!];
+  for (let step = steps[0]!; step.wait !== first;) steps.push((step = reachedBy.get(step.wait.waiter)!));
+  return steps.reverse();
 }
 
-function actorsInTheWayOf(wait: Wait): Actor[] {
+function actorsInTheWayOf(wait: Wait, index: RuleIndex<Claimant>): Actor[] {
   const { target } = wait;
-  const inTheWay = hasStarted(target) ? [target] : holdersAgainst(target).filter((held) => !areSideBySide(wait, held));
+  const inTheWay = hasStarted(target)
+    ? [target]
+    : holdersAgainst(target, index).filter((held) => !areSideBySide(wait, held));
   return inTheWay.map(actorOf).filter((actor) => actor !== undefined);
 }
 
-function holdersAgainst(target: Claimant): Claimant[] {
+function holdersAgainst(target: Target, index: RuleIndex<Claimant>): Target[] {
   if (target.rule === undefined) return [];
   // A sleeping job has no ticket, but will need its rule all the same.
   const claim = target.ticket ?? new Claim<Claimant>(target, target.rule, Infinity, 0);
-  if (claim !== target.ticket) target.scheduler.index.add(claim);
-  const holders: Claimant[] = [];
+  if (claim !== target.ticket) index.add(claim);
+  const holders: Target[] = [];
   for (const gate of claim.opposingGates()) {
     for (const { rank, owner } of gate) {
       if (rank !== HELD) break;
-      holders.push(owner);
+      holders.push(owner as Target);
     }
   }
   if (claim !== target.ticket) claim.withdraw();
   return holders;
 }
 
-/** A `beginRule` section takes turns with the calls that its job made before it, or for another owner. */
-function areSideBySide({ target: asking, call }: Wait, held: Claimant): boolean {
+/**
+ * Whether a job that waits for a rule which it holds itself will get it all the same.
+ *
+ * Say Save calls `withRule(key)` and does not await it, then gets the key through `beginRule`. The `withRule` now waits
+ * for Save itself, but will run after `endRule`. That is no cycle, unless Save awaits it before `endRule`. Nor is it one
+ * if two `beginRule` calls of one job name different owners.
+ */
+function areSideBySide({ target: asking, call }: Wait, held: Target): boolean {
   if (asking instanceof JobRecord || held instanceof JobRecord) return false;
   if (held.kind !== 'beginRule' || asking.asker !== held.asker || asking.kind === 'yieldRule') return false;
   if (asking.kind === 'beginRule' && asking.namedOwner !== held.namedOwner) return true;
-  // The section has overtaken this call, and now awaits it.
+  // The call came first, `beginRule` overtook it, and the code after `beginRule` now awaits it.
   if (asking.askedAt < held.askedAt && call.sequence > held.enteredAt) return false;
   return asking.askedAt < held.enteredAt;
 }
 
-function describeCycle(cycle: Link[]): string {
+function describeCycle(cycle: Step[]): string {
   const steps = cycle.map(({ wait: { target }, next }) => {
     if (hasStarted(target)) return `waits for ${describeActor(next)}`;
     const need = `${describeNeed(target)}, held by ${describeActor(next)}`;
@@ -102,9 +118,9 @@ function describeCycle(cycle: Link[]): string {
   return `Deadlock: ${describeActor(cycle[0]!.wait.waiter)} ${steps.join(', which ')}. ${describeWayOut(cycle)}`;
 }
 
-function describeWayOut(cycle: Link[]): string {
+function describeWayOut(cycle: Step[]): string {
   const { waiter, target } = cycle[0]!.wait;
-  const withinOneJob = cycle.every(({ next }) => jobOfActor(next) === jobOfActor(waiter));
+  const withinOneJob = cycle.every(({ next }) => next.job === waiter.job);
   if (!(target instanceof JobRecord) && !hasStarted(target)) {
     return withinOneJob
       ? 'Release it before asking again, or nest the calls with withLock() or withRule(), which re-enter.'

@@ -1,23 +1,22 @@
 import { quote } from '../../host/arguments.js';
 import { describeRule } from '../../rules/scheduling-rule.js';
-import { JobRecord } from '../job-record.js';
-import type { Claimant } from '../ticket.js';
-import { jobOf, type Actor } from './actor.js';
+import { JobRecord } from '../core/job-record.js';
+import type { Actor, Target } from './actor.js';
 
 /** The rule or lock that a job or scope asks for or holds. */
-export function describeNeed(claimant: Claimant): string {
-  if (!(claimant instanceof JobRecord) && claimant.isLock) return 'a lock';
-  return claimant.rule ? describeRule(claimant.rule) : 'no rule';
+export function describeNeed(target: Target): string {
+  if (!(target instanceof JobRecord) && target.isLock) return 'a lock';
+  return target.rule ? describeRule(target.rule) : 'no rule';
 }
 
-export function describeClaimant(claimant: Claimant): string {
-  const job = jobOf(claimant);
+export function describeTarget(target: Target): string {
+  const job = target.wholeJob;
   const jobName = job && `job ${quote(job.name)}`;
-  if (claimant instanceof JobRecord) return jobName!;
-  const call = `${claimant.kind}(${claimant.isLock ? '' : describeNeed(claimant)})`;
+  if (target instanceof JobRecord) return jobName!;
+  const call = `${target.kind}(${target.isLock ? '' : describeNeed(target)})`;
   return jobName ? `${call} in ${jobName}` : call;
 }
 
 export function describeActor({ subject }: Actor): string {
-  return subject ? describeClaimant(subject) : 'the caller of beginRule()';
+  return subject ? describeTarget(subject) : 'the caller of beginRule()';
 }

@@ -1,11 +1,11 @@
 import { take } from '../../host/take.js';
-import { JobRecord } from '../job-record.js';
-import { ParkingLot } from '../parking-lot.js';
-import type { Scheduler } from '../scheduler.js';
-import type { Seat, SeatPool } from '../seat.js';
-import { SlotPool } from '../throttle.js';
-import { Ticket } from '../ticket.js';
-import { Actor } from './actor.js';
+import { JobRecord } from '../core/job-record.js';
+import type { Starter } from '../core/starter.js';
+import { Parking } from '../line/parking.js';
+import type { Seat, SeatPool } from '../line/seat.js';
+import { SlotPool } from '../line/throttle.js';
+import { Ticket } from '../line/ticket.js';
+import { Actor, actorIn } from './actor.js';
 import { BlockerSearch, type LendingSearch } from './blocker-search.js';
 
 /**
@@ -14,14 +14,19 @@ import { BlockerSearch, type LendingSearch } from './blocker-search.js';
  */
 const BREADTH = 256;
 
-/** Starts jobs on the workers and group slots of those who wait for them. */
+/**
+ * Starts jobs on the workers and group slots of those who wait for them.
+ *
+ * Say Parent has the only worker and awaits Child, which stands behind Other in line for a key. The search goes from
+ * Parent to Child and on to Other. Nothing is in the way of Other, so it runs on Parent's worker, and then Child does.
+ */
 export class Lending implements LendingSearch {
   readonly breadth = BREADTH;
   /** The seats whose top occupant is waiting. */
   readonly #offers = new Map<SeatPool, Set<Seat>>();
   #offerCount = 0;
 
-  constructor(private readonly scheduler: Scheduler) {}
+  constructor(private readonly starter: Starter) {}
 
   get offerCount(): number {
     return this.#offerCount;
@@ -56,7 +61,7 @@ export class Lending implements LendingSearch {
 
   /** Starts a job that `waiter` is blocked by, if each seat that it needs is free or can be borrowed. */
   tryToStart(ticket: Ticket, waiter: Actor): boolean {
-    const { pool, suspended } = this.scheduler;
+    const { pool, suspended } = this.starter;
     if (suspended || !(ticket.owner instanceof JobRecord)) return false;
     const lacking = ticket.throttles.filter((throttle) => throttle.blocks());
     if (!lacking.every((throttle) => throttle instanceof SlotPool)) return false;
@@ -66,24 +71,26 @@ export class Lending implements LendingSearch {
       if (loan === undefined) return false;
       loans.push(loan);
     }
-    this.scheduler.start(ticket.owner, loans);
+    this.starter.start(ticket.owner, loans);
     return true;
   }
 
   *queueHeads(): Generator<Ticket, void> {
-    yield* this.scheduler.line.heads();
+    yield* this.starter.line.heads();
     for (const pool of this.#offers.keys()) {
-      if (pool instanceof SlotPool) yield* [...take(ParkingLot.parkedAt(pool), BREADTH)];
+      if (pool instanceof SlotPool) yield* [...take(Parking.parkedAt(pool), BREADTH)];
     }
   }
 
   #isWanted(pool: SeatPool): boolean {
     if (pool instanceof SlotPool) return pool.blocks();
-    return !this.scheduler.pool.hasFreeWorker && this.scheduler.line.heads().length > 0;
+    return !this.starter.pool.hasFreeWorker && this.starter.line.heads().length > 0;
   }
 
   #findLoan(pool: SeatPool, ticket: Ticket, waiter: Actor): Seat | undefined {
-    const own = waiter.run?.seats.find((seat) => seat.pool === pool && lenderOf(seat) === waiter);
+    const own = [waiter.run?.worker, ...(waiter.run?.slots ?? [])].find(
+      (seat) => seat?.pool === pool && lenderOf(seat) === waiter,
+    );
     if (own) return own;
     const search = new BlockerSearch(this);
     for (const seat of this.#offers.get(pool) ?? []) {
@@ -97,6 +104,6 @@ export class Lending implements LendingSearch {
 }
 
 function lenderOf(seat: Seat): Actor | undefined {
-  const actor = seat.occupants.at(-1)?.actor;
+  const actor = actorIn(seat.occupants.at(-1));
   return actor?.isWaiting ? actor : undefined;
 }

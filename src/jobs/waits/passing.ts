@@ -1,30 +1,32 @@
 import { precedes } from '../../host/ordered-queue.js';
 import { take } from '../../host/take.js';
 import { HELD, type Claim } from '../../rules/claim.js';
-import type { Claimant, Ticket } from '../ticket.js';
+import type { Claimant, Ticket } from '../line/ticket.js';
 import type { Actor } from './actor.js';
 import { BlockerSearch, type Blocker } from './blocker-search.js';
-import type { WaitGraph } from './wait-graph.js';
+import { mayBlockOthers } from './wait-graph.js';
 
 /** How many of one waiter's targets are tried. The others get their turn as these start. */
 const BREADTH = 32;
 
-/** Lets what is waited for pass the waiting jobs that the waiter itself blocks. */
+/**
+ * Lets what is waited for pass the waiting jobs that the waiter itself blocks.
+ *
+ * Say Parent holds key A and awaits Child, which needs key B. Both is ahead of Child, and needs A and B. Both cannot
+ * start before Parent ends, so Child goes first.
+ */
 export class Passing {
   /** The waiters who may have a target that can pass. */
   readonly #waiters = new Set<Actor>();
 
-  constructor(
-    private readonly graph: WaitGraph,
-    private readonly tryToStart: (ticket: Ticket, waiter: Actor) => boolean,
-  ) {}
+  constructor(private readonly tryToStart: (ticket: Ticket, waiter: Actor) => boolean) {}
 
   get waiterCount(): number {
     return this.#waiters.size;
   }
 
   review(actor: Actor): void {
-    if (actor.queuedTargets.size > 0 && this.graph.mayBlockOthers(actor)) this.#waiters.add(actor);
+    if (actor.queuedTargets.size > 0 && mayBlockOthers(actor)) this.#waiters.add(actor);
     else this.#waiters.delete(actor);
   }
 
@@ -33,10 +35,11 @@ export class Passing {
     for (const waiter of this.#waiters) {
       let blockedByWaiter: ((claim: Claim<Claimant>) => boolean) | undefined;
       for (const { ticket } of take(waiter.queuedTargets, BREADTH)) {
-        const first = ticket.findObstacle()?.peek();
+        const first = ticket!.findObstacle()?.peek();
         if (first === undefined || first.rank === HELD) continue;
         blockedByWaiter ??= testForBlockedBy(waiter);
-        if (blockedByWaiter(first) && allAhead(ticket, blockedByWaiter) && this.tryToStart(ticket, waiter)) return true;
+        if (blockedByWaiter(first) && allAhead(ticket!, blockedByWaiter) && this.tryToStart(ticket!, waiter))
+          return true;
       }
     }
     return false;

@@ -1,10 +1,8 @@
 import type { Claim } from '../../rules/claim.js';
-import type { JobObserver } from '../job-observer.js';
-import { JobRecord } from '../job-record.js';
-import { NONE, RUNNING, type JobState } from '../job-state.js';
-import type { Claimant } from '../ticket.js';
-import type { Actor } from './actor.js';
-import { Place, Wait, type WaitingCall } from './wait.js';
+import { JobRecord } from '../core/job-record.js';
+import type { Claimant } from '../line/ticket.js';
+import { RUNNING } from '../values/job-state.js';
+import { FiledWait, Wait, type Actor, type Target, type WaitingCall } from './actor.js';
 
 export interface WaitGraphListener {
   /** The actor has begun or ended a wait, or one of its targets has moved. */
@@ -14,8 +12,7 @@ export interface WaitGraphListener {
 }
 
 /** Who waits for whom. */
-export class WaitGraph implements JobObserver {
-  readonly #waitsOn = new Map<Claimant, Set<Wait>>();
+export class WaitGraph {
   readonly #listener: WaitGraphListener;
   #calls = 0;
 
@@ -32,28 +29,23 @@ export class WaitGraph implements JobObserver {
     return { sequence: this.tick(), refuse };
   }
 
-  waitsOn(target: Claimant | undefined): ReadonlySet<Wait> | undefined {
-    return target && this.#waitsOn.get(target);
-  }
-
-  /** False only if nobody can be blocked by `actor`, which spares most waits a search. */
-  mayBlockOthers(actor: Actor): boolean {
-    return this.waitsOn(actor.subject) !== undefined || holdsOf(actor).length > 0;
-  }
-
-  add(waiter: Actor, target: Claimant, call: WaitingCall): Wait {
+  add(waiter: Actor, target: Target, call: WaitingCall): Wait {
     const wait = new Wait(waiter, target, call);
     waiter.waits.add(wait);
-    this.#waitsOn.set(target, (this.#waitsOn.get(target) ?? new Set<Wait>()).add(wait));
+    const others = storedWaits(target);
+    if (others instanceof Set) others.add(wait);
+    else target.coordinatorState = others ? new Set([others, wait]) : wait;
     this.#file(wait);
     this.#listener.mayCloseCycle(wait);
     return wait;
   }
 
   remove(wait: Wait): void {
-    if (!wait.waiter.waits.delete(wait)) return;
-    const others = this.#waitsOn.get(wait.target);
-    if (others?.delete(wait) && others.size === 0) this.#waitsOn.delete(wait.target);
+    if (wait.isOver) return;
+    wait.isOver = true;
+    wait.waiter.waits.remove(wait);
+    const all = storedWaits(wait.target);
+    if (!(all instanceof Set) || (all.delete(wait) && all.size === 0)) wait.target.coordinatorState = undefined;
     this.#unfile(wait);
     this.#listener.waitsChanged(wait.waiter);
   }
@@ -69,16 +61,16 @@ export class WaitGraph implements JobObserver {
   }
 
   /** `target` has a new ticket, or none. With `hasNewObstacles`, other holders than before may be in its way. */
-  targetMoved(target: Claimant, hasNewObstacles: boolean): void {
-    for (const wait of this.#waitsOn.get(target) ?? []) {
+  targetMoved(target: Target, hasNewObstacles: boolean): void {
+    for (const wait of waitsOn(target)) {
       this.#unfile(wait);
       this.#file(wait);
       if (hasNewObstacles) this.#listener.mayCloseCycle(wait);
     }
   }
 
-  targetEnded(target: Claimant): void {
-    for (const wait of this.#waitsOn.get(target) ?? []) this.remove(wait);
+  targetEnded(target: Target): void {
+    for (const wait of waitsOn(target)) this.remove(wait);
   }
 
   /** `actor` has taken a rule or a lock while it may be waiting already. */
@@ -87,28 +79,40 @@ export class WaitGraph implements JobObserver {
     this.#listener.waitsChanged(actor);
   }
 
-  stateChanged(record: JobRecord, from: JobState): void {
-    if (record.state === NONE) this.targetEnded(record);
-    else this.targetMoved(record, from === RUNNING);
-  }
-
   #file(wait: Wait): void {
     const { waiter, target } = wait;
-    if (target.ticket) waiter.queuedTargets.push((wait.place = new Place(target.ticket)));
-    else if (hasStarted(target)) waiter.startedTargets.add(wait);
+    if (target.ticket) waiter.queuedTargets.push((wait.filed = new FiledWait(target)));
+    else if (hasStarted(target)) waiter.startedTargets.add((wait.filed = new FiledWait(target)));
     this.#listener.waitsChanged(waiter);
   }
 
   #unfile(wait: Wait): void {
-    if (wait.place === undefined) return void wait.waiter.startedTargets.delete(wait);
-    wait.place.live = false;
-    wait.place = undefined;
-    wait.waiter.queuedTargets.noteDeparture();
+    const { filed, waiter } = wait;
+    if (filed === undefined) return;
+    wait.filed = undefined;
+    filed.live = false;
+    if (filed.ticket) waiter.queuedTargets.itemLeft();
+    else waiter.startedTargets.remove(filed);
   }
 }
 
-export function hasStarted(claimant: Claimant): boolean {
-  return claimant instanceof JobRecord ? claimant.state === RUNNING : claimant.state === 'held';
+/** They are kept on the target, and most have one at most. */
+function storedWaits(target: Target | undefined): Wait | Set<Wait> | undefined {
+  return target?.coordinatorState as Wait | Set<Wait> | undefined;
+}
+
+export function waitsOn(target: Target | undefined): Iterable<Wait> {
+  const waits = storedWaits(target);
+  return waits instanceof Set ? waits : waits ? [waits] : [];
+}
+
+/** False only if nobody can be blocked by `actor`, which spares most waits a search. */
+export function mayBlockOthers(actor: Actor): boolean {
+  return storedWaits(actor.subject) !== undefined || holdsOf(actor).length > 0;
+}
+
+export function hasStarted(target: Target): boolean {
+  return target instanceof JobRecord ? target.state === RUNNING : target.state === 'held';
 }
 
 /** The rules and locks that stay held until `actor` goes on. */

@@ -1,17 +1,17 @@
 import { platform } from '#platform';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
-import type { DeadlockError } from '../errors.js';
-import type { JobRecord } from '../job-record.js';
-import type { Scheduler } from '../scheduler.js';
-import type { Claimant } from '../ticket.js';
-import { actorBehind, findActor, type Actor } from './actor.js';
-import type { Wait } from './wait.js';
+import type { JobRecord } from '../core/job-record.js';
+import type { Scheduler } from '../core/scheduler.js';
+import type { DeadlockError } from '../values/errors.js';
+import { actorBehind, type Actor, type Target } from './actor.js';
+import { findActor } from './caller.js';
+import { coordinationOf } from './coordination.js';
 
 /** What a promise stands for. */
 export interface Awaitable {
   /** Those who have yet to end before it settles. */
-  targets(): Iterable<Claimant>;
-  /** For a family or a group: is told of each new member. */
+  targets(): Iterable<Target>;
+  /** For a join: is told of each new member. */
   readonly arrivals?: Set<(member: JobRecord) => void>;
   /** Rejects the promise, because waiting for it would never end. */
   refuse(error: DeadlockError): void;
@@ -42,7 +42,7 @@ class WatchedPromise<Value> extends Promise<Value> {
   ): Promise<Fulfilled | Rejected> {
     const derived = super.then(onFulfilled, onRejected) as WatchedPromise<Fulfilled | Rejected>;
     derived.#watch = this.#watch;
-    if (typeof onFulfilled === 'function') this.#watch?.noteHandler();
+    if (typeof onFulfilled === 'function') this.#watch?.handlerAttached();
     return derived;
   }
 }
@@ -69,20 +69,23 @@ class Watch {
     this.#awaited = this.#waiters = this.assumedWaiter = undefined;
   }
 
-  noteHandler(): void {
+  handlerAttached(): void {
     const awaited = this.#awaited;
     const waiter = awaited && (actorBehind(platform.currentOwner(), this.scheduler) ?? this.assumedWaiter);
     if (!waiter || waiter.ended || this.#waiters?.has(waiter)) return;
 
-    const { graph, deadlocks } = this.scheduler.coordinate();
+    const { graph, deadlocks } = coordinationOf(this.scheduler);
     const call = graph.newCall((error) => awaited.refuse(error));
-    const waitFor = (target: Claimant): void => void (waiter.ended || graph.add(waiter, target, call));
-    const first: Wait[] = Array.from(awaited.targets(), (target) => graph.add(waiter, target, call));
-    const { arrivals } = awaited;
-    arrivals?.add(waitFor);
+    const waits = new Set(Array.from(awaited.targets(), (target) => graph.add(waiter, target, call)));
+    const waitFor = (target: Target): void => {
+      // Members can come and go for as long as a join lasts.
+      if (waits.size > 2 * waiter.waits.size) for (const wait of waits) if (wait.isOver) waits.delete(wait);
+      if (!waiter.ended) waits.add(graph.add(waiter, target, call));
+    };
+    awaited.arrivals?.add(waitFor);
     (this.#waiters ??= new Map()).set(waiter, () => {
-      arrivals?.delete(waitFor);
-      for (const wait of arrivals ? waiter.waits : first) if (wait.call === call) graph.remove(wait);
+      awaited.arrivals?.delete(waitFor);
+      for (const wait of waits) graph.remove(wait);
     });
     deadlocks.resolve();
   }

@@ -1,7 +1,7 @@
-import type { JobManager } from '../../jobs/job-manager.js';
-import type { JobState } from '../../jobs/job-state.js';
-import type { Job } from '../../jobs/job.js';
-import type { WaitOptions } from '../../jobs/wait-options.js';
+import type { JobManager } from '../../jobs/api/job-manager.js';
+import type { JobState } from '../../jobs/values/job-state.js';
+import type { Job } from '../../jobs/api/job.js';
+import type { WaitOptions } from '../../jobs/values/wait-options.js';
 import type { Status } from '../../progress/status.js';
 import type { Executor } from '../../ui/executor.js';
 

@@ -1,9 +1,9 @@
 import type { Redis, RedisOptions } from 'ioredis';
 import { checkNumber, checkObject, checkPeriod, checkString, outOfRange, quote } from '../../host/arguments.js';
-import type { JobManager } from '../../jobs/job-manager.js';
-import { defaultManager, schedulerOf } from '../../jobs/managers.js';
-import type { Scheduler } from '../../jobs/scheduler.js';
-import type { RetryOptions } from '../../jobs/time/time-options.js';
+import { defaultManager, type JobManager } from '../../jobs/api/job-manager.js';
+import { schedulerOf } from '../../jobs/api/managers.js';
+import type { Scheduler } from '../../jobs/core/scheduler.js';
+import type { RetryOptions } from '../../jobs/values/time-options.js';
 import { checkOperations, coreOf, type OperationCore } from '../operation-core.js';
 import type { Operation } from '../operation.js';
 

@@ -2,9 +2,9 @@ import { DelayedError, UnrecoverableError, WaitingError, type Job as BullJob } f
 import { quote } from '../../host/arguments.js';
 import { now } from '../../host/clock.js';
 import type { Linked } from '../../host/linked-list.js';
-import type { JobManager } from '../../jobs/job-manager.js';
-import { schedulerOf } from '../../jobs/managers.js';
-import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/outcome.js';
+import type { JobManager } from '../../jobs/api/job-manager.js';
+import { schedulerOf } from '../../jobs/api/managers.js';
+import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';

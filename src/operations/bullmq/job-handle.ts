@@ -1,9 +1,9 @@
 import { checkObject, hasMethod, quote, wrongType } from '../../host/arguments.js';
-import type { JobManager } from '../../jobs/job-manager.js';
-import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../../jobs/job-state.js';
-import { Job } from '../../jobs/job.js';
-import type { Outcome } from '../../jobs/outcome.js';
-import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../../jobs/wait-options.js';
+import type { JobManager } from '../../jobs/api/job-manager.js';
+import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../../jobs/values/job-state.js';
+import { Job } from '../../jobs/api/job.js';
+import type { Outcome } from '../../jobs/values/outcome.js';
+import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../../jobs/values/wait-options.js';
 import { Status } from '../../progress/status.js';
 import { checkExecutor, type Executor } from '../../ui/executor.js';
 import type { ClusterJob, ClusterJobDoneEvent, ClusterJobEvent, ClusterJobListener } from './cluster-job.js';
@@ -56,7 +56,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
   join(options: WaitOptions = {}): Promise<Status> {
     return new Promise((resolve, reject) => {
       checkWaitOptions(options);
-      const { events } = this.#tracker.link.settings.scheduler;
+      const { scheduler } = this.#tracker.link.settings;
       const unwatchOptions = watchWaitOptions(options, (error) => {
         unwatchOptions();
         unfollow();
@@ -66,7 +66,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
         ended({ result }) {
           unwatchOptions();
           // As for a local job, listeners hear first, even those that were added after this call.
-          queueMicrotask(() => events.afterListeners(() => resolve(result)));
+          queueMicrotask(() => scheduler.afterListeners(() => resolve(result)));
         },
         abandoned() {
           unwatchOptions();

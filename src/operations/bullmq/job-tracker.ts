@@ -1,5 +1,5 @@
 import { quote } from '../../host/arguments.js';
-import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/outcome.js';
+import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import { codedError } from '../coded-error.js';
 import { statusOf } from '../packed-outcome.js';

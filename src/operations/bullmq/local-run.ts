@@ -1,7 +1,7 @@
 import { quote } from '../../host/arguments.js';
-import type { JobManager } from '../../jobs/job-manager.js';
-import { Job, recordOf } from '../../jobs/job.js';
-import { NEVER_RAN, type Outcome } from '../../jobs/outcome.js';
+import type { JobManager } from '../../jobs/api/job-manager.js';
+import { Job, recordOf } from '../../jobs/api/job.js';
+import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
@@ -59,7 +59,7 @@ export class LocalRun extends Job {
   }
 
   stop(reason?: unknown): void {
-    recordOf(this).scheduler.cancel(recordOf(this), reason);
+    recordOf(this).host.cancel(recordOf(this), reason);
   }
 
   noteProgress(): void {

@@ -1,6 +1,6 @@
 import { now } from '../../host/clock.js';
 import { TimerHeap } from '../../host/timer-heap.js';
-import { ShutdownError } from '../../jobs/errors.js';
+import { ShutdownError } from '../../jobs/values/errors.js';
 import { Calls } from './calls.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
 import { Connections } from './connections.js';

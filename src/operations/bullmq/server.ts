@@ -1,8 +1,8 @@
 import { Worker, type Job as BullJob } from 'bullmq';
 import { checkNumber, checkObject } from '../../host/arguments.js';
 import { LinkedList } from '../../host/linked-list.js';
-import { JobManager } from '../../jobs/job-manager.js';
-import { schedulerOf } from '../../jobs/managers.js';
+import { JobManager } from '../../jobs/api/job-manager.js';
+import { schedulerOf } from '../../jobs/api/managers.js';
 import type { PackedOutcome } from '../packed-outcome.js';
 import type { ServeOptions } from './cluster-options.js';
 import { Delivery, type Workplace } from './delivery.js';
@@ -30,7 +30,7 @@ export function toServerSettings(options: ServeOptions, clusterManager: JobManag
   }
   // Nobody can reach a manager of our own to ask for its context, and tracking would slow all of BullMQ's promises.
   const { manager = clusterManager ?? new JobManager({ concurrency, trackContext: false }) } = options;
-  const { limit } = schedulerOf(manager).pool;
+  const limit = schedulerOf(manager).concurrency;
   return { manager, concurrency: concurrency ?? Math.min(limit, MOST_BY_DEFAULT) };
 }
 

@@ -1,8 +1,9 @@
-import type { JobManager } from '../../jobs/job-manager.js';
-import { Job, recordOf } from '../../jobs/job.js';
-import { schedulerOf } from '../../jobs/managers.js';
-import { NEVER_RAN, type Outcome } from '../../jobs/outcome.js';
-import type { Throttle } from '../../jobs/throttle.js';
+import type { JobManager } from '../../jobs/api/job-manager.js';
+import { Job, recordOf } from '../../jobs/api/job.js';
+import { schedulerOf } from '../../jobs/api/managers.js';
+import { Scheduler } from '../../jobs/core/scheduler.js';
+import type { Throttle } from '../../jobs/line/throttle.js';
+import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import { sameThread } from '../../ui/executor.js';
@@ -31,7 +32,7 @@ export class StandIn<Value> extends Job<Value> {
       description: 'its turn in the cluster',
       blocks: () => !this.#isOpen,
     };
-    recordOf(this).extras.throttles = [this.#gate];
+    recordOf(this).ensureExtras().throttles = [this.#gate];
     this.addJobChangeListener({ scheduled: () => this.#follow(), done: () => this.#letGo() }, sameThread);
   }
 
@@ -49,7 +50,7 @@ export class StandIn<Value> extends Job<Value> {
 
   /** The end of this process's manager is no reason to end a job that is meant to outlive it. */
   get #isShuttingDown(): boolean {
-    return recordOf(this).scheduler.admission !== 'open';
+    return Scheduler.of(recordOf(this)).admission !== 'open';
   }
 
   #follow(): void {
@@ -65,7 +66,7 @@ export class StandIn<Value> extends Job<Value> {
   #open(): void {
     this.#isOpen = true;
     this.#gate.watcher?.obstacleMoved();
-    recordOf(this).scheduler.dispatcher.request();
+    Scheduler.of(recordOf(this)).requestStarts();
   }
 
   #end(outcome: Outcome): void {
@@ -81,6 +82,6 @@ export class StandIn<Value> extends Job<Value> {
   }
 
   #cancelInCluster(): void {
-    this.#handle.cancel().catch((error) => recordOf(this).scheduler.errors.reportThrown(error, recordOf(this)));
+    this.#handle.cancel().catch((error) => recordOf(this).host.errors.reportThrown(error, recordOf(this)));
   }
 }

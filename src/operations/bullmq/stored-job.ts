@@ -1,8 +1,8 @@
 // The stored format. docs/cluster-format.md describes it, and every later release must read it.
 import type { JobsOptions } from 'bullmq';
 import { checkDelay, checkNumber, checkObject, describe, outOfRange, quote } from '../../host/arguments.js';
-import { checkPriority, DEFAULT_PRIORITY } from '../../jobs/priority.js';
-import { Retry } from '../../jobs/time/retry.js';
+import { checkPriority, DEFAULT_PRIORITY } from '../../jobs/values/priority.js';
+import { Retry } from '../../jobs/features/retry.js';
 import { fieldOf } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
 import { checkRule } from '../../rules/scheduling-rule.js';

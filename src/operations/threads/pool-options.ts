@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { checkDelay, checkNumber, checkObject, wrongType } from '../../host/arguments.js';
-import type { JobOptions } from '../../jobs/job-options.js';
+import type { JobOptions } from '../../jobs/api/job-options.js';
 
 /** Options of a `ThreadPool`. */
 export interface ThreadPoolOptions {

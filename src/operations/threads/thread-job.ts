@@ -1,5 +1,6 @@
 import { invalidState, quote, wrongType } from '../../host/arguments.js';
-import { Job, recordOf } from '../../jobs/job.js';
+import { Job, recordOf } from '../../jobs/api/job.js';
+import { Scheduler } from '../../jobs/core/scheduler.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { OperationCore } from '../operation-core.js';
 import type { ThreadJobOptions } from './pool-options.js';
@@ -28,13 +29,13 @@ export class ThreadJob<Value> extends Job<Value> {
     this.#operationId = core.id;
     this.#input = input;
     this.#transfer = transfer;
-    const { extras } = recordOf(this);
+    const extras = recordOf(this).ensureExtras();
     extras.throttles = [...(extras.throttles ?? []), runner.slots];
   }
 
   override shouldSchedule(): boolean {
     // Not before, since joining a group can move the job to another manager.
-    this.#runner.slots.noteManager(recordOf(this).scheduler);
+    this.#runner.slots.noteManager(Scheduler.of(recordOf(this)));
     return true;
   }
 
@@ -45,12 +46,7 @@ export class ThreadJob<Value> extends Job<Value> {
       );
     }
     this.#hasRun = true;
-    const run = (this.#run = this.#runner.begin(
-      this.#operationId,
-      this.#input,
-      monitor,
-      recordOf(this).scheduler.errors,
-    ));
+    const run = (this.#run = this.#runner.begin(this.#operationId, this.#input, monitor, recordOf(this).host.errors));
     // By a listener of `running`, say.
     if (monitor.isCanceled()) this.canceling();
     try {

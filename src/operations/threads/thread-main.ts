@@ -1,6 +1,6 @@
 // The module that piscina runs on each thread.
 import { parentPort, threadId, workerData } from 'node:worker_threads';
-import { NEVER_RAN, outcomeOfThrow } from '../../jobs/outcome.js';
+import { NEVER_RAN, outcomeOfThrow } from '../../jobs/values/outcome.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import { packOutcome, type PackedOutcome } from '../packed-outcome.js';
 import { loadPiscina } from './installed-files.js';

@@ -1,5 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { Job } from '../../jobs/job.js';
+import type { Job } from '../../jobs/api/job.js';
 import { coreOf } from '../operation-core.js';
 import type { Operation } from '../operation.js';
 import { checkNotLoading } from './own-module.js';

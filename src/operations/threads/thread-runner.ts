@@ -1,6 +1,6 @@
 import { TimerHeap } from '../../host/timer-heap.js';
-import type { ErrorReporter } from '../../jobs/error-reporter.js';
-import { ShutdownError } from '../../jobs/errors.js';
+import type { ErrorReporter } from '../../jobs/events/error-reporter.js';
+import { ShutdownError } from '../../jobs/values/errors.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { PoolSettings } from './pool-options.js';
 import { ThreadRun } from './thread-run.js';
@@ -56,7 +56,7 @@ export class ThreadRunner {
   }
 
   #cancelJobs(): void {
-    for (const record of this.slots.scheduledJobs()) record.scheduler.cancel(record);
+    for (const record of this.slots.scheduledJobs()) record.host.cancel(record);
   }
 
   async #close(): Promise<void> {

@@ -1,7 +1,7 @@
-import type { JobRecord } from '../../jobs/job-record.js';
-import type { Scheduler } from '../../jobs/scheduler.js';
-import type { Seat } from '../../jobs/seat.js';
-import { SlotPool } from '../../jobs/throttle.js';
+import type { JobRecord } from '../../jobs/core/job-record.js';
+import type { Scheduler } from '../../jobs/core/scheduler.js';
+import type { Seat } from '../../jobs/line/seat.js';
+import { SlotPool } from '../../jobs/line/throttle.js';
 
 /** Keeps a pool's jobs WAITING until a thread is free. They may belong to several managers. */
 export class ThreadSlots extends SlotPool {
@@ -21,11 +21,11 @@ export class ThreadSlots extends SlotPool {
 
   override release(seat: Seat): void {
     super.release(seat);
-    for (const scheduler of this.#liveSchedulers()) scheduler.dispatcher.request();
+    for (const scheduler of this.#liveSchedulers()) scheduler.requestStarts();
   }
 
   scheduledJobs(): JobRecord[] {
-    const records = [...this.#liveSchedulers()].flatMap(({ registry }) => registry.outsideOverflow());
+    const records = [...this.#liveSchedulers()].flatMap(({ jobs }) => jobs.find(undefined));
     return records.filter(({ throttles }) => throttles?.includes(this));
   }
 

@@ -4,10 +4,8 @@ import { take } from '../../host/take.js';
 import { Status } from '../../progress/status.js';
 import { toEnding, type Ending } from '../ending.js';
 import {
-  DEFAULT_PRIORITY,
   isSystem,
   isUser,
-  LONG_LINE,
   NONE,
   PRIORITIES,
   progressGroupOf,
@@ -20,7 +18,6 @@ import {
   type JobWatcher,
   type WatchedGroup,
   type WatchedJob,
-  type WatchedManager,
 } from '../watched-jobs.js';
 import { GroupEntry, JobEntry, type Entry } from './entry.js';
 import { JobEntries } from './job-entries.js';
@@ -52,26 +49,16 @@ export class Board implements JobWatcher {
   readonly #ended = new LinkedList<Entry>();
 
   constructor(
-    private readonly manager: WatchedManager,
     private readonly settings: ModelSettings,
     private readonly listener: BoardListener,
   ) {}
-
-  get needsEveryJob(): boolean {
-    // Half, since the front of the line is filled up only between two starts.
-    return this.settings.maxWaiting > LONG_LINE / 2;
-  }
-
-  get needsOrder(): boolean {
-    return this.settings.maxWaiting > 0;
-  }
 
   get activeCount(): number {
     return this.count(RUNNING) + this.count(WAITING);
   }
 
   count(state: JobState): number {
-    return this.#counts[state]! + (state === WAITING ? this.manager.overflowCount : 0);
+    return this.#counts[state]!;
   }
 
   hides(job: WatchedJob): boolean {
@@ -107,7 +94,6 @@ export class Board implements JobWatcher {
 
   detailChanged(job: WatchedJob | undefined): void {
     if (job && this.hides(job)) return;
-    if (this.manager.overflowCount > 0) this.busySince ??= now();
     // Its priority may have changed.
     if (job?.state === WAITING && this.#needsEntry(job)) this.#file(this.#entryFor(job));
     this.listener.changed();
@@ -131,15 +117,10 @@ export class Board implements JobWatcher {
     if (this.activeCount === 0) this.busySince = undefined;
   }
 
-  /** Takes this board's notes off the jobs. */
+  /** Takes this board's entries off the jobs. */
   close(): void {
     this.sweep(0);
     for (const entry of [...this.#running, ...this.#queued()]) if (entry instanceof JobEntry) this.#jobs.delete(entry);
-  }
-
-  /** The jobs ahead of the overflow may be hidden, or share the row of a group, and so leave rows free. */
-  fillFreeRows(): void {
-    this.manager.revealOverflow(this.settings.maxWaiting - this.#waiting[rankOf(DEFAULT_PRIORITY)]!.size);
   }
 
   /** The entries that the list has room for, in its order. */

@@ -6,17 +6,17 @@ export class JobEntries {
   readonly #others = new Map<WatchedJob, JobEntry>();
 
   for(job: WatchedJob): JobEntry {
-    const note = job.viewNote as JobEntry | undefined;
-    const known = note?.keeper === this ? note : this.#others.get(job);
+    const onJob = job.viewEntry as JobEntry | undefined;
+    const known = onJob?.keeper === this ? onJob : this.#others.get(job);
     if (known) return known;
     const entry = new JobEntry(job, this);
-    if (note) this.#others.set(job, entry);
-    else job.viewNote = entry;
+    if (onJob) this.#others.set(job, entry);
+    else job.viewEntry = entry;
     return entry;
   }
 
   delete(entry: JobEntry): void {
-    if (entry.subject.viewNote === entry) entry.subject.viewNote = undefined;
+    if (entry.subject.viewEntry === entry) entry.subject.viewEntry = undefined;
     else this.#others.delete(entry.subject);
   }
 }

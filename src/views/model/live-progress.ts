@@ -36,7 +36,7 @@ export class LiveProgress {
   ) {
     this.#pacer = new Pacer(manager, (time) => this.#drawFrame(time));
     this.#results = new ResultLog(settings.maxResults);
-    this.#board = new Board(manager, settings, {
+    this.#board = new Board(settings, {
       changed: this.#pacer.request,
       ended: (subject, ending, wasShown) =>
         listener.ended ? listener.ended(ending) : this.#keepResult(subject, ending, wasShown),
@@ -80,7 +80,6 @@ export class LiveProgress {
 
   #drawFrame(time: number): void {
     const board = this.#board;
-    board.fillFreeRows();
     board.sweep();
     const eligible = board.eligible();
     for (const entry of eligible) entry.eligibleSince ??= time;

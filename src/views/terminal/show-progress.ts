@@ -1,5 +1,5 @@
 import { checkObject, hasMethod, wrongType } from '../../host/arguments.js';
-import type { JobManager } from '../../jobs/job-manager.js';
+import type { JobManager } from '../../jobs/api/job-manager.js';
 import type { Ending } from '../ending.js';
 import { LiveProgress } from '../model/live-progress.js';
 import { toModelSettings, type ProgressModelOptions } from '../model/model-options.js';

@@ -7,7 +7,7 @@ const PLAIN_ASCII = /^[ -~]*$/;
 /** More code units than one cell can sensibly hold. It bounds the work that a huge name can cause. */
 const MOST_UNITS_PER_CELL = 16;
 
-/** Users' text on one line, with the characters that could steer a terminal spelled out. */
+/** Puts text, such as a file's name, on one line, and spells out the characters that could steer a terminal. */
 export function printable(text: string): string {
   if (PLAIN_ASCII.test(text)) return text;
   return text
@@ -15,13 +15,13 @@ export function printable(text: string): string {
     .replace(/[\p{Cc}\p{Bidi_Control}]/gu, (character) => `\\u{${character.charCodeAt(0).toString(16)}}`);
 }
 
-/** Printable text, and the number of cells that it takes. */
+/** @internal Printable text, and the number of cells that it takes. */
 export interface Cells {
   readonly text: string;
   readonly width: number;
 }
 
-/** Makes `text` printable, and cuts it to `limit` cells with an ellipsis. */
+/** @internal Makes `text` printable, and cuts it to `limit` cells with an ellipsis. */
 export function fit(text: string, limit: number): Cells {
   if (limit <= 0) return { text: '', width: 0 };
   const whole = printable(text.slice(0, (limit + 1) * MOST_UNITS_PER_CELL));

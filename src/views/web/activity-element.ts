@@ -1,7 +1,7 @@
 import { formatCount } from '../row-text.js';
-import { EMPTY_SNAPSHOT, type ProgressSnapshot, type ProgressSource } from '../snapshot.js';
+import { EMPTY_SNAPSHOT, type ProgressSnapshot } from '../snapshot.js';
 import { html, setText } from './dom.js';
-import { follow, SourceElement } from './source-element.js';
+import { SnapshotElement } from './source-element.js';
 import { NO_JOBS, Trace, TRACE_CSS } from './trace.js';
 
 const CSS = `${TRACE_CSS}
@@ -17,7 +17,7 @@ const CSS = `${TRACE_CSS}
 `;
 
 /** `<job-activity>`: a busy indicator, with a scrolling trace of the running and waiting counts. */
-export class JobActivityElement extends SourceElement {
+export class JobActivityElement extends SnapshotElement {
   // The counts change too often to be read out, so they are outside the live region.
   readonly #state = html('span', { class: 'state', role: 'status' });
   readonly #running = html('span', { class: 'note key running' });
@@ -29,20 +29,17 @@ export class JobActivityElement extends SourceElement {
     super(CSS);
     this.#card.append(html('p', { class: 'heading' }, this.#state, this.#running, this.#waiting), this.#trace.element);
     this.root.append(this.#card);
-    this.#show(EMPTY_SNAPSHOT);
+    this.show(EMPTY_SNAPSHOT);
   }
 
   /** @internal */
-  protected watch(source: ProgressSource): () => void {
-    const unsubscribe = follow(source, (snapshot) => this.#show(snapshot));
-    return () => {
-      unsubscribe();
-      this.#show(EMPTY_SNAPSHOT);
-      this.#trace.clear();
-    };
+  protected override clear(): void {
+    super.clear();
+    this.#trace.clear();
   }
 
-  #show({ busy, totals }: ProgressSnapshot): void {
+  /** @internal */
+  protected show({ busy, totals }: ProgressSnapshot): void {
     const counts = busy ? totals : NO_JOBS;
     this.#card.classList.toggle('busy', busy);
     setText(this.#state, busy ? 'Busy' : 'Idle');

@@ -1,10 +1,10 @@
 import { formatCount } from '../row-text.js';
-import { EMPTY_SNAPSHOT, type ProgressSnapshot, type ProgressSource } from '../snapshot.js';
+import { EMPTY_SNAPSHOT, type ProgressSnapshot } from '../snapshot.js';
 import { html, setText } from './dom.js';
 import { DETAILS_CSS } from './job-details.js';
 import { KeyedList } from './keyed-list.js';
 import { createFailureRow, createJobRow } from './progress-rows.js';
-import { follow, SourceElement } from './source-element.js';
+import { SnapshotElement } from './source-element.js';
 
 const CSS = `${DETAILS_CSS}
   .card { overflow: clip; }
@@ -18,7 +18,7 @@ const CSS = `${DETAILS_CSS}
 `;
 
 /** `<job-progress>`: the running and waiting jobs with their Cancel buttons, and the failures. */
-export class JobProgressElement extends SourceElement {
+export class JobProgressElement extends SnapshotElement {
   readonly #jobList = html('ul', { 'aria-label': 'Running and waiting' });
   readonly #moreJobs = html('p', { class: 'note rest' });
   readonly #failureList = html('ul', { 'aria-label': 'Failed' });
@@ -41,19 +41,11 @@ export class JobProgressElement extends SourceElement {
     super(CSS);
     this.#card.append(this.#jobList, this.#moreJobs, this.#failureList, this.#moreFailures, this.#empty);
     this.root.append(this.#card);
-    this.#show(EMPTY_SNAPSHOT);
+    this.show(EMPTY_SNAPSHOT);
   }
 
   /** @internal */
-  protected watch(source: ProgressSource): () => void {
-    const unsubscribe = follow(source, (snapshot) => this.#show(snapshot));
-    return () => {
-      unsubscribe();
-      this.#show(EMPTY_SNAPSHOT);
-    };
-  }
-
-  #show({ jobs, totals, results }: ProgressSnapshot): void {
+  protected show({ jobs, totals, results }: ProgressSnapshot): void {
     const failures = results.filter(({ severity }) => severity === 'error');
     // The failure of a job that runs again is on its row.
     const listedFailures = failures.length + jobs.filter(({ lastError }) => lastError !== undefined).length;

@@ -1,6 +1,6 @@
 import { hasMethod, wrongType } from '../../host/arguments.js';
 import { isThenable } from '../../host/isolation.js';
-import type { Job } from '../../jobs/job.js';
+import type { Job } from '../../jobs/api/job.js';
 import type { Status } from '../../progress/status.js';
 import { setAttribute } from './dom.js';
 

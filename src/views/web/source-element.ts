@@ -1,5 +1,5 @@
 import { checkProgressSource } from '../check-source.js';
-import type { ProgressSnapshot, ProgressSource } from '../snapshot.js';
+import { EMPTY_SNAPSHOT, type ProgressSnapshot, type ProgressSource } from '../snapshot.js';
 import { adoptStyles } from './theme.js';
 
 // Where there is no DOM, the classes must still load.
@@ -72,6 +72,26 @@ export abstract class SourceElement<Source = ProgressSource> extends Base {
     const unwatch = this.#unwatch;
     this.#unwatch = undefined;
     unwatch?.();
+  }
+}
+
+/** An element that draws each snapshot of its source, and an empty one while it has none. */
+export abstract class SnapshotElement extends SourceElement {
+  /** @internal */
+  protected abstract show(snapshot: ProgressSnapshot): void;
+
+  /** @internal */
+  protected watch(source: ProgressSource): () => void {
+    const unsubscribe = follow(source, (snapshot) => this.show(snapshot));
+    return () => {
+      unsubscribe();
+      this.clear();
+    };
+  }
+
+  /** @internal */
+  protected clear(): void {
+    this.show(EMPTY_SNAPSHOT);
   }
 }
 

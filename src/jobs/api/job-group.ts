@@ -1,0 +1,115 @@
+import { checkBoolean, checkLimit, checkObject, checkPeriod, checkString, wrongType } from '../../host/arguments.js';
+import type { MultiStatus, Status } from '../../progress/status.js';
+import { joinGroup } from '../calls/joins.js';
+import { GroupRecord, summarize, type GroupHooks, type GroupLimits } from '../features/group-record.js';
+import type { WaitOptions } from '../values/wait-options.js';
+import { defaultManager, type JobManager } from './job-manager.js';
+import { jobFor, type Job } from './job.js';
+import { schedulerOf } from './managers.js';
+
+/** Options of a `JobGroup`. */
+export interface JobGroupOptions {
+  /** Default: the manager of the first job that joins. */
+  readonly manager?: JobManager | undefined;
+  /** How many members may run at once. Default: no limit but the manager's. */
+  readonly concurrency?: number | undefined;
+  /** At most `count` members start in any window of `per` milliseconds. */
+  readonly rateLimit?: { readonly count: number; readonly per: number } | undefined;
+  /** Whether the first ERROR cancels the other members. Default: false. */
+  readonly failFast?: boolean | undefined;
+}
+
+/** @internal */
+export let groupRecordOf: (group: unknown) => GroupRecord;
+
+/** Jobs that share limits, and that can be joined and cancelled as one. A group can be used again once it has ended. */
+export class JobGroup {
+  /** State: no member is scheduled, and nobody keeps the group open. */
+  static readonly NONE = 0;
+  /** State: it has members, or is kept open. */
+  static readonly ACTIVE = 1;
+  /** State: cancelled, but not yet empty. A member that is scheduled now is cancelled too. */
+  static readonly CANCELING = 2;
+
+  readonly #record: GroupRecord;
+  readonly #failFast: boolean;
+
+  static {
+    groupRecordOf = (group) => {
+      if (group instanceof JobGroup) return group.#record;
+      throw wrongType('group', 'a JobGroup', group);
+    };
+  }
+
+  constructor(name: string, options: JobGroupOptions = {}) {
+    checkString('name', name);
+    checkObject('options', options);
+    const { manager, concurrency = Infinity, rateLimit, failFast = false } = options;
+    const limits = {
+      concurrency: checkLimit('concurrency', concurrency),
+      rateLimit: rateLimit === undefined ? undefined : checkRateLimit(rateLimit),
+    };
+    this.#failFast = checkBoolean('failFast', failFast);
+    const hooks: GroupHooks = {
+      publicGroup: this,
+      shouldCancel: (...counts) => this.shouldCancel(...counts),
+      computeGroupResult: (results) => this.computeGroupResult(results),
+      defaultScheduler: () => schedulerOf(defaultManager()),
+    };
+    this.#record = new GroupRecord(name, hooks, limits);
+    if (manager !== undefined) this.#record.bindTo(schedulerOf(manager));
+  }
+
+  /** The name that people see. */
+  getName(): string {
+    return this.#record.name;
+  }
+
+  /** `JobGroup.NONE`, `ACTIVE` or `CANCELING`. */
+  getState(): 0 | 1 | 2 {
+    const { activity } = this.#record;
+    if (activity === undefined) return JobGroup.NONE;
+    return activity.canceling ? JobGroup.CANCELING : JobGroup.ACTIVE;
+  }
+
+  /** The members that are running, waiting or sleeping. */
+  getActiveJobs(): Job[] {
+    return this.#record.members.map(jobFor);
+  }
+
+  /** The result from when the group last ended. */
+  getResult(): MultiStatus | undefined {
+    return this.#record.result;
+  }
+
+  /** Cancels all members, and those that are scheduled before the group has ended. */
+  cancel(): void {
+    this.#record.cancel();
+  }
+
+  /** Resolves with the group's result when it has ended, or at once if it is in NONE. */
+  join(options: WaitOptions = {}): Promise<MultiStatus> {
+    return joinGroup(this.#record, options);
+  }
+
+  /** Keeps the group from ending, even when it is empty, until the function that this returns is called. */
+  keepOpen(): () => void {
+    return this.#record.keepOpen();
+  }
+
+  /** Hook: called as each member ends. Return true to cancel the group. By default this follows `failFast`. */
+  protected shouldCancel(_lastResult: Status, failedCount: number, _canceledCount: number): boolean {
+    return this.#failFast && failedCount > 0;
+  }
+
+  /** Hook: makes the group's result from those of all its members. By default its children are those not OK. */
+  protected computeGroupResult(results: readonly Status[]): MultiStatus {
+    return summarize(this.#record.name, results);
+  }
+}
+
+/** Returns a copy, which later changes to `limit` do not reach. */
+function checkRateLimit(limit: NonNullable<JobGroupOptions['rateLimit']>): GroupLimits['rateLimit'] {
+  checkObject('rateLimit', limit);
+  return { count: checkLimit('rateLimit.count', limit.count), per: checkPeriod('rateLimit.per', limit.per) };
+}

@@ -1,0 +1,252 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import { checkFunction, checkLimit, wrongType } from '../../host/arguments.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { checkExecutor, type Executor } from '../../ui/executor.js';
+import { GuardedUI } from '../../ui/guarded-ui.js';
+import type { UIContext } from '../../ui/ui-context.js';
+import { UIThread } from '../../ui/ui-thread.js';
+import { beginRule, endRule } from '../calls/begin-rule.js';
+import { runInScope } from '../calls/callback-scope.js';
+import { explain } from '../calls/explain.js';
+import { FamilyJoins } from '../calls/family-joins.js';
+import { joinFamily } from '../calls/joins.js';
+import type { Lock } from '../calls/lock.js';
+import { ManagerLock } from '../calls/manager-lock.js';
+import { shutDown } from '../calls/shutdown.js';
+import { submit } from '../calls/submit.js';
+import { JobRecord } from '../core/job-record.js';
+import { Scheduler } from '../core/scheduler.js';
+import { ErrorReporter, type ErrorHandler } from '../events/error-reporter.js';
+import { ProgressGroup, ProgressShare } from '../features/progress-group.js';
+import type { JobFunction, JobValue } from '../values/job-body.js';
+import { RUNNING, WAITING } from '../values/job-state.js';
+import type { JobStats } from '../values/job-stats.js';
+import type { ShutdownOptions } from '../values/shutdown-options.js';
+import type { WaitOptions } from '../values/wait-options.js';
+import type { WaitReason } from '../values/wait-reason.js';
+import { currentRule, findActor } from '../waits/caller.js';
+import { coordinationOf } from '../waits/coordination.js';
+import type { JobChangeListener } from './job-events.js';
+import type { JobGroup } from './job-group.js';
+import { applySubmitOptions, type SubmitOptions } from './job-options.js';
+import { createPublicJob, Job, jobFor, overridesBelongsTo, recordOf } from './job.js';
+import { checkProvider, toSettings, type JobManagerOptions, type ProgressProvider } from './manager-options.js';
+import { registerManager } from './managers.js';
+
+/** Why a job is not running. */
+export interface JobExplanation {
+  /**
+   * `delay` is a sleep that ends by itself, and `asleep` one that needs `wakeUp`.
+   * `ready` means that nothing is in the way, and that the job is about to start.
+   */
+  readonly reason: WaitReason;
+  /** The same as one sentence. */
+  readonly message: string;
+  /** The job that holds the conflicting rule or is ahead in line for it; for a running job, one that it waits for. */
+  readonly blockedBy?: Job | undefined;
+  /** For `rule`: the rule that is in the way. */
+  readonly rule?: ISchedulingRule | undefined;
+  /** For `groupLimit` and `rateLimit`: the group. */
+  readonly group?: JobGroup | undefined;
+  /** For `delay`: the milliseconds left. */
+  readonly delay?: number | undefined;
+}
+
+let sharedManager: JobManager | undefined;
+
+/** @internal */
+export function defaultManager(): JobManager {
+  return (sharedManager ??= new JobManager());
+}
+
+/** Runs jobs by priority, within a concurrency limit, and never two at once whose rules conflict. */
+export class JobManager {
+  /** The UI executor in use, with timers and guards. */
+  readonly ui: UIContext;
+  readonly #scheduler: Scheduler;
+  readonly #familyJoins: FamilyJoins;
+  #progressProvider: ProgressProvider | undefined;
+
+  constructor(options: JobManagerOptions = {}) {
+    const { onError, uiExecutor, progressProvider, ...settings } = toSettings(options);
+    const errors = new ErrorReporter(onError as ErrorHandler | undefined);
+    const ui = new UIThread(uiExecutor, (error) => errors.reportThrown(error));
+    this.#scheduler = new Scheduler({ ...settings, errors, ui, createPublicJob, overridesBelongsTo });
+    this.#familyJoins = new FamilyJoins(this.#scheduler);
+    this.ui = new GuardedUI(ui, this.#scheduler.timers);
+    this.#useProvider(progressProvider);
+    registerManager(this, this.#scheduler);
+  }
+
+  /** Runs `fn` as a job. Resolves with its value, or rejects with what it threw or with why it was cancelled. */
+  submit<Value = unknown>(fn: JobFunction<Value>, options?: SubmitOptions): Promise<JobValue<Value>> {
+    try {
+      checkFunction('fn', fn);
+      const record = new JobRecord(this.#scheduler, fn, undefined);
+      if (options !== undefined) applySubmitOptions(record, options);
+      return submit(record, options?.delay ?? 0, options?.monitor) as Promise<JobValue<Value>>;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** The running, waiting and sleeping jobs of `family`, or all of them. */
+  find(family?: unknown): Job[] {
+    return this.#scheduler.jobs.find(family).map(jobFor);
+  }
+
+  /** Cancels the jobs of `family`, or all jobs. */
+  cancel(family?: unknown): void {
+    this.#scheduler.cancelFamily(family);
+  }
+
+  /** Puts the jobs of `family`, or all jobs, to sleep. Running ones go on. */
+  sleep(family?: unknown): void {
+    for (const record of this.#scheduler.jobs.find(family)) this.#scheduler.sleep(record);
+  }
+
+  /** Wakes the sleeping jobs of `family`, or all of them. */
+  wakeUp(family?: unknown): void {
+    for (const record of this.#scheduler.jobs.find(family)) this.#scheduler.wakeUp(record, 0);
+  }
+
+  /**
+   * Resolves when `family`, or the whole manager, has no job left, counting reruns and jobs scheduled meanwhile.
+   * Called while the manager is suspended, it waits for the running jobs only.
+   */
+  join(family?: unknown, options: WaitOptions = {}): Promise<void> {
+    return joinFamily(this.#scheduler, this.#familyJoins, family, options);
+  }
+
+  /** Starts no more jobs until `resume`. Running ones go on. */
+  suspend(): void {
+    this.#scheduler.suspended = true;
+  }
+
+  /** Undoes `suspend`, however often that was called. */
+  resume(): void {
+    this.#scheduler.suspended = false;
+  }
+
+  /** Whether `suspend` is in force. */
+  isSuspended(): boolean {
+    return this.#scheduler.suspended;
+  }
+
+  /** True if no job is running or waiting. Sleeping jobs do not count. */
+  isIdle(): boolean {
+    const { jobs } = this.#scheduler;
+    return jobs.count(RUNNING) === 0 && jobs.count(WAITING) === 0;
+  }
+
+  /** The job of this manager that the calling code is a part of. In browsers it is known up to the first `await`. */
+  currentJob(): Job | undefined {
+    const record = findActor(this.#scheduler, undefined)?.job;
+    return record && jobFor(record);
+  }
+
+  /** The innermost rule that the calling code holds. */
+  currentRule(): ISchedulingRule | undefined {
+    return currentRule(this.#scheduler);
+  }
+
+  /** Waits in line for `rule`, runs `fn`, and releases the rule however `fn` ends. It needs no worker. */
+  withRule<Result>(
+    rule: ISchedulingRule,
+    fn: (monitor: IProgressMonitor) => Result,
+    options: WaitOptions = {},
+  ): Promise<Awaited<Result>> {
+    return runInScope(this.#scheduler, rule, fn, options);
+  }
+
+  /** Takes `rule` until `endRule`. `monitor` names the owner and can cancel the wait; a job may leave it out. */
+  beginRule(rule: ISchedulingRule, monitor?: IProgressMonitor): Promise<void> {
+    return beginRule(this.#scheduler, rule, monitor);
+  }
+
+  /** Ends the owner's latest `beginRule` for `rule`. Call it in a `finally`, even if the wait was cancelled. */
+  endRule(rule: ISchedulingRule, monitor?: IProgressMonitor): void {
+    endRule(this.#scheduler, rule, monitor);
+  }
+
+  /** A lock for short sections, whose deadlocks this manager detects. */
+  newLock(): Lock {
+    return new ManagerLock(this.#scheduler);
+  }
+
+  /** Resolves when fewer than `n` jobs wait or sleep. Called in a job, it leaves out those that the job blocks. */
+  whenQueuedBelow(n: number, options: WaitOptions = {}): Promise<void> {
+    return coordinationOf(this.#scheduler).backPressure.wait(findActor(this.#scheduler, options?.monitor), n, options);
+  }
+
+  /** Says why `job` is not running. */
+  explain(job: Job): JobExplanation {
+    if (!(job instanceof Job)) throw wrongType('job', 'a Job', job);
+    const { blockedBy, group, ...rest } = explain(recordOf(job));
+    return {
+      ...rest,
+      ...(blockedBy && { blockedBy: jobFor(blockedBy) }),
+      ...(group && { group: group.hooks.publicGroup as JobGroup }),
+    };
+  }
+
+  /** Counts the jobs by state and by priority class. */
+  stats(): JobStats {
+    return this.#scheduler.jobs.stats();
+  }
+
+  /** Refuses new jobs and cancels or drains the others. Resolves with those that still run at the deadline. */
+  shutdown(options: ShutdownOptions = {}): Promise<Job[]> {
+    return shutDown(this.#scheduler, options) as Promise<unknown> as Promise<Job[]>;
+  }
+
+  /** Shuts down, for `await using`. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.shutdown();
+  }
+
+  /** Adds a listener for all jobs, unless it is there already. Returns a function that removes it. */
+  addJobChangeListener(listener: JobChangeListener, executor?: Executor): () => void {
+    return this.#scheduler.addListener(listener, executor);
+  }
+
+  /** Removes a listener. It gets nothing more, not even events that are already queued. */
+  removeJobChangeListener(listener: JobChangeListener): void {
+    this.#scheduler.removeListener(listener);
+  }
+
+  /** A monitor that several jobs can report to. Call `beginTask` on it, then `setProgressGroup` on each job. */
+  createProgressGroup(): IProgressMonitor {
+    return new ProgressGroup(this.#scheduler, () => this.#progressProvider?.createProgressGroup?.());
+  }
+
+  /** Sets or removes the supplier of monitors for the runs that start from now on. */
+  setProgressProvider(provider: ProgressProvider | undefined): void {
+    this.#useProvider(checkProvider(provider));
+  }
+
+  /** Changes how many jobs may run at once. Running ones go on. */
+  setConcurrency(concurrency: number): void {
+    this.#scheduler.concurrency = checkLimit('concurrency', concurrency);
+  }
+
+  /** Changes the UI executor. Tasks that are already queued keep their order. */
+  setUIExecutor(executor: Executor): void {
+    if (GuardedUI.postsTo(executor, this.#scheduler.ui)) {
+      throw wrongType('executor', "something other than this manager's ui, which only passes tasks on", executor);
+    }
+    this.#scheduler.ui.executor = checkExecutor('executor', executor);
+  }
+
+  #useProvider(provider: ProgressProvider | undefined): void {
+    this.#progressProvider = provider;
+    this.#scheduler.provideMonitors(provider && ((record) => provideMonitor(provider, record)));
+  }
+}
+
+function provideMonitor(provider: ProgressProvider, record: JobRecord): unknown {
+  const share = record.feature(ProgressShare);
+  const job = jobFor(record);
+  return share ? provider.createMonitor(job, share.providedGroup, share.ticks) : provider.createMonitor(job);
+}

@@ -1,0 +1,80 @@
+import { checkBoolean, checkDelay, checkObject, checkSignal, checkString, outOfRange } from '../../host/arguments.js';
+import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
+import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
+import type { JobRecord } from '../core/job-record.js';
+import { GroupRecord } from '../features/group-record.js';
+import { Repetition } from '../features/repeat.js';
+import { Retry } from '../features/retry.js';
+import { CancelOnAbort } from '../features/signal.js';
+import { Timeout } from '../features/timeout.js';
+import { checkPriority } from '../values/priority.js';
+import type { Repeat, RetryOptions } from '../values/time-options.js';
+import { groupRecordOf, type JobGroup } from './job-group.js';
+import type { JobManager } from './job-manager.js';
+import { schedulerOf } from './managers.js';
+
+/** Options of a job. */
+export interface JobOptions {
+  /** Default: its group's, else `Job.getJobManager()`. */
+  readonly manager?: JobManager | undefined;
+  /** One of the classes from `Job.INTERACTIVE` to `Job.DECORATE`. Default: `Job.LONG`. */
+  readonly priority?: number | undefined;
+  /** The job never runs together with one whose rule conflicts. */
+  readonly rule?: ISchedulingRule | undefined;
+  /** Any value by which the manager can find, cancel or join this job along with others. */
+  readonly family?: unknown;
+  /** A system job is hidden from progress views. */
+  readonly system?: boolean | undefined;
+  /** A user job is one that somebody asked for and is waiting on. */
+  readonly user?: boolean | undefined;
+  /** Aborting it cancels the job, and each later `schedule` ends as CANCEL without running. */
+  readonly signal?: AbortSignal | undefined;
+  /** The group whose limits and result the job shares. */
+  readonly group?: JobGroup | undefined;
+  /** How long each attempt may run before its signal aborts and it ends with a `TimeoutError`. */
+  readonly timeout?: number | undefined;
+  /** Tries the job again after an ERROR. Only the last attempt reaches listeners' `done`, `join` and `onError`. */
+  readonly retry?: RetryOptions | undefined;
+  /** Runs the job again and again, until `cancel()`. */
+  readonly repeat?: Repeat | undefined;
+}
+
+/** Options of `manager.submit`. */
+export interface SubmitOptions extends JobOptions {
+  /** Default: the function's name. */
+  readonly name?: string | undefined;
+  /** How long the job sleeps before it joins the line. */
+  readonly delay?: number | undefined;
+  /** The monitor of the job that will await the result, where the async context does not tell. */
+  readonly monitor?: IProgressMonitor | undefined;
+}
+
+/** @internal */
+export function applyOptions(record: JobRecord, options: JobOptions): void {
+  checkObject('options', options);
+  const { priority, rule, family, system, user, signal, group, timeout, retry, repeat } = options;
+  if (priority !== undefined) record.priority = checkPriority(priority);
+  if (rule !== undefined) record.rule = checkRule('rule', rule);
+  if (family !== undefined) record.ensureExtras().family = family;
+  if (system !== undefined) record.ensureExtras().system = checkBoolean('system', system);
+  if (user !== undefined) record.ensureExtras().user = checkBoolean('user', user);
+  // Hooks are called in this order, so a retry sees the error that a timeout has made.
+  if (signal !== undefined) record.addFeature(new CancelOnAbort(checkSignal('signal', signal)));
+  if (timeout !== undefined) record.addFeature(new Timeout(checkDelay('timeout', timeout)));
+  if (retry !== undefined) record.addFeature(new Retry(retry));
+  if (repeat !== undefined) record.addFeature(new Repetition(repeat));
+  if (group !== undefined) GroupRecord.assign(record, groupRecordOf(group));
+}
+
+/** @internal */
+export function applySubmitOptions(record: JobRecord, options: SubmitOptions): void {
+  checkObject('options', options);
+  const { manager, name, delay, monitor } = options;
+  if (manager !== undefined && schedulerOf(manager) !== record.host) {
+    throw outOfRange('manager', 'the manager that submit is called on', manager);
+  }
+  if (name !== undefined) record.givenName = checkString('name', name);
+  if (delay !== undefined) checkDelay('delay', delay);
+  if (monitor !== undefined) checkMonitor('monitor', monitor);
+  applyOptions(record, options);
+}

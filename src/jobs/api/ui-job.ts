@@ -1,0 +1,31 @@
+import { onAbort } from '../../host/abort-listeners.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { Status } from '../../progress/status.js';
+import { Scheduler } from '../core/scheduler.js';
+import type { JobDone, JobReturn } from '../values/job-body.js';
+import { Job, recordOf } from './job.js';
+
+/** A job whose body starts on the UI executor. If it is cancelled before that, the body never runs. */
+export abstract class UIJob<Value = unknown> extends Job<Value> {
+  /** The work. Only the part before its first `await` is on the UI executor. */
+  protected abstract runInUIThread(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value>;
+
+  protected run(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value> {
+    const { run } = recordOf(this);
+    if (run === undefined || monitor.isCanceled()) return Status.CANCEL_STATUS;
+    return new Promise((resolve, reject) => {
+      const { signal } = monitor;
+      const unwatch = onAbort(signal, () => resolve(Status.CANCEL_STATUS));
+      const begin = (): void => {
+        unwatch();
+        try {
+          if (signal.aborted) resolve(Status.CANCEL_STATUS);
+          else run.enter(() => resolve(this.runInUIThread(monitor, done)));
+        } catch (error) {
+          reject(error);
+        }
+      };
+      Scheduler.of(run.record).ui.post(begin, true, reject);
+    });
+  }
+}

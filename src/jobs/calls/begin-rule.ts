@@ -1,0 +1,99 @@
+import { platform } from '#platform';
+import { wrongType } from '../../host/arguments.js';
+import { soon } from '../../host/event-loop.js';
+import { OperationCanceledError } from '../../progress/errors.js';
+import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
+import { SubMonitor } from '../../progress/sub-monitor.js';
+import { checkRule, describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { JobMonitor } from '../core/job-monitor.js';
+import type { Scheduler } from '../core/scheduler.js';
+import { checkWaitOptions } from '../values/wait-options.js';
+import { Actor, actorBehind, namedOwners, RuleScope, ScopeMonitor } from '../waits/actor.js';
+import { findActor } from '../waits/caller.js';
+import { coordinationOf } from '../waits/coordination.js';
+import { cancelable } from './callback-scope.js';
+
+const OWNER_EXPECTED = 'a progress monitor that names the owner, as no current job is known';
+
+/** The owner that `monitor` names, unless it is the monitor of a running job or callback. */
+function namedOwnerOf(scheduler: Scheduler, monitor: IProgressMonitor | undefined): IProgressMonitor | undefined {
+  if (monitor === undefined) return undefined;
+  const root = SubMonitor.rootOf(checkMonitor('monitor', monitor));
+  return actorBehind(root, scheduler) ? undefined : root;
+}
+
+export function beginRule(
+  scheduler: Scheduler,
+  rule: ISchedulingRule,
+  monitor: IProgressMonitor | undefined,
+): Promise<void> {
+  const begun = new Promise<void>((resolve, reject) => {
+    const { scopes, graph } = coordinationOf(scheduler);
+    const namedOwner = namedOwnerOf(scheduler, monitor);
+    if (namedOwner && !findActor(scheduler, namedOwner)) {
+      namedOwners(scheduler).set(namedOwner, new Actor(scheduler, namedOwner, undefined));
+    }
+    const owner = findActor(scheduler, monitor);
+    if (owner === undefined) throw wrongType('monitor', OWNER_EXPECTED, monitor);
+
+    const scope: RuleScope = new RuleScope('beginRule', rule, owner, {
+      granted() {
+        scope.holder = owner;
+        // Just before the owner goes on. Calls that it has made until then are beside this one, not inside it.
+        soon(() => (scope.enteredAt = graph.tick()));
+        resolve();
+      },
+      refused(error) {
+        // An owner that has ended, or has called endRule, may have stopped listening.
+        if (!owner.openScopes.includes(scope)) begun.catch(() => {});
+        reject(error);
+      },
+    });
+    scope.namedOwner = namedOwner;
+    // Listed even if it fails, so that the endRule in a `finally` ends this call and not an earlier one.
+    owner.openScopes.push(scope);
+    try {
+      checkRule('rule', rule);
+      checkWaitOptions({ monitor });
+      scopes.request(scope, scopes.lineFor(owner, scopes.line, namedOwner), cancelable({ monitor }, owner));
+    } catch (error) {
+      scopes.refuse(scope, error);
+    }
+  });
+  return begun;
+}
+
+export function endRule(scheduler: Scheduler, rule: ISchedulingRule, monitor: IProgressMonitor | undefined): void {
+  const { scopes } = coordinationOf(scheduler);
+  const namedOwner = namedOwnerOf(scheduler, monitor);
+  const caller = findActor(scheduler, monitor);
+  const matches = (scope: RuleScope): boolean =>
+    scope.kind === 'beginRule' && scope.rule === rule && (monitor === undefined || scope.namedOwner === namedOwner);
+  const candidates = [...(caller?.lineage() ?? []), namedOwner && namedOwners(scheduler).get(namedOwner)];
+  const openScopes = candidates.find((actor) => actor?.openScopes.some(matches))?.openScopes ?? [];
+  // One that still waits belongs to a section beside the one that is ending.
+  const scope =
+    openScopes.findLast((open) => matches(open) && open.state !== 'waiting') ?? openScopes.findLast(matches);
+
+  if (scope === undefined) {
+    // The job has ended, so the rule has been released and reported already.
+    if (!caller && isOfTheLibrary(namedOwner ?? platform.currentOwner())) return;
+    if (!caller && !monitor) throw wrongType('monitor', OWNER_EXPECTED, monitor);
+    const given = describeRule(checkRule('rule', rule));
+    throw unmatched(`Expected a rule object that this owner gave to beginRule, got ${given}`);
+  }
+  const nested = scope.inside && openScopes.findLast((other) => other.within === scope.inside);
+  if (nested)
+    throw unmatched(`Expected the innermost open rule, ${describeRule(nested.rule)}, got ${describeRule(rule)}`);
+  openScopes.splice(openScopes.lastIndexOf(scope), 1);
+  scopes.refuse(scope, new OperationCanceledError('endRule was called before the rule was granted'));
+  scopes.end(scope);
+}
+
+function isOfTheLibrary(monitor: object | undefined): boolean {
+  return monitor instanceof JobMonitor || monitor instanceof ScopeMonitor;
+}
+
+function unmatched(message: string): RangeError {
+  return Object.assign(new RangeError(message), { code: 'ERR_UNMATCHED_END_RULE' });
+}

@@ -1,0 +1,47 @@
+import { KeyRule } from '../../rules/key-rule.js';
+import type { Scheduler } from '../core/scheduler.js';
+import { checkWaitOptions, type WaitOptions } from '../values/wait-options.js';
+import { RuleScope, type ScopeLine } from '../waits/actor.js';
+import { findActor } from '../waits/caller.js';
+import { coordinationOf } from '../waits/coordination.js';
+import { runInScope, type ScopeCallback } from './callback-scope.js';
+import type { Lock } from './lock.js';
+
+const LOCK_RULE = new KeyRule('lock');
+
+/** A lock is a line of its own with a single rule, so all that is true of waiting for a rule is true of it. */
+export class ManagerLock implements Lock {
+  readonly #scheduler: Scheduler;
+  readonly #line: ScopeLine;
+
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+    this.#line = coordinationOf(scheduler).scopes.createLine();
+  }
+
+  withLock<Result>(fn: ScopeCallback<Result>, options: WaitOptions = {}): Promise<Awaited<Result>> {
+    return runInScope(this.#scheduler, LOCK_RULE, fn, options, this.#line);
+  }
+
+  acquire(options: WaitOptions = {}): Promise<() => void> {
+    return new Promise((resolve, reject) => {
+      checkWaitOptions(options);
+      const { scopes } = coordinationOf(this.#scheduler);
+      const asker = findActor(this.#scheduler, options.monitor);
+      const release = (): void => {
+        const openScopes = scope.holder?.openScopes;
+        if (openScopes?.includes(scope)) openScopes.splice(openScopes.lastIndexOf(scope), 1);
+        scopes.end(scope);
+      };
+      const scope: RuleScope = new RuleScope('acquire', LOCK_RULE, asker, {
+        granted() {
+          scope.holder = asker?.ended ? undefined : asker;
+          scope.holder?.openScopes.push(scope);
+          resolve(release);
+        },
+        refused: reject,
+      });
+      scopes.request(scope, this.#line, options);
+    });
+  }
+}

@@ -1,0 +1,138 @@
+import { checkBoolean, checkDelay, checkObject } from '../../host/arguments.js';
+import { soon } from '../../host/event-loop.js';
+import { checkMonitor } from '../../progress/progress-monitor.js';
+import type { JobRecord } from '../core/job-record.js';
+import type { Scheduler } from '../core/scheduler.js';
+import { Repetition } from '../features/repeat.js';
+import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
+import type { PublicJob } from '../values/public-job.js';
+import type { ShutdownOptions } from '../values/shutdown-options.js';
+import { actorIn, type Actor } from '../waits/actor.js';
+import { BlockerSearch, type Blocker } from '../waits/blocker-search.js';
+import { findActor } from '../waits/caller.js';
+import { coordinationOf } from '../waits/coordination.js';
+
+/** The jobs and callbacks that are inside a call of `shutdown`, and so cannot end before it. */
+const callers = new WeakSet<Blocker>();
+
+/** Resolves with the jobs that still run at the deadline. */
+export function shutDown(scheduler: Scheduler, options: ShutdownOptions): Promise<PublicJob[]> {
+  return new Promise((resolve) => {
+    checkObject('options', options);
+    const { timeout = Infinity, drain = false, monitor } = options;
+    const caller = findActor(scheduler, monitor === undefined ? undefined : checkMonitor('monitor', monitor));
+    new Shutdown(scheduler, resolve).begin(checkDelay('timeout', timeout), checkBoolean('drain', drain), caller);
+  });
+}
+
+/** One call of `shutdown`. A later call can cut an earlier one's drain short. */
+class Shutdown {
+  #hasCaller = false;
+  /** The jobs that have gone to sleep since the last check. */
+  readonly #newSleepers: JobRecord[] = [];
+  /** Sleepers that may have an alarm. One that has none is dropped, so that it is looked at only once. */
+  readonly #sleepers: JobRecord[] = [];
+  #cleanUps: (() => void)[] = [];
+  #checkRequested = false;
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly resolve: (stillRunning: PublicJob[]) => void,
+  ) {}
+
+  begin(timeout: number, drain: boolean, caller: Actor | undefined): void {
+    const { scheduler } = this;
+    const deadline = scheduler.timers.set(timeout, () => this.#end());
+    this.#cleanUps.push(() => scheduler.timers.clear(deadline));
+    this.#cleanUps.push(scheduler.observe({ stateChanged: (record) => this.#jobChanged(record) }));
+    if (caller) this.#addCaller(caller);
+    if (drain && scheduler.admission !== 'closed') this.#beginDrain();
+    else this.#cancelAll();
+    this.#requestCheck();
+  }
+
+  #addCaller(actor: Actor): void {
+    this.#hasCaller = true;
+    this.#cleanUps.push(coordinationOf(this.scheduler).graph.addQueueWait(actor));
+    for (const caller of actor.lineage()) {
+      callers.add(caller);
+      this.#cleanUps.push(() => callers.delete(caller));
+    }
+  }
+
+  #beginDrain(): void {
+    const { scheduler } = this;
+    scheduler.admission = 'draining';
+    scheduler.suspended = false;
+    for (const record of scheduler.jobs.inState(SLEEPING)) this.#newSleepers.push(record);
+  }
+
+  #cancelAll(): void {
+    this.scheduler.admission = 'closed';
+    for (const record of this.scheduler.jobs.find(undefined)) this.scheduler.cancel(record);
+  }
+
+  #jobChanged(record: JobRecord): void {
+    if (record.state === SLEEPING) this.#newSleepers.push(record);
+    this.#requestCheck();
+  }
+
+  /** Waits for reruns and for listeners first, since either may schedule a follow-up. */
+  #requestCheck(): void {
+    if (this.#checkRequested) return;
+    this.#checkRequested = true;
+    soon(() =>
+      this.scheduler.afterListeners(() => {
+        this.#checkRequested = false;
+        this.#sortNewSleepers();
+        if (!this.#hasWorkLeft()) this.#end();
+      }),
+    );
+  }
+
+  /** Ends the series that sleep between runs. A run that sleeps between attempts goes on. */
+  #sortNewSleepers(): void {
+    for (const record of this.#newSleepers.splice(0)) {
+      if (record.state !== SLEEPING) continue;
+      if (record.feature(Repetition) && record.attempt === 1) this.scheduler.cancel(record);
+      else this.#sleepers.push(record);
+    }
+  }
+
+  #hasWorkLeft(): boolean {
+    // A sleeper with no alarm does not count, since only other work could wake it.
+    if (this.#newSleepers.length > 0 || this.#hasSleeperWithAlarm()) return true;
+    const { jobs } = this.scheduler;
+    if (!this.#hasCaller) return jobs.count(RUNNING) + jobs.count(WAITING) > 0;
+    // The quick answers first, since a search can be as long as the line.
+    for (const { run } of jobs.inState(RUNNING)) {
+      const actor = actorIn(run);
+      if (!actor || !(actor.isWaiting || callers.has(actor))) return true;
+    }
+    for (const { ticket } of jobs.inState(WAITING)) if (!ticket!.findObstacle()) return true;
+    for (const { run } of jobs.inState(RUNNING)) if (!isBlockedByCaller(actorIn(run)!)) return true;
+    for (const { ticket } of jobs.inState(WAITING)) if (!isBlockedByCaller(ticket!)) return true;
+    return false;
+  }
+
+  #hasSleeperWithAlarm(): boolean {
+    const sleepers = this.#sleepers;
+    while (sleepers.length > 0 && !sleepers.at(-1)!.extras?.alarm?.live) sleepers.pop();
+    return sleepers.length > 0;
+  }
+
+  #end(): void {
+    if (this.#cleanUps.length === 0) return;
+    for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
+    this.#cancelAll();
+    const { jobs } = this.scheduler;
+    const resolve = (): void => this.resolve(Array.from(jobs.inState(RUNNING), (record) => record.publicJob));
+    // The promises of the jobs just cancelled take one microtask to reject.
+    soon(() => this.scheduler.afterListeners(resolve));
+  }
+}
+
+function isBlockedByCaller(start: Blocker): boolean {
+  for (const blocker of new BlockerSearch().from(start)) if (callers.has(blocker)) return true;
+  return false;
+}

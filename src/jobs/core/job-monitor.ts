@@ -1,0 +1,33 @@
+import { TrackingMonitor } from '../../progress/tracking-monitor.js';
+import type { JobRecord } from './job-record.js';
+
+/** The monitor of one run. It also stands for that run in the async context. */
+export class JobMonitor extends TrackingMonitor {
+  // Cleared when the run ends, since a socket or timer that the job opened keeps its context for ever.
+  #record: JobRecord | undefined;
+
+  constructor(record: JobRecord) {
+    super();
+    this.#record = record;
+  }
+
+  /** The job, while this run lasts. */
+  get record(): JobRecord | undefined {
+    return this.#record;
+  }
+
+  detach(): void {
+    this.#record = undefined;
+  }
+
+  protected progressed(): void {
+    const record = this.#record;
+    if (record === undefined) return;
+    if (record.features) for (const feature of record.features) feature.progressed?.(record.run!);
+    record.host.detailChanged(record);
+  }
+
+  protected canceledThroughLink(): void {
+    this.#record?.host.cancel(this.#record);
+  }
+}

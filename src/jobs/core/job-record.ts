@@ -1,0 +1,179 @@
+// A record, its run, its features and its host name each other, and so share this file.
+import type { AsyncContext } from '../../host/platform.js';
+import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
+import type { Status } from '../../progress/status.js';
+import type { TrackingMonitor } from '../../progress/tracking-monitor.js';
+import type { Claim } from '../../rules/claim.js';
+import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import type { ErrorReporter } from '../events/error-reporter.js';
+import type { EventSubject, ListenerList } from '../events/listener-list.js';
+import type { Occupant, Seat } from '../line/seat.js';
+import type { Throttle } from '../line/throttle.js';
+import type { Claimant, Ticket } from '../line/ticket.js';
+import type { JobDone, JobFunction } from '../values/job-body.js';
+import { NONE, type JobState } from '../values/job-state.js';
+import type { Outcome } from '../values/outcome.js';
+import { DEFAULT_PRIORITY } from '../values/priority.js';
+import type { PublicJob } from '../values/public-job.js';
+import type { Join } from './join.js';
+
+/** What a record, its run and its features need of the scheduler. */
+export interface JobHost {
+  readonly errors: ErrorReporter;
+  readonly timers: TimerHeap;
+  /** Returns false if the job is running, and so can only be asked to stop. */
+  cancel(record: JobRecord, reason?: unknown): boolean;
+  /** Tells observers of a change, other than of state, to one job or else to any. */
+  detailChanged(record?: JobRecord): void;
+  createPublicJob(record: JobRecord): PublicJob;
+}
+
+/** One run of a job, from the moment it has a worker until its result is known. */
+export interface Run extends Occupant {
+  readonly record: JobRecord;
+  readonly stage: 'aboutToRun' | 'inBody' | 'awaitingDone' | 'ended';
+  readonly monitor: TrackingMonitor;
+  readonly cancelRequested: boolean;
+  /** Whether it was stopped by a cancel, and not by `askToStop` alone. */
+  readonly wasCanceled: boolean;
+  readonly worker: Seat | undefined;
+  /** Its seats in throttles. */
+  readonly slots: readonly Seat[] | undefined;
+  /** Its hold on the job's rule. */
+  hold: Claim<Claimant> | undefined;
+  coordinatorState: unknown;
+  readonly done: JobDone<unknown>;
+  /** Aborts the run's signal and calls the job's `canceling` hook, once. */
+  askToStop(reason: unknown): void;
+  /** Calls `task` as a part of this run: with its current job, and with the context of whoever scheduled it. */
+  enter<Result>(task: (run: Run) => Result): Result;
+}
+
+/** How long a job sleeps before it joins the line. */
+export interface Delay {
+  readonly ms: number;
+  /** For a sleep that goes by the wall clock: how far away its end is now. */
+  readonly timeLeft?: (() => number) | undefined;
+}
+
+/** A request, made while the job was running, for one more run. */
+export interface Rerun {
+  readonly delay: Delay;
+  readonly context: AsyncContext | undefined;
+  canceled: boolean;
+  /** No caller asked for it, so a cancel or a shutdown drops it without an event. */
+  readonly isAutomatic: boolean;
+}
+
+/** What an option adds to a job. The hooks are in the order of a job's life, and none may throw. */
+export interface JobFeature {
+  /** May replace the delay that `schedule` was given. With `undefined` the job ends as CANCEL. */
+  firstDelay?(record: JobRecord, delay: Delay): Delay | undefined;
+  /** The job has just left NONE. With `false` it ends as CANCEL. */
+  scheduled?(record: JobRecord): boolean;
+  /** Called in the middle of the change. */
+  stateChanged?(record: JobRecord, from: JobState): void;
+  bodyStarting?(run: Run): void;
+  progressed?(run: Run): void;
+  askedToStop?(run: Run): void;
+  /** The body has ended. Gives the outcome, or the milliseconds until another attempt. */
+  review?(run: Run, outcome: Outcome): Outcome | number;
+  /** The job is about to go back to NONE. */
+  ending?(record: JobRecord, outcome: Outcome): void;
+  /** The job is in NONE, and no listener has heard of it yet. */
+  ended?(record: JobRecord, outcome: Outcome): void;
+  /** The events have been handed over, and a rerun has been scheduled. Comes once for each `ending`. */
+  settled?(record: JobRecord): void;
+}
+
+/** What most jobs never need. It is kept apart so that a million plain jobs do not pay for it. */
+export class JobExtras {
+  family: unknown;
+  system = false;
+  user = false;
+  properties: Map<unknown, unknown> | undefined;
+  listeners: ListenerList | undefined;
+  throttles: readonly Throttle[] | undefined;
+
+  attempt = 1;
+  /** While it sleeps: what wakes it, and for the wall clock how far away that is. */
+  alarm: Alarm | undefined;
+  timeLeft: Delay['timeLeft'];
+  rerun: Rerun | undefined;
+  /** Those who wait for the job to get back to NONE. */
+  join: Join<JobRecord, Status> | undefined;
+}
+
+/** All that the scheduler knows of a job. A submitted job gets its `Job` object only on demand. */
+export class JobRecord implements Claimant, EventSubject {
+  job: PublicJob | undefined;
+  priority = DEFAULT_PRIORITY;
+  rule: ISchedulingRule | undefined;
+  /** Never changed in place, since a listener can change a job's options while the hooks are being called. */
+  features: readonly JobFeature[] | undefined;
+  extras: JobExtras | undefined;
+
+  // Only the scheduler writes these.
+  state: JobState = NONE;
+  context: AsyncContext | undefined;
+  ticket: Ticket | undefined;
+  run: Run | undefined;
+  /** How its last run ended. */
+  outcome: Outcome | undefined;
+
+  /** Settles the promise that `submit` returned. */
+  answer: ((value: unknown) => void) | undefined;
+  coordinatorState: unknown;
+  /** Free for one view to use. */
+  viewEntry: object | undefined;
+  /** Its neighbours in the registry's list for its state. */
+  previous: JobRecord | undefined;
+  next: JobRecord | undefined;
+
+  constructor(
+    public host: JobHost,
+    readonly body: JobFunction<unknown>,
+    public givenName: string | undefined,
+  ) {}
+
+  get name(): string {
+    return this.givenName ?? (this.body.name || 'Unnamed job');
+  }
+
+  get publicJob(): PublicJob {
+    return (this.job ??= this.host.createPublicJob(this));
+  }
+
+  get throttles(): readonly Throttle[] | undefined {
+    return this.extras?.throttles;
+  }
+
+  get wholeJob(): JobRecord {
+    return this;
+  }
+
+  get listeners(): ListenerList | undefined {
+    return this.extras?.listeners;
+  }
+
+  /** Counts from 1 each time that the job is scheduled. */
+  get attempt(): number {
+    return this.extras?.attempt ?? 1;
+  }
+
+  ensureExtras(): JobExtras {
+    return (this.extras ??= new JobExtras());
+  }
+
+  addFeature(feature: JobFeature): void {
+    this.features = this.features ? [...this.features, feature] : [feature];
+  }
+
+  removeFeature(feature: JobFeature | undefined): void {
+    this.features = this.features?.filter((other) => other !== feature);
+  }
+
+  feature<Feature extends JobFeature>(kind: abstract new (...args: never[]) => Feature): Feature | undefined {
+    return this.features?.find((feature) => feature instanceof kind) as Feature | undefined;
+  }
+}

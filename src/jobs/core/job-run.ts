@@ -1,0 +1,211 @@
+import { platform } from '#platform';
+import { isThenable } from '../../host/isolation.js';
+import { MonitorLink } from '../../progress/monitor-link.js';
+import { checkStatus, type Status } from '../../progress/status.js';
+import type { Claim } from '../../rules/claim.js';
+import type { EventDelivery } from '../events/event-delivery.js';
+import type { Seat, SeatPool } from '../line/seat.js';
+import { SlotPool, type Throttle } from '../line/throttle.js';
+import type { Claimant } from '../line/ticket.js';
+import { ASYNC_FINISH, NEVER_RAN, outcomeOfReturn, outcomeOfThrow, type Outcome } from '../values/outcome.js';
+import type { PublicJob } from '../values/public-job.js';
+import { JobMonitor } from './job-monitor.js';
+import type { JobFeature, JobRecord, Run } from './job-record.js';
+import type { Starter } from './starter.js';
+
+/** What a run needs of the scheduler, beyond what any record does. */
+export interface RunHost {
+  readonly starter: Starter;
+  readonly events: EventDelivery;
+  readonly trackContext: boolean;
+  /** Gives the application's own monitor for a run, if it has one. */
+  provideMonitor: ((record: JobRecord) => unknown) | undefined;
+  /** Ends the job, or has it try again after so many milliseconds. */
+  finish(run: JobRun, verdict: Outcome | number): void;
+}
+
+/** Takes a run from its seats, through the job's hooks and body, to its outcome. */
+export class JobRun implements Run {
+  stage: Run['stage'] = 'aboutToRun';
+  readonly monitor: JobMonitor;
+  hold: Claim<Claimant> | undefined;
+  worker: Seat | undefined;
+  slots: Seat[] | undefined;
+  coordinatorState: unknown;
+  cancelRequested = false;
+  readonly #host: RunHost;
+  #askedToStop = false;
+  /** From a `done` that came before the body had returned. */
+  #earlyOutcome: Outcome | undefined;
+
+  constructor(
+    host: RunHost,
+    readonly record: JobRecord,
+    loans: readonly Seat[] | undefined,
+  ) {
+    this.#host = host;
+    this.monitor = new JobMonitor(record);
+    platform.countOwners(1);
+    this.worker = this.#takeSeat(host.starter.pool, loans);
+    if (record.throttles) this.slots = this.#takeSlots(record.throttles, loans);
+    this.hold = host.starter.index.grant(record.ticket!);
+  }
+
+  get wasCanceled(): boolean {
+    return this.cancelRequested || (!this.#askedToStop && this.monitor.isCanceled());
+  }
+
+  start(): void {
+    const { record } = this;
+    const { events } = this.#host;
+    const refusal = record.job && this.#askShouldRun(record.job);
+    if (refusal) return this.#finish(refusal);
+    if (this.stage === 'aboutToRun') events.emit(record, 'aboutToRun');
+    if (this.#host.provideMonitor && this.stage === 'aboutToRun' && !this.cancelRequested) this.#linkMonitor();
+    if (this.stage === 'ended') return;
+    if (this.cancelRequested) return this.#finish(NEVER_RAN);
+
+    this.stage = 'inBody';
+    events.emit(record, 'running');
+    if (record.features) for (const feature of record.features) feature.bodyStarting?.(this);
+    this.#runBody();
+  }
+
+  enter<Result>(task: (run: Run) => Result): Result {
+    // Callers are detached. With no context to restore, a copy of theirs keeps what the body sets from the next job.
+    const scope = this.record.context ?? platform.captureContext();
+    const call: typeof runOwned<Result> = this.#host.trackContext ? runOwned : task;
+    return scope ? scope.runInAsyncScope(call, undefined, this, task) : call(this, task);
+  }
+
+  readonly done = (status: Status, value?: unknown): void => {
+    if (checkStatus('status', status) === ASYNC_FINISH) return;
+    const outcome = { result: status, value, thrown: undefined };
+    if (this.stage === 'inBody') this.#earlyOutcome ??= outcome;
+    else if (this.stage === 'awaitingDone') this.#finish(outcome);
+  };
+
+  askToStop(reason: unknown): void {
+    if (this.#askedToStop) return;
+    this.#askedToStop = true;
+    const { record } = this;
+    if (record.features) for (const feature of record.features) feature.askedToStop?.(this);
+    // Detached, or abort listeners and the hook would pass for a part of whichever job did the cancelling.
+    platform.runDetached(() => {
+      this.monitor.cancel(reason);
+      if (this.stage !== 'ended') record.host.errors.guard(record, () => record.job?.canceling());
+    });
+  }
+
+  /** Gives back all that the run holds. */
+  close(): void {
+    this.stage = 'ended';
+    if (this.coordinatorState) this.#host.starter.coordinator!.runEnded(this);
+    this.monitor.detach();
+    platform.countOwners(-1);
+    this.hold?.withdraw();
+    this.#releaseWorker();
+    if (this.slots) for (const slot of this.slots) this.#leave(slot);
+  }
+
+  #takeSlots(throttles: readonly Throttle[], loans: readonly Seat[] | undefined): Seat[] {
+    return throttles.filter((throttle) => throttle instanceof SlotPool).map((pool) => this.#takeSeat(pool, loans));
+  }
+
+  #takeSeat(pool: SeatPool, loans: readonly Seat[] | undefined): Seat {
+    const seat = (loans && loanFrom(pool, loans)) ?? pool.take();
+    seat.occupants.push(this);
+    this.#host.starter.coordinator?.seatChanged(seat);
+    return seat;
+  }
+
+  #leave(seat: Seat): void {
+    seat.leave(this);
+    this.#host.starter.coordinator?.seatChanged(seat);
+  }
+
+  #releaseWorker(): void {
+    if (this.worker) this.#leave(this.worker);
+    this.worker = undefined;
+  }
+
+  #askShouldRun(job: PublicJob): Outcome | undefined {
+    const { record } = this;
+    try {
+      const answer: unknown = job.shouldRun();
+      if (isThenable(answer)) record.host.errors.guard(record, () => answer);
+      return answer ? undefined : NEVER_RAN;
+    } catch (error) {
+      return outcomeOfThrow(error);
+    }
+  }
+
+  #linkMonitor(): void {
+    const { record, monitor } = this;
+    const { errors } = record.host;
+    const report = (error: unknown): void => errors.reportThrown(error, monitor.record);
+    const link = MonitorLink.to(() => this.#host.provideMonitor?.(record), report);
+    if (link) monitor.connect(link);
+  }
+
+  #runBody(): void {
+    let returned: unknown;
+    try {
+      returned = this.enter(callBody);
+    } catch (error) {
+      return this.#bodyEnded(outcomeOfThrow(error, this.monitor));
+    }
+    if (!(returned instanceof Promise)) return this.#bodyEnded(outcomeOfReturn(returned));
+    returned.then(
+      (value) => this.#bodySettled(outcomeOfReturn(value)),
+      (error) => this.#bodySettled(outcomeOfThrow(error, this.monitor)),
+    );
+  }
+
+  /** Ends an async body, and lets its worker go straight on to the next job. */
+  #bodySettled(outcome: Outcome): void {
+    const { dispatcher } = this.#host.starter;
+    const mustDispatch = dispatcher.engage();
+    this.#bodyEnded(outcome);
+    if (mustDispatch) dispatcher.loop();
+  }
+
+  #bodyEnded(outcome: Outcome): void {
+    // A throw outranks an early `done`, or the error would be lost.
+    if (this.#earlyOutcome && !outcome.thrown) return this.#finish(this.#earlyOutcome);
+    if (outcome.result !== ASYNC_FINISH) return this.#finish(outcome);
+    this.stage = 'awaitingDone';
+    this.#releaseWorker();
+  }
+
+  #finish(outcome: Outcome): void {
+    if (this.stage === 'ended') return;
+    this.stage = 'ended';
+    const { features } = this.record;
+    this.#host.finish(this, features ? this.#review(features, outcome) : outcome);
+  }
+
+  #review(features: readonly JobFeature[], outcome: Outcome): Outcome | number {
+    for (const feature of features) {
+      const verdict = feature.review?.(this, outcome) ?? outcome;
+      if (typeof verdict === 'number') return verdict;
+      outcome = verdict;
+    }
+    return outcome;
+  }
+}
+
+// These take the run as an argument, which saves closures on the path of every job.
+function runOwned<Result>(run: Run, task: (run: Run) => Result): Result {
+  return platform.runOwnedTillScopeEnds(run.monitor, task, run);
+}
+
+function callBody({ record: { body }, monitor, done }: Run): unknown {
+  const result = body(monitor, done);
+  // Adopted in here, so that a thenable runs in the job's context.
+  return isThenable(result) ? Promise.resolve(result) : result;
+}
+
+function loanFrom(pool: SeatPool, loans: readonly Seat[]): Seat | undefined {
+  return loans.find((loan) => loan.pool === pool);
+}

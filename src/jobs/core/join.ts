@@ -1,0 +1,37 @@
+/** Is told once, when all that it has joined is over. */
+export type Joiner<Value> = (value: Value) => void;
+
+/** Some jobs, and those who wait for them to end. A job's run, a family and a group are all joined through one. */
+export class Join<Member, Value> {
+  /** Those who have yet to end. Whoever made the join removes them, and calls `release`. */
+  readonly members: Set<Member>;
+  /** Are told of each new member. */
+  readonly arrivals = new Set<(member: Member) => void>();
+  readonly #joiners = new Set<Joiner<Value>>();
+  readonly #onDeserted: (() => void) | undefined;
+  #released: { readonly value: Value } | undefined;
+
+  /** `onDeserted` is called when the last joiner has given up. */
+  constructor(members: Iterable<Member> = [], onDeserted?: () => void) {
+    this.members = new Set(members);
+    this.#onDeserted = onDeserted;
+  }
+
+  addMember(member: Member): void {
+    this.members.add(member);
+    for (const arrival of this.arrivals) arrival(member);
+  }
+
+  /** Returns a function that gives up. */
+  enter(joiner: Joiner<Value>): () => void {
+    if (this.#released) joiner(this.#released.value);
+    else this.#joiners.add(joiner);
+    return () => void (this.#joiners.delete(joiner) && this.#joiners.size === 0 && this.#onDeserted?.());
+  }
+
+  release(value: Value): void {
+    this.#released = { value };
+    for (const joiner of this.#joiners) joiner(value);
+    this.#joiners.clear();
+  }
+}

@@ -1,0 +1,339 @@
+import { platform } from '#platform';
+import { quote } from '../../host/arguments.js';
+import type { AsyncContext } from '../../host/platform.js';
+import { TimerHeap } from '../../host/timer-heap.js';
+import { Status } from '../../progress/status.js';
+import type { Executor } from '../../ui/executor.js';
+import type { UIThread } from '../../ui/ui-thread.js';
+import type { ErrorReporter } from '../events/error-reporter.js';
+import { EventDelivery } from '../events/event-delivery.js';
+import type { Listener } from '../events/listener-list.js';
+import type { Seat } from '../line/seat.js';
+import { QueueFullError } from '../values/errors.js';
+import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../values/job-state.js';
+import { NEVER_RAN, type Outcome } from '../values/outcome.js';
+import { rankOf } from '../values/priority.js';
+import type { PublicJob } from '../values/public-job.js';
+import { answerFor } from './answer.js';
+import type { JobObserver } from './job-observer.js';
+import type { Delay, JobFeature, JobHost, JobRecord, Rerun } from './job-record.js';
+import { JobRegistry, type ScheduledJobs } from './job-registry.js';
+import { JobRun, type RunHost } from './job-run.js';
+import { Starter, type Coordinator } from './starter.js';
+
+const NO_DELAY: Delay = { ms: 0 };
+/** Timers stand still while the machine sleeps, so a job that goes by the wall clock looks at it this often. */
+const WALL_CLOCK_CHECK_MS = 60_000;
+
+export interface SchedulerSettings {
+  readonly concurrency: number;
+  readonly maxQueued: number;
+  readonly trackContext: boolean;
+  readonly errors: ErrorReporter;
+  readonly ui: UIThread;
+  readonly createPublicJob: (record: JobRecord) => PublicJob;
+  readonly overridesBelongsTo: (job: PublicJob) => boolean;
+}
+
+/** The life cycle of jobs. Every change of state goes through `#changeState`. */
+export class Scheduler implements JobHost {
+  // The tools that it shares with all who work for the same manager.
+  readonly errors: ErrorReporter;
+  readonly ui: UIThread;
+  readonly timers = new TimerHeap();
+  readonly trackContext: boolean;
+  readonly createPublicJob: (record: JobRecord) => PublicJob;
+  admission: 'open' | 'draining' | 'closed' = 'open';
+
+  readonly #events: EventDelivery;
+  readonly #registry: JobRegistry;
+  readonly #starter: Starter;
+  readonly #runHost: RunHost;
+  readonly #maxQueued: number;
+  /** Jobs that have ended, and whose listeners are being told before they are scheduled again. */
+  readonly #betweenRuns = new Set<JobRecord>();
+  #observers: readonly JobObserver[] = [];
+
+  constructor(settings: SchedulerSettings) {
+    const errors = (this.errors = settings.errors);
+    this.ui = settings.ui;
+    this.trackContext = settings.trackContext;
+    this.createPublicJob = settings.createPublicJob;
+    this.#maxQueued = settings.maxQueued;
+    this.#events = new EventDelivery(settings.ui, errors);
+    this.#registry = new JobRegistry(settings.overridesBelongsTo);
+    this.#starter = new Starter(
+      settings.concurrency,
+      (error, owner) => errors.reportThrownSoon(error, owner?.wholeJob as JobRecord | undefined),
+      (record, loans) => this.#start(record, loans),
+    );
+    this.#runHost = {
+      starter: this.#starter,
+      events: this.#events,
+      trackContext: settings.trackContext,
+      provideMonitor: undefined,
+      finish: (run, verdict) => this.#finish(run, verdict),
+    };
+  }
+
+  static of(record: JobRecord): Scheduler {
+    return record.host as Scheduler;
+  }
+
+  /** The scheduled jobs, for reading. */
+  get jobs(): ScheduledJobs {
+    return this.#registry;
+  }
+
+  get suspended(): boolean {
+    return this.#starter.suspended;
+  }
+
+  set suspended(suspended: boolean) {
+    if (suspended === this.suspended) return;
+    this.#starter.suspended = suspended;
+    this.#starter.line.resetPatience();
+    this.detailChanged();
+    this.requestStarts();
+  }
+
+  get concurrency(): number {
+    return this.#starter.pool.limit;
+  }
+
+  set concurrency(limit: number) {
+    this.#starter.pool.limit = limit;
+    this.requestStarts();
+  }
+
+  get hasFreeWorker(): boolean {
+    return this.#starter.pool.hasFreeWorker;
+  }
+
+  /** To be called when something outside the scheduler, such as a throttle, may have let a job go. */
+  requestStarts(): void {
+    this.#starter.dispatcher.request();
+  }
+
+  provideMonitors(provide: RunHost['provideMonitor']): void {
+    this.#runHost.provideMonitor = provide;
+  }
+
+  /** The coordinator, which `create` makes if there is none yet. */
+  coordinate(create: (scheduler: Scheduler, starter: Starter) => Coordinator): Coordinator {
+    return (this.#starter.coordinator ??= create(this, this.#starter));
+  }
+
+  /** Returns a function that removes the observer. */
+  observe(observer: JobObserver): () => void {
+    this.#observers = [...this.#observers, observer];
+    return () => void (this.#observers = this.#observers.filter((other) => other !== observer));
+  }
+
+  detailChanged(record?: JobRecord): void {
+    for (const observer of this.#observers) observer.detailChanged?.(record);
+  }
+
+  addListener(listener: Listener, executor: Executor | undefined): () => void {
+    return this.#events.managerListeners.add(listener, executor);
+  }
+
+  removeListener(listener: Listener): void {
+    this.#events.managerListeners.remove(listener);
+  }
+
+  /** Calls `callback` after the listeners on the default UI executor have heard of all that has happened so far. */
+  afterListeners(callback: () => void): void {
+    this.#events.afterListeners(callback);
+  }
+
+  /** Calls `callback` after all events so far have been handed to their executors. */
+  afterHandOver(callback: () => void): void {
+    this.#events.afterHandOver(callback);
+  }
+
+  /** No effect while the job waits or sleeps. While it runs, this asks for one more run. */
+  schedule(record: JobRecord, ms: number): void {
+    if (record.state === WAITING || record.state === SLEEPING || !this.#shouldSchedule(record)) return;
+    const context = this.trackContext ? platform.captureContext() : undefined;
+    const delay = ms === 0 ? NO_DELAY : { ms };
+    if (record.state === RUNNING) {
+      record.ensureExtras().rerun = { delay, context, canceled: false, isAutomatic: false };
+    } else if (record.state === NONE) {
+      if (this.#registry.queued >= this.#maxQueued) throw queueFull(record, this.#maxQueued);
+      const first = record.features ? firstDelay(record, record.features, delay) : delay;
+      this.#admit(record, first ?? NO_DELAY, context, first === undefined);
+    }
+  }
+
+  cancel(record: JobRecord, reason?: unknown): boolean {
+    const run = record.run as JobRun | undefined;
+    if (record.extras?.rerun) record.extras.rerun.canceled = true;
+    if (run === undefined) {
+      if (record.state !== NONE) this.#end(record, NEVER_RAN);
+      return true;
+    }
+    run.cancelRequested = true;
+    this.detailChanged(record);
+    if (run.stage !== 'aboutToRun') run.askToStop(reason);
+    return false;
+  }
+
+  cancelFamily(family: unknown): void {
+    const betweenRuns = [...this.#betweenRuns].filter((record) => this.#registry.belongsTo(record, family));
+    for (const record of [...betweenRuns, ...this.#registry.find(family)]) this.cancel(record);
+  }
+
+  /** Returns false if the job is running. */
+  sleep(record: JobRecord): boolean {
+    const { state, run } = record;
+    if (run && (run.stage !== 'aboutToRun' || run.cancelRequested)) return false;
+    if (state === NONE) return true;
+    if (run) record.ensureExtras().rerun = undefined;
+    this.#putOff(record, Infinity);
+    if (state !== SLEEPING) this.#events.emit(record, 'sleeping');
+    return true;
+  }
+
+  wakeUp(record: JobRecord, ms: number): void {
+    if (record.state !== SLEEPING) return;
+    this.#putOff(record, ms);
+    if (ms === 0) this.#events.emit(record, 'awake');
+  }
+
+  setPriority(record: JobRecord, priority: number): void {
+    if (priority === record.priority) return;
+    this.#registry.reclassify(record, priority);
+    record.priority = priority;
+    this.detailChanged(record);
+    const { ticket } = record;
+    if (ticket === undefined) return;
+    const { line, coordinator } = this.#starter;
+    record.ticket = line.add(record, record.rule, rankOf(priority), ticket.sequence);
+    line.remove(ticket);
+    coordinator?.jobMoved(record, WAITING);
+    this.requestStarts();
+  }
+
+  #shouldSchedule(record: JobRecord): boolean {
+    return record.job === undefined || askShouldSchedule(record, record.job);
+  }
+
+  #admit(record: JobRecord, delay: Delay, context: AsyncContext | undefined, canceled: boolean): void {
+    record.context = context;
+    if (record.extras) record.extras.rerun = undefined;
+    this.#putOff(record, delay.ms, delay.timeLeft);
+    this.#events.queue(record, 'scheduled', delay.ms);
+    if (canceled || this.admission === 'closed' || (record.features && !featuresAgree(record, record.features))) {
+      this.#end(record, (record.outcome = NEVER_RAN));
+    }
+    this.#events.flush();
+  }
+
+  /** Puts the job in line, after a sleep of `ms`. */
+  #putOff(record: JobRecord, ms: number, timeLeft?: () => number): void {
+    this.#changeState(record, ms === 0 ? WAITING : SLEEPING);
+    if (ms > 0) this.#setAlarm(record, ms, timeLeft);
+  }
+
+  #setAlarm(record: JobRecord, ms: number, timeLeft: Delay['timeLeft']): void {
+    const extras = record.ensureExtras();
+    const nap = timeLeft ? Math.min(ms, WALL_CLOCK_CHECK_MS) : ms;
+    extras.timeLeft = timeLeft;
+    extras.alarm = this.timers.set(nap, () => this.#putOff(record, timeLeft?.() ?? 0, timeLeft));
+  }
+
+  #start(record: JobRecord, loans: readonly Seat[] | undefined): void {
+    const run = (record.run = new JobRun(this.#runHost, record, loans));
+    this.#changeState(record, RUNNING);
+    run.start();
+  }
+
+  #finish({ record, monitor }: JobRun, verdict: Outcome | number): void {
+    if (typeof verdict !== 'number') return this.#end(record, (record.outcome = verdict));
+    record.ensureExtras().attempt++;
+    this.#putOff(record, verdict);
+    if (verdict > 0) this.#events.queue(record, 'sleeping', verdict);
+    monitor.disconnect();
+    this.#events.flush();
+  }
+
+  #end(record: JobRecord, outcome: Outcome): void {
+    const { result, value } = outcome;
+    const { features, run } = record;
+    if (features) for (const feature of features) feature.ending?.(record, outcome);
+    const { answer, extras } = record;
+    const join = extras?.join;
+    record.answer = undefined;
+    join?.members.clear();
+    if (extras) {
+      extras.join = undefined;
+      extras.attempt = 1;
+    }
+    this.#changeState(record, NONE);
+    this.#events.queue(record, 'done', undefined, result, value);
+    record.context = undefined;
+    if (extras?.rerun) this.#betweenRuns.add(record);
+
+    // From here on users' code runs, and may schedule the job again.
+    answer?.(answerFor(outcome));
+    run?.monitor.disconnect();
+    if (features) for (const feature of features) feature.ended?.(record, outcome);
+    this.#events.flush();
+    if (result.severity === Status.ERROR && !answer) this.errors.report(result, record);
+    if (join) this.afterListeners(join.release.bind(join, result));
+    if (extras) this.#betweenRuns.delete(record);
+    if (extras?.rerun && record.state === NONE) this.#rerun(record, extras.rerun);
+    if (features) for (const feature of features) feature.settled?.(record);
+  }
+
+  #rerun(record: JobRecord, rerun: Rerun): void {
+    const isDropped = rerun.isAutomatic && (rerun.canceled || this.admission !== 'open');
+    const isWanted = !isDropped && this.#shouldSchedule(record);
+    if (record.state !== NONE) return;
+    record.ensureExtras().rerun = undefined;
+    if (isWanted) this.#admit(record, rerun.delay, rerun.context, rerun.canceled);
+  }
+
+  #changeState(record: JobRecord, to: JobState): void {
+    const from = record.state;
+    const starter = this.#starter;
+    if (from === WAITING) {
+      starter.line.remove(record.ticket!);
+      record.ticket = undefined;
+    } else if (from === RUNNING) {
+      (record.run as JobRun).close();
+      record.run = undefined;
+    } else if (from === SLEEPING) {
+      this.timers.clear(record.extras?.alarm);
+    }
+    record.state = to;
+    this.#registry.move(record, from, to);
+    if (to === WAITING) record.ticket = starter.line.add(record, record.rule, rankOf(record.priority));
+    if (record.features) for (const feature of record.features) feature.stateChanged?.(record, from);
+    starter.coordinator?.jobMoved(record, from);
+    for (const observer of this.#observers) observer.stateChanged?.(record, from);
+    starter.dispatcher.request();
+  }
+}
+
+function askShouldSchedule(record: JobRecord, job: PublicJob): boolean {
+  return Boolean(record.host.errors.guard(record, () => job.shouldSchedule()));
+}
+
+function firstDelay(record: JobRecord, features: readonly JobFeature[], given: Delay): Delay | undefined {
+  let delay: Delay | undefined = given;
+  for (const feature of features) if (delay && feature.firstDelay) delay = feature.firstDelay(record, delay);
+  return delay;
+}
+
+function featuresAgree(record: JobRecord, features: readonly JobFeature[]): boolean {
+  // One of them may end the job itself.
+  for (const feature of features) if (record.state !== NONE && feature.scheduled?.(record) === false) return false;
+  return true;
+}
+
+function queueFull({ name }: JobRecord, maxQueued: number): QueueFullError {
+  const problem = `${maxQueued} jobs are queued already, which is maxQueued`;
+  return new QueueFullError(`Cannot schedule job ${quote(name)}: ${problem}. Pace producers with whenQueuedBelow().`);
+}

@@ -1,0 +1,55 @@
+import { RuleIndex } from '../../rules/rule-index.js';
+import { Dispatcher } from '../line/dispatcher.js';
+import type { Seat } from '../line/seat.js';
+import type { Claimant } from '../line/ticket.js';
+import { WaitingLine } from '../line/waiting-line.js';
+import { WorkerPool } from '../line/worker-pool.js';
+import type { JobState } from '../values/job-state.js';
+import type { JobRecord, Run } from './job-record.js';
+
+/** Lets jobs wait for each other. A manager gets one when that is first needed. */
+export interface Coordinator {
+  /** Starts something that the line alone would not. Returns false if there is nothing. */
+  startNext(): boolean;
+  /** The job has a new state or a new ticket. */
+  jobMoved(record: JobRecord, from: JobState): void;
+  /** Somebody has entered the seat, or left it. */
+  seatChanged(seat: Seat): void;
+  /** For a run that has a `coordinatorState`. */
+  runEnded(run: Run): void;
+}
+
+/** Gives the workers to the waiting jobs. */
+export class Starter {
+  readonly index: RuleIndex<Claimant>;
+  readonly line: WaitingLine;
+  readonly pool: WorkerPool;
+  readonly dispatcher = new Dispatcher((time) => this.#startNext(time));
+  coordinator: Coordinator | undefined;
+  suspended = false;
+
+  constructor(
+    concurrency: number,
+    /** Hears of a rule that throws. */
+    readonly onRuleError: (error: unknown, owner: Claimant | undefined) => void,
+    /** Starts a waiting job. Each seat that it needs must be free, or be among `loans`. */
+    readonly start: (record: JobRecord, loans?: readonly Seat[]) => void,
+  ) {
+    this.index = new RuleIndex(onRuleError);
+    this.line = new WaitingLine(this.index);
+    this.pool = new WorkerPool(concurrency);
+  }
+
+  #startNext(time: number): boolean {
+    if (this.coordinator?.startNext()) return true;
+    // Even with no worker free, since this is when the line learns which classes are being passed over.
+    const ticket = this.suspended ? undefined : this.line.peek(time);
+    if (ticket === undefined || !this.pool.hasFreeWorker) return false;
+    this.line.starting(ticket, time);
+    this.start(ticket.owner as JobRecord);
+    if (this.pool.hasFreeWorker || this.coordinator) return true;
+    // No more can start. Another round would learn only this, and reading the clock for it costs as much as the rest.
+    if (!this.suspended) this.line.peek(time);
+    return false;
+  }
+}

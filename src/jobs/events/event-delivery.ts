@@ -1,0 +1,90 @@
+import { platform } from '#platform';
+import { Fifo } from '../../host/fifo.js';
+import type { AsyncContext } from '../../host/platform.js';
+import type { Status } from '../../progress/status.js';
+import { sameThread } from '../../ui/executor.js';
+import { GuardedUI } from '../../ui/guarded-ui.js';
+import type { UIThread } from '../../ui/ui-thread.js';
+import type { ErrorReporter } from './error-reporter.js';
+import { ListenerList, type EventSubject, type EventType, type JobEvent, type Registration } from './listener-list.js';
+
+const contextsOfEvents = new WeakMap<JobEvent, AsyncContext>();
+
+/** The async context of whoever scheduled the run that a `done` event ends. A follow-up job inherits it. */
+export function contextOf(event: JobEvent): AsyncContext | undefined {
+  return contextsOfEvents.get(event);
+}
+
+/**
+ * Takes events to listeners, each on its executor. Events pass through one queue, so one that a listener causes
+ * waits until all listeners have been handed the events before it.
+ */
+export class EventDelivery {
+  readonly managerListeners = new ListenerList();
+  readonly #pending = new Fifo<() => void>();
+  readonly #ui: UIThread;
+  readonly #errors: ErrorReporter;
+  #flushing = false;
+
+  constructor(ui: UIThread, errors: ErrorReporter) {
+    this.#ui = ui;
+    this.#errors = errors;
+  }
+
+  emit(subject: EventSubject, type: EventType): void {
+    this.queue(subject, type);
+    this.flush();
+  }
+
+  /** Queues an event. No listener runs before `flush`. */
+  queue(subject: EventSubject, type: EventType, delay?: number, result?: Status, value?: unknown): void {
+    const jobListeners = subject.listeners;
+    if (jobListeners === undefined && this.managerListeners.isEmpty) return;
+    if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
+    const event = Object.freeze({ type, job: subject.publicJob, delay, result, value });
+    if (type === 'done' && jobListeners && subject.context) contextsOfEvents.set(event, subject.context);
+    const post = (to: Registration): void => this.#pending.push(() => this.#handOver(to, event, subject));
+    this.managerListeners.forEach(type, post);
+    jobListeners?.forEach(type, post);
+  }
+
+  flush(): void {
+    if (this.#pending.size === 0 || this.#flushing) return;
+    this.#flushing = true;
+    try {
+      platform.runDetached(this.#runPending);
+    } finally {
+      this.#flushing = false;
+    }
+  }
+
+  /** Calls `callback` after the listeners on the default UI executor have heard of all that has happened so far. */
+  afterListeners(callback: () => void): void {
+    this.afterHandOver(() => this.#ui.afterQueuedTasks(callback));
+  }
+
+  /** Calls `callback` after all events so far have been handed to their executors. */
+  afterHandOver(callback: () => void): void {
+    this.#pending.push(callback);
+    this.flush();
+  }
+
+  readonly #runPending = (): void => {
+    for (let task = this.#pending.shift(); task; task = this.#pending.shift()) task();
+  };
+
+  #handOver(registration: Registration, event: JobEvent, subject: EventSubject): void {
+    if (registration.removed) return;
+    const { listener } = registration;
+    const notify = (): void => {
+      if (!registration.removed) this.#errors.guard(subject, () => listener[event.type]?.(event as never));
+    };
+    this.#errors.guard(subject, () => {
+      const executor = registration.executor ?? listener.getExecutor?.() ?? this.#ui.executor;
+      if (executor === this.#ui.executor) return this.#ui.post(notify, true);
+      if (executor === sameThread || executor instanceof GuardedUI) return executor.execute(notify);
+      // An executor of the application's may run its tasks from inside some job.
+      return executor.execute(() => platform.runDetached(notify));
+    });
+  }
+}

@@ -1,0 +1,111 @@
+import { EventEmitter } from 'eventemitter3';
+import { onAnyAbort } from '../../host/abort-listeners.js';
+import { hasMethod, wrongType } from '../../host/arguments.js';
+import type { AsyncContext } from '../../host/platform.js';
+import { checkExecutor, type Executor } from '../../ui/executor.js';
+import { GuardedUI } from '../../ui/guarded-ui.js';
+import type { PublicJob } from '../values/public-job.js';
+
+export type EventType = 'scheduled' | 'sleeping' | 'awake' | 'aboutToRun' | 'running' | 'done';
+
+/** A `JobChangeEvent`, as the layers below `Job` see it. */
+export interface JobEvent {
+  readonly type: EventType;
+}
+
+export type Listener = { [Type in EventType]?: (event: never) => unknown } & {
+  getExecutor?(): Executor | undefined;
+};
+
+/** A job, as far as events and errors need it. */
+export interface EventSubject {
+  readonly publicJob: PublicJob;
+  readonly listeners: ListenerList | undefined;
+  /** The async context of the code that scheduled the job. */
+  readonly context: AsyncContext | undefined;
+}
+
+const EVENT_TYPES: readonly EventType[] = ['scheduled', 'sleeping', 'awake', 'aboutToRun', 'running', 'done'];
+
+/** One listener in one list. */
+export interface Registration {
+  readonly listener: Listener;
+  readonly executor: Executor | undefined;
+  readonly types: Set<EventType>;
+  readonly receive: (visit: (registration: Registration) => void) => void;
+  removed: boolean;
+  unwatchGuard?: () => void;
+}
+
+// A widget outlives many jobs, so its signal holds their lists weakly and forgets those that are collected.
+const guardWatches = new FinalizationRegistry<() => void>((unwatch) => unwatch());
+
+/** The listeners of a job or of a manager. */
+export class ListenerList {
+  readonly #emitter = new EventEmitter<EventType>();
+  readonly #registrations = new Map<Listener, Registration>();
+
+  get isEmpty(): boolean {
+    return this.#registrations.size === 0;
+  }
+
+  hasListenerFor(type: EventType): boolean {
+    return this.#emitter.listenerCount(type) > 0;
+  }
+
+  /** Subscribes `listener` to those of `types` that it has a method for. Returns a function that removes it. */
+  add(listener: Listener, executor: Executor | undefined, types = EVENT_TYPES): () => void {
+    if (typeof listener !== 'object' || listener === null) {
+      throw wrongType('listener', `an object with any of ${EVENT_TYPES.join(', ')}`, listener);
+    }
+    const wanted = types.filter((type) => listener[type] !== undefined);
+    const notMethod = wanted.find((type) => !hasMethod(listener, type));
+    if (notMethod) throw wrongType(`listener.${notMethod}`, 'a function', Reflect.get(listener, notMethod));
+    if (executor !== undefined) checkExecutor('executor', executor);
+
+    const guardSignals = GuardedUI.signalsOf(executor);
+    if (guardSignals.some((signal) => signal.aborted)) return () => {};
+    const registration = this.#registrations.get(listener) ?? this.#register(listener, executor, guardSignals);
+    for (const type of wanted) {
+      if (!registration.types.has(type)) this.#emitter.on(type, registration.receive);
+      registration.types.add(type);
+    }
+    return () => void (registration.removed || this.remove(listener));
+  }
+
+  remove(listener: Listener): void {
+    const registration = this.#registrations.get(listener);
+    if (registration === undefined) return;
+    registration.removed = true;
+    registration.unwatchGuard?.();
+    guardWatches.unregister(registration);
+    this.#registrations.delete(listener);
+    for (const type of registration.types) this.#emitter.off(type, registration.receive);
+  }
+
+  forEach(type: EventType, visit: (registration: Registration) => void): void {
+    this.#emitter.emit(type, visit);
+  }
+
+  #register(listener: Listener, executor: Executor | undefined, guard: readonly AbortSignal[]): Registration {
+    const receive: Registration['receive'] = (visit) => visit(registration);
+    const registration: Registration = { listener, executor, types: new Set(), receive, removed: false };
+    this.#registrations.set(listener, registration);
+    if (guard.length > 0) {
+      registration.unwatchGuard = removeOnAbort(guard, new WeakRef(this), new WeakRef(listener));
+      guardWatches.register(this, registration.unwatchGuard, registration);
+    }
+    return registration;
+  }
+}
+
+function removeOnAbort(
+  signals: readonly AbortSignal[],
+  list: WeakRef<ListenerList>,
+  weakListener: WeakRef<Listener>,
+): () => void {
+  return onAnyAbort(signals, () => {
+    const listener = weakListener.deref();
+    if (listener) list.deref()?.remove(listener);
+  });
+}

@@ -1,0 +1,70 @@
+import { MonitorLink } from '../../progress/monitor-link.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { TrackingMonitor } from '../../progress/tracking-monitor.js';
+import type { JobFeature, JobHost, JobRecord, Run } from '../core/job-record.js';
+
+/** The monitor that several jobs report to together. */
+export class ProgressGroup extends TrackingMonitor {
+  readonly #host: JobHost;
+
+  /** `provide` gives the application's own monitor for the group, if it has one. */
+  constructor(host: JobHost, provide: () => unknown) {
+    super();
+    this.#host = host;
+    const link = MonitorLink.to(provide, (error) => host.errors.reportThrown(error));
+    if (link) this.connect(link);
+  }
+
+  protected progressed(): void {
+    this.#host.detailChanged();
+    if (this.progress.finished) this.disconnect();
+  }
+
+  protected canceledThroughLink(): void {
+    this.cancel(undefined);
+  }
+}
+
+/** A job's part in a progress group. */
+export class ProgressShare implements JobFeature {
+  readonly #link: MonitorLink;
+  #credited = 0;
+
+  constructor(
+    readonly group: IProgressMonitor,
+    readonly ticks: number,
+    onFailure: (error: unknown) => void,
+  ) {
+    this.#link = new MonitorLink(group, onFailure);
+  }
+
+  /** The group as the progress provider knows it. */
+  get providedGroup(): IProgressMonitor {
+    return (this.group instanceof ProgressGroup ? this.group.link?.monitor : undefined) ?? this.group;
+  }
+
+  scheduled(record: JobRecord): boolean {
+    this.#link.watch(() => record.host.cancel(record));
+    return true;
+  }
+
+  progressed({ monitor }: Run): void {
+    this.#credit(monitor.progress.fraction ?? 0);
+  }
+
+  ending(): void {
+    this.#link.unwatch();
+  }
+
+  ended(): void {
+    this.#credit(1);
+  }
+
+  /** Brings the group up to `fraction` of the job's ticks. They count once, however often the job runs. */
+  #credit(fraction: number): void {
+    const fresh = fraction * this.ticks - this.#credited;
+    if (fresh <= 0) return;
+    this.#credited += fresh;
+    this.#link.worked(fresh);
+  }
+}

@@ -1,0 +1,26 @@
+/** A limited supply of seats: the manager's workers, or the slots of a group. */
+export interface SeatPool {
+  /** Only while one is free. */
+  take(): Seat;
+  release(seat: Seat): void;
+}
+
+/** A run, as its seat sees it. */
+export interface Occupant {
+  readonly coordinatorState: unknown;
+}
+
+/** A worker or a slot. A job that waits can lend it, so its occupants form a stack with the borrower on top. */
+export class Seat {
+  readonly occupants: Occupant[] = [];
+
+  constructor(readonly pool: SeatPool) {}
+
+  /** A lender that ends before its borrower leaves the seat to it. */
+  leave(occupant: Occupant): void {
+    const { occupants } = this;
+    if (occupants[occupants.length - 1] === occupant) occupants.pop();
+    else occupants.splice(occupants.lastIndexOf(occupant), 1);
+    if (occupants.length === 0) this.pool.release(this);
+  }
+}

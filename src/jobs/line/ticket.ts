@@ -1,0 +1,31 @@
+import type { OrderedQueue } from '../../host/ordered-queue.js';
+import { Claim, type Gate } from '../../rules/claim.js';
+import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import type { Throttle } from './throttle.js';
+
+/** Whoever can wait for a rule or hold one: a job or a scope. */
+export interface Claimant {
+  readonly rule: ISchedulingRule | undefined;
+  /** Its place in line, while it waits. */
+  readonly ticket: Ticket | undefined;
+  readonly throttles: readonly Throttle[] | undefined;
+  /** The job that it is, or is a part of. */
+  readonly wholeJob: unknown;
+}
+
+/** What keeps a ticket from starting. If it blocks one ticket, it blocks all that are behind it. */
+export type Obstacle = Gate<Claimant> | Throttle;
+
+const NO_THROTTLES: readonly Throttle[] = [];
+
+/** A place in the waiting line. */
+export class Ticket extends Claim<Claimant> {
+  /** Where it stands: among the ready tickets of its class, or parked. */
+  queue: OrderedQueue<Ticket> | undefined;
+  /** The queues of parked tickets that it has come back from. Each sends its next when this one has moved on. */
+  cameFrom: { sendFirst(): void }[] | undefined;
+
+  get throttles(): readonly Throttle[] {
+    return this.owner.throttles ?? NO_THROTTLES;
+  }
+}

@@ -1,0 +1,110 @@
+import { OrderedQueue } from '../../host/ordered-queue.js';
+import type { RuleIndex } from '../../rules/rule-index.js';
+import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { PRIORITIES } from '../values/priority.js';
+import { Parking } from './parking.js';
+import type { Throttle } from './throttle.js';
+import { Ticket, type Claimant } from './ticket.js';
+
+/** How long a class can be passed over before it gets a worker out of turn. */
+const PATIENCE_MS = 1000;
+/** Starts out of turn in a row, after which the best class goes. This lets each other class go once. */
+const MOST_STARTS_OUT_OF_TURN = PRIORITIES.length - 1;
+
+/** The tickets of one priority class that are not known to be blocked. */
+class ReadyTickets extends OrderedQueue<Ticket> {
+  /** Since when it has had an unblocked ticket and no start. */
+  passedOverSince = Infinity;
+}
+
+/** The order in which waiting jobs start. A ticket is checked for conflicts when it is the first of its class. */
+export class WaitingLine {
+  readonly #classes = PRIORITIES.map(() => new ReadyTickets());
+  /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
+  readonly #scopes = new OrderedQueue<Ticket>();
+  readonly #index: RuleIndex<Claimant>;
+  #sequence = 0;
+  #startsOutOfTurn = 0;
+
+  constructor(index: RuleIndex<Claimant>) {
+    this.#index = index;
+  }
+
+  add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
+    return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, this.#classes[rank]!);
+  }
+
+  addScope(scope: Claimant, index: RuleIndex<Claimant>, rank: number): Ticket {
+    return enqueue(new Ticket(scope, scope.rule, rank, this.#sequence++), index, this.#scopes);
+  }
+
+  remove(ticket: Ticket): void {
+    const { queue, cameFrom } = ticket;
+    ticket.queue = ticket.cameFrom = undefined;
+    ticket.withdraw();
+    queue?.itemLeft();
+    if (cameFrom) for (const parked of cameFrom) parked.sendFirst();
+  }
+
+  /** The ticket that should get the next free worker. */
+  peek(time: number): Ticket | undefined {
+    let best: Ticket | undefined;
+    let starved: ReadyTickets | undefined;
+    for (const ready of this.#classes) {
+      const first = ready.size === 0 ? undefined : firstUnblocked(ready);
+      if (first === undefined) {
+        ready.passedOverSince = Infinity;
+        continue;
+      }
+      best ??= first;
+      if (ready.passedOverSince > time) ready.passedOverSince = time;
+      const overdue = time - ready.passedOverSince >= PATIENCE_MS;
+      if (overdue && ready.passedOverSince < (starved?.passedOverSince ?? Infinity)) starved = ready;
+    }
+    return starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved.peek() : best;
+  }
+
+  peekScope(): Ticket | undefined {
+    return firstUnblocked(this.#scopes);
+  }
+
+  /** The first job of each class that lacks nothing but a worker. */
+  heads(): Ticket[] {
+    return this.#classes.map(firstUnblocked).filter((ticket) => ticket !== undefined);
+  }
+
+  /** The ticket from `peek` is getting a worker. */
+  starting(ticket: Ticket, time: number): void {
+    let outOfTurn = false;
+    for (let rank = 0; rank < ticket.rank; rank++) outOfTurn ||= this.#classes[rank]!.size > 0;
+    this.#startsOutOfTurn = outOfTurn ? this.#startsOutOfTurn + 1 : 0;
+    this.#classes[ticket.rank]!.passedOverSince = time;
+  }
+
+  /** Forgets how long classes have been passed over, as after a time in which nothing could start. */
+  resetPatience(): void {
+    for (const ready of this.#classes) ready.passedOverSince = Infinity;
+  }
+}
+
+function enqueue(ticket: Ticket, index: RuleIndex<Claimant>, ready: OrderedQueue<Ticket>): Ticket {
+  index.add(ticket);
+  ticket.queue = ready;
+  ready.push(ticket);
+  return ticket;
+}
+
+function isClosed(throttle: Throttle): boolean {
+  return throttle.blocks();
+}
+
+/** Parks the blocked tickets at the head of `ready`, and returns the one that is then first. */
+function firstUnblocked(ready: OrderedQueue<Ticket>): Ticket | undefined {
+  for (let ticket = ready.peek(); ticket; ticket = ready.peek()) {
+    const obstacle = ticket.findObstacle() ?? ticket.throttles.find(isClosed);
+    if (obstacle === undefined) return ticket;
+    ready.shift();
+    Parking.park(ticket, ready, obstacle);
+  }
+  return undefined;
+}

@@ -1,0 +1,12 @@
+/** Numbers of jobs by state. */
+export interface JobCounts {
+  readonly running: number;
+  readonly waiting: number;
+  readonly sleeping: number;
+}
+
+/** Numbers of jobs by state, in all and for each priority class. */
+export interface JobStats extends JobCounts {
+  /** Keyed by priority, as in `byPriority[Job.SHORT]`. */
+  readonly byPriority: Readonly<Record<10 | 20 | 30 | 40 | 50, JobCounts>>;
+}

@@ -1,0 +1,11 @@
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+
+/** Options of `manager.shutdown`. */
+export interface ShutdownOptions {
+  /** When to stop waiting. All jobs are cancelled by then. Default: no deadline. */
+  readonly timeout?: number | undefined;
+  /** Lets the jobs finish, with their children and `andThen` jobs, instead of cancelling them. Default: false. */
+  readonly drain?: boolean | undefined;
+  /** The monitor of a job that awaits the shutdown itself, where the async context does not tell. */
+  readonly monitor?: IProgressMonitor | undefined;
+}

@@ -1,0 +1,44 @@
+import { onAnyAbort } from '../../host/abort-listeners.js';
+import { NullProgressMonitor } from '../../progress/null-progress-monitor.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+
+/** A monitor that stands in for another one for a while. */
+export class ForwardingMonitor extends NullProgressMonitor {
+  #target: IProgressMonitor | undefined;
+  #unwatch: (() => void) | undefined;
+
+  /** Passes progress on to `target`, and is cancelled along with it or with `signal`. */
+  open(target: IProgressMonitor | undefined, signal: AbortSignal | undefined): void {
+    this.#target = target;
+    const signals = [signal, target?.signal].filter((candidate) => candidate !== undefined);
+    const cancel = (aborted: AbortSignal): void => NullProgressMonitor.cancel(this, aborted.reason);
+    const aborted = signals.find((candidate) => candidate.aborted);
+    if (aborted) cancel(aborted);
+    else this.#unwatch = onAnyAbort(signals, cancel);
+  }
+
+  close(): void {
+    this.#unwatch?.();
+    this.#target = this.#unwatch = undefined;
+  }
+
+  override beginTask(name: string, total: number): void {
+    this.#target?.beginTask(name, total);
+  }
+
+  override worked(work: number): void {
+    this.#target?.worked(work);
+  }
+
+  override subTask(name: string): void {
+    this.#target?.subTask(name);
+  }
+
+  override setTaskName(name: string): void {
+    this.#target?.setTaskName(name);
+  }
+
+  override isCanceled(): boolean {
+    return super.isCanceled() || (this.#target?.isCanceled() ?? false);
+  }
+}

@@ -1,0 +1,220 @@
+import { OperationCanceledError } from '../../progress/errors.js';
+import { partsOf } from '../../rules/multi-rule.js';
+import { RuleIndex } from '../../rules/rule-index.js';
+import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
+import type { Run } from '../core/job-record.js';
+import type { Starter } from '../core/starter.js';
+import type { ErrorReporter } from '../events/error-reporter.js';
+import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
+import { watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
+import { ensureActor, RuleScope, ScopeLine, type Actor } from './actor.js';
+import type { Deadlocks } from './deadlocks.js';
+import { describeActor, describeNeed } from './descriptions.js';
+import type { WaitGraph } from './wait-graph.js';
+
+/** The life cycle of rule and lock scopes: they wait in line, are granted, and end. */
+export class Scopes {
+  /** The manager's own line. */
+  readonly line: ScopeLine;
+  waitingCount = 0;
+
+  constructor(
+    private readonly errors: ErrorReporter,
+    private readonly starter: Starter,
+    private readonly graph: WaitGraph,
+    private readonly deadlocks: Deadlocks,
+  ) {
+    this.line = new ScopeLine(starter.index);
+  }
+
+  /** A line for a lock, or for the inside of `rule`, which is held in `outer`. */
+  createLine(rule?: ISchedulingRule, outer?: ScopeLine): ScopeLine {
+    return new ScopeLine(new RuleIndex(this.starter.onRuleError), rule, outer);
+  }
+
+  /** The innermost hold in `root` that `actor`'s code runs under. With `namedOwner`, other owners' holds do not count. */
+  innermostHold(actor: Actor | undefined, root = this.line, namedOwner?: object): RuleScope | Run | undefined {
+    const isBegun = (scope: RuleScope): boolean =>
+      scope.kind === 'beginRule' &&
+      scope.state === 'held' &&
+      scope.enteredAt < Infinity &&
+      (!namedOwner || scope.namedOwner === namedOwner);
+    for (; actor; actor = actor.parent) {
+      const { subject, run } = actor;
+      const begun = actor.openScopes.findLast(isBegun);
+      if (begun?.within?.root === root) return begun;
+      if (subject instanceof RuleScope && subject.within?.root === root) return subject;
+      if (run?.hold && root === this.line) return run;
+    }
+    return undefined;
+  }
+
+  /** The inside of the innermost hold that `actor` has in `root`, or else `root` itself. */
+  lineFor(actor: Actor | undefined, root: ScopeLine, namedOwner?: object): ScopeLine {
+    const hold = this.innermostHold(actor, root, namedOwner);
+    return hold ? this.#insideOf(hold) : root;
+  }
+
+  /** Grants `scope` at once if it can, and else has it wait. Throws if `within` does not contain its rule. */
+  request(scope: RuleScope, within: ScopeLine, options: WaitOptions, rank = this.#rankFor(scope)): void {
+    if (within.rule && !containsAll(within.rule, scope.rule)) {
+      const [outer, inner] = [within.rule, scope.rule].map(describeRule);
+      const error = new RangeError(`Expected a rule contained in ${outer}, which the caller holds, got ${inner}`);
+      throw Object.assign(error, { code: 'ERR_RULE_NOT_CONTAINED' });
+    }
+    scope.askedAt = this.graph.tick();
+    this.#enqueue(scope, within, rank);
+    if (scope.ticket?.findObstacle() === undefined) return this.grant(scope);
+
+    const refuse = (error: unknown): void => this.refuse(scope, error);
+    // A job that has yielded its rule cannot go on without it.
+    const call = this.graph.newCall(scope.kind === 'yieldRule' ? undefined : refuse);
+    const wait = scope.asker && this.graph.add(scope.asker, scope, call);
+    const unwatch = watchWaitOptions(options, refuse);
+    scope.stopWaiting = () => {
+      unwatch();
+      if (wait) this.graph.remove(wait);
+    };
+    this.deadlocks.resolve();
+  }
+
+  grantNext(): boolean {
+    const ticket = this.waitingCount > 0 ? this.starter.line.peekScope() : undefined;
+    if (ticket) this.grant(ticket.owner as RuleScope);
+    return ticket !== undefined;
+  }
+
+  grant(scope: RuleScope): void {
+    this.#takeRule(scope);
+    this.#leaveLine(scope);
+    scope.state = 'held';
+    this.graph.targetMoved(scope, false);
+    scope.caller.granted();
+    if (scope.holder) this.graph.holdGained(scope.holder);
+  }
+
+  /** Ends a scope that is still waiting. */
+  refuse(scope: RuleScope, error: unknown): void {
+    if (scope.state === 'held' || scope.state === 'ended') return;
+    this.end(scope);
+    scope.caller.refused(error);
+  }
+
+  end(scope: RuleScope): void {
+    if (scope.state === 'ended') return;
+    scope.state = 'ended';
+    this.#leaveLine(scope);
+    this.setAside(scope);
+    scope.holder = scope.asker = undefined;
+    this.graph.targetEnded(scope);
+    this.starter.dispatcher.request();
+  }
+
+  /** Gives up a scope's rule without ending the scope. */
+  setAside(scope: RuleScope): void {
+    if (scope.inside) this.close(scope.inside);
+    scope.within?.scopes.delete(scope);
+    for (const hold of scope.holds.splice(0)) hold.withdraw();
+    scope.within = scope.inside = undefined;
+  }
+
+  /** Holds scopes that were set aside again, each inside the one before. The caller keeps their rivals out. */
+  takeBack(nested: readonly RuleScope[], outer: RuleScope | Run | undefined): void {
+    for (const scope of nested.filter(({ state }) => state === 'held')) {
+      this.#place(scope, outer ? this.#insideOf(outer) : this.line);
+      this.#takeRule(scope);
+      this.graph.holdGained(scope.holder!);
+      outer = scope;
+    }
+  }
+
+  /** Brings a scope that is waiting in the manager's line inside `hold`. */
+  adopt(scope: RuleScope, hold: RuleScope | Run): void {
+    this.#move(scope, this.#insideOf(hold));
+  }
+
+  /** Moves the scopes inside a hold that is ending one step outwards. */
+  close({ scopes, outer }: ScopeLine): void {
+    for (const scope of scopes) {
+      if (scope.ticket) {
+        this.#move(scope, outer!);
+        continue;
+      }
+      this.#place(scope, outer!);
+      if (scope.inside) scope.inside.outer = outer;
+      if (outer!.outer) this.#hold(scope, outer!);
+      if (scope.holder) this.graph.holdGained(scope.holder);
+    }
+    scopes.clear();
+  }
+
+  /** Releases and reports what an actor that is ending has left open. */
+  releaseAllOf(actor: Actor): void {
+    for (const scope of actor.openScopes.splice(0).reverse()) {
+      if (scope.state === 'held') {
+        const release = scope.isLock ? 'the function from acquire()' : 'endRule()';
+        const message = `${describeActor(actor)} ended while it held ${describeNeed(scope)}, which has been released`;
+        const error = new Error(`Missing a call of ${release}: ${message}`);
+        this.errors.reportThrownSoon(Object.assign(error, { code: 'ERR_LEFT_OPEN' }), actor.job);
+        this.end(scope);
+      } else if (!scope.isLock) {
+        this.refuse(scope, new OperationCanceledError('The job ended before it got the rule'));
+      }
+    }
+    if (actor.inside) this.close(actor.inside);
+  }
+
+  #insideOf(hold: RuleScope | Run): ScopeLine {
+    if (hold instanceof RuleScope) return (hold.inside ??= this.createLine(hold.rule, hold.within));
+    return (ensureActor(hold).inside ??= this.createLine(hold.record.rule, this.line));
+  }
+
+  /** A lock goes to whoever asked first. A rule goes by the priority of the job that asks. */
+  #rankFor(scope: RuleScope): number {
+    return rankOf((scope.isLock ? undefined : scope.asker?.job?.priority) ?? DEFAULT_PRIORITY);
+  }
+
+  #place(scope: RuleScope, within: ScopeLine): void {
+    scope.within = within;
+    if (within.outer) within.scopes.add(scope);
+  }
+
+  #move(scope: RuleScope, to: ScopeLine): void {
+    const ticket = scope.ticket!;
+    this.starter.line.remove(ticket);
+    this.waitingCount--;
+    this.#enqueue(scope, to, ticket.rank);
+    this.graph.targetMoved(scope, true);
+  }
+
+  #enqueue(scope: RuleScope, within: ScopeLine, rank: number): void {
+    this.#place(scope, within);
+    scope.state = 'waiting';
+    this.waitingCount++;
+    scope.ticket = this.starter.line.addScope(scope, within.index, rank);
+    this.starter.dispatcher.request();
+  }
+
+  #takeRule(scope: RuleScope): void {
+    this.#hold(scope, scope.within!);
+    // Held in the root too, where others must find it once the hold around it has ended.
+    if (scope.within!.outer) this.#hold(scope, scope.within!.root);
+  }
+
+  #hold(scope: RuleScope, line: ScopeLine): void {
+    scope.holds.push(line.index.hold(scope, scope.rule));
+  }
+
+  #leaveLine(scope: RuleScope): void {
+    if (scope.ticket) {
+      this.starter.line.remove(scope.ticket);
+      this.waitingCount--;
+    }
+    scope.stopWaiting?.();
+    scope.ticket = scope.stopWaiting = undefined;
+  }
+}
+
+export function containsAll(outer: ISchedulingRule, inner: ISchedulingRule): boolean {
+  return outer.contains(inner) || partsOf(inner).every((part) => outer.contains(part));
+}
