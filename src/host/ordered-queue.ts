@@ -18,7 +18,7 @@ const SLACK = 16;
 const NOTHING: never[] = [];
 
 /**
- * A priority queue that costs O(1) for items which arrive in order, as most do, and O(log n) for the rest.
+ * A priority queue that costs O(1) for items which belong at either end, as most do, and O(log n) for the rest.
  * An item leaves by turning its `live` off, so it can stand in many queues without knowing where.
  */
 export class OrderedQueue<Item extends Ordered> {
@@ -38,6 +38,15 @@ export class OrderedQueue<Item extends Ordered> {
     // Many queues only ever hold one item, and a first `push` would reserve room for seventeen.
     if (sorted.length === 0) this.#sorted = [item];
     else if (!precedes(item, sorted[sorted.length - 1]!)) sorted.push(item);
+    else (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
+  }
+
+  /** Like `push`, for an item that most likely precedes all others. It spares a look at the far end. */
+  pushNearFront(item: Item): void {
+    const sorted = this.#sorted;
+    if (this.#head >= sorted.length) return this.push(item);
+    this.#size++;
+    if (this.#head > 0 && precedes(item, sorted[this.#head]!)) sorted[--this.#head] = item;
     else (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
   }
 

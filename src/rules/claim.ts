@@ -6,10 +6,8 @@ export const HELD = -1;
 
 /** Somebody's place in line for a rule, or their hold on it. */
 export class Claim<Owner> implements Ordered {
-  /** The parts of its rule, as the index has them. */
-  parts: readonly RulePart<Owner>[] | undefined;
-  /** The part that was last found blocked. */
-  blockedPart = 0;
+  /** Its rule, as the index has it. */
+  indexed: IndexedRule<Owner> | undefined;
 
   constructor(
     public owner: Owner,
@@ -24,44 +22,35 @@ export class Claim<Owner> implements Ordered {
 
   /** False if the part of its rule that was last found blocked is known to be exclusive. */
   get mayShare(): boolean {
-    return this.parts?.[this.blockedPart]?.shared ?? true;
+    return this.indexed?.shared ?? true;
   }
 
   /** Leaves the index, and tells those who watch the gates that it stood at. */
   withdraw(): void {
-    const parts = this.parts;
+    const { indexed } = this;
     // Queues keep a dead claim for a while, and it must not keep a finished job in memory.
     this.owner = undefined as Owner;
-    this.rule = this.parts = undefined;
-    if (parts === undefined) return;
-    for (const part of parts) part.leave();
+    this.rule = this.indexed = undefined;
+    indexed?.leave();
   }
 
   /** A gate at which a conflicting claim is ahead of this one, if there is any. */
   findObstacle(): Gate<Owner> | undefined {
-    const parts = this.parts;
-    if (parts === undefined) return undefined;
-    // Going on from the last obstacle keeps a wide rule from checking its free parts over and over.
-    for (let checked = 0; checked < parts.length; checked++) {
-      const gate = parts[this.blockedPart]!.findObstacle(this);
-      if (gate) return gate;
-      this.blockedPart = (this.blockedPart + 1) % parts.length;
-    }
-    return undefined;
+    return this.indexed?.findObstacle(this);
   }
 
   /** The gates whose claims conflict with this one, be they ahead of it or behind. */
   opposingGates(): Gate<Owner>[] {
-    return this.parts?.flatMap((part) => part.opposingGates()) ?? [];
+    return this.indexed?.opposingGates() ?? [];
   }
 }
 
-/** One part of a claim's rule, as it is entered in the index. */
-export interface RulePart<Owner> {
-  readonly shared?: boolean;
-  /** Stands `claim` at this part's gates. */
+/** A rule, as it is entered in the index. */
+export interface IndexedRule<Owner> {
+  readonly shared?: boolean | undefined;
+  /** Stands `claim` at this rule's gates. */
   enter(claim: Claim<Owner>): void;
-  /** Takes note that a claim which had entered is no longer live. */
+  /** A claim which had entered is no longer live. */
   leave(): void;
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined;
   opposingGates(): Gate<Owner>[];
@@ -76,6 +65,11 @@ export interface ObstacleWatcher {
 export class Gate<Owner> extends OrderedQueue<Claim<Owner>> {
   watcher: ObstacleWatcher | undefined;
 
+  admit(claim: Claim<Owner>): void {
+    if (claim.rank === HELD) this.pushNearFront(claim);
+    else this.push(claim);
+  }
+
   blocks(claim: Claim<Owner>): boolean {
     const first = this.peek();
     return first !== undefined && precedes(first, claim);
@@ -86,7 +80,7 @@ export class Gate<Owner> extends OrderedQueue<Claim<Owner>> {
     return false;
   }
 
-  leave(): void {
+  claimLeft(): void {
     this.itemLeft();
     this.watcher?.obstacleMoved();
   }

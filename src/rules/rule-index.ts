@@ -1,7 +1,8 @@
-import { Claim, HELD, type RulePart } from './claim.js';
+import { Claim, HELD, type IndexedRule } from './claim.js';
 import { KeyRule } from './key-rule.js';
 import { partsOf } from './multi-rule.js';
 import { PathRule, toSegments } from './path-rule.js';
+import { RuleParts } from './rule-parts.js';
 import { RuleTable } from './rule-table.js';
 import { RuleNode } from './rule-tree.js';
 import type { ISchedulingRule } from './scheduling-rule.js';
@@ -18,7 +19,7 @@ export class RuleIndex<Owner> {
   }
 
   get isEmpty(): boolean {
-    return this.#keys.size === 0 && this.#paths.claimCount === 0 && this.#table.listed.size === 0;
+    return this.#keys.size === 0 && this.#paths.isEmpty && this.#table.listed.size === 0;
   }
 
   add(claim: Claim<Owner>): void {
@@ -26,16 +27,13 @@ export class RuleIndex<Owner> {
     if (rule === undefined) return;
     // The table is filled when a custom rule arrives, and then kept complete until it runs empty.
     const tableWasInUse = this.#table.listed.size > 0;
-    if (isBuiltIn(rule) && !tableWasInUse) return enter(claim, this.#nodeFor(rule).parts(rule.shared));
+    if (isBuiltIn(rule) && !tableWasInUse) return enter(claim, this.#nodeFor(rule).rule(rule.shared));
 
     const parts = partsOf(rule);
     const builtIn = parts.filter(isBuiltIn);
     const needsTable = tableWasInUse || builtIn.length < parts.length;
     if (needsTable && !tableWasInUse) this.#listBuiltInClaims();
-    enter(
-      claim,
-      builtIn.map((part) => this.#nodeFor(part).parts(part.shared)[0]!),
-    );
+    enter(claim, new RuleParts(builtIn.map((part) => this.#nodeFor(part).rule(part.shared))));
     if (needsTable) this.#listInTable(claim);
   }
 
@@ -48,9 +46,9 @@ export class RuleIndex<Owner> {
 
   /** Turns a place in line into a hold. The caller then withdraws the old claim. */
   grant(claim: Claim<Owner>): Claim<Owner> | undefined {
-    if (claim.parts === undefined) return undefined;
+    if (claim.indexed === undefined) return undefined;
     const hold = new Claim(claim.owner, claim.rule, HELD, this.#holds++);
-    enter(hold, claim.parts);
+    enter(hold, claim.indexed);
     return hold;
   }
 
@@ -62,15 +60,12 @@ export class RuleIndex<Owner> {
   }
 
   #listInTable(claim: Claim<Owner>): void {
-    enter(
-      claim,
-      partsOf(claim.rule!).map((part) => this.#table.partFor(part, !isBuiltIn(part))),
-    );
+    enter(claim, new RuleParts(partsOf(claim.rule!).map((part) => this.#table.list(part, !isBuiltIn(part)))));
   }
 
   #listBuiltInClaims(): void {
     const gates = [this.#paths, ...this.#keys.values()].flatMap((node) => [
-      node.exclusiveHere,
+      node,
       node.sharedHere,
       node.exclusiveBelow,
       node.sharedBelow,
@@ -79,9 +74,9 @@ export class RuleIndex<Owner> {
   }
 }
 
-function enter<Owner>(claim: Claim<Owner>, parts: readonly RulePart<Owner>[]): void {
-  claim.parts = claim.parts ? claim.parts.concat(parts) : parts;
-  for (const part of parts) part.enter(claim);
+function enter<Owner>(claim: Claim<Owner>, rule: IndexedRule<Owner>): void {
+  claim.indexed = claim.indexed ? new RuleParts([claim.indexed, rule]) : rule;
+  rule.enter(claim);
 }
 
 /** A subclass that has its own idea of conflict is a custom rule. */

@@ -1,6 +1,6 @@
 import { isolate } from '../host/isolation.js';
 import { precedes } from '../host/ordered-queue.js';
-import { Gate, type Claim, type RulePart } from './claim.js';
+import { Gate, type Claim, type IndexedRule } from './claim.js';
 import { conflicts } from './multi-rule.js';
 import type { ISchedulingRule } from './scheduling-rule.js';
 
@@ -8,7 +8,7 @@ import type { ISchedulingRule } from './scheduling-rule.js';
 const POPULAR = 16;
 
 /** The claims on one rule object. */
-class ListedRule<Owner> implements RulePart<Owner> {
+class ListedRule<Owner> implements IndexedRule<Owner> {
   readonly gate = new Gate<Owner>();
   rivals: Set<ListedRule<Owner>> | undefined;
 
@@ -19,12 +19,12 @@ class ListedRule<Owner> implements RulePart<Owner> {
   ) {}
 
   enter(claim: Claim<Owner>): void {
-    this.gate.push(claim);
+    this.gate.admit(claim);
     if (this.custom && this.rivals === undefined && this.gate.size >= POPULAR) this.table.rememberRivals(this);
   }
 
   leave(): void {
-    this.gate.leave();
+    this.gate.claimLeft();
     if (this.gate.size === 0) this.table.remove(this);
   }
 
@@ -64,7 +64,7 @@ export class RuleTable<Owner> {
     this.#onRuleError = onRuleError;
   }
 
-  partFor(rule: ISchedulingRule, custom: boolean): RulePart<Owner> {
+  list(rule: ISchedulingRule, custom: boolean): IndexedRule<Owner> {
     let entry = this.listed.get(rule);
     if (entry) return entry;
     this.listed.set(rule, (entry = new ListedRule(this, rule, custom)));

@@ -1,29 +1,16 @@
-import { Gate, type Claim, type RulePart } from './claim.js';
+import { Gate, type Claim, type IndexedRule } from './claim.js';
 
-class NodeGate<Owner> extends Gate<Owner> {
-  constructor(private readonly node: RuleNode<Owner>) {
-    super();
-  }
-
-  override covers(other: Gate<Owner>, claimMayShare: boolean): boolean {
-    const { node } = this;
-    if (node.exclusiveHere !== this && (claimMayShare || node.sharedHere !== this)) return false;
-    let at = other instanceof NodeGate ? (other as NodeGate<Owner>).node : undefined;
-    while (at && at !== node) at = at.parent;
-    return at === node;
-  }
-}
-
-/** A key, or one segment of a path. It exists only while a claim stands at or below it. */
-export class RuleNode<Owner> {
+/**
+ * A key, or one segment of a path. It exists only while a claim stands at or below it. Each operation costs the depth.
+ *
+ * It is itself the exclusive rule for that key or path, and the gate of that rule's claims. In a long line each
+ * further object on the way would be a cache miss for every job.
+ */
+export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   children: Map<unknown, RuleNode<Owner>> | undefined;
-  exclusiveHere: Gate<Owner> | undefined;
-  sharedHere: Gate<Owner> | undefined;
-  exclusiveBelow: Gate<Owner> | undefined;
-  sharedBelow: Gate<Owner> | undefined;
-  claimCount = 0;
-  #exclusiveParts: readonly RulePart<Owner>[] | undefined;
-  #sharedParts: readonly RulePart<Owner>[] | undefined;
+  sharedHere: SharedGate<Owner> | undefined;
+  exclusiveBelow: NodeGate<Owner> | undefined;
+  sharedBelow: NodeGate<Owner> | undefined;
 
   constructor(
     readonly name?: unknown,
@@ -31,7 +18,9 @@ export class RuleNode<Owner> {
     readonly siblings?: Map<unknown, RuleNode<Owner>>,
     /** The node whose rules contain this one's. A key has none. */
     readonly parent?: RuleNode<Owner>,
-  ) {}
+  ) {
+    super();
+  }
 
   static in<Owner>(siblings: Map<unknown, RuleNode<Owner>>, name: unknown, parent?: RuleNode<Owner>): RuleNode<Owner> {
     let node = siblings.get(name);
@@ -39,68 +28,113 @@ export class RuleNode<Owner> {
     return node;
   }
 
+  get shared(): boolean {
+    return false;
+  }
+
+  get isEmpty(): boolean {
+    return this.size === 0 && !this.exclusiveBelow?.size && !this.sharedHere?.size && !this.sharedBelow?.size;
+  }
+
   child(name: string): RuleNode<Owner> {
     return RuleNode.in((this.children ??= new Map<unknown, RuleNode<Owner>>()), name, this);
   }
 
-  /** The parts of a rule for this node alone. All its claims share them, so a long queue stays small. */
-  parts(shared: boolean): readonly RulePart<Owner>[] {
-    return shared
-      ? (this.#sharedParts ??= [new NodePart(this, true)])
-      : (this.#exclusiveParts ??= [new NodePart(this, false)]);
+  rule(shared: boolean): IndexedRule<Owner> {
+    return shared ? (this.sharedHere ??= new SharedGate(this)) : this;
   }
-
-  release(): void {
-    if (--this.claimCount === 0) this.siblings?.delete(this.name);
-  }
-}
-
-/** A `KeyRule` or `PathRule` in the index. Each operation costs the depth of the path. */
-class NodePart<Owner> implements RulePart<Owner> {
-  constructor(
-    private readonly node: RuleNode<Owner>,
-    readonly shared: boolean,
-  ) {}
 
   enter(claim: Claim<Owner>): void {
-    const { node, shared } = this;
-    (shared ? (node.sharedHere ??= new NodeGate(node)) : (node.exclusiveHere ??= new NodeGate(node))).push(claim);
-    node.claimCount++;
-    for (let above = node.parent; above; above = above.parent) {
-      (shared ? (above.sharedBelow ??= new NodeGate(above)) : (above.exclusiveBelow ??= new NodeGate(above))).push(
-        claim,
-      );
-      above.claimCount++;
-    }
+    this.admit(claim);
+    for (let above = this.parent; above; above = above.parent)
+      (above.exclusiveBelow ??= new NodeGate(above)).admit(claim);
   }
 
   leave(): void {
-    const { node, shared } = this;
-    (shared ? node.sharedHere : node.exclusiveHere)?.leave();
-    node.release();
-    for (let above = node.parent; above; above = above.parent) {
-      (shared ? above.sharedBelow : above.exclusiveBelow)?.leave();
-      above.release();
+    this.claimLeft();
+    this.dropIfEmpty();
+    for (let above = this.parent; above; above = above.parent) {
+      above.exclusiveBelow!.claimLeft();
+      above.dropIfEmpty();
+    }
+  }
+
+  dropIfEmpty(): void {
+    if (this.isEmpty) this.siblings?.delete(this.name);
+  }
+
+  findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined {
+    return obstacleAt(this, claim, false);
+  }
+
+  opposingGates(): Gate<Owner>[] {
+    return gatesOpposing(this, false);
+  }
+
+  override covers(other: Gate<Owner>): boolean {
+    return isAtOrBelow(other, this);
+  }
+}
+
+class NodeGate<Owner> extends Gate<Owner> {
+  constructor(readonly node: RuleNode<Owner>) {
+    super();
+  }
+}
+
+/** The shared rule for a node, and the gate of its claims. */
+class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
+  get shared(): boolean {
+    return true;
+  }
+
+  enter(claim: Claim<Owner>): void {
+    this.admit(claim);
+    for (let above = this.node.parent; above; above = above.parent)
+      (above.sharedBelow ??= new NodeGate(above)).admit(claim);
+  }
+
+  leave(): void {
+    this.claimLeft();
+    this.node.dropIfEmpty();
+    for (let above = this.node.parent; above; above = above.parent) {
+      above.sharedBelow!.claimLeft();
+      above.dropIfEmpty();
     }
   }
 
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined {
-    const { node, shared } = this;
-    // The nearest gate comes first, so that jobs for one path queue there and not at a busy ancestor.
-    for (let at: RuleNode<Owner> | undefined = node; at; at = at.parent) {
-      if (at.exclusiveHere?.blocks(claim)) return at.exclusiveHere;
-      if (!shared && at.sharedHere?.blocks(claim)) return at.sharedHere;
-    }
-    if (node.exclusiveBelow?.blocks(claim)) return node.exclusiveBelow;
-    return !shared && node.sharedBelow?.blocks(claim) ? node.sharedBelow : undefined;
+    return obstacleAt(this.node, claim, true);
   }
 
   opposingGates(): Gate<Owner>[] {
-    const { node, shared } = this;
-    const gates = [node.exclusiveBelow, shared ? undefined : node.sharedBelow];
-    for (let at: RuleNode<Owner> | undefined = node; at; at = at.parent) {
-      gates.push(at.exclusiveHere, shared ? undefined : at.sharedHere);
-    }
-    return gates.filter((gate) => gate !== undefined);
+    return gatesOpposing(this.node, true);
   }
+
+  override covers(other: Gate<Owner>, claimMayShare: boolean): boolean {
+    return !claimMayShare && isAtOrBelow(other, this.node);
+  }
+}
+
+function obstacleAt<Owner>(node: RuleNode<Owner>, claim: Claim<Owner>, shared: boolean): Gate<Owner> | undefined {
+  // The nearest gate comes first, so that jobs for one path queue there and not at a busy ancestor.
+  for (let at: RuleNode<Owner> | undefined = node; at; at = at.parent) {
+    if (at.blocks(claim)) return at;
+    if (!shared && at.sharedHere?.blocks(claim)) return at.sharedHere;
+  }
+  if (node.exclusiveBelow?.blocks(claim)) return node.exclusiveBelow;
+  return !shared && node.sharedBelow?.blocks(claim) ? node.sharedBelow : undefined;
+}
+
+function gatesOpposing<Owner>(node: RuleNode<Owner>, shared: boolean): Gate<Owner>[] {
+  const gates: (Gate<Owner> | undefined)[] = [node.exclusiveBelow, shared ? undefined : node.sharedBelow];
+  for (let at: RuleNode<Owner> | undefined = node; at; at = at.parent)
+    gates.push(at, shared ? undefined : at.sharedHere);
+  return gates.filter((gate) => gate !== undefined);
+}
+
+function isAtOrBelow<Owner>(gate: Gate<Owner>, node: RuleNode<Owner>): boolean {
+  let at = gate instanceof NodeGate ? (gate as NodeGate<Owner>).node : gate instanceof RuleNode ? gate : undefined;
+  while (at && at !== node) at = at.parent;
+  return at === node;
 }

@@ -1,6 +1,6 @@
 import { describe, expect, jest, test } from '@jest/globals';
 import { cron } from 'umbra-jobs/cron';
-import { advance, pause, setUp, useFakeClock } from './time/fake-clock.js';
+import { advance, pause, setUp, useFakeClock } from '../support/fake-clock.js';
 
 useFakeClock();
 const MINUTE = 60_000;

@@ -3,7 +3,7 @@ import { getEventListeners } from 'node:events';
 import { describe, expect, test } from '@jest/globals';
 import { Job, KeyRule, ProgressModel, QueueFullError, sameThread, ShutdownError } from 'umbra-jobs';
 import { recorder, setUp, watch } from '../support/jobs.js';
-import { advance, pause, useFakeClock } from './time/fake-clock.js';
+import { advance, pause, useFakeClock } from '../support/fake-clock.js';
 
 useFakeClock();
 

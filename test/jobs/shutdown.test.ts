@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import { describe, expect, jest, test } from '@jest/globals';
 import { Job, JobGroup, JobManager, KeyRule, ShutdownError, Status } from 'umbra-jobs';
 import { cron } from 'umbra-jobs/cron';
-import { advance, never, pause, setUp, throwing, untilAborted, useFakeClock, watch } from './time/fake-clock.js';
+import { advance, never, pause, setUp, throwing, untilAborted, useFakeClock, watch } from '../support/fake-clock.js';
 
 const boom = new Error('boom');
 const CLEAN = { state: 'resolved', value: [] };

@@ -1,7 +1,7 @@
 import { ProgressModel } from 'umbra-jobs';
 import { setUp } from '../support/jobs.js';
 
-export { advance, useFakeClock } from '../jobs/time/fake-clock.js';
+export { advance, useFakeClock } from '../support/fake-clock.js';
 
 /** Long enough for a job to be shown, and for the frame that shows it. */
 export const SHOWN = 200;

@@ -9,7 +9,7 @@ import {
   sameThread,
   Status,
 } from 'umbra-jobs';
-import { pause } from '../jobs/time/fake-clock.js';
+import { pause } from '../support/fake-clock.js';
 import { setUp, throwing } from '../support/jobs.js';
 import { advance, FRAME, SHOWN, useFakeClock, withModel } from './harness.js';
 

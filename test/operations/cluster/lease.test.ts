@@ -1,7 +1,7 @@
 import { expect, jest, test } from '@jest/globals';
 import { TimerHeap } from '../../../src/host/timer-heap.js';
 import { Lease } from '../../../src/operations/bullmq/lease.js';
-import { advance, never, useFakeClock } from '../../jobs/time/fake-clock.js';
+import { advance, never, useFakeClock } from '../../support/fake-clock.js';
 
 useFakeClock();
 

@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { Job as BullJob, Queue, RedisQueueBackend, Worker } from 'bullmq';
 import { Job, KeyRule, Status } from 'umbra-jobs';
-import { advance } from '../../jobs/time/fake-clock.js';
+import { advance } from '../../support/fake-clock.js';
 import { runInChild } from '../../support/child.js';
 import { gate, watch } from '../../support/jobs.js';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';

@@ -1,7 +1,7 @@
 import { describe, expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
 import { Job, JobGroup, KeyRule, Status } from 'umbra-jobs';
-import { advance, pause, setUp, throwing, useFakeClock } from '../time/fake-clock.js';
+import { advance, pause, setUp, throwing, useFakeClock } from '../../support/fake-clock.js';
 
 useFakeClock();
 

@@ -1,6 +1,6 @@
 import { describe, expect, jest, test } from '@jest/globals';
 import { Job, sameThread } from 'umbra-jobs';
-import { advance, pause, setUp, throwing, useFakeClock } from './fake-clock.js';
+import { advance, pause, setUp, throwing, useFakeClock } from '../../support/fake-clock.js';
 
 useFakeClock();
 const boom = new Error('boom');

@@ -1,6 +1,6 @@
 import { describe, expect, jest, test } from '@jest/globals';
 import { Job, KeyRule, Status, TimeoutError } from 'umbra-jobs';
-import { advance, never, pause, setUp, untilAborted, useFakeClock, watch } from './fake-clock.js';
+import { advance, never, pause, setUp, untilAborted, useFakeClock, watch } from '../../support/fake-clock.js';
 
 useFakeClock();
 

@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { KeyRule } from 'umbra-jobs';
-import { WaitingLine } from '../../src/jobs/line/waiting-line.js';
-import { RuleIndex } from '../../src/rules/rule-index.js';
+import { WaitingLine } from '../../../src/jobs/line/waiting-line.js';
+import { RuleIndex } from '../../../src/rules/rule-index.js';
 
 function setUpLine() {
   const index = new RuleIndex<any>(() => {});

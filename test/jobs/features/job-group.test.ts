@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { Job, JobGroup, JobManager, MultiStatus, Status } from 'umbra-jobs';
-import { advance, pause, setUp, throwing, untilAborted, useFakeClock, watch } from '../time/fake-clock.js';
+import { advance, pause, setUp, throwing, untilAborted, useFakeClock, watch } from '../../support/fake-clock.js';
 
 useFakeClock();
 const boom = new Error('boom');

@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, jest, test } from '@jest/globals';
 import { Job, KeyRule, OperationCanceledError, Status, StatusError } from 'umbra-jobs';
-import { advance, pause, setUp, throwing, untilAborted, useFakeClock, watch } from './fake-clock.js';
+import { advance, pause, setUp, throwing, untilAborted, useFakeClock, watch } from '../../support/fake-clock.js';
 
 useFakeClock();
 beforeEach(() => void jest.spyOn(Math, 'random').mockReturnValue(0));

@@ -1,6 +1,6 @@
 import { afterEach, describe, beforeEach, expect, jest, test } from '@jest/globals';
-import { WorkerPool } from '../../src/jobs/line/worker-pool.js';
-import { settle } from '../support/jobs.js';
+import { WorkerPool } from '../../../src/jobs/line/worker-pool.js';
+import { settle } from '../../support/jobs.js';
 
 function takeAll(pool: WorkerPool) {
   const workers: any[] = [];
