@@ -48,7 +48,8 @@ export function toSegments(path: string): string[] {
   const segments: string[] = [];
   const folded = foldSpelling(path);
   for (let start = 0, end = 0; start < folded.length; start = ++end) {
-    while (end < folded.length && folded[end] !== '/' && folded[end] !== '\\') end++;
+    end = folded.indexOf('/', start);
+    if (end < 0) end = folded.length;
     const segment = folded.slice(start, end);
     if (segment === '..') segments.pop();
     else if (segment !== '' && segment !== '.') segments.push(segment);
@@ -57,7 +58,8 @@ export function toSegments(path: string): string[] {
 }
 
 function foldSpelling(path: string): string {
-  if (!/[^ -~]/.test(path)) return path.toUpperCase();
+  // Printable ASCII with no backslash, as most paths are.
+  if (!/[^ -[\]-~]/.test(path)) return path.toUpperCase();
   // Going both ways joins letters that have two forms in one case, such as σ and ς, or ß and ẞ.
-  return path.normalize('NFD').toLowerCase().toUpperCase().normalize('NFD');
+  return path.replaceAll('\\', '/').normalize('NFD').toLowerCase().toUpperCase().normalize('NFD');
 }

@@ -11,6 +11,8 @@ import type { ISchedulingRule } from './scheduling-rule.js';
 export class RuleIndex<Owner> {
   readonly #keys = new Map<unknown, RuleNode<Owner>>();
   readonly #paths = new RuleNode<Owner>();
+  /** Nodes by a path as it was given, which spares further jobs on that path the walk down the tree. */
+  readonly #byPath = new Map<string, RuleNode<Owner>>();
   readonly #table: RuleTable<Owner>;
   #holds = 0;
 
@@ -27,13 +29,17 @@ export class RuleIndex<Owner> {
     if (rule === undefined) return;
     // The table is filled when a custom rule arrives, and then kept complete until it runs empty.
     const tableWasInUse = this.#table.listed.size > 0;
-    if (isBuiltIn(rule) && !tableWasInUse) return enter(claim, this.#nodeFor(rule).rule(rule.shared));
+    if (isBuiltIn(rule)) {
+      enter(claim, this.#nodeFor(rule).rule(rule.shared));
+      if (tableWasInUse) enter(claim, this.#table.list(rule, false));
+      return;
+    }
 
     const parts = partsOf(rule);
     const builtIn = parts.filter(isBuiltIn);
     const needsTable = tableWasInUse || builtIn.length < parts.length;
     if (needsTable && !tableWasInUse) this.#listBuiltInClaims();
-    enter(claim, new RuleParts(builtIn.map((part) => this.#nodeFor(part).rule(part.shared))));
+    if (builtIn.length > 0) enter(claim, allOf(builtIn.map((part) => this.#nodeFor(part).rule(part.shared))));
     if (needsTable) this.#listInTable(claim);
   }
 
@@ -54,13 +60,18 @@ export class RuleIndex<Owner> {
 
   #nodeFor(rule: KeyRule | PathRule): RuleNode<Owner> {
     if (rule instanceof KeyRule) return RuleNode.in(this.#keys, rule.key);
+    return this.#byPath.get(rule.path) ?? this.#walkTo(rule.path);
+  }
+
+  #walkTo(path: string): RuleNode<Owner> {
     let node = this.#paths;
-    for (const segment of toSegments(rule.path)) node = node.child(segment);
+    for (const segment of toSegments(path)) node = node.child(segment);
+    node.addShortcut(this.#byPath, path);
     return node;
   }
 
   #listInTable(claim: Claim<Owner>): void {
-    enter(claim, new RuleParts(partsOf(claim.rule!).map((part) => this.#table.list(part, !isBuiltIn(part)))));
+    enter(claim, allOf(partsOf(claim.rule!).map((part) => this.#table.list(part, !isBuiltIn(part)))));
   }
 
   #listBuiltInClaims(): void {
@@ -77,6 +88,10 @@ export class RuleIndex<Owner> {
 function enter<Owner>(claim: Claim<Owner>, rule: IndexedRule<Owner>): void {
   claim.indexed = claim.indexed ? new RuleParts([claim.indexed, rule]) : rule;
   rule.enter(claim);
+}
+
+function allOf<Owner>(parts: readonly IndexedRule<Owner>[]): IndexedRule<Owner> {
+  return parts.length === 1 ? parts[0]! : new RuleParts(parts);
 }
 
 /** A subclass that has its own idea of conflict is a custom rule. */

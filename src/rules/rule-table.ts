@@ -8,39 +8,40 @@ import type { ISchedulingRule } from './scheduling-rule.js';
 const POPULAR = 16;
 
 /** The claims on one rule object. */
-class ListedRule<Owner> implements IndexedRule<Owner> {
-  readonly gate = new Gate<Owner>();
+class ListedRule<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   rivals: Set<ListedRule<Owner>> | undefined;
 
   constructor(
     private readonly table: RuleTable<Owner>,
     readonly rule: ISchedulingRule,
     readonly custom: boolean,
-  ) {}
+  ) {
+    super();
+  }
 
   enter(claim: Claim<Owner>): void {
-    this.gate.admit(claim);
-    if (this.custom && this.rivals === undefined && this.gate.size >= POPULAR) this.table.rememberRivals(this);
+    this.admit(claim);
+    if (this.custom && this.rivals === undefined && this.size >= POPULAR) this.table.rememberRivals(this);
   }
 
   leave(): void {
-    this.gate.claimLeft();
-    if (this.gate.size === 0) this.table.remove(this);
+    this.claimLeft();
+    if (this.size === 0) this.table.remove(this);
   }
 
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined {
-    if (this.gate.blocks(claim) && this.#isRival(this)) return this.gate;
+    if (this.blocks(claim) && this.#isRival(this)) return this;
     // The obstacle furthest back in line is the last to clear, so waiting there saves looking again.
     let last: Gate<Owner> | undefined;
     for (const entry of this.#possibleRivals()) {
-      if (!entry.gate.blocks(claim) || (last && precedes(entry.gate.peek()!, last.peek()!))) continue;
-      if (entry !== this && this.#isRival(entry)) last = entry.gate;
+      if (!entry.blocks(claim) || (last && precedes(entry.peek()!, last.peek()!))) continue;
+      if (entry !== this && this.#isRival(entry)) last = entry;
     }
     return last;
   }
 
   opposingGates(): Gate<Owner>[] {
-    return [...this.#possibleRivals()].filter((entry) => this.#isRival(entry)).map((entry) => entry.gate);
+    return [...this.#possibleRivals()].filter((entry) => this.#isRival(entry));
   }
 
   #possibleRivals(): Iterable<ListedRule<Owner>> {
@@ -89,7 +90,7 @@ export class RuleTable<Owner> {
 
   /** A rule that throws counts as conflicting: a needless wait is harmless, a missed conflict is not. */
   conflict(a: ListedRule<Owner>, b: ListedRule<Owner>): boolean {
-    const report = (error: unknown): void => this.#onRuleError(error, (a.custom ? a : b).gate.peek()?.owner);
+    const report = (error: unknown): void => this.#onRuleError(error, (a.custom ? a : b).peek()?.owner);
     // The answer reaches `isolate` as it is, so that the rejection of an async rule is caught too.
     return isolate(() => conflicts(a.rule, b.rule) || false, report) !== false;
   }

@@ -11,6 +11,7 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   sharedHere: SharedGate<Owner> | undefined;
   exclusiveBelow: NodeGate<Owner> | undefined;
   sharedBelow: NodeGate<Owner> | undefined;
+  #shortcut: { readonly map: Map<string, RuleNode<Owner>>; readonly path: string } | undefined;
 
   constructor(
     readonly name?: unknown,
@@ -40,6 +41,13 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
     return RuleNode.in((this.children ??= new Map<unknown, RuleNode<Owner>>()), name, this);
   }
 
+  /** Stands in `map` for as long as it has claims, under the first spelling of its path that it is given. */
+  addShortcut(map: Map<string, RuleNode<Owner>>, path: string): void {
+    if (this.#shortcut) return;
+    this.#shortcut = { map, path };
+    map.set(path, this);
+  }
+
   rule(shared: boolean): IndexedRule<Owner> {
     return shared ? (this.sharedHere ??= new SharedGate(this)) : this;
   }
@@ -60,7 +68,10 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   }
 
   dropIfEmpty(): void {
-    if (this.isEmpty) this.siblings?.delete(this.name);
+    if (!this.isEmpty) return;
+    this.siblings?.delete(this.name);
+    this.#shortcut?.map.delete(this.#shortcut.path);
+    this.#shortcut = undefined;
   }
 
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined {

@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { beforeEach, expect, jest, test } from '@jest/globals';
-import { Job, JobManager, Status } from 'umbra-jobs';
+import { Job, JobGroup, JobManager, NullProgressMonitor, Status } from 'umbra-jobs';
 import { RecordingMonitor } from './recording-monitor.js';
 
 let manager, errors, provided, shownGroup;
@@ -148,4 +148,13 @@ test('cancelling one member leaves the group alone', async () => {
   job.cancel();
   await job.join();
   expect([group.isCanceled(), shownGroup.isCanceled()]).toEqual([false, false]);
+});
+
+test("a job's ticks are counted before its job group is asked whether to cancel", async () => {
+  const log = [];
+  const group = Object.assign(new JobGroup('group'), { shouldCancel: () => void log.push('shouldCancel') });
+  const job = Job.create('member', () => {}, { group });
+  job.setProgressGroup(Object.assign(new NullProgressMonitor(), { worked: (ticks) => log.push(ticks) }), 5);
+  await job.schedule().join();
+  expect(log).toEqual([5, 'shouldCancel']);
 });

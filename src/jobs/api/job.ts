@@ -301,6 +301,9 @@ export abstract class Job<Value = unknown> {
     const onFailure = (error: unknown): void => record.host.errors.reportThrown(error, record);
     record.removeFeature(record.feature(ProgressShare));
     record.addFeature(new ProgressShare(group, ticks, onFailure));
+    // Its job group comes last, so that the hooks of that find the ticks counted.
+    const jobGroup = record.feature(GroupRecord);
+    if (jobGroup) GroupRecord.assign(record, jobGroup);
   }
 
   get #scheduler(): Scheduler {

@@ -62,13 +62,13 @@ class Shutdown {
 
   #beginDrain(): void {
     const { scheduler } = this;
-    scheduler.admission = 'draining';
+    scheduler.restrictAdmission('draining');
     scheduler.suspended = false;
     for (const record of scheduler.jobs.inState(SLEEPING)) this.#newSleepers.push(record);
   }
 
   #cancelAll(): void {
-    this.scheduler.admission = 'closed';
+    this.scheduler.restrictAdmission('closed');
     for (const record of this.scheduler.jobs.find(undefined)) this.scheduler.cancel(record);
   }
 

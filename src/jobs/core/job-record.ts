@@ -73,16 +73,18 @@ export interface JobFeature {
   scheduled?(record: JobRecord): boolean;
   /** Called in the middle of the change. */
   stateChanged?(record: JobRecord, from: JobState): void;
+  /** The body is sure to run, and the listeners are about to hear of it. */
+  running?(run: Run): void;
   bodyStarting?(run: Run): void;
   progressed?(run: Run): void;
   askedToStop?(run: Run): void;
   /** The body has ended. Gives the outcome, or the milliseconds until another attempt. */
   review?(run: Run, outcome: Outcome): Outcome | number;
-  /** The job is about to go back to NONE. */
+  /** The job is about to go back to NONE. The place to let go of what `scheduled` set up, or to ask for a rerun. */
   ending?(record: JobRecord, outcome: Outcome): void;
-  /** The job is in NONE, and no listener has heard of it yet. */
+  /** The job is in NONE, and no listener has heard of it yet. The first hook of an end that may call users' code. */
   ended?(record: JobRecord, outcome: Outcome): void;
-  /** The events have been handed over, and a rerun has been scheduled. Comes once for each `ending`. */
+  /** The end is complete, and the job may be scheduled again by now. Comes once for each `ending`. */
   settled?(record: JobRecord): void;
 }
 

@@ -66,6 +66,7 @@ export class JobRun implements Run {
     if (this.cancelRequested) return this.#finish(NEVER_RAN);
 
     this.stage = 'inBody';
+    if (record.features) for (const feature of record.features) feature.running?.(this);
     events.emit(record, 'running');
     if (record.features) for (const feature of record.features) feature.bodyStarting?.(this);
     this.#runBody();

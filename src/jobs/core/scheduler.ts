@@ -25,6 +25,9 @@ const NO_DELAY: Delay = { ms: 0 };
 /** Timers stand still while the machine sleeps, so a job that goes by the wall clock looks at it this often. */
 const WALL_CLOCK_CHECK_MS = 60_000;
 
+/** How far a shutdown has got. */
+type Admission = 'open' | 'draining' | 'closed';
+
 export interface SchedulerSettings {
   readonly concurrency: number;
   readonly maxQueued: number;
@@ -43,7 +46,6 @@ export class Scheduler implements JobHost {
   readonly timers = new TimerHeap();
   readonly trackContext: boolean;
   readonly createPublicJob: (record: JobRecord) => PublicJob;
-  admission: 'open' | 'draining' | 'closed' = 'open';
 
   readonly #events: EventDelivery;
   readonly #registry: JobRegistry;
@@ -53,6 +55,7 @@ export class Scheduler implements JobHost {
   /** Jobs that have ended, and whose listeners are being told before they are scheduled again. */
   readonly #betweenRuns = new Set<JobRecord>();
   #observers: readonly JobObserver[] = [];
+  #admission: Admission = 'open';
 
   constructor(settings: SchedulerSettings) {
     const errors = (this.errors = settings.errors);
@@ -83,6 +86,15 @@ export class Scheduler implements JobHost {
   /** The scheduled jobs, for reading. */
   get jobs(): ScheduledJobs {
     return this.#registry;
+  }
+
+  get admission(): Admission {
+    return this.#admission;
+  }
+
+  /** There is no way back from `closed`. */
+  restrictAdmission(to: 'draining' | 'closed'): void {
+    if (this.#admission !== 'closed') this.#admission = to;
   }
 
   get suspended(): boolean {
@@ -224,7 +236,7 @@ export class Scheduler implements JobHost {
     if (record.extras) record.extras.rerun = undefined;
     this.#putOff(record, delay.ms, delay.timeLeft);
     this.#events.queue(record, 'scheduled', delay.ms);
-    if (canceled || this.admission === 'closed' || (record.features && !featuresAgree(record, record.features))) {
+    if (canceled || this.#admission === 'closed' || (record.features && !featuresAgree(record, record.features))) {
       this.#end(record, (record.outcome = NEVER_RAN));
     }
     this.#events.flush();
@@ -288,7 +300,7 @@ export class Scheduler implements JobHost {
   }
 
   #rerun(record: JobRecord, rerun: Rerun): void {
-    const isDropped = rerun.isAutomatic && (rerun.canceled || this.admission !== 'open');
+    const isDropped = rerun.isAutomatic && (rerun.canceled || this.#admission !== 'open');
     const isWanted = !isDropped && this.#shouldSchedule(record);
     if (record.state !== NONE) return;
     record.ensureExtras().rerun = undefined;

@@ -48,7 +48,7 @@ export class Starter {
     this.line.starting(ticket, time);
     this.start(ticket.owner as JobRecord);
     if (this.pool.hasFreeWorker || this.coordinator) return true;
-    // No more can start. Another round would learn only this, and reading the clock for it costs as much as the rest.
+    // No worker is left. Going round the loop again to find that out would cost a reading of the clock.
     if (!this.suspended) this.line.peek(time);
     return false;
   }

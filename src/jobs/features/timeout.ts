@@ -12,8 +12,7 @@ export class Timeout implements JobFeature {
 
   constructor(private readonly ms: number) {}
 
-  bodyStarting(run: Run): void {
-    if (run.cancelRequested) return;
+  running(run: Run): void {
     this.#alarm = run.record.host.timers.set(this.ms, () => {
       if (run.wasCanceled) return;
       this.#error = new TimeoutError(`Job ${quote(run.record.name)} timed out after ${this.ms} ms`);

@@ -26,6 +26,7 @@ class ParkedTickets extends OrderedQueue<Ticket> implements Likeness {
     super();
   }
 
+  /** `followers` are queues at other obstacles that stay put until `ticket` has moved on. */
   park(ticket: Ticket, followers: ParkedTickets[] | undefined): void {
     if (this.size === 0) {
       this.rule = ticket.rule;
@@ -33,7 +34,7 @@ class ParkedTickets extends OrderedQueue<Ticket> implements Likeness {
       this.mayShare = false;
     }
     this.#keepCommonWith(ticket);
-    // They move on only after `ticket`, so they are behind this obstacle too.
+    // Their tickets now wait for this obstacle too.
     if (followers) for (const follower of followers) this.#keepCommonWith(follower);
     ticket.cameFrom = followers;
     ticket.queue = this;

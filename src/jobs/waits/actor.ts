@@ -20,8 +20,8 @@ export type Target = JobRecord | RuleScope;
 export class Actor {
   readonly waits = new LinkedList<Wait>();
   /** The waits whose target stands in line, in line order. */
-  readonly queuedTargets = new OrderedQueue<FiledWait>();
-  readonly startedTargets = new LinkedList<FiledWait>();
+  readonly queuedTargets = new OrderedQueue<TargetEntry>();
+  readonly startedTargets = new LinkedList<TargetEntry>();
   /** Its calls of `beginRule` and `acquire` that it has yet to end, oldest first. */
   readonly openScopes: RuleScope[] = [];
   /** How many calls it has pending that wait for the queue as a whole. */
@@ -78,7 +78,7 @@ export interface WaitingCall {
 export class Wait implements Linked<Wait> {
   isOver = false;
   /** Absent while the target sleeps. */
-  filed: FiledWait | undefined;
+  entry: TargetEntry | undefined;
   previous: Wait | undefined;
   next: Wait | undefined;
 
@@ -89,14 +89,14 @@ export class Wait implements Linked<Wait> {
   ) {}
 }
 
-/** A wait among its waiter's queued or started targets. It gets a new one each time that the target moves. */
-export class FiledWait implements Ordered, Linked<FiledWait> {
+/** An entry in an actor's `queuedTargets` or `startedTargets`. A target that moves gets a new one. */
+export class TargetEntry implements Ordered, Linked<TargetEntry> {
   readonly ticket: Ticket | undefined;
   readonly rank: number;
   readonly sequence: number;
   live = true;
-  previous: FiledWait | undefined;
-  next: FiledWait | undefined;
+  previous: TargetEntry | undefined;
+  next: TargetEntry | undefined;
 
   constructor(readonly target: Target) {
     const ticket = (this.ticket = target.ticket);
@@ -125,7 +125,7 @@ export class RuleScope implements Claimant {
   inside: ScopeLine | undefined;
   /** A monitor that is not the asker's own, given to name the owner. */
   namedOwner: object | undefined;
-  /** When it was asked for, and for `beginRule` when its owner went on, as numbers from the wait graph's count. */
+  /** When it was asked for, and for `beginRule` when its owner went on, from `WaitGraph.tick`. Only their order counts. */
   askedAt = 0;
   enteredAt = Infinity;
   /** Stops the asker's wait and the watch on its signals. */

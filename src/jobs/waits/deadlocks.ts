@@ -73,7 +73,7 @@ function actorsInTheWayOf(wait: Wait, index: RuleIndex<Claimant>): Actor[] {
   const { target } = wait;
   const inTheWay = hasStarted(target)
     ? [target]
-    : holdersAgainst(target, index).filter((held) => !areSideBySide(wait, held));
+    : holdersAgainst(target, index).filter((held) => !getsItAfterEndRule(wait, held));
   return inTheWay.map(actorOf).filter((actor) => actor !== undefined);
 }
 
@@ -100,12 +100,13 @@ function holdersAgainst(target: Target, index: RuleIndex<Claimant>): Target[] {
  * for Save itself, but will run after `endRule`. That is no cycle, unless Save awaits it before `endRule`. Nor is it one
  * if two `beginRule` calls of one job name different owners.
  */
-function areSideBySide({ target: asking, call }: Wait, held: Target): boolean {
+function getsItAfterEndRule({ target: asking, call }: Wait, held: Target): boolean {
   if (asking instanceof JobRecord || held instanceof JobRecord) return false;
   if (held.kind !== 'beginRule' || asking.asker !== held.asker || asking.kind === 'yieldRule') return false;
   if (asking.kind === 'beginRule' && asking.namedOwner !== held.namedOwner) return true;
   // The call came first, `beginRule` overtook it, and the code after `beginRule` now awaits it.
   if (asking.askedAt < held.askedAt && call.sequence > held.enteredAt) return false;
+  // A call made after `beginRule` has resolved is nested in it. An earlier one waits its turn.
   return asking.askedAt < held.enteredAt;
 }
 

@@ -12,7 +12,7 @@ const BREADTH = 32;
 /**
  * Lets what is waited for pass the waiting jobs that the waiter itself blocks.
  *
- * Say Parent holds key A and awaits Child, which needs key B. Both is ahead of Child, and needs A and B. Both cannot
+ * Say Parent holds key A and awaits Child, which needs key B. Merge is ahead of Child, and needs A and B. Merge cannot
  * start before Parent ends, so Child goes first.
  */
 export class Passing {

@@ -2,7 +2,7 @@ import type { Claim } from '../../rules/claim.js';
 import { JobRecord } from '../core/job-record.js';
 import type { Claimant } from '../line/ticket.js';
 import { RUNNING } from '../values/job-state.js';
-import { FiledWait, Wait, type Actor, type Target, type WaitingCall } from './actor.js';
+import { TargetEntry, Wait, type Actor, type Target, type WaitingCall } from './actor.js';
 
 export interface WaitGraphListener {
   /** The actor has begun or ended a wait, or one of its targets has moved. */
@@ -35,7 +35,7 @@ export class WaitGraph {
     const others = storedWaits(target);
     if (others instanceof Set) others.add(wait);
     else target.coordinatorState = others ? new Set([others, wait]) : wait;
-    this.#file(wait);
+    this.#list(wait);
     this.#listener.mayCloseCycle(wait);
     return wait;
   }
@@ -46,7 +46,7 @@ export class WaitGraph {
     wait.waiter.waits.remove(wait);
     const all = storedWaits(wait.target);
     if (!(all instanceof Set) || (all.delete(wait) && all.size === 0)) wait.target.coordinatorState = undefined;
-    this.#unfile(wait);
+    this.#unlist(wait);
     this.#listener.waitsChanged(wait.waiter);
   }
 
@@ -63,8 +63,8 @@ export class WaitGraph {
   /** `target` has a new ticket, or none. With `hasNewObstacles`, other holders than before may be in its way. */
   targetMoved(target: Target, hasNewObstacles: boolean): void {
     for (const wait of waitsOn(target)) {
-      this.#unfile(wait);
-      this.#file(wait);
+      this.#unlist(wait);
+      this.#list(wait);
       if (hasNewObstacles) this.#listener.mayCloseCycle(wait);
     }
   }
@@ -79,20 +79,20 @@ export class WaitGraph {
     this.#listener.waitsChanged(actor);
   }
 
-  #file(wait: Wait): void {
+  #list(wait: Wait): void {
     const { waiter, target } = wait;
-    if (target.ticket) waiter.queuedTargets.push((wait.filed = new FiledWait(target)));
-    else if (hasStarted(target)) waiter.startedTargets.add((wait.filed = new FiledWait(target)));
+    if (target.ticket) waiter.queuedTargets.push((wait.entry = new TargetEntry(target)));
+    else if (hasStarted(target)) waiter.startedTargets.add((wait.entry = new TargetEntry(target)));
     this.#listener.waitsChanged(waiter);
   }
 
-  #unfile(wait: Wait): void {
-    const { filed, waiter } = wait;
-    if (filed === undefined) return;
-    wait.filed = undefined;
-    filed.live = false;
-    if (filed.ticket) waiter.queuedTargets.itemLeft();
-    else waiter.startedTargets.remove(filed);
+  #unlist(wait: Wait): void {
+    const { entry, waiter } = wait;
+    if (entry === undefined) return;
+    wait.entry = undefined;
+    entry.live = false;
+    if (entry.ticket) waiter.queuedTargets.itemLeft();
+    else waiter.startedTargets.remove(entry);
   }
 }
 

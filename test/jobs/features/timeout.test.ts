@@ -1,5 +1,5 @@
 import { describe, expect, jest, test } from '@jest/globals';
-import { Job, KeyRule, Status, TimeoutError } from 'umbra-jobs';
+import { Job, KeyRule, sameThread, Status, TimeoutError } from 'umbra-jobs';
 import { advance, never, pause, setUp, untilAborted, useFakeClock, watch } from '../../support/fake-clock.js';
 
 useFakeClock();
@@ -86,4 +86,12 @@ describe('a timeout', () => {
     await advance(2);
     expect(slow.getState()).toBe(Job.NONE);
   });
+});
+
+test('the time counts from before the listeners hear that the job is running', async () => {
+  const { manager } = setUp();
+  manager.addJobChangeListener({ running: () => jest.advanceTimersByTime(80) }, sameThread);
+  const outcome = watch(manager.submit(() => pause(20), { timeout: 60 }));
+  await advance(20);
+  expect(outcome.value).toBeInstanceOf(TimeoutError);
 });
