@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { now } from './clock.js';
+import { NativePromise } from './native-promise.js';
 
 /** How long work may go on before the event loop gets a turn. */
 const SLICE_MS = 5;
@@ -33,7 +34,7 @@ export function afterTurn(task: () => void): void {
   if (sliceStart === undefined) beginSlice(now());
 }
 
-const resolved = Promise.resolve();
+const resolved = NativePromise.resolve();
 
 /** Runs `task` in a detached microtask. It uses a promise because fake timers replace `queueMicrotask`. */
 export function soon(task: () => void): void {

@@ -17,7 +17,11 @@ export interface Platform {
   /** Runs `task` with no owner and nobody's async-local values. */
   runDetached<Result>(task: () => Result): Result;
   /** Runs `task`, and in Node all that follows from it, on behalf of `owner`. */
-  runOwnedBy<Argument, Result>(owner: object, task: (argument: Argument) => Result, argument: Argument): Result;
+  runOwnedBy<Argument, Result>(
+    owner: object | undefined,
+    task: (argument: Argument) => Result,
+    argument: Argument,
+  ): Result;
   /** Like `runOwnedBy`, and cheaper, for a caller inside a `runInAsyncScope` that ends with `task`. */
   runOwnedTillScopeEnds<Argument, Result>(
     owner: object,

@@ -1,5 +1,6 @@
 import { now } from '../host/clock.js';
 import { afterTurn, isTurnDue } from '../host/event-loop.js';
+import { NativePromise } from '../host/native-promise.js';
 import { OperationCanceledError } from './errors.js';
 import type { IProgressMonitor } from './progress-monitor.js';
 
@@ -20,6 +21,6 @@ export async function checkpoint(monitor: IProgressMonitor): Promise<void> {
   throwIfCanceled(monitor);
   if (!isTurnDue(now()) && ++checkpointsSinceTurn < MOST_CHECKPOINTS_PER_TURN) return;
   checkpointsSinceTurn = 0;
-  await new Promise<void>(afterTurn);
+  await new NativePromise<void>(afterTurn);
   throwIfCanceled(monitor);
 }

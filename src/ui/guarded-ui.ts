@@ -2,6 +2,7 @@ import { onAnyAbort } from '../host/abort-listeners.js';
 import { checkDelay, checkFunction, checkObject, checkPeriod, checkSignal, wrongType } from '../host/arguments.js';
 import { now, timeToNextBeat } from '../host/clock.js';
 import { isThenable } from '../host/isolation.js';
+import { NativePromise } from '../host/native-promise.js';
 import type { TimerHeap } from '../host/timer-heap.js';
 import type { UIContext } from './ui-context.js';
 import type { UIThread } from './ui-thread.js';
@@ -51,7 +52,7 @@ export class GuardedUI implements UIContext {
 
   call<Result>(fn: () => Result, options: { readonly delay?: number | undefined } = {}): Promise<Awaited<Result>> {
     let release = (): void => {};
-    const call = new Promise<Awaited<Result>>((resolve, reject) => {
+    const call = new NativePromise<Awaited<Result>>((resolve, reject) => {
       checkFunction('fn', fn);
       checkObject('options', options);
       const delay = checkDelay('delay', options.delay ?? 0);
@@ -59,7 +60,7 @@ export class GuardedUI implements UIContext {
 
       const run = this.#guarded(() => {
         try {
-          Promise.resolve(fn()).then(resolve, reject);
+          NativePromise.resolve(fn()).then(resolve, reject);
         } catch (error) {
           reject(error);
         }
@@ -86,7 +87,7 @@ export class GuardedUI implements UIContext {
     if (!isThenable(promise)) throw wrongType('promise', 'a promise', promise);
     checkFunction('onValue', onValue);
     checkFunction('onError', onError);
-    Promise.resolve(promise).then(
+    NativePromise.resolve(promise).then(
       (value) => this.execute(() => onValue(value)),
       (error: unknown) => this.execute(() => onError(error)),
     );

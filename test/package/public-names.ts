@@ -52,6 +52,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'JobState',
       'JobStats',
       'JobValue',
+      'JobWarning',
       'Lock',
       'NotificationAction',
       'NotificationInput',

@@ -13,6 +13,8 @@ export interface JobGroupOptions {
   readonly manager?: JobManager | undefined;
   /** How many members may run at once. Default: no limit but the manager's. */
   readonly concurrency?: number | undefined;
+  /** Keeps a member that awaits another from lending it its slot, so `concurrency` is never exceeded. Default: false. */
+  readonly strictLimit?: boolean | undefined;
   /** At most `count` members start in any window of `per` milliseconds. */
   readonly rateLimit?: { readonly count: number; readonly per: number } | undefined;
   /** Whether the first ERROR cancels the other members. Default: false. */
@@ -44,9 +46,10 @@ export class JobGroup {
   constructor(name: string, options: JobGroupOptions = {}) {
     checkString('name', name);
     checkObject('options', options);
-    const { manager, concurrency = Infinity, rateLimit, failFast = false } = options;
+    const { manager, concurrency = Infinity, strictLimit = false, rateLimit, failFast = false } = options;
     const limits = {
       concurrency: checkLimit('concurrency', concurrency),
+      strictLimit: checkBoolean('strictLimit', strictLimit),
       rateLimit: rateLimit === undefined ? undefined : checkRateLimit(rateLimit),
     };
     this.#failFast = checkBoolean('failFast', failFast);

@@ -1,5 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+import { platform } from '#platform';
 import { checkFunction, checkLimit, wrongType } from '../../host/arguments.js';
+import { NativePromise } from '../../host/native-promise.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { checkExecutor, type Executor } from '../../ui/executor.js';
@@ -18,6 +20,7 @@ import { submit } from '../calls/submit.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { ErrorReporter, type ErrorHandler } from '../events/error-reporter.js';
+import { Warnings } from '../events/warnings.js';
 import { ProgressGroup, ProgressShare } from '../features/progress-group.js';
 import type { JobFunction, JobValue } from '../values/job-body.js';
 import { RUNNING, WAITING } from '../values/job-state.js';
@@ -69,10 +72,11 @@ export class JobManager {
   #progressProvider: ProgressProvider | undefined;
 
   constructor(options: JobManagerOptions = {}) {
-    const { onError, uiExecutor, progressProvider, ...settings } = toSettings(options);
+    const { onError, onWarning, uiExecutor, progressProvider, ...settings } = toSettings(options);
     const errors = new ErrorReporter(onError as ErrorHandler | undefined);
+    const warnings = new Warnings(onWarning);
     const ui = new UIThread(uiExecutor, (error) => errors.reportThrown(error));
-    this.#scheduler = new Scheduler({ ...settings, errors, ui, createPublicJob, overridesBelongsTo });
+    this.#scheduler = new Scheduler({ ...settings, errors, warnings, ui, createPublicJob, overridesBelongsTo });
     this.#familyJoins = new FamilyJoins(this.#scheduler);
     this.ui = new GuardedUI(ui, this.#scheduler.timers);
     this.#useProvider(progressProvider);
@@ -87,7 +91,7 @@ export class JobManager {
       if (options !== undefined) applySubmitOptions(record, options);
       return submit(record, options?.delay ?? 0, options?.monitor) as Promise<JobValue<Value>>;
     } catch (error) {
-      return Promise.reject(error);
+      return NativePromise.reject(error);
     }
   }
 
@@ -144,6 +148,12 @@ export class JobManager {
   currentJob(): Job | undefined {
     const record = findActor(this.#scheduler, undefined)?.job;
     return record && jobFor(record);
+  }
+
+  /** Runs `fn` as no part of any job. The application's own `AsyncLocalStorage` values are kept. */
+  detach<Result>(fn: () => Result): Result {
+    checkFunction('fn', fn);
+    return platform.currentOwner() === undefined ? fn() : platform.runOwnedBy(undefined, (task) => task(), fn);
   }
 
   /** The innermost rule that the calling code holds. */

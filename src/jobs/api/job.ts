@@ -7,7 +7,6 @@ import {
   checkString,
   hasMethod,
   invalidState,
-  quote,
   wrongType,
 } from '../../host/arguments.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
@@ -315,10 +314,10 @@ export abstract class Job<Value = unknown> {
   }
 
   #unscheduled(setting: string): JobRecord {
-    const { state, name } = this.#record;
+    const { state } = this.#record;
     if (state === NONE) return this.#record;
     const stateName = { 1: 'SLEEPING', 2: 'WAITING', 4: 'RUNNING' }[state];
-    throw invalidState(`Expected job ${quote(name)} to be in NONE to change its ${setting}, got ${stateName}`);
+    throw invalidState(`Expected job ${this.#record.label} to be in NONE to change its ${setting}, got ${stateName}`);
   }
 }
 

@@ -1,18 +1,33 @@
-import { checkBoolean, checkFunction, checkLimit, checkObject, hasMethod, wrongType } from '../../host/arguments.js';
+import {
+  checkBoolean,
+  checkFunction,
+  checkLimit,
+  checkNumber,
+  checkObject,
+  hasMethod,
+  wrongType,
+} from '../../host/arguments.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import { EventLoopExecutor } from '../../ui/event-loop-executor.js';
 import { checkExecutor, type Executor } from '../../ui/executor.js';
+import type { JobWarning } from '../events/warnings.js';
 import type { Job } from './job.js';
 
 /** Options of a `JobManager`. */
 export interface JobManagerOptions {
   /** How many jobs may run at once. `Infinity` is allowed. Default: 16. */
   readonly concurrency?: number | undefined;
+  /** Keeps a job that awaits another from lending it its worker, so `concurrency` is never exceeded. Default: false. */
+  readonly strictLimit?: boolean | undefined;
   /** Where listeners and follow-ups run. Default: a new `EventLoopExecutor`. */
   readonly uiExecutor?: Executor | undefined;
   /** Hears of failed jobs, and of throws from listeners, hooks, rules, monitors and executors. Default: the console. */
   readonly onError?: ((status: Status, job?: Job) => unknown) | undefined;
+  /** Hears of stalls, stuck jobs and other likely mistakes. Default: the console, once for each kind. */
+  readonly onWarning?: ((warning: JobWarning) => unknown) | undefined;
+  /** How long jobs may wait with nothing moving, or take to stop, before a warning. `Infinity` is off. Default: 30 s. */
+  readonly stallTimeout?: number | undefined;
   /** Whether a job sees its caller's `AsyncLocalStorage` and `currentJob()` works. False is faster. Default: true. */
   readonly trackContext?: boolean | undefined;
   /** How many jobs may wait or sleep before `QueueFullError` is thrown. Default: 2,000,000. */
@@ -32,6 +47,8 @@ export interface ProgressProvider {
 /** @internal */
 export interface ManagerSettings extends JobManagerOptions {
   readonly concurrency: number;
+  readonly strictLimit: boolean;
+  readonly stallTimeout: number;
   readonly uiExecutor: Executor;
   readonly trackContext: boolean;
   readonly maxQueued: number;
@@ -42,11 +59,16 @@ export function toSettings(options: JobManagerOptions): ManagerSettings {
   checkObject('options', options);
   const { concurrency = 16, uiExecutor = new EventLoopExecutor(), onError } = options;
   const { trackContext = true, maxQueued = 2_000_000, progressProvider } = options;
+  const { strictLimit = false, stallTimeout = 30_000, onWarning } = options;
   if (onError !== undefined) checkFunction('onError', onError);
+  if (onWarning !== undefined) checkFunction('onWarning', onWarning);
   return {
     concurrency: checkLimit('concurrency', concurrency),
     uiExecutor: checkExecutor('uiExecutor', uiExecutor),
+    strictLimit: checkBoolean('strictLimit', strictLimit),
     onError,
+    onWarning,
+    stallTimeout: checkNumber('stallTimeout', stallTimeout, 'a number of milliseconds above 0', (ms) => ms > 0),
     trackContext: checkBoolean('trackContext', trackContext),
     maxQueued: checkLimit('maxQueued', maxQueued),
     progressProvider: checkProvider(progressProvider),

@@ -1,4 +1,5 @@
 import { onAbort } from '../../host/abort-listeners.js';
+import { NativePromise } from '../../host/native-promise.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
 import { Scheduler } from '../core/scheduler.js';
@@ -13,7 +14,7 @@ export abstract class UIJob<Value = unknown> extends Job<Value> {
   protected run(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value> {
     const { run } = recordOf(this);
     if (run === undefined || monitor.isCanceled()) return Status.CANCEL_STATUS;
-    return new Promise((resolve, reject) => {
+    return new NativePromise((resolve, reject) => {
       const { signal } = monitor;
       const unwatch = onAbort(signal, () => resolve(Status.CANCEL_STATUS));
       const begin = (): void => {

@@ -1,4 +1,3 @@
-import { quote } from '../../host/arguments.js';
 import type { AsyncContext } from '../../host/platform.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { JobRecord } from '../core/job-record.js';
@@ -14,7 +13,7 @@ export function scheduleJob(record: JobRecord, delay: number, monitor?: IProgres
   const mayEnter = admission === 'open' || (admission === 'draining' && findActor(scheduler, monitor)?.job);
   if (mayEnter) return scheduler.schedule(record, delay);
   if (record.state === WAITING || record.state === SLEEPING) return;
-  throw new ShutdownError(`Cannot schedule job ${quote(record.name)}: the manager has been shut down`);
+  throw new ShutdownError(`Cannot schedule job ${record.label}: the manager has been shut down`);
 }
 
 /** A follow-up is never refused by a shutdown: it is let through by a drain, and else cancelled. */

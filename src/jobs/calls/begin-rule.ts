@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import { wrongType } from '../../host/arguments.js';
 import { soon } from '../../host/event-loop.js';
+import { NativePromise } from '../../host/native-promise.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { SubMonitor } from '../../progress/sub-monitor.js';
@@ -27,7 +28,7 @@ export function beginRule(
   rule: ISchedulingRule,
   monitor: IProgressMonitor | undefined,
 ): Promise<void> {
-  const begun = new Promise<void>((resolve, reject) => {
+  const begun = new NativePromise<void>((resolve, reject) => {
     const { scopes, graph } = coordinationOf(scheduler);
     const namedOwner = namedOwnerOf(scheduler, monitor);
     if (namedOwner && !findActor(scheduler, namedOwner)) {

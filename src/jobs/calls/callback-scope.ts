@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { checkFunction } from '../../host/arguments.js';
+import { NativePromise } from '../../host/native-promise.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { Scheduler } from '../core/scheduler.js';
@@ -36,7 +37,7 @@ export function runInScope<Result>(
       try {
         monitor.open(options.monitor ?? asker?.monitor, options.signal);
         // Adopted inside the callback's context, so that a promise which it returns counts as its wait.
-        const call = (): Promise<Awaited<Result>> => Promise.resolve(fn(monitor));
+        const call = (): Promise<Awaited<Result>> => NativePromise.resolve(fn(monitor));
         return await (scheduler.trackContext ? platform.runOwnedBy(monitor, call, undefined) : call());
       } finally {
         coordination.endActor(scope.holder!);
@@ -47,7 +48,9 @@ export function runInScope<Result>(
     };
     // The callback starts from a promise of the caller's, and so keeps the caller's async context.
     let start = (): void => {};
-    void new Promise<void>((granted) => (start = granted)).then(runCallback).then(resolve, (e) => rejectOutcome(e));
+    void new NativePromise<void>((granted) => (start = granted))
+      .then(runCallback)
+      .then(resolve, (e) => rejectOutcome(e));
 
     const scope: RuleScope = new RuleScope(lock ? 'withLock' : 'withRule', rule, asker, {
       granted() {

@@ -1,4 +1,3 @@
-import { quote } from '../../host/arguments.js';
 import { now } from '../../host/clock.js';
 import { HELD, type Claim } from '../../rules/claim.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
@@ -23,7 +22,7 @@ export interface Explanation {
 
 export function explain(record: JobRecord): Explanation {
   const found = examine(record);
-  return { ...found, message: `Job ${quote(record.name)} ${found.message}.` };
+  return { ...found, message: `Job ${record.label} ${found.message}.` };
 }
 
 /** Its `message` lacks the job's name and the full stop. */

@@ -1,3 +1,4 @@
+import { NativePromise } from '../../host/native-promise.js';
 import { KeyRule } from '../../rules/key-rule.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { checkWaitOptions, type WaitOptions } from '../values/wait-options.js';
@@ -24,7 +25,7 @@ export class ManagerLock implements Lock {
   }
 
   acquire(options: WaitOptions = {}): Promise<() => void> {
-    return new Promise((resolve, reject) => {
+    return new NativePromise((resolve, reject) => {
       checkWaitOptions(options);
       const { scopes } = coordinationOf(this.#scheduler);
       const asker = findActor(this.#scheduler, options.monitor);

@@ -1,5 +1,6 @@
 import { checkBoolean, checkDelay, checkObject } from '../../host/arguments.js';
 import { soon } from '../../host/event-loop.js';
+import { NativePromise } from '../../host/native-promise.js';
 import { checkMonitor } from '../../progress/progress-monitor.js';
 import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
@@ -17,7 +18,7 @@ const callers = new WeakSet<Blocker>();
 
 /** Resolves with the jobs that still run at the deadline. */
 export function shutDown(scheduler: Scheduler, options: ShutdownOptions): Promise<PublicJob[]> {
-  return new Promise((resolve) => {
+  return new NativePromise((resolve) => {
     checkObject('options', options);
     const { timeout = Infinity, drain = false, monitor } = options;
     const caller = findActor(scheduler, monitor === undefined ? undefined : checkMonitor('monitor', monitor));

@@ -1,4 +1,5 @@
-import { invalidState, quote } from '../../host/arguments.js';
+import { invalidState } from '../../host/arguments.js';
+import { NativePromise } from '../../host/native-promise.js';
 import { precedes } from '../../host/ordered-queue.js';
 import { HELD, type Claim } from '../../rules/claim.js';
 import type { JobRecord, Run } from '../core/job-record.js';
@@ -18,8 +19,8 @@ export async function yieldRule<Job>(record: JobRecord, convert: (record: JobRec
   const caller = findActor(Scheduler.of(record), undefined);
   const job = caller?.job ?? record;
   if (run === undefined || run.stage === 'aboutToRun' || job !== record) {
-    const given = job === record ? 'a call while it is not running' : `a call from job ${quote(job.name)}`;
-    throw invalidState(`Expected job ${quote(record.name)} to call yieldRule as it runs, got ${given}`);
+    const given = job === record ? 'a call while it is not running' : `a call from job ${job.label}`;
+    throw invalidState(`Expected job ${record.label} to call yieldRule as it runs, got ${given}`);
   }
   if (run.hold) yieldsInProgress.set(run, stepAside(run, run.hold, caller));
   // The rule is given up already. A callback may hold a part of it, and so must not wait for its return.
@@ -35,9 +36,9 @@ function stepAside(run: Run, hold: Claim<Claimant>, caller: Actor | undefined): 
   const rule = hold.rule!;
   const blocked = waitingBehind(hold).map((claim) => ({ claim, job: ownerOf(claim).wholeJob }));
   const nested = blocked.length > 0 ? scopesAround(scopes, caller, ensureActor(run)) : undefined;
-  if (nested === undefined) return Promise.resolve(undefined);
+  if (nested === undefined) return NativePromise.resolve(undefined);
 
-  return new Promise((resolve) => {
+  return new NativePromise((resolve) => {
     const actor = ensureActor(run);
     for (const inner of nested.toReversed()) scopes.setAside(inner);
     if (actor.inside) scopes.close(actor.inside);

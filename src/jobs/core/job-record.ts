@@ -1,4 +1,5 @@
 // A record, its run, its features and its host name each other, and so share this file.
+import { quote } from '../../host/arguments.js';
 import type { AsyncContext } from '../../host/platform.js';
 import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
 import type { Status } from '../../progress/status.js';
@@ -97,6 +98,9 @@ export class JobExtras {
   listeners: ListenerList | undefined;
   throttles: readonly Throttle[] | undefined;
 
+  /** Given to a job with no name when a message first speaks of it. */
+  number: number | undefined;
+
   attempt = 1;
   /** While it sleeps: what wakes it, and for the wall clock how far away that is. */
   alarm: Alarm | undefined;
@@ -105,6 +109,8 @@ export class JobExtras {
   /** Those who wait for the job to get back to NONE. */
   join: Join<JobRecord, Status> | undefined;
 }
+
+let jobsNumbered = 0;
 
 /** All that the scheduler knows of a job. A submitted job gets its `Job` object only on demand. */
 export class JobRecord implements Claimant, EventSubject {
@@ -140,6 +146,12 @@ export class JobRecord implements Claimant, EventSubject {
 
   get name(): string {
     return this.givenName ?? (this.body.name || 'Unnamed job');
+  }
+
+  /** What follows the word "job" in a message: its name in quotes, or a number if it has none. */
+  get label(): string {
+    const name = this.givenName ?? (this.body.name || undefined);
+    return name === undefined ? `#${(this.ensureExtras().number ??= ++jobsNumbered)}` : quote(name);
   }
 
   get publicJob(): PublicJob {

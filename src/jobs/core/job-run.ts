@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { isThenable } from '../../host/isolation.js';
+import { NativePromise } from '../../host/native-promise.js';
 import { MonitorLink } from '../../progress/monitor-link.js';
 import { checkStatus, type Status } from '../../progress/status.js';
 import type { Claim } from '../../rules/claim.js';
@@ -156,7 +157,7 @@ export class JobRun implements Run {
     } catch (error) {
       return this.#bodyEnded(outcomeOfThrow(error, this.monitor));
     }
-    if (!(returned instanceof Promise)) return this.#bodyEnded(outcomeOfReturn(returned));
+    if (!(returned instanceof NativePromise)) return this.#bodyEnded(outcomeOfReturn(returned));
     returned.then(
       (value) => this.#bodySettled(outcomeOfReturn(value)),
       (error) => this.#bodySettled(outcomeOfThrow(error, this.monitor)),
@@ -204,7 +205,7 @@ function runOwned<Result>(run: Run, task: (run: Run) => Result): Result {
 function callBody({ record: { body }, monitor, done }: Run): unknown {
   const result = body(monitor, done);
   // Adopted in here, so that a thenable runs in the job's context.
-  return isThenable(result) ? Promise.resolve(result) : result;
+  return isThenable(result) ? NativePromise.resolve(result) : result;
 }
 
 function loanFrom(pool: SeatPool, loans: readonly Seat[]): Seat | undefined {

@@ -1,5 +1,4 @@
 import { platform } from '#platform';
-import { quote } from '../../host/arguments.js';
 import type { AsyncContext } from '../../host/platform.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { Status } from '../../progress/status.js';
@@ -8,7 +7,9 @@ import type { UIThread } from '../../ui/ui-thread.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import { EventDelivery } from '../events/event-delivery.js';
 import type { Listener } from '../events/listener-list.js';
+import type { Warnings } from '../events/warnings.js';
 import type { Seat } from '../line/seat.js';
+import { WorkerPool } from '../line/worker-pool.js';
 import { QueueFullError } from '../values/errors.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../values/job-state.js';
 import { NEVER_RAN, type Outcome } from '../values/outcome.js';
@@ -30,9 +31,11 @@ type Admission = 'open' | 'draining' | 'closed';
 
 export interface SchedulerSettings {
   readonly concurrency: number;
+  readonly strictLimit: boolean;
   readonly maxQueued: number;
   readonly trackContext: boolean;
   readonly errors: ErrorReporter;
+  readonly warnings: Warnings;
   readonly ui: UIThread;
   readonly createPublicJob: (record: JobRecord) => PublicJob;
   readonly overridesBelongsTo: (job: PublicJob) => boolean;
@@ -42,6 +45,7 @@ export interface SchedulerSettings {
 export class Scheduler implements JobHost {
   // The tools that it shares with all who work for the same manager.
   readonly errors: ErrorReporter;
+  readonly warnings: Warnings;
   readonly ui: UIThread;
   readonly timers = new TimerHeap();
   readonly trackContext: boolean;
@@ -59,6 +63,7 @@ export class Scheduler implements JobHost {
 
   constructor(settings: SchedulerSettings) {
     const errors = (this.errors = settings.errors);
+    this.warnings = settings.warnings;
     this.ui = settings.ui;
     this.trackContext = settings.trackContext;
     this.createPublicJob = settings.createPublicJob;
@@ -66,7 +71,7 @@ export class Scheduler implements JobHost {
     this.#events = new EventDelivery(settings.ui, errors);
     this.#registry = new JobRegistry(settings.overridesBelongsTo);
     this.#starter = new Starter(
-      settings.concurrency,
+      new WorkerPool(settings.concurrency, settings.strictLimit),
       (error, owner) => errors.reportThrownSoon(error, owner?.wholeJob as JobRecord | undefined),
       (record, loans) => this.#start(record, loans),
     );
@@ -345,7 +350,7 @@ function featuresAgree(record: JobRecord, features: readonly JobFeature[]): bool
   return true;
 }
 
-function queueFull({ name }: JobRecord, maxQueued: number): QueueFullError {
+function queueFull({ label }: JobRecord, maxQueued: number): QueueFullError {
   const problem = `${maxQueued} jobs are queued already, which is maxQueued`;
-  return new QueueFullError(`Cannot schedule job ${quote(name)}: ${problem}. Pace producers with whenQueuedBelow().`);
+  return new QueueFullError(`Cannot schedule job ${label}: ${problem}. Pace producers with whenQueuedBelow().`);
 }

@@ -23,13 +23,12 @@ export interface Coordinator {
 export class Starter {
   readonly index: RuleIndex<Claimant>;
   readonly line: WaitingLine;
-  readonly pool: WorkerPool;
   readonly dispatcher = new Dispatcher((time) => this.#startNext(time));
   coordinator: Coordinator | undefined;
   suspended = false;
 
   constructor(
-    concurrency: number,
+    readonly pool: WorkerPool,
     /** Hears of a rule that throws. */
     readonly onRuleError: (error: unknown, owner: Claimant | undefined) => void,
     /** Starts a waiting job. Each seat that it needs must be free, or be among `loans`. */
@@ -37,7 +36,6 @@ export class Starter {
   ) {
     this.index = new RuleIndex(onRuleError);
     this.line = new WaitingLine(this.index);
-    this.pool = new WorkerPool(concurrency);
   }
 
   #startNext(time: number): boolean {

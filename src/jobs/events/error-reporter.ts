@@ -12,17 +12,17 @@ export type ErrorHandler = (status: Status, job?: PublicJob) => unknown;
 /** A handler that keeps causing the failure it is told of, as by showing it on a broken UI, is passed over. */
 const MOST_NESTED_REPORTS = 3;
 
-function logError(status: Status, job?: PublicJob): void {
-  const heading = job ? `Error in job ${quote(job.getName())}` : 'Error in a job manager callback';
+function logError(status: Status, subject: EventSubject | undefined): void {
+  const heading = subject ? `Error in job ${subject.label}` : 'Error in a job manager callback';
   console.error('%s: %s', heading, quote(status.message), ...(status.cause === undefined ? [] : [status.cause]));
 }
 
 /** Takes failures to the manager's `onError`, and to the console if that fails too. */
 export class ErrorReporter {
-  readonly #onError: ErrorHandler;
+  readonly #onError: ErrorHandler | undefined;
   #depth = 0;
 
-  constructor(onError: ErrorHandler = logError) {
+  constructor(onError?: ErrorHandler) {
     this.#onError = onError;
   }
 
@@ -30,14 +30,15 @@ export class ErrorReporter {
     const job = subject?.publicJob;
     const onHandlerFailure = (error: unknown): void => {
       const log = (): void => {
-        logError(status, job);
+        logError(status, subject);
         console.error('The onError handler failed on the error above:', error);
       };
       // Should the console throw as well, there is nobody left to tell.
       isolate(log, () => {});
     };
-    const handler = this.#depth++ < MOST_NESTED_REPORTS ? this.#onError : logError;
-    platform.runDetached(() => isolate(() => handler(status, job), onHandlerFailure));
+    const handler = this.#depth++ < MOST_NESTED_REPORTS ? this.#onError : undefined;
+    const handle = (): unknown => (handler ? handler(status, job) : logError(status, subject));
+    platform.runDetached(() => isolate(handle, onHandlerFailure));
     this.#depth--;
   }
 

@@ -19,6 +19,7 @@ export type Listener = { [Type in EventType]?: (event: never) => unknown } & {
 
 /** A job, as far as events and errors need it. */
 export interface EventSubject {
+  readonly label: string;
   readonly publicJob: PublicJob;
   readonly listeners: ListenerList | undefined;
   /** The async context of the code that scheduled the job. */

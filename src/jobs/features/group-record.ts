@@ -10,6 +10,7 @@ import { RateLimiter } from './rate-limiter.js';
 
 export interface GroupLimits {
   readonly concurrency: number;
+  readonly strictLimit: boolean;
   readonly rateLimit: { readonly count: number; readonly per: number } | undefined;
 }
 
@@ -78,11 +79,11 @@ export class GroupRecord implements JobFeature {
     if (this.#scheduler === scheduler) return;
     if (this.#scheduler) throw outOfRange('group', "a group of the job's own manager", this.name);
     this.#scheduler = scheduler;
-    const { concurrency, rateLimit } = this.limits;
+    const { concurrency, strictLimit, rateLimit } = this.limits;
     const group = `group ${quote(this.name)}`;
     if (concurrency < Infinity) {
       this.throttles.push(
-        new SlotPool(concurrency, 'groupLimit', `a free slot in ${group}, whose limit is ${concurrency}`),
+        new SlotPool(concurrency, 'groupLimit', `a free slot in ${group}, whose limit is ${concurrency}`, strictLimit),
       );
     }
     if (rateLimit) {

@@ -1,4 +1,3 @@
-import { quote } from '../../host/arguments.js';
 import type { Alarm } from '../../host/timer-heap.js';
 import { Status } from '../../progress/status.js';
 import type { JobFeature, Run } from '../core/job-record.js';
@@ -15,7 +14,7 @@ export class Timeout implements JobFeature {
   running(run: Run): void {
     this.#alarm = run.record.host.timers.set(this.ms, () => {
       if (run.wasCanceled) return;
-      this.#error = new TimeoutError(`Job ${quote(run.record.name)} timed out after ${this.ms} ms`);
+      this.#error = new TimeoutError(`Job ${run.record.label} timed out after ${this.ms} ms`);
       run.askToStop(this.#error);
     });
   }

@@ -1,5 +1,7 @@
 /** A limited supply of seats: the manager's workers, or the slots of a group. */
 export interface SeatPool {
+  /** Its seats are never lent. */
+  readonly isStrict: boolean;
   /** Only while one is free. */
   take(): Seat;
   release(seat: Seat): void;

@@ -20,6 +20,7 @@ export class SlotPool implements Throttle, SeatPool {
     private readonly limit: number,
     readonly reason: WaitReason,
     readonly description: string,
+    readonly isStrict = false,
   ) {}
 
   blocks(): boolean {

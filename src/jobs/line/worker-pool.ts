@@ -1,5 +1,6 @@
 import PQueue from 'p-queue';
 import { afterTurn } from '../../host/event-loop.js';
+import { NativePromise } from '../../host/native-promise.js';
 import { Seat, type SeatPool } from './seat.js';
 
 /** One p-queue task, which takes job after job and lasts until it is retired. */
@@ -16,7 +17,10 @@ export class WorkerPool implements SeatPool {
   #retiring = 0;
   #sweepRequested = false;
 
-  constructor(limit: number) {
+  constructor(
+    limit: number,
+    readonly isStrict: boolean,
+  ) {
     this.#limit = limit;
     this.#queue = new PQueue({ concurrency: limit });
     this.#queue.on('next', () => this.#setRetiring(this.#retiring - 1));
@@ -55,7 +59,7 @@ export class WorkerPool implements SeatPool {
 
   #hire(): Worker {
     const worker = new Worker(this);
-    void this.#queue.add(() => new Promise<void>((resolve) => (worker.retire = resolve)));
+    void this.#queue.add(() => new NativePromise<void>((resolve) => (worker.retire = resolve)));
     return worker;
   }
 

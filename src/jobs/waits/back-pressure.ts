@@ -1,4 +1,5 @@
 import { checkLimit } from '../../host/arguments.js';
+import { NativePromise } from '../../host/native-promise.js';
 import { precedes } from '../../host/ordered-queue.js';
 import { HELD, type Claim, type Gate } from '../../rules/claim.js';
 import { JobRecord } from '../core/job-record.js';
@@ -29,7 +30,7 @@ export class BackPressure {
   ) {}
 
   wait(actor: Actor | undefined, limit: number, options: WaitOptions): Promise<void> {
-    return new Promise((resolve, reject) => {
+    return new NativePromise((resolve, reject) => {
       checkLimit('n', limit);
       checkWaitOptions(options);
       if (this.scheduler.jobs.queued < limit) return resolve();

@@ -1,4 +1,3 @@
-import { quote } from '../../host/arguments.js';
 import { Claim, HELD } from '../../rules/claim.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import { JobRecord } from '../core/job-record.js';
@@ -114,7 +113,7 @@ function describeCycle(cycle: Step[]): string {
   const steps = cycle.map(({ wait: { target }, next }) => {
     if (hasStarted(target)) return `waits for ${describeActor(next)}`;
     const need = `${describeNeed(target)}, held by ${describeActor(next)}`;
-    return target instanceof JobRecord ? `waits for job ${quote(target.name)}, which needs ${need}` : `needs ${need}`;
+    return target instanceof JobRecord ? `waits for job ${target.label}, which needs ${need}` : `needs ${need}`;
   });
   return `Deadlock: ${describeActor(cycle[0]!.wait.waiter)} ${steps.join(', which ')}. ${describeWayOut(cycle)}`;
 }

@@ -1,4 +1,3 @@
-import { quote } from '../../host/arguments.js';
 import { describeRule } from '../../rules/scheduling-rule.js';
 import { JobRecord } from '../core/job-record.js';
 import type { Actor, Target } from './actor.js';
@@ -11,7 +10,7 @@ export function describeNeed(target: Target): string {
 
 export function describeTarget(target: Target): string {
   const job = target.wholeJob;
-  const jobName = job && `job ${quote(job.name)}`;
+  const jobName = job && `job ${job.label}`;
   if (target instanceof JobRecord) return jobName!;
   const call = `${target.kind}(${target.isLock ? '' : describeNeed(target)})`;
   return jobName ? `${call} in ${jobName}` : call;

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { NativePromise } from '../../host/native-promise.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
@@ -20,7 +21,7 @@ export interface Awaitable {
 export type Begin<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => Awaitable | undefined;
 
 /** Notices when somebody waits for it, or for a promise derived from it. `await` calls `then` on any subclass. */
-class WatchedPromise<Value> extends Promise<Value> {
+class WatchedPromise<Value> extends NativePromise<Value> {
   #watch: Watch | undefined;
 
   static create<Value>(watch: Watch, begin: Begin<Value>): Promise<Value> {
@@ -98,7 +99,7 @@ export function watchedPromise<Value>(
   begin: Begin<Value>,
 ): Promise<Value> {
   const maker = findActor(scheduler, monitor);
-  if (maker === undefined) return new Promise<Value>((resolve, reject) => void begin(resolve, reject));
+  if (maker === undefined) return new NativePromise<Value>((resolve, reject) => void begin(resolve, reject));
   const contextTells = platform.ownerFollowsAwait && maker === actorBehind(platform.currentOwner(), scheduler);
   return WatchedPromise.create(new Watch(scheduler, contextTells ? undefined : maker), begin);
 }

@@ -1,0 +1,37 @@
+import { platform } from '#platform';
+import { isolate } from '../../host/isolation.js';
+
+/** What `onWarning` is given. */
+export interface JobWarning extends Error {
+  readonly code: 'ERR_STALLED' | 'ERR_JOB_STUCK' | 'ERR_GROUP_GROWING';
+}
+
+export type WarningHandler = (warning: JobWarning) => unknown;
+
+/** Takes warnings to the manager's `onWarning`, or else prints the first of each kind. */
+export class Warnings {
+  readonly #printed = new Set<string>();
+
+  constructor(private readonly onWarning: WarningHandler | undefined) {}
+
+  /** It runs users' code, so never call it in the middle of a change. */
+  warn(code: JobWarning['code'], message: string, kind: string = code): void {
+    const { onWarning } = this;
+    if (onWarning === undefined) {
+      if (!this.#printed.has(kind)) print(`${code}: ${message}`);
+      this.#printed.add(kind);
+      return;
+    }
+    const warning = Object.assign(new Error(message), { code });
+    const onFailure = (error: unknown): void => print(`${code}: ${message}\nThe onWarning handler failed:`, error);
+    platform.runDetached(() => isolate(() => onWarning(warning), onFailure));
+  }
+}
+
+function print(text: string, ...details: unknown[]): void {
+  // Should the console throw, there is nobody left to tell.
+  isolate(
+    () => console.warn('%s', `umbra-jobs: ${text}`, ...details),
+    () => {},
+  );
+}
