@@ -1,6 +1,5 @@
 import { platform } from '#platform';
 import { now } from './clock.js';
-import { NativePromise } from './native-promise.js';
 
 /** How long work may go on before the event loop gets a turn. */
 const SLICE_MS = 5;
@@ -34,9 +33,13 @@ export function afterTurn(task: () => void): void {
   if (sliceStart === undefined) beginSlice(now());
 }
 
-const resolved = NativePromise.resolve();
-
-/** Runs `task` in a detached microtask. It uses a promise because fake timers replace `queueMicrotask`. */
+/** Runs `task` in a detached microtask. */
 export function soon(task: () => void): void {
-  void platform.runDetached(() => resolved.then(task));
+  void platform.runDetached(() => afterMicrotask(task));
+}
+
+// Fake timers replace `queueMicrotask`, and zone.js replaces `then` with one that mixes up async contexts.
+async function afterMicrotask(task: () => void): Promise<void> {
+  await undefined;
+  task();
 }

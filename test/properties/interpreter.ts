@@ -8,8 +8,12 @@ const BUSY_RUNS = 2;
 const PLANNED_FAILURE = new Error('Planned failure');
 const EXPECTED_ERRORS = ['DeadlockError', 'OperationCanceledError', 'TimeoutError', 'AbortError'];
 
-/** Sees a promise settle without counting as a wait for it. */
-const observe = (promise, onValue, onError) => Promise.prototype.then.call(promise, onValue, onError);
+/** Sees a promise settle without counting as a wait for it. The engine's `then` would read `constructor`. */
+function observe(promise, onValue, onError) {
+  Object.defineProperty(promise, 'constructor', { value: undefined, configurable: true });
+  Promise.prototype.then.call(promise, onValue, onError);
+  delete promise.constructor;
+}
 
 /** Runs a program through the public API, and keeps the model up to date with what it sees. */
 export class Interpreter {

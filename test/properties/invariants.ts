@@ -208,8 +208,9 @@ export function* checkEnd({ model, manager, groups, unsettled }, observerCount) 
 
   const { scopes, lending } = coordinationOf(schedulerOf(manager));
   if (!scopes.line.index.isEmpty) yield 'The manager keeps a rule';
-  if ([...lending.queueHeads()].length > 0 || scopes.waitingCount > 0) yield 'The manager keeps a place in line';
-  if (lending.offerCount) yield 'The manager keeps a seat on offer';
+  if ([...lending.ticketsForQueueWaits(undefined)].length > 0 || scopes.waitingCount > 0)
+    yield 'The manager keeps a place in line';
+  if (lending.hasOffers) yield 'The manager keeps a seat on offer';
   if (model.jobs.some(({ job }) => job && [...waitsOn(recordOf(job))].length > 0)) yield 'The manager keeps a wait';
   if (observerCount() > 0) yield 'The manager keeps a join';
   for (const { real } of groups) {

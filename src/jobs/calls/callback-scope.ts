@@ -33,12 +33,9 @@ export function runInScope<Result>(
     let rejectOutcome = reject;
 
     const runCallback = async (): Promise<Awaited<Result>> => {
-      platform.countOwners(1);
       try {
         monitor.open(options.monitor ?? asker?.monitor, options.signal);
-        // Adopted inside the callback's context, so that a promise which it returns counts as its wait.
-        const call = (): Promise<Awaited<Result>> => NativePromise.resolve(fn(monitor));
-        return await (scheduler.trackContext ? platform.runOwnedBy(monitor, call, undefined) : call());
+        return await fn(monitor);
       } finally {
         coordination.endActor(scope.holder!);
         monitor.close();
@@ -46,11 +43,18 @@ export function runInScope<Result>(
         platform.countOwners(-1);
       }
     };
-    // The callback starts from a promise of the caller's, and so keeps the caller's async context.
     let start = (): void => {};
-    void new NativePromise<void>((granted) => (start = granted))
-      .then(runCallback)
-      .then(resolve, (e) => rejectOutcome(e));
+    const runWhenGranted = async (): Promise<void> => {
+      // This `await` keeps the caller's async context for the callback.
+      await new NativePromise<void>((granted) => (start = granted));
+      platform.countOwners(1);
+      try {
+        resolve(await (scheduler.trackContext ? platform.runOwnedBy(monitor, runCallback, undefined) : runCallback()));
+      } catch (error) {
+        rejectOutcome(error);
+      }
+    };
+    void runWhenGranted();
 
     const scope: RuleScope = new RuleScope(lock ? 'withLock' : 'withRule', rule, asker, {
       granted() {

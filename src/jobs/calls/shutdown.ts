@@ -9,9 +9,10 @@ import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import type { PublicJob } from '../values/public-job.js';
 import type { ShutdownOptions } from '../values/shutdown-options.js';
 import { actorIn, type Actor } from '../waits/actor.js';
-import { BlockerSearch, type Blocker } from '../waits/blocker-search.js';
+import { BlockerSearch, type Blocker, type Detours } from '../waits/blocker-search.js';
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
+import { Effort } from '../waits/search-budget.js';
 
 /** The jobs and callbacks that are inside a call of `shutdown`, and so cannot end before it. */
 const callers = new WeakSet<Blocker>();
@@ -110,9 +111,12 @@ class Shutdown {
       const actor = actorIn(run);
       if (!actor || !(actor.isWaiting || callers.has(actor))) return true;
     }
-    for (const { ticket } of jobs.inState(WAITING)) if (!ticket!.findObstacle()) return true;
-    for (const { run } of jobs.inState(RUNNING)) if (!isBlockedByCaller(actorIn(run)!)) return true;
-    for (const { ticket } of jobs.inState(WAITING)) if (!isBlockedByCaller(ticket!)) return true;
+    const { strictLimits } = coordinationOf(this.scheduler);
+    for (const { ticket } of jobs.inState(WAITING)) {
+      if (!ticket!.findObstacle() && strictLimits.seatsInTheWayOf(ticket!).length === 0) return true;
+    }
+    for (const { run } of jobs.inState(RUNNING)) if (!isBlockedByCaller(actorIn(run)!, strictLimits)) return true;
+    for (const { ticket } of jobs.inState(WAITING)) if (!isBlockedByCaller(ticket!, strictLimits)) return true;
     return false;
   }
 
@@ -133,7 +137,7 @@ class Shutdown {
   }
 }
 
-function isBlockedByCaller(start: Blocker): boolean {
-  for (const blocker of new BlockerSearch().from(start)) if (callers.has(blocker)) return true;
+function isBlockedByCaller(start: Blocker, detours: Detours): boolean {
+  for (const blocker of new BlockerSearch(new Effort(), detours).from(start)) if (callers.has(blocker)) return true;
   return false;
 }

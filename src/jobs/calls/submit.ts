@@ -4,7 +4,8 @@ import type { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
 import { RUNNING } from '../values/job-state.js';
-import { watchedPromise, type Awaitable } from '../waits/watched-promise.js';
+import type { Awaitable } from '../waits/interest.js';
+import { watchedPromise } from '../waits/watched-promise.js';
 import { scheduleJob } from './admission.js';
 
 /** Schedules a new job, and gives a promise for its value. */

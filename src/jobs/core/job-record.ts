@@ -46,6 +46,10 @@ export interface Run extends Occupant {
   readonly done: JobDone<unknown>;
   /** Aborts the run's signal and calls the job's `canceling` hook, once. */
   askToStop(reason: unknown): void;
+  /** Gives up its worker and slots for a while, but for those under a strict limit. */
+  leaveSeats(): void;
+  /** Undoes `leaveSeats`. Each seat must be free, or be among `loans`. */
+  retakeSeats(loans: readonly Seat[] | undefined): void;
   /** Calls `task` as a part of this run: with its current job, and with the context of whoever scheduled it. */
   enter<Result>(task: (run: Run) => Result): Result;
 }

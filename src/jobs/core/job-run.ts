@@ -99,6 +99,25 @@ export class JobRun implements Run {
     });
   }
 
+  leaveSeats(): void {
+    if (!this.worker?.pool.isStrict) this.#releaseWorker();
+    const { slots = [] } = this;
+    this.slots = slots.filter(({ pool }) => pool.isStrict);
+    for (const slot of slots) if (!slot.pool.isStrict) this.#leave(slot);
+  }
+
+  retakeSeats(loans: readonly Seat[] | undefined): void {
+    const { pool } = this.#host.starter;
+    const needsWorker = this.stage === 'inBody' && !pool.isStrict;
+    const lendable = this.record.throttles?.filter((throttle) => throttle instanceof SlotPool && !throttle.isStrict);
+    // The new ones first, since it may still have some from an earlier call, and be borrowing those from itself.
+    const worker = needsWorker ? this.#takeSeat(pool, loans) : undefined;
+    const slots = this.#takeSlots(lendable ?? [], loans);
+    this.leaveSeats();
+    this.worker ??= worker;
+    this.slots!.push(...slots);
+  }
+
   /** Gives back all that the run holds. */
   close(): void {
     this.stage = 'ended';

@@ -5,12 +5,14 @@ import type { Claimant } from '../line/ticket.js';
 import { WaitingLine } from '../line/waiting-line.js';
 import { WorkerPool } from '../line/worker-pool.js';
 import type { JobState } from '../values/job-state.js';
-import type { JobRecord, Run } from './job-record.js';
+import { JobRecord, type Run } from './job-record.js';
 
 /** Lets jobs wait for each other. A manager gets one when that is first needed. */
 export interface Coordinator {
   /** Starts something that the line alone would not. Returns false if there is nothing. */
   startNext(): boolean;
+  /** Lets somebody go on whose ticket it has put in line. */
+  start(claimant: Claimant, loans: readonly Seat[] | undefined): void;
   /** The job has a new state or a new ticket. */
   jobMoved(record: JobRecord, from: JobState): void;
   /** Somebody has entered the seat, or left it. */
@@ -31,11 +33,16 @@ export class Starter {
     readonly pool: WorkerPool,
     /** Hears of a rule that throws. */
     readonly onRuleError: (error: unknown, owner: Claimant | undefined) => void,
-    /** Starts a waiting job. Each seat that it needs must be free, or be among `loans`. */
-    readonly start: (record: JobRecord, loans?: readonly Seat[]) => void,
+    private readonly startJob: (record: JobRecord, loans: readonly Seat[] | undefined) => void,
   ) {
     this.index = new RuleIndex(onRuleError);
     this.line = new WaitingLine(this.index);
+  }
+
+  /** Each seat that the claimant needs must be free, or be among `loans`. */
+  start(claimant: Claimant, loans?: readonly Seat[]): void {
+    if (claimant instanceof JobRecord) this.startJob(claimant, loans);
+    else this.coordinator!.start(claimant, loans);
   }
 
   #startNext(time: number): boolean {
@@ -44,7 +51,7 @@ export class Starter {
     const ticket = this.suspended ? undefined : this.line.peek(time);
     if (ticket === undefined || !this.pool.hasFreeWorker) return false;
     this.line.starting(ticket, time);
-    this.start(ticket.owner as JobRecord);
+    this.start(ticket.owner);
     if (this.pool.hasFreeWorker || this.coordinator) return true;
     // No worker is left. Going round the loop again to find that out would cost a reading of the clock.
     if (!this.suspended) this.line.peek(time);

@@ -1,5 +1,6 @@
 /** A limited supply of seats: the manager's workers, or the slots of a group. */
 export interface SeatPool {
+  readonly limit: number;
   /** Its seats are never lent. */
   readonly isStrict: boolean;
   /** Only while one is free. */

@@ -8,6 +8,7 @@ export interface Throttle {
   readonly reason: WaitReason;
   /** Completes the sentence "Job X is waiting for …". */
   readonly description: string;
+  readonly awaits?: unknown;
   blocks(): boolean;
 }
 
@@ -17,7 +18,7 @@ export class SlotPool implements Throttle, SeatPool {
   readonly taken = new Set<Seat>();
 
   constructor(
-    private readonly limit: number,
+    readonly limit: number,
     readonly reason: WaitReason,
     readonly description: string,
     readonly isStrict = false,

@@ -21,6 +21,7 @@ export class Actor {
   readonly waits = new LinkedList<Wait>();
   /** The waits whose target stands in line, in line order. */
   readonly queuedTargets = new OrderedQueue<TargetEntry>();
+  queuedTargetsWithRules = 0;
   readonly startedTargets = new LinkedList<TargetEntry>();
   /** Its calls of `beginRule` and `acquire` that it has yet to end, oldest first. */
   readonly openScopes: RuleScope[] = [];
@@ -70,6 +71,8 @@ export class Actor {
 export interface WaitingCall {
   /** Later calls have higher numbers. */
   readonly sequence: number;
+  /** Whether the waiter is known to be held up by it. Only such a call can be a part of a deadlock. */
+  readonly isSure: boolean;
   /** Rejects the call and ends its waits. Absent if the caller could not safely go on. */
   readonly refuse: ((error: DeadlockError) => void) | undefined;
 }

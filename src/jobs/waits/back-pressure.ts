@@ -1,85 +1,181 @@
 import { checkLimit } from '../../host/arguments.js';
 import { NativePromise } from '../../host/native-promise.js';
-import { precedes } from '../../host/ordered-queue.js';
-import { HELD, type Claim, type Gate } from '../../rules/claim.js';
-import { JobRecord } from '../core/job-record.js';
+import type { Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
-import type { Claimant } from '../line/ticket.js';
+import type { Starter } from '../core/starter.js';
+import type { Seat } from '../line/seat.js';
+import { SlotPool } from '../line/throttle.js';
+import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
 import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
-import { Actor, ownerOf } from './actor.js';
+import { Actor, actorIn, ensureActor } from './actor.js';
+import { countJobsBlockedBy } from './blocked-jobs.js';
+import { Producer, QueueLimit } from './producer.js';
 import type { Scopes } from './scopes.js';
-import { holdsOf, mayBlockOthers, waitsOn, type WaitGraph } from './wait-graph.js';
+import { Effort, QUICK_STEPS } from './search-budget.js';
+import { mayBlockOthers, waitsOn, type WaitGraph } from './wait-graph.js';
 
-/** A gate with more claims than this is taken at its size, so that a producer's own backlog is not recounted. */
-const LONG_GATE = 1000;
+/** Ahead of every job's number in line, since a producer goes on with work that has begun. */
+const FIRST_SEQUENCE = -(2 ** 30);
+/** A count that lets producers go on is good for one further call for each so many steps that it took. */
+const STEPS_PER_FREE_CALL = 32;
 
-interface Producer {
-  readonly limit: number;
-  readonly actor: Actor | undefined;
-  release(): void;
-}
-
-/** The pending calls of `whenQueuedBelow`. */
+/**
+ * The pending calls of `whenQueuedBelow`. A job that makes one leaves its seats, and goes on when it has got them back.
+ *
+ * Say Page has the only worker and waits for room. Next gets the worker, which makes room, but Page stays in line until
+ * Next ends or waits in turn. So a crawler does no more at once than its limit.
+ */
 export class BackPressure {
   readonly #producers = new Set<Producer>();
+  /** Each is listed under its caller, and under that one's job. */
+  readonly #byActor = new Map<Actor, Set<Producer>>();
+  readonly #limits = new Map<number, QueueLimit>();
+  #sequence = FIRST_SEQUENCE;
+  #freeCalls = 0;
 
   constructor(
     private readonly scheduler: Scheduler,
+    private readonly starter: Starter,
     private readonly graph: WaitGraph,
     private readonly scopes: Scopes,
   ) {}
+
+  get producers(): ReadonlySet<Producer> {
+    return this.#producers;
+  }
+
+  producersOf(actor: Actor): Iterable<Producer> {
+    return this.#byActor.get(actor) ?? [];
+  }
 
   wait(actor: Actor | undefined, limit: number, options: WaitOptions): Promise<void> {
     return new NativePromise((resolve, reject) => {
       checkLimit('n', limit);
       checkWaitOptions(options);
-      if (this.scheduler.jobs.queued < limit) return resolve();
-      const endWait = actor && this.graph.addQueueWait(actor);
-      const leave = (): void => {
-        if (!this.#producers.delete(producer)) return;
+      const run = runHeldUpBy(actor);
+      const hasLeftSeats = run !== undefined && this.#byActor.has(ensureActor(run));
+      if (!hasLeftSeats && (this.scheduler.jobs.queued < limit || this.#useFreeCall(actor))) return resolve();
+
+      let endWait = actor && this.graph.addQueueWait(actor);
+      const stopWaiting = (): void => {
         unwatch();
         endWait?.();
+        endWait = undefined;
       };
-      const unwatch = watchWaitOptions(options, (error) => (leave(), reject(error)));
-      const producer = { limit, actor, release: () => (leave(), resolve()) };
-      this.#producers.add(producer);
-      this.scheduler.requestStarts();
+      // It goes on at once, and takes the next seats that come free.
+      const refuse = (error: unknown): void => (stopWaiting(), reject(error), this.#skipRoom(producer));
+      const unwatch = watchWaitOptions(options, refuse);
+      const room = this.#limits.get(limit) ?? new QueueLimit(this.scheduler.jobs, limit);
+      const producer = new Producer(room, actor, run, this.graph.tick(), () => (stopWaiting(), resolve()), refuse);
+      this.#add(producer);
+      run?.leaveSeats();
     });
   }
 
-  releaseProducers(): void {
-    if (this.#producers.size === 0) return;
-    for (const producer of this.#producers) {
-      const { actor, limit } = producer;
-      const excess = this.scheduler.jobs.queued - limit + 1;
-      if (excess <= 0 || (actor && this.#blocksAtLeast(actor, excess))) producer.release();
-    }
+  /** Only while each seat that it needs is free or among `loans`. */
+  resume(producer: Producer, loans: readonly Seat[] | undefined): void {
+    this.#remove(producer);
+    producer.run?.retakeSeats(loans);
+    producer.resolve();
   }
 
-  /** Whether `count` or more of the waiting jobs cannot start before `producer` goes on. */
-  #blocksAtLeast(producer: Actor, count: number): boolean {
-    if (producer.ended || !mayBlockOthers(producer)) return false;
-    const blocked = new Set<Actor | Claim<Claimant>>([producer]);
-    const readFrom = new Map<Gate<Claimant>, Claim<Claimant>>();
-    let jobs = 0;
-    for (const blocker of blocked) {
-      const isActor = blocker instanceof Actor;
-      if (!isActor && blocker.owner instanceof JobRecord) {
-        if (++jobs >= count) return true;
-        // Other producers wait for this job, so what they block is blocked as well.
-        if (jobs === 1) for (const { actor } of this.#producers) if (actor && !actor.ended) blocked.add(actor);
-      }
-      for (const { waiter } of waitsOn(isActor ? blocker.subject : ownerOf(blocker))) blocked.add(waiter);
-      for (const claim of isActor ? holdsOf(blocker) : [blocker]) {
-        for (const gate of claim.opposingGates()) {
-          const earlier = readFrom.get(gate);
-          if (earlier && !precedes(claim, earlier)) continue;
-          if (isActor && gate.size > LONG_GATE && gate.size > count + this.scopes.waitingCount) return true;
-          readFrom.set(gate, claim);
-          for (const other of gate) if (other.rank !== HELD && precedes(claim, other)) blocked.add(other);
-        }
-      }
-    }
-    return false;
+  jobMoved(): void {
+    if (this.#limits.size > 0) this.#limits.get(this.scheduler.jobs.queued + 1)?.watcher?.obstacleMoved();
   }
+
+  actorEnded(actor: Actor): void {
+    if (this.#byActor.size === 0) return;
+    for (const producer of this.producersOf(actor)) {
+      if (producer.run !== actor.run) continue;
+      producer.run = undefined;
+      this.#putInLine(producer);
+    }
+    this.#byActor.delete(actor);
+  }
+
+  /** Lets those go on for whom the queue is short enough without the jobs that producers block. Returns one of them. */
+  excuseBlockers(effort: Effort): Actor | undefined {
+    const waiting = [...this.#producers].filter(
+      ({ actor, waitsForRoom }) => effort.step() && waitsForRoom && actor && !actor.ended,
+    );
+    const excess = ({ limit }: Producer): number => this.scheduler.jobs.queued - limit + 1;
+    const blockers = waiting.filter((producer) => excess(producer) > 0 && this.#blocksAJob(producer.actor!, effort));
+    if (blockers.length === 0) return undefined;
+    // All of them wait for the jobs that any one of them blocks.
+    const enough = blockers.reduce((most, producer) => Math.max(most, excess(producer)), 0);
+    const blocked = countJobsBlockedBy(
+      waiting.map(({ actor }) => actor!),
+      enough,
+      this.scopes.waitingCount,
+      effort,
+    );
+    const excused = blockers.filter((producer) => excess(producer) <= blocked);
+    for (const producer of excused) this.#skipRoom(producer);
+    this.#freeCalls = excused.length > 0 && effort.steps > 4 * QUICK_STEPS ? effort.steps / STEPS_PER_FREE_CALL : 0;
+    return excused[0]?.actor;
+  }
+
+  #useFreeCall(actor: Actor | undefined): boolean {
+    if (this.#freeCalls < 1 || !actor || !this.#blocksAJob(actor, new Effort())) return false;
+    this.#freeCalls--;
+    return true;
+  }
+
+  #blocksAJob(actor: Actor, effort: Effort): boolean {
+    return mayBlockOthers(actor) && countJobsBlockedBy([actor], 1, this.scopes.waitingCount, effort) > 0;
+  }
+
+  #add(producer: Producer): void {
+    if (this.#producers.size === 0) this.#sequence = FIRST_SEQUENCE;
+    this.#producers.add(producer);
+    if (producer.room.producerCount++ === 0) this.#limits.set(producer.limit, producer.room);
+    for (const actor of actorsOf(producer)) {
+      this.#byActor.set(actor, (this.#byActor.get(actor) ?? new Set<Producer>()).add(producer));
+    }
+    this.#putInLine(producer);
+  }
+
+  #remove(producer: Producer): void {
+    this.#producers.delete(producer);
+    if (--producer.room.producerCount === 0) this.#limits.delete(producer.limit);
+    for (const actor of actorsOf(producer)) {
+      const others = this.#byActor.get(actor);
+      if (others?.delete(producer) && others.size === 0) this.#byActor.delete(actor);
+    }
+    this.starter.line.remove(producer.ticket!);
+    producer.ticket = undefined;
+  }
+
+  #skipRoom(producer: Producer): void {
+    producer.waitsForRoom = false;
+    if (producer.ticket) this.#putInLine(producer);
+  }
+
+  #putInLine(producer: Producer): void {
+    const { line, pool, index } = this.starter;
+    const { run, ticket } = producer;
+    if (ticket) line.remove(ticket);
+    const slotPools =
+      run?.record.throttles?.filter((throttle) => throttle instanceof SlotPool && !throttle.isStrict) ?? [];
+    producer.throttles = producer.waitsForRoom ? [producer.room, ...slotPools] : slotPools;
+    producer.needsWorker = run?.stage === 'inBody' && !pool.isStrict;
+    const rank = rankOf(run?.record.priority ?? DEFAULT_PRIORITY);
+    producer.ticket = producer.needsWorker
+      ? line.add(producer, undefined, rank, ticket?.sequence ?? this.#sequence++)
+      : line.addScope(producer, index, rank);
+    this.scheduler.requestStarts();
+  }
+}
+
+/** The run that stands still while `actor` waits: its own, or that of a job which waits for this callback. */
+function runHeldUpBy(actor: Actor | undefined): Run | undefined {
+  for (; actor && !actor.run; actor = actor.parent) {
+    const { parent } = actor;
+    if (![...waitsOn(actor.subject)].some(({ waiter }) => waiter === parent)) return undefined;
+  }
+  return actor?.run;
+}
+
+function actorsOf({ actor, run }: Producer): Actor[] {
+  return [actor, actorIn(run)].filter((each) => each !== undefined);
 }

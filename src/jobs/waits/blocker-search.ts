@@ -1,9 +1,10 @@
 import { precedes } from '../../host/ordered-queue.js';
 import { take } from '../../host/take.js';
 import { HELD, type Claim, type Gate } from '../../rules/claim.js';
-import { SlotPool } from '../line/throttle.js';
+import type { Seat } from '../line/seat.js';
 import type { Claimant, Ticket } from '../line/ticket.js';
-import { Actor, actorIn, actorOf, ownerOf } from './actor.js';
+import { Actor, actorIn, actorOf, ownerOf, type Target } from './actor.js';
+import type { Effort } from './search-budget.js';
 
 /** Somebody who is running, or a place in line. */
 export type Blocker = Actor | Ticket;
@@ -14,28 +15,33 @@ interface GateReader {
   next: Claim<Claimant> | void;
 }
 
-/** What a search for borrowers follows besides rules and waits. */
-export interface LendingSearch {
+/** What a search follows besides rules and waits. */
+export interface Detours {
   /** How many entries of one queue it reads. */
   readonly breadth: number;
-  /** The tickets that a wait for the whole queue stands for. */
-  queueHeads(): Iterable<Ticket>;
+  /** The tickets that an actor's waits for the whole queue stand for. */
+  ticketsForQueueWaits(actor: Actor): Iterable<Ticket>;
+  /** The seats, pool by pool, of which a ticket lacks one. */
+  seatsInTheWayOf(ticket: Ticket): Iterable<ReadonlySet<Seat>>;
 }
 
 /** Walks from somebody to all who block them, depth first, and visits each once. Nothing may change meanwhile. */
 export class BlockerSearch {
-  readonly #visited = new Set<Blocker | SlotPool>();
+  readonly #visited = new Set<Blocker | ReadonlySet<Seat>>();
   readonly #readers = new Map<Gate<Claimant>, GateReader>();
   readonly #breadth: number;
 
-  constructor(private readonly forLending?: LendingSearch) {
-    this.#breadth = forLending?.breadth ?? Infinity;
+  constructor(
+    private readonly effort: Effort,
+    private readonly detours: Detours,
+  ) {
+    this.#breadth = detours.breadth;
   }
 
   *from(start: Blocker): Generator<Blocker, void> {
     // An explicit stack, since a chain of waits can be deeper than the call stack.
     const path: Iterator<Blocker | undefined, void>[] = [[start].values()];
-    for (let top = path.at(-1); top; top = path.at(-1)) {
+    for (let top = path.at(-1); top && this.effort.step(); top = path.at(-1)) {
       const { done, value } = top.next();
       if (done) path.pop();
       if (!value || this.#visited.has(value)) continue;
@@ -48,7 +54,7 @@ export class BlockerSearch {
   *#targetsOf(actor: Actor): Generator<Blocker | undefined, void> {
     for (const { ticket } of take(actor.queuedTargets, this.#breadth)) yield ticket;
     for (const { target } of take(actor.startedTargets, this.#breadth)) yield actorOf(target);
-    if (actor.queueWaits > 0 && this.forLending) yield* this.forLending.queueHeads();
+    if (actor.queueWaits > 0) yield* this.detours.ticketsForQueueWaits(actor);
   }
 
   *#obstaclesOf(ticket: Ticket): Generator<Blocker | undefined, void> {
@@ -57,10 +63,13 @@ export class BlockerSearch {
         yield claim.rank === HELD ? actorOf(ownerOf(claim)) : (claim as Ticket);
       }
     }
-    for (const pool of this.forLending ? ticket.throttles : []) {
-      if (!(pool instanceof SlotPool) || !pool.blocks() || this.#visited.has(pool)) continue;
-      this.#visited.add(pool);
-      for (const seat of take(pool.taken, this.#breadth)) yield* seat.occupants.map(actorIn);
+    for (const { awaits } of ticket.throttles) if (awaits) yield actorOf(awaits as Target);
+    for (const seats of this.detours.seatsInTheWayOf(ticket)) {
+      if (this.#visited.has(seats)) continue;
+      this.#visited.add(seats);
+      for (const { occupants } of take(seats, this.#breadth)) {
+        for (let level = occupants.length; level-- > 0;) yield actorIn(occupants[level]);
+      }
     }
   }
 

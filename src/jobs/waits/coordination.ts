@@ -1,20 +1,20 @@
-import { afterTurn } from '../../host/event-loop.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Coordinator, Starter } from '../core/starter.js';
 import type { Seat } from '../line/seat.js';
-import type { Ticket } from '../line/ticket.js';
+import type { Claimant, Ticket } from '../line/ticket.js';
 import { NONE, RUNNING, type JobState } from '../values/job-state.js';
 import { actorIn, actorOf, type Actor, type RuleScope, type Wait } from './actor.js';
 import { BackPressure } from './back-pressure.js';
 import { Deadlocks } from './deadlocks.js';
 import { Lending } from './lending.js';
+import { LoneHandlers } from './lone-handlers.js';
 import { Passing } from './passing.js';
+import { Producer } from './producer.js';
 import { Scopes } from './scopes.js';
+import { Effort, SearchBudget } from './search-budget.js';
+import { StrictLimits } from './strict-limits.js';
 import { WaitGraph, type WaitGraphListener } from './wait-graph.js';
-
-/** With more waiters than this, a search that found nothing is not repeated until the event loop has turned. */
-const MANY_WAITERS = 64;
 
 export function coordinationOf(scheduler: Scheduler): Coordination {
   return scheduler.coordinate(createCoordination) as Coordination;
@@ -31,33 +31,52 @@ export class Coordination implements Coordinator, WaitGraphListener {
   readonly lending: Lending;
   readonly scopes: Scopes;
   readonly backPressure: BackPressure;
-  readonly #passing = new Passing((ticket, waiter) => this.#tryToStart(ticket, waiter));
+  readonly strictLimits: StrictLimits;
+  readonly loneHandlers: LoneHandlers;
+  readonly #passing: Passing;
+  readonly #budget: SearchBudget;
   readonly #scheduler: Scheduler;
-  #searching: 'allowed' | 'resting' | 'owed' = 'allowed';
+  readonly #starter: Starter;
 
   constructor(scheduler: Scheduler, starter: Starter) {
     this.#scheduler = scheduler;
+    this.#starter = starter;
     this.deadlocks = new Deadlocks(starter.index);
-    this.lending = new Lending(starter);
     this.scopes = new Scopes(scheduler.errors, starter, this.graph, this.deadlocks);
-    this.backPressure = new BackPressure(scheduler, this.graph, this.scopes);
+    this.backPressure = new BackPressure(scheduler, starter, this.graph, this.scopes);
+    this.lending = new Lending(starter, this.backPressure);
+    this.strictLimits = new StrictLimits(scheduler, starter, this.backPressure);
+    this.loneHandlers = new LoneHandlers(scheduler);
+    this.#passing = new Passing(this.strictLimits, (ticket, waiter, effort) =>
+      this.#tryToStart(ticket, waiter, effort),
+    );
+    this.#budget = new SearchBudget(scheduler);
   }
 
   /** Starts one scope, or one job that the line alone would not start. Returns false if there is none. */
   startNext(): boolean {
     this.deadlocks.resolve();
-    this.backPressure.releaseProducers();
-    return this.scopes.grantNext() || this.#search();
+    const ticket = this.#starter.line.peekScope();
+    if (ticket) this.start(ticket.owner, undefined);
+    return ticket !== undefined || this.lending.startNearbyBorrower() || this.#searchAll() || this.#tryLoneHandlers();
+  }
+
+  start(claimant: Claimant, loans: readonly Seat[] | undefined): void {
+    if (claimant instanceof Producer) this.backPressure.resume(claimant, loans);
+    else this.scopes.grant(claimant as RuleScope);
   }
 
   jobMoved(record: JobRecord, from: JobState): void {
+    this.backPressure.jobMoved();
+    this.loneHandlers.jobMoved(from === RUNNING || record.state === RUNNING);
     if (record.coordinatorState === undefined) return;
     if (record.state === NONE) this.graph.targetEnded(record);
     else this.graph.targetMoved(record, from === RUNNING);
   }
 
   seatChanged(seat: Seat): void {
-    this.lending.review(seat);
+    if (seat.pool.isStrict) this.strictLimits.review(seat);
+    else this.lending.review(seat);
   }
 
   runEnded(run: Run): void {
@@ -65,15 +84,22 @@ export class Coordination implements Coordinator, WaitGraphListener {
   }
 
   endActor(actor: Actor): void {
+    this.loneHandlers.actorEnded(actor);
+    this.backPressure.actorEnded(actor);
     while (actor.waits.first) this.graph.remove(actor.waits.first);
     this.scopes.releaseAllOf(actor);
     actor.ended = true;
   }
 
+  waitEnded(wait: Wait): void {
+    this.deadlocks.forget(wait);
+    this.waitsChanged(wait.waiter);
+  }
+
   waitsChanged(actor: Actor): void {
     const { run } = actor;
-    if (run?.worker) this.lending.review(run.worker);
-    if (run?.slots) for (const slot of run.slots) this.lending.review(slot);
+    if (run?.worker) this.seatChanged(run.worker);
+    if (run?.slots) for (const slot of run.slots) this.seatChanged(slot);
     this.#passing.review(actor);
     this.#scheduler.detailChanged(run?.record);
     this.#scheduler.requestStarts();
@@ -86,28 +112,48 @@ export class Coordination implements Coordinator, WaitGraphListener {
     if (target) this.#passing.review(target);
   }
 
-  #search(): boolean {
-    const waiters = this.#passing.waiterCount + this.lending.offerCount;
-    if (waiters === 0) return false;
-    if (this.#searching !== 'allowed') {
-      this.#searching = 'owed';
-      return false;
+  #searchAll(): boolean {
+    const { deadlocks, strictLimits, lending, backPressure } = this;
+    const mayRefuse = deadlocks.hasFarReachingWaits || strictLimits.hasJam;
+    if (mayRefuse || lending.hasOffers || this.#passing.hasWaiters || backPressure.producers.size > 0) {
+      return this.#budget.run(this.#refuseOrStart);
     }
-    if (this.#passing.startPasser() || this.lending.startBorrower()) return true;
-    if (waiters > MANY_WAITERS) this.#restUntilTurn();
+    this.#budget.clearAlarm();
     return false;
   }
 
-  #restUntilTurn(): void {
-    this.#searching = 'resting';
-    afterTurn(() => {
-      if (this.#searching === 'owed') this.#scheduler.requestStarts();
-      this.#searching = 'allowed';
-    });
+  readonly #refuseOrStart = (effort: Effort): boolean =>
+    (this.deadlocks.hasFarReachingWaits && this.deadlocks.resolveFarReaching(effort)) ||
+    this.#helpAWaiter(effort) !== undefined ||
+    (this.strictLimits.hasJam && this.strictLimits.resolve(effort)) ||
+    (this.#starter.suspended && this.#resumeAProducer(effort));
+
+  /** Returns the waiter for whom something has been let go. */
+  #helpAWaiter(effort: Effort): Actor | undefined {
+    return (
+      (this.backPressure.producers.size > 0 ? this.backPressure.excuseBlockers(effort) : undefined) ??
+      this.#passing.startPasser(effort) ??
+      this.lending.startBorrower(effort)
+    );
   }
 
-  #tryToStart(ticket: Ticket, waiter: Actor): boolean {
-    if (ticket.owner instanceof JobRecord) return this.lending.tryToStart(ticket, waiter);
+  /** The line stands still in a suspended manager, but a producer is a running job, and those go on. */
+  #resumeAProducer(effort: Effort): boolean {
+    for (const { ticket } of this.backPressure.producers) {
+      if (effort.step() && this.lending.tryToStart(ticket!, undefined, effort)) return true;
+    }
+    return false;
+  }
+
+  #tryLoneHandlers(): boolean {
+    if (!this.loneHandlers.isSearchDue) return false;
+    const { pool, line, suspended } = this.#starter;
+    if (suspended || (pool.hasFreeWorker && line.heads().length > 0)) return false;
+    return this.loneHandlers.searchAsWaits(() => this.#helpAWaiter(new Effort()));
+  }
+
+  #tryToStart(ticket: Ticket, waiter: Actor, effort: Effort): boolean {
+    if (ticket.owner instanceof JobRecord) return this.lending.tryToStart(ticket, waiter, effort);
     this.scopes.grant(ticket.owner as RuleScope);
     return true;
   }

@@ -4,8 +4,12 @@ import { JobRecord } from '../core/job-record.js';
 import type { Claimant } from '../line/ticket.js';
 import { DeadlockError } from '../values/errors.js';
 import { actorOf, type Actor, type Target, type Wait } from './actor.js';
-import { describeActor, describeNeed } from './descriptions.js';
+import { describeActor, describeNeed, describeTarget } from './descriptions.js';
+import { Effort, QUICK_STEPS } from './search-budget.js';
 import { hasStarted, mayBlockOthers } from './wait-graph.js';
+
+export const DETACH_HINT =
+  'If the caller is a listener or a timer that a job merely set off, wrap it in manager.detach().';
 
 /** One step of a cycle: the target of `wait` is `next`, or needs what `next` holds. */
 interface Step {
@@ -23,57 +27,98 @@ interface Step {
 export class Deadlocks {
   /** Waits that are new or have new obstacles, and have not been searched from yet. */
   readonly #unchecked = new Set<Wait>();
+  /** Waits that lead further than a quick search goes. One search covers them all. */
+  readonly #farReaching = new Set<Wait>();
 
   constructor(private readonly index: RuleIndex<Claimant>) {}
 
-  checkLater(wait: Wait): void {
-    if (mayBlockOthers(wait.waiter)) this.#unchecked.add(wait);
+  get hasFarReachingWaits(): boolean {
+    return this.#farReaching.size > 0;
   }
 
-  /** Rejects the newest wait of each cycle through an unchecked wait. That can run listeners, so never call it mid-change. */
+  checkLater(wait: Wait): void {
+    const { target, call, waiter } = wait;
+    const hasNothingInItsWay = !hasStarted(target) && target.rule === undefined && target.throttles === undefined;
+    if (call.isSure && !hasNothingInItsWay && mayBlockOthers(waiter)) this.#unchecked.add(wait);
+  }
+
+  /** Rejects the newest wait of each short cycle. That can run listeners, so never call it mid-change. */
   resolve(): void {
     if (this.#unchecked.size === 0) return;
     for (const wait of this.#unchecked) {
       this.#unchecked.delete(wait);
-      const cycle = wait.isOver ? undefined : findCycle(wait, this.index);
-      if (cycle === undefined) continue;
-      const order = ({ wait: { call } }: Step): number => (call.refuse ? call.sequence : -1);
-      const newest = cycle.reduce((a, b) => (order(b) > order(a) ? b : a));
-      const start = cycle.indexOf(newest);
-      newest.wait.call.refuse?.(new DeadlockError(describeCycle([...cycle.slice(start), ...cycle.slice(0, start)])));
+      const effort = new Effort(QUICK_STEPS);
+      const cycle = this.#findCycle(wait, new Set(), effort);
+      if (effort.isSpent) this.#farReaching.add(wait);
       // It may be a part of another cycle too.
-      if (newest.wait.call.refuse) this.#unchecked.add(wait);
+      else if (cycle && breakCycle(cycle)) this.#unchecked.add(wait);
     }
+  }
+
+  /** Rejects the newest wait of one cycle of any length. Returns false if there is none. */
+  resolveFarReaching(effort: Effort): boolean {
+    const cleared = new Set<Actor>();
+    for (const wait of this.#farReaching) {
+      const cycle = this.#findCycle(wait, cleared, effort);
+      if (cycle && breakCycle(cycle)) return true;
+      this.#farReaching.delete(wait);
+    }
+    return false;
+  }
+
+  forget(wait: Wait): void {
+    if (this.#farReaching.size > 0) this.#farReaching.delete(wait);
+  }
+
+  /** Goes depth first from `first`. `cleared` gathers the actors from whom no cycle can be reached. */
+  #findCycle(first: Wait, cleared: Set<Actor>, effort: Effort): Step[] | undefined {
+    const path: Step[] = [];
+    const depthOf = new Map([[first.waiter, 0]]);
+    const untried = [stepsFrom(first.isOver ? [] : [first], this.index, effort)];
+    while (untried.length > 0) {
+      const step = untried.at(-1)!.next().value;
+      if (effort.isSpent) return undefined;
+      if (step === undefined) {
+        untried.pop();
+        if (path.length > 0) cleared.add(path.pop()!.next);
+      } else if (!cleared.has(step.next)) {
+        path.push(step);
+        if (depthOf.has(step.next)) return path.slice(depthOf.get(step.next));
+        depthOf.set(step.next, path.length);
+        untried.push(stepsFrom(step.next.waits, this.index, effort));
+      }
+    }
+    return undefined;
   }
 }
 
-/** Goes breadth first from `first`, and gives the steps that lead back to its waiter, if any do. */
-function findCycle(first: Wait, index: RuleIndex<Claimant>): Step[] | undefined {
-  const reachedBy = new Map<Actor, Step>();
-  const waits = [first];
+/** Returns false if none of its waits can be refused. */
+function breakCycle(cycle: Step[]): boolean {
+  const order = ({ wait: { call } }: Step): number => (call.refuse ? call.sequence : -1);
+  const newest = cycle.reduce((a, b) => (order(b) > order(a) ? b : a));
+  const start = cycle.indexOf(newest);
+  newest.wait.call.refuse?.(new DeadlockError(describeCycle([...cycle.slice(start), ...cycle.slice(0, start)])));
+  return newest.wait.call.refuse !== undefined;
+}
+
+function* stepsFrom(waits: Iterable<Wait>, index: RuleIndex<Claimant>, effort: Effort): Generator<Step, undefined> {
   for (const wait of waits) {
-    for (const next of actorsInTheWayOf(wait, index)) {
-      if (reachedBy.has(next)) continue;
-      reachedBy.set(next, { wait, next });
-      if (next === first.waiter) return traceBack(first, reachedBy);
-      for (const onward of next.waits) waits.push(onward);
-    }
+    if (!effort.step()) return;
+    if (wait.call.isSure) for (const next of actorsInTheWayOf(wait, index)) yield { wait, next };
   }
-  return undefined;
 }
 
-function traceBack(first: Wait, reachedBy: Map<Actor, Step>): Step[] {
-  const steps = [reachedBy.get(first.waiter)!];
-  for (let step = steps[0]!; step.wait !== first;) steps.push((step = reachedBy.get(step.wait.waiter)!));
-  return steps.reverse();
-}
-
-function actorsInTheWayOf(wait: Wait, index: RuleIndex<Claimant>): Actor[] {
+/** Those who must go on before the target of `wait` can end, in whatever order the line is served. */
+export function actorsInTheWayOf(wait: Wait, index: RuleIndex<Claimant>): Actor[] {
   const { target } = wait;
   const inTheWay = hasStarted(target)
     ? [target]
-    : holdersAgainst(target, index).filter((held) => !getsItAfterEndRule(wait, held));
+    : [...holdersAgainst(target, index).filter((held) => !getsItAfterEndRule(wait, held)), ...predecessorsOf(target)];
   return inTheWay.map(actorOf).filter((actor) => actor !== undefined);
+}
+
+function predecessorsOf({ throttles = [] }: Target): Target[] {
+  return throttles.flatMap(({ awaits }) => (awaits ? [awaits as Target] : []));
 }
 
 function holdersAgainst(target: Target, index: RuleIndex<Claimant>): Target[] {
@@ -112,10 +157,13 @@ function getsItAfterEndRule({ target: asking, call }: Wait, held: Target): boole
 function describeCycle(cycle: Step[]): string {
   const steps = cycle.map(({ wait: { target }, next }) => {
     if (hasStarted(target)) return `waits for ${describeActor(next)}`;
+    if (predecessorsOf(target).includes(next.subject!)) {
+      return `waits for ${describeTarget(target)}, which starts after ${describeActor(next)}`;
+    }
     const need = `${describeNeed(target)}, held by ${describeActor(next)}`;
     return target instanceof JobRecord ? `waits for job ${target.label}, which needs ${need}` : `needs ${need}`;
   });
-  return `Deadlock: ${describeActor(cycle[0]!.wait.waiter)} ${steps.join(', which ')}. ${describeWayOut(cycle)}`;
+  return `Deadlock: ${describeActor(cycle[0]!.wait.waiter)} ${steps.join(', which ')}. ${describeWayOut(cycle)} ${DETACH_HINT}`;
 }
 
 function describeWayOut(cycle: Step[]): string {

@@ -5,8 +5,12 @@ import { Parking } from '../line/parking.js';
 import type { Seat, SeatPool } from '../line/seat.js';
 import { SlotPool } from '../line/throttle.js';
 import { Ticket } from '../line/ticket.js';
-import { Actor, actorIn } from './actor.js';
-import { BlockerSearch, type LendingSearch } from './blocker-search.js';
+import { Actor } from './actor.js';
+import type { BackPressure } from './back-pressure.js';
+import { BlockerSearch, type Detours } from './blocker-search.js';
+import { Producer } from './producer.js';
+import { Effort, QUICK_STEPS } from './search-budget.js';
+import { waiterOn, WaitingSeats } from './waiting-seats.js';
 
 /**
  * How many entries of one queue a lender looks at. The first alone is enough to avoid a hang, since a wait cannot
@@ -20,66 +24,94 @@ const BREADTH = 256;
  * Say Parent has the only worker and awaits Child, which stands behind Other in line for a key. The search goes from
  * Parent to Child and on to Other. Nothing is in the way of Other, so it runs on Parent's worker, and then Child does.
  */
-export class Lending implements LendingSearch {
+export class Lending implements Detours {
   readonly breadth = BREADTH;
-  /** The seats whose top occupant is waiting. */
-  readonly #offers = new Map<SeatPool, Set<Seat>>();
-  #offerCount = 0;
+  readonly #offers = new WaitingSeats();
+  /** The offers that have changed since they were last tried. */
+  readonly #freshOffers = new Set<Seat>();
 
-  constructor(private readonly starter: Starter) {}
+  constructor(
+    private readonly starter: Starter,
+    private readonly backPressure: BackPressure,
+  ) {}
 
-  get offerCount(): number {
-    return this.#offerCount;
+  get hasOffers(): boolean {
+    return this.#offers.byPool.size > 0;
   }
 
-  /** Must be called when a seat's top occupant has changed, or has begun or stopped waiting. */
   review(seat: Seat): void {
-    const offers = this.#offers.get(seat.pool);
-    const onOffer = lenderOf(seat) !== undefined;
-    if (onOffer === (offers?.has(seat) ?? false)) return;
-    this.#offerCount += onOffer ? 1 : -1;
-    if (onOffer) this.#offers.set(seat.pool, (offers ?? new Set<Seat>()).add(seat));
-    else if (offers?.delete(seat) && offers.size === 0) this.#offers.delete(seat.pool);
+    if (this.#offers.review(seat)) this.#freshOffers.add(seat);
+    else this.#freshOffers.delete(seat);
   }
 
-  /** Starts one job that lacks only what a lender can give. */
-  startBorrower(): boolean {
-    for (const [pool, seats] of this.#offers) {
-      if (!this.#isWanted(pool)) continue;
-      // Shared, since what one lender of this pool could not start, no other can.
-      const search = new BlockerSearch(this);
-      for (const seat of seats) {
-        for (const blocker of search.from(lenderOf(seat)!)) {
-          if (!(blocker instanceof Ticket) || blocker.findObstacle()) continue;
-          if (pool instanceof SlotPool && !blocker.throttles.includes(pool)) continue;
-          if (this.tryToStart(blocker, lenderOf(seat)!)) return true;
-        }
-      }
+  /** Starts one job that is close to a lender for whom something has changed. Most loans are found this way. */
+  startNearbyBorrower(): boolean {
+    if (this.#freshOffers.size === 0) return false;
+    for (const seat of this.#freshOffers) {
+      this.#freshOffers.delete(seat);
+      if (!this.#isWanted(seat.pool)) continue;
+      const effort = new Effort(QUICK_STEPS);
+      const first = waiterOn(seat)!.queuedTargets.peek()?.ticket;
+      if (first && this.#lendTo(first, seat, effort)) return true;
+      if (this.#lend(seat, new BlockerSearch(effort, this), effort)) return true;
     }
     return false;
   }
 
-  /** Starts a job that `waiter` is blocked by, if each seat that it needs is free or can be borrowed. */
-  tryToStart(ticket: Ticket, waiter: Actor): boolean {
+  /** Starts one job that lacks only what a lender can give, and returns that lender. */
+  startBorrower(effort: Effort): Actor | undefined {
+    for (const [pool, seats] of this.#offers.byPool) {
+      if (!effort.step() || !this.#isWanted(pool)) continue;
+      // Shared, since what one lender of this pool could not start, no other can.
+      const search = new BlockerSearch(effort, this);
+      for (const seat of seats) {
+        const lender = waiterOn(seat);
+        if (this.#lend(seat, search, effort)) return lender;
+      }
+    }
+    return undefined;
+  }
+
+  /** Starts a job or a producer that `waiter` is blocked by, if each seat that it needs is free or can be borrowed. */
+  tryToStart(ticket: Ticket, waiter: Actor | undefined, effort: Effort): boolean {
     const { pool, suspended } = this.starter;
-    if (suspended || !(ticket.owner instanceof JobRecord)) return false;
+    const { owner } = ticket;
+    if (!(owner instanceof Producer) && (suspended || !(owner instanceof JobRecord))) return false;
     const lacking = ticket.throttles.filter((throttle) => throttle.blocks());
     if (!lacking.every((throttle) => throttle instanceof SlotPool)) return false;
+    const lacksWorker = !pool.hasFreeWorker && !(owner instanceof Producer && !owner.needsWorker);
     const loans: Seat[] = [];
-    for (const needed of pool.hasFreeWorker ? lacking : [pool, ...lacking]) {
-      const loan = this.#findLoan(needed, ticket, waiter);
+    for (const needed of lacksWorker ? [pool, ...lacking] : lacking) {
+      const loan = needed.isStrict ? undefined : this.#findLoan(needed, ticket, waiter, effort);
       if (loan === undefined) return false;
       loans.push(loan);
     }
-    this.starter.start(ticket.owner, loans);
+    this.starter.start(owner, loans);
     return true;
   }
 
-  *queueHeads(): Generator<Ticket, void> {
+  *ticketsForQueueWaits(actor: Actor): Generator<Ticket, void> {
+    for (const { ticket } of take(this.backPressure.producersOf(actor), BREADTH)) yield ticket!;
     yield* this.starter.line.heads();
-    for (const pool of this.#offers.keys()) {
+    for (const pool of this.#offers.byPool.keys()) {
       if (pool instanceof SlotPool) yield* [...take(Parking.parkedAt(pool), BREADTH)];
     }
+  }
+
+  *seatsInTheWayOf({ throttles }: Ticket): Generator<ReadonlySet<Seat>, void> {
+    for (const pool of throttles) if (pool instanceof SlotPool && pool.blocks()) yield pool.taken;
+  }
+
+  #lend(seat: Seat, search: BlockerSearch, effort: Effort): boolean {
+    for (const blocker of search.from(waiterOn(seat)!)) {
+      if (blocker instanceof Ticket && this.#lendTo(blocker, seat, effort)) return true;
+    }
+    return false;
+  }
+
+  #lendTo(ticket: Ticket, seat: Seat, effort: Effort): boolean {
+    if (ticket.findObstacle() || (seat.pool instanceof SlotPool && !ticket.throttles.includes(seat.pool))) return false;
+    return this.tryToStart(ticket, waiterOn(seat), effort);
   }
 
   #isWanted(pool: SeatPool): boolean {
@@ -87,23 +119,18 @@ export class Lending implements LendingSearch {
     return !this.starter.pool.hasFreeWorker && this.starter.line.heads().length > 0;
   }
 
-  #findLoan(pool: SeatPool, ticket: Ticket, waiter: Actor): Seat | undefined {
-    const own = [waiter.run?.worker, ...(waiter.run?.slots ?? [])].find(
-      (seat) => seat?.pool === pool && lenderOf(seat) === waiter,
-    );
-    if (own) return own;
-    const search = new BlockerSearch(this);
-    for (const seat of this.#offers.get(pool) ?? []) {
-      for (const blocker of search.from(lenderOf(seat)!)) {
+  #findLoan(pool: SeatPool, ticket: Ticket, waiter: Actor | undefined, effort: Effort): Seat | undefined {
+    const run = waiter?.run;
+    const own = run?.worker?.pool === pool ? run.worker : run?.slots?.find((slot) => slot.pool === pool);
+    if (own && waiterOn(own) === waiter) return own;
+    const search = new BlockerSearch(effort, this);
+    for (const seat of this.#offers.byPool.get(pool) ?? []) {
+      for (const blocker of search.from(waiterOn(seat)!)) {
         // A wait for the whole queue is one for this job too, though the search sees only the heads of the line.
         if (blocker === ticket || (blocker instanceof Actor && blocker.queueWaits > 0)) return seat;
       }
+      if (effort.isSpent) break;
     }
     return undefined;
   }
-}
-
-function lenderOf(seat: Seat): Actor | undefined {
-  const actor = actorIn(seat.occupants.at(-1));
-  return actor?.isWaiting ? actor : undefined;
 }

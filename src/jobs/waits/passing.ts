@@ -3,7 +3,8 @@ import { take } from '../../host/take.js';
 import { HELD, type Claim } from '../../rules/claim.js';
 import type { Claimant, Ticket } from '../line/ticket.js';
 import type { Actor } from './actor.js';
-import { BlockerSearch, type Blocker } from './blocker-search.js';
+import { BlockerSearch, type Blocker, type Detours } from './blocker-search.js';
+import type { Effort } from './search-budget.js';
 import { mayBlockOthers } from './wait-graph.js';
 
 /** How many of one waiter's targets are tried. The others get their turn as these start. */
@@ -19,30 +20,35 @@ export class Passing {
   /** The waiters who may have a target that can pass. */
   readonly #waiters = new Set<Actor>();
 
-  constructor(private readonly tryToStart: (ticket: Ticket, waiter: Actor) => boolean) {}
+  constructor(
+    private readonly detours: Detours,
+    private readonly tryToStart: (ticket: Ticket, waiter: Actor, effort: Effort) => boolean,
+  ) {}
 
-  get waiterCount(): number {
-    return this.#waiters.size;
+  get hasWaiters(): boolean {
+    return this.#waiters.size > 0;
   }
 
   review(actor: Actor): void {
-    if (actor.queuedTargets.size > 0 && mayBlockOthers(actor)) this.#waiters.add(actor);
-    else this.#waiters.delete(actor);
+    if (actor.queuedTargetsWithRules > 0 && mayBlockOthers(actor)) this.#waiters.add(actor);
+    else if (this.#waiters.size > 0) this.#waiters.delete(actor);
   }
 
-  /** Starts one target that has only such jobs ahead of it. */
-  startPasser(): boolean {
+  /** Starts one target that has only such jobs ahead of it, and returns its waiter. */
+  startPasser(effort: Effort): Actor | undefined {
     for (const waiter of this.#waiters) {
       let blockedByWaiter: ((claim: Claim<Claimant>) => boolean) | undefined;
       for (const { ticket } of take(waiter.queuedTargets, BREADTH)) {
+        effort.step();
         const first = ticket!.findObstacle()?.peek();
         if (first === undefined || first.rank === HELD) continue;
-        blockedByWaiter ??= testForBlockedBy(waiter);
-        if (blockedByWaiter(first) && allAhead(ticket!, blockedByWaiter) && this.tryToStart(ticket!, waiter))
-          return true;
+        blockedByWaiter ??= testForBlockedBy(waiter, () => new BlockerSearch(effort, this.detours));
+        if (blockedByWaiter(first) && allAhead(ticket!, blockedByWaiter) && this.tryToStart(ticket!, waiter, effort)) {
+          return waiter;
+        }
       }
     }
-    return false;
+    return undefined;
   }
 }
 
@@ -59,10 +65,10 @@ function allAhead(ticket: Ticket, canBePassed: (claim: Claim<Claimant>) => boole
 }
 
 /** Tells whether `waiter` blocks a ticket, directly or through others, and remembers its answers. */
-function testForBlockedBy(waiter: Actor): (claim: Claim<Claimant>) => boolean {
+function testForBlockedBy(waiter: Actor, newSearch: () => BlockerSearch): (claim: Claim<Claimant>) => boolean {
   const answers = new Map<Blocker, boolean>([[waiter, true]]);
   const search = (ticket: Ticket): boolean => {
-    for (const blocker of new BlockerSearch().from(ticket)) if (answers.get(blocker)) return true;
+    for (const blocker of newSearch().from(ticket)) if (answers.get(blocker)) return true;
     return false;
   };
   return (claim) => {

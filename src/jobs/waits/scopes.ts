@@ -9,6 +9,7 @@ import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
 import { watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
 import { ensureActor, RuleScope, ScopeLine, type Actor } from './actor.js';
 import type { Deadlocks } from './deadlocks.js';
+import { DETACH_HINT } from './deadlocks.js';
 import { describeActor, describeNeed } from './descriptions.js';
 import type { WaitGraph } from './wait-graph.js';
 
@@ -59,7 +60,9 @@ export class Scopes {
   request(scope: RuleScope, within: ScopeLine, options: WaitOptions, rank = this.#rankFor(scope)): void {
     if (within.rule && !containsAll(within.rule, scope.rule)) {
       const [outer, inner] = [within.rule, scope.rule].map(describeRule);
-      const error = new RangeError(`Expected a rule contained in ${outer}, which the caller holds, got ${inner}`);
+      const error = new RangeError(
+        `Expected a rule contained in ${outer}, which the caller holds, got ${inner}. ${DETACH_HINT}`,
+      );
       throw Object.assign(error, { code: 'ERR_RULE_NOT_CONTAINED' });
     }
     scope.askedAt = this.graph.tick();
@@ -76,12 +79,6 @@ export class Scopes {
       if (wait) this.graph.remove(wait);
     };
     this.deadlocks.resolve();
-  }
-
-  grantNext(): boolean {
-    const ticket = this.waitingCount > 0 ? this.starter.line.peekScope() : undefined;
-    if (ticket) this.grant(ticket.owner as RuleScope);
-    return ticket !== undefined;
   }
 
   grant(scope: RuleScope): void {

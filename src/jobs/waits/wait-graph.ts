@@ -1,5 +1,6 @@
 import type { Claim } from '../../rules/claim.js';
 import { JobRecord } from '../core/job-record.js';
+import type { Seat } from '../line/seat.js';
 import type { Claimant } from '../line/ticket.js';
 import { RUNNING } from '../values/job-state.js';
 import { TargetEntry, Wait, type Actor, type Target, type WaitingCall } from './actor.js';
@@ -9,6 +10,7 @@ export interface WaitGraphListener {
   waitsChanged(actor: Actor): void;
   /** The wait is new, or has new obstacles. */
   mayCloseCycle(wait: Wait): void;
+  waitEnded(wait: Wait): void;
 }
 
 /** Who waits for whom. */
@@ -26,7 +28,7 @@ export class WaitGraph {
   }
 
   newCall(refuse: WaitingCall['refuse']): WaitingCall {
-    return { sequence: this.tick(), refuse };
+    return { sequence: this.tick(), isSure: true, refuse };
   }
 
   add(waiter: Actor, target: Target, call: WaitingCall): Wait {
@@ -47,7 +49,7 @@ export class WaitGraph {
     const all = storedWaits(wait.target);
     if (!(all instanceof Set) || (all.delete(wait) && all.size === 0)) wait.target.coordinatorState = undefined;
     this.#unlist(wait);
-    this.#listener.waitsChanged(wait.waiter);
+    this.#listener.waitEnded(wait);
   }
 
   /** Counts `actor` as waiting for the queue as a whole. Returns a function that ends this, to be called once. */
@@ -83,6 +85,7 @@ export class WaitGraph {
     const { waiter, target } = wait;
     if (target.ticket) waiter.queuedTargets.push((wait.entry = new TargetEntry(target)));
     else if (hasStarted(target)) waiter.startedTargets.add((wait.entry = new TargetEntry(target)));
+    if (target.ticket?.rule) waiter.queuedTargetsWithRules++;
     this.#listener.waitsChanged(waiter);
   }
 
@@ -91,6 +94,7 @@ export class WaitGraph {
     if (entry === undefined) return;
     wait.entry = undefined;
     entry.live = false;
+    if (entry.ticket?.rule) waiter.queuedTargetsWithRules--;
     if (entry.ticket) waiter.queuedTargets.itemLeft();
     else waiter.startedTargets.remove(entry);
   }
@@ -108,7 +112,16 @@ export function waitsOn(target: Target | undefined): Iterable<Wait> {
 
 /** False only if nobody can be blocked by `actor`, which spares most waits a search. */
 export function mayBlockOthers(actor: Actor): boolean {
-  return storedWaits(actor.subject) !== undefined || holdsOf(actor).length > 0;
+  if (storedWaits(actor.subject) !== undefined || holdsOf(actor).length > 0) return true;
+  const { run } = actor;
+  // Its successor, or those who want its seat under a strict limit.
+  return (
+    run !== undefined && (run.cancelRequested || run.worker?.pool.isStrict || (run.slots?.some(isStrict) ?? false))
+  );
+}
+
+function isStrict({ pool }: Seat): boolean {
+  return pool.isStrict;
 }
 
 export function hasStarted(target: Target): boolean {

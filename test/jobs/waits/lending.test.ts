@@ -17,7 +17,14 @@ describe.each(MODES)('what counts as a wait, going by $mode', ({ trackContext, a
   test.each([
     ['await', async (child) => void (await child)],
     ['returning it from an async function', async (child) => child],
-    ['then', (child) => void child.then(() => {})],
+    [
+      'then with both handlers',
+      (child) =>
+        void child.then(
+          () => {},
+          () => {},
+        ),
+    ],
     ['awaiting what catch returns', (child) => child.catch(() => {})],
     ['awaiting what finally returns', (child) => child.finally(() => {})],
     ['Promise.all', (child) => Promise.all([child])],
@@ -28,6 +35,9 @@ describe.each(MODES)('what counts as a wait, going by $mode', ({ trackContext, a
   test.each([
     ['dropping the promise', () => {}],
     ['catch alone', (child) => void child.catch(() => {})],
+    ['a lone then handler', (child) => void child.then(() => {})],
+    ['finally', (child) => void child.finally(() => {})],
+    ['then and catch', (child) => void child.then(() => {}).catch(() => {})],
     ['then with only a rejection handler', (child) => void child.then(undefined, () => {})],
   ])('%s does not', async (_how, use) => expect(await childRuns(use)).toBe(false));
 

@@ -1,0 +1,64 @@
+import type { JobRecord } from '../core/job-record.js';
+import type { DeadlockError } from '../values/errors.js';
+import type { Actor, Target, Wait, WaitingCall } from './actor.js';
+import type { WaitGraph } from './wait-graph.js';
+
+/** What a promise stands for. */
+export interface Awaitable {
+  /** Those who have yet to end before it settles. */
+  targets(): Iterable<Target>;
+  /** For a join: is told of each new member. */
+  readonly arrivals?: Set<(member: JobRecord) => void> | undefined;
+  /** Rejects the promise, because waiting for it would never end. */
+  refuse(error: DeadlockError): void;
+}
+
+/** One actor's handlers on one promise, and the waits that they stand for. */
+export class Interest implements WaitingCall {
+  sequence = 0;
+  #waits: Wait[] | undefined;
+  #onArrival: ((target: Target) => void) | undefined;
+
+  constructor(
+    private readonly graph: WaitGraph,
+    readonly waiter: Actor,
+    private readonly awaited: Awaitable,
+    readonly isSure: boolean,
+    /** Where it is listed, if the actor has only attached a lone handler. */
+    private readonly loneHandlers: { remove(interest: Interest): void } | undefined,
+  ) {}
+
+  get isWait(): boolean {
+    return this.loneHandlers === undefined;
+  }
+
+  refuse(error: DeadlockError): void {
+    this.awaited.refuse(error);
+  }
+
+  startWaiting(): void {
+    if (this.#waits) return;
+    this.sequence = this.graph.tick();
+    const waits: Wait[] = (this.#waits = []);
+    for (const target of this.awaited.targets()) waits.push(this.graph.add(this.waiter, target, this));
+    this.awaited.arrivals?.add((this.#onArrival = (target) => this.#waitForNewcomer(target)));
+  }
+
+  stopWaiting(): void {
+    if (this.#onArrival) this.awaited.arrivals!.delete(this.#onArrival);
+    if (this.#waits) for (const wait of this.#waits) this.graph.remove(wait);
+    this.#waits = this.#onArrival = undefined;
+  }
+
+  end(): void {
+    this.stopWaiting();
+    this.loneHandlers?.remove(this);
+  }
+
+  #waitForNewcomer(target: Target): void {
+    if (this.waiter.ended) return this.stopWaiting();
+    // Members can come and go for as long as a join lasts.
+    if (this.#waits!.length > 2 * this.waiter.waits.size) this.#waits = this.#waits!.filter((wait) => !wait.isOver);
+    this.#waits!.push(this.graph.add(this.waiter, target, this));
+  }
+}
