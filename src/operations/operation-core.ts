@@ -43,18 +43,29 @@ export class OperationCore<Input = unknown> {
     return this.definition.run(input, monitor, context);
   }
 
-  /** Runs the operation, and gives its outcome as plain data. */
-  async runAndPack(
+  /** A pool of the first release calls this. */
+  runAndPack(
     input: Input,
     monitor: IProgressMonitor,
     context: OperationContext,
     canCarry: CanCarry,
   ): Promise<PackedOutcome> {
-    try {
-      return packOutcome(outcomeOfReturn(await this.run(input, monitor, context)), canCarry);
-    } catch (error) {
-      return packOutcome(outcomeOfThrow(error, monitor), canCarry);
-    }
+    return runAndPack(this, input, monitor, context, canCarry);
+  }
+}
+
+/** Gives the outcome as plain data. This copy does the judging, as `core` may be of one that does not know its errors. */
+export async function runAndPack<Input>(
+  core: OperationCore<Input>,
+  input: Input,
+  monitor: IProgressMonitor,
+  context: OperationContext,
+  canCarry: CanCarry,
+): Promise<PackedOutcome> {
+  try {
+    return packOutcome(outcomeOfReturn(await core.run(input, monitor, context)), canCarry);
+  } catch (error) {
+    return packOutcome(outcomeOfThrow(error, monitor), canCarry);
   }
 }
 

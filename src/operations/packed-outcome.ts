@@ -1,5 +1,5 @@
 import type { Outcome } from '../jobs/values/outcome.js';
-import { MultiStatus, Status, type Severity } from '../progress/status.js';
+import { isMultiStatus, MultiStatus, Status, type Severity } from '../progress/status.js';
 import { packThrow, unpackThrow, type CanCarry, type PackedThrow } from './packed-error.js';
 
 export type { CanCarry };
@@ -40,7 +40,7 @@ function packStatus(status: Status, canCarry: CanCarry): PackedStatus {
     severity,
     message,
     ...(cause !== undefined && { cause: packThrow(cause, canCarry) }),
-    ...(status instanceof MultiStatus && { children: status.children.map((child) => packStatus(child, canCarry)) }),
+    ...(isMultiStatus(status) && { children: status.children.map((child) => packStatus(child, canCarry)) }),
   };
 }
 

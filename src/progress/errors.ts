@@ -9,6 +9,11 @@ export class OperationCanceledError extends Error {
   constructor(message = 'The operation was cancelled', options?: { cause?: unknown }) {
     super(message, options);
   }
+
+  /** @internal Read by other copies and versions of the package. */
+  get umbraJobsCanceled(): boolean {
+    return true;
+  }
 }
 
 /** The rejection of `submit` when the job returned an ERROR or CANCEL status. */

@@ -1,4 +1,5 @@
 import { checkNumber, checkString, wrongType } from '../host/arguments.js';
+import { statusMarkOf, type StatusMark } from './copy-mark.js';
 
 /** How something ended: `Status.OK`, `INFO`, `WARNING`, `ERROR` or `CANCEL`. */
 export type Severity = 0 | 1 | 2 | 4 | 8;
@@ -48,6 +49,11 @@ export class Status {
     return new Status(Status.ERROR, message, cause);
   }
 
+  /** @internal Read by other copies and versions of the package. */
+  get umbraJobsStatus(): StatusMark {
+    return this === Status.OK_STATUS ? 'ok' : this === Status.CANCEL_STATUS ? 'cancel' : 'status';
+  }
+
   /** True for the severity OK alone. */
   isOK(): boolean {
     return this.severity === Status.OK;
@@ -67,6 +73,11 @@ export class MultiStatus extends Status {
     super(gravest(children), message, cause);
     this.children = Object.freeze([...children]);
   }
+
+  /** @internal */
+  override get umbraJobsStatus(): StatusMark {
+    return 'multi';
+  }
 }
 
 function frozen(status: Status): Status {
@@ -84,8 +95,18 @@ function gravest(statuses: readonly Status[]): Severity {
   return worst;
 }
 
+/** @internal Also true for one from another copy of the package. */
+export function isStatus(value: unknown): value is Status {
+  return statusMarkOf(value) !== undefined;
+}
+
+/** @internal Also true for one from another copy of the package. */
+export function isMultiStatus(value: unknown): value is MultiStatus {
+  return statusMarkOf(value) === 'multi';
+}
+
 /** @internal */
 export function checkStatus(name: string, value: unknown): Status {
-  if (!(value instanceof Status)) throw wrongType(name, 'a Status', value);
+  if (!isStatus(value)) throw wrongType(name, 'a Status', value);
   return value;
 }

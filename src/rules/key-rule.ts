@@ -1,5 +1,6 @@
 import { describe } from '../host/arguments.js';
-import { MultiRule } from './multi-rule.js';
+import { isMultiRule } from './multi-rule.js';
+import { kindOf } from './rule-mark.js';
 import { isShared } from './rule-options.js';
 import type { ISchedulingRule, RuleOptions } from './scheduling-rule.js';
 
@@ -13,15 +14,25 @@ export class KeyRule<Key = unknown> implements ISchedulingRule {
     this.shared = isShared(options);
   }
 
+  /** @internal See `RuleMark`. */
+  get umbraJobsRule(): 'key' {
+    return 'key';
+  }
+
+  /** @internal */
+  get umbraJobsIndexed(): boolean {
+    return this.isConflicting === KeyRule.prototype.isConflicting;
+  }
+
   contains(rule: ISchedulingRule): boolean {
     if (rule === this) return true;
-    if (rule instanceof MultiRule) return rule.children.every((child) => this.contains(child));
-    return rule instanceof KeyRule && sameKey(this.key, rule.key) && (rule.shared || !this.shared);
+    if (isMultiRule(rule)) return rule.children.every((child) => this.contains(child));
+    return isKeyRule(rule) && sameKey(this.key, rule.key) && (rule.shared || !this.shared);
   }
 
   isConflicting(rule: ISchedulingRule): boolean {
-    if (rule instanceof MultiRule) return rule.isConflicting(this);
-    return rule instanceof KeyRule && sameKey(this.key, rule.key) && !(this.shared && rule.shared);
+    if (isMultiRule(rule)) return rule.isConflicting(this);
+    return isKeyRule(rule) && sameKey(this.key, rule.key) && !(this.shared && rule.shared);
   }
 
   toString(): string {
@@ -32,4 +43,9 @@ export class KeyRule<Key = unknown> implements ISchedulingRule {
 /** @internal Equality as `Map` has it. */
 export function sameKey(a: unknown, b: unknown): boolean {
   return a === b || Object.is(a, b);
+}
+
+/** @internal Also true for one from another copy of the package. */
+export function isKeyRule(rule: ISchedulingRule): rule is KeyRule {
+  return kindOf(rule) === 'key';
 }

@@ -1,3 +1,4 @@
+import { kindOf } from './rule-mark.js';
 import { checkRule, describeRule, type ISchedulingRule } from './scheduling-rule.js';
 
 const CHILDREN_NAMED = 5;
@@ -19,6 +20,11 @@ export class MultiRule implements ISchedulingRule {
     return children.size > 1 ? new MultiRule([...children]) : [...children][0];
   }
 
+  /** @internal See `RuleMark`. */
+  get umbraJobsRule(): 'multi' {
+    return 'multi';
+  }
+
   contains(rule: ISchedulingRule): boolean {
     return rule === this || partsOf(rule).every((part) => this.children.some((child) => child.contains(part)));
   }
@@ -36,10 +42,15 @@ export class MultiRule implements ISchedulingRule {
 
 /** @internal */
 export function partsOf(rule: ISchedulingRule): readonly ISchedulingRule[] {
-  return rule instanceof MultiRule ? rule.children : [rule];
+  return isMultiRule(rule) ? rule.children : [rule];
 }
 
 /** @internal */
 export function conflicts(a: ISchedulingRule, b: ISchedulingRule): boolean {
   return a.isConflicting(b) || (a !== b && b.isConflicting(a));
+}
+
+/** @internal Also true for one from another copy of the package. */
+export function isMultiRule(rule: ISchedulingRule): rule is MultiRule {
+  return kindOf(rule) === 'multi';
 }

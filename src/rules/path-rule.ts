@@ -1,5 +1,6 @@
 import { checkString, quote } from '../host/arguments.js';
-import { MultiRule } from './multi-rule.js';
+import { isMultiRule } from './multi-rule.js';
+import { kindOf } from './rule-mark.js';
 import { isShared } from './rule-options.js';
 import type { ISchedulingRule, RuleOptions } from './scheduling-rule.js';
 
@@ -23,15 +24,25 @@ export class PathRule implements ISchedulingRule {
     return (this.#segments ??= toSegments(this.path));
   }
 
+  /** @internal See `RuleMark`. */
+  get umbraJobsRule(): 'path' {
+    return 'path';
+  }
+
+  /** @internal */
+  get umbraJobsIndexed(): boolean {
+    return this.isConflicting === PathRule.prototype.isConflicting;
+  }
+
   contains(rule: ISchedulingRule): boolean {
     if (rule === this) return true;
-    if (rule instanceof MultiRule) return rule.children.every((child) => this.contains(child));
-    return rule instanceof PathRule && isPrefix(this, rule) && (rule.shared || !this.shared);
+    if (isMultiRule(rule)) return rule.children.every((child) => this.contains(child));
+    return isPathRule(rule) && isPrefix(this, rule) && (rule.shared || !this.shared);
   }
 
   isConflicting(rule: ISchedulingRule): boolean {
-    if (rule instanceof MultiRule) return rule.isConflicting(this);
-    return rule instanceof PathRule && !(this.shared && rule.shared) && (isPrefix(this, rule) || isPrefix(rule, this));
+    if (isMultiRule(rule)) return rule.isConflicting(this);
+    return isPathRule(rule) && !(this.shared && rule.shared) && (isPrefix(this, rule) || isPrefix(rule, this));
   }
 
   toString(): string {
@@ -40,7 +51,14 @@ export class PathRule implements ISchedulingRule {
 }
 
 function isPrefix(ancestor: PathRule, rule: PathRule): boolean {
-  return ancestor.segments.every((segment, depth) => segment === rule.segments[depth]);
+  const segments = segmentsOf(rule);
+  return segmentsOf(ancestor).every((segment, depth) => segment === segments[depth]);
+}
+
+/** @internal Another version of the package may fold spellings in its own way, so only its `path` is read. */
+export function segmentsOf(rule: PathRule): readonly string[] {
+  const { path } = rule;
+  return rule instanceof PathRule ? rule.segments : toSegments(path);
 }
 
 /** @internal */
@@ -62,4 +80,9 @@ function foldSpelling(path: string): string {
   if (!/[^ -[\]-~]/.test(path)) return path.toUpperCase();
   // Going both ways joins letters that have two forms in one case, such as σ and ς, or ß and ẞ.
   return path.replaceAll('\\', '/').normalize('NFD').toLowerCase().toUpperCase().normalize('NFD');
+}
+
+/** @internal Also true for one from another copy of the package. */
+export function isPathRule(rule: ISchedulingRule): rule is PathRule {
+  return kindOf(rule) === 'path';
 }

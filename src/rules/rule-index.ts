@@ -1,7 +1,8 @@
 import { Claim, HELD, type IndexedRule } from './claim.js';
-import { KeyRule } from './key-rule.js';
+import { isKeyRule, type KeyRule } from './key-rule.js';
 import { partsOf } from './multi-rule.js';
-import { PathRule, toSegments } from './path-rule.js';
+import { toSegments, type PathRule } from './path-rule.js';
+import { isMarkedAsIndexed } from './rule-mark.js';
 import { RuleParts } from './rule-parts.js';
 import { RuleTable } from './rule-table.js';
 import { RuleNode } from './rule-tree.js';
@@ -59,7 +60,7 @@ export class RuleIndex<Owner> {
   }
 
   #nodeFor(rule: KeyRule | PathRule): RuleNode<Owner> {
-    if (rule instanceof KeyRule) return RuleNode.in(this.#keys, rule.key);
+    if (isKeyRule(rule)) return RuleNode.in(this.#keys, rule.key);
     return this.#byPath.get(rule.path) ?? this.#walkTo(rule.path);
   }
 
@@ -96,6 +97,5 @@ function allOf<Owner>(parts: readonly IndexedRule<Owner>[]): IndexedRule<Owner> 
 
 /** A subclass that has its own idea of conflict is a custom rule. */
 export function isBuiltIn(rule: ISchedulingRule): rule is KeyRule | PathRule {
-  if (rule instanceof KeyRule) return rule.isConflicting === KeyRule.prototype.isConflicting;
-  return rule instanceof PathRule && rule.isConflicting === PathRule.prototype.isConflicting;
+  return isMarkedAsIndexed(rule);
 }

@@ -8,7 +8,14 @@ import type { EventDelivery } from '../events/event-delivery.js';
 import type { Seat, SeatPool } from '../line/seat.js';
 import { SlotPool, type Throttle } from '../line/throttle.js';
 import type { Claimant } from '../line/ticket.js';
-import { ASYNC_FINISH, NEVER_RAN, outcomeOfReturn, outcomeOfThrow, type Outcome } from '../values/outcome.js';
+import {
+  adoptStatus,
+  ASYNC_FINISH,
+  NEVER_RAN,
+  outcomeOfReturn,
+  outcomeOfThrow,
+  type Outcome,
+} from '../values/outcome.js';
 import type { PublicJob } from '../values/public-job.js';
 import { JobMonitor } from './job-monitor.js';
 import type { JobFeature, JobRecord, Run } from './job-record.js';
@@ -81,8 +88,9 @@ export class JobRun implements Run {
   }
 
   readonly done = (status: Status, value?: unknown): void => {
-    if (checkStatus('status', status) === ASYNC_FINISH) return;
-    const outcome = { result: status, value, thrown: undefined };
+    const result = adoptStatus(checkStatus('status', status));
+    if (result === ASYNC_FINISH) return;
+    const outcome = { result, value, thrown: undefined };
     if (this.stage === 'inBody') this.#earlyOutcome ??= outcome;
     else if (this.stage === 'awaitingDone') this.#finish(outcome);
   };

@@ -1,5 +1,5 @@
 import { outOfRange, quote, wrongType } from '../../host/arguments.js';
-import { MultiStatus, Status } from '../../progress/status.js';
+import { isMultiStatus, MultiStatus, Status } from '../../progress/status.js';
 import type { JobFeature, JobRecord } from '../core/job-record.js';
 import { Join } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
@@ -159,7 +159,7 @@ export class GroupRecord implements JobFeature {
 
   #askForResult(results: readonly Status[]): MultiStatus {
     const computed = this.hooks.computeGroupResult(results);
-    if (computed instanceof MultiStatus) return computed;
+    if (isMultiStatus(computed)) return computed;
     // An async hook is refused, but its rejection must not go unhandled.
     this.scheduler.errors.guard(undefined, () => computed);
     throw wrongType('the result of computeGroupResult', 'a MultiStatus', computed);

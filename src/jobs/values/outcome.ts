@@ -1,8 +1,15 @@
-import { fieldOf, messageOf, OperationCanceledError } from '../../progress/errors.js';
+import { ASYNC_FINISH_MESSAGE, isCancelError, statusMarkOf, type StatusMark } from '../../progress/copy-mark.js';
+import { fieldOf, messageOf } from '../../progress/errors.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
-import { Status } from '../../progress/status.js';
+import { isStatus, Status } from '../../progress/status.js';
 
-export const ASYNC_FINISH = new Status(Status.OK, 'The job ends when done() is called');
+class AsyncFinish extends Status {
+  override get umbraJobsStatus(): StatusMark {
+    return 'asyncFinish';
+  }
+}
+
+export const ASYNC_FINISH: Status = new AsyncFinish(Status.OK, ASYNC_FINISH_MESSAGE);
 Object.freeze(ASYNC_FINISH);
 
 /** How a run ended. */
@@ -18,17 +25,24 @@ export const NEVER_RAN: Outcome = { result: Status.CANCEL_STATUS, value: undefin
 
 const PLAIN_SUCCESS: Outcome = { result: Status.OK_STATUS, value: undefined, thrown: undefined };
 
+/** Swaps the constants of another copy of the package for ours, since they are compared by identity. */
+export function adoptStatus(status: Status): Status {
+  const mark = statusMarkOf(status);
+  if (mark === 'ok') return Status.OK_STATUS;
+  if (mark === 'cancel') return Status.CANCEL_STATUS;
+  return mark === 'asyncFinish' ? ASYNC_FINISH : status;
+}
+
 export function outcomeOfReturn(returned: unknown): Outcome {
   if (returned === undefined) return PLAIN_SUCCESS;
-  return returned instanceof Status
-    ? { result: returned, value: undefined, thrown: undefined }
+  return isStatus(returned)
+    ? { result: adoptStatus(returned), value: undefined, thrown: undefined }
     : { result: Status.OK_STATUS, value: returned, thrown: undefined };
 }
 
 export function outcomeOfThrow(error: unknown, monitor?: IProgressMonitor): Outcome {
   const canceled =
-    // The name comes first because `instanceof` itself throws on a revoked proxy.
-    (fieldOf(error, 'name') !== undefined && error instanceof OperationCanceledError) ||
+    isCancelError(error) ||
     (monitor?.isCanceled() && (fieldOf(error, 'name') === 'AbortError' || error === monitor.signal.reason));
   const result = canceled ? Status.CANCEL_STATUS : Status.error(messageOf(error), error);
   return { result, value: undefined, thrown: { error } };

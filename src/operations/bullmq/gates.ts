@@ -1,6 +1,7 @@
 import { describe, quote } from '../../host/arguments.js';
-import { KeyRule } from '../../rules/key-rule.js';
+import { isKeyRule } from '../../rules/key-rule.js';
 import { partsOf } from '../../rules/multi-rule.js';
+import { segmentsOf } from '../../rules/path-rule.js';
 import { isBuiltIn } from '../../rules/rule-index.js';
 import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { codedError } from '../coded-error.js';
@@ -32,7 +33,7 @@ export function gatesOf(rule: ISchedulingRule | undefined, operationId: string):
     const rivals = part.shared ? ['x'] : ['x', 's'];
     const oppose = (place: string): void => rivals.forEach((kind) => opposes.add(`${kind}:${place}`));
 
-    if (part instanceof KeyRule) {
+    if (isKeyRule(part)) {
       const { key } = part;
       if (typeof key !== 'string' && typeof key !== 'number') {
         throw refuse(part, `whose key is ${describe(key)}. Other processes can compare only a string or a number`);
@@ -43,7 +44,7 @@ export function gatesOf(rule: ISchedulingRule | undefined, operationId: string):
       continue;
     }
     let path = '';
-    for (const segment of part.segments) {
+    for (const segment of segmentsOf(part)) {
       stands.add(`${own}:below:${path}`);
       oppose(`path:${path}`);
       path += `/${escapeForKey(segment)}`;

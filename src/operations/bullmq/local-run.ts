@@ -3,7 +3,7 @@ import type { JobManager } from '../../jobs/api/job-manager.js';
 import { Job, recordOf } from '../../jobs/api/job.js';
 import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
-import { Status } from '../../progress/status.js';
+import { isStatus } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import { contextWith, type OperationCore } from '../operation-core.js';
 import { ReportPacer } from '../report-pacer.js';
@@ -71,7 +71,7 @@ export class LocalRun extends Job {
 
   protected async run(monitor: IProgressMonitor): Promise<unknown> {
     const value = await this.#core.run(this.#input, monitor, contextWith(this.#fencingToken));
-    if (value === undefined || value instanceof Status) return value;
+    if (value === undefined || isStatus(value)) return value;
     try {
       checkStorable(`The value of operation ${quote(this.#core.id)}`, value);
     } catch (error) {

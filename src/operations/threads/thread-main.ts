@@ -2,6 +2,7 @@
 import { parentPort, threadId, workerData } from 'node:worker_threads';
 import { NEVER_RAN, outcomeOfThrow } from '../../jobs/values/outcome.js';
 import type { ProgressState } from '../../progress/task-progress.js';
+import { runAndPack } from '../operation-core.js';
 import { packOutcome, type PackedOutcome } from '../packed-outcome.js';
 import { loadPiscina } from './installed-files.js';
 import { OperationsModule } from './operations-module.js';
@@ -36,7 +37,7 @@ export default async function runTask(task: Task): Promise<unknown> {
     const core = cells.isCanceled ? undefined : await operations.find(operationId);
     outcome =
       core && !cells.isCanceled
-        ? await core.runAndPack(input, monitor, context, canClone)
+        ? await runAndPack(core, input, monitor, context, canClone)
         : packOutcome(NEVER_RAN, canClone);
   } catch (error) {
     outcome = packFailure(error);
