@@ -65,7 +65,7 @@ export function segmentsOf(rule: PathRule): readonly string[] {
 export function toSegments(path: string): string[] {
   const segments: string[] = [];
   const folded = foldSpelling(path);
-  for (let start = 0, end = 0; start < folded.length; start = ++end) {
+  for (let start = 0, end: number; start < folded.length; start = end + 1) {
     end = folded.indexOf('/', start);
     if (end < 0) end = folded.length;
     const segment = folded.slice(start, end);
