@@ -35,6 +35,7 @@ export const platform: Platform = {
   ownerFollowsAwait: false,
   nextTurn,
   captureContext: () => undefined,
+  copyContext: (context) => context,
   runDetached: (task) => runOwnedBy(undefined, task, undefined),
   runOwnedBy,
   runOwnedTillScopeEnds: runOwnedBy,

@@ -34,7 +34,8 @@ export function afterTurn(task: () => void): void {
   if (sliceStart === undefined) beginSlice(now());
 }
 
-const resolved = NativePromise.resolve();
+// Detached, since a promise can keep the values of the request that loads this module.
+const resolved = platform.runDetached(() => NativePromise.resolve());
 
 /** Runs `task` in a detached microtask. It uses a promise because fake timers replace `queueMicrotask`. */
 export function soon(task: () => void): void {

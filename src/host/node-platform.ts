@@ -1,9 +1,11 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 // Fake timers replace the global, and a scheduler that waited for a faked turn would hang.
 import { setImmediate } from 'node:timers';
-import type { Platform } from './platform.js';
+import type { AsyncContext, Platform } from './platform.js';
 
 const RESOURCE_TYPE = 'UmbraJob';
+/** Where an async resource keeps its values: with frames, without them, and without them in Node 26. */
+const VALUE_SLOTS: readonly unknown[] = ['context_frame', 'kResourceStore', 'kAsyncLocalStorageContext'];
 
 // On Node 20, storage slows every promise in the process from `run` until `disable`.
 const owners = new AsyncLocalStorage<object | undefined>();
@@ -17,13 +19,16 @@ const blankContext = new AsyncResource(RESOURCE_TYPE);
 
 // So may the module be loaded. Node has no public way to drop all values, so this clears the slots that hold them.
 for (const slot of Object.getOwnPropertySymbols(blankContext)) {
-  if (slot.description === 'kResourceStore' || slot.description === 'context_frame')
-    Reflect.set(blankContext, slot, undefined);
+  if (VALUE_SLOTS.includes(slot.description)) Reflect.set(blankContext, slot, undefined);
 }
 
 function runDetached<Result>(task: () => Result): Result {
-  // A copy, so that a task which calls `enterWith` cannot write on the blank context.
-  return blankContext.runInAsyncScope(captureContext).runInAsyncScope(task);
+  return copyContext(blankContext).runInAsyncScope(task);
+}
+
+// `enterWith` writes on the async resource that is running. With frames it makes a new frame, and no copy is needed.
+function copyContext(context: AsyncContext): AsyncContext {
+  return hasFrames ? context : context.runInAsyncScope(captureContext);
 }
 
 function captureContext(): AsyncResource {
@@ -55,6 +60,7 @@ export const platform: Platform = {
   ownerFollowsAwait: true,
   nextTurn: (task) => void runDetached(() => setImmediate(task)),
   captureContext,
+  copyContext,
   runDetached,
   runOwnedBy,
   runOwnedTillScopeEnds: hasFrames ? enterAndRun : runOwnedBy,

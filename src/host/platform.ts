@@ -14,6 +14,8 @@ export interface Platform {
   /** Runs `task` once the event loop has had a turn, with nobody's async-local values. */
   nextTurn(task: () => void): void;
   captureContext(): AsyncContext | undefined;
+  /** The same values, for code that must not change them for the next user of `context`. */
+  copyContext(context: AsyncContext): AsyncContext;
   /** Runs `task` with no owner and nobody's async-local values. */
   runDetached<Result>(task: () => Result): Result;
   /** Runs `task`, and in Node all that follows from it, on behalf of `owner`. */

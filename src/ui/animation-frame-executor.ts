@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import { now } from '../host/clock.js';
 import type { Executor } from './executor.js';
 import { TaskQueue } from './task-queue.js';
@@ -14,7 +15,8 @@ export class AnimationFrameExecutor implements Executor {
 
   execute(task: () => void): void {
     this.#queue.add(task);
-    if (!this.#frameRequested) this.#requestFrame();
+    // Detached, since each frame asks for the next, and all would inherit the first caller's async context.
+    if (!this.#frameRequested) platform.runDetached(() => this.#requestFrame());
   }
 
   #requestFrame(): void {

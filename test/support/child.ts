@@ -17,8 +17,8 @@ const PRELUDE = `
 `;
 
 /** Runs a module on the built package in a process of its own, and gives what it passed to `print`. */
-export async function runInChild(source: string): Promise<any[]> {
-  const args = ['--expose-gc', '--input-type=module', '--eval', PRELUDE + source];
+export async function runInChild(source: string, flags: readonly string[] = []): Promise<any[]> {
+  const args = [...flags, '--expose-gc', '--input-type=module', '--eval', PRELUDE + source];
   const cwd = fileURLToPath(new URL('../..', import.meta.url));
   const { stdout } = await promisify(execFile)(process.execPath, args, { cwd, timeout: CHILD_TIMEOUT });
   return stdout

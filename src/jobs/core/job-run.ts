@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import { isThenable } from '../../host/isolation.js';
 import { NativePromise } from '../../host/native-promise.js';
+import type { AsyncContext } from '../../host/platform.js';
 import { MonitorLink } from '../../progress/monitor-link.js';
 import { checkStatus, type Status } from '../../progress/status.js';
 import type { Claim } from '../../rules/claim.js';
@@ -81,8 +82,7 @@ export class JobRun implements Run {
   }
 
   enter<Result>(task: (run: Run) => Result): Result {
-    // Callers are detached. With no context to restore, a copy of theirs keeps what the body sets from the next job.
-    const scope = this.record.context ?? platform.captureContext();
+    const scope = scopeFor(this.record);
     const call: typeof runOwned<Result> = this.#host.trackContext ? runOwned : task;
     return scope ? scope.runInAsyncScope(call, undefined, this, task) : call(this, task);
   }
@@ -203,6 +203,14 @@ export class JobRun implements Run {
     }
     return outcome;
   }
+}
+
+/** The context for a body to run in, and to change if it likes. */
+function scopeFor({ context, job, features }: JobRecord): AsyncContext | undefined {
+  // Callers are detached. With no context to restore, a copy of theirs keeps what the body sets from the next job.
+  if (context === undefined) return platform.captureContext();
+  // A retry, the next run of a series or a follow-up starts from this context too. A plain `submit` has none of them.
+  return job || features ? platform.copyContext(context) : context;
 }
 
 // These take the run as an argument, which saves closures on the path of every job.

@@ -8,6 +8,7 @@ import type { UIThread } from '../../ui/ui-thread.js';
 import type { ErrorReporter } from './error-reporter.js';
 import { ListenerList, type EventSubject, type EventType, type JobEvent, type Registration } from './listener-list.js';
 
+/** Filled only during the call of a listener, so that one which keeps its events keeps no request alive. */
 const contextsOfEvents = new WeakMap<JobEvent, AsyncContext>();
 
 /** The async context of whoever scheduled the run that a `done` event ends. A follow-up job inherits it. */
@@ -42,17 +43,17 @@ export class EventDelivery {
     if (jobListeners === undefined && this.managerListeners.isEmpty) return;
     if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
     const event = Object.freeze({ type, job: subject.publicJob, delay, result, value });
-    if (type === 'done' && jobListeners && subject.context) contextsOfEvents.set(event, subject.context);
-    const post = (to: Registration): void => this.#pending.push(() => this.#handOver(to, event, subject));
-    this.managerListeners.forEach(type, post);
-    jobListeners?.forEach(type, post);
+    const context = type === 'done' ? subject.context : undefined;
+    this.managerListeners.forEach(type, (to) => this.#pending.push(() => this.#handOver(to, event, subject)));
+    jobListeners?.forEach(type, (to) => this.#pending.push(() => this.#handOver(to, event, subject, context)));
   }
 
   flush(): void {
     if (this.#pending.size === 0 || this.#flushing) return;
     this.#flushing = true;
     try {
-      platform.runDetached(this.#runPending);
+      // One by one, or a listener would see what the one before it gave to `enterWith`.
+      for (let task = this.#pending.shift(); task; task = this.#pending.shift()) platform.runDetached(task);
     } finally {
       this.#flushing = false;
     }
@@ -69,15 +70,14 @@ export class EventDelivery {
     this.flush();
   }
 
-  readonly #runPending = (): void => {
-    for (let task = this.#pending.shift(); task; task = this.#pending.shift()) task();
-  };
-
-  #handOver(registration: Registration, event: JobEvent, subject: EventSubject): void {
+  #handOver(registration: Registration, event: JobEvent, subject: EventSubject, context?: AsyncContext): void {
     if (registration.removed) return;
     const { listener } = registration;
     const notify = (): void => {
-      if (!registration.removed) this.#errors.guard(subject, () => listener[event.type]?.(event as never));
+      if (registration.removed) return;
+      if (context) contextsOfEvents.set(event, context);
+      this.#errors.guard(subject, () => listener[event.type]?.(event as never));
+      if (context) contextsOfEvents.delete(event);
     };
     this.#errors.guard(subject, () => {
       const executor = registration.executor ?? listener.getExecutor?.() ?? this.#ui.executor;

@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import PQueue from 'p-queue';
 import { afterTurn } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
@@ -59,7 +60,9 @@ export class WorkerPool implements SeatPool {
 
   #hire(): Worker {
     const worker = new Worker(this);
-    void this.#queue.add(() => new NativePromise<void>((resolve) => (worker.retire = resolve)));
+    const serve = (): Promise<void> => new NativePromise((resolve) => (worker.retire = resolve));
+    // Detached, since it may serve jobs long after the request that it was hired for.
+    void platform.runDetached(() => this.#queue.add(serve));
     return worker;
   }
 

@@ -1,4 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+import { platform } from '#platform';
 import { randomUUID } from 'node:crypto';
 import { checkDelay, checkObject, invalidState, quote } from '../../host/arguments.js';
 import { coreOf } from '../operation-core.js';
@@ -79,7 +80,8 @@ export class Cluster {
         ({ queue }) => queue.waitUntilReady(),
       );
       if (this.#closed) throw closedError();
-      this.#server = new Server(this.#link, settings);
+      // Detached, or every job served would see the async context of this call.
+      this.#server = platform.runDetached(() => new Server(this.#link, settings));
     } catch (error) {
       this.#isServing = false;
       throw error;

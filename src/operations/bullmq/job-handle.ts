@@ -1,7 +1,8 @@
+import { platform } from '#platform';
 import { checkObject, hasMethod, quote, wrongType } from '../../host/arguments.js';
 import type { JobManager } from '../../jobs/api/job-manager.js';
-import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../../jobs/values/job-state.js';
 import { Job } from '../../jobs/api/job.js';
+import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../../jobs/values/job-state.js';
 import type { Outcome } from '../../jobs/values/outcome.js';
 import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../../jobs/values/wait-options.js';
 import { Status } from '../../progress/status.js';
@@ -114,10 +115,12 @@ export class JobHandle<Value> implements ClusterJob<Value> {
       if (listener[event.type] === undefined) return;
       const call = (): unknown => listener[event.type]?.(Object.freeze(event) as ClusterJobDoneEvent<Value>);
       const notify = (): void => void (removed || errors.guard(undefined, call));
-      errors.guard(undefined, () => {
+      const handOver = (): void => {
         const chosen = executor ?? listener.getExecutor?.();
-        return chosen ? chosen.execute(notify) : ui.post(notify, true);
-      });
+        // An executor of the application's may run its tasks from inside some request.
+        return chosen ? chosen.execute(() => platform.runDetached(notify)) : ui.post(notify, true);
+      };
+      platform.runDetached(() => errors.guard(undefined, handOver));
     };
     const unfollow = this.#tracker.follow({
       started: () => deliver({ type: 'running', job: this }),

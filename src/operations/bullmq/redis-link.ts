@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import { now } from '../../host/clock.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { ShutdownError } from '../../jobs/values/errors.js';
@@ -83,7 +84,11 @@ export class RedisLink {
   }
 
   #open(): OpenParts {
-    if (this.#parts) return this.#parts;
+    // Detached, since the parts outlive the request that first needs them.
+    return (this.#parts ??= platform.runDetached(() => this.#createParts()));
+  }
+
+  #createParts(): OpenParts {
     const store = new Store(this.connections.open(), this.settings.name, this.report);
     const watches = new Watches(store, () => this.connections.open(), this.report);
     const sweeper = new Sweeper(store, this.settings, this.timers, {
@@ -91,7 +96,7 @@ export class RedisLink {
       failed: this.report,
     });
     store.client.on('ready', () => this.#calls.sendHeld());
-    return (this.#parts = { store, watches, sweeper });
+    return { store, watches, sweeper };
   }
 }
 

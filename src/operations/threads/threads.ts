@@ -1,6 +1,6 @@
+import { platform } from '#platform';
 import type { EventEmitter } from 'node:events';
 import type { TransferListItem, Worker } from 'node:worker_threads';
-import { platform } from '#platform';
 import type { Piscina } from 'piscina';
 import { soon } from '../../host/event-loop.js';
 import { messageOf } from '../../progress/errors.js';
@@ -18,7 +18,7 @@ export interface ThreadsListener {
 /** The piscina pool. It never gets more tasks than it has threads for, so the waiting is done in the manager's line. */
 export class Threads {
   readonly cells: Int32Array;
-  readonly #Piscina = loadPiscina();
+  readonly #Piscina = platform.runDetached(loadPiscina);
   readonly #filename = findThreadMain();
   /** Threads that piscina has given up, and that have yet to stop, by id. */
   readonly #stopping = new Map<number, Promise<void>>();
@@ -39,12 +39,11 @@ export class Threads {
 
   /** An `abort` from `withdrawal` rejects the task at once, and ends the thread that has it, if one does. */
   run(task: Task, transfer: readonly ArrayBufferLike[] | undefined, withdrawal: EventEmitter): Promise<Reply | null> {
-    this.#piscina ??= platform.runDetached(() => this.#create());
-    return this.#piscina.run(task, {
-      filename: this.#filename,
-      signal: withdrawal,
-      transferList: transfer as TransferListItem[] | undefined,
-    });
+    const transferList = transfer as TransferListItem[] | undefined;
+    // Detached, since this may start a thread, which keeps the async context that it was started in.
+    return platform.runDetached(() =>
+      (this.#piscina ??= this.#create()).run(task, { filename: this.#filename, signal: withdrawal, transferList }),
+    );
   }
 
   /** Its task is rejected once the thread has stopped. Piscina's own abort would reject it before that. */
