@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import { isThenable } from '../../host/isolation.js';
 import { NativePromise } from '../../host/native-promise.js';
+import type { AsyncContext } from '../../host/platform.js';
 import { MonitorLink } from '../../progress/monitor-link.js';
 import { checkStatus, type Status } from '../../progress/status.js';
 import type { Claim } from '../../rules/claim.js';
@@ -8,7 +9,14 @@ import type { EventDelivery } from '../events/event-delivery.js';
 import type { Seat, SeatPool } from '../line/seat.js';
 import { SlotPool, type Throttle } from '../line/throttle.js';
 import type { Claimant } from '../line/ticket.js';
-import { ASYNC_FINISH, NEVER_RAN, outcomeOfReturn, outcomeOfThrow, type Outcome } from '../values/outcome.js';
+import {
+  adoptStatus,
+  ASYNC_FINISH,
+  NEVER_RAN,
+  outcomeOfReturn,
+  outcomeOfThrow,
+  type Outcome,
+} from '../values/outcome.js';
 import type { PublicJob } from '../values/public-job.js';
 import { JobMonitor } from './job-monitor.js';
 import type { JobFeature, JobRecord, Run } from './job-record.js';
@@ -74,15 +82,15 @@ export class JobRun implements Run {
   }
 
   enter<Result>(task: (run: Run) => Result): Result {
-    // Callers are detached. With no context to restore, a copy of theirs keeps what the body sets from the next job.
-    const scope = this.record.context ?? platform.captureContext();
+    const scope = scopeFor(this.record);
     const call: typeof runOwned<Result> = this.#host.trackContext ? runOwned : task;
     return scope ? scope.runInAsyncScope(call, undefined, this, task) : call(this, task);
   }
 
   readonly done = (status: Status, value?: unknown): void => {
-    if (checkStatus('status', status) === ASYNC_FINISH) return;
-    const outcome = { result: status, value, thrown: undefined };
+    const result = adoptStatus(checkStatus('status', status));
+    if (result === ASYNC_FINISH) return;
+    const outcome = { result, value, thrown: undefined };
     if (this.stage === 'inBody') this.#earlyOutcome ??= outcome;
     else if (this.stage === 'awaitingDone') this.#finish(outcome);
   };
@@ -214,6 +222,14 @@ export class JobRun implements Run {
     }
     return outcome;
   }
+}
+
+/** The context for a body to run in, and to change if it likes. */
+function scopeFor({ context, job, features }: JobRecord): AsyncContext | undefined {
+  // Callers are detached. With no context to restore, a copy of theirs keeps what the body sets from the next job.
+  if (context === undefined) return platform.captureContext();
+  // A retry, the next run of a series or a follow-up starts from this context too. A plain `submit` has none of them.
+  return job || features ? platform.copyContext(context) : context;
 }
 
 // These take the run as an argument, which saves closures on the path of every job.
