@@ -57,6 +57,15 @@ test.each([
   expect(started.indexOf('low')).toBe(place);
 });
 
+test('an urgent job is next behind jobs of over a second', async () => {
+  const { manager, job, started } = setUp({ concurrency: 1 });
+  const urgent = job('urgent', { priority: Job.INTERACTIVE });
+  const slow = () => (jest.advanceTimersByTime(1200), started.length === 1 && urgent.schedule());
+  for (const priority of [Job.SHORT, ...CLASSES.slice(1)]) job('old', { priority }, slow).schedule();
+  await manager.join();
+  expect(started.indexOf('urgent')).toBe(1);
+});
+
 test('however old the backlog, a new INTERACTIVE job is among the next five to start', async () => {
   const { manager, job, started } = setUp({ concurrency: 1 });
   const urgent = job('urgent', { priority: Job.INTERACTIVE });

@@ -40,14 +40,11 @@ export class Starter {
 
   #startNext(time: number): boolean {
     if (this.coordinator?.startNext()) return true;
-    // Even with no worker free, since this is when the line learns which classes are being passed over.
-    const ticket = this.suspended ? undefined : this.line.peek(time);
-    if (ticket === undefined || !this.pool.hasFreeWorker) return false;
+    const ticket = this.suspended || !this.pool.hasFreeWorker ? undefined : this.line.peek(time);
+    if (ticket === undefined) return false;
     this.line.starting(ticket, time);
     this.start(ticket.owner as JobRecord);
-    if (this.pool.hasFreeWorker || this.coordinator) return true;
-    // No worker is left. Going round the loop again to find that out would cost a reading of the clock.
-    if (!this.suspended) this.line.peek(time);
-    return false;
+    // With no worker left, going round the loop again to find that out would cost a reading of the clock.
+    return this.pool.hasFreeWorker || this.coordinator !== undefined;
   }
 }

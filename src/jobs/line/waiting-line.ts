@@ -6,15 +6,37 @@ import { Parking } from './parking.js';
 import type { Throttle } from './throttle.js';
 import { Ticket, type Claimant } from './ticket.js';
 
-/** How long a class can be passed over before it gets a worker out of turn. */
+/** For how long, and by how many starts, a class must be passed before it gets a worker out of turn. */
 const PATIENCE_MS = 1000;
+const PATIENCE_STARTS = 8;
 /** Starts out of turn in a row, after which the best class goes. This lets each other class go once. */
 const MOST_STARTS_OUT_OF_TURN = PRIORITIES.length - 1;
 
 /** The tickets of one priority class that are not known to be blocked. */
 class ReadyTickets extends OrderedQueue<Ticket> {
-  /** Since when it has had an unblocked ticket and no start. */
-  passedOverSince = Infinity;
+  /** The starts of more urgent jobs while it has had an unblocked ticket and no start. The times are of those. */
+  passes = 0;
+  firstPass = 0;
+  #lastPass = 0;
+  #longestGap = 0;
+
+  countPass(time: number): void {
+    if (this.passes++ === 0) {
+      this.firstPass = this.#lastPass = time;
+      this.#longestGap = 0;
+    }
+    this.#longestGap = Math.max(this.#longestGap, time - this.#lastPass);
+    this.#lastPass = time;
+  }
+
+  /**
+   * The time since the last pass counts only as far as it is a usual gap between passes. Say sixteen jobs start at
+   * once and all take a minute: they have passed this class for an instant, and the next urgent job still goes first.
+   */
+  isOverdue(time: number): boolean {
+    if (this.passes < PATIENCE_STARTS) return false;
+    return this.#lastPass - this.firstPass + Math.min(time - this.#lastPass, this.#longestGap) >= PATIENCE_MS;
+  }
 }
 
 /** The order in which waiting jobs start. A ticket is checked for conflicts when it is the first of its class. */
@@ -31,7 +53,10 @@ export class WaitingLine {
   }
 
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
-    return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, this.#classes[rank]!);
+    const ready = this.#classes[rank]!;
+    // Those who were passed have left.
+    if (ready.size === 0) ready.passes = 0;
+    return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, ready);
   }
 
   addScope(scope: Claimant, index: RuleIndex<Claimant>, rank: number): Ticket {
@@ -53,13 +78,11 @@ export class WaitingLine {
     for (const ready of this.#classes) {
       const first = ready.size === 0 ? undefined : firstUnblocked(ready);
       if (first === undefined) {
-        ready.passedOverSince = Infinity;
+        ready.passes = 0;
         continue;
       }
       best ??= first;
-      if (ready.passedOverSince > time) ready.passedOverSince = time;
-      const overdue = time - ready.passedOverSince >= PATIENCE_MS;
-      if (overdue && ready.passedOverSince < (starved?.passedOverSince ?? Infinity)) starved = ready;
+      if (ready.isOverdue(time) && ready.firstPass < (starved?.firstPass ?? Infinity)) starved = ready;
     }
     return starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved.peek() : best;
   }
@@ -78,12 +101,16 @@ export class WaitingLine {
     let outOfTurn = false;
     for (let rank = 0; rank < ticket.rank; rank++) outOfTurn ||= this.#classes[rank]!.size > 0;
     this.#startsOutOfTurn = outOfTurn ? this.#startsOutOfTurn + 1 : 0;
-    this.#classes[ticket.rank]!.passedOverSince = time;
+    this.#classes[ticket.rank]!.passes = 0;
+    for (let rank = ticket.rank + 1; rank < this.#classes.length; rank++) {
+      const ready = this.#classes[rank]!;
+      if (ready.size > 0) ready.countPass(time);
+    }
   }
 
   /** Forgets how long classes have been passed over, as after a time in which nothing could start. */
   resetPatience(): void {
-    for (const ready of this.#classes) ready.passedOverSince = Infinity;
+    for (const ready of this.#classes) ready.passes = 0;
   }
 }
 

@@ -38,18 +38,34 @@ test('a blocked ticket is passed, and has its old place once the rule is free', 
   expect([take(), take(), index.isEmpty]).toEqual(['blocked', 'last', true]);
 });
 
-test('a rank goes out of turn once for each second in which it is passed over', () => {
-  const { add, take } = setUpLine();
-  for (let n = 0; n < 5; n++) add('high', 0);
-  for (let n = 0; n < 2; n++) add('low', 4);
-  expect([0, 999, 1000, 1001, 1999, 2000].map(take)).toEqual(['high', 'high', 'low', 'high', 'high', 'low']);
+/** The places at which a low rank starts, when an endless higher one gets a worker at each of `times`. */
+function placesOfLow(times: number[], between = (_line, _place) => {}) {
+  const { line, add, take } = setUpLine();
+  for (const _ of times) (add('high', 0), add('low', 4));
+  return times.flatMap((time, place) => (between(line, place), take(time) === 'low' ? [place] : []));
+}
+
+const every = (ms: number, count: number) => Array.from({ length: count }, (_, n) => n * ms);
+
+test.each([
+  ['after a second of short jobs', every(100, 23), [10, 21]],
+  ['after eight long jobs', every(5000, 19), [8, 17]],
+  ['never within a second', every(1, 1000), []],
+  ['not for the time in which nobody started', [...every(0, 16), 60_000, 60_000], [17]],
+])('a rank that is passed goes out of turn %s', (_, times, places) => {
+  expect(placesOfLow(times)).toEqual(places);
 });
 
-test('resetPatience forgets the time for which a rank was passed over', () => {
+test('resetPatience forgets how a rank was passed', () => {
+  expect(placesOfLow(every(5000, 15), (line, place) => place === 5 && line.resetPatience())).toEqual([13]);
+});
+
+test('a ticket does not inherit the passes of one that left', () => {
   const { line, add, take } = setUpLine();
+  const gone = add('gone', 4);
+  for (let n = 0; n < 9; n++) add('high', 0);
+  every(5000, 8).forEach((time) => take(time));
+  line.remove(gone);
   add('low', 4);
-  line.peek(0);
-  add('high', 0);
-  line.resetPatience();
-  expect(take(5000)).toBe('high');
+  expect(take(40_000)).toBe('high');
 });
