@@ -1,7 +1,16 @@
-import { checkBoolean, checkLimit, checkObject, checkPeriod, checkString, wrongType } from '../../host/arguments.js';
+import {
+  checkBoolean,
+  checkLimit,
+  checkNumber,
+  checkObject,
+  checkPeriod,
+  checkString,
+  wrongType,
+} from '../../host/arguments.js';
 import type { MultiStatus, Status } from '../../progress/status.js';
 import { joinGroup } from '../calls/joins.js';
-import { GroupRecord, summarize, type GroupHooks, type GroupLimits } from '../features/group-record.js';
+import { GroupRecord, type GroupHooks, type GroupLimits } from '../features/group-record.js';
+import { summarize } from '../features/group-results.js';
 import type { WaitOptions } from '../values/wait-options.js';
 import { defaultManager, type JobManager } from './job-manager.js';
 import { jobFor, type Job } from './job.js';
@@ -19,6 +28,8 @@ export interface JobGroupOptions {
   readonly rateLimit?: { readonly count: number; readonly per: number } | undefined;
   /** Whether the first ERROR cancels the other members. Default: false. */
   readonly failFast?: boolean | undefined;
+  /** How many members' results it keeps, the gravest first. Its own counts and severity stay exact. Default: all. */
+  readonly maxResults?: number | undefined;
 }
 
 /** @internal */
@@ -46,11 +57,12 @@ export class JobGroup {
   constructor(name: string, options: JobGroupOptions = {}) {
     checkString('name', name);
     checkObject('options', options);
-    const { manager, concurrency = Infinity, strictLimit = false, rateLimit, failFast = false } = options;
+    const { manager, concurrency = Infinity, strictLimit = false, rateLimit, failFast = false, maxResults } = options;
     const limits = {
       concurrency: checkLimit('concurrency', concurrency),
       strictLimit: checkBoolean('strictLimit', strictLimit),
       rateLimit: rateLimit === undefined ? undefined : checkRateLimit(rateLimit),
+      maxResults: maxResults === undefined ? undefined : checkMaxResults(maxResults),
     };
     this.#failFast = checkBoolean('failFast', failFast);
     const hooks: GroupHooks = {
@@ -105,10 +117,15 @@ export class JobGroup {
     return this.#failFast && failedCount > 0;
   }
 
-  /** Hook: makes the group's result from those of all its members. By default its children are those not OK. */
+  /** Hook: makes the group's result from those that it has kept. By default its children are those not OK. */
   protected computeGroupResult(results: readonly Status[]): MultiStatus {
     return summarize(this.#record.name, results);
   }
+}
+
+function checkMaxResults(count: number): number {
+  const isCount = (n: number): boolean => n >= 0 && (Number.isInteger(n) || n === Infinity);
+  return checkNumber('maxResults', count, 'a whole number from 0 up, or Infinity', isCount);
 }
 
 /** Returns a copy, which later changes to `limit` do not reach. */

@@ -31,6 +31,7 @@ export function joinFamily(
 }
 
 export function joinGroup(group: GroupRecord, options: WaitOptions): Promise<MultiStatus> {
+  group.noteJoin();
   // A group that has had no member yet will most likely get them from the caller's manager.
   const scheduler = (group.isBound ? undefined : schedulerOfCaller(options?.monitor)) ?? group.scheduler;
   return awaitJoin(

@@ -1,17 +1,22 @@
 import { outOfRange, quote, wrongType } from '../../host/arguments.js';
-import { MultiStatus, Status } from '../../progress/status.js';
+import { MultiStatus, type Status } from '../../progress/status.js';
 import type { JobFeature, JobRecord } from '../core/job-record.js';
 import { Join } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
 import { SlotPool, type Throttle } from '../line/throttle.js';
 import { NONE, WAITING, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
+import { GroupResults, summarize } from './group-results.js';
 import { RateLimiter } from './rate-limiter.js';
+
+/** A group that keeps this many results, and whose result nobody has asked for, is most likely a leak. */
+const MANY_RESULTS = 10_000;
 
 export interface GroupLimits {
   readonly concurrency: number;
   readonly strictLimit: boolean;
   readonly rateLimit: { readonly count: number; readonly per: number } | undefined;
+  readonly maxResults: number | undefined;
 }
 
 /** A `JobGroup`, as the layers below that class see it. */
@@ -26,12 +31,12 @@ export interface GroupHooks {
 /** What a group has seen since it last became active. */
 class GroupActivity {
   canceling = false;
-  failed = 0;
-  canceled = 0;
-  /** Plain successes are only counted, so that a group which stays open does not grow with them. */
-  succeeded = 0;
-  readonly otherResults: Status[] = [];
+  readonly results: GroupResults;
   readonly join = new Join<JobRecord, MultiStatus>();
+
+  constructor({ maxResults = Infinity }: GroupLimits) {
+    this.results = new GroupResults(maxResults);
+  }
 }
 
 /** All that the scheduler knows of a `JobGroup`. It is a feature of each member. */
@@ -44,12 +49,15 @@ export class GroupRecord implements JobFeature {
   #scheduler: Scheduler | undefined;
   #waiting = 0;
   #keptOpen = 0;
+  #warnsOfGrowth: boolean;
 
   constructor(
     readonly name: string,
     readonly hooks: GroupHooks,
     private readonly limits: GroupLimits,
-  ) {}
+  ) {
+    this.#warnsOfGrowth = limits.maxResults === undefined;
+  }
 
   /** Moves `record` out of its group, and into `group` if there is one. */
   static assign(record: JobRecord, group: GroupRecord | undefined): void {
@@ -99,8 +107,13 @@ export class GroupRecord implements JobFeature {
     for (const member of this.members) member.host.cancel(member);
   }
 
+  /** Somebody wants the results, so keeping them is no leak. */
+  noteJoin(): void {
+    this.#warnsOfGrowth = false;
+  }
+
   keepOpen(): () => void {
-    this.activity ??= new GroupActivity();
+    this.activity ??= new GroupActivity(this.limits);
     this.#keptOpen++;
     let released = false;
     return () => {
@@ -115,7 +128,7 @@ export class GroupRecord implements JobFeature {
   }
 
   stateChanged(record: JobRecord, from: JobState): void {
-    const { join } = (this.activity ??= new GroupActivity());
+    const { join } = (this.activity ??= new GroupActivity(this.limits));
     if (from === NONE) join.addMember(record);
     if (record.state === NONE) join.members.delete(record);
     if (record.state === WAITING) this.#waiting++;
@@ -129,18 +142,16 @@ export class GroupRecord implements JobFeature {
   ending(_record: JobRecord, { result }: Outcome): void {
     // A rerun or a follow-up may yet join the group.
     this.#keptOpen++;
-    const activity = this.activity!;
-    if (result === Status.OK_STATUS) activity.succeeded++;
-    else activity.otherResults.push(result);
-    if (result.severity === Status.ERROR) activity.failed++;
-    if (result.severity === Status.CANCEL) activity.canceled++;
+    this.activity!.results.add(result);
   }
 
   ended(_record: JobRecord, { result }: Outcome): void {
     const { activity } = this;
-    if (activity === undefined || activity.canceling) return;
-    const shouldCancel = (): boolean => this.hooks.shouldCancel(result, activity.failed, activity.canceled);
-    if (this.scheduler.errors.guard(undefined, shouldCancel)) this.cancel();
+    if (activity === undefined) return;
+    const { failed, canceled, keptCount } = activity.results;
+    const shouldCancel = (): boolean => this.hooks.shouldCancel(result, failed, canceled);
+    if (!activity.canceling && this.scheduler.errors.guard(undefined, shouldCancel)) this.cancel();
+    if (keptCount >= MANY_RESULTS && this.#warnsOfGrowth) this.#warnOfGrowth();
   }
 
   settled(): void {
@@ -151,11 +162,17 @@ export class GroupRecord implements JobFeature {
     const { activity, scheduler } = this;
     if (--this.#keptOpen > 0 || activity === undefined || activity.join.members.size > 0) return;
     this.activity = undefined;
-    const results = Array<Status>(activity.succeeded).fill(Status.OK_STATUS).concat(activity.otherResults);
+    const results = activity.results.list();
     const result = (this.result =
       scheduler.errors.guard(undefined, () => this.#askForResult(results)) ?? summarize(this.name, results));
     scheduler.afterListeners(() => activity.join.release(result));
   };
+
+  #warnOfGrowth(): void {
+    this.#warnsOfGrowth = false;
+    const problem = `Group ${quote(this.name)} keeps ${MANY_RESULTS} results of its members, and more until it is empty`;
+    this.scheduler.warnings.warn('ERR_GROUP_GROWING', `${problem}. If it is a lasting limit, set its maxResults.`);
+  }
 
   #askForResult(results: readonly Status[]): MultiStatus {
     const computed = this.hooks.computeGroupResult(results);
@@ -164,13 +181,4 @@ export class GroupRecord implements JobFeature {
     this.scheduler.errors.guard(undefined, () => computed);
     throw wrongType('the result of computeGroupResult', 'a MultiStatus', computed);
   }
-}
-
-export function summarize(groupName: string, results: readonly Status[]): MultiStatus {
-  const count = (severity: number): number => results.filter((result) => result.severity === severity).length;
-  const tally = `${results.length} ended, ${count(Status.ERROR)} failed, ${count(Status.CANCEL)} cancelled`;
-  return new MultiStatus(
-    `${groupName}: ${tally}`,
-    results.filter((result) => !result.isOK()),
-  );
 }
