@@ -44,6 +44,19 @@ Job.create<string>('callback', (_monitor, done) => {
 typeOf(manager.submit(() => 1 + 1)).is<Promise<number>>(true);
 typeOf(manager.submit(async () => (flag ? Status.CANCEL_STATUS : new Date()))).is<Promise<Date>>(true);
 typeOf(manager.submit(() => {})).is<Promise<void>>(true);
+typeOf(manager.submit((monitor) => monitor.isCanceled(), { share: 'key' })).is<Promise<boolean>>(true);
+typeOf(
+  manager.submit(
+    Job.create('job', async () => new Date()),
+    { delay: 1 },
+  ),
+).is<Promise<Date>>(true);
+// @ts-expect-error A job has its own options.
+void manager.submit(
+  Job.create('job', () => 1),
+  { priority: Job.SHORT },
+);
+typeOf(manager.detach(() => new Date())).is<Date>(true);
 typeOf(manager.currentJob()).is<Job | undefined>(true);
 
 class Count extends Job<number> {

@@ -16,6 +16,7 @@ import { joinFamily } from '../calls/joins.js';
 import type { Lock } from '../calls/lock.js';
 import { ManagerLock } from '../calls/manager-lock.js';
 import { shutDown } from '../calls/shutdown.js';
+import { submitJob, submitReplacing, submitSharing } from '../calls/submit-shared.js';
 import { submit } from '../calls/submit.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
@@ -32,8 +33,8 @@ import { currentRule, findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
 import type { JobChangeListener } from './job-events.js';
 import type { JobGroup } from './job-group.js';
-import { applySubmitOptions, type SubmitOptions } from './job-options.js';
-import { createPublicJob, Job, jobFor, overridesBelongsTo, recordOf } from './job.js';
+import { applySubmitOptions, checkOptionsForJob, type SubmitOptions } from './job-options.js';
+import { adopt, createPublicJob, Job, jobFor, overridesBelongsTo, recordOf, refuseForeignJob } from './job.js';
 import { checkProvider, toSettings, type JobManagerOptions, type ProgressProvider } from './manager-options.js';
 import { registerManager } from './managers.js';
 
@@ -83,13 +84,22 @@ export class JobManager {
     registerManager(this, this.#scheduler);
   }
 
+  /**
+   * Schedules `job`, and settles with the run that serves this request: the pending one if it waits or sleeps, and one
+   * more if it is running. `signal` withdraws the request.
+   */
+  submit<Value>(job: Job<Value>, options?: Pick<SubmitOptions, 'delay' | 'monitor' | 'signal'>): Promise<Value>;
   /** Runs `fn` as a job. Resolves with its value, or rejects with what it threw or with why it was cancelled. */
-  submit<Value = unknown>(fn: JobFunction<Value>, options?: SubmitOptions): Promise<JobValue<Value>> {
+  submit<Value = unknown>(fn: JobFunction<Value>, options?: SubmitOptions): Promise<JobValue<Value>>;
+  submit(work: Job | JobFunction<unknown>, options?: SubmitOptions): Promise<unknown> {
     try {
-      checkFunction('fn', fn);
-      const record = new JobRecord(this.#scheduler, fn, undefined);
-      if (options !== undefined) applySubmitOptions(record, options);
-      return submit(record, options?.delay ?? 0, options?.monitor) as Promise<JobValue<Value>>;
+      if (typeof work !== 'function') return this.#submitJob(work, options);
+      const record = new JobRecord(this.#scheduler, work, undefined);
+      if (options === undefined) return submit(record, 0, undefined);
+      applySubmitOptions(record, options);
+      if (options.share !== undefined) return submitSharing(record, options.share, options);
+      if (options.replace !== undefined) return submitReplacing(record, options.replace, options);
+      return submit(record, options.delay ?? 0, options.monitor);
     } catch (error) {
       return NativePromise.reject(error);
     }
@@ -247,6 +257,15 @@ export class JobManager {
       throw wrongType('executor', "something other than this manager's ui, which only passes tasks on", executor);
     }
     this.#scheduler.ui.executor = checkExecutor('executor', executor);
+  }
+
+  #submitJob(job: Job, options: SubmitOptions = {}): Promise<unknown> {
+    if (!(job instanceof Job)) {
+      refuseForeignJob('job', job);
+      throw wrongType('fn', 'a function or a Job', job);
+    }
+    checkOptionsForJob(this.#scheduler, options);
+    return submitJob(adopt(job, this.#scheduler), options);
   }
 
   #useProvider(provider: ProgressProvider | undefined): void {

@@ -1,7 +1,15 @@
-import { checkBoolean, checkDelay, checkObject, checkSignal, checkString, outOfRange } from '../../host/arguments.js';
+import {
+  checkBoolean,
+  checkDelay,
+  checkObject,
+  checkSignal,
+  checkString,
+  outOfRange,
+  wrongType,
+} from '../../host/arguments.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { JobRecord } from '../core/job-record.js';
+import type { JobHost, JobRecord } from '../core/job-record.js';
 import { GroupRecord } from '../features/group-record.js';
 import { Repetition } from '../features/repeat.js';
 import { Retry } from '../features/retry.js';
@@ -47,7 +55,23 @@ export interface SubmitOptions extends JobOptions {
   readonly delay?: number | undefined;
   /** The monitor of the job that will await the result, where the async context does not tell. */
   readonly monitor?: IProgressMonitor | undefined;
+  /**
+   * A key. If an unfinished job has it, the caller gets that job's outcome and the function is not run.
+   * `signal` then withdraws only this caller, and the job is cancelled when the last has gone.
+   */
+  readonly share?: unknown;
+  /**
+   * A key. The unfinished job that has it is cancelled, this one starts after it has ended, and its callers get this
+   * one's outcome. With `delay` this is a debounce.
+   */
+  readonly replace?: unknown;
 }
+
+/** What a `Job` has settled for itself, or cannot have. */
+const NOT_FOR_JOBS = [
+  ...(['name', 'priority', 'rule', 'family', 'system', 'user', 'group'] as const),
+  ...(['timeout', 'retry', 'repeat', 'share', 'replace'] as const),
+];
 
 /** @internal */
 export function applyOptions(record: JobRecord, options: JobOptions): void {
@@ -68,13 +92,30 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
 
 /** @internal */
 export function applySubmitOptions(record: JobRecord, options: SubmitOptions): void {
+  checkCallOptions(record.host, options);
+  const { name, share, replace } = options;
+  if (name !== undefined) record.givenName = checkString('name', name);
+  if (share !== undefined && replace !== undefined) throw wrongType('replace', 'left out with "share"', replace);
+  applyOptions(record, options);
+  // With a key, the signal is that of one caller among many.
+  if (share !== undefined || replace !== undefined) record.removeFeature(record.feature(CancelOnAbort));
+}
+
+/** @internal For `submit` with a `Job`. */
+export function checkOptionsForJob(host: JobHost, options: SubmitOptions): void {
+  checkCallOptions(host, options);
+  if (options.signal !== undefined) checkSignal('signal', options.signal);
+  const misplaced = NOT_FOR_JOBS.find((name) => options[name] !== undefined);
+  if (misplaced === undefined) return;
+  throw wrongType(misplaced, 'left out, as submit takes only delay, monitor and signal with a Job', options[misplaced]);
+}
+
+function checkCallOptions(host: JobHost, options: SubmitOptions): void {
   checkObject('options', options);
-  const { manager, name, delay, monitor } = options;
-  if (manager !== undefined && schedulerOf(manager) !== record.host) {
+  const { manager, delay, monitor } = options;
+  if (manager !== undefined && schedulerOf(manager) !== host) {
     throw outOfRange('manager', 'the manager that submit is called on', manager);
   }
-  if (name !== undefined) record.givenName = checkString('name', name);
   if (delay !== undefined) checkDelay('delay', delay);
   if (monitor !== undefined) checkMonitor('monitor', monitor);
-  applyOptions(record, options);
 }

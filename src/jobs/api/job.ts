@@ -7,6 +7,7 @@ import {
   checkString,
   hasMethod,
   invalidState,
+  outOfRange,
   wrongType,
 } from '../../host/arguments.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
@@ -22,6 +23,7 @@ import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { contextOf } from '../events/event-delivery.js';
 import { ListenerList } from '../events/listener-list.js';
+import { Answering } from '../features/callers.js';
 import { GroupRecord } from '../features/group-record.js';
 import { ProgressShare } from '../features/progress-group.js';
 import type { JobDone, JobFunction, JobReturn, JobValue } from '../values/job-body.js';
@@ -38,6 +40,9 @@ import { schedulerOf } from './managers.js';
 
 /** @internal */
 export let recordOf: (job: Job) => JobRecord;
+
+/** @internal Gives the record of a job that `scheduler` is to run. One that was given no manager moves to it. */
+export let adopt: (job: Job, scheduler: Scheduler) => JobRecord;
 
 /** A unit of work that a `JobManager` runs. Extend it, or use `Job.create`. A job can be scheduled again and again. */
 export abstract class Job<Value = unknown> {
@@ -70,6 +75,7 @@ export abstract class Job<Value = unknown> {
 
   static {
     recordOf = (job) => job.#record;
+    adopt = (job, scheduler) => job.#moveTo(scheduler);
   }
 
   constructor(name: string, options: JobOptions = {}) {
@@ -124,7 +130,7 @@ export abstract class Job<Value = unknown> {
 
   /** Puts the job in line after `delay`. No effect while it waits or sleeps; while it runs, asks for one more run. */
   schedule(delay = 0): this {
-    scheduleJob(this.#record, checkDelay('delay', delay));
+    if (scheduleJob(this.#record, checkDelay('delay', delay))) Answering.noteSchedule(this.#record);
     return this;
   }
 
@@ -175,6 +181,7 @@ export abstract class Job<Value = unknown> {
     } else if (typeof followUp === 'function') {
       this.#listeners.add({ done: (event: JobDoneEvent<Value>) => followUp(event) }, executor);
     } else if (hasMethod(followUp, 'done')) {
+      refuseForeignJob('followUp', followUp);
       this.#listeners.add(followUp, executor, ['done']);
     } else {
       throw wrongType('followUp', 'a function, a listener with done(), or a job', followUp);
@@ -313,6 +320,19 @@ export abstract class Job<Value = unknown> {
     return (this.#record.ensureExtras().listeners ??= new ListenerList());
   }
 
+  #moveTo(scheduler: Scheduler): JobRecord {
+    const record = this.#record;
+    if (record.host === scheduler) return record;
+    if (this.#hasOwnManager || record.feature(GroupRecord)) {
+      throw outOfRange('job', 'a job of the manager that submit is called on, or one with no manager', record.name);
+    }
+    if (record.state !== NONE || record.extras?.rerun) {
+      throw invalidState(`Cannot submit job ${record.label}: it is scheduled on another manager`);
+    }
+    record.host = scheduler;
+    return record;
+  }
+
   #unscheduled(setting: string): JobRecord {
     const { state } = this.#record;
     if (state === NONE) return this.#record;
@@ -333,6 +353,13 @@ class FunctionJob<Value> extends Job<Value> {
     const fn = this.#fn;
     return fn(monitor, done);
   }
+}
+
+/** @internal Throws if `value`, which is not a `Job` of ours, looks like one. */
+export function refuseForeignJob(name: string, value: unknown): void {
+  if (!['schedule', 'andThen', 'shouldSchedule', 'getState'].every((method) => hasMethod(value, method))) return;
+  const problem = `Expected ${name} to be a job from this copy of umbra-jobs, got one from another copy`;
+  throw Object.assign(new TypeError(`${problem}. Install the package only once.`), { code: 'ERR_INVALID_ARG_TYPE' });
 }
 
 /** @internal */

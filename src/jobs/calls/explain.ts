@@ -45,6 +45,7 @@ function examine(record: JobRecord): Explanation {
   if (throttle) {
     const group = record.feature(GroupRecord);
     const message = `is waiting for ${throttle.description}`;
+    if (throttle.awaits) return { reason: throttle.reason, message, blockedBy: throttle.awaits as JobRecord };
     return { reason: throttle.reason, message, group: group?.throttles.includes(throttle) ? group : undefined };
   }
   if (scheduler.hasFreeWorker) return { reason: 'ready', message: 'is about to start' };

@@ -17,6 +17,10 @@ export class Join<Member, Value> {
     this.#onDeserted = onDeserted;
   }
 
+  get hasJoiners(): boolean {
+    return this.#joiners.size > 0;
+  }
+
   addMember(member: Member): void {
     this.members.add(member);
     for (const arrival of this.arrivals) arrival(member);

@@ -169,9 +169,10 @@ export class Scheduler implements JobHost {
     this.#events.afterHandOver(callback);
   }
 
-  /** No effect while the job waits or sleeps. While it runs, this asks for one more run. */
-  schedule(record: JobRecord, ms: number): void {
-    if (record.state === WAITING || record.state === SLEEPING || !this.#shouldSchedule(record)) return;
+  /** No effect while the job waits or sleeps. While it runs, this asks for one more run. False if the job refuses. */
+  schedule(record: JobRecord, ms: number): boolean {
+    if (record.state === WAITING || record.state === SLEEPING) return true;
+    if (!this.#shouldSchedule(record)) return false;
     const context = this.trackContext ? platform.captureContext() : undefined;
     const delay = ms === 0 ? NO_DELAY : { ms };
     if (record.state === RUNNING) {
@@ -181,6 +182,7 @@ export class Scheduler implements JobHost {
       const first = record.features ? firstDelay(record, record.features, delay) : delay;
       this.#admit(record, first ?? NO_DELAY, context, first === undefined);
     }
+    return true;
   }
 
   cancel(record: JobRecord, reason?: unknown): boolean {

@@ -1,15 +1,9 @@
 import type { ObstacleWatcher } from '../../rules/claim.js';
 import type { WaitReason } from '../values/wait-reason.js';
 import { Seat, type SeatPool } from './seat.js';
+import type { Throttle } from './ticket.js';
 
-/** A limit that some jobs share, besides the manager's own. */
-export interface Throttle {
-  watcher: ObstacleWatcher | undefined;
-  readonly reason: WaitReason;
-  /** Completes the sentence "Job X is waiting for …". */
-  readonly description: string;
-  blocks(): boolean;
-}
+export type { Throttle };
 
 /** Lets a fixed number of jobs run at once. */
 export class SlotPool implements Throttle, SeatPool {

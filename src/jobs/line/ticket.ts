@@ -1,7 +1,7 @@
 import type { OrderedQueue } from '../../host/ordered-queue.js';
-import { Claim, type Gate } from '../../rules/claim.js';
+import { Claim, type Gate, type ObstacleWatcher } from '../../rules/claim.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { Throttle } from './throttle.js';
+import type { WaitReason } from '../values/wait-reason.js';
 
 /** Whoever can wait for a rule or hold one: a job or a scope. */
 export interface Claimant {
@@ -11,6 +11,17 @@ export interface Claimant {
   readonly throttles: readonly Throttle[] | undefined;
   /** The job that it is, or is a part of. */
   readonly wholeJob: unknown;
+}
+
+/** A limit that some jobs share, besides the manager's own. */
+export interface Throttle {
+  watcher: ObstacleWatcher | undefined;
+  readonly reason: WaitReason;
+  /** Completes the sentence "Job X is waiting for …". */
+  readonly description: string;
+  /** The job whose end opens it, if that is what it waits for. */
+  readonly awaits?: Claimant | undefined;
+  blocks(): boolean;
 }
 
 /** What keeps a ticket from starting. If it blocks one ticket, it blocks all that are behind it. */

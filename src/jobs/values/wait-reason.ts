@@ -6,6 +6,7 @@ export type WaitReason =
   | 'asleep'
   | 'suspended'
   | 'rule'
+  | 'replacing'
   | 'groupLimit'
   | 'rateLimit'
   | 'noThread'
