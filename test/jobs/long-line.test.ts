@@ -172,7 +172,7 @@ describe('a job at the far end of a long line', () => {
     expect(started).toEqual(['first', 'patient']);
   });
 
-  test('counts as passed over from when the last worker is taken', async () => {
+  test('is not passed over while all workers are busy', async () => {
     const rule = new KeyRule('k');
     const { manager, submit, submitMany, started } = await withLongLine({ concurrency: 2 }, { rule }, { rule });
     void manager.submit(() => pause(2000));
@@ -181,10 +181,10 @@ describe('a job at the far end of a long line', () => {
     await advance(1999);
     void submit('urgent', { priority: Job.SHORT });
     await advance(1);
-    expect(started).toEqual(['first', 'patient', 'urgent']);
+    expect(started).toEqual(['first', 'urgent', 'patient']);
   });
 
-  test('still counts as passed over when the front of the line is cancelled', async () => {
+  test('stays behind an urgent job when the front of the line is cancelled', async () => {
     const front = new AbortController();
     const { submit, started, drain } = await withLongLine({}, {}, { signal: front.signal });
     void submit('patient');
@@ -192,7 +192,7 @@ describe('a job at the far end of a long line', () => {
     front.abort();
     void submit('urgent', { priority: Job.SHORT });
     await drain();
-    expect(started).toEqual(['first', 'patient', 'urgent']);
+    expect(started).toEqual(['first', 'urgent', 'patient']);
   });
 
   test('hears a shared signal in its turn', async () => {
@@ -229,12 +229,12 @@ describe('a job at the far end of a long line', () => {
   test('is not passed by a starving job of a lower class that conflicts with it', async () => {
     const { manager, submit, job, started, drain } = await withLongLine();
     const rule = new KeyRule('k');
-    for (let n = 0; n < EXTRA; n++) void manager.submit(() => {});
+    for (let n = 0; n < 15; n++) void manager.submit(() => pause(100));
     void submit('earlier', { rule });
     job('conflicting', { rule, priority: Job.BUILD }).schedule();
     job('free', { priority: Job.DECORATE }).schedule();
-    await advance(2000);
     await drain();
+    await advance(2000);
     expect(started).toEqual(['first', 'free', 'earlier', 'conflicting']);
   });
 });

@@ -41,7 +41,7 @@ test('a blocked ticket is passed, and has its old place once the rule is free', 
 /** The places at which a low rank starts, when an endless higher one gets a worker at each of `times`. */
 function placesOfLow(times: number[], between = (_line, _place) => {}) {
   const { line, add, take } = setUpLine();
-  for (const _ of times) (add('high', 0), add('low', 4));
+  times.forEach(() => (add('high', 0), add('low', 4)));
   return times.flatMap((time, place) => (between(line, place), take(time) === 'low' ? [place] : []));
 }
 
