@@ -87,8 +87,12 @@ class Caller implements Awaitable {
     return this.#callers?.arrivals;
   }
 
-  targets(): Iterable<JobRecord> {
-    return this.#callers?.members ?? [];
+  /** With the job that must stop first, which may be the very one that waits. */
+  *targets(): Generator<JobRecord, void> {
+    for (const member of this.#callers?.members ?? []) {
+      yield member;
+      for (const { awaits } of member.throttles ?? []) if (awaits) yield awaits as JobRecord;
+    }
   }
 
   enter(callers: Callers): void {

@@ -100,7 +100,10 @@ test('a job that finishes from a callback answers at done', async () => {
   const first = watch(manager.submit(a));
   await settle();
   const second = watch(manager.submit(a));
-  for (const value of [1, 2]) (a.done(Status.OK_STATUS, value), await settle());
+  for (const value of [1, 2]) {
+    a.done(Status.OK_STATUS, value);
+    await settle();
+  }
   expect([first, second]).toEqual([resolved(1), resolved(2)]);
 });
 

@@ -167,7 +167,7 @@ describe('cancelling a group', () => {
   });
 
   test('copes with 20,000 waiting members', async () => {
-    const { job, starts } = setUp();
+    const { job, starts } = setUp({ onWarning: () => {} });
     const group = new JobGroup('g', { concurrency: 1, failFast: true });
     job('bad', { group }, () => pause(1).then(throwing(boom))).schedule();
     for (let n = 0; n < 20_000; n++) job('m', { group }).schedule();
