@@ -19,6 +19,7 @@ function runOwnedBy<Argument, Result>(
 
 // Taken early for simulated browsers, which may lack MessageChannel and fake their timers later.
 const realSetTimeout = setTimeout;
+const realClearTimeout = clearTimeout;
 
 function nextTurn(task: () => void): void {
   if (typeof MessageChannel === 'undefined') return void realSetTimeout(task);
@@ -31,9 +32,19 @@ function nextTurn(task: () => void): void {
   port2.postMessage(undefined);
 }
 
+function setBackgroundTimer(task: () => void, ms: number): () => void {
+  const timer = realSetTimeout(task, ms);
+  // A bundle for browsers may be run by a host that has a process to keep alive.
+  (timer as { unref?(): void }).unref?.();
+  return () => realClearTimeout(timer);
+}
+
 export const platform: Platform = {
   ownerFollowsAwait: false,
   nextTurn,
+  setBackgroundTimer,
+  watchRunDry: () => () => {},
+  timersOutliveTests: false,
   captureContext: () => undefined,
   runDetached: (task) => runOwnedBy(undefined, task, undefined),
   runOwnedBy,

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 // Fake timers replace the global, and a scheduler that waited for a faked turn would hang.
-import { setImmediate } from 'node:timers';
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { watchRunDry } from './node-run-dry.js';
 import type { Platform } from './platform.js';
 
 const RESOURCE_TYPE = 'UmbraJob';
@@ -51,9 +52,21 @@ function restIfIdle(): void {
   if (liveOwners === 0) owners.disable();
 }
 
+// Taken now, since the fake timers of `node:test` replace the module's own as well.
+const [realSetTimeout, realClearTimeout] = [setTimeout, clearTimeout];
+
+function setBackgroundTimer(task: () => void, ms: number): () => void {
+  const timer = runDetached(() => realSetTimeout(task, ms)).unref();
+  return () => realClearTimeout(timer);
+}
+
 export const platform: Platform = {
   ownerFollowsAwait: true,
   nextTurn: (task) => void runDetached(() => setImmediate(task)),
+  setBackgroundTimer,
+  watchRunDry,
+  // Jest runs each file in a realm of its own. A process that a test spawns inherits the variable, but no such realm.
+  timersOutliveTests: !(realSetTimeout instanceof Function) && 'JEST_WORKER_ID' in process.env,
   captureContext,
   runDetached,
   runOwnedBy,

@@ -7,12 +7,26 @@ export interface AsyncContext {
   ): Result;
 }
 
+/** Has work that is lost if the process ends. */
+export interface RunDryWatcher {
+  /** The event loop has nothing left to do, though the application may still give it more. */
+  ranDry(): void;
+  /** It has been given no more. With true the process fails, unless it has an exit code already. */
+  reportHang(): boolean;
+}
+
 /** All that differs between Node and browsers. The `#platform` import picks one. */
 export interface Platform {
   /** Whether `currentOwner` still answers after an `await`. */
   readonly ownerFollowsAwait: boolean;
   /** Runs `task` once the event loop has had a turn, with nobody's async-local values. */
   nextTurn(task: () => void): void;
+  /** A real timer that keeps no process alive, and holds nobody's async-local values. Returns what clears it. */
+  setBackgroundTimer(task: () => void, ms: number): () => void;
+  /** Returns a function that ends the watch. */
+  watchRunDry(watcher: RunDryWatcher): () => void;
+  /** Whether background timers outlive the test file that set them, where printing would then fail the test run. */
+  readonly timersOutliveTests: boolean;
   captureContext(): AsyncContext | undefined;
   /** Runs `task` with no owner and nobody's async-local values. */
   runDetached<Result>(task: () => Result): Result;

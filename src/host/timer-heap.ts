@@ -3,7 +3,7 @@ import { now } from './clock.js';
 import { OrderedQueue, type Ordered } from './ordered-queue.js';
 
 /** Hosts fire a longer timeout at once. */
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
+export const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** A pending call. Its rank is the time at which it is due. */
 export class Alarm implements Ordered {

@@ -16,7 +16,8 @@ export class ProgressReplay {
     if (state.total !== undefined && state.total !== last.total) monitor.beginTask(state.taskName, state.total);
     else if (state.taskName !== last.taskName) monitor.setTaskName(state.taskName);
     if (state.subTaskName !== last.subTaskName) monitor.subTask(state.subTaskName);
-    if (state.worked > last.worked) monitor.worked(state.worked - last.worked);
+    // Even none, since a report that changes nothing, as with an unknown total, still shows that the run is alive.
+    monitor.worked(Math.max(0, state.worked - last.worked));
     if (state.finished && !last.finished) monitor.done();
   }
 }

@@ -1,6 +1,7 @@
 import { checkpoint, throwIfCanceled } from './checkpoint.js';
 import { NullProgressMonitor } from './null-progress-monitor.js';
 import { checkMonitor, isAmount, UNKNOWN, type IProgressMonitor } from './progress-monitor.js';
+import { TrackingMonitor } from './tracking-monitor.js';
 
 /** The units in which a tree of sub-monitors reports to the monitor that it was converted from. */
 const RESOLUTION = 1_000_000;
@@ -84,7 +85,11 @@ export class SubMonitor implements IProgressMonitor {
   }
 
   worked(work: number): void {
+    const root = this.#root;
+    const { reported } = root;
     this.#report(this.#take(work));
+    // Work that does not move the bar, as with an unknown total, still shows that the job is alive.
+    if (root.reported === reported && root.monitor instanceof TrackingMonitor) root.monitor.worked(0);
   }
 
   done(): void {

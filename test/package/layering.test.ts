@@ -6,7 +6,9 @@ import { filesUnder } from './compiler.js';
 import { CHECKOUT, ENTRY_POINTS } from './entry-points.js';
 
 /** The folders of src. Each may import from those before it. Entry points directly in src may import from any. */
-const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'api'].map((name) => `jobs/${name}`);
+const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'stalls', 'api'].map(
+  (name) => `jobs/${name}`,
+);
 const LAYERS = ['host', 'rules', 'progress', 'ui', ...JOBS, 'views', 'operations'];
 /** The public classes and their types name each other. */
 const PUBLIC_CIRCLE = ['job', 'job-events', 'job-group', 'job-manager', 'job-options', 'manager-options'].map(
@@ -69,7 +71,7 @@ test('the code of the core names no feature', () => {
   const files = filesUnder('src/jobs/core', '.ts');
 
   expect(files).not.toHaveLength(0);
-  expect(files.filter((path) => /retry|timeout|repeat|series|group|actor|graph/i.test(withoutComments(path)))).toEqual(
-    [],
-  );
+  expect(
+    files.filter((path) => /retry|timeout|repeat|series|group|actor|graph|stall/i.test(withoutComments(path))),
+  ).toEqual([]);
 });

@@ -22,6 +22,7 @@ import { Scheduler } from '../core/scheduler.js';
 import { ErrorReporter, type ErrorHandler } from '../events/error-reporter.js';
 import { Warnings } from '../events/warnings.js';
 import { ProgressGroup, ProgressShare } from '../features/progress-group.js';
+import { Watchdog } from '../stalls/watchdog.js';
 import type { JobFunction, JobValue } from '../values/job-body.js';
 import { RUNNING, WAITING } from '../values/job-state.js';
 import type { JobStats } from '../values/job-stats.js';
@@ -72,11 +73,12 @@ export class JobManager {
   #progressProvider: ProgressProvider | undefined;
 
   constructor(options: JobManagerOptions = {}) {
-    const { onError, onWarning, uiExecutor, progressProvider, ...settings } = toSettings(options);
+    const { onError, onWarning, uiExecutor, progressProvider, stallTimeout, ...settings } = toSettings(options);
     const errors = new ErrorReporter(onError as ErrorHandler | undefined);
     const warnings = new Warnings(onWarning);
     const ui = new UIThread(uiExecutor, (error) => errors.reportThrown(error));
     this.#scheduler = new Scheduler({ ...settings, errors, warnings, ui, createPublicJob, overridesBelongsTo });
+    this.#scheduler.watchActivity(new Watchdog(this.#scheduler, stallTimeout));
     this.#familyJoins = new FamilyJoins(this.#scheduler);
     this.ui = new GuardedUI(ui, this.#scheduler.timers);
     this.#useProvider(progressProvider);

@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import {
   checkBoolean,
   checkFunction,
@@ -59,7 +60,9 @@ export function toSettings(options: JobManagerOptions): ManagerSettings {
   checkObject('options', options);
   const { concurrency = 16, uiExecutor = new EventLoopExecutor(), onError } = options;
   const { trackContext = true, maxQueued = 2_000_000, progressProvider } = options;
-  const { strictLimit = false, stallTimeout = 30_000, onWarning } = options;
+  const { strictLimit = false, onWarning } = options;
+  // Jobs that a test leaves waiting must not have a warning printed long after that test.
+  const { stallTimeout = platform.timersOutliveTests && !onWarning ? Infinity : 30_000 } = options;
   if (onError !== undefined) checkFunction('onError', onError);
   if (onWarning !== undefined) checkFunction('onWarning', onWarning);
   return {

@@ -5,10 +5,11 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { checkWaitOptions, type WaitOptions } from '../values/wait-options.js';
-import { Actor, actorBehind, RuleScope, ScopeMonitor, type ScopeLine } from '../waits/actor.js';
+import { Actor, actorBehind, RuleScope, type ScopeLine } from '../waits/actor.js';
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
 import { watchedPromise } from '../waits/watched-promise.js';
+import { CallbackMonitor } from './callback-monitor.js';
 
 export type ScopeCallback<Result> = (monitor: IProgressMonitor) => Result;
 
@@ -29,7 +30,10 @@ export function runInScope<Result>(
     const asker = findActor(scheduler, options.monitor);
     // The context may lead to the asker through callbacks of other managers, which must stay known.
     const inContext = platform.currentOwner();
-    const monitor = new ScopeMonitor(actorBehind(inContext, scheduler) === asker ? inContext : asker?.monitor);
+    const monitor = new CallbackMonitor(
+      scheduler,
+      actorBehind(inContext, scheduler) === asker ? inContext : asker?.monitor,
+    );
     let rejectOutcome = reject;
 
     const runCallback = async (): Promise<Awaited<Result>> => {

@@ -8,7 +8,7 @@ import type { Claimant, Ticket } from '../line/ticket.js';
 import { NONE, SLEEPING } from '../values/job-state.js';
 import type { WaitReason } from '../values/wait-reason.js';
 import { actorOf, ownerOf, RuleScope, type Target } from '../waits/actor.js';
-import { describeNeed, describeTarget } from '../waits/descriptions.js';
+import { describeClaim, describeTarget } from '../waits/descriptions.js';
 
 /** A `JobExplanation`, with records in place of the public objects. */
 export interface Explanation {
@@ -36,10 +36,8 @@ function examine(record: JobRecord): Explanation {
 
   const claim = claimInTheWayOf(ticket);
   if (claim) {
-    const owner = ownerOf(claim);
-    const [who, what] = [describeTarget(owner), describeNeed(owner)];
-    const message = `is waiting for ${who}, which ${claim.rank === HELD ? 'holds' : 'is ahead in line for'} ${what}`;
-    return { reason: 'rule', message, blockedBy: owner.wholeJob, rule: claim.rule };
+    const message = `is waiting for ${describeClaim(claim)}`;
+    return { reason: 'rule', message, blockedBy: ownerOf(claim).wholeJob, rule: claim.rule };
   }
   const throttle = ticket.throttles.find((candidate) => candidate.blocks());
   if (throttle) {
@@ -61,6 +59,7 @@ function examineSleep({ extras }: JobRecord): Explanation {
 }
 
 function examineRun(record: JobRecord): Explanation {
+  const state = record.run?.wasAskedToStop ? 'was asked to stop but is still running' : 'is running';
   // Through the job's own callbacks, to what the innermost of them waits for.
   let target: Target | undefined = record;
   const seen = new Set<Target>();
@@ -68,18 +67,18 @@ function examineRun(record: JobRecord): Explanation {
     seen.add(target);
     target = actorOf(target)?.waits.first?.target;
   }
-  if (target === undefined) return { reason: 'running', message: 'is running' };
+  if (target === undefined) return { reason: 'running', message: state };
   const claim = target instanceof RuleScope && target.ticket ? claimInTheWayOf(target.ticket) : undefined;
   const blocker = claim ? ownerOf(claim) : target;
   return {
     reason: 'running',
-    message: `is running, and waits for ${describeTarget(blocker)}`,
+    message: `${state}, and waits for ${describeTarget(blocker)}`,
     blockedBy: blocker.wholeJob,
   };
 }
 
 /** A holder if there is one, since that is the more useful answer. */
-function claimInTheWayOf(ticket: Ticket): Claim<Claimant> | undefined {
+export function claimInTheWayOf(ticket: Ticket): Claim<Claimant> | undefined {
   const claims = ticket.opposingGates().flatMap((gate) => (gate.blocks(ticket) ? [gate.peek()!] : []));
   return claims.find((claim) => claim.rank === HELD) ?? claims[0];
 }

@@ -24,6 +24,7 @@ export class JobMonitor extends TrackingMonitor {
     const record = this.#record;
     if (record === undefined) return;
     if (record.features) for (const feature of record.features) feature.progressed?.(record.run!);
+    record.host.noteProgress();
     record.host.detailChanged(record);
   }
 

@@ -26,6 +26,7 @@ export interface JobHost {
   cancel(record: JobRecord, reason?: unknown): boolean;
   /** Tells observers of a change, other than of state, to one job or else to any. */
   detailChanged(record?: JobRecord): void;
+  noteProgress(): void;
   createPublicJob(record: JobRecord): PublicJob;
 }
 
@@ -37,6 +38,7 @@ export interface Run extends Occupant {
   readonly cancelRequested: boolean;
   /** Whether it was stopped by a cancel, and not by `askToStop` alone. */
   readonly wasCanceled: boolean;
+  readonly wasAskedToStop: boolean;
   readonly worker: Seat | undefined;
   /** Its seats in throttles. */
   readonly slots: readonly Seat[] | undefined;

@@ -47,6 +47,7 @@ export class JobRun implements Run {
     this.#host = host;
     this.monitor = new JobMonitor(record);
     platform.countOwners(1);
+    host.starter.watcher?.moved();
     this.worker = this.#takeSeat(host.starter.pool, loans);
     if (record.throttles) this.slots = this.#takeSlots(record.throttles, loans);
     this.hold = host.starter.index.grant(record.ticket!);
@@ -54,6 +55,10 @@ export class JobRun implements Run {
 
   get wasCanceled(): boolean {
     return this.cancelRequested || (!this.#askedToStop && this.monitor.isCanceled());
+  }
+
+  get wasAskedToStop(): boolean {
+    return this.#askedToStop;
   }
 
   start(): void {
@@ -90,6 +95,7 @@ export class JobRun implements Run {
   askToStop(reason: unknown): void {
     if (this.#askedToStop) return;
     this.#askedToStop = true;
+    if (this.stage !== 'ended') this.#host.starter.watcher?.askedToStop(this);
     const { record } = this;
     if (record.features) for (const feature of record.features) feature.askedToStop?.(this);
     // Detached, or abort listeners and the hook would pass for a part of whichever job did the cancelling.
@@ -103,6 +109,7 @@ export class JobRun implements Run {
   close(): void {
     this.stage = 'ended';
     if (this.coordinatorState) this.#host.starter.coordinator!.runEnded(this);
+    this.#host.starter.watcher?.runEnded(this);
     this.monitor.detach();
     platform.countOwners(-1);
     this.hold?.withdraw();

@@ -9,12 +9,14 @@ import { EventDelivery } from '../events/event-delivery.js';
 import type { Listener } from '../events/listener-list.js';
 import type { Warnings } from '../events/warnings.js';
 import type { Seat } from '../line/seat.js';
+import type { Ticket } from '../line/ticket.js';
 import { WorkerPool } from '../line/worker-pool.js';
 import { QueueFullError } from '../values/errors.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../values/job-state.js';
 import { NEVER_RAN, type Outcome } from '../values/outcome.js';
 import { rankOf } from '../values/priority.js';
 import type { PublicJob } from '../values/public-job.js';
+import type { ActivityWatcher } from './activity-watcher.js';
 import { answerFor } from './answer.js';
 import type { JobObserver } from './job-observer.js';
 import type { Delay, JobFeature, JobHost, JobRecord, Rerun } from './job-record.js';
@@ -93,6 +95,10 @@ export class Scheduler implements JobHost {
     return this.#registry;
   }
 
+  get waitingScopes(): ReadonlySet<Ticket> {
+    return this.#starter.line.waitingScopes;
+  }
+
   get admission(): Admission {
     return this.#admission;
   }
@@ -145,6 +151,14 @@ export class Scheduler implements JobHost {
   observe(observer: JobObserver): () => void {
     this.#observers = [...this.#observers, observer];
     return () => void (this.#observers = this.#observers.filter((other) => other !== observer));
+  }
+
+  watchActivity(watcher: ActivityWatcher): void {
+    this.#starter.watcher = watcher;
+  }
+
+  noteProgress(): void {
+    this.#starter.watcher?.moved();
   }
 
   detailChanged(record?: JobRecord): void {

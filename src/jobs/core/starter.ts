@@ -5,6 +5,7 @@ import type { Claimant } from '../line/ticket.js';
 import { WaitingLine } from '../line/waiting-line.js';
 import { WorkerPool } from '../line/worker-pool.js';
 import type { JobState } from '../values/job-state.js';
+import type { ActivityWatcher } from './activity-watcher.js';
 import type { JobRecord, Run } from './job-record.js';
 
 /** Lets jobs wait for each other. A manager gets one when that is first needed. */
@@ -23,7 +24,11 @@ export interface Coordinator {
 export class Starter {
   readonly index: RuleIndex<Claimant>;
   readonly line: WaitingLine;
-  readonly dispatcher = new Dispatcher((time) => this.#startNext(time));
+  readonly dispatcher = new Dispatcher(
+    (time) => this.#startNext(time),
+    () => this.watcher?.rested(),
+  );
+  watcher: ActivityWatcher | undefined;
   coordinator: Coordinator | undefined;
   suspended = false;
 
@@ -39,7 +44,10 @@ export class Starter {
   }
 
   #startNext(time: number): boolean {
-    if (this.coordinator?.startNext()) return true;
+    if (this.coordinator?.startNext()) {
+      this.watcher?.moved();
+      return true;
+    }
     // Even with no worker free, since this is when the line learns which classes are being passed over.
     const ticket = this.suspended ? undefined : this.line.peek(time);
     if (ticket === undefined || !this.pool.hasFreeWorker) return false;

@@ -6,10 +6,12 @@ export class Dispatcher {
   /** Whether the loop is running or is sure to run. */
   #engaged = false;
   readonly #startNext: (time: number) => boolean;
+  readonly #onRest: () => void;
 
-  /** `startNext` starts one job if it can, and returns false once no more can start. */
-  constructor(startNext: (time: number) => boolean) {
+  /** `startNext` starts one job if it can, and returns false once no more can start. Then `onRest` is called. */
+  constructor(startNext: (time: number) => boolean, onRest: () => void) {
     this.#startNext = startNext;
+    this.#onRest = onRest;
   }
 
   request(): void {
@@ -29,7 +31,7 @@ export class Dispatcher {
     for (let time = now(); !isTurnDue(time); time = now()) {
       if (this.#startNext(time)) continue;
       this.#engaged = false;
-      return;
+      return this.#onRest();
     }
     afterTurn(this.loop);
   };

@@ -8,6 +8,8 @@ export interface Throttle {
   readonly reason: WaitReason;
   /** Completes the sentence "Job X is waiting for …". */
   readonly description: string;
+  /** Its jobs only mirror work that is done elsewhere. */
+  readonly isRemote?: boolean;
   blocks(): boolean;
 }
 

@@ -22,6 +22,8 @@ export class WaitingLine {
   readonly #classes = PRIORITIES.map(() => new ReadyTickets());
   /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
   readonly #scopes = new OrderedQueue<Ticket>();
+  /** The tickets of all scopes, parked or not. */
+  readonly waitingScopes = new Set<Ticket>();
   readonly #index: RuleIndex<Claimant>;
   #sequence = 0;
   #startsOutOfTurn = 0;
@@ -35,12 +37,15 @@ export class WaitingLine {
   }
 
   addScope(scope: Claimant, index: RuleIndex<Claimant>, rank: number): Ticket {
-    return enqueue(new Ticket(scope, scope.rule, rank, this.#sequence++), index, this.#scopes);
+    const ticket = new Ticket(scope, scope.rule, rank, this.#sequence++);
+    this.waitingScopes.add(ticket);
+    return enqueue(ticket, index, this.#scopes);
   }
 
   remove(ticket: Ticket): void {
     const { queue, cameFrom } = ticket;
     ticket.queue = ticket.cameFrom = undefined;
+    if (this.waitingScopes.size > 0) this.waitingScopes.delete(ticket);
     ticket.withdraw();
     queue?.itemLeft();
     if (cameFrom) for (const parked of cameFrom) parked.sendFirst();

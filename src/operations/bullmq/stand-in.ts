@@ -30,6 +30,7 @@ export class StandIn<Value> extends Job<Value> {
       watcher: undefined,
       reason: 'noWorker',
       description: 'its turn in the cluster',
+      isRemote: true,
       blocks: () => !this.#isOpen,
     };
     recordOf(this).ensureExtras().throttles = [this.#gate];

@@ -1,4 +1,4 @@
-import { invalidState, quote, wrongType } from '../../host/arguments.js';
+import { invalidState, wrongType } from '../../host/arguments.js';
 import { Job, recordOf } from '../../jobs/api/job.js';
 import { Scheduler } from '../../jobs/core/scheduler.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
@@ -42,7 +42,7 @@ export class ThreadJob<Value> extends Job<Value> {
   protected async run(monitor: IProgressMonitor): Promise<Value> {
     if (this.#hasRun && this.#transfer?.length) {
       throw invalidState(
-        `Job ${quote(this.getName())} cannot run again, as its first run took the buffers in "transfer"`,
+        `Job ${recordOf(this).label} cannot run again, as its first run took the buffers in "transfer"`,
       );
     }
     this.#hasRun = true;

@@ -1,0 +1,91 @@
+import { HELD } from '../../rules/claim.js';
+import { claimInTheWayOf } from '../calls/explain.js';
+import { JobRecord, type Run } from '../core/job-record.js';
+import type { Scheduler } from '../core/scheduler.js';
+import { SlotPool, type Throttle } from '../line/throttle.js';
+import type { Ticket } from '../line/ticket.js';
+import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
+import { actorIn, ownerOf, type Target } from '../waits/actor.js';
+import { awaitedBy, findCycle } from './awaited.js';
+
+/** With more running jobs than this, `mayHaveWaiters` does not look at each. */
+const MANY_RUNNING = 64;
+
+/** False only if nobody waits. It is cheap enough for every turn of the event loop. */
+export function mayHaveWaiters({ jobs, suspended, waitingScopes }: Scheduler): boolean {
+  const hasLine = jobs.count(WAITING) > 0;
+  // A suspended manager needs both a line and a job that waits. Any other needs one of them.
+  if (suspended ? !hasLine : hasLine || waitingScopes.size > 0) return !suspended;
+  return jobs.count(RUNNING) > MANY_RUNNING || some(jobs.inState(RUNNING), ({ run }) => actorIn(run)?.isWaiting);
+}
+
+/**
+ * Whether somebody waits for what will not come unless a job moves.
+ *
+ * Only the last wait of a chain is judged. Say Page awaits Fetch, and Fetch awaits Parse. If Parse sleeps through a
+ * delay, time alone will free all three. If Parse is running, or needs a worker, all three depend on running code.
+ */
+export function dependsOnJobs(scheduler: Scheduler): boolean {
+  const { jobs } = scheduler;
+  const running = [...jobs.inState(RUNNING)];
+  const waits = new Map(running.map((job) => [job, awaitedBy(job)]));
+  const targets = [...waits.values()].flatMap((awaited) => awaited.targets);
+  const awaitsQueue = some(waits.values(), (awaited) => awaited.awaitsQueue);
+  if (scheduler.suspended) return (awaitsQueue && jobs.count(WAITING) > 0) || targets.some(isHeldBack);
+
+  const isLastAndSilent = (target: Target): boolean => {
+    if (!(target instanceof JobRecord)) return false;
+    const awaited = waits.get(target);
+    if (awaited === undefined) return isAsleep(target);
+    return awaited.targets.length === 0 && !awaited.awaitsQueue && !isRemote(target);
+  };
+  return (
+    some(jobs.inState(WAITING), (job) => isBlockedByRunningCode(job, scheduler)) ||
+    some(scheduler.waitingScopes, isBehindHolder) ||
+    targets.some(isLastAndSilent) ||
+    (awaitsQueue && jobs.count(WAITING) === 0 && !some(jobs.inState(SLEEPING), (job) => !isAsleep(job))) ||
+    findCycle(running) !== undefined
+  );
+}
+
+/** Whether it sleeps until `wakeUp`. */
+export function isAsleep(job: JobRecord): boolean {
+  return job.state === SLEEPING && !job.extras?.alarm;
+}
+
+/** Whether it only mirrors work that is done elsewhere. */
+export function isRemote(job: JobRecord): boolean {
+  return job.throttles?.some((throttle) => throttle.isRemote) ?? false;
+}
+
+/** For a job in line. One that is behind another in line is not, as that other is judged for both. */
+export function isBlockedByRunningCode(job: JobRecord, scheduler: Scheduler): boolean {
+  if (isRemote(job)) return false;
+  const claim = claimInTheWayOf(job.ticket!);
+  if (claim) return claim.rank === HELD;
+  const closed = job.ticket!.throttles.filter((throttle) => throttle.blocks());
+  if (closed.some((throttle) => opensByItself(throttle, scheduler))) return false;
+  return closed.length > 0 || !scheduler.hasFreeWorker;
+}
+
+/** A thread pool can be full of another manager's jobs, whose progress this one does not hear of. */
+function opensByItself(throttle: Throttle, scheduler: Scheduler): boolean {
+  if (!(throttle instanceof SlotPool)) return throttle.reason === 'rateLimit';
+  return some(throttle.taken, ({ occupants }) => occupants.some((run) => (run as Run).record.host !== scheduler));
+}
+
+function isBehindHolder(ticket: Ticket): boolean {
+  return claimInTheWayOf(ticket)?.rank === HELD;
+}
+
+/** Whether only `resume` lets it start: a job in line, or a scope behind one. */
+function isHeldBack(target: Target): boolean {
+  if (target instanceof JobRecord) return target.state === WAITING;
+  const claim = target.ticket && claimInTheWayOf(target.ticket);
+  return claim !== undefined && claim.rank !== HELD && ownerOf(claim) instanceof JobRecord;
+}
+
+function some<Item>(items: Iterable<Item>, matches: (item: Item) => boolean | undefined): boolean {
+  for (const item of items) if (matches(item)) return true;
+  return false;
+}

@@ -1,0 +1,94 @@
+import { spawnSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { describe, expect, test } from '@jest/globals';
+import { CHILD_TIMEOUT } from '../../support/child.js';
+
+const PRELUDE = `
+  import { Job, JobManager, KeyRule } from 'umbra-jobs';
+  let release;
+  const gate = new Promise((resolve) => (release = resolve));
+  const turn = () => new Promise((resolve) => setImmediate(resolve));
+  function stall(options) {
+    const manager = new JobManager({ concurrency: 1, ...options });
+    manager.submit(() => gate, { name: 'Start' });
+    manager.submit(() => {}, { name: 'Read config' }).catch(() => {});
+    return manager;
+  }
+`;
+
+function run(source: string) {
+  const args = ['--expose-gc', '--disable-warning=ExperimentalWarning', '--input-type=module', '-e', PRELUDE + source];
+  const cwd = fileURLToPath(new URL('../../..', import.meta.url));
+  const { status, stdout, stderr } = spawnSync(process.execPath, args, {
+    cwd,
+    timeout: CHILD_TIMEOUT,
+    encoding: 'utf8',
+  });
+  return { status, stdout: stdout.trim(), stderr };
+}
+
+describe('a process that runs dry', () => {
+  test.each([
+    ['with a job in line', 'stall();', 1],
+    ['with no stallTimeout', 'stall({ stallTimeout: Infinity });', 1],
+    ['in a top-level await', 'await stall().join();', 1],
+    ['with an exit code of its own', 'stall(); process.exitCode = 7;', 7],
+    ['with a beforeExit listener that does not help', `stall(); process.once('beforeExit', turn);`, 1],
+  ])('%s says once who waits, and fails', (_, source, code) => {
+    const { status, stderr } = run(source);
+    expect(stderr.match(/ERR_STALLED/g)).toHaveLength(1);
+    expect(stderr).toMatch(/"Read config" is waiting[^]*"Start" is running/);
+    expect(status).toBe(code);
+  });
+
+  test('tells onWarning once, which may work on', () => {
+    const source = `stall({ onError: console.error, onWarning: ({ code }) => turn().then(() => console.log(code)) });`;
+    expect(run(source)).toEqual({ status: 1, stdout: 'ERR_STALLED', stderr: '' });
+  });
+
+  test('has one listener for many managers', () => {
+    const source = `
+      for (let n = 0; n < 20; n++) stall({ onWarning: () => console.log(process.listenerCount('beforeExit')) });`;
+    expect(run(source)).toEqual({ status: 1, stdout: Array(20).fill(1).join('\n'), stderr: '' });
+  });
+
+  test.each([
+    ['its jobs have finished', 'stall(); setTimeout(release, 1);'],
+    ['the manager is suspended', 'const manager = stall(); await turn(); manager.suspend();'],
+    ['the line was cancelled', 'const manager = stall(); await turn(); manager.cancel();'],
+    [
+      'nobody awaits its sleeping and running jobs',
+      `Job.create('a', () => gate).schedule(); Job.create('b', turn).schedule(Infinity);`,
+    ],
+    ['a beforeExit listener frees the jobs', `stall(); process.once('beforeExit', () => setTimeout(release, 1));`],
+    ['it is told to exit', 'stall(); await turn(); await turn(); process.exit();'],
+  ])('is silent if %s', (_, source) => {
+    expect(run(source)).toEqual({ status: 0, stdout: '', stderr: '' });
+  });
+});
+
+test("a standstill is reported in nobody's context, while the timers of node:test are faked", () => {
+  const source = `
+    import { AsyncLocalStorage } from 'node:async_hooks';
+    import { syncBuiltinESMExports } from 'node:module';
+    import { mock } from 'node:test';
+    const keepAlive = setInterval(() => {}, 1000);
+    mock.timers.enable({ apis: ['setTimeout'] });
+    syncBuiltinESMExports();
+    const request = new AsyncLocalStorage();
+    const onWarning = ({ code }) => (console.log(code, request.getStore()), release(), clearInterval(keepAlive));
+    request.run('request', () => stall({ stallTimeout: 20, onWarning }));`;
+  expect(run(source)).toEqual({ status: 0, stdout: 'ERR_STALLED undefined', stderr: '' });
+});
+
+test('a manager whose waits are over leaves no listener, and can be collected', () => {
+  const source = `
+    const listeners = () => process.listenerCount('beforeExit');
+    // Only the manager's scheduler refers to its handler.
+    const handler = ((onWarning) => (stall({ onWarning }), new WeakRef(onWarning)))(() => {});
+    while (listeners() === 0) await turn();
+    release();
+    for (let round = 0; round < 8; round++) await turn().then(() => gc());
+    console.log(listeners(), handler.deref());`;
+  expect(run(source)).toEqual({ status: 0, stdout: '0 undefined', stderr: '' });
+});
