@@ -6,7 +6,8 @@ import type { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { Answering, type Callers } from '../features/callers.js';
 import { JobKey } from '../features/job-key.js';
-import { watchedPromise, type Awaitable } from '../waits/watched-promise.js';
+import type { Awaitable } from '../waits/interest.js';
+import { watchedPromise } from '../waits/watched-promise.js';
 import { scheduleJob } from './admission.js';
 
 /** The options that belong to one call, and not to the job. They have been checked. */

@@ -9,8 +9,7 @@ import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import type { EventSubject, ListenerList } from '../events/listener-list.js';
 import type { Occupant, Seat } from '../line/seat.js';
-import type { Throttle } from '../line/throttle.js';
-import type { Claimant, Ticket } from '../line/ticket.js';
+import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import type { JobDone, JobFunction } from '../values/job-body.js';
 import { NONE, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
@@ -26,6 +25,7 @@ export interface JobHost {
   cancel(record: JobRecord, reason?: unknown): boolean;
   /** Tells observers of a change, other than of state, to one job or else to any. */
   detailChanged(record?: JobRecord): void;
+  noteProgress(): void;
   createPublicJob(record: JobRecord): PublicJob;
 }
 
@@ -37,6 +37,7 @@ export interface Run extends Occupant {
   readonly cancelRequested: boolean;
   /** Whether it was stopped by a cancel, and not by `askToStop` alone. */
   readonly wasCanceled: boolean;
+  readonly wasAskedToStop: boolean;
   readonly worker: Seat | undefined;
   /** Its seats in throttles. */
   readonly slots: readonly Seat[] | undefined;

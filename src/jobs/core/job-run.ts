@@ -7,8 +7,8 @@ import { checkStatus, type Status } from '../../progress/status.js';
 import type { Claim } from '../../rules/claim.js';
 import type { EventDelivery } from '../events/event-delivery.js';
 import type { Seat, SeatPool } from '../line/seat.js';
-import { SlotPool, type Throttle } from '../line/throttle.js';
-import type { Claimant } from '../line/ticket.js';
+import { SlotPool } from '../line/throttle.js';
+import type { Claimant, Throttle } from '../line/ticket.js';
 import {
   adoptStatus,
   ASYNC_FINISH,
@@ -55,6 +55,7 @@ export class JobRun implements Run {
     this.#host = host;
     this.monitor = new JobMonitor(record);
     platform.countOwners(1);
+    host.starter.watcher?.moved();
     this.worker = this.#takeSeat(host.starter.pool, loans);
     if (record.throttles) this.slots = this.#takeSlots(record.throttles, loans);
     this.hold = host.starter.index.grant(record.ticket!);
@@ -62,6 +63,10 @@ export class JobRun implements Run {
 
   get wasCanceled(): boolean {
     return this.cancelRequested || (!this.#askedToStop && this.monitor.isCanceled());
+  }
+
+  get wasAskedToStop(): boolean {
+    return this.#askedToStop;
   }
 
   start(): void {
@@ -98,6 +103,7 @@ export class JobRun implements Run {
   askToStop(reason: unknown): void {
     if (this.#askedToStop) return;
     this.#askedToStop = true;
+    if (this.stage !== 'ended') this.#host.starter.watcher?.askedToStop(this);
     const { record } = this;
     if (record.features) for (const feature of record.features) feature.askedToStop?.(this);
     // Detached, or abort listeners and the hook would pass for a part of whichever job did the cancelling.
@@ -130,6 +136,7 @@ export class JobRun implements Run {
   close(): void {
     this.stage = 'ended';
     if (this.coordinatorState) this.#host.starter.coordinator!.runEnded(this);
+    this.#host.starter.watcher?.runEnded(this);
     this.monitor.detach();
     platform.countOwners(-1);
     this.hold?.withdraw();

@@ -1,6 +1,6 @@
 import type { ObstacleWatcher } from '../../rules/claim.js';
 import type { JobFeature, JobHost, JobRecord } from '../core/job-record.js';
-import type { Throttle } from '../line/throttle.js';
+import type { Throttle } from '../line/ticket.js';
 import { NONE, RUNNING, type JobState } from '../values/job-state.js';
 import { Answering } from './callers.js';
 

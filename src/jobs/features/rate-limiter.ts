@@ -3,7 +3,7 @@ import { Fifo } from '../../host/fifo.js';
 import type { Alarm } from '../../host/timer-heap.js';
 import type { ObstacleWatcher } from '../../rules/claim.js';
 import type { Scheduler } from '../core/scheduler.js';
-import type { Throttle } from '../line/throttle.js';
+import type { Throttle } from '../line/ticket.js';
 
 /**
  * Allows `count` starts in any window of `per` ms. p-queue's limiter would count the permits that it hands out,

@@ -1,8 +1,7 @@
 import { OrderedQueue } from '../../host/ordered-queue.js';
 import { Gate, type ObstacleWatcher } from '../../rules/claim.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { Throttle } from './throttle.js';
-import type { Obstacle, Ticket } from './ticket.js';
+import type { Obstacle, Throttle, Ticket } from './ticket.js';
 
 /** What all tickets of a queue have in common. */
 interface Likeness {

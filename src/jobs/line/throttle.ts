@@ -3,8 +3,6 @@ import type { WaitReason } from '../values/wait-reason.js';
 import { Seat, type SeatPool } from './seat.js';
 import type { Throttle } from './ticket.js';
 
-export type { Throttle };
-
 /** Lets a fixed number of jobs run at once. */
 export class SlotPool implements Throttle, SeatPool {
   watcher: ObstacleWatcher | undefined;

@@ -21,6 +21,8 @@ export interface Throttle {
   readonly description: string;
   /** The job whose end opens it, if that is what it waits for. */
   readonly awaits?: Claimant | undefined;
+  /** Its jobs only mirror work that is done elsewhere. */
+  readonly isRemote?: boolean;
   blocks(): boolean;
 }
 

@@ -3,7 +3,7 @@ import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { PRIORITIES } from '../values/priority.js';
 import { Parking } from './parking.js';
-import type { Throttle } from './throttle.js';
+import type { Throttle } from './ticket.js';
 import { Ticket, type Claimant } from './ticket.js';
 
 /** For how long, and by how many starts, a class must be passed before it gets a worker out of turn. */
@@ -44,6 +44,8 @@ export class WaitingLine {
   readonly #classes = PRIORITIES.map(() => new ReadyTickets());
   /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
   readonly #scopes = new OrderedQueue<Ticket>();
+  /** The tickets of all scopes, parked or not. */
+  readonly waitingScopes = new Set<Ticket>();
   readonly #index: RuleIndex<Claimant>;
   #sequence = 0;
   #startsOutOfTurn = 0;
@@ -60,12 +62,15 @@ export class WaitingLine {
   }
 
   addScope(scope: Claimant, index: RuleIndex<Claimant>, rank: number): Ticket {
-    return enqueue(new Ticket(scope, scope.rule, rank, this.#sequence++), index, this.#scopes);
+    const ticket = new Ticket(scope, scope.rule, rank, this.#sequence++);
+    this.waitingScopes.add(ticket);
+    return enqueue(ticket, index, this.#scopes);
   }
 
   remove(ticket: Ticket): void {
     const { queue, cameFrom } = ticket;
     ticket.queue = ticket.cameFrom = undefined;
+    if (this.waitingScopes.size > 0) this.waitingScopes.delete(ticket);
     ticket.withdraw();
     queue?.itemLeft();
     if (cameFrom) for (const parked of cameFrom) parked.sendFirst();

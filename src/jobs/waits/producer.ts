@@ -1,8 +1,7 @@
 import type { ObstacleWatcher } from '../../rules/claim.js';
 import type { JobRecord, Run } from '../core/job-record.js';
 import type { ScheduledJobs } from '../core/job-registry.js';
-import type { Throttle } from '../line/throttle.js';
-import type { Claimant, Ticket } from '../line/ticket.js';
+import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import type { Actor, WaitingCall } from './actor.js';
 
 /** Keeps producers in line while `limit` or more jobs are queued. */

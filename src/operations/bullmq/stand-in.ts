@@ -2,7 +2,7 @@ import type { JobManager } from '../../jobs/api/job-manager.js';
 import { Job, recordOf } from '../../jobs/api/job.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
 import { Scheduler } from '../../jobs/core/scheduler.js';
-import type { Throttle } from '../../jobs/line/throttle.js';
+import type { Throttle } from '../../jobs/line/ticket.js';
 import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
@@ -30,6 +30,7 @@ export class StandIn<Value> extends Job<Value> {
       watcher: undefined,
       reason: 'noWorker',
       description: 'its turn in the cluster',
+      isRemote: true,
       blocks: () => !this.#isOpen,
     };
     recordOf(this).ensureExtras().throttles = [this.#gate];
