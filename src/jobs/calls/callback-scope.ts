@@ -8,7 +8,7 @@ import { checkWaitOptions, type WaitOptions } from '../values/wait-options.js';
 import { Actor, actorBehind, RuleScope, type ScopeLine } from '../waits/actor.js';
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
-import { watchedPromise } from '../waits/watched-promise.js';
+import { watchedPromise } from '../waits/watched-call.js';
 import { CallbackMonitor } from './callback-monitor.js';
 
 export type ScopeCallback<Result> = (monitor: IProgressMonitor) => Result;

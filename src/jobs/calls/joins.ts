@@ -6,7 +6,7 @@ import type { GroupRecord } from '../features/group-record.js';
 import { NONE, RUNNING } from '../values/job-state.js';
 import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
 import { schedulerOfCaller } from '../waits/caller.js';
-import { watchedPromise } from '../waits/watched-promise.js';
+import { watchedPromise } from '../waits/watched-call.js';
 import type { FamilyJoins } from './family-joins.js';
 
 export function joinJob(record: JobRecord, options: WaitOptions): Promise<Status> {

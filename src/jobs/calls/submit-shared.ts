@@ -7,7 +7,7 @@ import { Scheduler } from '../core/scheduler.js';
 import { Answering, type Callers } from '../features/callers.js';
 import { JobKey } from '../features/job-key.js';
 import type { Awaitable } from '../waits/interest.js';
-import { watchedPromise } from '../waits/watched-promise.js';
+import { watchedPromise } from '../waits/watched-call.js';
 import { scheduleJob } from './admission.js';
 
 /** The options that belong to one call, and not to the job. They have been checked. */
@@ -88,12 +88,8 @@ class Caller implements Awaitable {
     return this.#callers?.arrivals;
   }
 
-  /** With the job that must stop first, which may be the very one that waits. */
-  *targets(): Generator<JobRecord, void> {
-    for (const member of this.#callers?.members ?? []) {
-      yield member;
-      for (const { awaits } of member.throttles ?? []) if (awaits) yield awaits as JobRecord;
-    }
+  targets(): Iterable<JobRecord> {
+    return this.#callers?.members ?? [];
   }
 
   enter(callers: Callers): void {

@@ -1,32 +1,57 @@
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { refuseCaller } from '../core/answer.js';
 import type { JobRecord } from '../core/job-record.js';
+import type { Answer } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
 import { RUNNING } from '../values/job-state.js';
-import type { Awaitable } from '../waits/interest.js';
-import { watchedPromise } from '../waits/watched-promise.js';
+import { CallWatch } from '../waits/watch.js';
+import { WatchedPromise } from '../waits/watched-promise.js';
 import { scheduleJob } from './admission.js';
 
 /** Schedules a new job, and gives a promise for its value. */
 export function submit(record: JobRecord, delay: number, monitor: IProgressMonitor | undefined): Promise<unknown> {
-  return watchedPromise(Scheduler.of(record), monitor, (resolve) => {
-    record.answer = resolve;
-    scheduleJob(record, delay, monitor);
-    return new Submission(record);
-  });
+  const submission = new Submission(record, monitor);
+  const promise = WatchedPromise.create(submission, (resolve) => submission.open(resolve));
+  scheduleJob(record, delay, monitor);
+  return promise;
 }
 
-class Submission implements Awaitable {
-  constructor(private readonly record: JobRecord) {}
+/** One object does it all, since every submitted job has one. */
+class Submission extends CallWatch implements Answer {
+  /** Both are dropped at the end, so that a cached promise does not keep its job. */
+  #record: JobRecord | undefined;
+  #resolve: ((answer: unknown) => void) | undefined;
+
+  constructor(record: JobRecord, monitor: IProgressMonitor | undefined) {
+    super(Scheduler.of(record), monitor);
+    this.#record = record;
+    record.answer = this;
+  }
+
+  protected get scheduler(): Scheduler | undefined {
+    return this.#record && Scheduler.of(this.#record);
+  }
+
+  open(resolve: (answer: unknown) => void): void {
+    this.#resolve = resolve;
+  }
+
+  give(answer: unknown): void {
+    const resolve = this.#resolve;
+    this.close();
+    this.#record = this.#resolve = undefined;
+    resolve?.(answer);
+  }
 
   targets(): JobRecord[] {
-    return [this.record];
+    return [this.#record!];
   }
 
   /** A job that has started goes on. */
   refuse(error: DeadlockError): void {
-    const { record } = this;
+    const record = this.#record;
+    if (record === undefined) return;
     refuseCaller(record, error);
     if (record.state !== RUNNING && record.attempt === 1) record.host.cancel(record);
   }

@@ -10,7 +10,7 @@ export function answerFor(outcome: Outcome): unknown {
 
 /** Rejects the promise of `submit` ahead of the job's end. A failure of the job then goes to `onError`. */
 export function refuseCaller(record: JobRecord, error: unknown): void {
-  record.answer?.(rejectedWith(error));
+  record.answer?.give(rejectedWith(error));
   record.answer = undefined;
 }
 

@@ -71,6 +71,11 @@ export interface Rerun {
   readonly isAutomatic: boolean;
 }
 
+/** Resolves the promises of those who have submitted a job. */
+export interface Answer {
+  give(answer: unknown): void;
+}
+
 /** What an option adds to a job. The hooks are in the order of a job's life, and none may throw. */
 export interface JobFeature {
   /** May replace the delay that `schedule` was given. With `undefined` the job ends as CANCEL. */
@@ -134,8 +139,7 @@ export class JobRecord implements Claimant, EventSubject {
   /** How its last run ended. */
   outcome: Outcome | undefined;
 
-  /** Settles the promise that `submit` returned. */
-  answer: ((value: unknown) => void) | undefined;
+  answer: Answer | undefined;
   coordinatorState: unknown;
   /** Free for one view to use. */
   viewEntry: object | undefined;

@@ -309,7 +309,7 @@ export class Scheduler implements JobHost {
     if (extras?.rerun) this.#betweenRuns.add(record);
 
     // From here on users' code runs, and may schedule the job again.
-    answer?.(answerFor(outcome));
+    answer?.give(answerFor(outcome));
     run?.monitor.disconnect();
     if (features) for (const feature of features) feature.ended?.(record, outcome);
     this.#events.flush();

@@ -94,9 +94,11 @@ export class Answering implements JobFeature {
     // With no `answer`, a failure goes to `onError`.
     if (!callers?.hasJoiners) return;
     const { answer: answerFirstCaller } = record;
-    record.answer = (answer) => {
-      answerFirstCaller?.(answer);
-      callers.release(answer);
+    record.answer = {
+      give(answer) {
+        answerFirstCaller?.give(answer);
+        callers.release(answer);
+      },
     };
   }
 

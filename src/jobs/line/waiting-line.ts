@@ -44,7 +44,7 @@ export class WaitingLine {
   readonly #classes = PRIORITIES.map(() => new ReadyTickets());
   /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
   readonly #scopes = new OrderedQueue<Ticket>();
-  /** The tickets of all scopes, parked or not. */
+  /** The tickets of all who wait for a rule or a lock and need no worker, parked or not. */
   readonly waitingScopes = new Set<Ticket>();
   readonly #index: RuleIndex<Claimant>;
   #sequence = 0;
@@ -63,7 +63,7 @@ export class WaitingLine {
 
   addScope(scope: Claimant, index: RuleIndex<Claimant>, rank: number): Ticket {
     const ticket = new Ticket(scope, scope.rule, rank, this.#sequence++);
-    this.waitingScopes.add(ticket);
+    if (scope.rule) this.waitingScopes.add(ticket);
     return enqueue(ticket, index, this.#scopes);
   }
 

@@ -1,7 +1,8 @@
 import { platform } from '#platform';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Scheduler } from '../core/scheduler.js';
-import { actorBehind, type Actor } from './actor.js';
+import type { DeadlockError } from '../values/errors.js';
+import { actorBehind, type Actor, type Target } from './actor.js';
 import { findActor } from './caller.js';
 import { coordinationOf } from './coordination.js';
 import { Interest, type Awaitable } from './interest.js';
@@ -16,50 +17,51 @@ export function notice(watch: Watch | undefined, owner: object | undefined, isWa
 }
 
 /** The watch on a promise that a call of the library has returned. */
-export class CallWatch {
-  #awaited: Awaitable | undefined;
-  /** `null` once the promise has settled. */
-  #interests: Map<Actor, Interest> | undefined | null;
-  readonly #scheduler: Scheduler;
+export abstract class CallWatch implements Awaitable {
+  /** Most promises have one at most. */
+  #interests: Interest | Map<Actor, Interest> | undefined;
   /** Who waits, when the async context does not tell. */
   #assumedWaiter: Actor | undefined;
   readonly #wasMadeInJob: boolean;
 
   constructor(scheduler: Scheduler, monitor: IProgressMonitor | undefined) {
     const maker = findActor(scheduler, monitor);
-    this.#scheduler = scheduler;
     this.#wasMadeInJob = maker !== undefined;
     if (maker && !(platform.ownerFollowsAwait && maker === actorBehind(platform.currentOwner(), scheduler))) {
       this.#assumedWaiter = maker;
     }
   }
 
-  open(awaited: Awaitable | undefined): void {
-    if (this.#interests !== null) this.#awaited = awaited;
-  }
-
-  close(): void {
-    this.#interests?.forEach((interest) => interest.end());
-    this.#interests = null;
-    this.#awaited = this.#assumedWaiter = undefined;
-  }
+  /** Absent once the promise has settled. */
+  protected abstract get scheduler(): Scheduler | undefined;
+  abstract targets(): Iterable<Target>;
+  abstract refuse(error: DeadlockError): void;
 
   notice(owner: object | undefined, isWait: boolean): void {
-    const awaited = this.#awaited;
-    const waiter = awaited && (actorBehind(owner, this.#scheduler) ?? this.#assumedWaiter);
+    const { scheduler } = this;
+    const waiter = scheduler && (actorBehind(owner, scheduler) ?? this.#assumedWaiter);
     if (!waiter || waiter.ended) return;
-    const earlier = this.#interests?.get(waiter);
+    const all = this.#interests;
+    const earlier = all instanceof Map ? all.get(waiter) : all?.waiter === waiter ? all : undefined;
     if (earlier && (earlier.isWait || !isWait)) return;
     earlier?.end();
 
-    const { graph, deadlocks, loneHandlers } = coordinationOf(this.#scheduler);
+    const { graph, deadlocks, loneHandlers } = coordinationOf(scheduler);
     // A cached promise is often awaited by a listener or a timer that a job has merely set off.
     const isSure = isWait && this.#wasMadeInJob;
-    const interest = new Interest(graph, waiter, awaited, isSure, isWait ? undefined : loneHandlers);
-    (this.#interests ??= new Map()).set(waiter, interest);
+    const interest = new Interest(graph, waiter, this, isSure, isWait ? undefined : loneHandlers);
+    if (all === earlier) this.#interests = interest;
+    else this.#interests = (all instanceof Map ? all : new Map([[all!.waiter, all!]])).set(waiter, interest);
     if (!isWait) return loneHandlers.add(interest);
     interest.startWaiting();
     deadlocks.resolve();
+  }
+
+  protected close(): void {
+    const all = this.#interests;
+    this.#interests = this.#assumedWaiter = undefined;
+    if (all instanceof Map) for (const interest of all.values()) interest.end();
+    else all?.end();
   }
 }
 

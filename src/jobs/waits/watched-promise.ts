@@ -1,12 +1,8 @@
 import { platform } from '#platform';
 import { NativePromise } from '../../host/native-promise.js';
-import type { IProgressMonitor } from '../../progress/progress-monitor.js';
-import type { Scheduler } from '../core/scheduler.js';
-import type { Awaitable } from './interest.js';
-import { CallWatch, DerivedWatch, notice, type Watch } from './watch.js';
+import { DerivedWatch, notice, type Watch } from './watch.js';
 
-export type Begin<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => Awaitable | undefined;
-
+type Executor<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => void;
 type Handler = ((input: never) => unknown) | null | undefined;
 
 /** Set while the engine reads `constructor` on our own behalf. */
@@ -15,18 +11,11 @@ let isSubscribing = false;
 let lastAwaited: Watch | undefined;
 
 /** Notices who waits for it, or for a promise derived from it. */
-class WatchedPromise<Value> extends NativePromise<Value> {
+export class WatchedPromise<Value> extends NativePromise<Value> {
   #watch: Watch | undefined;
 
-  static create<Value>(watch: CallWatch, begin: Begin<Value>): Promise<Value> {
-    const promise = new WatchedPromise<Value>((resolve, reject) => {
-      watch.open(
-        begin(
-          (value) => (watch.close(), resolve(value)),
-          (error) => (watch.close(), reject(error)),
-        ),
-      );
-    });
+  static create<Value>(watch: Watch, executor: Executor<Value>): Promise<Value> {
+    const promise = new WatchedPromise<Value>(executor);
     promise.#watch = watch;
     return promise;
   }
@@ -102,13 +91,4 @@ class WatchedPromise<Value> extends NativePromise<Value> {
     derived.#watch = watch;
     return derived;
   }
-}
-
-/** A promise that counts as a wait of whoever awaits it. */
-export function watchedPromise<Value>(
-  scheduler: Scheduler,
-  monitor: IProgressMonitor | undefined,
-  begin: Begin<Value>,
-): Promise<Value> {
-  return WatchedPromise.create(new CallWatch(scheduler, monitor), begin);
 }
