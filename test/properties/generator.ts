@@ -31,10 +31,15 @@ const control = weighted(
 
 const join = weighted([3, op('joinJob', { job })], [2, op('joinFamily joinGroup', { which: eitherOfTwo })]);
 
-/** Calls that return a promise. A detached one is not awaited. */
+/** A detached call is not awaited. One with a lone `handler` is awaited, if at all, through a promise made by hand. */
+const submitting = { detached: sometimes, handler: oneIn(4, fc.constantFrom('then', 'finally')) };
+
+/** Calls that return a promise. */
 function call(inner) {
   return weighted(
-    [4, op('submit', { options: jobOptions, delay, body: inner, detached: sometimes })],
+    [4, op('submit', { options: jobOptions, delay, body: inner, ...submitting })],
+    [2, op('share replace', { key: eitherOfTwo, options: jobOptions, delay, body: inner, detached: sometimes })],
+    [1, op('awaitCached', { which: fc.nat(3) })],
     [3, op('withRule', { rule, body: inner, detached: sometimes })],
     [2, op('withLock', { lock: eitherOfTwo, body: inner, detached: sometimes })],
     [3, join],
@@ -50,7 +55,7 @@ function body(depth) {
     [2, op('beginRule', { rule, body: inner })],
     [1, op('acquire', { lock: eitherOfTwo, body: inner })],
     [2, op('yieldRule')],
-    [1, op('whenQueuedBelow', { limit: fc.integer({ min: 1, max: 3 }) })],
+    [2, op('whenQueuedBelow', { limit: fc.integer({ min: 1, max: 3 }) })],
     [2, control],
     [1, op('pause')],
   );
@@ -60,14 +65,16 @@ function body(depth) {
 const group = record({
   concurrency: fc.constantFrom(1, 2, Infinity),
   rateLimit: oneIn(3, record({ count: fc.integer({ min: 1, max: 2 }), per: fc.constant(25) })),
+  strictLimit: sometimes,
   failFast: oneIn(8, fc.constant(true)),
 });
 
 /** What happens from outside any job. `resume` lets one paused body go on. */
-const step = weighted([14, op('resume', { which: fc.nat(7) })], [2, op('tick')], [3, control], [1, call(body(1))]);
+const step = weighted([14, op('resume', { which: fc.nat(7) })], [2, op('tick')], [3, control], [2, call(body(1))]);
 
 export const programs = record({
   concurrency: fc.integer({ min: 1, max: 4 }),
+  strictLimit: oneIn(6, fc.constant(true)),
   trackContext: fc.boolean(),
   /** Bodies pause before each instruction, unless they race: then they interleave as their promises fall. */
   racing: sometimes,

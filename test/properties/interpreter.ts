@@ -17,24 +17,37 @@ function observe(promise, onValue, onError) {
 
 /** Runs a program through the public API, and keeps the model up to date with what it sees. */
 export class Interpreter {
-  model = new Model();
+  model;
   /** The functions that let paused bodies go on. */
   paused = [];
   unsettled = new Set();
   /** The waits that got a `DeadlockError` in this step. */
   refused = [];
   unexpectedErrors = [];
+  /** What was submitted from outside any job, for jobs to await. */
+  cached = [];
+  /** For each `share` or `replace` key, what its callers wait for. */
+  keys = [];
+  /** The functions that end the waits in which a cycle is not refused. */
+  escapes = new Map();
   /** What a listener on the UI executor has heard, and one on `sameThread`. */
   heard = { later: [], atOnce: [] };
 
-  /** `hooks.onStart` is called just before a job's body starts, and `hooks.onHold` after anything is granted. */
+  /** `hooks.onStart` is called before a body starts, `onResume` as a producer goes on, and `onHold` after a grant. */
   constructor(
     public program,
     private hooks,
   ) {
-    const { concurrency, trackContext } = program;
+    this.model = new Model(program);
+    const { concurrency, strictLimit, trackContext } = program;
     const onError = (status) => this.noteError(status.cause);
-    const manager = (this.manager = new JobManager({ concurrency, trackContext, onError }));
+    const manager = (this.manager = new JobManager({
+      concurrency,
+      strictLimit,
+      trackContext,
+      onError,
+      stallTimeout: Infinity,
+    }));
     this.locks = [manager.newLock(), manager.newLock()];
     this.groups = program.groups.map((options) => ({
       ...options,
@@ -177,11 +190,58 @@ export class Interpreter {
   setPriority = ({ job, priority }) => this.jobAt(job).job.setPriority(priority);
   sideBySide = ({ calls }, actor) => Promise.all(calls.map((call) => this.perform(call, actor)));
 
-  submit({ options, delay, body, detached }, actor) {
+  submit({ options, delay, body, detached, handler }, actor) {
     const { claim, run, realOptions } = this.declareJob(options, body);
     const promise = this.manager.submit(run, { ...realOptions, delay, ...this.waitOptions(actor) });
-    const targets = () => (claim.ends === 0 ? [claim] : []);
-    return this.track(promise, detached ? undefined : actor, { subject: claim, targets }, detached);
+    const wait = { subject: claim, targets: () => (claim.ends === 0 ? [claim] : []) };
+    if (!actor) this.cached.push({ promise, wait });
+    if (!handler || !actor) return this.track(promise, detached ? undefined : actor, wait, detached);
+
+    void this.track(promise, actor, { ...wait, isUnsure: true, isLone: true }, true);
+    const wrapped = new Promise((resolve) => promise[handler](resolve).catch(resolve));
+    return detached || this.awaitUnlessStalled(wrapped, actor, wait);
+  }
+
+  awaitCached({ which }, actor) {
+    const { promise, wait } = this.cached[which % this.cached.length] ?? {};
+    // Awaiting takes no monitor, so only the async context can tell who does it.
+    if (!promise || !actor || !this.program.trackContext) return;
+    void this.track(promise, actor, { ...wait, isUnsure: true }, true);
+    return this.awaitUnlessStalled(promise, actor, wait);
+  }
+
+  async awaitUnlessStalled(promise, actor, wait) {
+    const escape = { ...wait, actor };
+    try {
+      await Promise.race([promise, new Promise((resolve) => this.escapes.set(escape, resolve))]);
+    } finally {
+      this.escapes.delete(escape);
+    }
+  }
+
+  share = (instruction, actor) => this.submitWithKey(instruction, actor);
+  replace = (instruction, actor) => this.submitWithKey(instruction, actor);
+
+  submitWithKey({ op, key, options, delay, body, detached }, actor) {
+    const { claim, run, realOptions } = this.declareJob(options, body);
+    const former = this.keys[key]?.claim;
+    const wasLive = former?.ends === 0 && !former.holder?.monitor.isCanceled();
+    const wasUnfinished = former?.ends === 0;
+    claim.key = key;
+    const promise = this.manager.submit(run, { ...realOptions, [op]: key, delay, ...this.waitOptions(actor) });
+    const isNew = claim.job !== undefined;
+    if (isNew ? op === 'share' && wasLive : op === 'replace' || !wasUnfinished) {
+      this.unexpectedErrors.push(new Error(`${op} ${isNew ? 'made a' : 'made no'} job`));
+    }
+    if (isNew) this.keys[key] = Object.assign(op === 'replace' && wasUnfinished ? this.keys[key] : {}, { claim });
+    const callers = this.keys[key];
+    const wait = {
+      get subject() {
+        return callers.claim;
+      },
+      targets: () => (callers.claim.ends === 0 ? [callers.claim] : []),
+    };
+    return this.track(promise, detached ? undefined : actor, wait, detached);
   }
 
   joinJob({ job }, actor) {
@@ -202,8 +262,23 @@ export class Interpreter {
 
   whenQueuedBelow({ limit }, actor) {
     const targets = () => this.model.jobs.filter(({ state }) => state === Job.WAITING || state === Job.SLEEPING);
+    const job = this.model.jobHeldUpBy(actor);
     const promise = this.manager.whenQueuedBelow(limit, this.waitOptions(actor));
-    return this.track(promise, actor, { forQueue: true, limit, targets });
+    const wait = { forQueue: true, limit, targets, job };
+    const { run } = job ?? {};
+    run?.queueWaits.add(wait);
+    const goOn = (wasRefused) => {
+      run.queueWaits.delete(wait);
+      run.mayLackSeats ||= wasRefused || run.queueWaits.size > 0 || this.program.racing;
+      if (job.run === run && job.holder) this.hooks.onResume(job);
+    };
+    if (run)
+      observe(
+        promise,
+        () => goOn(false),
+        () => goOn(true),
+      );
+    return this.track(promise, actor, wait);
   }
 
   requestRule(name, actor) {

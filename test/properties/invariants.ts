@@ -10,9 +10,6 @@ import { conflict } from './rules.js';
 
 // Each check yields a sentence for each fault that it finds.
 
-/** After this long, a class that is being passed over may get a worker out of turn. */
-const PATIENCE_MS = 1000;
-
 const isQueued = ({ queued }) => queued !== undefined;
 
 /** The events that may follow each event. A retry goes from `running` to `sleeping`, or straight to its next start. */
@@ -35,7 +32,7 @@ export function* checkStart({ model, program }, job) {
   const isBlockedByJob = ({ holder }) => model.blockersOf(holder, { surely: false, forLending: true }).has(job);
   // A racing body may have waited a moment ago, unseen.
   const lenders = program.racing ? others : others.filter(isBlockedByJob);
-  job.run = { lenders: new Set(lenders.flatMap(({ run }) => [run, ...run.lenders])) };
+  job.run = { lenders: withTheirLenders(lenders), queueWaits: new Set(), mayLackSeats: false };
 
   for (const ahead of program.racing ? [] : model.obstaclesOf(job, true)) {
     if (ahead.job && !ahead.holder && !canPass(model, job, [ahead], false)) yield `${job.name} jumped ${ahead.name}`;
@@ -45,15 +42,31 @@ export function* checkStart({ model, program }, job) {
 
   if (job.group && isRateLimited(job.group)) yield `${job.name} broke its group's rate limit`;
   job.group?.starts.push(performance.now());
-  if (!program.racing) yield* limitsHold({ model, program, groups: job.group ? [job.group] : [] });
+  if (!program.racing) yield* limitsHold(model, [job.group]);
+}
+
+/** As a producer goes on, perhaps on the seat of somebody who waits for it or for the queue. */
+export function noteResume({ model, program }, job) {
+  model.readJobStates();
+  const mayLend = ({ holder }) =>
+    [holder, ...model.blockersOf(holder, { surely: false, forLending: true })].some(
+      (blocker) => blocker === job.holder || [...(blocker.waits ?? [])].some(({ forQueue }) => forQueue),
+    );
+  const lenders = model.running.filter((other) => other !== job && other.holder && (program.racing || mayLend(other)));
+  for (const lender of withTheirLenders(lenders)) if (lender !== job.run) job.run.lenders.add(lender);
+}
+
+function withTheirLenders(jobs) {
+  return new Set(jobs.flatMap(({ run }) => [run, ...run.lenders]));
 }
 
 /** A job with no rule and no group lacks only a worker, so one of a worse class must not get it first. */
 function* workerWentByPriority(model, job) {
   const isWaitedFor = [...model.actors].some((waiter) => model.targetsOf(waiter, true).includes(job));
-  if (isWaitedFor || performance.now() - model.startedAt >= PATIENCE_MS) return;
-  for (const { name, rule, group, priority } of model.jobs.filter(isQueued)) {
-    if (!rule && !group && priority < job.priority) yield `${job.name} took a worker before ${name}`;
+  if (isWaitedFor || model.hasLastedASecond) return;
+  for (const { name, rule, group, key, priority } of model.jobs.filter(isQueued)) {
+    if (!rule && !group && key === undefined && priority < job.priority)
+      yield `${job.name} took a worker before ${name}`;
   }
 }
 
@@ -61,7 +74,8 @@ function* workerWentByPriority(model, job) {
 export function* checkStep(world) {
   yield* world.unexpectedErrors.map((error) => `Unexpected ${error?.stack}`);
   yield* rivalsTakeTurns(world);
-  yield* limitsHold(world);
+  yield* limitsHold(world.model, world.groups);
+  if (!world.program.racing) yield* fewEnoughBodiesWork(world);
   yield* eventsAreLegal(world);
   yield* nothingWaitsNeedlessly(world);
   yield* noCycleIsLeft(world);
@@ -79,12 +93,20 @@ export function* rivalsTakeTurns({ model }) {
   }
 }
 
-function* limitsHold({ model, program, groups }) {
-  const { running } = model;
-  if (fewestSeatsFor(running) > program.concurrency) yield 'More jobs run than the workers allow';
-  for (const group of groups) {
-    const members = running.filter((job) => job.group === group);
-    if (fewestSeatsFor(members) > group.concurrency) yield 'More jobs run than their group allows';
+function* limitsHold(model, groups) {
+  for (const { limit, isStrict, seated } of groups.flatMap((group) => model.poolsOf({ group }))) {
+    const needed = isStrict ? seated.length : fewestSeatsFor(seated.filter(({ run }) => !run.mayLackSeats));
+    if (needed > limit) yield `${needed} jobs need a seat, under a limit of ${limit}`;
+  }
+}
+
+/** Only a lender whose wait has ended before its borrower can be at work beyond the limit. */
+function* fewEnoughBodiesWork({ model, groups }) {
+  const isAtWork = ({ holder, run }) => model.targetsOf(holder, true).length === 0 && !run.mayLackSeats;
+  for (const { limit, seated } of groups.flatMap((group) => model.poolsOf({ group }))) {
+    const hasBorrower = ({ run }) => seated.some((other) => other.run.lenders.has(run));
+    const working = seated.filter((job) => isAtWork(job) && !hasBorrower(job));
+    if (working.length > limit) yield `${working.length} bodies work at once, under a limit of ${limit}`;
   }
 }
 
@@ -130,30 +152,35 @@ function* eventsAreLegal({ model, heard }) {
 function canPass(model, claim, obstacles, surely) {
   return [...model.actors].some(
     (waiter) =>
-      model.targetsOf(waiter, true).includes(claim) &&
+      [...waiter.waits].some((wait) => !wait.forQueue && !(surely && wait.isLone) && wait.targets().includes(claim)) &&
       obstacles.every((other) => !other.holder && model.blockersOf(other, { surely }).has(waiter)),
   );
 }
 
-function* nothingWaitsNeedlessly({ model, program, unsettled }) {
+function* nothingWaitsNeedlessly({ model, unsettled }) {
   const { running } = model;
   for (const claim of model.claims.filter(isQueued)) {
     const obstacles = model.obstaclesOf(claim, false);
     if (obstacles.length > 0 && !canPass(model, claim, obstacles, true)) continue;
     const canLend = ({ run, holder }) =>
       !running.some((other) => other.run.lenders.has(run)) && model.blockersOf(holder, { surely: true }).has(claim);
-    const hasSeat = (seated, limit) => seated.length < limit || seated.some(canLend);
-    const { job, group } = claim;
-    const members = running.filter((other) => other.group === group);
-    if (job && !hasSeat(running, program.concurrency)) continue;
-    if (group && (isRateLimited(group) || !hasSeat(members, group.concurrency))) continue;
+    const isUnclear = running.some(({ run }) => run.mayLackSeats);
+    const hasSeat = ({ seated, limit, isStrict }) =>
+      seated.length < limit || (!isStrict && !isUnclear && seated.some(canLend));
+    if (claim.job && (!model.poolsOf(claim).every(hasSeat) || (claim.group && isRateLimited(claim.group)))) continue;
     yield `${claim.name} could start, but waits`;
   }
   for (const wait of unsettled) {
-    if (wait.forQueue && wait.targets().length < wait.limit) yield 'A producer waits for a queue that is short enough';
+    const pools = wait.job?.run.queueWaits.has(wait) ? model.poolsOf(wait.job) : [];
+    const hasSeats = pools.every(({ seated, limit, isStrict }) => isStrict || seated.length < limit);
+    if (wait.forQueue && wait.targets().length < wait.limit && hasSeats)
+      yield 'A producer waits for a queue that is short enough';
     if (wait.isMember && wait.targets().length === 0) yield 'A join waits for nobody';
   }
 }
+
+/** The waits that can be a part of a deadlock. */
+const sureWaitsOf = (actor) => [...actor.waits].filter(({ forQueue, isUnsure }) => !forQueue && !isUnsure);
 
 function leadsBackTo(actor, targets, model, targetsOf) {
   const next = (node) => (node ? targetsOf(node) : targets).flatMap((target) => model.actorsInTheWayOf(target));
@@ -163,10 +190,13 @@ function leadsBackTo(actor, targets, model, targetsOf) {
 function* noCycleIsLeft({ model }) {
   // A sleeping job need not count before it wakes.
   const isAwake = (target) => target.holder || isQueued(target);
-  const targetsOf = (actor) => model.targetsOf(actor, true).filter(isAwake);
+  const targetsOf = (actor) =>
+    sureWaitsOf(actor)
+      .flatMap((wait) => wait.targets())
+      .filter(isAwake);
   for (const actor of model.actors) {
     if (actor.waits.size === 0) continue;
-    const refusable = [...actor.waits].filter(({ forQueue, isYield }) => !forQueue && !isYield);
+    const refusable = sureWaitsOf(actor).filter(({ isYield }) => !isYield);
     const targets = refusable.flatMap((wait) => wait.targets()).filter(isAwake);
     if (leadsBackTo(actor, targets, model, targetsOf)) yield `${actor.claim.name} is in a cycle, and not told`;
   }
@@ -178,12 +208,43 @@ function* deadlocksWereReal({ model, refused }) {
   const targetsOfWait = ({ subject, isMember }) =>
     subject ? [subject] : model.jobs.filter((job) => isMember(job) && wasActive(job));
   const targetsOf = (actor) => [
-    ...model.targetsOf(actor, true),
-    ...refused.filter((wait) => wait.actor === actor).flatMap(targetsOfWait),
+    ...sureWaitsOf(actor).flatMap((wait) => wait.targets()),
+    ...refused.filter((wait) => wait.actor === actor && !wait.forQueue).flatMap(targetsOfWait),
   ];
+  const waitsOf = (actor) => [...actor.waits, ...refused.filter((wait) => wait.actor === actor)];
   for (const wait of refused) {
-    if (!leadsBackTo(wait.actor, targetsOfWait(wait), model, targetsOf)) yield `No real cycle: ${wait.error.message}`;
+    const isReal = wait.error.message.includes('strictLimit')
+      ? neverGoOn(model, targetsOf, waitsOf).has(wait.actor)
+      : leadsBackTo(wait.actor, targetsOfWait(wait), model, targetsOf);
+    if (!isReal) yield `No real cycle: ${wait.error.message}`;
   }
+}
+
+/** What is left of the actors when those who can end have done so, one after another. */
+function neverGoOn(model, targetsOf, waitsOf) {
+  const left = new Set(model.actors);
+  const isFull = ({ isStrict, seated, limit }) =>
+    isStrict && seated.filter(({ holder }) => left.has(holder)).length >= limit;
+  const isStuck = (target) =>
+    model.actorsInTheWayOf(target).some((actor) => left.has(actor)) ||
+    (target.job && !target.holder && model.poolsOf(target).some(isFull));
+  const isBehindStuck = (job) =>
+    [job, ...model.blockersOf(job, { surely: false })].some((node) => left.has(node) || (node.line && isStuck(node)));
+  const lacksRoom = ({ forQueue, limit, targets }) => forQueue && targets().filter(isBehindStuck).length >= limit;
+  for (let before = Infinity; left.size < before;) {
+    before = left.size;
+    for (const actor of left)
+      if (!targetsOf(actor).some(isStuck) && !waitsOf(actor).some(lacksRoom)) left.delete(actor);
+  }
+  return left;
+}
+
+/** When nothing moves although no body is paused and no timer is left. */
+export function* checkStall({ model, escapes }) {
+  const waitsOf = (actor) => [...actor.waits];
+  const targetsOf = (actor) => waitsOf(actor).flatMap((wait) => (wait.forQueue ? [] : wait.targets()));
+  const stuck = neverGoOn(model, targetsOf, waitsOf);
+  if (![...escapes.keys()].some(({ actor }) => stuck.has(actor))) yield 'The program stalls, with no cycle';
 }
 
 /** Gives a function that tells how many observers have been added to the manager since, and not removed. */
@@ -208,7 +269,7 @@ export function* checkEnd({ model, manager, groups, unsettled }, observerCount) 
 
   const { scopes, lending } = coordinationOf(schedulerOf(manager));
   if (!scopes.line.index.isEmpty) yield 'The manager keeps a rule';
-  if ([...lending.ticketsForQueueWaits(undefined)].length > 0 || scopes.waitingCount > 0)
+  if ([...lending.ticketsForQueueWaits(undefined)].length > 0 || schedulerOf(manager).waitingScopes.size > 0)
     yield 'The manager keeps a place in line';
   if (lending.hasOffers) yield 'The manager keeps a seat on offer';
   if (model.jobs.some(({ job }) => job && [...waitsOn(recordOf(job))].length > 0)) yield 'The manager keeps a wait';

@@ -55,6 +55,7 @@ export class JobClaim extends Claim {
   job;
   group;
   family;
+  key;
   attempts = 1;
   state = Job.NONE;
   events = [];
@@ -64,7 +65,7 @@ export class JobClaim extends Claim {
   endedIn;
   /** What `queued` was before it last started. */
   lastQueued;
-  /** Its latest run, with the runs whose seats that may have borrowed. */
+  /** Its latest run, with the runs whose seats that may have borrowed, and the calls for which it has left its own. */
   run;
 }
 
@@ -81,12 +82,39 @@ export class Model {
   scopes = new Set();
   actors = new Set();
 
+  constructor(public program) {}
+
   get claims() {
     return [...this.jobs, ...this.scopes];
   }
 
   get running() {
     return this.jobs.filter(({ state }) => state === Job.RUNNING);
+  }
+
+  /** Only after a second can a lone handler count as a wait, or a class get a worker out of turn. */
+  get hasLastedASecond() {
+    return performance.now() - this.startedAt >= 1000;
+  }
+
+  /** The limits that `job` runs under, each with the running jobs that it counts. */
+  poolsOf({ group }) {
+    const { running, program } = this;
+    const pools = [{ limits: program, running }];
+    if (group) pools.push({ limits: group, running: running.filter((other) => other.group === group) });
+    return pools.map(({ limits: { concurrency, strictLimit }, running }) => ({
+      limit: concurrency,
+      isStrict: strictLimit,
+      seated: running.filter(({ run }) => strictLimit || !run?.queueWaits.size || run.mayLackSeats),
+    }));
+  }
+
+  /** The job of `actor`, if it waits for each callback on the way there. */
+  jobHeldUpBy(actor) {
+    const lineage = actor?.lineage ?? [];
+    const isAwaited = (inner, at) =>
+      inner.claim.job || (lineage[at + 1] && this.targetsOf(lineage[at + 1], true).includes(inner.claim));
+    return lineage.every(isAwaited) ? lineage.at(-1)?.claim : undefined;
   }
 
   readJobStates() {
@@ -152,9 +180,9 @@ export class Model {
   /** The claims that `claim` has to take turns with. */
   rivalsOf(claim) {
     const meets = (other) => !other.yielded && (other.within === claim.within || (other.holder && !claim.within));
-    return this.claims.filter(
-      (other) => other !== claim && other.line === claim.line && meets(other) && conflict(other.rule, claim.rule),
-    );
+    const conflicts = (other) => other.line === claim.line && meets(other) && conflict(other.rule, claim.rule);
+    const isReplaced = (other) => claim.key !== undefined && other.key === claim.key && other.holder;
+    return this.claims.filter((other) => other !== claim && (conflicts(other) || isReplaced(other)));
   }
 
   /** The rivals that hold their rule or are ahead in line. */
@@ -165,20 +193,23 @@ export class Model {
   }
 
   targetsOf(actor, surely) {
-    return [...actor.waits].flatMap((wait) => (surely && wait.forQueue ? [] : wait.targets()));
+    const counts = ({ forQueue, isLone }) => (surely ? !forQueue && !isLone : !isLone || this.hasLastedASecond);
+    return [...actor.waits].filter(counts).flatMap((wait) => wait.targets());
   }
 
-  /** All actors and queued claims that block `start`. For lending, so do the members of a full group. */
+  /** All actors and queued claims that block `start`. For lending, so do the members of a full group. Those under a full strict limit always may. */
   blockersOf(start, { surely, forLending = false }) {
     return reachableFrom(start, (node) => {
       if (node instanceof Actor) return this.targetsOf(node, surely).map((target) => target.holder ?? target);
       if (node.queued === undefined) return [];
-      const members = forLending && node.group ? this.running.filter(({ group }) => group === node.group) : [];
-      const isFull = !surely && members.length >= node.group?.concurrency;
+      const pools = node.job && !surely ? this.poolsOf(node) : [];
+      const full = pools.filter(
+        ({ isStrict, seated, limit }, at) => (isStrict || (forLending && at > 0)) && seated.length >= limit,
+      );
       const obstacles = this.obstaclesOf(node, surely);
       // A yielded rule comes back a few promises before the program hears of it.
       const mayBeBack = !surely && !obstacles.some(({ holder }) => holder);
-      const blockers = [...obstacles, ...(isFull ? members : [])].map((other) => other.holder ?? other);
+      const blockers = [...obstacles, ...full.flatMap(({ seated }) => seated)].map((other) => other.holder ?? other);
       return mayBeBack ? [...blockers, ...node.resumes] : blockers;
     });
   }

@@ -2,16 +2,27 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { Job } from 'umbra-jobs';
 import { Interpreter } from './interpreter.js';
-import { checkEnd, checkStart, checkStep, countObservers, rivalsTakeTurns } from './invariants.js';
+import {
+  checkEnd,
+  checkStall,
+  checkStart,
+  checkStep,
+  countObservers,
+  noteResume,
+  rivalsTakeTurns,
+} from './invariants.js';
 
 const TICK_MS = 10;
 const MOST_STEPS = 5000;
 
 /** Runs a program to its end under Jest's fake timers. Throws at the first step after which an invariant is broken. */
 export async function runProgram(program) {
+  // This also resets the clock.
+  jest.clearAllTimers();
   const faults = [];
   const world = new Interpreter(program, {
     onStart: (job) => faults.push(...checkStart(world, job)),
+    onResume: (job) => noteResume(world, job),
     onHold: () => faults.push(...rivalsTakeTurns(world)),
   });
   const { model, manager, paused } = world;
@@ -31,7 +42,6 @@ export async function runProgram(program) {
     world.refused.length = 0;
   }
 
-  jest.clearAllTimers();
   for (const [job, { delay }] of program.jobs.entries()) await step(() => world.schedule({ job, delay }));
   for (const instruction of program.steps) {
     if (instruction.op === 'resume' && paused.length === 0) continue;
@@ -41,7 +51,8 @@ export async function runProgram(program) {
     if (paused.length > 0) await step(() => world.resume({ which: 0 }));
     else if (manager.find().length > 0 && jest.getTimerCount() > 0) await step(() => jest.advanceTimersToNextTimer());
     else if (model.jobs.some(({ state }) => state === Job.SLEEPING)) await step(() => manager.wakeUp());
-    else break;
+    else if (world.escapes.size === 0) break;
+    else await step(() => (throwIfBroken(checkStall(world)), world.escapes.forEach((escape) => escape())));
   }
   throwIfBroken(checkEnd(world, observerCount));
 

@@ -51,6 +51,8 @@ export interface Run extends Occupant {
   leaveSeats(): void;
   /** Undoes `leaveSeats`. Each seat must be free, or be among `loans`. */
   retakeSeats(loans: readonly Seat[] | undefined): void;
+  /** Swaps each seat that it has lent for a free one, where there is one. */
+  moveToFreeSeats(): void;
   /** Calls `task` as a part of this run: with its current job, and with the context of whoever scheduled it. */
   enter<Result>(task: (run: Run) => Result): Result;
 }

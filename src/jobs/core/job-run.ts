@@ -132,6 +132,16 @@ export class JobRun implements Run {
     this.slots!.push(...slots);
   }
 
+  moveToFreeSeats(): void {
+    const move = (seat: Seat): Seat => {
+      if (seat.occupants.at(-1) === this || !seat.pool.hasFreeSeat) return seat;
+      this.#leave(seat);
+      return this.#takeSeat(seat.pool, undefined);
+    };
+    this.worker &&= move(this.worker);
+    this.slots &&= this.slots.map(move);
+  }
+
   /** Gives back all that the run holds. */
   close(): void {
     this.stage = 'ended';

@@ -130,7 +130,7 @@ export class Scheduler implements JobHost {
   }
 
   get hasFreeWorker(): boolean {
-    return this.#starter.pool.hasFreeWorker;
+    return this.#starter.pool.hasFreeSeat;
   }
 
   /** To be called when something outside the scheduler, such as a throttle, may have let a job go. */

@@ -55,11 +55,11 @@ export class Starter {
       this.watcher?.moved();
       return true;
     }
-    const ticket = this.suspended || !this.pool.hasFreeWorker ? undefined : this.line.peek(time);
+    const ticket = this.suspended || !this.pool.hasFreeSeat ? undefined : this.line.peek(time);
     if (ticket === undefined) return false;
     this.line.starting(ticket, time);
     this.start(ticket.owner);
     // With no worker left, going round the loop again to find that out would cost a reading of the clock.
-    return this.pool.hasFreeWorker || this.coordinator !== undefined;
+    return this.pool.hasFreeSeat || this.coordinator !== undefined;
   }
 }

@@ -3,6 +3,7 @@ export interface SeatPool {
   readonly limit: number;
   /** Its seats are never lent. */
   readonly isStrict: boolean;
+  readonly hasFreeSeat: boolean;
   /** Only while one is free. */
   take(): Seat;
   release(seat: Seat): void;

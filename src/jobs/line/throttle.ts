@@ -15,6 +15,10 @@ export class SlotPool implements Throttle, SeatPool {
     readonly isStrict = false,
   ) {}
 
+  get hasFreeSeat(): boolean {
+    return !this.blocks();
+  }
+
   blocks(): boolean {
     return this.taken.size >= this.limit;
   }

@@ -37,11 +37,11 @@ export class WorkerPool implements SeatPool {
     this.#retireIdleWorkers();
   }
 
-  get hasFreeWorker(): boolean {
+  get hasFreeSeat(): boolean {
     return this.#idle.length > 0 || this.#queue.pending < this.#queue.concurrency;
   }
 
-  /** Only while `hasFreeWorker`. */
+  /** Only while `hasFreeSeat`. */
   take(): Worker {
     return this.#idle.pop() ?? this.#hire();
   }

@@ -10,7 +10,6 @@ import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../values/
 import { Actor, actorIn, ensureActor } from './actor.js';
 import { countJobsBlockedBy } from './blocked-jobs.js';
 import { Producer, QueueLimit } from './producer.js';
-import type { Scopes } from './scopes.js';
 import { Effort, QUICK_STEPS } from './search-budget.js';
 import { mayBlockOthers, waitsOn, type WaitGraph } from './wait-graph.js';
 
@@ -37,7 +36,6 @@ export class BackPressure {
     private readonly scheduler: Scheduler,
     private readonly starter: Starter,
     private readonly graph: WaitGraph,
-    private readonly scopes: Scopes,
   ) {}
 
   get producers(): ReadonlySet<Producer> {
@@ -106,7 +104,7 @@ export class BackPressure {
     const blocked = countJobsBlockedBy(
       waiting.map(({ actor }) => actor!),
       enough,
-      this.scopes.waitingCount,
+      this.scheduler.waitingScopes.size,
       effort,
     );
     const excused = blockers.filter((producer) => excess(producer) <= blocked);
@@ -122,7 +120,7 @@ export class BackPressure {
   }
 
   #blocksAJob(actor: Actor, effort: Effort): boolean {
-    return mayBlockOthers(actor) && countJobsBlockedBy([actor], 1, this.scopes.waitingCount, effort) > 0;
+    return mayBlockOthers(actor) && countJobsBlockedBy([actor], 1, this.scheduler.waitingScopes.size, effort) > 0;
   }
 
   #add(producer: Producer): void {

@@ -3,20 +3,21 @@ import { HELD, type Claim, type Gate } from '../../rules/claim.js';
 import { JobRecord } from '../core/job-record.js';
 import type { Claimant } from '../line/ticket.js';
 import { Actor, ownerOf } from './actor.js';
+import type { Blocker } from './blocker-search.js';
 import type { Effort } from './search-budget.js';
 import { holdsOf, waitsOn } from './wait-graph.js';
 
 /** A gate with more claims than this is taken at its size, so that a producer's own backlog is not recounted. */
 const LONG_GATE = 100;
 
-/** How many waiting jobs cannot start before `actors` go on. It stops counting at `enough`. */
+/** How many waiting jobs cannot start before `blockers` go on. It stops counting at `enough`. */
 export function countJobsBlockedBy(
-  actors: Iterable<Actor>,
+  blockers: Iterable<Blocker>,
   enough: number,
   waitingScopes: number,
   effort: Effort,
 ): number {
-  const blocked = new Set<Actor | Claim<Claimant>>(actors);
+  const blocked = new Set<Actor | Claim<Claimant>>(blockers);
   const readFrom = new Map<Gate<Claimant>, Claim<Claimant>>();
   let jobs = 0;
   for (const blocker of blocked) {

@@ -43,7 +43,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
     this.#starter = starter;
     this.deadlocks = new Deadlocks(starter.index);
     this.scopes = new Scopes(scheduler.errors, starter, this.graph, this.deadlocks);
-    this.backPressure = new BackPressure(scheduler, starter, this.graph, this.scopes);
+    this.backPressure = new BackPressure(scheduler, starter, this.graph);
     this.lending = new Lending(starter, this.backPressure);
     this.strictLimits = new StrictLimits(scheduler, starter, this.backPressure);
     this.loneHandlers = new LoneHandlers(scheduler);
@@ -56,6 +56,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
   /** Starts one scope, or one job that the line alone would not start. Returns false if there is none. */
   startNext(): boolean {
     this.deadlocks.resolve();
+    this.lending.reseatLenders();
     const ticket = this.#starter.line.peekScope();
     if (ticket) this.start(ticket.owner, undefined);
     return ticket !== undefined || this.lending.startNearbyBorrower() || this.#searchAll() || this.#tryLoneHandlers();
@@ -93,6 +94,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
 
   waitEnded(wait: Wait): void {
     this.deadlocks.forget(wait);
+    this.lending.waitEnded(wait.waiter);
     this.waitsChanged(wait.waiter);
   }
 
@@ -148,7 +150,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
   #tryLoneHandlers(): boolean {
     if (!this.loneHandlers.isSearchDue) return false;
     const { pool, line, suspended } = this.#starter;
-    if (suspended || (pool.hasFreeWorker && line.heads().length > 0)) return false;
+    if (suspended || (pool.hasFreeSeat && line.heads().length > 0)) return false;
     return this.loneHandlers.searchAsWaits(() => this.#helpAWaiter(new Effort()));
   }
 

@@ -1,5 +1,5 @@
 import { take } from '../../host/take.js';
-import { JobRecord } from '../core/job-record.js';
+import { JobRecord, type Run } from '../core/job-record.js';
 import type { Starter } from '../core/starter.js';
 import { Parking } from '../line/parking.js';
 import type { Seat, SeatPool } from '../line/seat.js';
@@ -29,6 +29,8 @@ export class Lending implements Detours {
   readonly #offers = new WaitingSeats();
   /** The offers that have changed since they were last tried. */
   readonly #freshOffers = new Set<Seat>();
+  /** The lenders that have gone on while their borrowers still run. */
+  readonly #resumedEarly: Run[] = [];
 
   constructor(
     private readonly starter: Starter,
@@ -42,6 +44,17 @@ export class Lending implements Detours {
   review(seat: Seat): void {
     if (this.#offers.review(seat)) this.#freshOffers.add(seat);
     else this.#freshOffers.delete(seat);
+  }
+
+  waitEnded({ run, isWaiting }: Actor): void {
+    if (run === undefined || isWaiting) return;
+    if (isLent(run.worker, run) || run.slots?.some((slot) => isLent(slot, run))) this.#resumedEarly.push(run);
+  }
+
+  /** Such a lender gets the seat that its target has just left, ahead of the line, so that the limit still holds. */
+  reseatLenders(): void {
+    if (this.#resumedEarly.length === 0) return;
+    for (const run of this.#resumedEarly.splice(0)) if (run.stage !== 'ended') run.moveToFreeSeats();
   }
 
   /** Starts one job that is close to a lender for whom something has changed. Most loans are found this way. */
@@ -79,7 +92,7 @@ export class Lending implements Detours {
     if (!(owner instanceof Producer) && (suspended || !(owner instanceof JobRecord))) return false;
     const lacking = ticket.throttles.filter((throttle) => throttle.blocks());
     if (!lacking.every((throttle) => throttle instanceof SlotPool)) return false;
-    const lacksWorker = !pool.hasFreeWorker && !(owner instanceof Producer && !owner.needsWorker);
+    const lacksWorker = !pool.hasFreeSeat && !(owner instanceof Producer && !owner.needsWorker);
     const loans: Seat[] = [];
     for (const needed of lacksWorker ? [pool, ...lacking] : lacking) {
       const loan = needed.isStrict ? undefined : this.#findLoan(needed, ticket, waiter, effort);
@@ -116,7 +129,7 @@ export class Lending implements Detours {
 
   #isWanted(pool: SeatPool): boolean {
     if (pool instanceof SlotPool) return pool.blocks();
-    return !this.starter.pool.hasFreeWorker && this.starter.line.heads().length > 0;
+    return !this.starter.pool.hasFreeSeat && this.starter.line.heads().length > 0;
   }
 
   #findLoan(pool: SeatPool, ticket: Ticket, waiter: Actor | undefined, effort: Effort): Seat | undefined {
@@ -133,4 +146,8 @@ export class Lending implements Detours {
     }
     return undefined;
   }
+}
+
+function isLent(seat: Seat | undefined, run: Run): boolean {
+  return seat !== undefined && seat.occupants[seat.occupants.length - 1] !== run;
 }

@@ -17,7 +17,6 @@ import type { WaitGraph } from './wait-graph.js';
 export class Scopes {
   /** The manager's own line. */
   readonly line: ScopeLine;
-  waitingCount = 0;
 
   constructor(
     private readonly errors: ErrorReporter,
@@ -179,7 +178,6 @@ export class Scopes {
   #move(scope: RuleScope, to: ScopeLine): void {
     const ticket = scope.ticket!;
     this.starter.line.remove(ticket);
-    this.waitingCount--;
     this.#enqueue(scope, to, ticket.rank);
     this.graph.targetMoved(scope, true);
   }
@@ -187,7 +185,6 @@ export class Scopes {
   #enqueue(scope: RuleScope, within: ScopeLine, rank: number): void {
     this.#place(scope, within);
     scope.state = 'waiting';
-    this.waitingCount++;
     scope.ticket = this.starter.line.addScope(scope, within.index, rank);
     this.starter.dispatcher.request();
   }
@@ -203,10 +200,7 @@ export class Scopes {
   }
 
   #leaveLine(scope: RuleScope): void {
-    if (scope.ticket) {
-      this.starter.line.remove(scope.ticket);
-      this.waitingCount--;
-    }
+    if (scope.ticket) this.starter.line.remove(scope.ticket);
     scope.stopWaiting?.();
     scope.ticket = scope.stopWaiting = undefined;
   }

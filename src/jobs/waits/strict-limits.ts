@@ -8,6 +8,7 @@ import { DeadlockError } from '../values/errors.js';
 import { WAITING } from '../values/job-state.js';
 import type { Actor, Target, Wait, WaitingCall } from './actor.js';
 import type { BackPressure } from './back-pressure.js';
+import { countJobsBlockedBy } from './blocked-jobs.js';
 import type { Detours } from './blocker-search.js';
 import { actorsInTheWayOf, DETACH_HINT } from './deadlocks.js';
 import { describeActor, describeTarget } from './descriptions.js';
@@ -96,6 +97,7 @@ export class StrictLimits implements Detours {
       target instanceof JobRecord && !hasStarted(target) && this.#poolsOf(target).some((pool) => pools.includes(pool));
     const waitsFor = new Map(pools.flatMap((pool) => this.#waitersIn(pool)).map((actor) => [actor, [] as Wait[]]));
     const stuck = new Set<StuckCall>();
+    const stuckJobCount = this.#countStuckJobs(needsPool, effort);
     for (const waiter of waitsFor.keys()) {
       for (const wait of waiter.waits) {
         effort.step();
@@ -106,18 +108,30 @@ export class StrictLimits implements Detours {
         }
       }
       for (const call of this.backPressure.producersOf(waiter)) {
-        if (call.waitsForRoom && this.#queuedAtLeast(call.limit, needsPool, effort)) stuck.add({ waiter, call });
+        if (call.waitsForRoom && call.limit <= stuckJobCount) stuck.add({ waiter, call });
       }
     }
     for (const { waiter } of stuck) for (const wait of waitsFor.get(waiter)!.splice(0)) stuck.add(wait);
     return [...stuck];
   }
 
-  #queuedAtLeast(count: number, counts: (record: JobRecord) => boolean, effort: Effort): boolean {
+  /** How many waiting jobs need a jammed pool or are blocked by one that does, as far as any producer cares. */
+  #countStuckJobs(needsPool: (record: JobRecord) => boolean, effort: Effort): number {
+    const producers = [...this.backPressure.producers].filter(({ actor, waitsForRoom }) => actor && waitsForRoom);
+    const enough = producers.reduce((most, { limit }) => Math.max(most, limit), 0);
+    const tickets: Ticket[] = [];
     for (const record of this.scheduler.jobs.inState(WAITING)) {
-      if (effort.step() && counts(record) && --count === 0) return true;
+      if (tickets.length >= enough) return enough;
+      if (effort.step() && needsPool(record)) tickets.push(record.ticket!);
     }
-    return false;
+    // Producers for whom these are too many hold up further jobs.
+    for (let count = 0; ;) {
+      const heldUp = producers.filter(({ limit }) => limit <= count).map(({ actor }) => actor!);
+      const behind = countJobsBlockedBy([...tickets, ...heldUp], enough, this.scheduler.waitingScopes.size, effort);
+      if (tickets.length + behind === count) return count;
+      count = tickets.length + behind;
+      if (count >= enough) return enough;
+    }
   }
 
   #refuseNewest(calls: StuckCall[], pools: SeatPool[]): boolean {

@@ -4,7 +4,7 @@ import { settle } from '../../support/jobs.js';
 
 function takeAll(pool: WorkerPool) {
   const workers: any[] = [];
-  while (pool.hasFreeWorker && workers.length < 100) workers.push(pool.take());
+  while (pool.hasFreeSeat && workers.length < 100) workers.push(pool.take());
   return workers;
 }
 
@@ -33,7 +33,7 @@ describe.each(['real', 'fake'])('under %s timers', (timers) => {
     const pool = new WorkerPool(3);
     const workers = takeAll(pool);
     pool.limit = 1;
-    expect(workers.map((worker) => (pool.release(worker), pool.hasFreeWorker))).toEqual([false, false, true]);
+    expect(workers.map((worker) => (pool.release(worker), pool.hasFreeSeat))).toEqual([false, false, true]);
     await settle();
     pool.limit = 5;
     expect(takeAll(pool)).toHaveLength(5);

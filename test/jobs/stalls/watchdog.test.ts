@@ -3,7 +3,6 @@ import { Job, JobGroup, JobManager, KeyRule, SubMonitor, type JobManagerOptions 
 import { platform } from '../../../src/host/node-platform.js';
 import { recordOf } from '../../../src/jobs/api/job.js';
 import { findCycle } from '../../../src/jobs/stalls/awaited.js';
-import { ensureActor, Wait } from '../../../src/jobs/waits/actor.js';
 import { ProgressReplay } from '../../../src/operations/progress-replay.js';
 import { advance, never, pause, setUp, untilAborted, useFakeClock } from '../../support/fake-clock.js';
 
@@ -32,15 +31,12 @@ function watched(options: JobManagerOptions = {}) {
 type World = ReturnType<typeof watched>;
 type Program = (world: World) => unknown;
 
-/** Two jobs that await each other, with edges that no call would be allowed to add. */
-async function cycleOf({ start }: World) {
-  const records = ['a', 'b'].map((name) => recordOf(start(name, {}, never)));
+/** Two jobs that await each other through cached promises. */
+async function cycleOf({ manager }: World) {
+  const a = manager.submit(() => b, { name: 'a' });
+  const b = manager.submit(() => a, { name: 'b' });
   await advance();
-  records.forEach((record, at) => {
-    const actor = ensureActor(record.run);
-    actor.waits.add(new Wait(actor, records[1 - at], { sequence: at, refuse: undefined }));
-  });
-  return records;
+  return manager.find().map(recordOf);
 }
 
 describe('a standstill is reported once', () => {
