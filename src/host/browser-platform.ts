@@ -51,5 +51,6 @@ export const platform: Platform = {
   runOwnedBy,
   runOwnedTillScopeEnds: runOwnedBy,
   currentOwner: () => currentOwner,
+  followGlobalPromise: () => {},
   countOwners: () => {},
 };

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { bindForeignHandlers } from './foreign-promises.js';
 import type { AsyncContext } from './platform.js';
 // Fake timers replace the global, and a scheduler that waited for a faked turn would hang.
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
@@ -45,7 +46,21 @@ const enterAndRun: Platform['runOwnedBy'] = (owner, task, argument) => {
   return task(argument);
 };
 
+function bindToOwner(handler: (input: unknown) => unknown): typeof handler {
+  const owner = owners.getStore();
+  return function (this: unknown, input) {
+    const call = (): unknown => handler.call(this, input);
+    return owners.getStore() === owner ? call() : owners.run(owner, call);
+  };
+}
+
+function followGlobalPromise(): void {
+  bindForeignHandlers(bindToOwner);
+}
+
 function countOwners(change: 1 | -1): void {
+  // The global can be replaced at any time.
+  followGlobalPromise();
   liveOwners += change;
   if (liveOwners > 0 || restIsPlanned) return;
   // A turn later, since the next job mostly starts at once.
@@ -79,5 +94,6 @@ export const platform: Platform = {
   runOwnedBy,
   runOwnedTillScopeEnds: hasFrames ? enterAndRun : runOwnedBy,
   currentOwner: () => owners.getStore(),
+  followGlobalPromise,
   countOwners,
 };

@@ -45,6 +45,8 @@ export interface Platform {
     argument: Argument,
   ): Result;
   currentOwner(): object | undefined;
+  /** Has the owner follow `then` on a library that has replaced the global `Promise`. */
+  followGlobalPromise(): void;
   /** Counts the owners that have not ended, by +1 and -1. While there is none, promises need not be followed. */
   countOwners(change: 1 | -1): void;
 }

@@ -21,9 +21,11 @@ export class Interpreter {
   /** The functions that let paused bodies go on. */
   paused = [];
   unsettled = new Set();
-  /** The waits that got a `DeadlockError` in this step. */
+  /** The waits that have ended in this step, and those of them that got a `DeadlockError`. */
+  settled = [];
   refused = [];
   unexpectedErrors = [];
+  hasProducers = false;
   /** What was submitted from outside any job, for jobs to await. */
   cached = [];
   /** For each `share` or `replace` key, what its callers wait for. */
@@ -130,7 +132,7 @@ export class Interpreter {
     wait.actor = actor;
     actor?.waits.add(wait);
     this.unsettled.add(wait);
-    const settle = () => void (this.unsettled.delete(wait), actor?.waits.delete(wait));
+    const settle = () => void (this.unsettled.delete(wait), actor?.waits.delete(wait), this.settled.push(wait));
     observe(promise, settle, (error) => {
       settle();
       if (error instanceof DeadlockError) this.refused.push(Object.assign(wait, { error }));
@@ -262,6 +264,7 @@ export class Interpreter {
 
   whenQueuedBelow({ limit }, actor) {
     const targets = () => this.model.jobs.filter(({ state }) => state === Job.WAITING || state === Job.SLEEPING);
+    this.hasProducers = true;
     const job = this.model.jobHeldUpBy(actor);
     const promise = this.manager.whenQueuedBelow(limit, this.waitOptions(actor));
     const wait = { forQueue: true, limit, targets, job };

@@ -157,9 +157,14 @@ function canPass(model, claim, obstacles, surely) {
   );
 }
 
-function* nothingWaitsNeedlessly({ model, unsettled }) {
+function* nothingWaitsNeedlessly({ model, unsettled, hasProducers }) {
   const { running } = model;
-  for (const claim of model.claims.filter(isQueued)) {
+  // Among producers, a lender hears of a grant only when it has a worker again.
+  const isLender = ({ run }) => running.some((other) => other.run.lenders.has(run));
+  const asksForScope = (job) => [...model.scopes].some((scope) => isQueued(scope) && scope.around.includes(job));
+  for (const job of hasProducers ? running.filter(asksForScope).filter(isLender) : []) job.run.mayLackSeats = true;
+  const mayBeGranted = running.some((job) => job.run.mayLackSeats && asksForScope(job));
+  for (const claim of mayBeGranted ? [] : model.claims.filter(isQueued)) {
     const obstacles = model.obstaclesOf(claim, false);
     if (obstacles.length > 0 && !canPass(model, claim, obstacles, true)) continue;
     const canLend = ({ run, holder }) =>
@@ -203,7 +208,7 @@ function* noCycleIsLeft({ model }) {
 }
 
 /** With the refused waits put back, each of them is a part of a cycle. */
-function* deadlocksWereReal({ model, refused }) {
+function* deadlocksWereReal({ model, refused, settled }) {
   const wasActive = ({ state, endedIn }) => state !== Job.NONE || endedIn === model.step;
   const targetsOfWait = ({ subject, isMember }) =>
     subject ? [subject] : model.jobs.filter((job) => isMember(job) && wasActive(job));
@@ -211,17 +216,18 @@ function* deadlocksWereReal({ model, refused }) {
     ...sureWaitsOf(actor).flatMap((wait) => wait.targets()),
     ...refused.filter((wait) => wait.actor === actor && !wait.forQueue).flatMap(targetsOfWait),
   ];
-  const waitsOf = (actor) => [...actor.waits, ...refused.filter((wait) => wait.actor === actor)];
+  // A refusal can make room for a producer, so those are put back too.
+  const waitsOf = (actor) => [...actor.waits, ...settled.filter((wait) => wait.actor === actor)];
   for (const wait of refused) {
     const isReal = wait.error.message.includes('strictLimit')
-      ? neverGoOn(model, targetsOf, waitsOf).has(wait.actor)
+      ? neverGoOn(model, targetsOf, waitsOf, refused.filter(({ subject }) => subject).length).has(wait.actor)
       : leadsBackTo(wait.actor, targetsOfWait(wait), model, targetsOf);
     if (!isReal) yield `No real cycle: ${wait.error.message}`;
   }
 }
 
 /** What is left of the actors when those who can end have done so, one after another. */
-function neverGoOn(model, targetsOf, waitsOf) {
+function neverGoOn(model, targetsOf, waitsOf, justCanceled = 0) {
   const left = new Set(model.actors);
   const isFull = ({ isStrict, seated, limit }) =>
     isStrict && seated.filter(({ holder }) => left.has(holder)).length >= limit;
@@ -230,7 +236,8 @@ function neverGoOn(model, targetsOf, waitsOf) {
     (target.job && !target.holder && model.poolsOf(target).some(isFull));
   const isBehindStuck = (job) =>
     [job, ...model.blockersOf(job, { surely: false })].some((node) => left.has(node) || (node.line && isStuck(node)));
-  const lacksRoom = ({ forQueue, limit, targets }) => forQueue && targets().filter(isBehindStuck).length >= limit;
+  const lacksRoom = ({ forQueue, limit, targets }) =>
+    forQueue && targets().filter(isBehindStuck).length + justCanceled >= limit;
   for (let before = Infinity; left.size < before;) {
     before = left.size;
     for (const actor of left)

@@ -39,7 +39,7 @@ export async function runProgram(program) {
     await turn();
     model.readJobStates();
     throwIfBroken(checkStep(world));
-    world.refused.length = 0;
+    world.refused.length = world.settled.length = 0;
   }
 
   for (const [job, { delay }] of program.jobs.entries()) await step(() => world.schedule({ job, delay }));

@@ -199,7 +199,7 @@ export class JobManager {
 
   /** Resolves when fewer than `n` jobs wait or sleep. Called in a job, it leaves out those that the job blocks. */
   whenQueuedBelow(n: number, options: WaitOptions = {}): Promise<void> {
-    return coordinationOf(this.#scheduler).backPressure.wait(findActor(this.#scheduler, options?.monitor), n, options);
+    return coordinationOf(this.#scheduler).backPressure.wait(n, options);
   }
 
   /** Says why `job` is not running. */

@@ -29,7 +29,7 @@ export function beginRule(
   monitor: IProgressMonitor | undefined,
 ): Promise<void> {
   const begun = new NativePromise<void>((resolve, reject) => {
-    const { scopes, graph } = coordinationOf(scheduler);
+    const { scopes, graph, backPressure } = coordinationOf(scheduler);
     const namedOwner = namedOwnerOf(scheduler, monitor);
     if (namedOwner && !findActor(scheduler, namedOwner)) {
       namedOwners(scheduler).set(namedOwner, new Actor(scheduler, namedOwner, undefined));
@@ -40,9 +40,11 @@ export function beginRule(
     const scope: RuleScope = new RuleScope('beginRule', rule, owner, {
       granted() {
         scope.holder = owner;
-        // Just before the owner goes on. Calls that it has made until then are beside this one, not inside it.
-        soon(() => (scope.enteredAt = graph.tick()));
-        resolve();
+        backPressure.whenSeated(owner, () => {
+          // Just before the owner goes on. Calls that it has made until then are beside this one, not inside it.
+          soon(() => (scope.enteredAt = graph.tick()));
+          resolve();
+        });
       },
       refused(error) {
         // An owner that has ended, or has called endRule, may have stopped listening.

@@ -63,7 +63,7 @@ export function runInScope<Result>(
     const scope: RuleScope = new RuleScope(lock ? 'withLock' : 'withRule', rule, asker, {
       granted() {
         scope.holder = monitor.actor = new Actor(scheduler, monitor, scope);
-        start();
+        coordination.backPressure.whenSeated(scope.holder, start);
       },
       refused: reject,
     });

@@ -27,7 +27,7 @@ export class ManagerLock implements Lock {
   acquire(options: WaitOptions = {}): Promise<() => void> {
     return new NativePromise((resolve, reject) => {
       checkWaitOptions(options);
-      const { scopes } = coordinationOf(this.#scheduler);
+      const { scopes, backPressure } = coordinationOf(this.#scheduler);
       const asker = findActor(this.#scheduler, options.monitor);
       const release = (): void => {
         const openScopes = scope.holder?.openScopes;
@@ -38,7 +38,7 @@ export class ManagerLock implements Lock {
         granted() {
           scope.holder = asker?.ended ? undefined : asker;
           scope.holder?.openScopes.push(scope);
-          resolve(release);
+          backPressure.whenSeated(scope.holder, () => resolve(release));
         },
         refused: reject,
       });

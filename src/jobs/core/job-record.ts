@@ -41,6 +41,8 @@ export interface Run extends Occupant {
   readonly worker: Seat | undefined;
   /** Its seats in throttles. */
   readonly slots: readonly Seat[] | undefined;
+  /** Whether somebody else runs on one of its seats. */
+  readonly hasLentSeat: boolean;
   /** Its hold on the job's rule. */
   hold: Claim<Claimant> | undefined;
   coordinatorState: unknown;

@@ -69,6 +69,10 @@ export class JobRun implements Run {
     return this.#askedToStop;
   }
 
+  get hasLentSeat(): boolean {
+    return (this.worker?.isLentBy(this) ?? false) || (this.slots?.some((slot) => slot.isLentBy(this)) ?? false);
+  }
+
   start(): void {
     const { record } = this;
     const { events } = this.#host;
@@ -134,7 +138,7 @@ export class JobRun implements Run {
 
   moveToFreeSeats(): void {
     const move = (seat: Seat): Seat => {
-      if (seat.occupants.at(-1) === this || !seat.pool.hasFreeSeat) return seat;
+      if (!seat.isLentBy(this) || !seat.pool.hasFreeSeat) return seat;
       this.#leave(seat);
       return this.#takeSeat(seat.pool, undefined);
     };

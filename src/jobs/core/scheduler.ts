@@ -68,6 +68,7 @@ export class Scheduler implements JobHost {
     this.warnings = settings.warnings;
     this.ui = settings.ui;
     this.trackContext = settings.trackContext;
+    if (this.trackContext) platform.followGlobalPromise();
     this.createPublicJob = settings.createPublicJob;
     this.#maxQueued = settings.maxQueued;
     this.#events = new EventDelivery(settings.ui, errors);

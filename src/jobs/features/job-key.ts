@@ -62,6 +62,11 @@ export class JobKey implements JobFeature {
     return isLive ? record : undefined;
   }
 
+  /** The job that starts only after `record`, which has this key, has stopped. */
+  successorOf(record: JobRecord): JobRecord | undefined {
+    return this.#state?.predecessor?.awaits === record ? this.#state.latest : undefined;
+  }
+
   /** To be called before `record` is scheduled. */
   addTo(record: JobRecord): void {
     record.addFeature(this);

@@ -20,6 +20,10 @@ export class Seat {
 
   constructor(readonly pool: SeatPool) {}
 
+  isLentBy(occupant: Occupant): boolean {
+    return this.occupants[this.occupants.length - 1] !== occupant;
+  }
+
   /** A lender that ends before its borrower leaves the seat to it. */
   leave(occupant: Occupant): void {
     const { occupants } = this;

@@ -3,21 +3,29 @@ import { claimInTheWayOf } from '../calls/explain.js';
 import { JobRecord } from '../core/job-record.js';
 import { actorOf, ownerOf, type Target } from '../waits/actor.js';
 
+interface Awaited {
+  readonly targets: Target[];
+  readonly awaitsQueue: boolean;
+  /** It is not seen to wait, but has a lone handler, or has joined an empty group that is kept open. */
+  readonly hasLooseEnd: boolean;
+}
+
 /** What a running job waits for outside itself. A wait for one of its own callbacks stands for that callback's waits. */
-export function awaitedBy(job: JobRecord): { readonly targets: Target[]; readonly awaitsQueue: boolean } {
+export function awaitedBy(job: JobRecord): Awaited {
   const targets = new Set<Target>();
-  let awaitsQueue = false;
+  let [awaitsQueue, hasLooseEnd] = [false, false];
   const parts = new Set<Target>([job]);
   for (const part of parts) {
     const actor = actorOf(part);
     if (actor === undefined) continue;
     awaitsQueue ||= actor.queueWaits > 0;
+    hasLooseEnd ||= actor.pendingPromises > 0 && !actor.isWaiting;
     for (const { target } of actor.waits) {
       const isOwnCallback = !(target instanceof JobRecord) && !target.ticket && target.wholeJob === job;
       (isOwnCallback ? parts : targets).add(target);
     }
   }
-  return { targets: [...targets], awaitsQueue };
+  return { targets: [...targets], awaitsQueue, hasLooseEnd };
 }
 
 /** A cycle of waits and holds that can be reached from `starts`. Each member waits for the next, the last for the first. */

@@ -6,7 +6,7 @@ import type { Ticket } from '../line/ticket.js';
 import { RUNNING, WAITING } from '../values/job-state.js';
 import { ownerOf, type Target } from '../waits/actor.js';
 import { describeClaim, describeTarget } from '../waits/descriptions.js';
-import { waitsOn } from '../waits/wait-graph.js';
+import { isUnderStrictLimit, waitsOn } from '../waits/wait-graph.js';
 import { awaitedBy, findCycle } from './awaited.js';
 import { isAsleep, isBlockedByRunningCode, isRemote } from './standstill.js';
 
@@ -52,11 +52,13 @@ function describeWaits(scheduler: Scheduler): string[] {
     ...name(waiters, ({ job, targets }) => describeWaiter(job, targets), 'running jobs wait too.'),
     ...name([...scheduler.waitingScopes], describeScope, 'calls wait for a rule or a lock.'),
     ...name(lineOf(scheduler), (job) => explain(job).message, 'jobs wait in line.'),
-    ...name(silent, ({ job }) => describeSilent(job), 'jobs are running.'),
+    ...name(silent, ({ job, hasLooseEnd }) => describeSilent(job, hasLooseEnd), 'jobs are running.'),
   ];
   const waysOut = [
     cycle &&
       'Take one wait out of the cycle. With the share option in place of a cached promise, it is refused at once.',
+    waiters.some(({ job }) => isUnderStrictLimit(job.run!)) &&
+      'Under strictLimit, a job that waits keeps its worker or slot. Raise that limit, or wait outside it.',
     awaitsSleeper && 'Wake or cancel a sleeping job that others wait for.',
     scheduler.suspended && 'Call resume() without waiting for the running jobs.',
     !cycle && !scheduler.suspended && silent.length > 0 && describeUnseenWait(scheduler),
@@ -98,8 +100,11 @@ function describeScope(ticket: Ticket): string {
   return `A call of ${describeTarget(ownerOf(ticket))} is waiting${claim ? ` for ${describeClaim(claim)}` : ''}.`;
 }
 
-function describeSilent({ label, run }: JobRecord): string {
-  const state = run!.stage === 'awaitingDone' ? 'has yet to call done()' : 'is not seen to wait for any job';
+function describeSilent({ label, run }: JobRecord, hasLooseEnd: boolean): string {
+  const unseen = hasLooseEnd
+    ? 'has a then handler on a pending submit() or join(), or has joined a group that is kept open'
+    : 'is not seen to wait for any job';
+  const state = run!.stage === 'awaitingDone' ? 'has yet to call done()' : unseen;
   return `Job ${label} is running${run!.wasAskedToStop ? ', was asked to stop' : ''}, and ${state}.`;
 }
 

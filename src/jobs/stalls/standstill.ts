@@ -16,7 +16,10 @@ export function mayHaveWaiters({ jobs, suspended, waitingScopes }: Scheduler): b
   const hasLine = jobs.count(WAITING) > 0;
   // A suspended manager needs both a line and a job that waits. Any other needs one of them.
   if (suspended ? !hasLine : hasLine || waitingScopes.size > 0) return !suspended;
-  return jobs.count(RUNNING) > MANY_RUNNING || some(jobs.inState(RUNNING), ({ run }) => actorIn(run)?.isWaiting);
+  return (
+    jobs.count(RUNNING) > MANY_RUNNING ||
+    some(jobs.inState(RUNNING), ({ run }) => actorIn(run)?.isWaiting || actorIn(run)?.pendingPromises)
+  );
 }
 
 /**
@@ -46,6 +49,11 @@ export function dependsOnJobs(scheduler: Scheduler): boolean {
     (awaitsQueue && jobs.count(WAITING) === 0 && !some(jobs.inState(SLEEPING), (job) => !isAsleep(job))) ||
     findCycle(running) !== undefined
   );
+}
+
+/** Whether a running job has a handler on a promise of the manager's that is no wait for any job or scope. */
+export function hasLooseEnds({ jobs }: Scheduler): boolean {
+  return some(jobs.inState(RUNNING), (job) => awaitedBy(job).hasLooseEnd);
 }
 
 /** Whether it sleeps until `wakeUp`. */
@@ -85,7 +93,7 @@ function isHeldBack(target: Target): boolean {
   return claim !== undefined && claim.rank !== HELD && ownerOf(claim) instanceof JobRecord;
 }
 
-function some<Item>(items: Iterable<Item>, matches: (item: Item) => boolean | undefined): boolean {
+function some<Item>(items: Iterable<Item>, matches: (item: Item) => unknown): boolean {
   for (const item of items) if (matches(item)) return true;
   return false;
 }

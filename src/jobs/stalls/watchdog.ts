@@ -7,7 +7,7 @@ import type { Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { RUNNING } from '../values/job-state.js';
 import { describeRunDry, describeStandstill, describeStuck } from './messages.js';
-import { dependsOnJobs, mayHaveWaiters } from './standstill.js';
+import { dependsOnJobs, hasLooseEnds, mayHaveWaiters } from './standstill.js';
 
 /** Time is counted in ticks, so a blocked event loop or a sleeping machine passes for one tick and no more. */
 const TICKS_PER_TIMEOUT = 10;
@@ -65,7 +65,8 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
 
   reportHang(): boolean {
     const scheduler = this.#scheduler;
-    if (this.#runDry !== 'seen' || scheduler.suspended || !dependsOnJobs(scheduler)) return false;
+    if (this.#runDry !== 'seen' || scheduler.suspended) return false;
+    if (!dependsOnJobs(scheduler) && !hasLooseEnds(scheduler)) return false;
     this.#runDry = 'reported';
     scheduler.warnings.warn('ERR_STALLED', describeRunDry(scheduler), 'ran dry');
     return true;

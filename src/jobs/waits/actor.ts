@@ -27,6 +27,8 @@ export class Actor {
   readonly openScopes: RuleScope[] = [];
   /** How many calls it has pending that wait for the queue as a whole. */
   queueWaits = 0;
+  /** How many unsettled promises of the manager's it has handlers on, whether or not those are waits. */
+  pendingPromises = 0;
   /** Where the scopes inside a job's rule take turns. */
   inside: ScopeLine | undefined;
   ended = false;

@@ -1,5 +1,4 @@
 import { checkLimit } from '../../host/arguments.js';
-import { NativePromise } from '../../host/native-promise.js';
 import type { Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Starter } from '../core/starter.js';
@@ -9,9 +8,11 @@ import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
 import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
 import { Actor, actorIn, ensureActor } from './actor.js';
 import { countJobsBlockedBy } from './blocked-jobs.js';
+import { findActor } from './caller.js';
 import { Producer, QueueLimit } from './producer.js';
 import { Effort, QUICK_STEPS } from './search-budget.js';
 import { mayBlockOthers, waitsOn, type WaitGraph } from './wait-graph.js';
+import { watchedPromise } from './watched-call.js';
 
 /** Ahead of every job's number in line, since a producer goes on with work that has begun. */
 const FIRST_SEQUENCE = -(2 ** 30);
@@ -19,7 +20,7 @@ const FIRST_SEQUENCE = -(2 ** 30);
 const STEPS_PER_FREE_CALL = 32;
 
 /**
- * The pending calls of `whenQueuedBelow`. A job that makes one leaves its seats, and goes on when it has got them back.
+ * The pending calls of `whenQueuedBelow`. A job that awaits one leaves its seats, and goes on when it has got them back.
  *
  * Say Page has the only worker and waits for room. Next gets the worker, which makes room, but Page stays in line until
  * Next ends or waits in turn. So a crawler does no more at once than its limit.
@@ -31,6 +32,7 @@ export class BackPressure {
   readonly #limits = new Map<number, QueueLimit>();
   #sequence = FIRST_SEQUENCE;
   #freeCalls = 0;
+  #hasBeenUsed = false;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -46,28 +48,50 @@ export class BackPressure {
     return this.#byActor.get(actor) ?? [];
   }
 
-  wait(actor: Actor | undefined, limit: number, options: WaitOptions): Promise<void> {
-    return new NativePromise((resolve, reject) => {
+  wait(limit: number, options: WaitOptions): Promise<void> {
+    const { scheduler } = this;
+    return watchedPromise(scheduler, options?.monitor, (resolve, reject) => {
       checkLimit('n', limit);
       checkWaitOptions(options);
+      const actor = findActor(scheduler, options.monitor);
       const run = runHeldUpBy(actor);
       const hasLeftSeats = run !== undefined && this.#byActor.has(ensureActor(run));
-      if (!hasLeftSeats && (this.scheduler.jobs.queued < limit || this.#useFreeCall(actor))) return resolve();
+      if (!hasLeftSeats && (scheduler.jobs.queued < limit || this.#useFreeCall(actor))) return void resolve();
 
-      let endWait = actor && this.graph.addQueueWait(actor);
-      const stopWaiting = (): void => {
-        unwatch();
-        endWait?.();
-        endWait = undefined;
-      };
       // It goes on at once, and takes the next seats that come free.
-      const refuse = (error: unknown): void => (stopWaiting(), reject(error), this.#skipRoom(producer));
+      const refuse = (error: unknown): void => (unwatch(), reject(error), this.#skipRoom(producer));
       const unwatch = watchWaitOptions(options, refuse);
-      const room = this.#limits.get(limit) ?? new QueueLimit(this.scheduler.jobs, limit);
-      const producer = new Producer(room, actor, run, this.graph.tick(), () => (stopWaiting(), resolve()), refuse);
+      const producer = new Producer(
+        this.#roomFor(limit),
+        actor,
+        this.graph.tick(),
+        () => (unwatch(), resolve()),
+        refuse,
+      );
       this.#add(producer);
-      run?.leaveSeats();
+      return { targets: () => [], holdUp: (waiter, isWait) => this.#holdUp(producer, waiter, isWait), refuse };
     });
+  }
+
+  /**
+   * Calls `goOn` for `actor`, who has just got a rule or a lock, once its job has a worker.
+   *
+   * Say a producer holds a lock, and a hundred jobs want it. Each has lent its worker to the queue, for which the
+   * producer waits. As the lock went from one to the next, all would be at work at once.
+   */
+  whenSeated(actor: Actor | undefined, goOn: () => void): void {
+    const run = this.#hasBeenUsed ? runHeldUpBy(actor) : undefined;
+    if (!run?.hasLentSeat) return goOn();
+    const producer = new Producer(
+      this.#roomFor(Infinity),
+      actor,
+      this.graph.tick(),
+      () => (endWait(), goOn()),
+      undefined,
+    );
+    producer.waitsForRoom = false;
+    this.#add(producer);
+    const endWait = this.#holdUp(producer, actor!, true);
   }
 
   /** Only while each seat that it needs is free or among `loans`. */
@@ -94,7 +118,7 @@ export class BackPressure {
   /** Lets those go on for whom the queue is short enough without the jobs that producers block. Returns one of them. */
   excuseBlockers(effort: Effort): Actor | undefined {
     const waiting = [...this.#producers].filter(
-      ({ actor, waitsForRoom }) => effort.step() && waitsForRoom && actor && !actor.ended,
+      ({ actor, waitsForRoom }) => effort.step() && waitsForRoom && actor?.queueWaits && !actor.ended,
     );
     const excess = ({ limit }: Producer): number => this.scheduler.jobs.queued - limit + 1;
     const blockers = waiting.filter((producer) => excess(producer) > 0 && this.#blocksAJob(producer.actor!, effort));
@@ -113,6 +137,22 @@ export class BackPressure {
     return excused[0]?.actor;
   }
 
+  #holdUp(producer: Producer, waiter: Actor, isWait: boolean): () => void {
+    const endWait = this.graph.addQueueWait(waiter);
+    if (!isWait || waiter !== producer.actor) return endWait;
+    producer.isSure = true;
+    const run = (producer.run = runHeldUpBy(waiter));
+    if (run === undefined) return endWait;
+    this.#list(producer, ensureActor(run));
+    this.#putInLine(producer);
+    run.leaveSeats();
+    return endWait;
+  }
+
+  #roomFor(limit: number): QueueLimit {
+    return this.#limits.get(limit) ?? new QueueLimit(this.scheduler.jobs, limit);
+  }
+
   #useFreeCall(actor: Actor | undefined): boolean {
     if (this.#freeCalls < 1 || !actor || !this.#blocksAJob(actor, new Effort())) return false;
     this.#freeCalls--;
@@ -127,10 +167,13 @@ export class BackPressure {
     if (this.#producers.size === 0) this.#sequence = FIRST_SEQUENCE;
     this.#producers.add(producer);
     if (producer.room.producerCount++ === 0) this.#limits.set(producer.limit, producer.room);
-    for (const actor of actorsOf(producer)) {
-      this.#byActor.set(actor, (this.#byActor.get(actor) ?? new Set<Producer>()).add(producer));
-    }
+    if (producer.actor) this.#list(producer, producer.actor);
+    this.#hasBeenUsed = true;
     this.#putInLine(producer);
+  }
+
+  #list(producer: Producer, actor: Actor): void {
+    this.#byActor.set(actor, (this.#byActor.get(actor) ?? new Set<Producer>()).add(producer));
   }
 
   #remove(producer: Producer): void {

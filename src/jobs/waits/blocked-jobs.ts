@@ -5,7 +5,7 @@ import type { Claimant } from '../line/ticket.js';
 import { Actor, ownerOf } from './actor.js';
 import type { Blocker } from './blocker-search.js';
 import type { Effort } from './search-budget.js';
-import { holdsOf, waitsOn } from './wait-graph.js';
+import { holdsOf, successorOf, waitsOn } from './wait-graph.js';
 
 /** A gate with more claims than this is taken at its size, so that a producer's own backlog is not recounted. */
 const LONG_GATE = 100;
@@ -24,6 +24,12 @@ export function countJobsBlockedBy(
     effort.step();
     const isActor = blocker instanceof Actor;
     for (const { waiter } of waitsOn(isActor ? blocker.subject : ownerOf(blocker))) blocked.add(waiter);
+    const job = isActor ? blocker.run?.record : undefined;
+    const successor = job && successorOf(job)?.ticket;
+    if (successor && !blocked.has(successor)) {
+      blocked.add(successor);
+      jobs++;
+    }
     for (const claim of isActor ? holdsOf(blocker) : [blocker]) {
       for (const gate of claim.opposingGates()) {
         const earlier = readFrom.get(gate);

@@ -3,8 +3,8 @@ import type { Scheduler } from '../core/scheduler.js';
 import type { Coordinator, Starter } from '../core/starter.js';
 import type { Seat } from '../line/seat.js';
 import type { Claimant, Ticket } from '../line/ticket.js';
-import { NONE, RUNNING, type JobState } from '../values/job-state.js';
-import { actorIn, actorOf, type Actor, type RuleScope, type Wait } from './actor.js';
+import { NONE, RUNNING, WAITING, type JobState } from '../values/job-state.js';
+import { actorIn, actorOf, type Actor, type RuleScope, type Target, type Wait } from './actor.js';
 import { BackPressure } from './back-pressure.js';
 import { Deadlocks } from './deadlocks.js';
 import { Lending } from './lending.js';
@@ -69,7 +69,10 @@ export class Coordination implements Coordinator, WaitGraphListener {
 
   jobMoved(record: JobRecord, from: JobState): void {
     this.backPressure.jobMoved();
-    this.loneHandlers.jobMoved(from === RUNNING || record.state === RUNNING);
+    this.loneHandlers.jobMoved(record, from === RUNNING || record.state === RUNNING);
+    if (record.throttles && record.state === WAITING) {
+      for (const { awaits } of record.throttles) this.#reviewPassing(awaits as Target | undefined);
+    }
     if (record.coordinatorState === undefined) return;
     if (record.state === NONE) this.graph.targetEnded(record);
     else this.graph.targetMoved(record, from === RUNNING);
@@ -109,9 +112,13 @@ export class Coordination implements Coordinator, WaitGraphListener {
 
   mayCloseCycle(wait: Wait): void {
     this.deadlocks.checkLater(wait);
-    // Whoever is waited for blocks somebody from now on.
-    const target = actorOf(wait.target);
-    if (target) this.#passing.review(target);
+    this.#reviewPassing(wait.target);
+  }
+
+  /** Whoever is waited for blocks somebody from now on. */
+  #reviewPassing(target: Target | undefined): void {
+    const actor = target && actorOf(target);
+    if (actor) this.#passing.review(actor);
   }
 
   #searchAll(): boolean {

@@ -11,6 +11,9 @@ import { hasStarted, mayBlockOthers } from './wait-graph.js';
 export const DETACH_HINT =
   'If the caller is a listener or a timer that a job merely set off, wrap it in manager.detach().';
 
+/** How many steps of a long cycle a message gives. */
+const MOST_NAMED = 12;
+
 /** One step of a cycle: the target of `wait` is `next`, or needs what `next` holds. */
 interface Step {
   readonly wait: Wait;
@@ -163,6 +166,8 @@ function describeCycle(cycle: Step[]): string {
     const need = `${describeNeed(target)}, held by ${describeActor(next)}`;
     return target instanceof JobRecord ? `waits for job ${target.label}, which needs ${need}` : `needs ${need}`;
   });
+  const skipped = steps.length - MOST_NAMED;
+  if (skipped > 1) steps.splice(MOST_NAMED / 2, skipped, `waits, through ${skipped - 1} others, for one`);
   return `Deadlock: ${describeActor(cycle[0]!.wait.waiter)} ${steps.join(', which ')}. ${describeWayOut(cycle)} ${DETACH_HINT}`;
 }
 

@@ -9,6 +9,8 @@ export interface Awaitable {
   targets(): Iterable<Target>;
   /** For a join: is told of each new member. */
   readonly arrivals?: Set<(member: JobRecord) => void> | undefined;
+  /** For what is no job or scope: has `waiter` wait for it. Returns a function that ends the wait. */
+  readonly holdUp?: ((waiter: Actor, isWait: boolean) => () => void) | undefined;
   /** Rejects the promise, because waiting for it would never end. */
   refuse(error: DeadlockError): void;
 }
@@ -17,16 +19,19 @@ export interface Awaitable {
 export class Interest implements WaitingCall {
   sequence = 0;
   #waits: Wait[] | undefined;
+  #letGo: (() => void) | undefined;
   #onArrival: ((target: Target) => void) | undefined;
 
   constructor(
     private readonly graph: WaitGraph,
     readonly waiter: Actor,
     private readonly awaited: Awaitable,
-    readonly isSure: boolean,
+    public isSure: boolean,
     /** Where it is listed, if the actor has only attached a lone handler. */
     private readonly loneHandlers: { remove(interest: Interest): void } | undefined,
-  ) {}
+  ) {
+    waiter.pendingPromises++;
+  }
 
   get isWait(): boolean {
     return this.loneHandlers === undefined;
@@ -41,16 +46,19 @@ export class Interest implements WaitingCall {
     this.sequence = this.graph.tick();
     const waits: Wait[] = (this.#waits = []);
     for (const target of this.awaited.targets()) waits.push(this.graph.add(this.waiter, target, this));
+    this.#letGo = this.awaited.holdUp?.(this.waiter, this.isWait);
     this.awaited.arrivals?.add((this.#onArrival = (target) => this.#waitForNewcomer(target)));
   }
 
   stopWaiting(): void {
     if (this.#onArrival) this.awaited.arrivals!.delete(this.#onArrival);
     if (this.#waits) for (const wait of this.#waits) this.graph.remove(wait);
-    this.#waits = this.#onArrival = undefined;
+    this.#letGo?.();
+    this.#waits = this.#letGo = this.#onArrival = undefined;
   }
 
   end(): void {
+    this.waiter.pendingPromises--;
     this.stopWaiting();
     this.loneHandlers?.remove(this);
   }

@@ -47,8 +47,7 @@ export class Lending implements Detours {
   }
 
   waitEnded({ run, isWaiting }: Actor): void {
-    if (run === undefined || isWaiting) return;
-    if (isLent(run.worker, run) || run.slots?.some((slot) => isLent(slot, run))) this.#resumedEarly.push(run);
+    if (!isWaiting && run?.hasLentSeat) this.#resumedEarly.push(run);
   }
 
   /** Such a lender gets the seat that its target has just left, ahead of the line, so that the limit still holds. */
@@ -146,8 +145,4 @@ export class Lending implements Detours {
     }
     return undefined;
   }
-}
-
-function isLent(seat: Seat | undefined, run: Run): boolean {
-  return seat !== undefined && seat.occupants[seat.occupants.length - 1] !== run;
 }

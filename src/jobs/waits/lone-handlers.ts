@@ -1,13 +1,15 @@
 import { now } from '../../host/clock.js';
 import type { Alarm } from '../../host/timer-heap.js';
+import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
+import { SlotPool } from '../line/throttle.js';
+import type { Throttle } from '../line/ticket.js';
+import { WAITING } from '../values/job-state.js';
 import type { Actor } from './actor.js';
 import type { Interest } from './interest.js';
 
 /** How long no job must have started or ended before a lone handler is taken for a wait. */
 const STANDSTILL_MS = 1000;
-/** A job that ends this soon after a promise has settled was most likely waiting for it. */
-const PROMPT_MS = 5;
 
 /**
  * The `then` and `finally` handlers that may or may not be waits.
@@ -15,70 +17,77 @@ const PROMPT_MS = 5;
  * Say Parent has the only worker and calls `submit(child).then(next)`. If `next` only logs, Parent is at work and must
  * keep its worker. If `next` resolves a promise that Parent awaits, nothing will ever move. So at a standstill all
  * lone handlers count as waits for one search, and the job that then lends is trusted until the next standstill.
+ * A group can stand still while the rest of the manager is busy.
  */
 export class LoneHandlers {
   readonly #byActor = new Map<Actor, Set<Interest>>();
   #trusted: Actor | undefined;
-  #trustedSettledAt = -Infinity;
-  #lastMoveAt = 0;
+  /** When a job last started or ended: in the manager, and under each throttle. */
+  readonly #movedAt = new WeakMap<Scheduler | Throttle, number>();
+  /** No times are taken while there is no lone handler. */
+  #timedSince = 0;
+  /** Whether the job that was trusted has turned out to be waiting, so that the next need not stand still first. */
+  #isHandingOn = false;
   #alarm: Alarm | undefined;
-  /** Until when a search is owed. */
-  #dueUntil: number | undefined;
+  #isDue = false;
 
   constructor(private readonly scheduler: Scheduler) {}
 
   get isSearchDue(): boolean {
-    if (this.#dueUntil === undefined || this.#byActor.size === 0) return false;
-    if (now() > this.#dueUntil) this.#dueUntil = undefined;
-    return this.#dueUntil !== undefined;
+    return this.#byActor.size > 0 && (this.#isDue || this.#isHandingOn);
   }
 
   add(interest: Interest): void {
     const { waiter } = interest;
+    if (this.#byActor.size === 0) this.#timedSince = now();
     this.#byActor.set(waiter, (this.#byActor.get(waiter) ?? new Set<Interest>()).add(interest));
     if (waiter === this.#trusted) interest.startWaiting();
-    if (!this.#alarm?.live) this.jobMoved();
-    if (this.#dueUntil !== undefined) this.scheduler.requestStarts();
+    if (!this.#alarm?.live) this.#setAlarm(STANDSTILL_MS);
+    this.scheduler.requestStarts();
   }
 
   remove(interest: Interest): void {
-    const { waiter } = interest;
-    const interests = this.#byActor.get(waiter);
-    if (!interests?.delete(interest) || interests.size > 0) return;
-    if (waiter === this.#trusted) this.#trustedSettledAt = now();
-    this.#forget(waiter);
+    const interests = this.#byActor.get(interest.waiter);
+    if (interests?.delete(interest) && interests.size === 0) this.#forget(interest.waiter);
   }
 
   actorEnded(actor: Actor): void {
     if (actor === this.#trusted) {
-      // It was waiting indeed, so its like need not stand still for a second each.
-      const wasWaiting = !this.#byActor.has(actor) && now() - this.#trustedSettledAt < PROMPT_MS;
-      if (wasWaiting) this.#dueUntil = now() + STANDSTILL_MS;
+      this.#isHandingOn = !this.#byActor.has(actor) && this.scheduler.jobs.count(WAITING) > 0;
       this.#trusted = undefined;
     }
     if (this.#byActor.size > 0) this.#forget(actor);
   }
 
-  /** A job has started or ended, or has joined the line while no standstill was being timed. */
-  jobMoved(isStartOrEnd = true): void {
-    if (this.#byActor.size === 0 || (this.#alarm?.live && !isStartOrEnd)) return;
-    this.#lastMoveAt = now();
+  jobMoved({ throttles }: JobRecord, isStartOrEnd: boolean): void {
+    if (this.#isHandingOn && this.scheduler.jobs.count(WAITING) === 0) this.#isHandingOn = false;
+    if (this.#byActor.size === 0) return;
     if (!this.#alarm?.live) this.#setAlarm(STANDSTILL_MS);
+    if (!isStartOrEnd) return;
+    const time = now();
+    this.#movedAt.set(this.scheduler, time);
+    if (throttles) for (const throttle of throttles) this.#movedAt.set(throttle, time);
   }
 
-  /** Calls `search`, which gives the waiter for whom it has started something, while all handlers count as waits. */
+  /** Calls `search`, which gives the waiter for whom it has started something, while lone handlers count as waits. */
   searchAsWaits(search: () => Actor | undefined): boolean {
-    this.#dueUntil = undefined;
-    for (const interests of this.#byActor.values()) for (const interest of interests) interest.startWaiting();
-    const lender = search();
-    if (lender && lender !== this.#trusted) {
-      this.#trusted = lender.ended ? undefined : lender;
-      this.#trustedSettledAt = -Infinity;
-    }
-    for (const [actor, interests] of this.#byActor) {
-      if (actor !== this.#trusted) for (const interest of interests) interest.stopWaiting();
+    const standing = [...this.#byActor].filter(([actor]) => this.#isHandingOn || this.#timeLeftFor(actor) <= 0);
+    this.#isDue = this.#isHandingOn = false;
+    for (const [, interests] of standing) for (const interest of interests) interest.startWaiting();
+    const former = this.#trusted;
+    const lender = standing.length > 0 ? search() : undefined;
+    if (lender) this.#trusted = lender.ended ? undefined : lender;
+    for (const actor of [former, ...standing.map(([each]) => each)]) {
+      if (actor && actor !== this.#trusted) this.#byActor.get(actor)?.forEach((interest) => interest.stopWaiting());
     }
     return lender !== undefined;
+  }
+
+  /** Until the manager, or a group in which the actor's job has a slot, will have stood still for long enough. */
+  #timeLeftFor({ job }: Actor): number {
+    const fullGroups = job?.throttles?.filter((throttle) => throttle instanceof SlotPool && throttle.blocks()) ?? [];
+    const times = [this.scheduler, ...fullGroups].map((place) => this.#movedAt.get(place) ?? 0);
+    return Math.max(Math.min(...times), this.#timedSince) + STANDSTILL_MS - now();
   }
 
   #forget(actor: Actor): void {
@@ -88,9 +97,10 @@ export class LoneHandlers {
 
   #setAlarm(ms: number): void {
     this.#alarm = this.scheduler.timers.set(ms, () => {
-      const left = this.#lastMoveAt + STANDSTILL_MS - now();
-      if (left > 0) return this.#setAlarm(left);
-      this.#dueUntil = Infinity;
+      const timesLeft = Array.from(this.#byActor.keys(), (actor) => this.#timeLeftFor(actor));
+      const next = timesLeft.reduce((least, left) => (left > 0 && left < least ? left : least), Infinity);
+      this.#setAlarm(next);
+      this.#isDue = timesLeft.some((left) => left <= 0);
       this.scheduler.requestStarts();
     });
   }

@@ -24,7 +24,10 @@ export class QueueLimit implements Throttle {
 /** A pending call of `whenQueuedBelow`. It stands in line for room in the queue, and for the seats that its job left. */
 export class Producer implements Claimant, WaitingCall {
   readonly rule = undefined;
-  readonly isSure = true;
+  /** Whether its caller awaits it. */
+  isSure = false;
+  /** The run that has left its seats, until it ends. */
+  run: Run | undefined;
   ticket: Ticket | undefined;
   throttles: readonly Throttle[] = [];
   needsWorker = false;
@@ -34,11 +37,9 @@ export class Producer implements Claimant, WaitingCall {
   constructor(
     readonly room: QueueLimit,
     readonly actor: Actor | undefined,
-    /** The run that has left its seats, until it ends. */
-    public run: Run | undefined,
     readonly sequence: number,
     readonly resolve: () => void,
-    readonly refuse: (error: unknown) => void,
+    readonly refuse: ((error: unknown) => void) | undefined,
   ) {}
 
   get limit(): number {

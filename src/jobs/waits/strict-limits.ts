@@ -9,7 +9,7 @@ import { WAITING } from '../values/job-state.js';
 import type { Actor, Target, Wait, WaitingCall } from './actor.js';
 import type { BackPressure } from './back-pressure.js';
 import { countJobsBlockedBy } from './blocked-jobs.js';
-import type { Detours } from './blocker-search.js';
+import type { Blocker, Detours } from './blocker-search.js';
 import { actorsInTheWayOf, DETACH_HINT } from './deadlocks.js';
 import { describeActor, describeTarget } from './descriptions.js';
 import type { Effort } from './search-budget.js';
@@ -108,30 +108,32 @@ export class StrictLimits implements Detours {
         }
       }
       for (const call of this.backPressure.producersOf(waiter)) {
-        if (call.waitsForRoom && call.limit <= stuckJobCount) stuck.add({ waiter, call });
+        if (call.isSure && call.waitsForRoom && call.limit <= Math.min(stuckJobCount, this.scheduler.jobs.queued))
+          stuck.add({ waiter, call });
       }
     }
     for (const { waiter } of stuck) for (const wait of waitsFor.get(waiter)!.splice(0)) stuck.add(wait);
     return [...stuck];
   }
 
-  /** How many waiting jobs need a jammed pool or are blocked by one that does, as far as any producer cares. */
+  /** How many waiting jobs the jammed pools block, as far as any producer cares. Infinite if none of the queue can move. */
   #countStuckJobs(needsPool: (record: JobRecord) => boolean, effort: Effort): number {
-    const producers = [...this.backPressure.producers].filter(({ actor, waitsForRoom }) => actor && waitsForRoom);
-    const enough = producers.reduce((most, { limit }) => Math.max(most, limit), 0);
+    const { jobs, waitingScopes } = this.scheduler;
+    const producers = [...this.backPressure.producers].filter(({ isSure, waitsForRoom }) => isSure && waitsForRoom);
+    if (producers.length === 0) return 0;
+    const actors = producers.map(({ actor }) => actor!);
+    const count = (blockers: Blocker[], enough: number): number =>
+      countJobsBlockedBy(blockers, enough, waitingScopes.size, effort);
+    // A producer leaves out the jobs that producers block.
+    const leftOut = count(actors, Infinity);
+    const enough = leftOut + producers.reduce((most, { limit }) => Math.max(most, limit), 0);
     const tickets: Ticket[] = [];
-    for (const record of this.scheduler.jobs.inState(WAITING)) {
-      if (tickets.length >= enough) return enough;
-      if (effort.step() && needsPool(record)) tickets.push(record.ticket!);
+    for (const record of jobs.inState(WAITING)) {
+      if (effort.step() && needsPool(record) && tickets.push(record.ticket!) >= enough) return Infinity;
     }
-    // Producers for whom these are too many hold up further jobs.
-    for (let count = 0; ;) {
-      const heldUp = producers.filter(({ limit }) => limit <= count).map(({ actor }) => actor!);
-      const behind = countJobsBlockedBy([...tickets, ...heldUp], enough, this.scheduler.waitingScopes.size, effort);
-      if (tickets.length + behind === count) return count;
-      count = tickets.length + behind;
-      if (count >= enough) return enough;
-    }
+    const allLackRoom = producers.every(({ room }) => room.blocks());
+    if (allLackRoom && tickets.length + count([...tickets, ...actors], Infinity) === jobs.queued) return Infinity;
+    return tickets.length + count(tickets, enough) - leftOut;
   }
 
   #refuseNewest(calls: StuckCall[], pools: SeatPool[]): boolean {

@@ -1,6 +1,6 @@
 import type { Claim } from '../../rules/claim.js';
-import { JobRecord } from '../core/job-record.js';
-import type { Seat } from '../line/seat.js';
+import { JobRecord, type Run } from '../core/job-record.js';
+import { JobKey } from '../features/job-key.js';
 import type { Claimant } from '../line/ticket.js';
 import { RUNNING } from '../values/job-state.js';
 import { TargetEntry, Wait, type Actor, type Target, type WaitingCall } from './actor.js';
@@ -85,7 +85,7 @@ export class WaitGraph {
     const { waiter, target } = wait;
     if (target.ticket) waiter.queuedTargets.push((wait.entry = new TargetEntry(target)));
     else if (hasStarted(target)) waiter.startedTargets.add((wait.entry = new TargetEntry(target)));
-    if (target.ticket?.rule) waiter.queuedTargetsWithRules++;
+    if (target.ticket && target.rule) waiter.queuedTargetsWithRules++;
     this.#listener.waitsChanged(waiter);
   }
 
@@ -94,7 +94,7 @@ export class WaitGraph {
     if (entry === undefined) return;
     wait.entry = undefined;
     entry.live = false;
-    if (entry.ticket?.rule) waiter.queuedTargetsWithRules--;
+    if (entry.ticket && entry.target.rule) waiter.queuedTargetsWithRules--;
     if (entry.ticket) waiter.queuedTargets.itemLeft();
     else waiter.startedTargets.remove(entry);
   }
@@ -115,13 +115,15 @@ export function mayBlockOthers(actor: Actor): boolean {
   if (storedWaits(actor.subject) !== undefined || holdsOf(actor).length > 0) return true;
   const { run } = actor;
   // Its successor, or those who want its seat under a strict limit.
-  return (
-    run !== undefined && (run.cancelRequested || run.worker?.pool.isStrict || (run.slots?.some(isStrict) ?? false))
-  );
+  return run !== undefined && (successorOf(run.record) !== undefined || isUnderStrictLimit(run));
 }
 
-function isStrict({ pool }: Seat): boolean {
-  return pool.isStrict;
+export function successorOf(job: JobRecord): JobRecord | undefined {
+  return job.feature(JobKey)?.successorOf(job);
+}
+
+export function isUnderStrictLimit({ worker, slots }: Run): boolean {
+  return (worker?.pool.isStrict ?? false) || (slots?.some(({ pool }) => pool.isStrict) ?? false);
 }
 
 export function hasStarted(target: Target): boolean {

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { take } from '../../host/take.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
@@ -10,10 +11,21 @@ import { Interest, type Awaitable } from './interest.js';
 /** What a watched promise knows of those who attach handlers to it. */
 export type Watch = CallWatch | DerivedWatch;
 
+/** A lone handler is followed through this many pending promises, or a chain that jobs append to would be quadratic. */
+const MOST_LINKS = 32;
+
 /** Code that runs on behalf of `owner` has awaited the promise, or else has attached a lone handler. */
 export function notice(watch: Watch | undefined, owner: object | undefined, isWait: boolean): void {
-  while (watch instanceof DerivedWatch) watch = watch.passOn(owner, isWait);
+  for (let links = 0; watch instanceof DerivedWatch; links++) {
+    watch = isWait || links < MOST_LINKS ? watch.passOn(owner, isWait) : undefined;
+  }
   watch?.notice(owner, isWait);
+}
+
+/** The wait that `owner` has just been seen to begin may be none. It still lends, but is never refused. */
+export function doubt(watch: Watch | undefined, owner: object | undefined): void {
+  while (watch instanceof DerivedWatch) watch = watch.doubt(owner);
+  watch?.doubt(owner);
 }
 
 /** The watch on a promise that a call of the library has returned. */
@@ -38,23 +50,25 @@ export abstract class CallWatch implements Awaitable {
   abstract refuse(error: DeadlockError): void;
 
   notice(owner: object | undefined, isWait: boolean): void {
-    const { scheduler } = this;
-    const waiter = scheduler && (actorBehind(owner, scheduler) ?? this.#assumedWaiter);
-    if (!waiter || waiter.ended) return;
-    const all = this.#interests;
-    const earlier = all instanceof Map ? all.get(waiter) : all?.waiter === waiter ? all : undefined;
-    if (earlier && (earlier.isWait || !isWait)) return;
-    earlier?.end();
-
-    const { graph, deadlocks, loneHandlers } = coordinationOf(scheduler);
+    const waiter = this.#waiterFor(owner);
+    if (waiter === undefined) return;
     // A cached promise is often awaited by a listener or a timer that a job has merely set off.
     const isSure = isWait && this.#wasMadeInJob;
+    const earlier = this.#interestOf(waiter);
+    if (earlier && (!isWait || (earlier.isWait && earlier.isSure === isSure))) return;
+    earlier?.end();
+
+    const { graph, loneHandlers } = coordinationOf(this.scheduler!);
     const interest = new Interest(graph, waiter, this, isSure, isWait ? undefined : loneHandlers);
-    if (all === earlier) this.#interests = interest;
-    else this.#interests = (all instanceof Map ? all : new Map([[all!.waiter, all!]])).set(waiter, interest);
-    if (!isWait) return loneHandlers.add(interest);
-    interest.startWaiting();
-    deadlocks.resolve();
+    this.#store(interest);
+    if (isWait) interest.startWaiting();
+    else loneHandlers.add(interest);
+  }
+
+  doubt(owner: object | undefined): void {
+    const waiter = this.#waiterFor(owner);
+    const interest = waiter && this.#interestOf(waiter);
+    if (interest) interest.isSure = false;
   }
 
   protected close(): void {
@@ -62,6 +76,30 @@ export abstract class CallWatch implements Awaitable {
     this.#interests = this.#assumedWaiter = undefined;
     if (all instanceof Map) for (const interest of all.values()) interest.end();
     else all?.end();
+  }
+
+  #waiterFor(owner: object | undefined): Actor | undefined {
+    const { scheduler } = this;
+    const waiter = scheduler && (actorBehind(owner, scheduler) ?? this.#assumedWaiter);
+    return waiter?.ended ? undefined : waiter;
+  }
+
+  #interestOf(waiter: Actor): Interest | undefined {
+    const all = this.#interests;
+    return all instanceof Map ? all.get(waiter) : all?.waiter === waiter ? all : undefined;
+  }
+
+  #store(interest: Interest): void {
+    const all = this.#interests;
+    if (all === undefined) return void (this.#interests = interest);
+    const byWaiter = (this.#interests = all instanceof Map ? all : new Map([[all.waiter, all]]));
+    // Many jobs can race a promise that lasts, so each newcomer checks whether two others have ended.
+    for (const [waiter, oldest] of [...take(byWaiter, 2)]) {
+      byWaiter.delete(waiter);
+      if (waiter.ended) oldest.end();
+      else byWaiter.set(waiter, oldest);
+    }
+    byWaiter.set(interest.waiter, interest);
   }
 }
 
@@ -80,6 +118,12 @@ export class DerivedWatch {
     const earlier = this.#owners?.get(owner);
     if (earlier || earlier === isWait) return undefined;
     (this.#owners ??= new Map()).set(owner, isWait);
+    return this.#source;
+  }
+
+  doubt(owner: object | undefined): Watch | undefined {
+    if (!this.#owners?.get(owner)) return undefined;
+    this.#owners.set(owner, false);
     return this.#source;
   }
 

@@ -6,8 +6,8 @@ import type { Awaitable } from './interest.js';
 import { CallWatch } from './watch.js';
 import { WatchedPromise } from './watched-promise.js';
 
-/** Begins a call, and gives what its promise stands for. */
-type Begin<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => Awaitable;
+/** Begins a call, and gives what its promise stands for, unless it has settled that. */
+type Begin<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => Awaitable | undefined;
 
 /** A promise that counts as a wait of whoever awaits it. */
 export function watchedPromise<Value>(
@@ -27,6 +27,10 @@ class WatchedCall extends CallWatch {
     return this.#pending?.awaited.arrivals;
   }
 
+  get holdUp(): Awaitable['holdUp'] {
+    return this.#pending?.awaited.holdUp;
+  }
+
   protected get scheduler(): Scheduler | undefined {
     return this.#pending?.scheduler;
   }
@@ -36,7 +40,7 @@ class WatchedCall extends CallWatch {
       (value) => (this.close(), resolve(value)),
       (error) => (this.close(), reject(error)),
     );
-    if (!this.#hasSettled) this.#pending = { scheduler, awaited };
+    if (awaited && !this.#hasSettled) this.#pending = { scheduler, awaited };
   }
 
   targets(): Iterable<Target> {

@@ -1,13 +1,13 @@
 import { platform } from '#platform';
 import { NativePromise } from '../../host/native-promise.js';
-import { DerivedWatch, notice, type Watch } from './watch.js';
+import { DerivedWatch, doubt, notice, type Watch } from './watch.js';
 
 type Executor<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => void;
 type Handler = ((input: never) => unknown) | null | undefined;
 
 /** Set while the engine reads `constructor` on our own behalf. */
 let isSubscribing = false;
-/** The watch of the promise whose `constructor` was read last. */
+/** The watch of the promise whose `constructor` was read last, until it gets a handler. */
 let lastAwaited: Watch | undefined;
 
 /** Notices who waits for it, or for a promise derived from it. */
@@ -35,14 +35,17 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
     onFulfilled?: ((value: Value) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    if (typeof onFulfilled !== 'function') return this.#derive(onFulfilled, onRejected);
     // Both handlers are what a compiled `await` attaches.
-    const isWait = typeof onRejected === 'function';
-    // `Promise.all` and its kin have just read `constructor`, and drop what `then` returns.
-    const isDropped = isWait && lastAwaited === this.#watch;
+    if (typeof onFulfilled !== 'function' || typeof onRejected !== 'function') {
+      this.#noticeNoWait(typeof onFulfilled === 'function');
+      return this.#derive(onFulfilled, onRejected);
+    }
     lastAwaited = undefined;
-    notice(this.#watch, platform.currentOwner(), isWait);
-    return isDropped ? this.#subscribe(onFulfilled, onRejected) : this.#derive(onFulfilled, onRejected);
+    notice(this.#watch, platform.currentOwner(), true);
+    // The engine, as in `Promise.all`, drops what this returns.
+    return isEngineHandler(onRejected)
+      ? this.#subscribe(onFulfilled, onRejected)
+      : this.#derive(onFulfilled, onRejected);
   }
 
   /** The inherited one would read `constructor` and attach both handlers. */
@@ -52,7 +55,7 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
       const result = onFinally();
       return result instanceof WatchedPromise ? result.#derive(passOn) : NativePromise.resolve(result).then(passOn);
     };
-    notice(this.#watch, platform.currentOwner(), false);
+    this.#noticeNoWait(true);
     return this.#derive(
       (value: Value) => cleanUp(() => value),
       (error: unknown) =>
@@ -60,6 +63,14 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
           throw error;
         }),
     );
+  }
+
+  #noticeNoWait(isLoneHandler: boolean): void {
+    const owner = platform.currentOwner();
+    // What looked like an `await` may have been the first half of `Promise.resolve(promise).finally(…)`.
+    if (lastAwaited === this.#watch) doubt(lastAwaited, owner);
+    if (isLoneHandler) notice(this.#watch, owner, false);
+    lastAwaited = undefined;
   }
 
   #subscribe<Result>(onFulfilled: Handler, onRejected: Handler): Promise<Result> {
@@ -91,4 +102,8 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
     derived.#watch = watch;
     return derived;
   }
+}
+
+function isEngineHandler(handler: (input: never) => unknown): boolean {
+  return handler.name === '' && Function.prototype.toString.call(handler).endsWith('{ [native code] }');
 }
