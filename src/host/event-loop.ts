@@ -40,6 +40,7 @@ export function soon(task: () => void): void {
 
 // Fake timers replace `queueMicrotask`, and zone.js replaces `then` with one that mixes up async contexts.
 async function afterMicrotask(task: () => void): Promise<void> {
+  // eslint-disable-next-line @typescript-eslint/await-thenable -- any value takes one microtask
   await undefined;
   task();
 }

@@ -18,6 +18,7 @@ import { ManagerLock } from '../calls/manager-lock.js';
 import { shutDown } from '../calls/shutdown.js';
 import { submitJob, submitReplacing, submitSharing } from '../calls/submit-shared.js';
 import { submit } from '../calls/submit.js';
+import { whenQueuedBelow } from '../calls/when-queued-below.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { ErrorReporter, type ErrorHandler } from '../events/error-reporter.js';
@@ -31,7 +32,6 @@ import type { ShutdownOptions } from '../values/shutdown-options.js';
 import type { WaitOptions } from '../values/wait-options.js';
 import type { WaitReason } from '../values/wait-reason.js';
 import { currentRule, findActor } from '../waits/caller.js';
-import { coordinationOf } from '../waits/coordination.js';
 import type { JobChangeListener } from './job-events.js';
 import type { JobGroup } from './job-group.js';
 import { applySubmitOptions, checkOptionsForJob, type SubmitOptions } from './job-options.js';
@@ -199,7 +199,7 @@ export class JobManager {
 
   /** Resolves when fewer than `n` jobs wait or sleep. Called in a job, it leaves out those that the job blocks. */
   whenQueuedBelow(n: number, options: WaitOptions = {}): Promise<void> {
-    return coordinationOf(this.#scheduler).backPressure.wait(n, options);
+    return whenQueuedBelow(this.#scheduler, n, options);
   }
 
   /** Says why `job` is not running. */

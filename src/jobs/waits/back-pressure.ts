@@ -1,18 +1,16 @@
-import { checkLimit } from '../../host/arguments.js';
 import type { Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Starter } from '../core/starter.js';
 import type { Seat } from '../line/seat.js';
 import { SlotPool } from '../line/throttle.js';
 import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
-import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
+import { watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
 import { Actor, actorIn, ensureActor } from './actor.js';
 import { countJobsBlockedBy } from './blocked-jobs.js';
-import { findActor } from './caller.js';
+import type { Awaitable } from './interest.js';
 import { Producer, QueueLimit } from './producer.js';
 import { Effort, QUICK_STEPS } from './search-budget.js';
 import { mayBlockOthers, waitsOn, type WaitGraph } from './wait-graph.js';
-import { watchedPromise } from './watched-call.js';
 
 /** Ahead of every job's number in line, since a producer goes on with work that has begun. */
 const FIRST_SEQUENCE = -(2 ** 30);
@@ -48,29 +46,24 @@ export class BackPressure {
     return this.#byActor.get(actor) ?? [];
   }
 
-  wait(limit: number, options: WaitOptions): Promise<void> {
-    const { scheduler } = this;
-    return watchedPromise(scheduler, options?.monitor, (resolve, reject) => {
-      checkLimit('n', limit);
-      checkWaitOptions(options);
-      const actor = findActor(scheduler, options.monitor);
-      const run = runHeldUpBy(actor);
-      const hasLeftSeats = run !== undefined && this.#byActor.has(ensureActor(run));
-      if (!hasLeftSeats && (scheduler.jobs.queued < limit || this.#useFreeCall(actor))) return void resolve();
+  /** Begins a call of `whenQueuedBelow`, and gives what its promise stands for unless there is room already. */
+  wait(
+    actor: Actor | undefined,
+    limit: number,
+    options: WaitOptions,
+    resolve: () => void,
+    reject: (error: unknown) => void,
+  ): Awaitable | undefined {
+    const run = runHeldUpBy(actor);
+    const hasLeftSeats = run !== undefined && this.#byActor.has(ensureActor(run));
+    if (!hasLeftSeats && (this.scheduler.jobs.queued < limit || this.#useFreeCall(actor))) return void resolve();
 
-      // It goes on at once, and takes the next seats that come free.
-      const refuse = (error: unknown): void => (unwatch(), reject(error), this.#skipRoom(producer));
-      const unwatch = watchWaitOptions(options, refuse);
-      const producer = new Producer(
-        this.#roomFor(limit),
-        actor,
-        this.graph.tick(),
-        () => (unwatch(), resolve()),
-        refuse,
-      );
-      this.#add(producer);
-      return { targets: () => [], holdUp: (waiter, isWait) => this.#holdUp(producer, waiter, isWait), refuse };
-    });
+    // It goes on at once, and takes the next seats that come free.
+    const refuse = (error: unknown): void => (unwatch(), reject(error), this.#skipRoom(producer));
+    const unwatch = watchWaitOptions(options, refuse);
+    const producer = new Producer(this.#roomFor(limit), actor, this.graph.tick(), () => (unwatch(), resolve()), refuse);
+    this.#add(producer);
+    return { targets: () => [], holdUp: (waiter, isWait) => this.#holdUp(producer, waiter, isWait), refuse };
   }
 
   /**

@@ -33,7 +33,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
   readonly backPressure: BackPressure;
   readonly strictLimits: StrictLimits;
   readonly loneHandlers: LoneHandlers;
-  readonly #passing: Passing;
+  readonly passing: Passing;
   readonly #budget: SearchBudget;
   readonly #scheduler: Scheduler;
   readonly #starter: Starter;
@@ -47,9 +47,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
     this.lending = new Lending(starter, this.backPressure);
     this.strictLimits = new StrictLimits(scheduler, starter, this.backPressure);
     this.loneHandlers = new LoneHandlers(scheduler);
-    this.#passing = new Passing(this.strictLimits, (ticket, waiter, effort) =>
-      this.#tryToStart(ticket, waiter, effort),
-    );
+    this.passing = new Passing(this.strictLimits, (ticket, waiter, effort) => this.#tryToStart(ticket, waiter, effort));
     this.#budget = new SearchBudget(scheduler);
   }
 
@@ -105,7 +103,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
     const { run } = actor;
     if (run?.worker) this.seatChanged(run.worker);
     if (run?.slots) for (const slot of run.slots) this.seatChanged(slot);
-    this.#passing.review(actor);
+    this.passing.review(actor);
     this.#scheduler.detailChanged(run?.record);
     this.#scheduler.requestStarts();
   }
@@ -118,13 +116,13 @@ export class Coordination implements Coordinator, WaitGraphListener {
   /** Whoever is waited for blocks somebody from now on. */
   #reviewPassing(target: Target | undefined): void {
     const actor = target && actorOf(target);
-    if (actor) this.#passing.review(actor);
+    if (actor) this.passing.review(actor);
   }
 
   #searchAll(): boolean {
     const { deadlocks, strictLimits, lending, backPressure } = this;
     const mayRefuse = deadlocks.hasFarReachingWaits || strictLimits.hasJam;
-    if (mayRefuse || lending.hasOffers || this.#passing.hasWaiters || backPressure.producers.size > 0) {
+    if (mayRefuse || lending.hasOffers || this.passing.hasWaiters || backPressure.producers.size > 0) {
       return this.#budget.run(this.#refuseOrStart);
     }
     this.#budget.clearAlarm();
@@ -141,7 +139,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
   #helpAWaiter(effort: Effort): Actor | undefined {
     return (
       (this.backPressure.producers.size > 0 ? this.backPressure.excuseBlockers(effort) : undefined) ??
-      this.#passing.startPasser(effort) ??
+      this.passing.startPasser(effort) ??
       this.lending.startBorrower(effort)
     );
   }

@@ -22,7 +22,7 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
 
   static {
     // `await` reads this to learn whether it can use the promise as it is, and so do `Promise.all` and its kin.
-    Object.defineProperty(this.prototype, 'constructor', {
+    void Object.defineProperty(this.prototype, 'constructor', {
       configurable: true,
       get(this: object) {
         if (!isSubscribing && #watch in this) notice((lastAwaited = this.#watch), platform.currentOwner(), true);

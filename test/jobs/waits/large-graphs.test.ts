@@ -1,7 +1,9 @@
 import { expect, test } from '@jest/globals';
-import { DeadlockError, KeyRule, sameThread } from 'umbra-jobs';
+import { DeadlockError, JobGroup, KeyRule, sameThread } from 'umbra-jobs';
+import { schedulerOf } from '../../../src/jobs/api/managers.js';
+import { coordinationOf } from '../../../src/jobs/waits/coordination.js';
 import { Effort } from '../../../src/jobs/waits/search-budget.js';
-import { gate, setUp } from './harness.js';
+import { gate, settle, setUp } from './harness.js';
 
 /** The steps that all searches take for `program`, beyond those that the time it ran for has paid for. */
 async function unpaidSteps(program: () => Promise<unknown>) {
@@ -32,6 +34,14 @@ test('a deep build takes a bounded number of steps for each wait', async () => {
   expect(memo.size).toBe(3001);
 }, 60_000);
 
+test('waiters that have ended are searched no more', async () => {
+  const { manager } = setUp({ concurrency: 4 });
+  const group = new JobGroup('compile', { manager, concurrency: 2 });
+  const target = (key, fn) => manager.submit(fn, { group, rule: new KeyRule(key) });
+  await Promise.all(Array.from({ length: 100 }, (_, n) => target(n, () => target(`lib${n % 10}`, () => {}))));
+  expect(coordinationOf(schedulerOf(manager)).passing.hasWaiters).toBe(false);
+});
+
 test('a cycle too long for a quick search is refused all the same', async () => {
   const { manager, errors, schedule } = setUp({ concurrency: Infinity });
   const jobs = Array.from({ length: 500 }, (_, n) =>
@@ -56,13 +66,17 @@ test.each([
       await new Promise((resolve) => setImmediate(resolve));
       working--;
     };
-    const visit = async () => {
-      await work();
+    const lock = manager.newLock();
+    const queueLinks = async () => {
       for (let link = 0; link < 5 && found < 1000; link++) {
         const rule = ruleFor(found++);
         await manager.whenQueuedBelow(30);
         schedule('page', { rule }, visit);
       }
+    };
+    const visit = async () => {
+      await work();
+      await (isLocked ? lock.withLock(queueLinks) : queueLinks());
       await work();
       stored++;
     };
@@ -87,7 +101,7 @@ test('a lender that goes on before its borrower takes the worker that its target
   schedule('other');
   await started.opened;
   target.open();
-  await slow.join();
+  await settle();
   expect(log).toEqual(['lender starts']);
   borrower.open();
   await manager.join();
