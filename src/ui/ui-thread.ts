@@ -9,6 +9,8 @@ interface Posting {
   task: (() => unknown) | undefined;
 }
 
+const plainExecute: unknown = Reflect.get(EventLoopExecutor.prototype, 'execute');
+
 /** The UI executor in use. Tasks keep their order through it, even when the executor is replaced. */
 export class UIThread {
   readonly #postings = new Fifo<Posting>();
@@ -25,11 +27,17 @@ export class UIThread {
     return this.#depth > 0 || taskQueueOf(this.executor)?.isRunningTask === true;
   }
 
+  /** Whether the executor is the default one, which only queues a task. */
+  get hasPlainExecutor(): boolean {
+    return this.executor.execute === plainExecute;
+  }
+
   /** Hands `task` to the executor. If that throws, the task is dropped and `onRefused` is told. */
   post(task: () => unknown, mayRunInline: boolean, onRefused = this.onError): void {
     const posting: Posting = { task };
     this.#postings.push(posting);
-    this.#handOver(posting, mayRunInline, onRefused);
+    if (this.hasPlainExecutor) this.executor.execute(() => this.#runUpTo(posting));
+    else this.#handOver(posting, mayRunInline, onRefused);
   }
 
   run(task: () => unknown): void {

@@ -1,5 +1,5 @@
 import { RuleIndex } from '../../rules/rule-index.js';
-import { Dispatcher } from '../line/dispatcher.js';
+import { Dispatcher, type Dispatchable } from '../line/dispatcher.js';
 import type { Seat } from '../line/seat.js';
 import type { Claimant } from '../line/ticket.js';
 import { WaitingLine } from '../line/waiting-line.js';
@@ -10,6 +10,8 @@ import { JobRecord, type Run } from './job-record.js';
 
 /** Lets jobs wait for each other. A manager gets one when that is first needed. */
 export interface Coordinator {
+  /** False only if `startNext` would do nothing. */
+  readonly mayHaveWork: boolean;
   /** Starts something that the line alone would not. Returns false if there is nothing. */
   startNext(): boolean;
   /** Lets somebody go on whose ticket it has put in line. */
@@ -23,13 +25,10 @@ export interface Coordinator {
 }
 
 /** Gives the workers to the waiting jobs. */
-export class Starter {
+export class Starter implements Dispatchable {
   readonly index: RuleIndex<Claimant>;
   readonly line: WaitingLine;
-  readonly dispatcher = new Dispatcher(
-    (time) => this.#startNext(time),
-    () => this.watcher?.rested(),
-  );
+  readonly dispatcher: Dispatcher = new Dispatcher(this);
   watcher: ActivityWatcher | undefined;
   coordinator: Coordinator | undefined;
   suspended = false;
@@ -50,8 +49,16 @@ export class Starter {
     else this.coordinator!.start(claimant, loans);
   }
 
-  #startNext(time: number): boolean {
-    if (this.coordinator?.startNext()) {
+  get mayHaveWork(): boolean {
+    return (this.line.hasReadyJobs && this.pool.hasFreeSeat) || (this.coordinator?.mayHaveWork ?? false);
+  }
+
+  rested(): void {
+    this.watcher?.rested();
+  }
+
+  startNext(time: number): boolean {
+    if (this.coordinator?.mayHaveWork && this.coordinator.startNext()) {
       this.watcher?.moved();
       return true;
     }
@@ -59,7 +66,6 @@ export class Starter {
     if (ticket === undefined) return false;
     this.line.starting(ticket, time);
     this.start(ticket.owner);
-    // With no worker left, going round the loop again to find that out would cost a reading of the clock.
-    return this.pool.hasFreeSeat || this.coordinator !== undefined;
+    return true;
   }
 }

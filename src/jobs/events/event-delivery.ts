@@ -16,13 +16,21 @@ export function contextOf(event: JobEvent): AsyncContext | undefined {
   return contextsOfEvents.get(event);
 }
 
+/** One event for one listener. */
+interface Delivery {
+  readonly to: Registration;
+  readonly event: JobEvent;
+  readonly subject: EventSubject;
+  readonly context: AsyncContext | undefined;
+}
+
 /**
  * Takes events to listeners, each on its executor. Events pass through one queue, so one that a listener causes
  * waits until all listeners have been handed the events before it.
  */
 export class EventDelivery {
   readonly managerListeners = new ListenerList();
-  readonly #pending = new Fifo<() => void>();
+  readonly #pending = new Fifo<Delivery | (() => void)>();
   readonly #ui: UIThread;
   readonly #errors: ErrorReporter;
   #flushing = false;
@@ -44,16 +52,19 @@ export class EventDelivery {
     if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
     const event = Object.freeze({ type, job: subject.publicJob, delay, result, value });
     const context = type === 'done' ? subject.context : undefined;
-    this.managerListeners.forEach(type, (to) => this.#pending.push(() => this.#handOver(to, event, subject)));
-    jobListeners?.forEach(type, (to) => this.#pending.push(() => this.#handOver(to, event, subject, context)));
+    this.managerListeners.forEach(type, (to) => this.#pending.push({ to, event, subject, context: undefined }));
+    jobListeners?.forEach(type, (to) => this.#pending.push({ to, event, subject, context }));
   }
 
   flush(): void {
     if (this.#pending.size === 0 || this.#flushing) return;
     this.#flushing = true;
     try {
-      // One by one, or a listener would see what the one before it gave to `enterWith`.
-      for (let task = this.#pending.shift(); task; task = this.#pending.shift()) platform.runDetached(task);
+      for (let next = this.#pending.shift(); next; next = this.#pending.shift()) {
+        // One by one, or a listener would see what the one before it gave to `enterWith`.
+        if (typeof next === 'function') platform.runDetached(next);
+        else this.#handOver(next);
+      }
     } finally {
       this.#flushing = false;
     }
@@ -70,21 +81,27 @@ export class EventDelivery {
     this.flush();
   }
 
-  #handOver(registration: Registration, event: JobEvent, subject: EventSubject, context?: AsyncContext): void {
-    if (registration.removed) return;
-    const { listener } = registration;
-    const notify = (): void => {
-      if (registration.removed) return;
-      if (context) contextsOfEvents.set(event, context);
-      this.#errors.guard(subject, () => listener[event.type]?.(event as never));
-      if (context) contextsOfEvents.delete(event);
-    };
-    this.#errors.guard(subject, () => {
-      const executor = registration.executor ?? listener.getExecutor?.() ?? this.#ui.executor;
-      if (executor === this.#ui.executor) return this.#ui.post(notify, true);
+  #handOver(delivery: Delivery): void {
+    const { to, subject } = delivery;
+    if (to.removed) return;
+    const ui = this.#ui;
+    const notify = (): void => this.#notify(delivery);
+    // None of the application's code runs on this way, which most events take, so it needs no guard.
+    if (ui.hasPlainExecutor && !to.executor && !to.listener.getExecutor) return ui.post(notify, true);
+    const handOver = (): unknown => {
+      const executor = to.executor ?? to.listener.getExecutor?.() ?? ui.executor;
+      if (executor === ui.executor) return ui.post(notify, true);
       if (executor === sameThread || executor instanceof GuardedUI) return executor.execute(notify);
       // An executor of the application's may run its tasks from inside some job.
       return executor.execute(() => platform.runDetached(notify));
-    });
+    };
+    platform.runDetached(() => this.#errors.guard(subject, handOver));
+  }
+
+  #notify({ to, event, subject, context }: Delivery): void {
+    if (to.removed) return;
+    if (context) contextsOfEvents.set(event, context);
+    this.#errors.guard(subject, () => to.listener[event.type]?.(event as never));
+    if (context) contextsOfEvents.delete(event);
   }
 }

@@ -28,10 +28,12 @@ export interface EventSubject {
 
 const EVENT_TYPES: readonly EventType[] = ['scheduled', 'sleeping', 'awake', 'aboutToRun', 'running', 'done'];
 
+const NOBODY: Listener = {};
+
 /** One listener in one list. */
 export interface Registration {
-  readonly listener: Listener;
-  readonly executor: Executor | undefined;
+  listener: Listener;
+  executor: Executor | undefined;
   readonly types: Set<EventType>;
   readonly receive: (visit: (registration: Registration) => void) => void;
   removed: boolean;
@@ -45,13 +47,23 @@ const guardWatches = new FinalizationRegistry<() => void>((unwatch) => unwatch()
 export class ListenerList {
   readonly #emitter = new EventEmitter<EventType>();
   readonly #registrations = new Map<Listener, Registration>();
+  /** Listeners that have been removed, but that the emitter still has. */
+  #removedCount = 0;
+  readonly #counts: Record<EventType, number> = {
+    scheduled: 0,
+    sleeping: 0,
+    awake: 0,
+    aboutToRun: 0,
+    running: 0,
+    done: 0,
+  };
 
   get isEmpty(): boolean {
     return this.#registrations.size === 0;
   }
 
   hasListenerFor(type: EventType): boolean {
-    return this.#emitter.listenerCount(type) > 0;
+    return this.#counts[type] > 0;
   }
 
   /** Subscribes `listener` to those of `types` that it has a method for. Returns a function that removes it. */
@@ -68,10 +80,12 @@ export class ListenerList {
     if (guardSignals.some((signal) => signal.aborted)) return () => {};
     const registration = this.#registrations.get(listener) ?? this.#register(listener, executor, guardSignals);
     for (const type of wanted) {
-      if (!registration.types.has(type)) this.#emitter.on(type, registration.receive);
+      if (registration.types.has(type)) continue;
+      this.#emitter.on(type, registration.receive);
+      this.#counts[type]++;
       registration.types.add(type);
     }
-    return () => void (registration.removed || this.remove(listener));
+    return () => void (registration.removed || this.remove(registration.listener));
   }
 
   remove(listener: Listener): void {
@@ -81,7 +95,15 @@ export class ListenerList {
     registration.unwatchGuard?.();
     guardWatches.unregister(registration);
     this.#registrations.delete(listener);
-    for (const type of registration.types) this.#emitter.off(type, registration.receive);
+    for (const type of registration.types) this.#counts[type]--;
+    registration.listener = NOBODY;
+    registration.executor = undefined;
+    // The emitter's `off` copies its whole list, so the list is rebuilt only when half of it has gone.
+    if (++this.#removedCount < this.#registrations.size) return;
+    this.#removedCount = 0;
+    this.#emitter.removeAllListeners();
+    for (const { types, receive } of this.#registrations.values())
+      for (const type of types) this.#emitter.on(type, receive);
   }
 
   forEach(type: EventType, visit: (registration: Registration) => void): void {
@@ -89,7 +111,7 @@ export class ListenerList {
   }
 
   #register(listener: Listener, executor: Executor | undefined, guard: readonly AbortSignal[]): Registration {
-    const receive: Registration['receive'] = (visit) => visit(registration);
+    const receive: Registration['receive'] = (visit) => void (registration.removed || visit(registration));
     const registration: Registration = { listener, executor, types: new Set(), receive, removed: false };
     this.#registrations.set(listener, registration);
     if (guard.length > 0) {

@@ -1,17 +1,23 @@
 import { now } from '../../host/clock.js';
 import { afterTurn, isTurnDue, soon } from '../../host/event-loop.js';
 
+/** What a dispatcher drives. */
+export interface Dispatchable {
+  /** False only if nothing can start. It spares most rounds of the loop a reading of the clock. */
+  readonly mayHaveWork: boolean;
+  /** Starts one job if it can, and returns false once no more can start. */
+  startNext(time: number): boolean;
+  rested(): void;
+}
+
 /** Decides when jobs are started: never on a caller's stack, and never for so long that the host stalls. */
 export class Dispatcher {
   /** Whether the loop is running or is sure to run. */
   #engaged = false;
-  readonly #startNext: (time: number) => boolean;
-  readonly #onRest: () => void;
+  readonly #target: Dispatchable;
 
-  /** `startNext` starts one job if it can, and returns false once no more can start. Then `onRest` is called. */
-  constructor(startNext: (time: number) => boolean, onRest: () => void) {
-    this.#startNext = startNext;
-    this.#onRest = onRest;
+  constructor(target: Dispatchable) {
+    this.#target = target;
   }
 
   request(): void {
@@ -28,11 +34,13 @@ export class Dispatcher {
   }
 
   readonly loop = (): void => {
-    for (let time = now(); !isTurnDue(time); time = now()) {
-      if (this.#startNext(time)) continue;
-      this.#engaged = false;
-      return this.#onRest();
+    const target = this.#target;
+    while (target.mayHaveWork) {
+      const time = now();
+      if (isTurnDue(time)) return afterTurn(this.loop);
+      if (!target.startNext(time)) break;
     }
-    afterTurn(this.loop);
+    this.#engaged = false;
+    target.rested();
   };
 }

@@ -54,6 +54,17 @@ export class WaitingLine {
     this.#index = index;
   }
 
+  /** Whether any ticket that needs a worker is not known to be blocked. */
+  get hasReadyJobs(): boolean {
+    const classes = this.#classes;
+    for (let rank = 0; rank < classes.length; rank++) if (classes[rank]!.size > 0) return true;
+    return false;
+  }
+
+  get hasReadyScopes(): boolean {
+    return this.#scopes.size > 0;
+  }
+
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
     const ready = this.#classes[rank]!;
     // Those who were passed have left.
@@ -80,7 +91,8 @@ export class WaitingLine {
   peek(time: number): Ticket | undefined {
     let best: Ticket | undefined;
     let starved: ReadyTickets | undefined;
-    for (const ready of this.#classes) {
+    for (let rank = 0; rank < this.#classes.length; rank++) {
+      const ready = this.#classes[rank]!;
       const first = ready.size === 0 ? undefined : firstUnblocked(ready);
       if (first === undefined) {
         ready.passes = 0;
@@ -99,6 +111,10 @@ export class WaitingLine {
   /** The first job of each class that lacks nothing but a worker. */
   heads(): Ticket[] {
     return this.#classes.map(firstUnblocked).filter((ticket) => ticket !== undefined);
+  }
+
+  get hasHead(): boolean {
+    return this.#classes.some(firstUnblocked);
   }
 
   /** The ticket from `peek` is getting a worker. */
@@ -133,7 +149,7 @@ function isClosed(throttle: Throttle): boolean {
 /** Parks the blocked tickets at the head of `ready`, and returns the one that is then first. */
 function firstUnblocked(ready: OrderedQueue<Ticket>): Ticket | undefined {
   for (let ticket = ready.peek(); ticket; ticket = ready.peek()) {
-    const obstacle = ticket.findObstacle() ?? ticket.throttles.find(isClosed);
+    const obstacle = ticket.findObstacle() ?? ticket.owner.throttles?.find(isClosed);
     if (obstacle === undefined) return ticket;
     ready.shift();
     Parking.park(ticket, ready, obstacle);

@@ -24,6 +24,9 @@ export function checkWaitOptions(options: WaitOptions): void {
 
 /** @internal Calls `giveUp` if the options end the wait. Returns a function that stops watching them. */
 export function watchWaitOptions({ signal, monitor }: WaitOptions, giveUp: (error: unknown) => void): () => void {
+  if (signal === undefined && monitor === undefined) return ignore;
   const signals = [signal, monitor?.signal].filter((candidate) => candidate !== undefined);
   return onAnyAbort(signals, (aborted) => giveUp(aborted === signal ? signal.reason : cancelErrorFor(aborted.reason)));
 }
+
+function ignore(): void {}

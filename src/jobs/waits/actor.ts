@@ -118,11 +118,13 @@ export interface ScopeCaller {
   refused(error: unknown): void;
 }
 
+export const NO_HOLDS: readonly Claim<Claimant>[] = [];
+
 /** A request for a rule or a lock that needs no worker, and then the hold on it. */
 export class RuleScope implements Claimant {
   state: 'new' | 'waiting' | 'held' | 'ended' = 'new';
   ticket: Ticket | undefined;
-  holds: Claim<Claimant>[] = [];
+  holds = NO_HOLDS;
   /** Whose code runs under the hold: the callback, or else the asker. */
   holder: Actor | undefined;
   within: ScopeLine | undefined;

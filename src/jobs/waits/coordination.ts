@@ -51,13 +51,26 @@ export class Coordination implements Coordinator, WaitGraphListener {
     this.#budget = new SearchBudget(scheduler);
   }
 
+  get mayHaveWork(): boolean {
+    return (
+      this.graph.waitsForJobs > 0 ||
+      this.#starter.line.hasReadyScopes ||
+      this.deadlocks.hasWaitsToCheck ||
+      this.lending.hasLendersToReseat ||
+      this.backPressure.producers.size > 0 ||
+      this.loneHandlers.isSearchDue ||
+      this.#budget.hasAlarm
+    );
+  }
+
   /** Starts one scope, or one job that the line alone would not start. Returns false if there is none. */
   startNext(): boolean {
     this.deadlocks.resolve();
     this.lending.reseatLenders();
     const ticket = this.#starter.line.peekScope();
     if (ticket) this.start(ticket.owner, undefined);
-    return ticket !== undefined || this.lending.startNearbyBorrower() || this.#searchAll() || this.#tryLoneHandlers();
+    if (ticket || (this.graph.waitsForJobs > 0 && this.lending.startNearbyBorrower())) return true;
+    return this.#searchAll() || this.#tryLoneHandlers();
   }
 
   start(claimant: Claimant, loans: readonly Seat[] | undefined): void {
@@ -122,7 +135,8 @@ export class Coordination implements Coordinator, WaitGraphListener {
   #searchAll(): boolean {
     const { deadlocks, strictLimits, lending, backPressure } = this;
     const mayRefuse = deadlocks.hasFarReachingWaits || strictLimits.hasJam;
-    if (mayRefuse || lending.hasOffers || this.passing.hasWaiters || backPressure.producers.size > 0) {
+    const mayStart = this.graph.waitsForJobs > 0 && (lending.hasOffers || this.passing.hasWaiters);
+    if (mayRefuse || mayStart || backPressure.producers.size > 0) {
       return this.#budget.run(this.#refuseOrStart);
     }
     this.#budget.clearAlarm();
@@ -155,7 +169,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
   #tryLoneHandlers(): boolean {
     if (!this.loneHandlers.isSearchDue) return false;
     const { pool, line, suspended } = this.#starter;
-    if (suspended || (pool.hasFreeSeat && line.heads().length > 0)) return false;
+    if (suspended || (pool.hasFreeSeat && line.hasHead)) return false;
     return this.loneHandlers.searchAsWaits(() => this.#helpAWaiter(new Effort()));
   }
 

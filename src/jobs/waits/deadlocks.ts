@@ -35,6 +35,10 @@ export class Deadlocks {
 
   constructor(private readonly index: RuleIndex<Claimant>) {}
 
+  get hasWaitsToCheck(): boolean {
+    return this.#unchecked.size > 0 || this.#farReaching.size > 0;
+  }
+
   get hasFarReachingWaits(): boolean {
     return this.#farReaching.size > 0;
   }

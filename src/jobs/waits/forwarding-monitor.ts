@@ -5,21 +5,25 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 /** A monitor that stands in for another one for a while. */
 export class ForwardingMonitor extends NullProgressMonitor {
   #target: IProgressMonitor | undefined;
+  #signal: AbortSignal | undefined;
   #unwatch: (() => void) | undefined;
 
   /** Passes progress on to `target`, and is cancelled along with it or with `signal`. */
   open(target: IProgressMonitor | undefined, signal: AbortSignal | undefined): void {
     this.#target = target;
-    const signals = [signal, target?.signal].filter((candidate) => candidate !== undefined);
-    const cancel = (aborted: AbortSignal): void => NullProgressMonitor.cancel(this, aborted.reason);
-    const aborted = signals.find((candidate) => candidate.aborted);
-    if (aborted) cancel(aborted);
-    else this.#unwatch = onAnyAbort(signals, cancel);
+    this.#signal = signal;
+    if (signal) this.#watch();
   }
 
   close(): void {
+    if (this.#target?.isCanceled()) this.#watch();
     this.#unwatch?.();
-    this.#target = this.#unwatch = undefined;
+    this.#target = this.#signal = this.#unwatch = undefined;
+  }
+
+  override get signal(): AbortSignal {
+    this.#watch();
+    return super.signal;
   }
 
   override beginTask(name: string, total: number): void {
@@ -40,5 +44,15 @@ export class ForwardingMonitor extends NullProgressMonitor {
 
   override isCanceled(): boolean {
     return super.isCanceled() || (this.#target?.isCanceled() ?? false);
+  }
+
+  /** As late as can be, since the target's signal costs more than all the rest of a short callback. */
+  #watch(): void {
+    if (this.#unwatch) return;
+    const signals = [this.#signal, this.#target?.signal].filter((candidate) => candidate !== undefined);
+    const cancel = (aborted: AbortSignal): void => NullProgressMonitor.cancel(this, aborted.reason);
+    const aborted = signals.find((candidate) => candidate.aborted);
+    this.#unwatch = onAnyAbort(aborted ? [] : signals, cancel);
+    if (aborted) cancel(aborted);
   }
 }

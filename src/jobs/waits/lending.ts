@@ -41,9 +41,13 @@ export class Lending implements Detours {
     return this.#offers.byPool.size > 0;
   }
 
+  get hasLendersToReseat(): boolean {
+    return this.#resumedEarly.length > 0;
+  }
+
   review(seat: Seat): void {
     if (this.#offers.review(seat)) this.#freshOffers.add(seat);
-    else this.#freshOffers.delete(seat);
+    else if (this.#freshOffers.size > 0) this.#freshOffers.delete(seat);
   }
 
   waitEnded({ run, isWaiting }: Actor): void {
@@ -128,7 +132,7 @@ export class Lending implements Detours {
 
   #isWanted(pool: SeatPool): boolean {
     if (pool instanceof SlotPool) return pool.blocks();
-    return !this.starter.pool.hasFreeSeat && this.starter.line.heads().length > 0;
+    return !this.starter.pool.hasFreeSeat && this.starter.line.hasHead;
   }
 
   #findLoan(pool: SeatPool, ticket: Ticket, waiter: Actor | undefined, effort: Effort): Seat | undefined {

@@ -7,7 +7,7 @@ import type { Starter } from '../core/starter.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
 import { watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
-import { ensureActor, RuleScope, ScopeLine, type Actor } from './actor.js';
+import { ensureActor, NO_HOLDS, RuleScope, ScopeLine, type Actor } from './actor.js';
 import type { Deadlocks } from './deadlocks.js';
 import { DETACH_HINT } from './deadlocks.js';
 import { describeActor, describeNeed } from './descriptions.js';
@@ -34,14 +34,9 @@ export class Scopes {
 
   /** The innermost hold in `root` that `actor`'s code runs under. With `namedOwner`, other owners' holds do not count. */
   innermostHold(actor: Actor | undefined, root = this.line, namedOwner?: object): RuleScope | Run | undefined {
-    const isBegun = (scope: RuleScope): boolean =>
-      scope.kind === 'beginRule' &&
-      scope.state === 'held' &&
-      scope.enteredAt < Infinity &&
-      (!namedOwner || scope.namedOwner === namedOwner);
     for (; actor; actor = actor.parent) {
       const { subject, run } = actor;
-      const begun = actor.openScopes.findLast(isBegun);
+      const begun = actor.openScopes.length > 0 ? lastBegun(actor, namedOwner) : undefined;
       if (begun?.within?.root === root) return begun;
       if (subject instanceof RuleScope && subject.within?.root === root) return subject;
       if (run?.hold && root === this.line) return run;
@@ -110,7 +105,9 @@ export class Scopes {
   setAside(scope: RuleScope): void {
     if (scope.inside) this.close(scope.inside);
     scope.within?.scopes.delete(scope);
-    for (const hold of scope.holds.splice(0)) hold.withdraw();
+    const { holds } = scope;
+    scope.holds = NO_HOLDS;
+    for (const hold of holds) hold.withdraw();
     scope.within = scope.inside = undefined;
   }
 
@@ -146,7 +143,7 @@ export class Scopes {
 
   /** Releases and reports what an actor that is ending has left open. */
   releaseAllOf(actor: Actor): void {
-    for (const scope of actor.openScopes.splice(0).reverse()) {
+    for (let scope = actor.openScopes.pop(); scope; scope = actor.openScopes.pop()) {
       if (scope.state === 'held') {
         const release = scope.isLock ? 'the function from acquire()' : 'endRule()';
         const message = `${describeActor(actor)} ended while it held ${describeNeed(scope)}, which has been released`;
@@ -196,7 +193,7 @@ export class Scopes {
   }
 
   #hold(scope: RuleScope, line: ScopeLine): void {
-    scope.holds.push(line.index.hold(scope, scope.rule));
+    scope.holds = [...scope.holds, line.index.hold(scope, scope.rule)];
   }
 
   #leaveLine(scope: RuleScope): void {
@@ -204,6 +201,16 @@ export class Scopes {
     scope.stopWaiting?.();
     scope.ticket = scope.stopWaiting = undefined;
   }
+}
+
+function lastBegun({ openScopes }: Actor, namedOwner: object | undefined): RuleScope | undefined {
+  return openScopes.findLast(
+    (scope) =>
+      scope.kind === 'beginRule' &&
+      scope.state === 'held' &&
+      scope.enteredAt < Infinity &&
+      (!namedOwner || scope.namedOwner === namedOwner),
+  );
 }
 
 export function containsAll(outer: ISchedulingRule, inner: ISchedulingRule): boolean {

@@ -34,6 +34,10 @@ export class SearchBudget {
 
   constructor(private readonly scheduler: Scheduler) {}
 
+  get hasAlarm(): boolean {
+    return this.#alarm !== undefined;
+  }
+
   /** Calls `search`, or else sees to it that the dispatcher comes back when there is budget again. */
   run(search: (effort: Effort) => boolean): boolean {
     if (this.#alarm?.live) return false;

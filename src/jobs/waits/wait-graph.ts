@@ -3,7 +3,7 @@ import { JobRecord, type Run } from '../core/job-record.js';
 import { JobKey } from '../features/job-key.js';
 import type { Claimant } from '../line/ticket.js';
 import { RUNNING } from '../values/job-state.js';
-import { TargetEntry, Wait, type Actor, type Target, type WaitingCall } from './actor.js';
+import { NO_HOLDS, TargetEntry, Wait, type Actor, type Target, type WaitingCall } from './actor.js';
 
 export interface WaitGraphListener {
   /** The actor has begun or ended a wait, or one of its targets has moved. */
@@ -17,6 +17,8 @@ export interface WaitGraphListener {
 export class WaitGraph {
   readonly #listener: WaitGraphListener;
   #calls = 0;
+  /** The waits that it may take a job's start to end. While there are only waits for locks, nothing is lent. */
+  waitsForJobs = 0;
 
   constructor(listener: WaitGraphListener) {
     this.#listener = listener;
@@ -34,6 +36,7 @@ export class WaitGraph {
   add(waiter: Actor, target: Target, call: WaitingCall): Wait {
     const wait = new Wait(waiter, target, call);
     waiter.waits.add(wait);
+    if (mayNeedJob(target)) this.waitsForJobs++;
     const others = storedWaits(target);
     if (others instanceof Set) others.add(wait);
     else target.coordinatorState = others ? new Set([others, wait]) : wait;
@@ -46,6 +49,7 @@ export class WaitGraph {
     if (wait.isOver) return;
     wait.isOver = true;
     wait.waiter.waits.remove(wait);
+    if (mayNeedJob(wait.target)) this.waitsForJobs--;
     const all = storedWaits(wait.target);
     if (!(all instanceof Set) || (all.delete(wait) && all.size === 0)) wait.target.coordinatorState = undefined;
     this.#unlist(wait);
@@ -56,6 +60,7 @@ export class WaitGraph {
   addQueueWait(actor: Actor): () => void {
     const count = (change: number): void => {
       actor.queueWaits += change;
+      this.waitsForJobs += change;
       this.#listener.waitsChanged(actor);
     };
     count(1);
@@ -64,6 +69,7 @@ export class WaitGraph {
 
   /** `target` has a new ticket, or none. With `hasNewObstacles`, other holders than before may be in its way. */
   targetMoved(target: Target, hasNewObstacles: boolean): void {
+    if (target.coordinatorState === undefined) return;
     for (const wait of waitsOn(target)) {
       this.#unlist(wait);
       this.#list(wait);
@@ -72,11 +78,12 @@ export class WaitGraph {
   }
 
   targetEnded(target: Target): void {
-    for (const wait of waitsOn(target)) this.remove(wait);
+    if (target.coordinatorState !== undefined) for (const wait of waitsOn(target)) this.remove(wait);
   }
 
   /** `actor` has taken a rule or a lock while it may be waiting already. */
   holdGained(actor: Actor): void {
+    if (!actor.isWaiting) return;
     for (const wait of actor.waits) this.#listener.mayCloseCycle(wait);
     this.#listener.waitsChanged(actor);
   }
@@ -98,6 +105,10 @@ export class WaitGraph {
     if (entry.ticket) waiter.queuedTargets.itemLeft();
     else waiter.startedTargets.remove(entry);
   }
+}
+
+function mayNeedJob(target: Target): boolean {
+  return target instanceof JobRecord || !target.isLock;
 }
 
 /** They are kept on the target, and most have one at most. */
@@ -131,7 +142,7 @@ export function hasStarted(target: Target): boolean {
 }
 
 /** The rules and locks that stay held until `actor` goes on. */
-export function holdsOf({ subject, run, openScopes }: Actor): Claim<Claimant>[] {
-  const own = subject instanceof JobRecord ? (run?.hold ? [run.hold] : []) : (subject?.holds ?? []);
+export function holdsOf({ subject, run, openScopes }: Actor): readonly Claim<Claimant>[] {
+  const own = subject instanceof JobRecord ? (run?.hold ? [run.hold] : NO_HOLDS) : (subject?.holds ?? NO_HOLDS);
   return openScopes.length === 0 ? own : [...own, ...openScopes.flatMap((scope) => scope.holds)];
 }

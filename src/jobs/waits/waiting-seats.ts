@@ -7,8 +7,9 @@ export class WaitingSeats {
 
   /** Must be called when a seat's top occupant has changed, or has begun or stopped waiting. Tells which it is. */
   review(seat: Seat): boolean {
-    const seats = this.byPool.get(seat.pool);
     const isWaiting = waiterOn(seat) !== undefined;
+    if (!isWaiting && this.byPool.size === 0) return false;
+    const seats = this.byPool.get(seat.pool);
     if (!isWaiting) {
       if (seats?.delete(seat) && seats.size === 0) this.byPool.delete(seat.pool);
     } else if (seats) {
@@ -21,6 +22,7 @@ export class WaitingSeats {
 }
 
 export function waiterOn({ occupants }: Seat): Actor | undefined {
-  const actor = actorIn(occupants[occupants.length - 1]);
+  // Reading beyond the end of an array is slow.
+  const actor = occupants.length === 0 ? undefined : actorIn(occupants[occupants.length - 1]);
   return actor?.isWaiting ? actor : undefined;
 }

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { afterTurn } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
 import { DerivedWatch, doubt, notice, type Watch } from './watch.js';
 
@@ -9,6 +10,9 @@ type Handler = ((input: never) => unknown) | null | undefined;
 let isSubscribing = false;
 /** The watch of the promise whose `constructor` was read last, until it gets a handler. */
 let lastAwaited: Watch | undefined;
+
+/** `Promise.all` gives the same one to all its promises, and reading a function's source is slow. */
+let lastEngineHandler: unknown;
 
 /** Notices who waits for it, or for a promise derived from it. */
 export class WatchedPromise<Value> extends NativePromise<Value> {
@@ -105,5 +109,10 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
 }
 
 function isEngineHandler(handler: (input: never) => unknown): boolean {
-  return handler.name === '' && Function.prototype.toString.call(handler).endsWith('{ [native code] }');
+  if (handler === lastEngineHandler) return true;
+  if (handler.name !== '' || !Function.prototype.toString.call(handler).endsWith('{ [native code] }')) return false;
+  // It would keep the result of its `Promise.all` alive.
+  if (lastEngineHandler === undefined) afterTurn(() => (lastEngineHandler = undefined));
+  lastEngineHandler = handler;
+  return true;
 }
