@@ -8,13 +8,21 @@ export function describe(value: unknown): string {
   if (typeof value === 'string') return quote(value);
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'function') return 'a function';
+  if (typeof value === 'symbol') return quote(String(value)).slice(1, -1);
   if (typeof value !== 'object' || value === null) return String(value);
   return Array.isArray(value) ? 'an array' : 'an object';
 }
 
-export function wrongType(name: string, expected: string, given: unknown): TypeError {
-  const error = new TypeError(`Expected ${name} to be ${expected}, got ${describe(given)}`);
+/** `remedy` is what to write instead. */
+export function wrongType(name: string, expected: string, given: unknown, remedy?: string): TypeError {
+  const got = hasMethod(given, 'then') ? 'a promise' : describe(given);
+  const error = new TypeError(`Expected ${name} to be ${expected}, got ${got}${remedy ? `. Write ${remedy}` : ''}`);
   return Object.assign(error, { code: 'ERR_INVALID_ARG_TYPE' });
+}
+
+export function notAFunction(name: string, expected: string, given: unknown): TypeError {
+  const remedy = hasMethod(given, 'then') ? '() => work() in place of work(), which starts it at once' : undefined;
+  return wrongType(name, expected, given, remedy);
 }
 
 export function outOfRange(name: string, expected: string, given: unknown): RangeError {
@@ -31,7 +39,7 @@ export function hasMethod(value: unknown, method: string): boolean {
 }
 
 export function checkFunction(name: string, value: unknown): void {
-  if (typeof value !== 'function') throw wrongType(name, 'a function', value);
+  if (typeof value !== 'function') throw notAFunction(name, 'a function', value);
 }
 
 export function checkString(name: string, value: unknown): string {

@@ -1,12 +1,20 @@
-import { checkFunction, checkObject, checkString, outOfRange } from '../host/arguments.js';
-import type { JobValue } from '../jobs/values/job-body.js';
+import { checkFunction, checkObject, checkString, outOfRange, wrongType } from '../host/arguments.js';
+import { KnownOptions } from '../host/known-options.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
 import { Job } from '../jobs/api/job.js';
+import type { JobValue } from '../jobs/values/job-body.js';
 import { checkPriority } from '../jobs/values/priority.js';
+import { ruleMeantBy } from '../rules/scheduling-rule.js';
 import { checkOperations, contextWith, CORE, OperationCore } from './operation-core.js';
 import type { Operation, OperationDefinition } from './operation.js';
 
 const HERE = contextWith(undefined);
+
+const DEFINITION_FIELDS = /* @__PURE__ */ new KnownOptions<OperationDefinition<never, unknown>>(
+  'defineOperation',
+  { id: true, name: true, category: true, priority: true, rule: true, enablesFor: true, run: true },
+  [{ 'timeout retry attempts backoff': 'Give "timeout" and "retry" to createJob or enqueue' }],
+);
 
 /** Defines work once, to run on this event loop, in a `ThreadPool` or in a `Cluster`. */
 export function defineOperation<Input = void, Value = unknown>(
@@ -32,12 +40,15 @@ export function enabledOperations<Input, Enabled extends Operation<Input>>(
 
 function checkDefinition(definition: OperationDefinition<never, unknown>): void {
   checkObject('definition', definition);
+  DEFINITION_FIELDS.check(definition);
   const { id, name, category, priority, rule, enablesFor, run } = definition;
   if (checkString('id', id) === '') throw outOfRange('id', 'a string that is not empty', id);
   if (name !== undefined && typeof name !== 'string') checkFunction('name', name);
   if (category !== undefined) checkString('category', category);
   if (priority !== undefined) checkPriority(priority);
-  if (rule !== undefined) checkFunction('rule', rule);
+  if (rule !== undefined && typeof rule !== 'function') {
+    throw wrongType('rule', 'a function', rule, `() => ${ruleMeantBy(rule) ?? 'rule'}`);
+  }
   if (enablesFor !== undefined) checkFunction('enablesFor', enablesFor);
   checkFunction('run', run);
 }

@@ -1,4 +1,5 @@
-import { checkNumber, checkString, wrongType } from '../host/arguments.js';
+import { checkNumber, checkString, quote, wrongType } from '../host/arguments.js';
+import { consoleView, INSPECT } from '../host/console-view.js';
 import { statusMarkOf, type StatusMark } from './copy-mark.js';
 
 /** How something ended: `Status.OK`, `INFO`, `WARNING`, `ERROR` or `CANCEL`. */
@@ -6,6 +7,8 @@ export type Severity = 0 | 1 | 2 | 4 | 8;
 
 /** From least to most grave. A failure outranks a cancel, so that it is never hidden by one. */
 const BY_GRAVITY: readonly number[] = [0, 1, 2, 8, 4];
+
+const SEVERITY_NAMES = { 0: 'OK', 1: 'INFO', 2: 'WARNING', 4: 'ERROR', 8: 'CANCEL' };
 
 /** The outcome of a job. */
 export class Status {
@@ -63,6 +66,16 @@ export class Status {
   matches(mask: number): boolean {
     return (this.severity & mask) !== 0;
   }
+
+  /** The severity and the message, such as `Status(ERROR, "Disk full")`. */
+  toString(): string {
+    return `Status(${SEVERITY_NAMES[this.severity]}, ${quote(this.message)})`;
+  }
+
+  /** @internal */
+  [INSPECT](): object {
+    return consoleView(this, this.constructor.name, { ...this, severity: SEVERITY_NAMES[this.severity] });
+  }
 }
 
 /** A status made of others. Its severity is the gravest of theirs, with ERROR above CANCEL. */
@@ -72,6 +85,12 @@ export class MultiStatus extends Status {
   constructor(message: string, children: readonly Status[], cause?: unknown) {
     super(gravest(children), message, cause);
     this.children = Object.freeze([...children]);
+  }
+
+  /** The severity, the message and the number of children. */
+  override toString(): string {
+    const { length } = this.children;
+    return `MultiStatus(${SEVERITY_NAMES[this.severity]}, ${quote(this.message)}, ${length} ${length === 1 ? 'child' : 'children'})`;
   }
 
   /** @internal */

@@ -20,7 +20,7 @@ export interface RuleOptions {
 /** @internal */
 export function checkRule(name: string, value: unknown): ISchedulingRule {
   if (!hasMethod(value, 'contains') || !hasMethod(value, 'isConflicting')) {
-    throw wrongType(name, 'a scheduling rule, with contains() and isConflicting()', value);
+    throw wrongType(name, 'a scheduling rule, with contains() and isConflicting()', value, ruleMeantBy(value));
   }
   const rule = value as ISchedulingRule;
   if (!rule.contains(rule)) {
@@ -28,6 +28,14 @@ export function checkRule(name: string, value: unknown): ISchedulingRule {
     throw Object.assign(new TypeError(message), { code: 'ERR_INVALID_ARG_TYPE' });
   }
   return rule;
+}
+
+/** @internal The code for the rule that somebody who gave a key or a list had in mind. */
+export function ruleMeantBy(value: unknown): string | undefined {
+  if (typeof value === 'string') return `new KeyRule('${quote(value).slice(1, -1).replaceAll("'", "\\'")}')`;
+  if (typeof value === 'number') return `new KeyRule(${value})`;
+  if (!Array.isArray(value)) return undefined;
+  return `MultiRule.combine(...${value.some((item) => typeof item === 'string') ? 'keys.map((key) => new KeyRule(key))' : 'rules'})`;
 }
 
 /** @internal */

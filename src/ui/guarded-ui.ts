@@ -2,21 +2,28 @@ import { onAnyAbort } from '../host/abort-listeners.js';
 import { checkDelay, checkFunction, checkObject, checkPeriod, checkSignal, wrongType } from '../host/arguments.js';
 import { now, timeToNextBeat } from '../host/clock.js';
 import { isThenable } from '../host/isolation.js';
+import { KnownOptions, type OptionWarnings } from '../host/known-options.js';
 import { NativePromise } from '../host/native-promise.js';
 import type { TimerHeap } from '../host/timer-heap.js';
 import type { UIContext } from './ui-context.js';
 import type { UIThread } from './ui-thread.js';
 import { UITimer, type NextDelay } from './ui-timer.js';
 
+const CALL_OPTIONS = /* @__PURE__ */ new KnownOptions<NonNullable<Parameters<UIContext['call']>[1]>>('ui.call', {
+  delay: true,
+});
+
 /** `manager.ui` and its guards. It listens to its signals only while a timer or a call is pending. */
 export class GuardedUI implements UIContext {
   readonly #thread: UIThread;
   readonly #timers: TimerHeap;
+  readonly #warnings: OptionWarnings;
   readonly #signals: readonly AbortSignal[];
 
-  constructor(thread: UIThread, timers: TimerHeap, signals: readonly AbortSignal[] = []) {
+  constructor(thread: UIThread, timers: TimerHeap, warnings: OptionWarnings, signals: readonly AbortSignal[] = []) {
     this.#thread = thread;
     this.#timers = timers;
+    this.#warnings = warnings;
     this.#signals = signals;
   }
 
@@ -30,7 +37,7 @@ export class GuardedUI implements UIContext {
   }
 
   guardOn(signal: AbortSignal): UIContext {
-    return new GuardedUI(this.#thread, this.#timers, [...this.#signals, checkSignal('signal', signal)]);
+    return new GuardedUI(this.#thread, this.#timers, this.#warnings, [...this.#signals, checkSignal('signal', signal)]);
   }
 
   isUIThread(): boolean {
@@ -55,6 +62,7 @@ export class GuardedUI implements UIContext {
     const call = new NativePromise<Awaited<Result>>((resolve, reject) => {
       checkFunction('fn', fn);
       checkObject('options', options);
+      CALL_OPTIONS.check(options, this.#warnings);
       const delay = checkDelay('delay', options.delay ?? 0);
       this.#abortedSignal()?.throwIfAborted();
 

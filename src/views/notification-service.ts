@@ -1,5 +1,6 @@
 import { checkFunction, checkObject } from '../host/arguments.js';
 import { isolate } from '../host/isolation.js';
+import { KnownOptions } from '../host/known-options.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
 import { announceJobs, announceResults, toNotification, type AnnouncedJob } from './announcements.js';
 import { isProgressSource } from './check-source.js';
@@ -7,6 +8,7 @@ import {
   checkActions,
   checkNotification,
   checkTypes,
+  NOTIFICATION_FIELDS,
   NOTIFICATION_TYPES,
   type JobNotification,
   type NotificationAction,
@@ -27,6 +29,11 @@ export interface NotificationServiceOptions {
   /** Gives the buttons for the notification about a job, such as Retry. */
   readonly actionsFor?: ((ended: AnnouncedJob) => readonly NotificationAction[] | undefined) | undefined;
 }
+
+const SERVICE_OPTIONS = /* @__PURE__ */ new KnownOptions<NotificationServiceOptions>('NotificationService', {
+  types: true,
+  actionsFor: true,
+});
 
 /** Takes notifications to whatever shows them, on the UI executor. Its methods are bound. */
 export class NotificationService {
@@ -57,6 +64,7 @@ export class NotificationService {
     this.#actionsFor = actionsFor;
     const isModel = isProgressSource(source);
     this.#manager = new WatchedManager(isModel || source === undefined ? defaultManager() : source);
+    SERVICE_OPTIONS.check(options, this.#manager.warnings);
     this.#onShown = new Subscribers(this.#manager.report);
     this.#onDismissed = new Subscribers(this.#manager.report);
     if (isModel) this.#unwatch = announceResults(source, this.#announce);
@@ -65,6 +73,7 @@ export class NotificationService {
 
   /** Shows a notification, or counts it as a repeat of an open one. Returns its id, unless its type is left out. */
   readonly show = (notification: NotificationInput): string | undefined => {
+    NOTIFICATION_FIELDS.check(notification, this.#manager.warnings);
     const checked = checkNotification(notification);
     if (this.#disposed || !this.#types.has(checked.type)) return undefined;
     const key = JSON.stringify([checked.type, checked.title, checked.message]);

@@ -1,4 +1,5 @@
 import { checkFunction, checkObject, checkString, outOfRange, wrongType } from '../host/arguments.js';
+import { KnownOptions } from '../host/known-options.js';
 
 /** How grave a notification is. */
 export type NotificationType = 'info' | 'warning' | 'error';
@@ -17,6 +18,14 @@ export interface NotificationInput {
   readonly type?: NotificationType | undefined;
   readonly actions?: readonly NotificationAction[] | undefined;
 }
+
+/** @internal */
+export const NOTIFICATION_FIELDS = /* @__PURE__ */ new KnownOptions<NotificationInput>('a notification', {
+  title: true,
+  message: true,
+  type: true,
+  actions: true,
+});
 
 /** A notification that has been shown and not yet dismissed. It is frozen. */
 export interface JobNotification {

@@ -1,9 +1,19 @@
 import { hasMethod, wrongType } from '../host/arguments.js';
 
-/** A DOM or Node `MessagePort`, Electron's `MessagePortMain`, or a worker. */
+/**
+ * A DOM or Node `MessagePort`, Electron's `MessagePortMain`, a worker, or an adapter for a WebSocket or the like.
+ * An adapter calls the `message` listener with the parsed message, or with `{ data: message }`. It is also asked to
+ * listen for `close` and `exit`, which carry no message, so it should look at `type`.
+ */
 export type ProgressPort = { postMessage(message: unknown): void; start?(): void } & (
-  | { addEventListener(type: 'message', listener: () => void): void }
-  | { on(type: 'message', listener: () => void): unknown }
+  | {
+      addEventListener(type: 'message', listener: (event?: unknown) => void): void;
+      removeEventListener?(type: 'message', listener: (event?: unknown) => void): void;
+    }
+  | {
+      on(type: 'message', listener: (event?: unknown) => void): unknown;
+      off?(type: 'message', listener: (event?: unknown) => void): unknown;
+    }
 );
 
 /** Marks our messages, since the application may use the port too. The number is the protocol's version. */
@@ -34,7 +44,11 @@ export function listen(port: ProgressPort, onMessage: (message: Message) => void
     const message = [event, (event as Message | null | undefined)?.data].find(isOurs);
     if (message) onMessage(message);
   };
-  const listeners = Object.entries({ message: receive, close: onClose, exit: onClose });
+  const close = (event: unknown): void => {
+    // An adapter that ignores the type calls every listener with each message.
+    if (!isOurs(event) && typeof (event as Message | null | undefined)?.data !== 'object') onClose();
+  };
+  const listeners = Object.entries({ message: receive, close, exit: close });
   for (const [type, listener] of listeners) methods[add]!(type, listener);
   port.start?.();
   return () => listeners.forEach(([type, listener]) => methods[remove]?.(type, listener));

@@ -1,6 +1,6 @@
 import type { JobManager } from '../jobs/api/job-manager.js';
 import { LiveProgress } from './model/live-progress.js';
-import { toModelSettings, type ProgressModelOptions } from './model/model-options.js';
+import { MODEL_OPTIONS, toModelSettings, type ProgressModelOptions } from './model/model-options.js';
 import { SnapshotStore } from './snapshot-store.js';
 import { EMPTY_SNAPSHOT, type ProgressSnapshot, type ProgressSource } from './snapshot.js';
 import { WatchedManager } from './watched-jobs.js';
@@ -17,6 +17,7 @@ export class ProgressModel implements ProgressSource {
 
   constructor(manager: JobManager, options: ProgressModelOptions = {}) {
     this.#manager = new WatchedManager(manager);
+    MODEL_OPTIONS.check(options, this.#manager.warnings);
     const store = (this.#store = new SnapshotStore(this.#manager.report));
     this.getSnapshot = store.getSnapshot;
     this.subscribe = store.subscribe;

@@ -1,5 +1,6 @@
 // All that the views know of jobs and managers comes through this file.
 import { soon } from '../host/event-loop.js';
+import type { OptionWarnings } from '../host/known-options.js';
 import type { TimerHeap } from '../host/timer-heap.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
 import { jobFor, type Job } from '../jobs/api/job.js';
@@ -15,9 +16,9 @@ import type { WaitReason } from '../jobs/values/wait-reason.js';
 import { Status } from '../progress/status.js';
 import type { TaskProgress } from '../progress/task-progress.js';
 
-export { NONE, RUNNING, SLEEPING, WAITING, type JobState };
 export { defaultManager } from '../jobs/api/job-manager.js';
 export { PRIORITIES, rankOf } from '../jobs/values/priority.js';
+export { NONE, RUNNING, SLEEPING, WAITING, type JobState };
 
 export type WatchedJob = Readonly<Pick<JobRecord, 'name' | 'priority' | 'state'>> & Pick<JobRecord, 'viewEntry'>;
 export type WatchedGroup = Pick<ProgressGroup, 'progress' | 'isCanceled' | 'setCanceled'>;
@@ -31,11 +32,13 @@ export interface JobWatcher extends JobObserver {
 /** A manager, as a view sees it. */
 export class WatchedManager {
   readonly timers: TimerHeap;
+  readonly warnings: OptionWarnings;
   readonly #scheduler: Scheduler;
 
   constructor(manager: JobManager) {
     this.#scheduler = schedulerOf(manager);
     this.timers = this.#scheduler.timers;
+    this.warnings = this.#scheduler.warnings;
   }
 
   /** Tells `watcher` of the jobs that are scheduled now, and of every change until the result is called. */

@@ -1,5 +1,6 @@
 import { Cron } from 'croner';
 import { checkObject, checkString, outOfRange } from '../../host/arguments.js';
+import { KnownOptions } from '../../host/known-options.js';
 import { messageOf } from '../../progress/errors.js';
 import type { Calendar } from '../values/time-options.js';
 
@@ -9,10 +10,15 @@ export interface CronOptions {
   readonly timezone?: string | undefined;
 }
 
+const CRON_OPTIONS = /* @__PURE__ */ new KnownOptions<CronOptions>('cron', { timezone: true }, [
+  { 'tz utcOffset': 'Use "timezone"' },
+]);
+
 /** The times of a cron expression, for the job option `repeat`. It has five fields, or six with seconds first. */
 export function cron(expression: string, options: CronOptions = {}): Calendar {
   checkString('the cron expression', expression);
   checkObject('options', options);
+  CRON_OPTIONS.check(options);
   const { timezone } = options;
   if (timezone !== undefined) checkTimezone(timezone);
   const pattern = parse(expression, timezone);

@@ -4,13 +4,16 @@ import {
   checkNumber,
   checkObject,
   checkPeriod,
-  checkString,
+  quote,
   wrongType,
 } from '../../host/arguments.js';
+import { consoleView, INSPECT } from '../../host/console-view.js';
+import { KnownOptions } from '../../host/known-options.js';
 import type { MultiStatus, Status } from '../../progress/status.js';
 import { joinGroup } from '../calls/joins.js';
 import { GroupRecord, type GroupHooks, type GroupLimits } from '../features/group-record.js';
 import { summarize } from '../features/group-results.js';
+import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
 import type { WaitOptions } from '../values/wait-options.js';
 import { defaultManager, type JobManager } from './job-manager.js';
 import { jobFor, type Job } from './job.js';
@@ -31,6 +34,20 @@ export interface JobGroupOptions {
   /** How many members' results it keeps, the gravest first. Its own counts and severity stay exact. Default: all. */
   readonly maxResults?: number | undefined;
 }
+
+const GROUP_OPTIONS = /* @__PURE__ */ new KnownOptions<JobGroupOptions>(
+  'JobGroup',
+  { manager: true, concurrency: true, strictLimit: true, rateLimit: true, failFast: true, maxResults: true },
+  [FROM_OTHER_QUEUES],
+);
+
+const RATE_LIMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<NonNullable<JobGroupOptions['rateLimit']>>(
+  'rateLimit',
+  { count: true, per: true },
+  [{ 'max limit intervalCap': 'Use "count"', 'duration interval': 'Use "per"' }],
+);
+
+const STATE_NAMES = ['NONE', 'ACTIVE', 'CANCELING'] as const;
 
 /** @internal */
 export let groupRecordOf: (group: unknown) => GroupRecord;
@@ -55,9 +72,12 @@ export class JobGroup {
   }
 
   constructor(name: string, options: JobGroupOptions = {}) {
-    checkString('name', name);
+    if (typeof name !== 'string') throw wrongType('name', 'a string', name, "the name first: new JobGroup('Uploads')");
     checkObject('options', options);
     const { manager, concurrency = Infinity, strictLimit = false, rateLimit, failFast = false, maxResults } = options;
+    const warnings = manager === undefined ? undefined : schedulerOf(manager).warnings;
+    GROUP_OPTIONS.check(options, warnings);
+    RATE_LIMIT_OPTIONS.check(rateLimit, warnings);
     const limits = {
       concurrency: checkLimit('concurrency', concurrency),
       strictLimit: checkBoolean('strictLimit', strictLimit),
@@ -110,6 +130,20 @@ export class JobGroup {
   /** Keeps the group from ending, even when it is empty, until the function that this returns is called. */
   keepOpen(): () => void {
     return this.#record.keepOpen();
+  }
+
+  /** The name and the state, such as `JobGroup("Uploads", ACTIVE)`. */
+  toString(): string {
+    return `JobGroup(${quote(this.#record.name)}, ${STATE_NAMES[this.getState()]})`;
+  }
+
+  /** @internal */
+  [INSPECT](): object {
+    // A proxy of a group has no private fields.
+    if (!(#record in this)) return this;
+    const { name, members, result } = this.#record;
+    const fields = { name, state: STATE_NAMES[this.getState()], activeJobs: members.length, result };
+    return consoleView(this, this.constructor.name, { ...fields, ...this });
   }
 
   /** Hook: called as each member ends. Return true to cancel the group. By default this follows `failFast`. */

@@ -1,6 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { platform } from '#platform';
-import { checkFunction, checkLimit, wrongType } from '../../host/arguments.js';
+import { checkFunction, checkLimit, notAFunction, wrongType } from '../../host/arguments.js';
 import { NativePromise } from '../../host/native-promise.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
@@ -36,7 +36,13 @@ import type { JobChangeListener } from './job-events.js';
 import type { JobGroup } from './job-group.js';
 import { applySubmitOptions, checkOptionsForJob, type SubmitOptions } from './job-options.js';
 import { adopt, createPublicJob, Job, jobFor, overridesBelongsTo, recordOf, refuseForeignJob } from './job.js';
-import { checkProvider, toSettings, type JobManagerOptions, type ProgressProvider } from './manager-options.js';
+import {
+  checkProvider,
+  MANAGER_OPTIONS,
+  toSettings,
+  type JobManagerOptions,
+  type ProgressProvider,
+} from './manager-options.js';
 import { registerManager } from './managers.js';
 
 /** Why a job is not running. */
@@ -77,11 +83,12 @@ export class JobManager {
     const { onError, onWarning, uiExecutor, progressProvider, stallTimeout, ...settings } = toSettings(options);
     const errors = new ErrorReporter(onError as ErrorHandler | undefined);
     const warnings = new Warnings(onWarning);
+    MANAGER_OPTIONS.check(options, warnings);
     const ui = new UIThread(uiExecutor, (error) => errors.reportThrown(error));
     this.#scheduler = new Scheduler({ ...settings, errors, warnings, ui, createPublicJob, overridesBelongsTo });
     this.#scheduler.watchActivity(new Watchdog(this.#scheduler, stallTimeout));
     this.#familyJoins = new FamilyJoins(this.#scheduler);
-    this.ui = new GuardedUI(ui, this.#scheduler.timers);
+    this.ui = new GuardedUI(ui, this.#scheduler.timers, warnings);
     this.#useProvider(progressProvider);
     registerManager(this, this.#scheduler);
   }
@@ -264,7 +271,8 @@ export class JobManager {
   #submitJob(job: Job, options: SubmitOptions = {}): Promise<unknown> {
     if (!(job instanceof Job)) {
       refuseForeignJob('job', job);
-      throw wrongType('fn', 'a function or a Job', job);
+      if (typeof job === 'string') throw wrongType('fn', 'a function or a Job', job, 'submit(fn, { name })');
+      throw notAFunction('fn', 'a function or a Job', job);
     }
     checkOptionsForJob(this.#scheduler, options);
     return submitJob(adopt(job, this.#scheduler), options);

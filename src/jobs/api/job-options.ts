@@ -4,19 +4,23 @@ import {
   checkObject,
   checkSignal,
   checkString,
+  hasMethod,
   outOfRange,
   wrongType,
 } from '../../host/arguments.js';
+import { KnownOptions } from '../../host/known-options.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { JobHost, JobRecord } from '../core/job-record.js';
+import type { JobRecord } from '../core/job-record.js';
+import { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
 import { Repetition } from '../features/repeat.js';
 import { Retry } from '../features/retry.js';
 import { CancelOnAbort } from '../features/signal.js';
 import { Timeout } from '../features/timeout.js';
+import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
 import { checkPriority } from '../values/priority.js';
-import type { Repeat, RetryOptions } from '../values/time-options.js';
+import { REPEAT_OPTIONS, RETRY_OPTIONS, type Repeat, type RetryOptions } from '../values/time-options.js';
 import { groupRecordOf, type JobGroup } from './job-group.js';
 import type { JobManager } from './job-manager.js';
 import { schedulerOf } from './managers.js';
@@ -47,6 +51,28 @@ export interface JobOptions {
   readonly repeat?: Repeat | undefined;
 }
 
+/** @internal */
+export const JOB_OPTIONS = /* @__PURE__ */ new KnownOptions<JobOptions>(
+  'a job',
+  {
+    manager: true,
+    priority: true,
+    rule: true,
+    family: true,
+    system: true,
+    user: true,
+    signal: true,
+    group: true,
+    timeout: true,
+    retry: true,
+    repeat: true,
+  },
+  [
+    { delay: 'Use job.schedule(delay)', 'name share replace monitor': 'Only manager.submit takes it' },
+    FROM_OTHER_QUEUES,
+  ],
+);
+
 /** Options of `manager.submit`. */
 export interface SubmitOptions extends JobOptions {
   /** Default: the function's name. */
@@ -67,6 +93,13 @@ export interface SubmitOptions extends JobOptions {
   readonly replace?: unknown;
 }
 
+const SUBMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<SubmitOptions, keyof JobOptions>>(
+  'submit',
+  { name: true, delay: true, monitor: true, share: true, replace: true },
+  [FROM_OTHER_QUEUES],
+  JOB_OPTIONS,
+);
+
 /** What a `Job` has settled for itself, or cannot have. */
 const NOT_FOR_JOBS = [
   ...(['name', 'priority', 'rule', 'family', 'system', 'user', 'group'] as const),
@@ -85,14 +118,21 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
   // Hooks are called in this order, so a retry sees the error that a timeout has made.
   if (signal !== undefined) record.addFeature(new CancelOnAbort(checkSignal('signal', signal)));
   if (timeout !== undefined) record.addFeature(new Timeout(checkDelay('timeout', timeout)));
-  if (retry !== undefined) record.addFeature(new Retry(retry));
-  if (repeat !== undefined) record.addFeature(new Repetition(repeat));
+  if (retry !== undefined) {
+    RETRY_OPTIONS.check(retry, Scheduler.of(record).warnings);
+    record.addFeature(new Retry(retry));
+  }
+  if (repeat !== undefined) {
+    // A calendar may keep what it likes beside `next`.
+    if (!hasMethod(repeat, 'next')) REPEAT_OPTIONS.check(repeat, Scheduler.of(record).warnings);
+    record.addFeature(new Repetition(repeat));
+  }
   if (group !== undefined) GroupRecord.assign(record, groupRecordOf(group));
 }
 
 /** @internal */
 export function applySubmitOptions(record: JobRecord, options: SubmitOptions): void {
-  checkCallOptions(record.host, options);
+  checkCallOptions(Scheduler.of(record), options);
   const { name, share, replace } = options;
   if (name !== undefined) record.givenName = checkString('name', name);
   if (share !== undefined && replace !== undefined) throw wrongType('replace', 'left out with "share"', replace);
@@ -102,18 +142,19 @@ export function applySubmitOptions(record: JobRecord, options: SubmitOptions): v
 }
 
 /** @internal For `submit` with a `Job`. */
-export function checkOptionsForJob(host: JobHost, options: SubmitOptions): void {
-  checkCallOptions(host, options);
+export function checkOptionsForJob(scheduler: Scheduler, options: SubmitOptions): void {
+  checkCallOptions(scheduler, options);
   if (options.signal !== undefined) checkSignal('signal', options.signal);
   const misplaced = NOT_FOR_JOBS.find((name) => options[name] !== undefined);
   if (misplaced === undefined) return;
   throw wrongType(misplaced, 'left out, as submit takes only delay, monitor and signal with a Job', options[misplaced]);
 }
 
-function checkCallOptions(host: JobHost, options: SubmitOptions): void {
+function checkCallOptions(scheduler: Scheduler, options: SubmitOptions): void {
   checkObject('options', options);
+  SUBMIT_OPTIONS.check(options, scheduler.warnings);
   const { manager, delay, monitor } = options;
-  if (manager !== undefined && schedulerOf(manager) !== host) {
+  if (manager !== undefined && schedulerOf(manager) !== scheduler) {
     throw outOfRange('manager', 'the manager that submit is called on', manager);
   }
   if (delay !== undefined) checkDelay('delay', delay);

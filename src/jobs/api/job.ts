@@ -7,9 +7,11 @@ import {
   checkString,
   hasMethod,
   invalidState,
+  notAFunction,
   outOfRange,
   wrongType,
 } from '../../host/arguments.js';
+import { consoleView, INSPECT } from '../../host/console-view.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkStatus, Status } from '../../progress/status.js';
 import { sameKey } from '../../rules/key-rule.js';
@@ -27,7 +29,7 @@ import { Answering } from '../features/callers.js';
 import { GroupRecord } from '../features/group-record.js';
 import { ProgressShare } from '../features/progress-group.js';
 import type { JobDone, JobFunction, JobReturn, JobValue } from '../values/job-body.js';
-import { NONE, type JobState } from '../values/job-state.js';
+import { NONE, STATE_NAMES, type JobState } from '../values/job-state.js';
 import { ASYNC_FINISH } from '../values/outcome.js';
 import { checkPriority } from '../values/priority.js';
 import type { PublicJob } from '../values/public-job.js';
@@ -35,7 +37,7 @@ import type { WaitOptions } from '../values/wait-options.js';
 import type { JobChangeListener, JobDoneEvent } from './job-events.js';
 import { groupRecordOf, type JobGroup } from './job-group.js';
 import { defaultManager, type JobManager } from './job-manager.js';
-import { applyOptions, type JobOptions } from './job-options.js';
+import { applyOptions, JOB_OPTIONS, type JobOptions } from './job-options.js';
 import { schedulerOf } from './managers.js';
 
 /** @internal */
@@ -79,7 +81,7 @@ export abstract class Job<Value = unknown> {
   }
 
   constructor(name: string, options: JobOptions = {}) {
-    checkString('name', name);
+    if (typeof name !== 'string') throw wrongType('name', 'a string', name, "the name first, as in super('Save')");
     checkObject('options', options);
     if (options instanceof JobRecord) {
       this.#record = options;
@@ -90,6 +92,7 @@ export abstract class Job<Value = unknown> {
         manager === undefined && group !== undefined
           ? groupRecordOf(group).scheduler
           : schedulerOf(manager === undefined ? defaultManager() : manager);
+      JOB_OPTIONS.check(options, scheduler.warnings);
       this.#record = new JobRecord(scheduler, (monitor, done) => this.run(monitor, done), name);
       applyOptions(this.#record, options);
     }
@@ -98,6 +101,7 @@ export abstract class Job<Value = unknown> {
 
   /** Makes a job from a function. */
   static create<Value = unknown>(name: string, fn: JobFunction<Value>, options?: JobOptions): Job<JobValue<Value>> {
+    if (typeof name !== 'string') throw wrongType('name', 'a string', name, "the name first: Job.create('Save', fn)");
     checkFunction('fn', fn);
     return new FunctionJob(name, fn as JobFunction<JobValue<Value>>, options);
   }
@@ -184,7 +188,7 @@ export abstract class Job<Value = unknown> {
       refuseForeignJob('followUp', followUp);
       this.#listeners.add(followUp, executor, ['done']);
     } else {
-      throw wrongType('followUp', 'a function, a listener with done(), or a job', followUp);
+      throw notAFunction('followUp', 'a function, a listener with done(), or a job', followUp);
     }
     return this;
   }
@@ -312,6 +316,21 @@ export abstract class Job<Value = unknown> {
     if (jobGroup) GroupRecord.assign(record, jobGroup);
   }
 
+  /** The name and the state, such as `Job("Save", WAITING)`. */
+  toString(): string {
+    return `Job(${this.#record.label}, ${STATE_NAMES[this.#record.state]})`;
+  }
+
+  /** @internal */
+  [INSPECT](): object {
+    // A proxy of a job has no private fields.
+    if (!(#record in this)) return this;
+    const { name, state, priority, rule, outcome } = this.#record;
+    const group = this.#record.feature(GroupRecord)?.name;
+    const fields = { name, state: STATE_NAMES[state], priority, rule, group, result: outcome?.result };
+    return consoleView(this, this instanceof FunctionJob ? 'Job' : this.constructor.name, { ...fields, ...this });
+  }
+
   get #scheduler(): Scheduler {
     return Scheduler.of(this.#record);
   }
@@ -336,7 +355,7 @@ export abstract class Job<Value = unknown> {
   #unscheduled(setting: string): JobRecord {
     const { state } = this.#record;
     if (state === NONE) return this.#record;
-    const stateName = { 1: 'SLEEPING', 2: 'WAITING', 4: 'RUNNING' }[state];
+    const stateName = STATE_NAMES[state];
     throw invalidState(`Expected job ${this.#record.label} to be in NONE to change its ${setting}, got ${stateName}`);
   }
 }

@@ -8,11 +8,13 @@ import {
   hasMethod,
   wrongType,
 } from '../../host/arguments.js';
+import { KnownOptions } from '../../host/known-options.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import { EventLoopExecutor } from '../../ui/event-loop-executor.js';
 import { checkExecutor, type Executor } from '../../ui/executor.js';
 import type { JobWarning } from '../events/warnings.js';
+import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
 import type { Job } from './job.js';
 
 /** Options of a `JobManager`. */
@@ -36,6 +38,23 @@ export interface JobManagerOptions {
   /** Supplies monitors that show progress. */
   readonly progressProvider?: ProgressProvider | undefined;
 }
+
+/** @internal */
+export const MANAGER_OPTIONS = /* @__PURE__ */ new KnownOptions<JobManagerOptions>(
+  'JobManager',
+  {
+    concurrency: true,
+    strictLimit: true,
+    uiExecutor: true,
+    onError: true,
+    onWarning: true,
+    stallTimeout: true,
+    trackContext: true,
+    maxQueued: true,
+    progressProvider: true,
+  },
+  [FROM_OTHER_QUEUES],
+);
 
 /** Supplies the application's own monitors. The manager passes reports on to them, and cancelling one cancels its job. */
 export interface ProgressProvider {

@@ -57,7 +57,7 @@ export function beginRule(
     owner.openScopes.push(scope);
     try {
       checkRule('rule', rule);
-      checkWaitOptions({ monitor });
+      checkWaitOptions({ monitor }, scheduler.warnings);
       scopes.request(scope, scopes.lineFor(owner, scopes.line, namedOwner), cancelable({ monitor }, owner));
     } catch (error) {
       scopes.refuse(scope, error);

@@ -24,7 +24,7 @@ export function runInScope<Result>(
   return watchedPromise(scheduler, options?.monitor, (resolve, reject) => {
     checkRule('rule', rule);
     checkFunction('fn', fn);
-    checkWaitOptions(options);
+    checkWaitOptions(options, scheduler.warnings);
     const coordination = coordinationOf(scheduler);
     const { scopes } = coordination;
     const asker = findActor(scheduler, options.monitor);

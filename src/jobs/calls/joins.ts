@@ -48,7 +48,7 @@ function awaitJoin<Value>(
   open: () => Join<JobRecord, Value>,
 ): Promise<Value> {
   return watchedPromise(scheduler, options?.monitor, (resolve, reject) => {
-    checkWaitOptions(options);
+    checkWaitOptions(options, scheduler.warnings);
     const join = open();
     const refuse = (error: unknown): void => {
       unwatch();

@@ -26,7 +26,7 @@ export class ManagerLock implements Lock {
 
   acquire(options: WaitOptions = {}): Promise<() => void> {
     return new NativePromise((resolve, reject) => {
-      checkWaitOptions(options);
+      checkWaitOptions(options, this.#scheduler.warnings);
       const { scopes, backPressure } = coordinationOf(this.#scheduler);
       const asker = findActor(this.#scheduler, options.monitor);
       const release = (): void => {

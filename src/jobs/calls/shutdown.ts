@@ -7,7 +7,7 @@ import type { Scheduler } from '../core/scheduler.js';
 import { Repetition } from '../features/repeat.js';
 import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import type { PublicJob } from '../values/public-job.js';
-import type { ShutdownOptions } from '../values/shutdown-options.js';
+import { SHUTDOWN_OPTIONS, type ShutdownOptions } from '../values/shutdown-options.js';
 import { actorIn, type Actor } from '../waits/actor.js';
 import { BlockerSearch, type Blocker, type Detours } from '../waits/blocker-search.js';
 import { findActor } from '../waits/caller.js';
@@ -21,6 +21,7 @@ const callers = new WeakSet<Blocker>();
 export function shutDown(scheduler: Scheduler, options: ShutdownOptions): Promise<PublicJob[]> {
   return new NativePromise((resolve) => {
     checkObject('options', options);
+    SHUTDOWN_OPTIONS.check(options, scheduler.warnings);
     const { timeout = Infinity, drain = false, monitor } = options;
     const caller = findActor(scheduler, monitor === undefined ? undefined : checkMonitor('monitor', monitor));
     new Shutdown(scheduler, resolve).begin(checkDelay('timeout', timeout), checkBoolean('drain', drain), caller);

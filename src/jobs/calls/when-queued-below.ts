@@ -8,7 +8,7 @@ import { watchedPromise } from '../waits/watched-call.js';
 export function whenQueuedBelow(scheduler: Scheduler, limit: number, options: WaitOptions): Promise<void> {
   return watchedPromise<void>(scheduler, options?.monitor, (resolve, reject) => {
     checkLimit('n', limit);
-    checkWaitOptions(options);
+    checkWaitOptions(options, scheduler.warnings);
     return coordinationOf(scheduler).backPressure.wait(
       findActor(scheduler, options.monitor),
       limit,

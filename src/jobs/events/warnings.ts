@@ -1,9 +1,10 @@
 import { platform } from '#platform';
 import { isolate } from '../../host/isolation.js';
+import { printWarning } from '../../host/print-warning.js';
 
 /** What `onWarning` is given. */
 export interface JobWarning extends Error {
-  readonly code: 'ERR_STALLED' | 'ERR_JOB_STUCK' | 'ERR_GROUP_GROWING';
+  readonly code: 'ERR_STALLED' | 'ERR_JOB_STUCK' | 'ERR_GROUP_GROWING' | 'ERR_UNKNOWN_OPTION';
 }
 
 export type WarningHandler = (warning: JobWarning) => unknown;
@@ -18,20 +19,13 @@ export class Warnings {
   warn(code: JobWarning['code'], message: string, kind: string = code): void {
     const { onWarning } = this;
     if (onWarning === undefined) {
-      if (!this.#printed.has(kind)) print(`${code}: ${message}`);
+      if (!this.#printed.has(kind)) printWarning(`${code}: ${message}`);
       this.#printed.add(kind);
       return;
     }
     const warning = Object.assign(new Error(message), { code });
-    const onFailure = (error: unknown): void => print(`${code}: ${message}\nThe onWarning handler failed:`, error);
+    const onFailure = (error: unknown): void =>
+      printWarning(`${code}: ${message}\nThe onWarning handler failed:`, error);
     platform.runDetached(() => isolate(() => onWarning(warning), onFailure));
   }
-}
-
-function print(text: string, ...details: unknown[]): void {
-  // Should the console throw, there is nobody left to tell.
-  isolate(
-    () => console.warn('%s', `umbra-jobs: ${text}`, ...details),
-    () => {},
-  );
 }

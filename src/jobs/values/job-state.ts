@@ -3,5 +3,8 @@ export const SLEEPING = 1;
 export const WAITING = 2;
 export const RUNNING = 4;
 
+/** @internal */
+export const STATE_NAMES = { 0: 'NONE', 1: 'SLEEPING', 2: 'WAITING', 4: 'RUNNING' };
+
 /** `Job.NONE`, `SLEEPING`, `WAITING` or `RUNNING`. */
 export type JobState = 0 | 1 | 2 | 4;

@@ -1,3 +1,4 @@
+import { KnownOptions } from '../../host/known-options.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 
 /** Options of `manager.shutdown`. */
@@ -9,3 +10,10 @@ export interface ShutdownOptions {
   /** The monitor of a job that awaits the shutdown itself, where the async context does not tell. */
   readonly monitor?: IProgressMonitor | undefined;
 }
+
+/** @internal */
+export const SHUTDOWN_OPTIONS = /* @__PURE__ */ new KnownOptions<ShutdownOptions>('shutdown', {
+  timeout: true,
+  drain: true,
+  monitor: true,
+});

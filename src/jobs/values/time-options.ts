@@ -1,3 +1,5 @@
+import { KnownOptions } from '../../host/known-options.js';
+
 /** How a job that ends with an ERROR is tried again. */
 export interface RetryOptions {
   /** The total number of attempts, the first included. */
@@ -12,6 +14,13 @@ export interface RetryOptions {
   readonly when?: ((error: unknown, attempt: number) => boolean) | undefined;
 }
 
+/** @internal */
+export const RETRY_OPTIONS = /* @__PURE__ */ new KnownOptions<RetryOptions>(
+  'retry',
+  { attempts: true, delay: true, factor: true, maxDelay: true, when: true },
+  [{ retries: 'Use "attempts", which counts the first too', 'backoff type minTimeout': 'Use "delay" and "factor"' }],
+);
+
 /** Times by the wall clock, such as `cron` from `umbra-jobs/cron` gives. */
 export interface Calendar {
   /** The first time later than `after`, or `undefined` if there is none. */
@@ -20,3 +29,13 @@ export interface Calendar {
 
 /** When a job runs again: every `rate` ms, `delay` ms after each end, or by a calendar. */
 export type Repeat = { readonly rate: number } | { readonly delay: number } | Calendar;
+
+/** @internal */
+type KeysOfAny<Union> = Record<Union extends unknown ? keyof Union : never, unknown>;
+
+/** @internal */
+export const REPEAT_OPTIONS = /* @__PURE__ */ new KnownOptions<KeysOfAny<Repeat>>(
+  'repeat',
+  { rate: true, delay: true, next: true },
+  [{ 'every interval': 'Use "rate"', 'pattern cron tz': 'Use cron() from umbra-jobs/cron' }],
+);

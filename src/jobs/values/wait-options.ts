@@ -1,5 +1,6 @@
 import { onAnyAbort } from '../../host/abort-listeners.js';
 import { checkObject, checkSignal } from '../../host/arguments.js';
+import { KnownOptions, type OptionWarnings } from '../../host/known-options.js';
 import { cancelErrorFor, throwIfCanceled } from '../../progress/checkpoint.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 
@@ -14,9 +15,14 @@ export interface WaitOptions {
   readonly monitor?: IProgressMonitor | undefined;
 }
 
+const WAIT_OPTIONS = /* @__PURE__ */ new KnownOptions<WaitOptions>('a wait', { signal: true, monitor: true }, [
+  { timeout: 'Use "signal: AbortSignal.timeout(ms)"' },
+]);
+
 /** @internal Throws if the options are wrong, or if they have ended the wait already. */
-export function checkWaitOptions(options: WaitOptions): void {
+export function checkWaitOptions(options: WaitOptions, warnings: OptionWarnings): void {
   checkObject('options', options);
+  WAIT_OPTIONS.check(options, warnings);
   const { signal, monitor } = options;
   if (signal !== undefined && checkSignal('signal', signal).aborted) throw signal.reason;
   if (monitor !== undefined) throwIfCanceled(checkMonitor('monitor', monitor));

@@ -1,11 +1,26 @@
 import type { Redis, RedisOptions } from 'ioredis';
 import { checkNumber, checkObject, checkPeriod, checkString, outOfRange, quote } from '../../host/arguments.js';
+import { KnownOptions, type Remedies } from '../../host/known-options.js';
 import { defaultManager, type JobManager } from '../../jobs/api/job-manager.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import type { RetryOptions } from '../../jobs/values/time-options.js';
 import { checkOperations, coreOf, type OperationCore } from '../operation-core.js';
 import type { Operation } from '../operation.js';
+
+const FROM_BULLMQ: Remedies = {
+  'jobId deduplication share': 'Use "id" in enqueue',
+  'attempts backoff retries': 'Use "retry: { attempts, delay }" in enqueue',
+  'removeOnComplete removeOnFail': 'Use "retention" on the Cluster',
+  'lockDuration lockRenewTime stalledInterval': 'Use "leaseTime" on the Cluster',
+  'redis url host port': 'Use "connection" on the Cluster',
+  prefix: 'Use "name" on the Cluster',
+  lifo: 'Use "priority" in enqueue',
+  concurrency: 'Use "concurrency" in serve',
+  'autorun autoStart': 'Jobs run once serve() is called',
+  defaultJobOptions: 'Give the options to each enqueue',
+  'limiter rateLimit intervalCap interval': 'A cluster has no "rateLimit", but serve takes "concurrency"',
+};
 
 /** Options of a `Cluster`. */
 export interface ClusterOptions {
@@ -25,6 +40,20 @@ export interface ClusterOptions {
   readonly manager?: JobManager | undefined;
 }
 
+const CLUSTER_OPTIONS = /* @__PURE__ */ new KnownOptions<ClusterOptions>(
+  'Cluster',
+  {
+    name: true,
+    connection: true,
+    operations: true,
+    leaseTime: true,
+    retention: true,
+    requestTimeout: true,
+    manager: true,
+  },
+  [FROM_BULLMQ],
+);
+
 /** Options of `cluster.enqueue`. */
 export interface EnqueueOptions {
   /** While a job with this id is stored, finished or not, no second one is made. Default: a random one. */
@@ -39,6 +68,13 @@ export interface EnqueueOptions {
   readonly timeout?: number | undefined;
 }
 
+/** @internal */
+export const ENQUEUE_OPTIONS = /* @__PURE__ */ new KnownOptions<EnqueueOptions>(
+  'enqueue',
+  { id: true, priority: true, delay: true, retry: true, timeout: true },
+  [{ 'rule rules name': 'Use "rule" and "name" in defineOperation' }, FROM_BULLMQ],
+);
+
 /** Options of `cluster.serve`. */
 export interface ServeOptions {
   /** How many jobs this process takes at once. Default: the manager's concurrency. */
@@ -47,11 +83,23 @@ export interface ServeOptions {
   readonly manager?: JobManager | undefined;
 }
 
+/** @internal */
+export const SERVE_OPTIONS = /* @__PURE__ */ new KnownOptions<ServeOptions>(
+  'serve',
+  { concurrency: true, manager: true },
+  [FROM_BULLMQ],
+);
+
 /** Options of `cluster.close`. */
 export interface CloseOptions {
   /** When to abort the jobs that still run here, and leave them to another worker. Default: never. */
   readonly timeout?: number | undefined;
 }
+
+/** @internal */
+export const CLOSE_OPTIONS = /* @__PURE__ */ new KnownOptions<CloseOptions>('close', { timeout: true }, [
+  { force: 'Use "timeout: 0"' },
+]);
 
 /** @internal */
 export interface ClusterSettings {
@@ -73,6 +121,8 @@ const LONGEST_LEASE = 2 ** 31 - 1;
 export function toClusterSettings(options: ClusterOptions): ClusterSettings {
   checkObject('options', options);
   const { name, operations = [], leaseTime = 30_000, retention = DAY, requestTimeout = 5000, manager } = options;
+  const scheduler = schedulerOf(manager ?? defaultManager());
+  CLUSTER_OPTIONS.check(options, scheduler.warnings);
   const isLease = (ms: number): boolean => ms >= 100 && ms <= LONGEST_LEASE;
   return {
     name: checkName('name', name),
@@ -81,7 +131,7 @@ export function toClusterSettings(options: ClusterOptions): ClusterSettings {
     retention: checkNumber('retention', retention, 'a number of milliseconds above 0', (ms) => ms > 0),
     requestTimeout: checkPeriod('requestTimeout', requestTimeout),
     manager,
-    scheduler: schedulerOf(manager ?? defaultManager()),
+    scheduler,
   };
 }
 

@@ -2,11 +2,16 @@
 import { platform } from '#platform';
 import { randomUUID } from 'node:crypto';
 import { checkDelay, checkObject, invalidState, quote } from '../../host/arguments.js';
+import { schedulerOf } from '../../jobs/api/managers.js';
+import { RETRY_OPTIONS } from '../../jobs/values/time-options.js';
 import { coreOf } from '../operation-core.js';
 import type { Operation } from '../operation.js';
 import type { ClusterJob } from './cluster-job.js';
 import {
   checkName,
+  CLOSE_OPTIONS,
+  ENQUEUE_OPTIONS,
+  SERVE_OPTIONS,
   toClusterSettings,
   type CloseOptions,
   type ClusterOptions,
@@ -45,6 +50,9 @@ export class Cluster {
     input?: unknown,
     options: EnqueueOptions = {},
   ): Promise<ClusterJob<Value>> {
+    const { warnings } = this.#link.settings.scheduler;
+    ENQUEUE_OPTIONS.check(options, warnings);
+    RETRY_OPTIONS.check(options?.retry, warnings);
     const job = toStoredJob(coreOf('operation', operation), input, options);
     const id = options.id === undefined ? randomUUID() : checkName('id', options.id);
     const { delay = 0 } = options;
@@ -69,8 +77,9 @@ export class Cluster {
 
   /** Runs the cluster's jobs in this process until `close`. Resolves once Redis has answered. */
   async serve(options: ServeOptions = {}): Promise<void> {
-    const { operations, manager } = this.#link.settings;
+    const { operations, manager, scheduler } = this.#link.settings;
     const settings = toServerSettings(options, manager);
+    SERVE_OPTIONS.check(options, (options.manager ? schedulerOf(options.manager) : scheduler).warnings);
     if (operations.size === 0) throw invalidState('Expected the cluster to have "operations" to serve, got none');
     if (this.#isServing) throw invalidState('Expected serve to be called once for each cluster');
     this.#isServing = true;
@@ -91,6 +100,7 @@ export class Cluster {
   /** Takes no more jobs, lets those that run here finish, and disconnects. Waits that are still open reject. */
   async close(options: CloseOptions = {}): Promise<void> {
     checkObject('options', options);
+    CLOSE_OPTIONS.check(options, this.#link.settings.scheduler.warnings);
     const { timeout = Infinity } = options;
     checkDelay('timeout', timeout);
     this.#closed ??= this.#close();

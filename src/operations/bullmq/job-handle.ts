@@ -1,5 +1,6 @@
 import { platform } from '#platform';
-import { checkObject, hasMethod, quote, wrongType } from '../../host/arguments.js';
+import { checkObject, hasMethod, notAFunction, quote } from '../../host/arguments.js';
+import { consoleView, INSPECT } from '../../host/console-view.js';
 import type { JobManager } from '../../jobs/api/job-manager.js';
 import { Job } from '../../jobs/api/job.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../../jobs/values/job-state.js';
@@ -56,8 +57,8 @@ export class JobHandle<Value> implements ClusterJob<Value> {
 
   join(options: WaitOptions = {}): Promise<Status> {
     return new Promise((resolve, reject) => {
-      checkWaitOptions(options);
       const { scheduler } = this.#tracker.link.settings;
+      checkWaitOptions(options, scheduler.warnings);
       const unwatchOptions = watchWaitOptions(options, (error) => {
         unwatchOptions();
         unfollow();
@@ -86,7 +87,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
       done = ({ result }) => result.matches(Status.ERROR | Status.CANCEL) || followUp.schedule();
     else if (typeof followUp === 'function') done = followUp;
     else if (hasMethod(followUp, 'done')) done = (event) => followUp.done!(event);
-    else throw wrongType('followUp', 'a function, a listener with done(), or a job', followUp);
+    else throw notAFunction('followUp', 'a function, a listener with done(), or a job', followUp);
     this.addJobChangeListener({ done }, executor);
     return this;
   }
@@ -106,6 +107,15 @@ export class JobHandle<Value> implements ClusterJob<Value> {
 
   showIn(manager: JobManager): Job<Value> {
     return new StandIn<Value>(this, this.#tracker, manager).schedule();
+  }
+
+  toString(): string {
+    return `ClusterJob(${quote(this.#name)}, id ${quote(this.id)})`;
+  }
+
+  [INSPECT](): object {
+    if (!(#name in this)) return this;
+    return consoleView(this, 'ClusterJob', { name: this.#name, id: this.id, result: this.#tracker.outcome?.result });
   }
 
   #listen(listener: ClusterJobListener<Value>, executor: Executor | undefined): () => void {

@@ -1,8 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import type { ResourceLimits } from 'node:worker_threads';
 import { checkDelay, checkNumber, checkObject, wrongType } from '../../host/arguments.js';
-import type { JobOptions } from '../../jobs/api/job-options.js';
+import { KnownOptions } from '../../host/known-options.js';
+import { JOB_OPTIONS, type JobOptions } from '../../jobs/api/job-options.js';
+import { FROM_OTHER_QUEUES } from '../../jobs/values/other-queues.js';
 
 /** Options of a `ThreadPool`. */
 export interface ThreadPoolOptions {
@@ -22,11 +25,39 @@ export interface ThreadPoolOptions {
     | undefined;
 }
 
+const POOL_OPTIONS = /* @__PURE__ */ new KnownOptions<ThreadPoolOptions>(
+  'ThreadPool',
+  { module: true, maxThreads: true, gracePeriod: true, resourceLimits: true },
+  [
+    {
+      filename: 'Use "module"',
+      'concurrency size maxWorkers': 'Use "maxThreads"',
+      minThreads: 'Threads start when they are needed, up to "maxThreads"',
+    },
+    FROM_OTHER_QUEUES,
+  ],
+);
+
+const RESOURCE_LIMITS = /* @__PURE__ */ new KnownOptions<ResourceLimits>('resourceLimits', {
+  maxOldGenerationSizeMb: true,
+  maxYoungGenerationSizeMb: true,
+  codeRangeSizeMb: true,
+  stackSizeMb: true,
+});
+
 /** Options of a job on a thread. */
 export interface ThreadJobOptions extends JobOptions {
   /** Buffers in the input to move instead of copy. They are empty here once the job starts, so it cannot retry or repeat. */
   readonly transfer?: readonly ArrayBufferLike[] | undefined;
 }
+
+/** @internal */
+export const THREAD_JOB_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<ThreadJobOptions, keyof JobOptions>>(
+  'a job on a thread',
+  { transfer: true },
+  [{ delay: 'Use job.schedule(delay)' }, FROM_OTHER_QUEUES],
+  JOB_OPTIONS,
+);
 
 /** @internal */
 export interface PoolSettings extends Pick<ThreadPoolOptions, 'resourceLimits'> {
@@ -38,8 +69,10 @@ export interface PoolSettings extends Pick<ThreadPoolOptions, 'resourceLimits'> 
 /** @internal */
 export function toPoolSettings(options: ThreadPoolOptions): PoolSettings {
   checkObject('options', options);
+  POOL_OPTIONS.check(options);
   const { module, maxThreads = availableParallelism(), gracePeriod = 2000, resourceLimits } = options;
   if (resourceLimits !== undefined) checkObject('resourceLimits', resourceLimits);
+  RESOURCE_LIMITS.check(resourceLimits);
   return {
     module: toUrl(module),
     maxThreads: checkNumber('maxThreads', maxThreads, 'a whole number from 1 up', (n) => n >= 1 && Number.isInteger(n)),

@@ -1,9 +1,10 @@
 import { invalidState, wrongType } from '../../host/arguments.js';
+import { JOB_OPTIONS } from '../../jobs/api/job-options.js';
 import { Job, recordOf } from '../../jobs/api/job.js';
 import { Scheduler } from '../../jobs/core/scheduler.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { OperationCore } from '../operation-core.js';
-import type { ThreadJobOptions } from './pool-options.js';
+import { THREAD_JOB_OPTIONS, type ThreadJobOptions } from './pool-options.js';
 import type { ThreadRun } from './thread-run.js';
 import type { ThreadRunner } from './thread-runner.js';
 import { checkTransfer } from './transfer.js';
@@ -24,7 +25,12 @@ export class ThreadJob<Value> extends Job<Value> {
     if (transfer?.length && (retry || repeat)) {
       throw wrongType('transfer', 'left out with "retry" or "repeat", as the first run takes the buffers', transfer);
     }
-    super(core.nameFor(input), jobOptions);
+    // `Job` would warn of `transfer`, so the names are checked here.
+    super(
+      core.nameFor(input),
+      Object.fromEntries(Object.entries(jobOptions).filter(([name]) => JOB_OPTIONS.names.has(name))),
+    );
+    THREAD_JOB_OPTIONS.check(options, Scheduler.of(recordOf(this)).warnings);
     this.#runner = runner;
     this.#operationId = core.id;
     this.#input = input;

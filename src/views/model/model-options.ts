@@ -1,4 +1,5 @@
 import { checkBoolean, checkNumber, checkObject } from '../../host/arguments.js';
+import { KnownOptions } from '../../host/known-options.js';
 
 /** Options of a `ProgressModel`. */
 export interface ProgressModelOptions {
@@ -11,6 +12,14 @@ export interface ProgressModelOptions {
   /** The most failures in a snapshot, and the most other results. Default: 20. */
   readonly maxResults?: number | undefined;
 }
+
+/** @internal */
+export const MODEL_OPTIONS = /* @__PURE__ */ new KnownOptions<ProgressModelOptions>('ProgressModel', {
+  showSystem: true,
+  maxRunning: true,
+  maxWaiting: true,
+  maxResults: true,
+});
 
 /** @internal */
 export type ModelSettings = { readonly [Key in keyof ProgressModelOptions]-?: ProgressModelOptions[Key] & {} };

@@ -1,4 +1,5 @@
 import { checkObject, hasMethod, wrongType } from '../../host/arguments.js';
+import { KnownOptions } from '../../host/known-options.js';
 import type { JobManager } from '../../jobs/api/job-manager.js';
 import type { Ending } from '../ending.js';
 import { LiveProgress } from '../model/live-progress.js';
@@ -15,10 +16,18 @@ export interface TerminalOptions extends Pick<ProgressModelOptions, 'showSystem'
   readonly stream?: ProgressStream | undefined;
 }
 
+const TERMINAL_OPTIONS = /* @__PURE__ */ new KnownOptions<TerminalOptions>('showProgress', {
+  stream: true,
+  showSystem: true,
+  maxRunning: true,
+  maxWaiting: true,
+});
+
 /** Shows a manager's jobs: as live bars on a terminal, and elsewhere as a line for each result. Returns its stop. */
 export function showProgress(manager: JobManager, options: TerminalOptions = {}): () => void {
   const watched = new WatchedManager(manager);
   checkObject('options', options);
+  TERMINAL_OPTIONS.check(options, watched.warnings);
   const settings = toModelSettings(options);
   const { stream = process.stderr } = options;
   if (!hasMethod(stream, 'write')) throw wrongType('stream', 'a writable stream', stream);
