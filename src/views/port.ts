@@ -46,7 +46,8 @@ export function listen(port: ProgressPort, onMessage: (message: Message) => void
   };
   const close = (event: unknown): void => {
     // An adapter that ignores the type calls every listener with each message.
-    if (!isOurs(event) && typeof (event as Message | null | undefined)?.data !== 'object') onClose();
+    const data = (event as Message | null | undefined)?.data;
+    if (!isOurs(event) && (typeof data !== 'object' || data === null)) onClose();
   };
   const listeners = Object.entries({ message: receive, close, exit: close });
   for (const [type, listener] of listeners) methods[add]!(type, listener);
