@@ -36,7 +36,7 @@ export function runInScope<Result>(
   try {
     checkRule('rule', rule);
     checkFunction('fn', fn);
-    checkWaitOptions(options);
+    checkWaitOptions(options, scheduler.warnings);
   } catch (error) {
     return NativePromise.reject(error);
   }
