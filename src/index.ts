@@ -1,3 +1,9 @@
+/**
+ * Jobs, their manager, rules, progress and the model for views.
+ *
+ * @module umbra-jobs
+ */
+
 export { KeyRule } from './rules/key-rule.js';
 export { MultiRule } from './rules/multi-rule.js';
 export { PathRule } from './rules/path-rule.js';

@@ -1,6 +1,6 @@
-import type { JobReturn } from '../jobs/values/job-body.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
 import type { Job } from '../jobs/api/job.js';
+import type { JobReturn } from '../jobs/values/job-body.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { ISchedulingRule } from '../rules/scheduling-rule.js';
 
@@ -32,7 +32,9 @@ export interface OperationDefinition<Input, Value> {
 
 /** Named work with plain-data input, which can run here, on a thread or on another machine. */
 export interface Operation<Input = never, Value = unknown> {
+  /** Names it to other threads and machines. */
   readonly id: string;
+  /** A heading for menus. */
   readonly category: string | undefined;
   /** The name that a job for `input` gets. */
   readonly nameFor: (input: Input) => string;

@@ -3,7 +3,9 @@ import type { Status } from './status.js';
 
 /** Thrown to leave work that was cancelled. A job that throws it ends as CANCEL. */
 export class OperationCanceledError extends Error {
+  /** The name of the class. */
   override readonly name = 'OperationCanceledError';
+  /** Tells this error from others, even across copies of the package. */
   readonly code = 'ERR_OPERATION_CANCELED';
 
   constructor(message = 'The operation was cancelled', options?: { cause?: unknown }) {
@@ -18,7 +20,9 @@ export class OperationCanceledError extends Error {
 
 /** The rejection of `submit` when the job returned an ERROR or CANCEL status. */
 export class StatusError extends Error {
+  /** The name of the class. */
   override readonly name = 'StatusError';
+  /** Tells this error from others, even across copies of the package. */
   readonly code = 'ERR_JOB_STATUS';
   /** What the job returned. */
   readonly status: Status;

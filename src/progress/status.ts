@@ -9,10 +9,15 @@ const BY_GRAVITY: readonly number[] = [0, 1, 2, 8, 4];
 
 /** The outcome of a job. */
 export class Status {
+  /** The severity of a plain success. */
   static readonly OK = 0;
+  /** The severity of a success with something to tell. */
   static readonly INFO = 1;
+  /** The severity of a success with a problem. */
   static readonly WARNING = 2;
+  /** The severity of a failure. */
   static readonly ERROR = 4;
+  /** The severity of work that was cancelled. */
   static readonly CANCEL = 8;
 
   /** The result of a job that succeeded. */
@@ -22,7 +27,9 @@ export class Status {
 
   /** Keeps a job's value that merely looks like a status from being typed as one. */
   declare private readonly nominal: undefined;
+  /** `Status.OK`, `INFO`, `WARNING`, `ERROR` or `CANCEL`. */
   readonly severity: Severity;
+  /** What happened, in words for the user. */
   readonly message: string;
   /** What was thrown, or whatever else led to this status. */
   readonly cause: unknown;
@@ -67,6 +74,7 @@ export class Status {
 
 /** A status made of others. Its severity is the gravest of theirs, with ERROR above CANCEL. */
 export class MultiStatus extends Status {
+  /** The statuses that this one sums up. */
   readonly children: readonly Status[];
 
   constructor(message: string, children: readonly Status[], cause?: unknown) {

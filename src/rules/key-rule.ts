@@ -6,7 +6,9 @@ import type { ISchedulingRule, RuleOptions } from './scheduling-rule.js';
 
 /** Conflicts with rules for an equal key. Keys are compared as `Map` compares them. */
 export class KeyRule<Key = unknown> implements ISchedulingRule {
+  /** What the rule is about. Keys compare as those of a `Map` do. */
   readonly key: Key;
+  /** Whether it is a reader's rule. Two shared rules never conflict. */
   readonly shared: boolean;
 
   constructor(key: Key, options?: RuleOptions) {

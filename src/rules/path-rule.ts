@@ -11,6 +11,7 @@ import type { ISchedulingRule, RuleOptions } from './scheduling-rule.js';
 export class PathRule implements ISchedulingRule {
   /** The path as it was given. */
   readonly path: string;
+  /** Whether it is a reader's rule. Two shared rules never conflict. */
   readonly shared: boolean;
   #segments: readonly string[] | undefined;
 

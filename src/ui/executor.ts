@@ -2,6 +2,7 @@ import { hasMethod, wrongType } from '../host/arguments.js';
 
 /** Runs tasks somewhere, now or later, in the order given. */
 export interface Executor {
+  /** Runs the task, now or later, after those given before it. */
   execute(task: () => void): void;
 }
 

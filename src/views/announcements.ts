@@ -9,8 +9,11 @@ import { isUser, NONE, publicJobOf, resultOf, type WatchedManager } from './watc
 
 /** A job that has failed, or a user job that has finished. */
 export interface AnnouncedJob {
+  /** The job's name. */
   readonly name: string;
+  /** How it ended. */
   readonly severity: 'ok' | 'info' | 'warning' | 'error';
+  /** The message of its result. */
   readonly message: string;
   /** Present if the service watches a manager. */
   readonly job?: Job | undefined;

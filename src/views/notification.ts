@@ -5,16 +5,21 @@ export type NotificationType = 'info' | 'warning' | 'error';
 
 /** A button on a notification. */
 export interface NotificationAction {
+  /** The text on the button. */
   readonly label: string;
+  /** Called when the button is pressed. */
   run(): unknown;
 }
 
 /** What `NotificationService.show` takes. */
 export interface NotificationInput {
+  /** The headline. */
   readonly title: string;
+  /** The text under the title. */
   readonly message?: string | undefined;
   /** Default: `info`. */
   readonly type?: NotificationType | undefined;
+  /** The buttons to offer. */
   readonly actions?: readonly NotificationAction[] | undefined;
 }
 
@@ -22,8 +27,11 @@ export interface NotificationInput {
 export interface JobNotification {
   /** For `dismiss`. A repeat has the same one. */
   readonly id: string;
+  /** The headline. */
   readonly title: string;
+  /** The text under the title. It may be empty. */
   readonly message: string;
+  /** How grave it is. */
   readonly type: NotificationType;
   /** Those of the latest repeat. */
   readonly actions: readonly NotificationAction[];

@@ -1,9 +1,20 @@
 import { hasMethod, wrongType } from '../host/arguments.js';
 
 /** A DOM or Node `MessagePort`, Electron's `MessagePortMain`, or a worker. */
-export type ProgressPort = { postMessage(message: unknown): void; start?(): void } & (
-  | { addEventListener(type: 'message', listener: () => void): void }
-  | { on(type: 'message', listener: () => void): unknown }
+export type ProgressPort = {
+  /** Sends plain data to the other end. */
+  postMessage(message: unknown): void;
+  /** Called once the listeners are in place. */
+  start?(): void;
+} & (
+  | {
+      /** Adds a listener, as in the DOM. */
+      addEventListener(type: 'message', listener: () => void): void;
+    }
+  | {
+      /** Adds a listener, as in Node. */
+      on(type: 'message', listener: () => void): unknown;
+    }
 );
 
 /** Marks our messages, since the application may use the port too. The number is the protocol's version. */

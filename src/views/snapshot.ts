@@ -2,6 +2,7 @@
 export interface ProgressRow {
   /** For `cancel`. A job keeps it however often it runs. */
   readonly id: string;
+  /** The name of the job or the progress group. */
   readonly name: string;
   /** A sleeping job has a row only if it had one when it fell asleep, as between two attempts. */
   readonly state: 'running' | 'waiting' | 'sleeping';
@@ -19,6 +20,7 @@ export interface ProgressRow {
   readonly blockedBy: string | undefined;
   /** Completes "Waiting for …", with that job's name or with something like "a free worker". */
   readonly waitingFor: string | undefined;
+  /** Whether somebody is waiting on it, as the `user` option says. */
   readonly user: boolean;
   /** It has been asked to stop, and still runs. */
   readonly canceling: boolean;
@@ -32,17 +34,23 @@ export interface ProgressResult {
   readonly id: string;
   /** Higher for each later result. */
   readonly sequence: number;
+  /** The name of the job or the progress group. */
   readonly name: string;
+  /** How it ended. */
   readonly severity: 'ok' | 'info' | 'warning' | 'error' | 'cancel';
   /** The status's message. Empty for a plain success or cancel. */
   readonly message: string;
+  /** Whether it was a user job. */
   readonly user: boolean;
 }
 
 /** Numbers of jobs, whether or not they have a row. */
 export interface ProgressTotals {
+  /** Jobs that have started. */
   readonly running: number;
+  /** Jobs in line. */
   readonly waiting: number;
+  /** Jobs that are delayed, between attempts or put to sleep. */
   readonly sleeping: number;
   /** Running and waiting jobs that have no row, while the list is full or empty. It is 0 until `busy` is true. */
   readonly unlisted: number;
@@ -54,6 +62,7 @@ export interface ProgressTotals {
 export interface ProgressSnapshot {
   /** The running jobs, then the first waiting ones. */
   readonly jobs: readonly ProgressRow[];
+  /** The counts of jobs, with or without a row. */
   readonly totals: ProgressTotals;
   /** The latest failures and other results, newest first. */
   readonly results: readonly ProgressResult[];

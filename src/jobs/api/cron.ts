@@ -1,3 +1,9 @@
+/**
+ * Repeats jobs by a cron expression. Needs `croner`.
+ *
+ * @module umbra-jobs/cron
+ */
+
 import { Cron } from 'croner';
 import { checkObject, checkString, outOfRange } from '../../host/arguments.js';
 import { messageOf } from '../../progress/errors.js';

@@ -4,7 +4,9 @@ import type { Job } from './job.js';
 
 /** Something that happened to a job. Its fields are as they were at that moment. */
 export interface JobChangeEvent<Value = unknown> {
+  /** What happened. It is also the name of the listener's method. */
   readonly type: 'scheduled' | 'sleeping' | 'awake' | 'aboutToRun' | 'running' | 'done';
+  /** The job, whose state may have changed again since. */
   readonly job: Job<Value>;
   /** For `scheduled`, and for `sleeping` between attempts: how long the job sleeps before it joins the line. */
   readonly delay?: number | undefined;
@@ -16,6 +18,7 @@ export interface JobChangeEvent<Value = unknown> {
 
 /** The end of a job's run, or of its wait for one. */
 export interface JobDoneEvent<Value = unknown> extends JobChangeEvent<Value> {
+  /** Always `'done'`. */
   readonly type: 'done';
   readonly result: Status;
 }

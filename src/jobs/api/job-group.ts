@@ -25,7 +25,14 @@ export interface JobGroupOptions {
   /** Keeps a member that awaits another from lending it its slot, so `concurrency` is never exceeded. Default: false. */
   readonly strictLimit?: boolean | undefined;
   /** At most `count` members start in any window of `per` milliseconds. */
-  readonly rateLimit?: { readonly count: number; readonly per: number } | undefined;
+  readonly rateLimit?:
+    | {
+        /** The most starts in one window. */
+        readonly count: number;
+        /** The length of the window, in ms. */
+        readonly per: number;
+      }
+    | undefined;
   /** Whether the first ERROR cancels the other members. Default: false. */
   readonly failFast?: boolean | undefined;
   /** How many members' results it keeps, the gravest first. Its own counts and severity stay exact. Default: all. */

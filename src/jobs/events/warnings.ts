@@ -3,6 +3,7 @@ import { isolate } from '../../host/isolation.js';
 
 /** What `onWarning` is given. */
 export interface JobWarning extends Error {
+  /** The kind of warning. */
   readonly code: 'ERR_STALLED' | 'ERR_JOB_STUCK' | 'ERR_GROUP_GROWING';
 }
 

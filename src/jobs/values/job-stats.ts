@@ -1,7 +1,10 @@
 /** Numbers of jobs by state. */
 export interface JobCounts {
+  /** Jobs that have started, including those that await others. */
   readonly running: number;
+  /** Jobs in line. */
   readonly waiting: number;
+  /** Jobs that are delayed, between attempts or put to sleep. */
   readonly sleeping: number;
 }
 

@@ -19,4 +19,13 @@ export interface Calendar {
 }
 
 /** When a job runs again: every `rate` ms, `delay` ms after each end, or by a calendar. */
-export type Repeat = { readonly rate: number } | { readonly delay: number } | Calendar;
+export type Repeat =
+  | {
+      /** The ms from one run's due time to the next. */
+      readonly rate: number;
+    }
+  | {
+      /** The ms from the end of one run to the next. */
+      readonly delay: number;
+    }
+  | Calendar;

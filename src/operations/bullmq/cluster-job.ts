@@ -1,20 +1,25 @@
 import type { JobManager } from '../../jobs/api/job-manager.js';
-import type { JobState } from '../../jobs/values/job-state.js';
 import type { Job } from '../../jobs/api/job.js';
+import type { JobState } from '../../jobs/values/job-state.js';
 import type { WaitOptions } from '../../jobs/values/wait-options.js';
 import type { Status } from '../../progress/status.js';
 import type { Executor } from '../../ui/executor.js';
 
 /** Something that happened to a job in a cluster. */
 export interface ClusterJobEvent<Value = unknown> {
+  /** What happened. It is also the name of the listener's method. */
   readonly type: 'running' | 'sleeping' | 'done';
+  /** The handle of the job. */
   readonly job: ClusterJob<Value>;
 }
 
 /** The end of a job in a cluster. */
 export interface ClusterJobDoneEvent<Value = unknown> extends ClusterJobEvent<Value> {
+  /** Always `'done'`. */
   readonly type: 'done';
+  /** How the job ended. */
   readonly result: Status;
+  /** What the operation returned, if anything. */
   readonly value?: Value | undefined;
 }
 
@@ -32,6 +37,7 @@ export interface ClusterJobListener<Value = unknown> {
 
 /** A handle on a job that is stored in Redis. Any number of processes can have one. */
 export interface ClusterJob<Value = unknown> {
+  /** The id by which any process can `get` the job. */
   readonly id: string;
   /** The name that people see. */
   getName(): string;

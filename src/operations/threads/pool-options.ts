@@ -15,8 +15,11 @@ export interface ThreadPoolOptions {
   /** Each thread's memory, as for Node's `Worker`. */
   readonly resourceLimits?:
     | {
+        /** The size of the main heap, in MB. */
         readonly maxOldGenerationSizeMb?: number | undefined;
+        /** The size of the heap for new objects, in MB. */
         readonly maxYoungGenerationSizeMb?: number | undefined;
+        /** The size of the stack, in MB. */
         readonly stackSizeMb?: number | undefined;
       }
     | undefined;

@@ -48,6 +48,7 @@ export class JobDialogElement extends SourceElement {
     return this.hasAttribute('manual');
   }
 
+  /** Set it to keep the dialog from opening by itself. */
   set manual(manual: boolean) {
     this.toggleAttribute('manual', Boolean(manual));
   }

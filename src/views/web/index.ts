@@ -1,4 +1,11 @@
 /// <reference lib="dom" preserve="true" />
+
+/**
+ * Custom elements that show jobs on a page. Importing this defines them.
+ *
+ * @module umbra-jobs/web
+ */
+
 import { JobActivityElement } from './activity-element.js';
 import { JobDialogElement } from './dialog-element.js';
 import { JobNotificationsElement } from './notifications-element.js';

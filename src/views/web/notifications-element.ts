@@ -66,6 +66,7 @@ export class JobNotificationsElement extends SourceElement<ProgressSource | Noti
     return this.#actionsFor;
   }
 
+  /** Set it to give the toasts of jobs their buttons. */
   set actionsFor(actionsFor: NotificationServiceOptions['actionsFor'] | null) {
     if (actionsFor != null) checkFunction('actionsFor', actionsFor);
     this.#actionsFor = actionsFor ?? undefined;

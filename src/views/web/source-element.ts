@@ -24,6 +24,7 @@ export abstract class SourceElement<Source = ProgressSource> extends Base {
     return this.#source;
   }
 
+  /** `undefined` or `null` empties the element. Throws a `TypeError` for anything else that is no source. */
   set source(value: Source | null | undefined) {
     const source = value == null ? undefined : this.checkSource(value);
     if (source === this.#source) return;
