@@ -25,6 +25,7 @@ export async function startFlakyServer() {
     const id = Number(request.url?.slice(1));
     const isFirst = !seen.has(id);
     seen.add(id);
+    if (!isFirst) console.log(`Server: asked again for item ${id}`);
     if (id === 4 && isFirst) console.log('Server: leaving item 4 unanswered');
     else if (id % 3 === 0 && isFirst) response.writeHead(503).end();
     else if (id === 7) response.writeHead(404).end();

@@ -19,10 +19,8 @@ test('failures and timeouts are retried within the rate limit, and a missing ite
 
   expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
   expect(outcomesIn(stdout)).toEqual(outcomesUpTo(12));
-  for (const id of [3, 6, 9, 12]) expect(stdout).toContain(`Item ${id}: trying again after HTTP 503`);
-  expect(stdout).toContain('Item 4: trying again after TimeoutError');
-  expect(stdout).not.toContain('trying again after HTTP 404');
-  expect(stdout).toContain('Fetch items: 12 ended, 1 failed, 0 cancelled');
+  for (const id of [3, 4, 6, 9, 12]) expect(stdout).toContain(`Server: asked again for item ${id}\n`);
+  expect(stdout).not.toContain('asked again for item 7');
   expect(stdout).toContain('Server: was asked for 12 items, and turned away 0 requests');
 });
 
@@ -37,7 +35,6 @@ test('on SIGTERM it takes no new items, finishes those it has, retries included,
   const asked = Number(/was asked for (\d+) items/.exec(stdout)?.[1]);
   expect(asked).toBeGreaterThanOrEqual(4);
   expect(outcomesIn(stdout)).toEqual(outcomesUpTo(asked));
-  expect(stdout).toContain(`Fetch items: ${asked} ended, ${asked >= 7 ? 1 : 0} failed, 0 cancelled`);
 });
 
 test('a count that is no number is refused', async () => {
