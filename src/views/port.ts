@@ -5,13 +5,22 @@ import { hasMethod, wrongType } from '../host/arguments.js';
  * An adapter calls the `message` listener with the parsed message, or with `{ data: message }`. It is also asked to
  * listen for `close` and `exit`, which carry no message, so it should look at `type`.
  */
-export type ProgressPort = { postMessage(message: unknown): void; start?(): void } & (
+export type ProgressPort = {
+  /** Sends plain data to the other end. */
+  postMessage(message: unknown): void;
+  /** Called once the listeners are in place. */
+  start?(): void;
+} & (
   | {
+      /** Adds a listener, as in the DOM. */
       addEventListener(type: 'message', listener: (event?: unknown) => void): void;
+      /** Removes it again. */
       removeEventListener?(type: 'message', listener: (event?: unknown) => void): void;
     }
   | {
+      /** Adds a listener, as in Node. */
       on(type: 'message', listener: (event?: unknown) => void): unknown;
+      /** Removes it again. */
       off?(type: 'message', listener: (event?: unknown) => void): unknown;
     }
 );

@@ -4,6 +4,7 @@ import { printWarning } from '../../host/print-warning.js';
 
 /** What `onWarning` is given. */
 export interface JobWarning extends Error {
+  /** The kind of warning. */
   readonly code: 'ERR_STALLED' | 'ERR_JOB_STUCK' | 'ERR_GROUP_GROWING' | 'ERR_UNKNOWN_OPTION';
 }
 
