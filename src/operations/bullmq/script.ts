@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
 import type { Redis } from 'ioredis';
+import { readLua } from './lua-files.js';
 
 /** Redis does nothing else during a script, so a long burst is cut into several. */
 export const MOST_REQUESTS = 250;
@@ -23,10 +23,6 @@ interface Pending<Answer> {
 
 type Command = (key: string, channel: string, requests: string) => Promise<[unknown[], Chore[]]>;
 
-function read(name: string): string {
-  return readFileSync(new URL(`./lua/${name}.lua`, import.meta.url), 'utf8');
-}
-
 /** One of the Lua scripts. The requests of one moment go in one call, which spreads the cost of the round trip. */
 export class Script<Request, Answer> {
   readonly #command: Command;
@@ -38,7 +34,7 @@ export class Script<Request, Answer> {
     private readonly context: ScriptContext,
   ) {
     const { client } = context;
-    client.defineCommand(`umbra:${name}`, { numberOfKeys: 1, lua: `${read('shared')}\n${read(name)}` });
+    client.defineCommand(`umbra:${name}`, { numberOfKeys: 1, lua: `${readLua('shared')}\n${readLua(name)}` });
     this.#command = (Reflect.get(client, `umbra:${name}`) as Command).bind(client);
   }
 
