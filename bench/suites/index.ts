@@ -5,6 +5,7 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   peers: () => import('./peers.js'),
   growth: () => import('./growth.js'),
   'hot-paths': () => import('./hot-paths.js'),
+  loading: () => import('./loading.js'),
   views: () => import('./views.js'),
   threads: () => import('./threads.js'),
   cluster: () => import('./cluster.js'),

@@ -4,28 +4,30 @@ import { inlineLua } from './inline-lua.js';
 import { shipLicences } from './licences.js';
 import { ENTRIES, manifest } from './manifest.js';
 
-/** Threads run in plain Node whoever starts them, so the ES build of this file serves both builds. */
+/** Threads run in plain Node whoever starts them, so Node's build of this file serves all. */
 const THREAD_MAIN = 'operations/threads/thread-main';
 const PLATFORMS = ['host/browser-platform', 'host/node-platform'];
 
-const DEPENDENCIES = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
-/** These have no CommonJS build, so ours holds a copy. */
-const ES_ONLY = ['p-queue', 'log-update'];
+const DEPENDENCIES = Object.keys(manifest.dependencies);
+const PACKAGES = [...DEPENDENCIES, ...Object.keys(manifest.peerDependencies)];
 
-/** Files cost time to import, so all that the main entry needs is in two. The rules are apart, to be used alone. */
-const SHARED_FILES = [
-  { name: 'rules', test: /src[\\/]rules[\\/](key|multi|path)-rule\.ts$/ },
-  { name: 'core', test: (id) => id === resolve('src/index.ts') },
-  // It looks for the threads' first file beside itself.
-  { name: 'operations/threads/shared', test: /src[\\/]operations[\\/]threads[\\/]/, minShareCount: 2 },
-];
+const FEW_FILES = {
+  // The main entry and all that it imports, which the other entry points share.
+  codeSplitting: {
+    groups: [{ name: 'core', test: (id) => id === resolve('src/index.ts') }],
+  },
+  minifyInternalExports: false,
+  // Two classes with one name may now meet in a file, as our TimeoutError and p-queue's do.
+  keepNames: true,
+};
 
-function bundle(format, entries, { groups = [], plugins = [] } = {}) {
+/** `copied` names the packages that become part of the output. */
+function bundle(entries, { copied = [], plugins = [], format = 'es', ...output }) {
   const fileNames = format === 'es' ? '[name].js' : '[name].cjs';
-  const packages = DEPENDENCIES.filter((name) => format === 'es' || !ES_ONLY.includes(name));
+  const imported = PACKAGES.filter((name) => !copied.includes(name));
   return build({
     input: Object.fromEntries(entries.map((entry) => [entry, `src/${entry}.ts`])),
-    external: (id) => id === '#platform' || id.startsWith('node:') || packages.some((name) => isIn(name, id)),
+    external: ['#platform', /^node:/, ...imported.map((name) => new RegExp(`^${name}(/|$)`))],
     platform: format === 'es' ? 'neutral' : 'node',
     transform: { target: 'es2022' },
     plugins: [inlineLua(), ...plugins],
@@ -37,22 +39,28 @@ function bundle(format, entries, { groups = [], plugins = [] } = {}) {
       format,
       entryFileNames: fileNames,
       chunkFileNames: fileNames,
-      codeSplitting: { groups },
-      minifyInternalExports: false,
       comments: { jsdoc: false },
       sourcemap: true,
-      strict: true,
+      strict: format === 'cjs',
+      ...output,
     },
   });
 }
 
-const isIn = (name, specifier) => specifier === name || specifier.startsWith(`${name}/`);
-
 export async function buildCode() {
   await Promise.all([
-    bundle('es', [...ENTRIES, THREAD_MAIN], { groups: SHARED_FILES }),
-    bundle('cjs', ENTRIES, { groups: SHARED_FILES, plugins: [shipLicences()] }),
+    // For bundlers, which are all good at leaving out whole files.
+    bundle(ENTRIES, { preserveModules: true, preserveModulesRoot: 'src' }),
+    // For Node, where each file and each package adds to the time of an import.
+    bundle([...ENTRIES, THREAD_MAIN], { ...FEW_FILES, dir: 'dist/node', copied: DEPENDENCIES }),
+    // For a `require` that cannot load ES modules, which p-queue and log-update are. It copies all that Node's build does.
+    bundle(ENTRIES, {
+      ...FEW_FILES,
+      format: 'cjs',
+      copied: [...DEPENDENCIES, 'log-update'],
+      plugins: [shipLicences()],
+    }),
     // One by one, so that neither needs a second file.
-    ...PLATFORMS.flatMap((platform) => [bundle('es', [platform]), bundle('cjs', [platform])]),
+    ...PLATFORMS.flatMap((platform) => [bundle([platform], {}), bundle([platform], { format: 'cjs' })]),
   ]);
 }

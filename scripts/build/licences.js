@@ -17,7 +17,9 @@ export function shipLicences() {
     generateBundle() {
       const folders = new Set([...this.getModuleIds()].flatMap((id) => PACKAGE_FOLDER.exec(id)?.[0] ?? []));
       const notices = [...folders].map(noticeOf).sort();
-      const source = ['The .cjs files hold copies of these packages.\n', ...notices].join('\n---\n\n');
+      const source = ['The .cjs files and the folder "node" hold copies of these packages.\n', ...notices].join(
+        '\n---\n\n',
+      );
       this.emitFile({ type: 'asset', fileName: 'THIRD-PARTY-LICENSES.txt', source });
     },
   };

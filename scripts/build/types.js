@@ -11,6 +11,11 @@ function write(path, text) {
   writeFileSync(path, text);
 }
 
+/** `#private` is an error under ES5, TypeScript 5's default target. A private field keeps look-alikes out as well. */
+function withoutPrivateNames(text) {
+  return text.replace(/(class (\w+).*\{\s+)#private;/g, '$1private "#$2";');
+}
+
 /** Writes the declarations of the entry points and of the files that those name, and no others. */
 function writeDeclarations() {
   const { config } = ts.readConfigFile('tsconfig.build.json', ts.sys.readFile);
@@ -19,7 +24,7 @@ function writeDeclarations() {
   const modules = new Set(ENTRIES);
   for (const module of modules) {
     const { diagnostics } = program.emit(program.getSourceFile(`src/${module}.ts`), (_path, text) => {
-      write(`dist/types/${module}.d.ts`, text);
+      write(`dist/types/${module}.d.ts`, withoutPrivateNames(text));
       for (const { fileName } of ts.preProcessFile(text).importedFiles) {
         if (fileName.startsWith('.')) modules.add(posix.join(posix.dirname(module), fileName.replace(/\.js$/, '')));
       }
@@ -28,13 +33,15 @@ function writeDeclarations() {
   }
 }
 
-/** Both builds share one set of declarations, so that a required `Job` and an imported one have the same type. */
+/** All builds share one set of declarations, so that a required `Job` and an imported one have the same type. */
 export function buildTypes() {
   writeDeclarations();
   // An ES module may import CommonJS types, but under `node16` not the other way round.
   write('dist/types/package.json', '{ "type": "commonjs" }\n');
   for (const entry of ENTRIES) {
-    const text = `export * from './${posix.relative(posix.dirname(entry), `types/${entry}.js`)}';\n`;
-    for (const extension of ['d.ts', 'd.cts']) write(`dist/${entry}.${extension}`, text.replace('./../', '../'));
+    for (const file of [`${entry}.d.ts`, `${entry}.d.cts`, `node/${entry}.d.ts`]) {
+      const toDist = '../'.repeat(file.split('/').length - 1) || './';
+      write(`dist/${file}`, `export * from '${toDist}types/${entry}.js';\n`);
+    }
   }
 }

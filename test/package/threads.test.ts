@@ -59,6 +59,13 @@ test('so they do from a script that is given on the command line', async () => {
   expect(await node('--input-type=module', '--eval', script)).toBe(SUCCESS);
 });
 
+test('so they do for the CommonJS build', async () => {
+  const toRequire = (text: string) => text.replace(/import (\{.*\}) from ('.*');/g, 'const $1 = require($2);');
+  consumer.write('operations.cjs', toRequire(operations()).replace('export const double', 'exports.double'));
+  consumer.write('main.cjs', toRequire(main('./operations.cjs', "require.resolve('./operations.cjs')")));
+  expect(await node('--no-experimental-require-module', 'main.cjs')).toBe(SUCCESS);
+});
+
 describe('operations in TypeScript', () => {
   beforeAll(() => {
     consumer.write('typed.ts', operations(': number'));

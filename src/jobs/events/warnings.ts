@@ -8,7 +8,7 @@ export interface JobWarning extends Error {
 
 export type WarningHandler = (warning: JobWarning) => unknown;
 
-/** Takes warnings to the manager's `onWarning`, or else prints the first of each kind. */
+/** @internal Takes warnings to the manager's `onWarning`, or else prints the first of each kind. */
 export class Warnings {
   readonly #printed = new Set<string>();
 

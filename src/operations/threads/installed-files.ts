@@ -1,8 +1,7 @@
 // Found at run time and not imported, because a bundler would leave behind the files that a thread starts from.
-import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
 import type { Piscina } from 'piscina';
 import { fieldOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
@@ -30,10 +29,9 @@ export function loadPiscina(): typeof Piscina {
 }
 
 export function findThreadMain(): string {
-  const beside = join(dirname(fileURLToPath(here)), 'thread-main.js');
-  if (existsSync(beside)) return beside;
+  // From inside the package this finds the package itself, under whatever name it was installed.
   const manifest = resolve('umbra-jobs/package.json');
-  if (manifest) return join(dirname(manifest), 'dist/operations/threads/thread-main.js');
+  if (manifest) return join(dirname(manifest), 'dist/node/operations/threads/thread-main.js');
   const message =
     'ThreadPool cannot find the file that its threads start from, as happens in a bundled application. ' +
     `List "umbra-jobs" in the bundler's "external" option, and ship it in node_modules.`;
