@@ -19,8 +19,15 @@ export function throwIfCanceled(monitor: IProgressMonitor): void {
 
 export async function checkpoint(monitor: IProgressMonitor): Promise<void> {
   throwIfCanceled(monitor);
-  if (!isTurnDue(now()) && ++checkpointsSinceTurn < MOST_CHECKPOINTS_PER_TURN) return;
-  checkpointsSinceTurn = 0;
-  await new NativePromise<void>(afterTurn);
+  const turn = turnIfDue();
+  if (turn === undefined) return;
+  await turn;
   throwIfCanceled(monitor);
+}
+
+/** A promise for the event loop's next turn, if the work since the last one has used up its time. */
+export function turnIfDue(): Promise<void> | undefined {
+  if (!isTurnDue(now()) && ++checkpointsSinceTurn < MOST_CHECKPOINTS_PER_TURN) return undefined;
+  checkpointsSinceTurn = 0;
+  return new NativePromise<void>(afterTurn);
 }

@@ -60,7 +60,7 @@ export class Interpreter {
     this.stopListening = manager.addJobChangeListener(listenerFor(this.noteEvent), sameThread);
     this.named = program.jobs.map(({ options, body }) => {
       const { claim, run, realOptions } = this.declareJob(options, body);
-      claim.job = Job.create(realOptions.name, run, { ...realOptions, manager });
+      claim.job = Job.create(realOptions.name, run, { ...realOptions, name: undefined, manager });
       return claim;
     });
   }

@@ -190,13 +190,13 @@ export class JobManager {
   }
 
   /** Takes `rule` until `endRule`. `monitor` names the owner and can cancel the wait; a job may leave it out. */
-  beginRule(rule: ISchedulingRule, monitor?: IProgressMonitor): Promise<void> {
-    return beginRule(this.#scheduler, rule, monitor);
+  beginRule(rule: ISchedulingRule | undefined, monitor?: IProgressMonitor): Promise<void> {
+    return rule === undefined ? NativePromise.resolve() : beginRule(this.#scheduler, rule, monitor);
   }
 
   /** Ends the owner's latest `beginRule` for `rule`. Call it in a `finally`, even if the wait was cancelled. */
-  endRule(rule: ISchedulingRule, monitor?: IProgressMonitor): void {
-    endRule(this.#scheduler, rule, monitor);
+  endRule(rule: ISchedulingRule | undefined, monitor?: IProgressMonitor): void {
+    if (rule !== undefined) endRule(this.#scheduler, rule, monitor);
   }
 
   /** A lock for short sections, whose deadlocks this manager detects. */

@@ -16,6 +16,9 @@ import { cancelable } from './callback-scope.js';
 
 const OWNER_EXPECTED = 'a progress monitor that names the owner, as no current job is known';
 
+/** The unended calls of `beginRule` from outside any job, by their rule. */
+const begunOutside = new WeakMap<ISchedulingRule, Map<RuleScope, Actor>>();
+
 /** The owner that `monitor` names, unless it is the monitor of a running job or callback. */
 function namedOwnerOf(scheduler: Scheduler, monitor: IProgressMonitor | undefined): IProgressMonitor | undefined {
   if (monitor === undefined) return undefined;
@@ -57,6 +60,8 @@ export function beginRule(
     owner.openScopes.push(scope);
     try {
       checkRule('rule', rule);
+      if (!owner.subject)
+        begunOutside.set(rule, (begunOutside.get(rule) ?? new Map<RuleScope, Actor>()).set(scope, owner));
       checkWaitOptions({ monitor }, scheduler.warnings);
       scopes.request(scope, scopes.lineFor(owner, scopes.line, namedOwner), cancelable({ monitor }, owner));
     } catch (error) {
@@ -73,6 +78,7 @@ export function endRule(scheduler: Scheduler, rule: ISchedulingRule, monitor: IP
   const matches = (scope: RuleScope): boolean =>
     scope.kind === 'beginRule' && scope.rule === rule && (monitor === undefined || scope.namedOwner === namedOwner);
   const candidates = [...(caller?.lineage() ?? []), namedOwner && namedOwners(scheduler).get(namedOwner)];
+  if (!caller && !monitor && !isOfTheLibrary(platform.currentOwner())) candidates.push(onlyOwnerOf(scheduler, rule));
   const openScopes = candidates.find((actor) => actor?.openScopes.some(matches))?.openScopes ?? [];
   // One that still waits belongs to a section beside the one that is ending.
   const scope =
@@ -89,8 +95,17 @@ export function endRule(scheduler: Scheduler, rule: ISchedulingRule, monitor: IP
   if (nested)
     throw unmatched(`Expected the innermost open rule, ${describeRule(nested.rule)}, got ${describeRule(rule)}`);
   openScopes.splice(openScopes.lastIndexOf(scope), 1);
+  begunOutside.get(rule)?.delete(scope);
   scopes.refuse(scope, new OperationCanceledError('endRule was called before the rule was granted'));
   scopes.end(scope);
+}
+
+/** One whose call still waits has not reached its `endRule`, and so can be meant only if nobody else can. */
+function onlyOwnerOf(scheduler: Scheduler, rule: ISchedulingRule): Actor | undefined {
+  const calls = [...(begunOutside.get(rule) ?? [])].filter(([, owner]) => owner.host === scheduler);
+  const answered = calls.filter(([scope]) => scope.state !== 'waiting');
+  const owners = new Set((answered.length > 0 ? answered : calls).map(([, owner]) => owner));
+  return owners.size === 1 ? [...owners][0] : undefined;
 }
 
 function isOfTheLibrary(monitor: object | undefined): boolean {

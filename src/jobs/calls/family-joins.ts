@@ -8,6 +8,8 @@ import { NONE, type JobState } from '../values/job-state.js';
 /** Keeps a `Join` for each family that somebody has joined, and releases it when the family has no member left. */
 export class FamilyJoins implements JobObserver {
   readonly #joins = new Map<unknown, Join<JobRecord, void>>();
+  /** For each join, the latest check. Listeners of a later run may stand behind an earlier one. */
+  readonly #checks = new WeakMap<object, () => void>();
   #stopObserving: (() => void) | undefined;
 
   constructor(private readonly scheduler: Scheduler) {}
@@ -51,10 +53,11 @@ export class FamilyJoins implements JobObserver {
   /** Waits for reruns and for listeners first, since either may schedule a member. */
   #releaseIfStillEmpty(family: unknown, join: Join<JobRecord, void>): void {
     const release = (): void => {
-      if (join.members.size > 0) return;
+      if (join.members.size > 0 || this.#checks.get(join) !== release) return;
       this.#close(family, join);
       join.release();
     };
+    this.#checks.set(join, release);
     soon(() => this.scheduler.afterListeners(release));
   }
 }

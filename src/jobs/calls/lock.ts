@@ -7,4 +7,6 @@ export interface Lock {
   withLock<Result>(fn: (monitor: IProgressMonitor) => Result, options?: WaitOptions): Promise<Awaited<Result>>;
   /** Resolves with a function that releases the lock. It never re-enters: a second call by one job is a deadlock. */
   acquire(options?: WaitOptions): Promise<() => void>;
+  /** Takes the lock if it is free and nobody waits for it. Gives the function that releases it, or `undefined`. */
+  tryAcquire(): (() => void) | undefined;
 }

@@ -37,6 +37,8 @@ class Shutdown {
   readonly #sleepers: JobRecord[] = [];
   #cleanUps: (() => void)[] = [];
   #checkRequested = false;
+  /** Whether a job has moved since the check was queued, so that its listeners may stand behind that. */
+  #checkIsStale = false;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -82,15 +84,18 @@ class Shutdown {
 
   /** Waits for reruns and for listeners first, since either may schedule a follow-up. */
   #requestCheck(): void {
+    this.#checkIsStale = true;
     if (this.#checkRequested) return;
     this.#checkRequested = true;
-    soon(() =>
+    soon(() => {
+      this.#checkIsStale = false;
       this.scheduler.afterListeners(() => {
         this.#checkRequested = false;
         this.#sortNewSleepers();
-        if (!this.#hasWorkLeft()) this.#end();
-      }),
-    );
+        if (this.#checkIsStale) this.#requestCheck();
+        else if (!this.#hasWorkLeft()) this.#end();
+      });
+    });
   }
 
   /** Ends the series that sleep between runs. A run that sleeps between attempts goes on. */

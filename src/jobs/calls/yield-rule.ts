@@ -1,6 +1,7 @@
 import { invalidState } from '../../host/arguments.js';
 import { NativePromise } from '../../host/native-promise.js';
 import { precedes } from '../../host/ordered-queue.js';
+import { turnIfDue } from '../../progress/checkpoint.js';
 import { HELD, type Claim } from '../../rules/claim.js';
 import type { JobRecord, Run } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
@@ -22,10 +23,13 @@ export async function yieldRule<Job>(record: JobRecord, convert: (record: JobRec
     const given = job === record ? 'a call while it is not running' : `a call from job ${job.label}`;
     throw invalidState(`Expected job ${record.label} to call yieldRule as it runs, got ${given}`);
   }
-  if (run.hold) yieldsInProgress.set(run, stepAside(run, run.hold, caller));
-  // The rule is given up already. A callback may hold a part of it, and so must not wait for its return.
-  else if (caller && caller !== actorIn(run)) return undefined;
-  const first = await yieldsInProgress.get(run);
+  const { hold } = run;
+  if (hold) yieldsInProgress.set(run, stepAside(run, hold, caller));
+  // With the rule given up already, a callback that may hold a part of it must not wait for its return.
+  const first = hold || !caller || caller === actorIn(run) ? await yieldsInProgress.get(run) : undefined;
+  // A loop that yields until somebody wants the rule must let that somebody arrive.
+  const turn = first ? undefined : turnIfDue();
+  if (turn) await turn;
   return first && convert(first);
 }
 

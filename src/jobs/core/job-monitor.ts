@@ -20,6 +20,11 @@ export class JobMonitor extends TrackingMonitor {
     this.#record = undefined;
   }
 
+  override setCanceled(canceled: boolean): void {
+    super.setCanceled(canceled);
+    if (canceled) this.#record?.run?.tellOfCancel();
+  }
+
   protected progressed(): void {
     const record = this.#record;
     if (record === undefined) return;

@@ -49,6 +49,8 @@ export interface Run extends Occupant {
   readonly done: JobDone<unknown>;
   /** Aborts the run's signal and calls the job's `canceling` hook, once. */
   askToStop(reason: unknown): void;
+  /** Calls the job's `canceling` hook, once. */
+  tellOfCancel(): void;
   /** Gives up its worker and slots for a while, but for those under a strict limit. */
   leaveSeats(): void;
   /** Undoes `leaveSeats`. Each seat must be free, or be among `loans`. */
@@ -80,6 +82,17 @@ export interface Answer {
   give(answer: unknown): void;
 }
 
+/** A failed run's successor. */
+export class NextAttempt {
+  constructor(
+    readonly delay: number,
+    /** Whether the job holds its rule until then. */
+    readonly keepsRule: boolean,
+  ) {}
+}
+
+export type Verdict = Outcome | NextAttempt;
+
 /** What an option adds to a job. The hooks are in the order of a job's life, and none may throw. */
 export interface JobFeature {
   /** May replace the delay that `schedule` was given. With `undefined` the job ends as CANCEL. */
@@ -93,8 +106,8 @@ export interface JobFeature {
   bodyStarting?(run: Run): void;
   progressed?(run: Run): void;
   askedToStop?(run: Run): void;
-  /** The body has ended. Gives the outcome, or the milliseconds until another attempt. */
-  review?(run: Run, outcome: Outcome): Outcome | number;
+  /** The body has ended. Only the last feature to be asked may answer with a promise, which must not reject. */
+  review?(run: Run, outcome: Outcome): Verdict | Promise<Verdict>;
   /** The job is about to go back to NONE. The place to let go of what `scheduled` set up, or to ask for a rerun. */
   ending?(record: JobRecord, outcome: Outcome): void;
   /** The job is in NONE, and no listener has heard of it yet. The first hook of an end that may call users' code. */
@@ -116,6 +129,8 @@ export class JobExtras {
   number: number | undefined;
 
   attempt = 1;
+  /** The hold on its rule, between two attempts that keep it. */
+  keptHold: Claim<Claimant> | undefined;
   /** While it sleeps: what wakes it, and for the wall clock how far away that is. */
   alarm: Alarm | undefined;
   timeLeft: Delay['timeLeft'];

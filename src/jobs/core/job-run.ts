@@ -3,7 +3,7 @@ import { isThenable } from '../../host/isolation.js';
 import { NativePromise } from '../../host/native-promise.js';
 import type { AsyncContext } from '../../host/platform.js';
 import { MonitorLink } from '../../progress/monitor-link.js';
-import { checkStatus, type Status } from '../../progress/status.js';
+import { checkStatus, Status } from '../../progress/status.js';
 import type { Claim } from '../../rules/claim.js';
 import type { EventDelivery } from '../events/event-delivery.js';
 import type { Seat, SeatPool } from '../line/seat.js';
@@ -19,7 +19,7 @@ import {
 } from '../values/outcome.js';
 import type { PublicJob } from '../values/public-job.js';
 import { JobMonitor } from './job-monitor.js';
-import type { JobFeature, JobRecord, Run } from './job-record.js';
+import type { JobFeature, JobRecord, Run, Verdict } from './job-record.js';
 import type { Starter } from './starter.js';
 
 /** What a run needs of the scheduler, beyond what any record does. */
@@ -29,8 +29,8 @@ export interface RunHost {
   readonly trackContext: boolean;
   /** Gives the application's own monitor for a run, if it has one. */
   provideMonitor: ((record: JobRecord) => unknown) | undefined;
-  /** Ends the job, or has it try again after so many milliseconds. */
-  finish(run: JobRun, verdict: Outcome | number): void;
+  /** Ends the job, or has it try again. */
+  finish(run: JobRun, verdict: Verdict): void;
 }
 
 /** Takes a run from its seats, through the job's hooks and body, to its outcome. */
@@ -44,6 +44,7 @@ export class JobRun implements Run {
   cancelRequested = false;
   readonly #host: RunHost;
   #askedToStop = false;
+  #toldOfCancel = false;
   /** From a `done` that came before the body had returned. */
   #earlyOutcome: Outcome | undefined;
 
@@ -58,7 +59,8 @@ export class JobRun implements Run {
     host.starter.watcher?.moved();
     this.worker = this.#takeSeat(host.starter.pool, loans);
     if (record.throttles) this.slots = this.#takeSlots(record.throttles, loans);
-    this.hold = host.starter.index.grant(record.ticket!);
+    this.hold = record.extras?.keptHold ?? host.starter.index.grant(record.ticket!);
+    if (record.extras) record.extras.keptHold = undefined;
   }
 
   get wasCanceled(): boolean {
@@ -111,10 +113,15 @@ export class JobRun implements Run {
     const { record } = this;
     if (record.features) for (const feature of record.features) feature.askedToStop?.(this);
     // Detached, or abort listeners and the hook would pass for a part of whichever job did the cancelling.
-    platform.runDetached(() => {
-      this.monitor.cancel(reason);
-      if (this.stage !== 'ended') record.host.errors.guard(record, () => record.job?.canceling());
-    });
+    platform.runDetached(() => this.monitor.cancel(reason));
+    this.tellOfCancel();
+  }
+
+  tellOfCancel(): void {
+    if (this.#toldOfCancel || this.stage === 'ended' || this.stage === 'aboutToRun') return;
+    this.#toldOfCancel = true;
+    const { record } = this;
+    platform.runDetached(() => record.host.errors.guard(record, () => record.job?.canceling()));
   }
 
   leaveSeats(): void {
@@ -221,8 +228,9 @@ export class JobRun implements Run {
   }
 
   #bodyEnded(outcome: Outcome): void {
-    // A throw outranks an early `done`, or the error would be lost.
-    if (this.#earlyOutcome && !outcome.thrown) return this.#finish(this.#earlyOutcome);
+    // A throw or an ERROR outranks an early `done`, or it would be lost.
+    const early = this.#earlyOutcome;
+    if (early && !outcome.thrown && outcome.result.severity !== Status.ERROR) return this.#finish(early);
     if (outcome.result !== ASYNC_FINISH) return this.#finish(outcome);
     this.stage = 'awaitingDone';
     this.#releaseWorker();
@@ -232,13 +240,18 @@ export class JobRun implements Run {
     if (this.stage === 'ended') return;
     this.stage = 'ended';
     const { features } = this.record;
-    this.#host.finish(this, features ? this.#review(features, outcome) : outcome);
+    const verdict = features ? this.#review(features, outcome) : outcome;
+    if (!features || !(verdict instanceof NativePromise)) return this.#host.finish(this, verdict as Verdict);
+    // The answer may take another job.
+    this.#releaseWorker();
+    this.#host.starter.dispatcher.request();
+    void platform.runDetached(async () => this.#host.finish(this, await verdict));
   }
 
-  #review(features: readonly JobFeature[], outcome: Outcome): Outcome | number {
+  #review(features: readonly JobFeature[], outcome: Outcome): Verdict | Promise<Verdict> {
     for (const feature of features) {
       const verdict = feature.review?.(this, outcome) ?? outcome;
-      if (typeof verdict === 'number') return verdict;
+      if (!('result' in verdict)) return verdict;
       outcome = verdict;
     }
     return outcome;

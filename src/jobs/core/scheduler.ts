@@ -20,6 +20,7 @@ import type { ActivityWatcher } from './activity-watcher.js';
 import { answerFor } from './answer.js';
 import type { JobObserver } from './job-observer.js';
 import type { Delay, JobFeature, JobHost, JobRecord, Rerun } from './job-record.js';
+import { NextAttempt, type Verdict } from './job-record.js';
 import { JobRegistry, type ScheduledJobs } from './job-registry.js';
 import { JobRun, type RunHost } from './job-run.js';
 import { Starter, type Coordinator } from './starter.js';
@@ -243,7 +244,7 @@ export class Scheduler implements JobHost {
     const { ticket } = record;
     if (ticket === undefined) return;
     const { line, coordinator } = this.#starter;
-    record.ticket = line.add(record, record.rule, rankOf(priority), ticket.sequence);
+    record.ticket = line.add(record, ruleToWaitFor(record), rankOf(priority), ticket.sequence);
     line.remove(ticket);
     coordinator?.jobMoved(record, WAITING);
     this.requestStarts();
@@ -283,11 +284,14 @@ export class Scheduler implements JobHost {
     run.start();
   }
 
-  #finish({ record, monitor }: JobRun, verdict: Outcome | number): void {
-    if (typeof verdict !== 'number') return this.#end(record, (record.outcome = verdict));
-    record.ensureExtras().attempt++;
-    this.#putOff(record, verdict);
-    if (verdict > 0) this.#events.queue(record, 'sleeping', verdict);
+  #finish(run: JobRun, verdict: Verdict): void {
+    const { record, monitor } = run;
+    if (!(verdict instanceof NextAttempt)) return this.#end(record, (record.outcome = verdict));
+    const extras = record.ensureExtras();
+    extras.attempt++;
+    if (verdict.keepsRule) [extras.keptHold, run.hold] = [run.hold, undefined];
+    this.#putOff(record, verdict.delay);
+    if (verdict.delay > 0) this.#events.queue(record, 'sleeping', verdict.delay);
     monitor.disconnect();
     this.#events.flush();
   }
@@ -303,6 +307,8 @@ export class Scheduler implements JobHost {
     if (extras) {
       extras.join = undefined;
       extras.attempt = 1;
+      extras.keptHold?.withdraw();
+      extras.keptHold = undefined;
     }
     this.#changeState(record, NONE);
     this.#events.queue(record, 'done', undefined, result, value);
@@ -343,12 +349,16 @@ export class Scheduler implements JobHost {
     }
     record.state = to;
     this.#registry.move(record, from, to);
-    if (to === WAITING) record.ticket = starter.line.add(record, record.rule, rankOf(record.priority));
+    if (to === WAITING) record.ticket = starter.line.add(record, ruleToWaitFor(record), rankOf(record.priority));
     if (record.features) for (const feature of record.features) feature.stateChanged?.(record, from);
     starter.coordinator?.jobMoved(record, from);
     for (const observer of this.#observers) observer.stateChanged?.(record, from);
     starter.dispatcher.request();
   }
+}
+
+function ruleToWaitFor({ rule, extras }: JobRecord): JobRecord['rule'] {
+  return extras?.keptHold ? undefined : rule;
 }
 
 function askShouldSchedule(record: JobRecord, job: PublicJob): boolean {

@@ -1,12 +1,16 @@
-import { checkDelay, checkFunction, checkLimit, checkNumber, checkObject } from '../../host/arguments.js';
+import { checkBoolean, checkDelay, checkFunction, checkLimit, checkNumber, checkObject } from '../../host/arguments.js';
+import { isThenable } from '../../host/isolation.js';
+import { NativePromise } from '../../host/native-promise.js';
 import { StatusError } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
 import type { JobFeature, Run } from '../core/job-record.js';
+import { NextAttempt, type JobRecord, type Verdict } from '../core/job-record.js';
 import type { Outcome } from '../values/outcome.js';
 import type { RetryOptions } from '../values/time-options.js';
 
 /** The most that is taken off a wait, so that jobs which failed together do not come back together. */
 const JITTER = 0.25;
+const DEFAULT_DELAY = 100;
 
 /** The `retry` option. */
 export class Retry implements JobFeature {
@@ -15,27 +19,78 @@ export class Retry implements JobFeature {
   readonly #factor: number;
   readonly #maxDelay: number;
   readonly #when: RetryOptions['when'];
+  readonly #askDelay: ((error: unknown, attempt: number) => unknown) | undefined;
+  readonly #keepRule: boolean;
+  /** Ends the wait for an async answer. */
+  #giveUp: (() => void) | undefined;
 
   constructor(options: RetryOptions) {
     checkObject('retry', options);
-    const { attempts, delay = 100, factor = 2, maxDelay = Infinity, when } = options;
+    const { attempts, delay = DEFAULT_DELAY, factor = 2, maxDelay = Infinity, when, keepRule = false } = options;
     this.attempts = checkLimit('retry.attempts', attempts);
-    this.#delay = checkDelay('retry.delay', delay);
+    this.#askDelay = typeof delay === 'function' ? delay : undefined;
+    this.#delay = this.#askDelay ? DEFAULT_DELAY : checkDelay('retry.delay', delay);
+    this.#keepRule = checkBoolean('retry.keepRule', keepRule);
     this.#factor = checkNumber('retry.factor', factor, 'a finite number, 1 or more', (n) => n >= 1 && n < Infinity);
     this.#maxDelay = checkDelay('retry.maxDelay', maxDelay);
     if (when !== undefined) checkFunction('retry.when', when);
     this.#when = when;
   }
 
-  review(run: Run, outcome: Outcome): Outcome | number {
+  review(run: Run, outcome: Outcome): Verdict | Promise<Verdict> {
     const { record } = run;
     const { result, thrown } = outcome;
     const { attempt } = record;
     if (result.severity !== Status.ERROR || attempt >= this.attempts || run.wasCanceled) return outcome;
-    const when = this.#when;
-    const ask = (): boolean => !when || when(thrown ? thrown.error : new StatusError(result), attempt);
-    // `when` may cancel the job.
-    return record.host.errors.guard(record, ask) && !run.cancelRequested ? this.delayAfter(attempt) : outcome;
+    const failure = (): unknown => (thrown ? thrown.error : new StatusError(result));
+    const [when, askDelay] = [this.#when, this.#askDelay];
+    const ask = <Answer>(
+      question: () => unknown,
+      next: (answer: unknown) => Answer | Promise<Answer>,
+    ): Answer | Promise<Answer> => this.#whenAnswered(run, record.host.errors.guard(record, question), next);
+
+    // Either function may cancel the job.
+    return ask<Verdict>(
+      () => !when || when(failure(), attempt),
+      (isWanted) => {
+        if (!isWanted || run.cancelRequested) return outcome;
+        return ask<Verdict>(
+          () => askDelay?.(failure(), attempt),
+          (ms) =>
+            run.cancelRequested
+              ? outcome
+              : new NextAttempt(this.#checked(ms, record) ?? this.delayAfter(attempt), this.#keepRule),
+        );
+      },
+    );
+  }
+
+  askedToStop(): void {
+    this.#giveUp?.();
+  }
+
+  /** Calls `next` at once, unless `answer` is a promise. A rejection, or a cancel meanwhile, counts as no answer. */
+  #whenAnswered<Answer>(
+    run: Run,
+    answer: unknown,
+    next: (answer: unknown) => Answer | Promise<Answer>,
+  ): Answer | Promise<Answer> {
+    if (!isThenable(answer) || run.cancelRequested) return next(answer);
+    return (async () => {
+      const settled = await new NativePromise((resolve) =>
+        answer.then(resolve, (this.#giveUp = () => resolve(undefined))),
+      );
+      this.#giveUp = undefined;
+      return next(settled);
+    })();
+  }
+
+  #checked(ms: unknown, record: JobRecord): number | undefined {
+    if (ms === undefined) return undefined;
+    // `Retry-After` may be a date that has passed.
+    const check = (): number =>
+      checkNumber('the answer of retry.delay', ms, 'a number of milliseconds', (n) => !Number.isNaN(n));
+    return record.host.errors.guard(record, () => Math.min(Math.max(check(), 0), this.#maxDelay));
   }
 
   delayAfter(attempt: number): number {

@@ -72,8 +72,8 @@ export class WaitingLine {
     return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, ready);
   }
 
-  addScope(scope: Claimant, index: RuleIndex<Claimant>, rank: number): Ticket {
-    const ticket = new Ticket(scope, scope.rule, rank, this.#sequence++);
+  addScope(scope: Claimant, rule: ISchedulingRule | undefined, index: RuleIndex<Claimant>, rank: number): Ticket {
+    const ticket = new Ticket(scope, rule, rank, this.#sequence++);
     if (scope.rule) this.waitingScopes.add(ticket);
     return enqueue(ticket, index, this.#scopes);
   }

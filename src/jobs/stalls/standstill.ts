@@ -1,9 +1,9 @@
-import { HELD } from '../../rules/claim.js';
+import { HELD, type Claim } from '../../rules/claim.js';
 import { claimInTheWayOf } from '../calls/explain.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { SlotPool } from '../line/throttle.js';
-import type { Throttle, Ticket } from '../line/ticket.js';
+import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import { actorIn, ownerOf, type Target } from '../waits/actor.js';
 import { awaitedBy, findCycle } from './awaited.js';
@@ -70,7 +70,7 @@ export function isRemote(job: JobRecord): boolean {
 export function isBlockedByRunningCode(job: JobRecord, scheduler: Scheduler): boolean {
   if (isRemote(job)) return false;
   const claim = claimInTheWayOf(job.ticket!);
-  if (claim) return claim.rank === HELD;
+  if (claim) return isHeldForGood(claim);
   const closed = job.ticket!.throttles.filter((throttle) => throttle.blocks());
   if (closed.some((throttle) => opensByItself(throttle, scheduler))) return false;
   return closed.length > 0 || !scheduler.hasFreeWorker;
@@ -83,7 +83,14 @@ function opensByItself(throttle: Throttle, scheduler: Scheduler): boolean {
 }
 
 function isBehindHolder(ticket: Ticket): boolean {
-  return claimInTheWayOf(ticket)?.rank === HELD;
+  const claim = claimInTheWayOf(ticket);
+  return claim ? isHeldForGood(claim) : ticket.throttles.some(({ awaits }) => awaits);
+}
+
+/** A job that keeps its rule until its next attempt goes on with time, or is judged as it stands in line. */
+function isHeldForGood(claim: Claim<Claimant>): boolean {
+  const owner = ownerOf(claim);
+  return claim.rank === HELD && (!(owner instanceof JobRecord) || owner.state === RUNNING || isAsleep(owner));
 }
 
 /** Whether only `resume` lets it start: a job in line, or a scope behind one. */

@@ -4,20 +4,26 @@ import { KnownOptions } from '../../host/known-options.js';
 export interface RetryOptions {
   /** The total number of attempts, the first included. */
   readonly attempts: number;
-  /** The wait after the first attempt. Jitter shortens each wait by up to a quarter. Default: 100. */
-  readonly delay?: number | undefined;
+  /**
+   * The wait after the first attempt. Jitter shortens each wait by up to a quarter. Default: 100.
+   * A function gives each wait, with no jitter, or `undefined` for the default.
+   */
+  readonly delay?:
+    number | ((error: unknown, attempt: number) => number | undefined | PromiseLike<number | undefined>) | undefined;
   /** How many times longer each wait is than the one before. Default: 2. */
   readonly factor?: number | undefined;
   /** The longest wait. Default: none. */
   readonly maxDelay?: number | undefined;
   /** Whether to try again, given what was thrown, or a `StatusError`, and the number of that attempt. Default: yes. */
-  readonly when?: ((error: unknown, attempt: number) => boolean) | undefined;
+  readonly when?: ((error: unknown, attempt: number) => boolean | PromiseLike<boolean>) | undefined;
+  /** Whether the job holds its rule between attempts, so that no conflicting job overtakes it. Default: false. */
+  readonly keepRule?: boolean | undefined;
 }
 
 /** @internal */
 export const RETRY_OPTIONS = /* @__PURE__ */ new KnownOptions<RetryOptions>(
   'retry',
-  { attempts: true, delay: true, factor: true, maxDelay: true, when: true },
+  { attempts: true, delay: true, factor: true, maxDelay: true, when: true, keepRule: true },
   [{ retries: 'Use "attempts", which counts the first too', 'backoff type minTimeout': 'Use "delay" and "factor"' }],
 );
 

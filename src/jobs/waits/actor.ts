@@ -7,7 +7,7 @@ import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { JobMonitor } from '../core/job-monitor.js';
 import { JobRecord, type JobHost, type Run } from '../core/job-record.js';
 import type { Occupant } from '../line/seat.js';
-import type { Claimant, Ticket } from '../line/ticket.js';
+import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import type { DeadlockError } from '../values/errors.js';
 import { ForwardingMonitor } from './forwarding-monitor.js';
 
@@ -124,6 +124,7 @@ export const NO_HOLDS: readonly Claim<Claimant>[] = [];
 export class RuleScope implements Claimant {
   state: 'new' | 'waiting' | 'held' | 'ended' = 'new';
   ticket: Ticket | undefined;
+  throttles: readonly Throttle[] | undefined;
   holds = NO_HOLDS;
   /** Whose code runs under the hold: the callback, or else the asker. */
   holder: Actor | undefined;
@@ -145,10 +146,6 @@ export class RuleScope implements Claimant {
     public asker: Actor | undefined,
     readonly caller: ScopeCaller,
   ) {}
-
-  get throttles(): undefined {
-    return undefined;
-  }
 
   get wholeJob(): JobRecord | undefined {
     return (this.holder ?? this.asker)?.job;

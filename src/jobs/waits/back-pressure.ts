@@ -196,7 +196,7 @@ export class BackPressure {
     const rank = rankOf(run?.record.priority ?? DEFAULT_PRIORITY);
     producer.ticket = producer.needsWorker
       ? line.add(producer, undefined, rank, ticket?.sequence ?? this.#sequence++)
-      : line.addScope(producer, index, rank);
+      : line.addScope(producer, undefined, index, rank);
     this.scheduler.requestStarts();
   }
 }

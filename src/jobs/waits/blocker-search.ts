@@ -60,7 +60,7 @@ export class BlockerSearch {
   *#obstaclesOf(ticket: Ticket): Generator<Blocker | undefined, void> {
     for (const gate of ticket.opposingGates()) {
       for (const claim of this.#unreadClaimsAhead(gate, ticket)) {
-        yield claim.rank === HELD ? actorOf(ownerOf(claim)) : (claim as Ticket);
+        yield claim.rank === HELD ? blockerBehind(ownerOf(claim)) : (claim as Ticket);
       }
     }
     for (const { awaits } of ticket.throttles) if (awaits) yield actorOf(awaits as Target);
@@ -84,4 +84,9 @@ export class BlockerSearch {
       yield claim;
     }
   }
+}
+
+/** A job that keeps its rule between attempts may stand in line while it holds. */
+function blockerBehind(holder: Target): Blocker | undefined {
+  return actorOf(holder) ?? holder.ticket;
 }

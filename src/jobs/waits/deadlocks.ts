@@ -1,4 +1,3 @@
-import { Claim, HELD } from '../../rules/claim.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import { JobRecord } from '../core/job-record.js';
 import type { Claimant } from '../line/ticket.js';
@@ -6,7 +5,7 @@ import { DeadlockError } from '../values/errors.js';
 import { actorOf, type Actor, type Target, type Wait } from './actor.js';
 import { describeActor, describeNeed, describeTarget } from './descriptions.js';
 import { Effort, QUICK_STEPS } from './search-budget.js';
-import { hasStarted, mayBlockOthers } from './wait-graph.js';
+import { hasStarted, holdersAgainstClaim, holdersOfRivalRules, mayBlockOthers } from './wait-graph.js';
 
 export const DETACH_HINT =
   'If the caller is a listener or a timer that a job merely set off, wrap it in manager.detach().';
@@ -117,11 +116,18 @@ function* stepsFrom(waits: Iterable<Wait>, index: RuleIndex<Claimant>, effort: E
 
 /** Those who must go on before the target of `wait` can end, in whatever order the line is served. */
 export function actorsInTheWayOf(wait: Wait, index: RuleIndex<Claimant>): Actor[] {
+  return targetsInTheWayOf(wait, index)
+    .map(actorOf)
+    .filter((actor) => actor !== undefined);
+}
+
+export function targetsInTheWayOf(wait: Wait, index: RuleIndex<Claimant>): Target[] {
   const { target } = wait;
-  const inTheWay = hasStarted(target)
-    ? [target]
-    : [...holdersAgainst(target, index).filter((held) => !getsItAfterEndRule(wait, held)), ...predecessorsOf(target)];
-  return inTheWay.map(actorOf).filter((actor) => actor !== undefined);
+  if (hasStarted(target)) return [target];
+  return [
+    ...holdersAgainst(target, index).filter((held) => !getsItAfterEndRule(wait, held)),
+    ...predecessorsOf(target),
+  ];
 }
 
 function predecessorsOf({ throttles = [] }: Target): Target[] {
@@ -129,19 +135,8 @@ function predecessorsOf({ throttles = [] }: Target): Target[] {
 }
 
 function holdersAgainst(target: Target, index: RuleIndex<Claimant>): Target[] {
-  if (target.rule === undefined) return [];
   // A sleeping job has no ticket, but will need its rule all the same.
-  const claim = target.ticket ?? new Claim<Claimant>(target, target.rule, Infinity, 0);
-  if (claim !== target.ticket) index.add(claim);
-  const holders: Target[] = [];
-  for (const gate of claim.opposingGates()) {
-    for (const { rank, owner } of gate) {
-      if (rank !== HELD) break;
-      holders.push(owner as Target);
-    }
-  }
-  if (claim !== target.ticket) claim.withdraw();
-  return holders;
+  return target.ticket ? holdersAgainstClaim(target.ticket) : holdersOfRivalRules(target, index);
 }
 
 /**

@@ -12,11 +12,13 @@ import type { Deadlocks } from './deadlocks.js';
 import { DETACH_HINT } from './deadlocks.js';
 import { describeActor, describeNeed } from './descriptions.js';
 import type { WaitGraph } from './wait-graph.js';
+import { WiderRequest } from './wider-request.js';
 
 /** The life cycle of rule and lock scopes: they wait in line, are granted, and end. */
 export class Scopes {
   /** The manager's own line. */
   readonly line: ScopeLine;
+  readonly #widerRequests = new Set<WiderRequest>();
 
   constructor(
     private readonly errors: ErrorReporter,
@@ -50,10 +52,12 @@ export class Scopes {
     return hold ? this.#insideOf(hold) : root;
   }
 
-  /** Grants `scope` at once if it can, and else has it wait. Throws if `within` does not contain its rule. */
+  /** Grants `scope` at once if it can, and else has it wait. Throws if the outermost rule held does not contain its own. */
   request(scope: RuleScope, within: ScopeLine, options: WaitOptions, rank = this.#rankFor(scope)): void {
-    if (within.rule && !containsAll(within.rule, scope.rule)) {
-      const [outer, inner] = [within.rule, scope.rule].map(describeRule);
+    let outermost = within;
+    while (outermost.outer?.outer) outermost = outermost.outer;
+    if (!fitsIn(within, scope) && !fitsIn(outermost, scope)) {
+      const [outer, inner] = [outermost.rule!, scope.rule].map(describeRule);
       const error = new RangeError(
         `Expected a rule contained in ${outer}, which the caller holds, got ${inner}. ${DETACH_HINT}`,
       );
@@ -61,7 +65,7 @@ export class Scopes {
     }
     scope.askedAt = this.graph.tick();
     this.#enqueue(scope, within, rank);
-    if (scope.ticket?.findObstacle() === undefined) return this.grant(scope);
+    if (!scope.ticket!.findObstacle() && !scope.throttles?.[0]!.blocks()) return this.grant(scope);
 
     const refuse = (error: unknown): void => this.refuse(scope, error);
     // A job that has yielded its rule cannot go on without it.
@@ -109,6 +113,11 @@ export class Scopes {
     scope.holds = NO_HOLDS;
     for (const hold of holds) hold.withdraw();
     scope.within = scope.inside = undefined;
+    if (this.#widerRequests.size === 0) return;
+    for (const { watcher, scope: waiting } of this.#widerRequests) {
+      watcher?.obstacleMoved();
+      this.graph.targetMoved(waiting, true);
+    }
   }
 
   /** Holds scopes that were set aside again, each inside the one before. The caller keeps their rivals out. */
@@ -135,7 +144,7 @@ export class Scopes {
       }
       this.#place(scope, outer!);
       if (scope.inside) scope.inside.outer = outer;
-      if (outer!.outer) this.#hold(scope, outer!);
+      this.#holdFrom(outer!, scope);
       if (scope.holder) this.graph.holdGained(scope.holder);
     }
     scopes.clear();
@@ -174,7 +183,7 @@ export class Scopes {
 
   #move(scope: RuleScope, to: ScopeLine): void {
     const ticket = scope.ticket!;
-    this.starter.line.remove(ticket);
+    this.#dequeue(scope);
     this.#enqueue(scope, to, ticket.rank);
     this.graph.targetMoved(scope, true);
   }
@@ -182,14 +191,31 @@ export class Scopes {
   #enqueue(scope: RuleScope, within: ScopeLine, rank: number): void {
     this.#place(scope, within);
     scope.state = 'waiting';
-    scope.ticket = this.starter.line.addScope(scope, within.index, rank);
+    const wider = fitsIn(within, scope) ? undefined : new WiderRequest(scope);
+    if (wider) this.#widerRequests.add(wider);
+    scope.throttles = wider && [wider];
+    scope.ticket = this.starter.line.addScope(scope, wider ? undefined : scope.rule, within.index, rank);
     this.starter.dispatcher.request();
   }
 
   #takeRule(scope: RuleScope): void {
-    this.#hold(scope, scope.within!);
+    this.#holdFrom(scope.within!, scope);
     // Held in the root too, where others must find it once the hold around it has ended.
-    if (scope.within!.outer) this.#hold(scope, scope.within!.root);
+    this.#hold(scope, scope.within!.root);
+  }
+
+  /** Holds the rule in `line`, and outwards as far as it sticks out. The root is left to the caller. */
+  #holdFrom(line: ScopeLine, scope: RuleScope): void {
+    for (; line.outer; line = line.outer) {
+      this.#hold(scope, line);
+      if (fitsIn(line, scope)) return;
+    }
+  }
+
+  #dequeue(scope: RuleScope): void {
+    if (scope.throttles) this.#widerRequests.delete(scope.throttles[0] as WiderRequest);
+    this.starter.line.remove(scope.ticket!);
+    scope.throttles = undefined;
   }
 
   #hold(scope: RuleScope, line: ScopeLine): void {
@@ -197,10 +223,14 @@ export class Scopes {
   }
 
   #leaveLine(scope: RuleScope): void {
-    if (scope.ticket) this.starter.line.remove(scope.ticket);
+    if (scope.ticket) this.#dequeue(scope);
     scope.stopWaiting?.();
     scope.ticket = scope.stopWaiting = undefined;
   }
+}
+
+function fitsIn({ rule }: ScopeLine, scope: RuleScope): boolean {
+  return rule === undefined || containsAll(rule, scope.rule);
 }
 
 function lastBegun({ openScopes }: Actor, namedOwner: object | undefined): RuleScope | undefined {

@@ -10,7 +10,7 @@ import type { Actor, Target, Wait, WaitingCall } from './actor.js';
 import type { BackPressure } from './back-pressure.js';
 import { countJobsBlockedBy } from './blocked-jobs.js';
 import type { Blocker, Detours } from './blocker-search.js';
-import { actorsInTheWayOf, DETACH_HINT } from './deadlocks.js';
+import { actorsInTheWayOf, DETACH_HINT, targetsInTheWayOf } from './deadlocks.js';
 import { describeActor, describeTarget } from './descriptions.js';
 import type { Effort } from './search-budget.js';
 import { hasStarted } from './wait-graph.js';
@@ -102,7 +102,7 @@ export class StrictLimits implements Detours {
       for (const wait of waiter.waits) {
         effort.step();
         if (!wait.call.isSure) continue;
-        if (needsPool(wait.target)) stuck.add(wait);
+        if (targetsInTheWayOf(wait, this.starter.index).concat(wait.target).some(needsPool)) stuck.add(wait);
         for (const next of actorsInTheWayOf(wait, this.starter.index)) {
           if (!waitsFor.get(next)?.push(wait)) waitsFor.set(next, [wait]);
         }

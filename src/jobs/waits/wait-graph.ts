@@ -1,4 +1,5 @@
-import type { Claim } from '../../rules/claim.js';
+import { Claim, HELD } from '../../rules/claim.js';
+import type { RuleIndex } from '../../rules/rule-index.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import { JobKey } from '../features/job-key.js';
 import type { Claimant } from '../line/ticket.js';
@@ -145,4 +146,25 @@ export function hasStarted(target: Target): boolean {
 export function holdsOf({ subject, run, openScopes }: Actor): readonly Claim<Claimant>[] {
   const own = subject instanceof JobRecord ? (run?.hold ? [run.hold] : NO_HOLDS) : (subject?.holds ?? NO_HOLDS);
   return openScopes.length === 0 ? own : [...own, ...openScopes.flatMap((scope) => scope.holds)];
+}
+
+/** Those who hold a rule that conflicts with the claim's. */
+export function holdersAgainstClaim(claim: Claim<Claimant>): Target[] {
+  const holders: Target[] = [];
+  for (const gate of claim.opposingGates()) {
+    for (const { rank, owner } of gate) {
+      if (rank !== HELD) break;
+      holders.push(owner as Target);
+    }
+  }
+  return holders;
+}
+
+/** The same for one who is not in line for its rule. */
+export function holdersOfRivalRules(target: Target, index: RuleIndex<Claimant>): Target[] {
+  const probe = new Claim<Claimant>(target, target.rule, Infinity, 0);
+  index.add(probe);
+  const holders = holdersAgainstClaim(probe);
+  probe.withdraw();
+  return holders;
 }

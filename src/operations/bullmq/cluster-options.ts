@@ -63,7 +63,8 @@ export interface EnqueueOptions {
   /** How long the job sleeps before it joins the line. */
   readonly delay?: number | undefined;
   /** Tries the job again after an ERROR. It keeps its rule meanwhile. */
-  readonly retry?: Omit<RetryOptions, 'when'> | undefined;
+  readonly retry?:
+    (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & { readonly delay?: number | undefined }) | undefined;
   /** How long each attempt may run. */
   readonly timeout?: number | undefined;
 }

@@ -1,8 +1,8 @@
 // The stored format. docs/cluster-format.md describes it, and every later release must read it.
 import type { JobsOptions } from 'bullmq';
-import { checkDelay, checkNumber, checkObject, describe, outOfRange, quote } from '../../host/arguments.js';
-import { checkPriority, DEFAULT_PRIORITY } from '../../jobs/values/priority.js';
+import { checkDelay, checkNumber, checkObject, describe, outOfRange, quote, wrongType } from '../../host/arguments.js';
 import { Retry } from '../../jobs/features/retry.js';
+import { checkPriority, DEFAULT_PRIORITY } from '../../jobs/values/priority.js';
 import { fieldOf } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
 import { checkRule } from '../../rules/scheduling-rule.js';
@@ -51,6 +51,8 @@ export function toStoredJob(core: OperationCore, input: unknown, options: Enqueu
 }
 
 function toStoredRetry(retry: NonNullable<EnqueueOptions['retry']>): StoredJob['retry'] {
+  if (typeof retry?.delay === 'function')
+    throw wrongType('retry.delay', 'a number, since the job is stored', retry.delay);
   const attempts = Math.min(new Retry(retry).attempts, 2 ** 31);
   const when = fieldOf(retry, 'when');
   if (when !== undefined) throw outOfRange('retry.when', 'left out, since a function cannot be stored', when);

@@ -133,11 +133,11 @@ describe.each(MODES)('withRule, going by $mode', ({ trackContext, as }) => {
       expect(await outcomeOf(reader)).toBeInstanceOf(RangeError);
     });
 
-    test('the innermost rule is the one that must contain it, also across a lock', async () => {
+    test('the outermost rule is the one that must contain it, also across a lock', async () => {
       const { manager } = setUp({ trackContext });
-      const locked = (m) => manager.newLock().withLock((inner) => manager.withRule(A2, () => {}, as(inner)), as(m));
+      const locked = (m) => manager.newLock().withLock((inner) => manager.withRule(A2, () => 'held', as(inner)), as(m));
       const owner = hold(manager, A, (m) => manager.withRule(A1, locked, as(m)));
-      expect(await outcomeOf(owner)).toBeInstanceOf(RangeError);
+      expect(await outcomeOf(owner)).toBe('held');
     });
 
     test('scopes side by side take turns if they conflict, and only then', async () => {
