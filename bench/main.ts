@@ -1,7 +1,9 @@
 // npm run bench -- [WORD...] runs the comparisons whose suite or title contains one of the words, or all of them.
+// With --check it exits with 1 if a target is missed.
 import { availableParallelism, cpus } from 'node:os';
+import { parseArgs } from 'node:util';
 import type { Comparison } from './harness/comparison.js';
-import { ContenderProcess } from './harness/contender-process.js';
+import { ContenderProcess, CUT_OFF_MS } from './harness/contender-process.js';
 import { report } from './harness/report.js';
 import { SUITES } from './suites/index.js';
 
@@ -35,9 +37,31 @@ async function alternate(contenders: ContenderProcess[], { size, fewest, most, p
   }
 }
 
+function startAll(suite: string, { title, contenders }: Comparison): ContenderProcess[] {
+  return Object.keys(contenders).map((name) => new ContenderProcess(suite, title, name));
+}
+
+async function compareCold(suite: string, comparison: Comparison, warmUp: number): Promise<number> {
+  const { size, rounds = 7 } = comparison;
+  let contenders: ContenderProcess[] = [];
+  for (let round = 0; round < rounds; round++) {
+    const earlier = contenders;
+    contenders = startAll(suite, comparison);
+    // An empty run, so that none is still loading while another is measured.
+    await Promise.all(contenders.map((contender) => contender.measure(0)));
+    for (const [index, contender] of contenders.entries()) {
+      await contender.measure(warmUp);
+      contender.figures = [...(earlier[index]?.figures ?? []), (await contender.measure(size)) ?? CUT_OFF_MS];
+      await contender.end();
+    }
+  }
+  return report(comparison, contenders);
+}
+
 async function compare(suite: string, comparison: Comparison): Promise<number> {
-  const { title, size, rounds = 7 } = comparison;
-  const contenders = Object.keys(comparison.contenders).map((name) => new ContenderProcess(suite, title, name));
+  const { size, rounds = 7, warmUp } = comparison;
+  if (warmUp !== undefined) return compareCold(suite, comparison, warmUp);
+  const contenders = startAll(suite, comparison);
   try {
     await alternate(contenders, { size: Math.ceil(size / 10), fewest: 3, most: 3, patienceMs: 0 });
     // The heap has to grow to the full size as well, which takes Node 24 several rounds.
@@ -49,7 +73,8 @@ async function compare(suite: string, comparison: Comparison): Promise<number> {
   return report(comparison, contenders);
 }
 
-const words = process.argv.slice(2).map((word) => word.toLowerCase());
+const { values, positionals } = parseArgs({ options: { check: { type: 'boolean' } }, allowPositionals: true });
+const words = positionals.map((word) => word.toLowerCase());
 const isWanted = (text: string): boolean =>
   words.length === 0 || words.some((word) => text.toLowerCase().includes(word));
 
@@ -69,3 +94,4 @@ for (const [suite, load] of Object.entries(SUITES)) {
 }
 console.log(`\n${compared} comparisons, ${missed} targets missed.`);
 if (compared === 0) process.exitCode = 2;
+else if (values.check && missed > 0) process.exitCode = 1;

@@ -17,6 +17,8 @@ export interface Comparison {
   readonly unit?: string;
   /** Default: 7. */
   readonly rounds?: number;
+  /** If given, each round has a new process, whose only warm-up is one run of this size. */
+  readonly warmUp?: number | undefined;
   readonly contenders: Readonly<Record<string, Measure>>;
   readonly targets: readonly Target[];
 }

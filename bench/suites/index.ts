@@ -2,6 +2,7 @@ import type { Suite } from '../harness/comparison.js';
 
 /** Loaded on demand, so that a contender's process holds only its own suite. */
 export const SUITES: Record<string, () => Promise<Suite>> = {
+  loads: () => import('./loads.js'),
   peers: () => import('./peers.js'),
   growth: () => import('./growth.js'),
   'hot-paths': () => import('./hot-paths.js'),

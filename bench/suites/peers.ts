@@ -242,7 +242,10 @@ export const comparisons: Comparison[] = [
       'umbra-jobs': keyed(1000, umbraWithKeys, longestStall),
       'p-queue with async-lock': keyed(1000, () => withAsyncLock(pQueue()), longestStall),
     },
-    targets: [{ of: 'umbra-jobs', over: 'p-queue with async-lock', atMost: 0.25 }],
+    targets: [
+      { of: 'umbra-jobs', over: 'p-queue with async-lock', atMost: 0.25 },
+      { of: 'umbra-jobs', atMost: 30 },
+    ],
   },
   {
     title: 'Heap for each waiting job',
