@@ -47,7 +47,7 @@ export const platform: Platform = {
   timersOutliveTests: false,
   captureContext: () => undefined,
   copyContext: (context) => context,
-  runDetached: (task) => runOwnedBy(undefined, task, undefined),
+  runDetached: (task, argument) => runOwnedBy(undefined, task, argument as never),
   runOwnedBy,
   runOwnedTillScopeEnds: runOwnedBy,
   currentOwner: () => currentOwner,

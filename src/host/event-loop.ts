@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { now } from './clock.js';
+import { NativePromise } from './native-promise.js';
 
 /** How long work may go on before the event loop gets a turn. */
 const SLICE_MS = 5;
@@ -33,14 +34,17 @@ export function afterTurn(task: () => void): void {
   if (sliceStart === undefined) beginSlice(now());
 }
 
+// Fake timers replace `queueMicrotask`. zone.js replaces `then` with one that mixes up async contexts, and keeps the old.
+const { prototype } = NativePromise;
+const then = (Reflect.get(prototype, '__zone_symbol__then') ?? Reflect.get(prototype, 'then')) as typeof prototype.then;
+// Detached, since a promise can keep the values of the request that loads this module.
+const resolved = platform.runDetached(() => NativePromise.resolve());
+
 /** Runs `task` in a detached microtask. */
 export function soon(task: () => void): void {
-  void platform.runDetached(() => afterMicrotask(task));
+  platform.runDetached(inMicrotask, task);
 }
 
-// Fake timers replace `queueMicrotask`, and zone.js replaces `then` with one that mixes up async contexts.
-async function afterMicrotask(task: () => void): Promise<void> {
-  // eslint-disable-next-line @typescript-eslint/await-thenable -- any value takes one microtask
-  await undefined;
-  task();
+function inMicrotask(task: () => void): void {
+  void then.call(resolved, task);
 }

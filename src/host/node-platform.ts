@@ -25,8 +25,8 @@ for (const slot of Object.getOwnPropertySymbols(blankContext)) {
   if (VALUE_SLOTS.includes(slot.description)) Reflect.set(blankContext, slot, undefined);
 }
 
-function runDetached<Result>(task: () => Result): Result {
-  return copyContext(blankContext).runInAsyncScope(task);
+function runDetached<Result, Argument>(task: (argument: Argument) => Result, argument?: Argument): Result {
+  return copyContext(blankContext).runInAsyncScope(task, undefined, argument as Argument);
 }
 
 // `enterWith` writes on the async resource that is running. With frames it makes a new frame, and no copy is needed.

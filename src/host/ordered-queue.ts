@@ -46,7 +46,10 @@ export class OrderedQueue<Item extends Ordered> {
     const sorted = this.#sorted;
     if (this.#head >= sorted.length) return this.push(item);
     this.#size++;
-    if (this.#head > 0 && precedes(item, sorted[this.#head]!)) sorted[--this.#head] = item;
+    const isFirst = precedes(item, sorted[this.#head]!);
+    if (isFirst && this.#head > 0) sorted[--this.#head] = item;
+    // The usual case for a key that only one job wants, which is not worth a heap.
+    else if (isFirst && sorted.length === 1) this.#sorted = [item, sorted[0]!];
     else (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
   }
 

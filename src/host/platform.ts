@@ -31,7 +31,7 @@ export interface Platform {
   /** The same values, for code that must not change them for the next user of `context`. */
   copyContext(context: AsyncContext): AsyncContext;
   /** Runs `task` with no owner and nobody's async-local values. */
-  runDetached<Result>(task: () => Result): Result;
+  runDetached<Result, Argument = undefined>(task: (argument: Argument) => Result, argument?: Argument): Result;
   /** Runs `task`, and in Node all that follows from it, on behalf of `owner`. */
   runOwnedBy<Argument, Result>(
     owner: object | undefined,

@@ -36,13 +36,13 @@ export class UIThread {
   post(task: () => unknown, mayRunInline: boolean, onRefused = this.onError): void {
     const posting: Posting = { task };
     this.#postings.push(posting);
-    if (this.hasPlainExecutor) this.executor.execute(() => this.#runUpTo(posting));
+    if (this.hasPlainExecutor) this.executor.execute(this.#runUpTo.bind(this, posting));
     else this.#handOver(posting, mayRunInline, onRefused);
   }
 
   run(task: () => unknown): void {
     this.#depth++;
-    platform.runDetached(() => isolate(task, this.onError));
+    platform.runDetached(this.#isolate, task);
     this.#depth--;
   }
 
@@ -52,6 +52,8 @@ export class UIThread {
     if (executor instanceof EventLoopExecutor && taskQueueOf(executor)?.size) executor.execute(callback);
     else callback();
   }
+
+  readonly #isolate = (task: () => unknown): unknown => isolate(task, this.onError);
 
   #handOver(posting: Posting, mayRunInline: boolean, onRefused: (error: unknown) => void): void {
     let mustDefer = !mayRunInline;

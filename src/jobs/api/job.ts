@@ -389,7 +389,7 @@ export function jobFor(record: JobRecord): Job {
 /** @internal */
 export function createPublicJob(record: JobRecord): PublicJob {
   // With a record in place of the options, the job takes that record and makes no new one.
-  return recordOf(new FunctionJob(record.name, record.body, record as JobOptions)).publicJob;
+  return recordOf(new FunctionJob('', record.body, record as JobOptions)).publicJob;
 }
 
 /** @internal */

@@ -1,7 +1,8 @@
 import { platform } from '#platform';
 import { checkFunction } from '../../host/arguments.js';
-import { isThenable } from '../../host/isolation.js';
+import { soon } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
+import type { AsyncContext } from '../../host/platform.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { Scheduler } from '../core/scheduler.js';
@@ -23,6 +24,8 @@ interface Pending {
   readonly monitor: CallbackMonitor;
   readonly fn: ScopeCallback<unknown>;
   readonly options: WaitOptions;
+  /** The caller's, for the callback to run in. */
+  readonly context: AsyncContext | undefined;
 }
 
 /** Runs `fn` while holding `rule`: in the manager's line, or in that of `lock`. */
@@ -40,8 +43,8 @@ export function runInScope<Result>(
   } catch (error) {
     return NativePromise.reject(error);
   }
-  const call = new CallbackCall(scheduler, lock ? 'withLock' : 'withRule', rule, fn, options);
-  return WatchedPromise.create<unknown>(call, (resolve, reject) => call.begin(lock, resolve, reject)) as Promise<
+  const watch = new CallbackCall(scheduler, lock ? 'withLock' : 'withRule', rule, fn, options);
+  return WatchedPromise.create<unknown>(watch, (resolve, reject) => watch.begin(lock, resolve, reject)) as Promise<
     Awaited<Result>
   >;
 }
@@ -52,7 +55,6 @@ class CallbackCall extends CallWatch implements ScopeCaller {
   #pending: Pending | undefined;
   #resolve: ((value: unknown) => void) | undefined;
   #reject: ((error: unknown) => void) | undefined;
-  #start: (() => void) | undefined;
 
   constructor(
     scheduler: Scheduler,
@@ -69,7 +71,15 @@ class CallbackCall extends CallWatch implements ScopeCaller {
       scheduler,
       actorBehind(inContext, scheduler) === asker ? inContext : asker?.monitor,
     );
-    this.#pending = { scheduler, scope: new RuleScope(kind, rule, asker, this), asker, monitor, fn, options };
+    this.#pending = {
+      scheduler,
+      scope: new RuleScope(kind, rule, asker, this),
+      asker,
+      monitor,
+      fn,
+      options,
+      context: platform.captureContext(),
+    };
   }
 
   protected get scheduler(): Scheduler | undefined {
@@ -79,10 +89,8 @@ class CallbackCall extends CallWatch implements ScopeCaller {
   begin(lock: ScopeLine | undefined, resolve: (value: unknown) => void, reject: (error: unknown) => void): void {
     this.#resolve = resolve;
     this.#reject = reject;
-    const pending = this.#pending!;
-    const { scheduler, scope, asker, options } = pending;
+    const { scheduler, scope, asker, options } = this.#pending!;
     const { scopes } = coordinationOf(scheduler);
-    void this.#runWhenGranted(pending);
     try {
       scopes.request(scope, scopes.lineFor(asker, lock ?? scopes.line), lock ? options : cancelable(options, asker));
     } catch (error) {
@@ -91,9 +99,10 @@ class CallbackCall extends CallWatch implements ScopeCaller {
   }
 
   granted(): void {
-    const { scheduler, scope, monitor } = this.#pending!;
+    const pending = this.#pending!;
+    const { scheduler, scope, monitor } = pending;
     scope.holder = monitor.actor = new Actor(scheduler, monitor, scope);
-    coordinationOf(scheduler).backPressure.whenSeated(scope.holder, this.#start!);
+    coordinationOf(scheduler).backPressure.whenSeated(scope.holder, () => soon(() => this.#run(pending)));
   }
 
   refused(error: unknown): void {
@@ -112,18 +121,23 @@ class CallbackCall extends CallWatch implements ScopeCaller {
     this.refused(error);
   }
 
-  async #runWhenGranted({ scheduler, scope, asker, monitor, fn, options }: Pending): Promise<void> {
-    // This `await` keeps the caller's async context for the callback.
-    await new NativePromise<void>((granted) => (this.#start = granted));
+  #run(pending: Pending): void {
+    const { asker, monitor, options, context } = pending;
     platform.countOwners(1);
-    let [outcome, hasFailed]: [unknown, boolean] = [undefined, false];
+    let returned: Promise<unknown>;
     try {
       monitor.open(options.monitor ?? asker?.monitor, options.signal);
-      const call = (): unknown => adopt(fn(monitor));
-      outcome = await (scheduler.trackContext ? platform.runOwnedBy(monitor, call, undefined) : call());
+      returned = context ? context.runInAsyncScope(callAsOwner, undefined, pending) : callAsOwner(pending);
     } catch (error) {
-      [outcome, hasFailed] = [error, true];
+      return this.#end(pending, error, true);
     }
+    returned.then(
+      (value) => this.#end(pending, value, false),
+      (error) => this.#end(pending, error, true),
+    );
+  }
+
+  #end({ scheduler, scope, asker, monitor }: Pending, outcome: unknown, hasFailed: boolean): void {
     const coordination = coordinationOf(scheduler);
     coordination.endActor(scope.holder!);
     monitor.close();
@@ -136,15 +150,20 @@ class CallbackCall extends CallWatch implements ScopeCaller {
 
   #settle(how: ((outcome: unknown) => void) | undefined, outcome: unknown): void {
     this.close();
-    this.#pending = this.#resolve = this.#reject = this.#start = undefined;
+    this.#pending = this.#resolve = this.#reject = undefined;
     how?.(outcome);
   }
 }
 
-/** Awaits all but a plain promise right here, so that it counts as a wait of the callback and not of its caller. */
-function adopt(result: unknown): unknown {
-  if (!isThenable(result) || Object.getPrototypeOf(result) === NativePromise.prototype) return result;
-  return (async () => await result)();
+function callAsOwner(pending: Pending): Promise<unknown> {
+  return pending.scheduler.trackContext
+    ? platform.runOwnedTillScopeEnds(pending.monitor, call, pending)
+    : call(pending);
+}
+
+function call({ fn, monitor }: Pending): Promise<unknown> {
+  // Adopted in here, so that a promise which it returns counts as its wait.
+  return NativePromise.resolve(fn(monitor));
 }
 
 /** Cancelling a job ends its wait for a rule. A job that is cancelled already may still take one, to clean up. */

@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { Fifo } from '../../host/fifo.js';
+import { isThenable } from '../../host/isolation.js';
 import type { AsyncContext } from '../../host/platform.js';
 import type { Status } from '../../progress/status.js';
 import { sameThread } from '../../ui/executor.js';
@@ -50,10 +51,15 @@ export class EventDelivery {
     const jobListeners = subject.listeners;
     if (jobListeners === undefined && this.managerListeners.isEmpty) return;
     if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
-    const event = Object.freeze({ type, job: subject.publicJob, delay, result, value });
+    this.#address(Object.freeze({ type, job: subject.publicJob, delay, result, value }), subject);
+  }
+
+  // Apart from `queue`, since a function that has closures allocates for them even when it returns early.
+  #address(event: JobEvent, subject: EventSubject): void {
+    const { type } = event;
     const context = type === 'done' ? subject.context : undefined;
     this.managerListeners.forEach(type, (to) => this.#pending.push({ to, event, subject, context: undefined }));
-    jobListeners?.forEach(type, (to) => this.#pending.push({ to, event, subject, context }));
+    subject.listeners?.forEach(type, (to) => this.#pending.push({ to, event, subject, context }));
   }
 
   flush(): void {
@@ -82,12 +88,16 @@ export class EventDelivery {
   }
 
   #handOver(delivery: Delivery): void {
-    const { to, subject } = delivery;
+    const { to } = delivery;
     if (to.removed) return;
-    const ui = this.#ui;
-    const notify = (): void => this.#notify(delivery);
+    const notify = this.#notify.bind(this, delivery);
     // None of the application's code runs on this way, which most events take, so it needs no guard.
-    if (ui.hasPlainExecutor && !to.executor && !to.listener.getExecutor) return ui.post(notify, true);
+    if (this.#ui.hasPlainExecutor && !to.executor && !to.listener.getExecutor) this.#ui.post(notify, true);
+    else this.#handToExecutor(delivery, notify);
+  }
+
+  #handToExecutor({ to, subject }: Delivery, notify: () => void): void {
+    const ui = this.#ui;
     const handOver = (): unknown => {
       const executor = to.executor ?? to.listener.getExecutor?.() ?? ui.executor;
       if (executor === ui.executor) return ui.post(notify, true);
@@ -101,7 +111,17 @@ export class EventDelivery {
   #notify({ to, event, subject, context }: Delivery): void {
     if (to.removed) return;
     if (context) contextsOfEvents.set(event, context);
-    this.#errors.guard(subject, () => to.listener[event.type]?.(event as never));
+    // As `guard` does, but with no closures for each event.
+    try {
+      const result = to.listener[event.type]?.(event as never);
+      if (isThenable(result)) this.#guardResult(subject, result);
+    } catch (error) {
+      this.#errors.reportThrown(error, subject);
+    }
     if (context) contextsOfEvents.delete(event);
+  }
+
+  #guardResult(subject: EventSubject, result: unknown): void {
+    this.#errors.guard(subject, () => result);
   }
 }

@@ -52,11 +52,13 @@ export class WorkerPool implements SeatPool {
     if (this.#sweepRequested) return;
     // Idle workers stay until the event loop turns, since jobs submitted one by one would otherwise hire one each.
     this.#sweepRequested = true;
-    afterTurn(() => {
-      this.#sweepRequested = false;
-      this.#retireIdleWorkers();
-    });
+    afterTurn(this.#sweep);
   }
+
+  readonly #sweep = (): void => {
+    this.#sweepRequested = false;
+    this.#retireIdleWorkers();
+  };
 
   #hire(): Worker {
     const worker = new Worker(this);

@@ -86,6 +86,9 @@ export class Wait implements Linked<Wait> {
   entry: TargetEntry | undefined;
   previous: Wait | undefined;
   next: Wait | undefined;
+  /** Its neighbours in the ring of waits for the same target. */
+  earlier: Wait = this;
+  later: Wait = this;
 
   constructor(
     readonly waiter: Actor,

@@ -44,10 +44,10 @@ export class Interest implements WaitingCall {
   startWaiting(): void {
     if (this.#waits) return;
     this.sequence = this.graph.tick();
-    const waits: Wait[] = (this.#waits = []);
-    for (const target of this.awaited.targets()) waits.push(this.graph.add(this.waiter, target, this));
+    // Pushing to an empty array would reserve room for seventeen.
+    this.#waits = [...this.awaited.targets()].map(this.#waitFor, this);
     this.#letGo = this.awaited.holdUp?.(this.waiter, this.isWait);
-    this.awaited.arrivals?.add((this.#onArrival = (target) => this.#waitForNewcomer(target)));
+    this.awaited.arrivals?.add((this.#onArrival = this.#waitForNewcomer.bind(this)));
   }
 
   stopWaiting(): void {
@@ -67,6 +67,10 @@ export class Interest implements WaitingCall {
     if (this.waiter.ended) return this.stopWaiting();
     // Members can come and go for as long as a join lasts.
     if (this.#waits!.length > 2 * this.waiter.waits.size) this.#waits = this.#waits!.filter((wait) => !wait.isOver);
-    this.#waits!.push(this.graph.add(this.waiter, target, this));
+    this.#waits!.push(this.#waitFor(target));
+  }
+
+  #waitFor(target: Target): Wait {
+    return this.graph.add(this.waiter, target, this);
   }
 }

@@ -38,9 +38,14 @@ export class WaitGraph {
     const wait = new Wait(waiter, target, call);
     waiter.waits.add(wait);
     if (mayNeedJob(target)) this.waitsForJobs++;
-    const others = storedWaits(target);
-    if (others instanceof Set) others.add(wait);
-    else target.coordinatorState = others ? new Set([others, wait]) : wait;
+    const first = firstWaitOn(target);
+    if (first === undefined) {
+      target.coordinatorState = wait;
+    } else {
+      wait.earlier = first.earlier;
+      wait.later = first;
+      wait.earlier.later = first.earlier = wait;
+    }
     this.#list(wait);
     this.#listener.mayCloseCycle(wait);
     return wait;
@@ -51,8 +56,11 @@ export class WaitGraph {
     wait.isOver = true;
     wait.waiter.waits.remove(wait);
     if (mayNeedJob(wait.target)) this.waitsForJobs--;
-    const all = storedWaits(wait.target);
-    if (!(all instanceof Set) || (all.delete(wait) && all.size === 0)) wait.target.coordinatorState = undefined;
+    const { earlier, later, target } = wait;
+    earlier.later = later;
+    later.earlier = earlier;
+    wait.earlier = wait.later = wait;
+    if (firstWaitOn(target) === wait) target.coordinatorState = later === wait ? undefined : later;
     this.#unlist(wait);
     this.#listener.waitEnded(wait);
   }
@@ -70,8 +78,8 @@ export class WaitGraph {
 
   /** `target` has a new ticket, or none. With `hasNewObstacles`, other holders than before may be in its way. */
   targetMoved(target: Target, hasNewObstacles: boolean): void {
-    if (target.coordinatorState === undefined) return;
-    for (const wait of waitsOn(target)) {
+    const first = firstWaitOn(target);
+    for (let wait = first; wait; wait = wait.later === first ? undefined : wait.later) {
       this.#unlist(wait);
       this.#list(wait);
       if (hasNewObstacles) this.#listener.mayCloseCycle(wait);
@@ -79,7 +87,7 @@ export class WaitGraph {
   }
 
   targetEnded(target: Target): void {
-    if (target.coordinatorState !== undefined) for (const wait of waitsOn(target)) this.remove(wait);
+    for (let wait = firstWaitOn(target); wait; wait = firstWaitOn(target)) this.remove(wait);
   }
 
   /** `actor` has taken a rule or a lock while it may be waiting already. */
@@ -112,19 +120,19 @@ function mayNeedJob(target: Target): boolean {
   return target instanceof JobRecord || !target.isLock;
 }
 
-/** They are kept on the target, and most have one at most. */
-function storedWaits(target: Target | undefined): Wait | Set<Wait> | undefined {
-  return target?.coordinatorState as Wait | Set<Wait> | undefined;
+function firstWaitOn(target: Target | undefined): Wait | undefined {
+  return target?.coordinatorState as Wait | undefined;
 }
 
-export function waitsOn(target: Target | undefined): Iterable<Wait> {
-  const waits = storedWaits(target);
-  return waits instanceof Set ? waits : waits ? [waits] : [];
+/** The graph must not change meanwhile. */
+export function* waitsOn(target: Target | undefined): Generator<Wait, void> {
+  const first = firstWaitOn(target);
+  for (let wait = first; wait; wait = wait.later === first ? undefined : wait.later) yield wait;
 }
 
 /** False only if nobody can be blocked by `actor`, which spares most waits a search. */
 export function mayBlockOthers(actor: Actor): boolean {
-  if (storedWaits(actor.subject) !== undefined || holdsOf(actor).length > 0) return true;
+  if (firstWaitOn(actor.subject) !== undefined || holdsOf(actor).length > 0) return true;
   const { run } = actor;
   // Its successor, or those who want its seat under a strict limit.
   return run !== undefined && (successorOf(run.record) !== undefined || isUnderStrictLimit(run));
