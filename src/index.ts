@@ -24,7 +24,7 @@ export type { UIContext } from './ui/ui-context.js';
 export type { JobChangeEvent, JobChangeListener, JobDoneEvent } from './jobs/api/job-events.js';
 export { JobGroup, type JobGroupOptions } from './jobs/api/job-group.js';
 export { JobManager, type JobExplanation } from './jobs/api/job-manager.js';
-export type { JobOptions, SubmitOptions } from './jobs/api/job-options.js';
+export type { FinishedJob, JobAction, JobOptions, SubmitOptions } from './jobs/api/job-options.js';
 export { Job } from './jobs/api/job.js';
 export type { JobManagerOptions, ProgressProvider } from './jobs/api/manager-options.js';
 export { UIJob } from './jobs/api/ui-job.js';
@@ -42,7 +42,13 @@ export type { AnnouncedJob } from './views/announcements.js';
 export { connectProgress, serveProgress } from './views/bridge.js';
 export type { ProgressModelOptions } from './views/model/model-options.js';
 export { NotificationService, type NotificationServiceOptions } from './views/notification-service.js';
-export type { JobNotification, NotificationAction, NotificationInput, NotificationType } from './views/notification.js';
+export type {
+  JobNotification,
+  NotificationAction,
+  NotificationInput,
+  NotificationType,
+  PastNotification,
+} from './views/notification.js';
 export type { ProgressPort } from './views/port.js';
 export { ProgressModel } from './views/progress-model.js';
 export type {

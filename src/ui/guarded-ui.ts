@@ -5,12 +5,16 @@ import { isThenable } from '../host/isolation.js';
 import { KnownOptions, type OptionWarnings } from '../host/known-options.js';
 import { NativePromise } from '../host/native-promise.js';
 import type { TimerHeap } from '../host/timer-heap.js';
+import { iterate } from './iteration.js';
 import type { UIContext } from './ui-context.js';
 import type { UIThread } from './ui-thread.js';
 import { UITimer, type NextDelay } from './ui-timer.js';
 
-const CALL_OPTIONS = /* @__PURE__ */ new KnownOptions<NonNullable<Parameters<UIContext['call']>[1]>>('ui.call', {
+type CallOptions = NonNullable<Parameters<UIContext['call']>[1]>;
+
+const CALL_OPTIONS = /* @__PURE__ */ new KnownOptions<CallOptions>('ui.call', {
   delay: true,
+  signal: true,
 });
 
 /** `manager.ui` and its guards. It listens to its signals only while a timer or a call is pending. */
@@ -36,7 +40,7 @@ export class GuardedUI implements UIContext {
     return executor instanceof GuardedUI && executor.#thread === thread;
   }
 
-  guardOn(signal: AbortSignal): UIContext {
+  guardOn(signal: AbortSignal): GuardedUI {
     return new GuardedUI(this.#thread, this.#timers, this.#warnings, [...this.#signals, checkSignal('signal', signal)]);
   }
 
@@ -57,16 +61,17 @@ export class GuardedUI implements UIContext {
     else this.asyncExec(task);
   }
 
-  call<Result>(fn: () => Result, options: { readonly delay?: number | undefined } = {}): Promise<Awaited<Result>> {
+  call<Result>(fn: () => Result, options: CallOptions = {}): Promise<Awaited<Result>> {
     let release = (): void => {};
     const call = new NativePromise<Awaited<Result>>((resolve, reject) => {
       checkFunction('fn', fn);
       checkObject('options', options);
       CALL_OPTIONS.check(options, this.#warnings);
       const delay = checkDelay('delay', options.delay ?? 0);
-      this.#abortedSignal()?.throwIfAborted();
+      const guard = options.signal === undefined ? this : this.guardOn(options.signal);
+      guard.#abortedSignal()?.throwIfAborted();
 
-      const run = this.#guarded(() => {
+      const run = guard.#guarded(() => {
         try {
           NativePromise.resolve(fn()).then(resolve, reject);
         } catch (error) {
@@ -75,7 +80,7 @@ export class GuardedUI implements UIContext {
       });
       const post = (): void => this.#thread.post(run, false, reject);
       const alarm = delay > 0 ? this.#timers.set(delay, post) : undefined;
-      const unsubscribe = onAnyAbort(this.#signals, (signal) => reject(signal.reason));
+      const unsubscribe = onAnyAbort(guard.#signals, (signal) => reject(signal.reason));
       release = () => {
         this.#timers.clear(alarm);
         unsubscribe();
@@ -88,17 +93,26 @@ export class GuardedUI implements UIContext {
   }
 
   subscribe<Value>(
-    promise: PromiseLike<Value>,
+    source: PromiseLike<Value> | AsyncIterable<Value>,
     onValue: (value: Value) => unknown,
     onError: (error: unknown) => unknown = this.#thread.onError,
-  ): void {
-    if (!isThenable(promise)) throw wrongType('promise', 'a promise', promise);
+    onDone?: () => unknown,
+  ): () => void {
+    if (!isThenable(source) && typeof source?.[Symbol.asyncIterator] !== 'function') {
+      throw wrongType('source', 'a promise or an async iterable', source);
+    }
     checkFunction('onValue', onValue);
     checkFunction('onError', onError);
-    NativePromise.resolve(promise).then(
+    if (!isThenable(source)) {
+      if (onDone !== undefined) checkFunction('onDone', onDone);
+      return iterate(this.#thread, this.#signals, source, onValue, onError, onDone);
+    }
+    NativePromise.resolve(source as PromiseLike<Value>).then(
       (value) => this.execute(() => onValue(value)),
       (error: unknown) => this.execute(() => onError(error)),
     );
+    // Only the overload for iterables returns a function.
+    return undefined as never;
   }
 
   timerExec(delay: number, task: () => unknown): () => void {

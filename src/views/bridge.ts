@@ -6,7 +6,7 @@ import { SnapshotStore } from './snapshot-store.js';
 import { EMPTY_SNAPSHOT, freezeSnapshot, type ProgressSnapshot, type ProgressSource } from './snapshot.js';
 
 /**
- * Sends a model's snapshots through `port`, and lets the peer cancel or dismiss what they show.
+ * Sends a model's snapshots through `port`, and lets the peer cancel, dismiss or run the action of what they show.
  * Returns a function that stops this, and leaves the port and the model open.
  */
 export function serveProgress(model: ProgressSource, port: ProgressPort): () => void {
@@ -20,6 +20,7 @@ export function serveProgress(model: ProgressSource, port: ProgressPort): () => 
     const { jobs, results } = model.getSnapshot();
     if (type === 'cancel' && jobs.some((row) => row.id === id)) model.cancel(id);
     if (type === 'dismiss' && [...jobs, ...results].some((shown) => shown.id === id)) model.dismiss(id);
+    if (type === 'action' && results.some((result) => result.id === id && result.action)) model.runAction?.(id);
   };
   const stop = (): void => {
     if (!serving) return;
@@ -37,7 +38,7 @@ export function serveProgress(model: ProgressSource, port: ProgressPort): () => 
 }
 
 /** The far end of `serveProgress`. Views take it in place of a model. */
-export function connectProgress(port: ProgressPort): ProgressSource {
+export function connectProgress(port: ProgressPort): ProgressSource & Required<Pick<ProgressSource, 'runAction'>> {
   checkPort(port);
   const store = new SnapshotStore((error) => console.error('A progress subscriber failed:', error));
   let connected = true;
@@ -57,7 +58,14 @@ export function connectProgress(port: ProgressPort): ProgressSource {
 
   const stopListening = listen(port, receive, dispose);
   const { getSnapshot, subscribe } = store;
-  return { getSnapshot, subscribe, cancel: request('cancel'), dismiss: request('dismiss'), dispose };
+  return {
+    getSnapshot,
+    subscribe,
+    cancel: request('cancel'),
+    dismiss: request('dismiss'),
+    runAction: request('action'),
+    dispose,
+  };
 }
 
 function ignore(): void {}

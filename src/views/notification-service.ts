@@ -1,4 +1,4 @@
-import { checkFunction, checkObject } from '../host/arguments.js';
+import { checkFunction, checkNumber, checkObject } from '../host/arguments.js';
 import { isolate } from '../host/isolation.js';
 import { KnownOptions } from '../host/known-options.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
@@ -14,6 +14,7 @@ import {
   type NotificationAction,
   type NotificationInput,
   type NotificationType,
+  type PastNotification,
 } from './notification.js';
 import type { ProgressSource } from './snapshot.js';
 import { Subscribers } from './subscribers.js';
@@ -28,11 +29,14 @@ export interface NotificationServiceOptions {
   readonly types?: readonly NotificationType[] | undefined;
   /** Gives the buttons for the notification about a job, such as Retry. */
   readonly actionsFor?: ((ended: AnnouncedJob) => readonly NotificationAction[] | undefined) | undefined;
+  /** How many notifications `getHistory` remembers. Default: 100. */
+  readonly maxHistory?: number | undefined;
 }
 
 const SERVICE_OPTIONS = /* @__PURE__ */ new KnownOptions<NotificationServiceOptions>('NotificationService', {
   types: true,
   actionsFor: true,
+  maxHistory: true,
 });
 
 /** Takes notifications to whatever shows them, on the UI executor. Its methods are bound. */
@@ -42,11 +46,15 @@ export class NotificationService {
   readonly #onDismissed: Subscribers<JobNotification>;
   readonly #actionsFor: NotificationServiceOptions['actionsFor'];
   readonly #unwatch: (() => void) | undefined;
-  /** By type, title and message. */
+  /** By type, title, message and link. */
   readonly #open = new Map<string, JobNotification>();
   /** The changes that subscribers have yet to hear of, by id. */
   #outbox = new Map<string, { notification: JobNotification; to: Subscribers<JobNotification> }>();
   #deliveryIsPlanned = false;
+  readonly #maxHistory: number;
+  /** By id. */
+  readonly #history = new Map<string, PastNotification>();
+  #historySnapshot: readonly PastNotification[] | undefined;
   #snapshot: readonly JobNotification[] = Object.freeze([]);
   #types: ReadonlySet<NotificationType>;
   #nextId = 1;
@@ -58,7 +66,9 @@ export class NotificationService {
    */
   constructor(source?: JobManager | ProgressSource, options: NotificationServiceOptions = {}) {
     checkObject('options', options);
-    const { types = NOTIFICATION_TYPES, actionsFor } = options;
+    const { types = NOTIFICATION_TYPES, actionsFor, maxHistory = 100 } = options;
+    const isCount = (n: number): boolean => Number.isInteger(n) && n >= 0;
+    this.#maxHistory = checkNumber('maxHistory', maxHistory, 'a whole number from 0 up', isCount);
     if (actionsFor !== undefined) checkFunction('actionsFor', actionsFor);
     this.#types = checkTypes(types);
     this.#actionsFor = actionsFor;
@@ -76,10 +86,11 @@ export class NotificationService {
     NOTIFICATION_FIELDS.check(notification, this.#manager.warnings);
     const checked = checkNotification(notification);
     if (this.#disposed || !this.#types.has(checked.type)) return undefined;
-    const key = JSON.stringify([checked.type, checked.title, checked.message]);
+    const key = JSON.stringify([checked.type, checked.title, checked.message, checked.link]);
     const { id = `notification-${this.#nextId++}`, count = 0 } = this.#open.get(key) ?? {};
     const shown = Object.freeze({ ...checked, id, count: count + 1 });
     this.#open.set(key, shown);
+    this.#remember(shown);
     this.#queue(shown, this.#onShown);
     return id;
   };
@@ -104,6 +115,16 @@ export class NotificationService {
   /** The open notifications as subscribers know them, oldest first. The same array until something changes. */
   readonly getSnapshot = (): readonly JobNotification[] => this.#snapshot;
 
+  /** The latest notifications, open or not, oldest first. */
+  readonly getHistory = (): readonly PastNotification[] =>
+    (this.#historySnapshot ??= Object.freeze([...this.#history.values()]));
+
+  /** Empties the history. Open notifications stay open. */
+  readonly clearHistory = (): void => {
+    this.#history.clear();
+    this.#historySnapshot = undefined;
+  };
+
   /** Chooses the kinds that are shown from now on. */
   readonly setTypes = (types: readonly NotificationType[]): void => {
     this.#types = checkTypes(types);
@@ -120,6 +141,14 @@ export class NotificationService {
     const actions = isolate(() => checkActions(this.#actionsFor?.(ended) ?? []), this.#manager.report);
     this.show({ ...toNotification(ended), actions });
   };
+
+  #remember(shown: JobNotification): void {
+    // A repeat moves to the end.
+    this.#history.delete(shown.id);
+    this.#history.set(shown.id, Object.freeze({ ...shown, time: Date.now() }));
+    if (this.#history.size > this.#maxHistory) this.#history.delete(this.#history.keys().next().value!);
+    this.#historySnapshot = undefined;
+  }
 
   #close(key: string, notification: JobNotification): void {
     this.#open.delete(key);

@@ -1,5 +1,6 @@
 import { checkFunction, checkObject, checkString, outOfRange, wrongType } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
+import { checkIcon, checkLink } from './address.js';
 
 /** How grave a notification is. */
 export type NotificationType = 'info' | 'warning' | 'error';
@@ -22,6 +23,10 @@ export interface NotificationInput {
   readonly type?: NotificationType | undefined;
   /** The buttons to offer. */
   readonly actions?: readonly NotificationAction[] | undefined;
+  /** Where the title leads: an http or https address, or a path. Anything else throws. */
+  readonly link?: string | undefined;
+  /** A symbol such as an emoji, or the address or path of an image. */
+  readonly icon?: string | undefined;
 }
 
 /** @internal */
@@ -30,6 +35,8 @@ export const NOTIFICATION_FIELDS = /* @__PURE__ */ new KnownOptions<Notification
   message: true,
   type: true,
   actions: true,
+  link: true,
+  icon: true,
 });
 
 /** A notification that has been shown and not yet dismissed. It is frozen. */
@@ -44,8 +51,18 @@ export interface JobNotification {
   readonly type: NotificationType;
   /** Those of the latest repeat. */
   readonly actions: readonly NotificationAction[];
+  /** Where the title leads, if anywhere. */
+  readonly link?: string;
+  /** A symbol, or the address of an image. */
+  readonly icon?: string;
   /** How often it has been shown. */
   readonly count: number;
+}
+
+/** A notification in the history. */
+export interface PastNotification extends JobNotification {
+  /** When it was last shown, as `Date.now()` gives it. */
+  readonly time: number;
 }
 
 /** @internal */
@@ -54,12 +71,14 @@ export const NOTIFICATION_TYPES: readonly NotificationType[] = ['info', 'warning
 /** @internal */
 export function checkNotification(input: NotificationInput): Omit<JobNotification, 'id' | 'count'> {
   checkObject('notification', input);
-  const { title, message = '', type = 'info', actions = [] } = input;
+  const { title, message = '', type = 'info', actions = [], link, icon } = input;
   return {
     title: checkString('title', title),
     message: checkString('message', message),
     type: checkType('type', type),
     actions: checkActions(actions),
+    ...(link !== undefined && { link: checkLink(link) }),
+    ...(icon !== undefined && { icon: checkIcon(icon) }),
   };
 }
 

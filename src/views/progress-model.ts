@@ -1,4 +1,5 @@
 import type { JobManager } from '../jobs/api/job-manager.js';
+import type { Job } from '../jobs/api/job.js';
 import { LiveProgress } from './model/live-progress.js';
 import { MODEL_OPTIONS, toModelSettings, type ProgressModelOptions } from './model/model-options.js';
 import { SnapshotStore } from './snapshot-store.js';
@@ -29,6 +30,15 @@ export class ProgressModel implements ProgressSource {
 
   /** Removes a result. An unknown id is ignored. */
   readonly dismiss = (id: string): void => this.#live?.dismiss(id);
+
+  /** Runs the action of a result on the UI executor. An id that has none is ignored. */
+  readonly runAction = (id: string): void => this.#live?.runAction(id);
+
+  /** Gives a scheduled job a row until it ends, however far back in line it is. Returns the row's id. */
+  readonly reveal = (job: Job): string => {
+    const watched = this.#manager.jobOf(job);
+    return this.#live?.reveal(watched) ?? '';
+  };
 
   /** Stops watching the manager. Subscribers get one last, empty snapshot. */
   readonly dispose = (): void => {

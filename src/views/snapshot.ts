@@ -1,3 +1,5 @@
+import type { Job } from '../jobs/api/job.js';
+
 /** One line of a progress view: a job, or all the jobs of a progress group. */
 export interface ProgressRow {
   /** For `cancel`. A job keeps it however often it runs. */
@@ -42,6 +44,10 @@ export interface ProgressResult {
   readonly message: string;
   /** Whether it was a user job. */
   readonly user: boolean;
+  /** Present if the job asks to stay in the list until it is dismissed. */
+  readonly kept?: true;
+  /** The label of its button, if it has one. See `runAction`. */
+  readonly action?: string;
 }
 
 /** Numbers of jobs, whether or not they have a row. */
@@ -80,6 +86,10 @@ export interface ProgressSource {
   cancel(id: string): void;
   /** Removes a result. An unknown id is ignored. */
   dismiss(id: string): void;
+  /** Runs the action of a result. An id that has none is ignored. A source of your own may leave this out. */
+  runAction?(id: string): void;
+  /** Gives a scheduled job a row, and returns the row's id. Only a source in the job's own thread has this. */
+  reveal?(job: Job): string;
   /** Stops watching, and leaves an empty snapshot. The jobs go on. */
   dispose(): void;
 }

@@ -1,9 +1,11 @@
 // All that the views know of jobs and managers comes through this file.
+import { outOfRange, wrongType } from '../host/arguments.js';
 import { soon } from '../host/event-loop.js';
 import type { OptionWarnings } from '../host/known-options.js';
 import type { TimerHeap } from '../host/timer-heap.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
-import { jobFor, type Job } from '../jobs/api/job.js';
+import type { FinishedJob, JobAction } from '../jobs/api/job-options.js';
+import { Job, jobFor, recordOf } from '../jobs/api/job.js';
 import { schedulerOf } from '../jobs/api/managers.js';
 import { explain } from '../jobs/calls/explain.js';
 import type { JobObserver } from '../jobs/core/job-observer.js';
@@ -56,6 +58,13 @@ export class WatchedManager {
     soon(() => this.#scheduler.ui.post(task, true, refused));
   }
 
+  /** Throws unless it is a job of this manager. */
+  jobOf(job: Job): WatchedJob {
+    if (!(job instanceof Job)) throw wrongType('job', 'a Job', job);
+    if (recordOf(job).host !== this.#scheduler) throw outOfRange('job', "a job of the model's manager", job.getName());
+    return recordOf(job);
+  }
+
   readonly report = (error: unknown): void => this.#scheduler.errors.reportThrown(error);
 }
 
@@ -92,6 +101,31 @@ export function isSystem(job: WatchedJob): boolean {
 
 export function isUser(job: WatchedJob): boolean {
   return asRecord(job).extras?.user ?? false;
+}
+
+/** Whether a job that has ended with `result` stays in the list. Whoever cancels a job wants it gone. */
+export function isKept(job: WatchedJob, result: Status): boolean {
+  return (asRecord(job).extras?.whenFinished?.keep ?? false) && result.severity !== Status.CANCEL;
+}
+
+/** A job's action, with what it takes and where its failures go. */
+export interface JobActionCall {
+  readonly action: JobAction;
+  readonly finished: () => FinishedJob;
+  readonly report: (error: unknown) => void;
+}
+
+/** For a job whose run has just ended. */
+export function actionOf(job: WatchedJob): JobActionCall | undefined {
+  const record = asRecord(job);
+  const action = record.extras?.whenFinished?.action as JobAction | undefined;
+  if (action === undefined) return undefined;
+  const { result, value } = record.outcome!;
+  return {
+    action,
+    finished: () => ({ job: jobFor(record), result, value }),
+    report: (error) => record.host.errors.reportThrown(error, record),
+  };
 }
 
 export function progressGroupOf(job: WatchedJob): WatchedGroup | undefined {

@@ -1,6 +1,7 @@
 import {
   checkBoolean,
   checkDelay,
+  checkFunction,
   checkObject,
   checkSignal,
   checkString,
@@ -10,6 +11,7 @@ import {
 } from '../../host/arguments.js';
 import { KnownOptions } from '../../host/known-options.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
+import type { Status } from '../../progress/status.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
@@ -23,7 +25,26 @@ import { checkPriority } from '../values/priority.js';
 import { REPEAT_OPTIONS, RETRY_OPTIONS, type Repeat, type RetryOptions } from '../values/time-options.js';
 import { groupRecordOf, type JobGroup } from './job-group.js';
 import type { JobManager } from './job-manager.js';
+import type { Job } from './job.js';
 import { schedulerOf } from './managers.js';
+
+/** The run that an action is about. */
+export interface FinishedJob {
+  /** The job, which `schedule()` runs again. */
+  readonly job: Job;
+  /** How the run ended. */
+  readonly result: Status;
+  /** What its body returned. */
+  readonly value: unknown;
+}
+
+/** A button on the row of a finished job. */
+export interface JobAction {
+  /** The text on the button. A function chooses it for each run, and gives `undefined` for no button. */
+  readonly label: string | ((finished: FinishedJob) => string | undefined);
+  /** Called on the manager's UI executor when the button is pressed. A failure goes to `onError`. */
+  run(finished: FinishedJob): unknown;
+}
 
 /** Options of a job. */
 export interface JobOptions {
@@ -39,6 +60,10 @@ export interface JobOptions {
   readonly system?: boolean | undefined;
   /** A user job is one that somebody asked for and is waiting on. */
   readonly user?: boolean | undefined;
+  /** Whether progress views list the finished job until it is dismissed. Default: true if it has an `action`. */
+  readonly keep?: boolean | undefined;
+  /** A button, such as Open or Retry, on the row of the job once it is kept or has failed. */
+  readonly action?: JobAction | undefined;
   /** Aborting it cancels the job, and each later `schedule` ends as CANCEL without running. */
   readonly signal?: AbortSignal | undefined;
   /** The group whose limits and result the job shares. */
@@ -61,6 +86,8 @@ export const JOB_OPTIONS = /* @__PURE__ */ new KnownOptions<JobOptions>(
     family: true,
     system: true,
     user: true,
+    keep: true,
+    action: true,
     signal: true,
     group: true,
     timeout: true,
@@ -102,19 +129,27 @@ const SUBMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<SubmitOptions, keyo
 
 /** What a `Job` has settled for itself, or cannot have. */
 const NOT_FOR_JOBS = [
-  ...(['name', 'priority', 'rule', 'family', 'system', 'user', 'group'] as const),
+  ...(['name', 'priority', 'rule', 'family', 'system', 'user', 'keep', 'action', 'group'] as const),
   ...(['timeout', 'retry', 'repeat', 'share', 'replace'] as const),
 ];
 
 /** @internal */
 export function applyOptions(record: JobRecord, options: JobOptions): void {
   checkObject('options', options);
-  const { priority, rule, family, system, user, signal, group, timeout, retry, repeat } = options;
+  const { priority, rule, family, system, user, keep, action, signal, group, timeout, retry, repeat } = options;
   if (priority !== undefined) record.priority = checkPriority(priority);
   if (rule !== undefined) record.rule = checkRule('rule', rule);
   if (family !== undefined) record.ensureExtras().family = family;
   if (system !== undefined) record.ensureExtras().system = checkBoolean('system', system);
   if (user !== undefined) record.ensureExtras().user = checkBoolean('user', user);
+  if (keep !== undefined || action !== undefined) {
+    if (action !== undefined) {
+      checkObject('action', action);
+      if (typeof action.label !== 'function') checkString('action.label', action.label);
+      checkFunction('action.run', action.run);
+    }
+    record.ensureExtras().whenFinished = { keep: keep === undefined || checkBoolean('keep', keep), action };
+  }
   // Hooks are called in this order, so a retry sees the error that a timeout has made.
   if (signal !== undefined) record.addFeature(new CancelOnAbort(checkSignal('signal', signal)));
   if (timeout !== undefined) record.addFeature(new Timeout(checkDelay('timeout', timeout)));

@@ -121,6 +121,8 @@ export class JobExtras {
   family: unknown;
   system = false;
   user = false;
+  /** For views. It is declared only, so that it takes no room on other jobs. */
+  declare whenFinished?: { readonly keep: boolean; readonly action: object | undefined };
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
   throttles: readonly Throttle[] | undefined;

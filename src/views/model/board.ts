@@ -4,6 +4,8 @@ import { take } from '../../host/take.js';
 import { Status } from '../../progress/status.js';
 import { toEnding, type Ending } from '../ending.js';
 import {
+  actionOf,
+  isKept,
   isSystem,
   isUser,
   NONE,
@@ -22,6 +24,7 @@ import {
 import { GroupEntry, JobEntry, type Entry } from './entry.js';
 import { JobEntries } from './job-entries.js';
 import type { ModelSettings } from './model-options.js';
+import { ResultAction } from './result-action.js';
 
 /** Past this many, the oldest is taken to have ended, so that groups which are never finished do not pile up. */
 const MOST_PAUSED_GROUPS = 100;
@@ -29,7 +32,7 @@ const MOST_PAUSED_GROUPS = 100;
 export interface BoardListener {
   changed(): void;
   /** `subject` is the job or group. It is called in the middle of changes. */
-  ended(subject: object, ending: Ending, wasShown: boolean): void;
+  ended(subject: object, ending: Ending, wasShown: boolean, action?: ResultAction): void;
   /** A job of a progress group has ended well. It gets no result of its own. */
   memberSucceeded(job: WatchedJob): void;
 }
@@ -47,6 +50,8 @@ export class Board implements JobWatcher {
   readonly #sleeping = new LinkedList<Entry>();
   /** They stay until the next frame, so that a rerun or a group's next job finds its row still there. */
   readonly #ended = new LinkedList<Entry>();
+  /** They have a row beyond the limits, until they end. */
+  readonly #revealed = new Set<WatchedJob>();
 
   constructor(
     private readonly settings: ModelSettings,
@@ -74,12 +79,24 @@ export class Board implements JobWatcher {
 
     if (this.#needsEntry(job)) this.#track(job, from);
     else if (state === NONE) this.#noteResult(job, undefined, resultOf(job, from));
+    if (state === NONE && this.#revealed.size > 0) this.#revealed.delete(job);
+    this.listener.changed();
+  }
+
+  /** Makes room for a scheduled job, wherever it is in line. */
+  reveal(job: WatchedJob): void {
+    if (job.state === NONE || this.hides(job)) return;
+    this.#revealed.add(job);
     this.listener.changed();
   }
 
   /** A view with no rows needs to follow only groups, for their results. */
   #needsEntry(job: WatchedJob): boolean {
-    return this.settings.maxRunning + this.settings.maxWaiting > 0 || progressGroupOf(job) !== undefined;
+    return (
+      this.settings.maxRunning + this.settings.maxWaiting > 0 ||
+      this.#revealed.has(job) ||
+      progressGroupOf(job) !== undefined
+    );
   }
 
   #track(job: WatchedJob, from: JobState): void {
@@ -120,13 +137,19 @@ export class Board implements JobWatcher {
   /** Takes this board's entries off the jobs. */
   close(): void {
     this.sweep(0);
-    for (const entry of [...this.#running, ...this.#queued()]) if (entry instanceof JobEntry) this.#jobs.delete(entry);
+    const entries = [...this.#running, ...this.#queued(), ...this.#revealedEntries()];
+    for (const entry of entries) if (entry instanceof JobEntry) this.#jobs.delete(entry);
   }
 
   /** The entries that the list has room for, in its order. */
   eligible(): Entry[] {
     const { maxRunning, maxWaiting } = this.settings;
-    return [...take(this.#running, maxRunning), ...take(this.#queued(), maxWaiting)];
+    const entries = [...take(this.#running, maxRunning), ...take(this.#queued(), maxWaiting)];
+    return this.#revealed.size === 0 ? entries : [...new Set([...entries, ...this.#revealedEntries()])];
+  }
+
+  #revealedEntries(): Entry[] {
+    return [...this.#revealed].map((job) => this.#entryFor(job));
   }
 
   *#queued(): Generator<Entry, void> {
@@ -148,8 +171,13 @@ export class Board implements JobWatcher {
   #noteResult(job: WatchedJob, entry: Entry | undefined, result: Status): void {
     const isMember = entry instanceof GroupEntry;
     if (isMember) entry.memberEnded(job, result);
-    if (!isMember || result.severity === Status.ERROR) {
-      this.listener.ended(job, toEnding(job.name, result, isUser(job)), entry?.row !== undefined);
+    const kept = isKept(job, result);
+    const failed = result.severity === Status.ERROR;
+    if (!isMember || failed || kept) {
+      const ending = toEnding(job.name, result, isUser(job));
+      const call = kept || failed ? actionOf(job) : undefined;
+      const wasShown = entry?.row !== undefined || this.#revealed.has(job);
+      this.listener.ended(job, kept ? { ...ending, kept } : ending, wasShown, call && new ResultAction(call));
     } else if (result.severity !== Status.CANCEL) {
       this.listener.memberSucceeded(job);
     }

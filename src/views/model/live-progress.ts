@@ -1,10 +1,11 @@
 import type { Ending } from '../ending.js';
 import { Pacer } from '../pacer.js';
 import { EMPTY_SNAPSHOT, freezeSnapshot, type ProgressSnapshot } from '../snapshot.js';
-import { RUNNING, SLEEPING, WAITING, type WatchedJob, type WatchedManager } from '../watched-jobs.js';
+import { progressGroupOf, RUNNING, SLEEPING, WAITING, type WatchedJob, type WatchedManager } from '../watched-jobs.js';
 import { Board } from './board.js';
 import type { Entry } from './entry.js';
 import type { ModelSettings } from './model-options.js';
+import type { ResultAction } from './result-action.js';
 import { ResultLog } from './result-log.js';
 import { isShallowlyEqual, toRow } from './row.js';
 
@@ -30,7 +31,7 @@ export class LiveProgress {
   #shown = new Map<string, Entry>();
 
   constructor(
-    manager: WatchedManager,
+    private readonly manager: WatchedManager,
     settings: ModelSettings,
     private readonly listener: FrameListener,
   ) {
@@ -38,8 +39,8 @@ export class LiveProgress {
     this.#results = new ResultLog(settings.maxResults);
     this.#board = new Board(settings, {
       changed: this.#pacer.request,
-      ended: (subject, ending, wasShown) =>
-        listener.ended ? listener.ended(ending) : this.#keepResult(subject, ending, wasShown),
+      ended: (subject, ending, wasShown, action) =>
+        listener.ended ? listener.ended(ending) : this.#keepResult(subject, ending, wasShown, action),
       memberSucceeded: (job) => this.#outdateResult(job),
     });
     this.#unwatch = manager.watch(this.#board);
@@ -53,6 +54,17 @@ export class LiveProgress {
     if (this.#results.remove(id)) this.#pacer.request();
   }
 
+  runAction(id: string): void {
+    const action = this.#results.actionOf(id);
+    // By its turn on the executor, a newer result may have put another button in its place.
+    if (action) this.manager.post(() => this.#results.actionOf(id) === action && void action.run());
+  }
+
+  reveal(job: WatchedJob): string {
+    this.#board.reveal(job);
+    return this.#idOf(progressGroupOf(job) ?? job);
+  }
+
   stop(): void {
     this.#unwatch();
     this.#pacer.stop();
@@ -60,9 +72,9 @@ export class LiveProgress {
     this.#shown.clear();
   }
 
-  #keepResult(subject: object, ending: Ending, wasShown: boolean): void {
-    if (wasShown || ending.user || ending.severity === 'error') {
-      this.#results.add(this.#idOf(subject), ending);
+  #keepResult(subject: object, ending: Ending, wasShown: boolean, action?: ResultAction): void {
+    if (wasShown || ending.kept || ending.user || ending.severity === 'error') {
+      this.#results.add(this.#idOf(subject), ending, action);
     } else if (ending.severity !== 'cancel') {
       this.#outdateResult(subject);
     }

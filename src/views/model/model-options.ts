@@ -9,7 +9,7 @@ export interface ProgressModelOptions {
   readonly maxRunning?: number | undefined;
   /** The most rows for the others. Default: 10. */
   readonly maxWaiting?: number | undefined;
-  /** The most failures in a snapshot, and the most other results. Default: 20. */
+  /** The most failures in a snapshot, the most kept jobs, and the most other results. Default: 20. */
   readonly maxResults?: number | undefined;
 }
 

@@ -2,16 +2,22 @@ import { LinkedList, type Linked } from '../../host/linked-list.js';
 import { take } from '../../host/take.js';
 import type { Ending } from '../ending.js';
 import type { ProgressResult } from '../snapshot.js';
+import type { ResultAction } from './result-action.js';
 
-interface Kept extends Linked<Kept> {
-  readonly result: ProgressResult;
+interface Logged extends Linked<Logged> {
+  result: ProgressResult;
+  readonly action: ResultAction | undefined;
+  /** Whether the action has been asked for its label. */
+  isLabelled: boolean;
 }
 
 /** The last result of each job: every failure until it is dismissed or a later run outdates it, and the latest of the others. */
 export class ResultLog {
-  readonly #byId = new Map<string, Kept>();
-  readonly #failures = new LinkedList<Kept>();
-  readonly #others = new LinkedList<Kept>();
+  readonly #byId = new Map<string, Logged>();
+  readonly #failures = new LinkedList<Logged>();
+  readonly #others = new LinkedList<Logged>();
+  /** Apart from the others, so that a burst of those does not push them out. */
+  readonly #kept = new LinkedList<Logged>();
   #sequence = 0;
 
   constructor(private readonly limit: number) {}
@@ -20,21 +26,28 @@ export class ResultLog {
     return this.#failures.size;
   }
 
-  add(id: string, ending: Ending): void {
+  add(id: string, ending: Ending, action?: ResultAction): void {
     if (ending.severity === 'cancel' && this.failureOf(id)) return;
     this.remove(id);
-    const kept: Kept = { result: { id, sequence: ++this.#sequence, ...ending }, previous: undefined, next: undefined };
-    this.#byId.set(id, kept);
-    this.#listOf(kept).add(kept);
-    if (this.#others.size <= this.limit) return;
-    const [oldest] = this.#others;
+    const logged: Logged = {
+      result: { id, sequence: ++this.#sequence, ...ending },
+      action,
+      isLabelled: false,
+      previous: undefined,
+      next: undefined,
+    };
+    this.#byId.set(id, logged);
+    const list = this.#listOf(logged);
+    list.add(logged);
+    if (list === this.#failures || list.size <= this.limit) return;
+    const [oldest] = list;
     this.remove(oldest!.result.id);
   }
 
   /** Returns whether there was such a result. */
   remove(id: string): boolean {
-    const kept = this.#byId.get(id);
-    if (kept) this.#listOf(kept).remove(kept);
+    const logged = this.#byId.get(id);
+    if (logged) this.#listOf(logged).remove(logged);
     return this.#byId.delete(id);
   }
 
@@ -43,12 +56,23 @@ export class ResultLog {
     return result?.severity === 'error' ? result : undefined;
   }
 
-  latest(): ProgressResult[] {
-    const kept = [...take(this.#failures.newestFirst(), this.limit), ...this.#others];
-    return kept.map(({ result }) => result).sort((a, b) => b.sequence - a.sequence);
+  /** The action of a result whose button has been shown. */
+  actionOf(id: string): ResultAction | undefined {
+    const logged = this.#byId.get(id);
+    return logged?.result.action === undefined ? undefined : logged.action;
   }
 
-  #listOf({ result }: Kept): LinkedList<Kept> {
-    return result.severity === 'error' ? this.#failures : this.#others;
+  latest(): ProgressResult[] {
+    const logged = [...take(this.#failures.newestFirst(), this.limit), ...this.#kept, ...this.#others];
+    for (const one of logged) {
+      const action = one.isLabelled ? undefined : one.action?.label();
+      one.isLabelled = true;
+      if (action !== undefined) one.result = { ...one.result, action };
+    }
+    return logged.map(({ result }) => result).sort((a, b) => b.sequence - a.sequence);
+  }
+
+  #listOf({ result }: Logged): LinkedList<Logged> {
+    return result.severity === 'error' ? this.#failures : result.kept ? this.#kept : this.#others;
   }
 }

@@ -1,6 +1,8 @@
-import { checkString, invalidState } from '../../host/arguments.js';
+import { hasMethod, invalidState, wrongType } from '../../host/arguments.js';
+import type { Job } from '../../jobs/api/job.js';
 import type { ProgressRow, ProgressSnapshot, ProgressSource } from '../snapshot.js';
-import { outcomeOf, type JobDialogOutcome } from './dialog-outcome.js';
+import { CancelQuestion } from './cancel-question.js';
+import { outcomeOf, outcomeOfJob, type JobDialogOutcome } from './dialog-outcome.js';
 import { button, html, setText } from './dom.js';
 import { DETAILS_CSS, JobDetails } from './job-details.js';
 import { searchRow } from './row-search.js';
@@ -22,6 +24,7 @@ export class JobDialogElement extends SourceElement {
   readonly #details = new JobDetails();
   readonly #dialog = html('dialog', { class: 'card', part: 'card', 'aria-labelledby': 'title' });
   readonly #slowJobs = new SlowJobs(() => this.#offerSlowJob());
+  readonly #question = new CancelQuestion();
   /** Ends each call of `open` that has yet to find its job. */
   readonly #searches = new Set<() => void>();
   #shown: { readonly id: string; readonly callers: ((outcome: JobDialogOutcome) => void)[] } | undefined;
@@ -32,7 +35,7 @@ export class JobDialogElement extends SourceElement {
     const buttons = html(
       'div',
       { class: 'buttons' },
-      button('Cancel', () => this.#closeByUser('canceled')),
+      button('Cancel', () => this.#askToCancel()),
       // The dialog may open while somebody types, so the harmless button has the focus.
       button('Run in background', toBackground, { class: 'primary', autofocus: '' }),
     );
@@ -53,19 +56,38 @@ export class JobDialogElement extends SourceElement {
     this.toggleAttribute('manual', Boolean(manual));
   }
 
+  /** Asked before Cancel takes effect. The job goes on unless the answer is true. */
+  get confirmCancel(): ((row: ProgressRow) => boolean | PromiseLike<boolean>) | undefined {
+    return this.#question.confirm;
+  }
+
+  /** Set it to have the user confirm a cancel. */
+  set confirmCancel(confirm: ((row: ProgressRow) => boolean | PromiseLike<boolean>) | null | undefined) {
+    this.#question.confirm = confirm;
+  }
+
   /**
-   * Shows the row with this id, or else the first user job, and resolves with how the dialog closed.
+   * Shows this job or the row with this id, or else the first user job, and resolves with how the dialog closed.
    * It waits up to a second for the job to get a row, and stays closed if the job ends first or there is none.
    */
-  open(id?: string): Promise<JobDialogOutcome> {
+  open(job?: Job | string): Promise<JobDialogOutcome> {
     return new Promise((resolve) => {
       const { source } = this;
-      if (id !== undefined) checkString('id', id);
+      const isJob = typeof job === 'object' && hasMethod(job, 'getState');
+      if (!isJob && job !== undefined && typeof job !== 'string')
+        throw wrongType('job', 'a Job or the id of a row', job);
       if (!source) throw invalidState('Expected <job-dialog> to have a source before open()');
       if (!this.isConnected) throw invalidState('Expected <job-dialog> to be on a page before open()');
+      if (isJob && !source.reveal) {
+        throw invalidState(
+          'Expected the source to be a ProgressModel for open(job). Over a port, pass the id from model.reveal(job)',
+        );
+      }
+      const id = isJob ? source.reveal!(job) : (job as string | undefined);
+      if (isJob && outcomeOfJob(job) !== 'background') return resolve(outcomeOfJob(job));
       const giveUp = searchRow(source, id, (found) => {
         this.#searches.delete(giveUp);
-        if (typeof found === 'string') return resolve(found);
+        if (typeof found === 'string') return resolve(isJob && found !== 'canceled' ? outcomeOfJob(job) : found);
         this.#show(found);
         if (this.#shown) this.#shown.callers.push(resolve);
         else resolve('background');
@@ -77,6 +99,7 @@ export class JobDialogElement extends SourceElement {
   /** @internal */
   override connectedCallback(): void {
     this.adoptEarlyValue('manual');
+    this.adoptEarlyValue('confirmCancel');
     super.connectedCallback();
   }
 
@@ -125,6 +148,16 @@ export class JobDialogElement extends SourceElement {
     this.#dialog.showModal();
     // Inside a hidden element, it would block the page with nothing to see.
     if (this.#dialog.getClientRects().length === 0) this.#close('background');
+  }
+
+  #askToCancel(): void {
+    const { source } = this;
+    const id = this.#shown?.id;
+    if (!source || id === undefined) return;
+    void this.#question.ask(source, id, () => {
+      if (this.source === source && this.#shown?.id === id) this.#closeByUser('canceled');
+      else source.cancel(id);
+    });
   }
 
   #closeByUser(outcome: 'canceled' | 'background'): void {

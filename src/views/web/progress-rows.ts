@@ -19,20 +19,25 @@ export function createJobRow(onCancel: () => void): ItemView<ProgressRow> {
   };
 }
 
-export function createFailureRow(onDismiss: () => void): ItemView<ProgressResult> {
+/** The row of a failure, or of a kept job. */
+export function createResultRow(onDismiss: () => void, onAction: () => void): ItemView<ProgressResult> {
   const name = html('p', { class: 'name' });
-  const message = html('p', { class: 'note message error' });
+  const message = html('p', { class: 'note message' });
   const dismiss = button('Dismiss', onDismiss);
+  const action = button('', onAction, { class: 'action' });
+  const element = html('li', { tabindex: '-1' }, html('div', { class: 'body' }, name, message), action, dismiss);
   return {
-    element: html(
-      'li',
-      { part: 'row failure', tabindex: '-1' },
-      html('div', { class: 'body' }, name, message),
-      dismiss,
-    ),
+    element,
     update(result) {
       setText(name, result.name);
-      setText(message, result.message ? `Failed: ${result.message}` : 'Failed');
+      const failed = result.severity === 'error';
+      const word = failed ? 'Failed' : result.severity === 'warning' ? 'Warning' : 'Finished';
+      setAttribute(element, 'part', failed ? 'row failure' : 'row kept');
+      setAttribute(message, 'class', `note message ${failed ? 'error' : word.toLowerCase()}`);
+      setText(message, result.message ? `${word}: ${result.message}` : word);
+      if (!result.action && action.matches(':focus')) element.focus();
+      setText(action, result.action ?? '');
+      setAttribute(action, 'aria-label', result.action && `${result.action} ${result.name}`);
       setAttribute(dismiss, 'aria-label', `Dismiss ${result.name}`);
     },
   };

@@ -1,3 +1,4 @@
+import { isImage, isSafeLink } from '../address.js';
 import type { JobNotification, NotificationAction } from '../notification.js';
 import { formatCount } from '../row-text.js';
 import { button, html, setAttribute, setText } from './dom.js';
@@ -33,6 +34,9 @@ export const TOAST_CSS = `
     text-align: center;
   }
   [part~='warning'] .icon { border-radius: 25%; }
+  .toast .icon.own { overflow: hidden; border-radius: 0; outline: 0; background: none; color: var(--_tone); white-space: nowrap; }
+  .icon img { display: block; width: 1.4em; height: 1.4em; object-fit: contain; }
+  a[href] { color: var(--_accent); }
   .body { display: grid; flex: 1; gap: 0.2em; min-width: 0; }
   .count { margin-inline-start: 0.6em; white-space: nowrap; }
   .actions { display: flex; flex-wrap: wrap; gap: 0.5em; margin-top: 0.45em; overflow-wrap: anywhere; }
@@ -48,7 +52,7 @@ export interface ToastListener {
 
 export function createToast(listener: ToastListener): ItemView<JobNotification> {
   const icon = html('span', { class: 'icon', role: 'img' });
-  const title = html('span', { class: 'name' });
+  const title = html('a', { class: 'name', rel: 'noopener noreferrer' });
   const count = html('span', { class: 'note count' });
   const message = html('p', { class: 'note message' });
   const buttons = html('div', { class: 'actions' });
@@ -70,6 +74,19 @@ export function createToast(listener: ToastListener): ItemView<JobNotification> 
     buttons.hidden = actions.length === 0;
   }
 
+  function showIcon({ icon: own, type }: JobNotification): void {
+    icon.classList.toggle('own', Boolean(own));
+    if (!own || !isImage(own)) return setText(icon, own || KINDS[type].symbol);
+    if (icon.firstElementChild?.getAttribute('src') === own) return;
+    const image = html('img', { alt: '', referrerpolicy: 'no-referrer', src: own });
+    image.addEventListener('error', () => {
+      if (!image.parentNode) return;
+      icon.classList.remove('own');
+      setText(icon, KINDS[type].symbol);
+    });
+    icon.replaceChildren(image);
+  }
+
   return {
     element,
     update(notification) {
@@ -77,7 +94,12 @@ export function createToast(listener: ToastListener): ItemView<JobNotification> 
       setAttribute(element, 'part', `toast ${type}`);
       setAttribute(element, 'role', type === 'error' ? 'alert' : 'status');
       setAttribute(icon, 'aria-label', KINDS[type].label);
-      setText(icon, KINDS[type].symbol);
+      showIcon(notification);
+      // Checked again, since the source may be the application's stand-in for a service elsewhere.
+      const link = isSafeLink(notification.link) ? notification.link : undefined;
+      setAttribute(title, 'href', link);
+      // Leaving the page would end the jobs that run in it.
+      setAttribute(title, 'target', link && /^https?:/i.test(link) ? '_blank' : undefined);
       setText(title, notification.title);
       setText(count, notification.count > 1 ? `${formatCount(notification.count)} times` : '');
       setText(message, notification.message);
