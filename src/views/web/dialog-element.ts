@@ -1,4 +1,4 @@
-import { hasMethod, invalidState, wrongType } from '../../host/arguments.js';
+import { checkString, hasMethod, invalidState } from '../../host/arguments.js';
 import type { Job } from '../../jobs/api/job.js';
 import type { ProgressRow, ProgressSnapshot, ProgressSource } from '../snapshot.js';
 import { CancelQuestion } from './cancel-question.js';
@@ -74,8 +74,7 @@ export class JobDialogElement extends SourceElement {
     return new Promise((resolve) => {
       const { source } = this;
       const isJob = typeof job === 'object' && hasMethod(job, 'getState');
-      if (!isJob && job !== undefined && typeof job !== 'string')
-        throw wrongType('job', 'a Job or the id of a row', job);
+      if (!isJob && job !== undefined) checkString('id', job);
       if (!source) throw invalidState('Expected <job-dialog> to have a source before open()');
       if (!this.isConnected) throw invalidState('Expected <job-dialog> to be on a page before open()');
       if (isJob && !source.reveal) {

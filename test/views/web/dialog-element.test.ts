@@ -119,7 +119,7 @@ describePage('<job-dialog>', (open) => {
 
     expect(answers).toEqual([
       'background',
-      'TypeError: Expected job to be a Job or the id of a row, got 7',
+      'TypeError: Expected id to be a string, got 7',
       'TypeError: Expected <job-dialog> to be on a page before open()',
       'TypeError: Expected <job-dialog> to have a source before open()',
     ]);
