@@ -22,7 +22,7 @@ export { ManualExecutor } from './ui/manual-executor.js';
 export type { UIContext } from './ui/ui-context.js';
 
 export type { JobChangeEvent, JobChangeListener, JobDoneEvent } from './jobs/api/job-events.js';
-export { JobGroup, type JobGroupOptions } from './jobs/api/job-group.js';
+export { JobGroup, type GroupResult, type JobGroupOptions } from './jobs/api/job-group.js';
 export { JobManager, type JobExplanation } from './jobs/api/job-manager.js';
 export type { JobOptions, SubmitOptions } from './jobs/api/job-options.js';
 export { Job } from './jobs/api/job.js';
@@ -36,7 +36,7 @@ export type { JobState } from './jobs/values/job-state.js';
 export type { JobCounts, JobStats } from './jobs/values/job-stats.js';
 export type { ShutdownOptions } from './jobs/values/shutdown-options.js';
 export type { Calendar, Repeat, RetryOptions } from './jobs/values/time-options.js';
-export type { WaitOptions } from './jobs/values/wait-options.js';
+export type { JoinOptions, WaitOptions } from './jobs/values/wait-options.js';
 
 export type { AnnouncedJob } from './views/announcements.js';
 export { connectProgress, serveProgress } from './views/bridge.js';

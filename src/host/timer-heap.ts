@@ -7,6 +7,8 @@ export const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** A pending call. Its rank is the time at which it is due. */
 export class Alarm implements Ordered {
+  keepsAlive = false;
+
   constructor(
     readonly rank: number,
     readonly sequence: number,
@@ -25,16 +27,26 @@ export class TimerHeap {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #timerDueAt = Infinity;
   #armedWith: unknown;
+  /** How many of the alarms keep the process alive. */
+  #keepingAlive = 0;
 
   /** Calls `ring`, which must not throw, after `delay`. An infinite delay sets no alarm. */
-  set(delay: number, ring: () => void): Alarm | undefined {
+  set(delay: number, ring: () => void, keepAlive = true): Alarm | undefined {
     if (delay === Infinity) return undefined;
     const alarm = new Alarm(now() + delay, this.#sequence++, ring);
     this.#alarms.push(alarm);
     if (alarm.rank < this.#timerDueAt) this.#arm(alarm.rank, delay);
     // A test has swapped its fake timers, and the host timer went with the old ones.
     else if (this.#armedWith !== setTimeout) this.#armFor(this.#alarms.peek()!);
+    if (keepAlive) this.keepAliveFor(alarm);
     return alarm;
+  }
+
+  /** Keeps the process alive while `alarm` is pending. */
+  keepAliveFor(alarm: Alarm | undefined): void {
+    if (!alarm?.live || alarm.keepsAlive) return;
+    alarm.keepsAlive = true;
+    if (this.#keepingAlive++ === 0) this.#updateRef();
   }
 
   clear(alarm: Alarm | undefined): void {
@@ -42,6 +54,12 @@ export class TimerHeap {
     alarm.ring = undefined;
     this.#alarms.itemLeft();
     if (this.#alarms.size === 0) this.#disarm();
+    if (alarm.keepsAlive && --this.#keepingAlive === 0) this.#updateRef();
+  }
+
+  /** A browser's timer is a number, which has neither method. */
+  #updateRef(): void {
+    this.#timer?.[this.#keepingAlive > 0 ? 'ref' : 'unref']?.();
   }
 
   #armFor(alarm: Alarm): void {
@@ -54,6 +72,7 @@ export class TimerHeap {
     this.#armedWith = setTimeout;
     const timeout = Math.min(Math.ceil(delay), LONGEST_TIMEOUT);
     this.#timer = platform.runDetached(() => setTimeout(() => this.#ringDueAlarms(), timeout));
+    this.#updateRef();
   }
 
   #disarm(): void {

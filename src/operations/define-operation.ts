@@ -1,14 +1,19 @@
-import { checkFunction, checkObject, checkString, outOfRange, wrongType } from '../host/arguments.js';
+import { checkFunction, checkObject, checkString, outOfRange, quote, wrongType } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
+import { printWarning } from '../host/print-warning.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
 import { Job } from '../jobs/api/job.js';
 import type { JobValue } from '../jobs/values/job-body.js';
 import { checkPriority } from '../jobs/values/priority.js';
+import { messageOf } from '../progress/errors.js';
 import { ruleMeantBy } from '../rules/scheduling-rule.js';
 import { checkOperations, contextWith, CORE, OperationCore } from './operation-core.js';
 import type { Operation, OperationDefinition } from './operation.js';
 
 const HERE = contextWith(undefined);
+
+/** A menu may ask at every click, so each operation is warned of once. */
+const warnedOf = /* @__PURE__ */ new WeakSet<object>();
 
 const DEFINITION_FIELDS = /* @__PURE__ */ new KnownOptions<OperationDefinition<never, unknown>>(
   'defineOperation',
@@ -30,12 +35,23 @@ export function defineOperation<Input = void, Value = unknown>(
   return Object.freeze({ id, category: definition.category, nameFor, enablesFor, createJob, [CORE]: core });
 }
 
-/** Those of `operations` that apply to `input`, in their order. */
+/** Those of `operations` that apply to `input`, in their order. One whose `enablesFor` throws is left out. */
 export function enabledOperations<Input, Enabled extends Operation<Input>>(
   operations: Iterable<Enabled>,
   input: Input,
 ): Enabled[] {
-  return checkOperations(operations).filter((operation) => operation.enablesFor(input));
+  return checkOperations(operations).filter((operation) => {
+    try {
+      return operation.enablesFor(input);
+    } catch (error) {
+      if (!warnedOf.has(operation))
+        printWarning(
+          `Operation ${quote(operation.id)} is left out, as its enablesFor threw ${quote(messageOf(error))}`,
+        );
+      warnedOf.add(operation);
+      return false;
+    }
+  });
 }
 
 function checkDefinition(definition: OperationDefinition<never, unknown>): void {

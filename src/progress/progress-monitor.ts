@@ -25,6 +25,14 @@ export interface IProgressMonitor {
   checkpoint(): Promise<void>;
 }
 
+/** @internal A method of the library's own monitors, for work that moves no bar but shows that the job is alive. */
+export const STILL_WORKING = Symbol();
+
+/** @internal */
+export function noteStillWorking(monitor: object | undefined): void {
+  (monitor as { [STILL_WORKING]?(): void } | undefined)?.[STILL_WORKING]?.();
+}
+
 /** @internal */
 export function checkMonitor(name: string, value: unknown): IProgressMonitor {
   if (hasMethod(value, 'worked') && hasMethod(value, 'isCanceled')) return value as IProgressMonitor;

@@ -1,16 +1,26 @@
 import { checkpoint, throwIfCanceled } from './checkpoint.js';
 import { NullProgressMonitor } from './null-progress-monitor.js';
-import { checkMonitor, isAmount, UNKNOWN, type IProgressMonitor } from './progress-monitor.js';
-import { TrackingMonitor } from './tracking-monitor.js';
+import {
+  checkMonitor,
+  isAmount,
+  noteStillWorking,
+  STILL_WORKING,
+  UNKNOWN,
+  type IProgressMonitor,
+} from './progress-monitor.js';
 
 /** The units in which a tree of sub-monitors reports to the monitor that it was converted from. */
 const RESOLUTION = 1_000_000;
+/** That monitor hears of work only when it has reached another thousandth. */
+const STEP = RESOLUTION / 1000;
 
 /** The converted monitor, and what it has been told. */
 interface Root {
   readonly monitor: IProgressMonitor;
   begun: boolean;
   reported: number;
+  subTask?: string;
+  setTaskName?: string;
 }
 
 /** Divides a monitor's work among steps, each of which counts in its own units. Children may work at the same time. */
@@ -55,7 +65,11 @@ export class SubMonitor implements IProgressMonitor {
 
   /** A child that stands for `work` of this monitor's units. Throws `OperationCanceledError` if cancelled. */
   split(work: number): SubMonitor {
-    this.checkCanceled();
+    return this.checkCanceled().newChild(work);
+  }
+
+  /** As `split`, with no check for cancellation. For clean-up code. */
+  newChild(work: number): SubMonitor {
     return new SubMonitor(this.#root, this, this.#take(work));
   }
 
@@ -80,6 +94,7 @@ export class SubMonitor implements IProgressMonitor {
       if (name) this.setTaskName(name);
     } else if (name || this.#unitsLeft > 0) {
       root.begun = this.#unitsLeft > 0;
+      if (name) root.setTaskName = name;
       root.monitor.beginTask(name, root.begun ? RESOLUTION : UNKNOWN);
     }
   }
@@ -89,7 +104,12 @@ export class SubMonitor implements IProgressMonitor {
     const { reported } = root;
     this.#report(this.#take(work));
     // Work that does not move the bar, as with an unknown total, still shows that the job is alive.
-    if (root.reported === reported && root.monitor instanceof TrackingMonitor) root.monitor.worked(0);
+    if (root.reported === reported) noteStillWorking(root.monitor);
+  }
+
+  /** @internal */
+  [STILL_WORKING](): void {
+    noteStillWorking(this.#root.monitor);
   }
 
   done(): void {
@@ -98,11 +118,11 @@ export class SubMonitor implements IProgressMonitor {
   }
 
   subTask(name: string): void {
-    this.#root.monitor.subTask(name);
+    this.#label('subTask', name);
   }
 
   setTaskName(name: string): void {
-    this.#root.monitor.setTaskName(name);
+    this.#label('setTaskName', name);
   }
 
   isCanceled(): boolean {
@@ -115,6 +135,14 @@ export class SubMonitor implements IProgressMonitor {
 
   checkpoint(): Promise<void> {
     return checkpoint(this);
+  }
+
+  #label(method: 'subTask' | 'setTaskName', name: string): void {
+    const root = this.#root;
+    // A job's monitor may have been given another label meanwhile, and drops an unchanged one itself.
+    if (root[method] === name && !(STILL_WORKING in root.monitor)) return;
+    root[method] = name;
+    root.monitor[method](name);
   }
 
   /** Sets aside the share that `work` units are worth. */
@@ -139,7 +167,8 @@ export class SubMonitor implements IProgressMonitor {
 
     const root = this.#root;
     const units = Math.round(RESOLUTION - top.#unreported) - root.reported;
+    if ((root.reported % STEP) + units < STEP) return;
     root.reported += units;
-    if (units > 0 && root.begun) root.monitor.worked(units);
+    if (root.begun) root.monitor.worked(units);
   }
 }

@@ -65,13 +65,13 @@ export class TaskProgress implements ProgressSink {
   }
 
   subTask(name: string): void {
-    if (this.finished) return;
+    if (this.finished || asText(name) === this.subTaskName) return;
     this.subTaskName = asText(name);
     this.#sink?.subTask(this.subTaskName);
   }
 
   setTaskName(name: string): void {
-    if (this.finished) return;
+    if (this.finished || asText(name) === this.taskName) return;
     this.taskName = asText(name);
     this.#sink?.setTaskName(this.taskName);
   }

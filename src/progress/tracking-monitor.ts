@@ -1,5 +1,6 @@
 import type { MonitorLink } from './monitor-link.js';
 import { NullProgressMonitor } from './null-progress-monitor.js';
+import { STILL_WORKING } from './progress-monitor.js';
 import { TaskProgress } from './task-progress.js';
 
 /** A monitor that keeps count for the views, and passes reports on to the application's own monitor. */
@@ -42,6 +43,10 @@ export abstract class TrackingMonitor extends NullProgressMonitor {
 
   override worked(work: number): void {
     this.progress.worked(work);
+    this.progressed();
+  }
+
+  [STILL_WORKING](): void {
     this.progressed();
   }
 

@@ -71,3 +71,12 @@ test.each([
 ])('mistake %# is named', (mistake, message) => {
   expect(mistake).toThrow(message);
 });
+
+test('an enablesFor that throws leaves out its own operation, with one warning', () => {
+  const warn = jest.spyOn(console, 'warn').mockImplementation(() => {});
+  const broken = defineOperation({ id: 'broken', enablesFor: (input: any) => input.file.ok, run() {} });
+  const sound = defineOperation({ id: 'sound', run(_input: any) {} });
+  for (const input of [{}, null]) expect(enabledOperations([broken, sound], input)).toEqual([sound]);
+  expect(warn.mock.calls).toEqual([['%s', expect.stringContaining('"broken" is left out')]]);
+  warn.mockRestore();
+});

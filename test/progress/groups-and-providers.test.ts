@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { beforeEach, expect, jest, test } from '@jest/globals';
-import { Job, JobGroup, JobManager, NullProgressMonitor, Status } from 'umbra-jobs';
+import { Job, JobGroup, JobManager, NullProgressMonitor, Status, SubMonitor } from 'umbra-jobs';
 import { RecordingMonitor } from './recording-monitor.js';
 
 let manager, errors, provided, shownGroup;
@@ -157,4 +157,49 @@ test("a job's ticks are counted before its job group is asked whether to cancel"
   job.setProgressGroup(Object.assign(new NullProgressMonitor(), { worked: (ticks) => log.push(ticks) }), 5);
   await job.schedule().join();
   expect(log).toEqual([5, 'shouldCancel']);
+});
+
+test.each(['before', 'after'])('a group that is cancelled %s the schedule cancels that run only', async (when) => {
+  const job = createJob(() => {});
+  await job.schedule().join();
+  const group = manager.createProgressGroup();
+  job.setProgressGroup(group, 1);
+  if (when === 'before') group.setCanceled(true);
+  job.schedule(60_000);
+  group.setCanceled(true);
+  expect(await job.join()).toBe(Status.CANCEL_STATUS);
+  expect(await job.schedule().join()).toBe(Status.OK_STATUS);
+  expect(provided.at(-1).args).toEqual([job]);
+});
+
+test('a series stays in its group', async () => {
+  const group = manager.createProgressGroup();
+  const job = Job.create('series', () => {}, { manager, repeat: { delay: 60_000 } });
+  job.setProgressGroup(group, 1);
+  await job.schedule().join();
+  group.setCanceled(true);
+  expect(job.getState()).toBe(Job.NONE);
+});
+
+test.each(['in a job', 'directly'])('a SubMonitor sends 1,000 reports and no unchanged label, %s', async (how) => {
+  const work = (monitor) => {
+    const progress = SubMonitor.convert(monitor, 'task', 30_001);
+    for (let step = 0; step < 30_001; step++) {
+      progress.setTaskName('task');
+      progress.subTask('step');
+      progress.split(1).done();
+    }
+    return monitor;
+  };
+  const shown = how === 'directly' ? work(new RecordingMonitor()) : (await manager.submit(work), provided[0].monitor);
+  const count = (name) => shown.calls.filter(([method]) => method === name).length;
+  expect([count('worked'), count('subTask'), count('setTaskName'), shown.fraction]).toEqual([1000, 1, 0, 1]);
+});
+
+test('newChild works after a cancel', () => {
+  const monitor = new RecordingMonitor();
+  const progress = SubMonitor.convert(monitor, 4);
+  monitor.setCanceled(true);
+  progress.newChild(1).done();
+  expect(monitor.fraction).toBe(0.25);
 });

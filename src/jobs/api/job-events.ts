@@ -21,6 +21,12 @@ export interface JobDoneEvent<Value = unknown> extends JobChangeEvent<Value> {
   /** Always `'done'`. */
   readonly type: 'done';
   readonly result: Status;
+  /** The number of the last attempt, from 1. It is 0 if the job was cancelled before its turn came. */
+  readonly attempt: number;
+  /** The ms that it stood in line, over all attempts. Delays and sleep do not count. */
+  readonly waitTime: number;
+  /** The ms that it ran, over all attempts. */
+  readonly runTime: number;
 }
 
 /** Hears of the events for which it has a method when it is added. */

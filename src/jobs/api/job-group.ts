@@ -14,7 +14,7 @@ import { joinGroup } from '../calls/joins.js';
 import { GroupRecord, type GroupHooks, type GroupLimits } from '../features/group-record.js';
 import { summarize } from '../features/group-results.js';
 import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
-import type { WaitOptions } from '../values/wait-options.js';
+import type { JoinOptions } from '../values/wait-options.js';
 import { defaultManager, type JobManager } from './job-manager.js';
 import { jobFor, type Job } from './job.js';
 import { schedulerOf } from './managers.js';
@@ -40,6 +40,17 @@ export interface JobGroupOptions {
   readonly failFast?: boolean | undefined;
   /** How many members' results it keeps, the gravest first. Its own counts and severity stay exact. Default: all. */
   readonly maxResults?: number | undefined;
+}
+
+/** How a group ended. */
+export interface GroupResult extends MultiStatus {
+  /** The members that ended with an ERROR, in that order, as far as `maxResults` keeps them. */
+  readonly failures: readonly {
+    /** The member. */
+    readonly job: Job;
+    /** Its result at that time. */
+    readonly result: Status;
+  }[];
 }
 
 const GROUP_OPTIONS = /* @__PURE__ */ new KnownOptions<JobGroupOptions>(
@@ -120,8 +131,8 @@ export class JobGroup {
   }
 
   /** The result from when the group last ended. */
-  getResult(): MultiStatus | undefined {
-    return this.#record.result;
+  getResult(): GroupResult | undefined {
+    return this.#record.result as GroupResult | undefined;
   }
 
   /** Cancels all members, and those that are scheduled before the group has ended. */
@@ -130,8 +141,35 @@ export class JobGroup {
   }
 
   /** Resolves with the group's result when it has ended, or at once if it is in NONE. */
-  join(options: WaitOptions = {}): Promise<MultiStatus> {
-    return joinGroup(this.#record, options);
+  join(options: JoinOptions = {}): Promise<GroupResult> {
+    return joinGroup(this.#record, options) as Promise<GroupResult>;
+  }
+
+  /** Starts no more members, and no retries, until `resume`. Running ones go on. */
+  suspend(): void {
+    this.#record.suspended = true;
+  }
+
+  /** Undoes `suspend`, however often that was called. */
+  resume(): void {
+    this.#record.suspended = false;
+  }
+
+  /** Whether `suspend` is in force. */
+  isSuspended(): boolean {
+    return this.#record.suspended;
+  }
+
+  /** Changes how many members may run at once. Running ones go on, and count. */
+  setConcurrency(concurrency: number): void {
+    this.#record.setConcurrency(checkLimit('concurrency', concurrency));
+  }
+
+  /** Changes the rate limit, or removes it. The starts in the old limit's window count against the new one. */
+  setRateLimit(limit: JobGroupOptions['rateLimit']): void {
+    const record = this.#record;
+    RATE_LIMIT_OPTIONS.check(limit, record.isBound ? record.scheduler.warnings : undefined);
+    record.setRateLimit(limit === undefined ? undefined : checkRateLimit(limit));
   }
 
   /** Keeps the group from ending, even when it is empty, until the function that this returns is called. */

@@ -29,7 +29,7 @@ import type { JobFunction, JobValue } from '../values/job-body.js';
 import { RUNNING, WAITING } from '../values/job-state.js';
 import type { JobStats } from '../values/job-stats.js';
 import type { ShutdownOptions } from '../values/shutdown-options.js';
-import type { WaitOptions } from '../values/wait-options.js';
+import type { JoinOptions, WaitOptions } from '../values/wait-options.js';
 import type { WaitReason } from '../values/wait-reason.js';
 import { currentRule, findActor } from '../waits/caller.js';
 import type { JobChangeListener } from './job-events.js';
@@ -58,7 +58,7 @@ export interface JobExplanation {
   readonly blockedBy?: Job | undefined;
   /** For `rule`: the rule that is in the way. */
   readonly rule?: ISchedulingRule | undefined;
-  /** For `groupLimit` and `rateLimit`: the group. */
+  /** For `groupLimit`, `rateLimit` and a group that is `suspended`: the group. */
   readonly group?: JobGroup | undefined;
   /** For `delay`: the milliseconds left. */
   readonly delay?: number | undefined;
@@ -138,7 +138,7 @@ export class JobManager {
    * Resolves when `family`, or the whole manager, has no job left, counting reruns and jobs scheduled meanwhile.
    * Called while the manager is suspended, it waits for the running jobs only.
    */
-  join(family?: unknown, options: WaitOptions = {}): Promise<void> {
+  join(family?: unknown, options: JoinOptions = {}): Promise<void> {
     return joinFamily(this.#scheduler, this.#familyJoins, family, options);
   }
 

@@ -49,6 +49,8 @@ export interface JobOptions {
   readonly retry?: RetryOptions | undefined;
   /** Runs the job again and again, until `cancel()`. */
   readonly repeat?: Repeat | undefined;
+  /** With false, its delay, its series and its waits between attempts keep no Node process alive. Default: true. */
+  readonly keepAlive?: boolean | undefined;
 }
 
 /** @internal */
@@ -66,6 +68,7 @@ export const JOB_OPTIONS = /* @__PURE__ */ new KnownOptions<JobOptions>(
     timeout: true,
     retry: true,
     repeat: true,
+    keepAlive: true,
   },
   [
     { delay: 'Use job.schedule(delay)', 'name share replace monitor': 'Only manager.submit takes it' },
@@ -103,7 +106,7 @@ const SUBMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<SubmitOptions, keyo
 /** What a `Job` has settled for itself, or cannot have. */
 const NOT_FOR_JOBS = [
   ...(['name', 'priority', 'rule', 'family', 'system', 'user', 'group'] as const),
-  ...(['timeout', 'retry', 'repeat', 'share', 'replace'] as const),
+  ...(['timeout', 'retry', 'repeat', 'keepAlive', 'share', 'replace'] as const),
 ];
 
 /** @internal */
@@ -115,6 +118,7 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
   if (family !== undefined) record.ensureExtras().family = family;
   if (system !== undefined) record.ensureExtras().system = checkBoolean('system', system);
   if (user !== undefined) record.ensureExtras().user = checkBoolean('user', user);
+  if (options.keepAlive !== undefined) record.ensureExtras().keepAlive = checkBoolean('keepAlive', options.keepAlive);
   // Hooks are called in this order, so a retry sees the error that a timeout has made.
   if (signal !== undefined) record.addFeature(new CancelOnAbort(checkSignal('signal', signal)));
   if (timeout !== undefined) record.addFeature(new Timeout(checkDelay('timeout', timeout)));

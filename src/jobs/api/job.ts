@@ -11,6 +11,7 @@ import {
   outOfRange,
   wrongType,
 } from '../../host/arguments.js';
+import { now } from '../../host/clock.js';
 import { consoleView, INSPECT } from '../../host/console-view.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkStatus, Status } from '../../progress/status.js';
@@ -23,6 +24,7 @@ import { joinJob } from '../calls/joins.js';
 import { yieldRule } from '../calls/yield-rule.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
+import { stopwatchOf } from '../core/stopwatch.js';
 import { contextOf } from '../events/event-delivery.js';
 import { ListenerList } from '../events/listener-list.js';
 import { Answering } from '../features/callers.js';
@@ -303,7 +305,7 @@ export abstract class Job<Value = unknown> {
     GroupRecord.assign(record, groupRecord);
   }
 
-  /** Makes the job's progress count for `ticks` of `group`. Cancelling the group cancels the job. Only in NONE. */
+  /** Makes the next run's progress count for `ticks` of `group`. Cancelling the group cancels that run. Only in NONE. */
   setProgressGroup(group: IProgressMonitor, ticks: number): void {
     checkMonitor('group', group);
     checkNumber('ticks', ticks, 'a finite number, 0 or more, or UNKNOWN', (n) => n === -1 || (n >= 0 && n < Infinity));
@@ -336,6 +338,7 @@ export abstract class Job<Value = unknown> {
   }
 
   get #listeners(): ListenerList {
+    if (this.#record.state !== NONE) stopwatchOf(this.#record, now());
     return (this.#record.ensureExtras().listeners ??= new ListenerList());
   }
 

@@ -34,6 +34,10 @@ function examine(record: JobRecord): Explanation {
   if (ticket === undefined) return examineRun(record);
   if (scheduler.suspended) return { reason: 'suspended', message: 'is waiting because the manager is suspended' };
 
+  const group = record.feature(GroupRecord);
+  if (group?.suspended)
+    return { reason: 'suspended', message: `is waiting for ${group.throttles[0]!.description}`, group };
+
   const claim = claimInTheWayOf(ticket);
   if (claim) {
     const message = `is waiting for ${describeClaim(claim)}`;
@@ -41,7 +45,6 @@ function examine(record: JobRecord): Explanation {
   }
   const throttle = ticket.throttles.find((candidate) => candidate.blocks());
   if (throttle) {
-    const group = record.feature(GroupRecord);
     const message = `is waiting for ${throttle.description}`;
     if (throttle.awaits) return { reason: throttle.reason, message, blockedBy: throttle.awaits as JobRecord };
     return { reason: throttle.reason, message, group: group?.throttles.includes(throttle) ? group : undefined };

@@ -30,7 +30,7 @@ export class FamilyJoins implements JobObserver {
       if (join === undefined) continue;
       if (from === NONE) {
         if (!join.members.has(record) && jobs.belongsTo(record, family)) join.addMember(record);
-      } else if (join.members.delete(record) && join.members.size === 0) {
+      } else if (join.removeMember(record)) {
         this.#releaseIfStillEmpty(family, join);
       }
     }

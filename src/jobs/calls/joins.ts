@@ -1,13 +1,23 @@
+import { throwIfCanceled } from '../../progress/checkpoint.js';
+import { checkMonitor } from '../../progress/progress-monitor.js';
 import { MultiStatus, Status } from '../../progress/status.js';
 import type { JobRecord } from '../core/job-record.js';
 import { Join } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { GroupRecord } from '../features/group-record.js';
+import { withFailures } from '../features/group-results.js';
 import { NONE, RUNNING } from '../values/job-state.js';
-import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
+import {
+  checkWaitOptions,
+  JOIN_OPTIONS,
+  watchWaitOptions,
+  type JoinOptions,
+  type WaitOptions,
+} from '../values/wait-options.js';
 import { schedulerOfCaller } from '../waits/caller.js';
 import { watchedPromise } from '../waits/watched-call.js';
 import type { FamilyJoins } from './family-joins.js';
+import { showJoinProgress } from './join-progress.js';
 
 export function joinJob(record: JobRecord, options: WaitOptions): Promise<Status> {
   const scheduler = Scheduler.of(record);
@@ -22,42 +32,58 @@ export function joinFamily(
   scheduler: Scheduler,
   families: FamilyJoins,
   family: unknown,
-  options: WaitOptions,
+  options: JoinOptions,
 ): Promise<void> {
   // Nothing but the running jobs can end while the manager is suspended.
-  return awaitJoin(scheduler, options, () =>
-    scheduler.suspended ? joinOfRunning(scheduler, family) : families.joinFor(family),
-  );
-}
-
-export function joinGroup(group: GroupRecord, options: WaitOptions): Promise<MultiStatus> {
-  group.noteJoin();
-  // A group that has had no member yet will most likely get them from the caller's manager.
-  const scheduler = (group.isBound ? undefined : schedulerOfCaller(options?.monitor)) ?? group.scheduler;
   return awaitJoin(
     scheduler,
     options,
-    () => group.activity?.join ?? emptyJoin(scheduler, group.result ?? new MultiStatus(group.name, [])),
+    () => (scheduler.suspended ? joinOfRunning(scheduler, family) : families.joinFor(family)),
+    0,
   );
 }
 
-/** A promise for the release of the join that `open` gives, unless the options end the wait first. */
+export function joinGroup(group: GroupRecord, options: JoinOptions): Promise<MultiStatus> {
+  group.noteJoin();
+  // A group that has had no member yet will most likely get them from the caller's manager.
+  const scheduler =
+    (group.isBound ? undefined : schedulerOfCaller(options?.monitor ?? options?.progress)) ?? group.scheduler;
+  return awaitJoin(
+    scheduler,
+    options,
+    () =>
+      group.activity?.join ?? emptyJoin(scheduler, group.result ?? withFailures(new MultiStatus(group.name, []), [])),
+    group.activity?.results.ended ?? 0,
+  );
+}
+
+/**
+ * A promise for the release of the join that `open` gives, unless the options end the wait first.
+ * A join that can show progress gives `ended`, the number of members that have ended already.
+ */
 function awaitJoin<Value>(
   scheduler: Scheduler,
-  options: WaitOptions,
+  options: JoinOptions,
   open: () => Join<JobRecord, Value>,
+  ended?: number,
 ): Promise<Value> {
-  return watchedPromise(scheduler, options?.monitor, (resolve, reject) => {
-    checkWaitOptions(options, scheduler.warnings);
+  const progress = ended === undefined ? undefined : options?.progress;
+  const monitor = options?.monitor ?? progress;
+  return watchedPromise(scheduler, monitor, (resolve, reject) => {
+    checkWaitOptions(options, scheduler.warnings, ended === undefined ? undefined : JOIN_OPTIONS);
+    if (progress !== undefined) throwIfCanceled(checkMonitor('progress', progress));
     const join = open();
+    const stopProgress = progress && showJoinProgress(join, progress, ended!, scheduler.errors);
     const refuse = (error: unknown): void => {
       unwatch();
+      stopProgress?.(false);
       leave();
       reject(error);
     };
-    const unwatch = watchWaitOptions(options, refuse);
+    const unwatch = watchWaitOptions({ signal: options.signal, monitor }, refuse);
     const leave = join.enter((value) => {
       unwatch();
+      stopProgress?.(true);
       resolve(value);
     });
     return { targets: () => join.members, arrivals: join.arrivals, refuse };
@@ -79,8 +105,6 @@ function joinOfRunning(scheduler: Scheduler, family: unknown): Join<JobRecord, v
   const running = [...jobs.inState(RUNNING)].filter((record) => jobs.belongsTo(record, family));
   if (running.length === 0) return emptyJoin<void>(scheduler, undefined);
   const join = new Join<JobRecord, void>(running, () => leaves.forEach((leave) => leave()));
-  const leaves = running.map((record) =>
-    joinOf(record).enter(() => join.members.delete(record) && join.members.size === 0 && join.release()),
-  );
+  const leaves = running.map((record) => joinOf(record).enter(() => join.removeMember(record) && join.release()));
   return join;
 }

@@ -4,6 +4,7 @@ import { NativePromise } from '../../host/native-promise.js';
 import { checkMonitor } from '../../progress/progress-monitor.js';
 import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
+import { GroupRecord } from '../features/group-record.js';
 import { Repetition } from '../features/repeat.js';
 import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import type { PublicJob } from '../values/public-job.js';
@@ -35,6 +36,8 @@ class Shutdown {
   readonly #newSleepers: JobRecord[] = [];
   /** Sleepers that may have an alarm. One that has none is dropped, so that it is looked at only once. */
   readonly #sleepers: JobRecord[] = [];
+  /** The groups that a drain has resumed. Each only once, so that a member can still suspend its group to cool down. */
+  #resumedGroups: WeakSet<GroupRecord> | undefined;
   #cleanUps: (() => void)[] = [];
   #checkRequested = false;
   /** Whether a job has moved since the check was queued, so that its listeners may stand behind that. */
@@ -70,6 +73,15 @@ class Shutdown {
     scheduler.restrictAdmission('draining');
     scheduler.suspended = false;
     for (const record of scheduler.jobs.inState(SLEEPING)) this.#newSleepers.push(record);
+    this.#resumedGroups = new WeakSet();
+    for (const record of scheduler.jobs.find(undefined)) this.#resumeGroupOf(record);
+  }
+
+  #resumeGroupOf(record: JobRecord): void {
+    const group = record.feature(GroupRecord);
+    if (!group || !this.#resumedGroups || this.#resumedGroups.has(group)) return;
+    this.#resumedGroups.add(group);
+    group.suspended = false;
   }
 
   #cancelAll(): void {
@@ -78,6 +90,7 @@ class Shutdown {
   }
 
   #jobChanged(record: JobRecord): void {
+    this.#resumeGroupOf(record);
     if (record.state === SLEEPING) this.#newSleepers.push(record);
     this.#requestCheck();
   }
@@ -104,6 +117,8 @@ class Shutdown {
       if (record.state !== SLEEPING) continue;
       if (record.feature(Repetition) && record.attempt === 1) this.scheduler.cancel(record);
       else this.#sleepers.push(record);
+      // Even with `keepAlive: false`, or the process would end in the middle of the drain.
+      this.scheduler.timers.keepAliveFor(record.extras?.alarm);
     }
   }
 

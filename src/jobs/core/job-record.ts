@@ -34,6 +34,7 @@ export interface Run extends Occupant {
   readonly record: JobRecord;
   readonly stage: 'aboutToRun' | 'inBody' | 'awaitingDone' | 'ended';
   readonly monitor: TrackingMonitor;
+  readonly startedAt: number;
   readonly cancelRequested: boolean;
   /** Whether it was stopped by a cancel, and not by `askToStop` alone. */
   readonly wasCanceled: boolean;
@@ -116,11 +117,20 @@ export interface JobFeature {
   settled?(record: JobRecord): void;
 }
 
+/** How long a job has waited and run since it was scheduled, up to its latest change of state. */
+export interface Stopwatch {
+  /** The time of that change. */
+  since: number;
+  waitTime: number;
+  runTime: number;
+}
+
 /** What most jobs never need. It is kept apart so that a million plain jobs do not pay for it. */
 export class JobExtras {
   family: unknown;
   system = false;
   user = false;
+  keepAlive = true;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
   throttles: readonly Throttle[] | undefined;
@@ -129,6 +139,7 @@ export class JobExtras {
   number: number | undefined;
 
   attempt = 1;
+  stopwatch: Stopwatch | undefined;
   /** The hold on its rule, between two attempts that keep it. */
   keptHold: Claim<Claimant> | undefined;
   /** While it sleeps: what wakes it, and for the wall clock how far away that is. */
@@ -155,9 +166,9 @@ export class JobRecord implements Claimant, EventSubject {
   context: AsyncContext | undefined;
   ticket: Ticket | undefined;
   run: Run | undefined;
+
   /** How its last run ended. */
   outcome: Outcome | undefined;
-
   answer: Answer | undefined;
   coordinatorState: unknown;
   /** Free for one view to use. */

@@ -37,6 +37,7 @@ export interface RunHost {
 export class JobRun implements Run {
   stage: Run['stage'] = 'aboutToRun';
   readonly monitor: JobMonitor;
+  readonly startedAt: number;
   hold: Claim<Claimant> | undefined;
   worker: Seat | undefined;
   slots: Seat[] | undefined;
@@ -54,6 +55,7 @@ export class JobRun implements Run {
     loans: readonly Seat[] | undefined,
   ) {
     this.#host = host;
+    this.startedAt = host.starter.time;
     this.monitor = new JobMonitor(record);
     platform.countOwners(1);
     host.starter.watcher?.moved();

@@ -7,6 +7,8 @@ export class Join<Member, Value> {
   readonly members: Set<Member>;
   /** Are told of each new member. */
   readonly arrivals = new Set<(member: Member) => void>();
+  /** Are told of each member that has ended. */
+  departures: Set<() => void> | undefined;
   readonly #joiners = new Set<Joiner<Value>>();
   readonly #onDeserted: (() => void) | undefined;
   #released: { readonly value: Value } | undefined;
@@ -24,6 +26,13 @@ export class Join<Member, Value> {
   addMember(member: Member): void {
     this.members.add(member);
     for (const arrival of this.arrivals) arrival(member);
+  }
+
+  /** Returns true if it was the last. */
+  removeMember(member: Member): boolean {
+    if (!this.members.delete(member)) return false;
+    this.departures?.forEach((departure) => departure());
+    return this.members.size === 0;
   }
 
   /** Returns a function that gives up. */

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { now } from '../../host/clock.js';
 import type { AsyncContext } from '../../host/platform.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { Status } from '../../progress/status.js';
@@ -24,6 +25,7 @@ import { NextAttempt, type Verdict } from './job-record.js';
 import { JobRegistry, type ScheduledJobs } from './job-registry.js';
 import { JobRun, type RunHost } from './job-run.js';
 import { Starter, type Coordinator } from './starter.js';
+import { countTime } from './stopwatch.js';
 
 const NO_DELAY: Delay = { ms: 0 };
 /** Timers stand still while the machine sleeps, so a job that goes by the wall clock looks at it this often. */
@@ -63,6 +65,8 @@ export class Scheduler implements JobHost {
   readonly #betweenRuns = new Set<JobRecord>();
   #observers: readonly JobObserver[] = [];
   #admission: Admission = 'open';
+  /** Since when the manager has had a listener for `done`. */
+  #listenedSince = 0;
 
   constructor(settings: SchedulerSettings) {
     const errors = (this.errors = settings.errors);
@@ -140,6 +144,11 @@ export class Scheduler implements JobHost {
     this.#starter.dispatcher.request();
   }
 
+  /** To be called when the limit of their pool has changed. */
+  reviewSeats(seats: Iterable<Seat>): void {
+    for (const seat of seats) this.#starter.coordinator?.seatChanged(seat);
+  }
+
   provideMonitors(provide: RunHost['provideMonitor']): void {
     this.#runHost.provideMonitor = provide;
   }
@@ -168,6 +177,7 @@ export class Scheduler implements JobHost {
   }
 
   addListener(listener: Listener, executor: Executor | undefined): () => void {
+    if (!this.#events.hasDoneListener) this.#listenedSince = now();
     return this.#events.managerListeners.add(listener, executor);
   }
 
@@ -275,7 +285,7 @@ export class Scheduler implements JobHost {
     const extras = record.ensureExtras();
     const nap = timeLeft ? Math.min(ms, WALL_CLOCK_CHECK_MS) : ms;
     extras.timeLeft = timeLeft;
-    extras.alarm = this.timers.set(nap, () => this.#putOff(record, timeLeft?.() ?? 0, timeLeft));
+    extras.alarm = this.timers.set(nap, () => this.#putOff(record, timeLeft?.() ?? 0, timeLeft), extras.keepAlive);
   }
 
   #start(record: JobRecord, loans: readonly Seat[] | undefined): void {
@@ -300,7 +310,7 @@ export class Scheduler implements JobHost {
     const { result, value } = outcome;
     const { features, run } = record;
     if (features) for (const feature of features) feature.ending?.(record, outcome);
-    const { answer, extras } = record;
+    const { answer, extras, attempt } = record;
     const join = extras?.join;
     record.answer = undefined;
     join?.members.clear();
@@ -311,7 +321,19 @@ export class Scheduler implements JobHost {
       extras.keptHold = undefined;
     }
     this.#changeState(record, NONE);
-    this.#events.queue(record, 'done', undefined, result, value);
+    const stopwatch = record.extras?.stopwatch;
+    // Without one, nobody listens.
+    if (stopwatch) {
+      const { waitTime, runTime } = stopwatch;
+      record.extras!.stopwatch = undefined;
+      this.#events.queue(record, 'done', undefined, {
+        result,
+        value,
+        attempt: run ? attempt : attempt - 1,
+        waitTime,
+        runTime,
+      });
+    }
     record.context = undefined;
     if (extras?.rerun) this.#betweenRuns.add(record);
 
@@ -338,6 +360,8 @@ export class Scheduler implements JobHost {
   #changeState(record: JobRecord, to: JobState): void {
     const from = record.state;
     const starter = this.#starter;
+    const { extras } = record;
+    if (extras?.listeners || extras?.stopwatch || this.#events.hasDoneListener) countTime(record, this.#listenedSince);
     if (from === WAITING) {
       starter.line.remove(record.ticket!);
       record.ticket = undefined;

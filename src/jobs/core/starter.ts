@@ -32,6 +32,8 @@ export class Starter implements Dispatchable {
   watcher: ActivityWatcher | undefined;
   coordinator: Coordinator | undefined;
   suspended = false;
+  /** When the dispatcher last read the clock, as it does before each start. */
+  time = 0;
 
   constructor(
     readonly pool: WorkerPool,
@@ -58,6 +60,7 @@ export class Starter implements Dispatchable {
   }
 
   startNext(time: number): boolean {
+    this.time = time;
     if (this.coordinator?.mayHaveWork && this.coordinator.startNext()) {
       this.watcher?.moved();
       return true;

@@ -7,8 +7,8 @@ import { SlotPool } from '../line/throttle.js';
 import type { Throttle } from '../line/ticket.js';
 import { NONE, WAITING, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
-import { GroupResults, summarize } from './group-results.js';
-import { RateLimiter } from './rate-limiter.js';
+import { GroupResults, summarize, withFailures } from './group-results.js';
+import { RateLimiter, type RateLimit } from './rate-limiter.js';
 
 /** A group that keeps this many results, and whose result nobody has asked for, is most likely a leak. */
 const MANY_RESULTS = 10_000;
@@ -16,7 +16,7 @@ const MANY_RESULTS = 10_000;
 export interface GroupLimits {
   readonly concurrency: number;
   readonly strictLimit: boolean;
-  readonly rateLimit: { readonly count: number; readonly per: number } | undefined;
+  readonly rateLimit: RateLimit | undefined;
   readonly maxResults: number | undefined;
 }
 
@@ -42,11 +42,15 @@ class GroupActivity {
 
 /** All that the scheduler knows of a `JobGroup`. It is a feature of each member. */
 export class GroupRecord implements JobFeature {
-  readonly throttles: Throttle[] = [];
+  /** The same three for life, limits or not, so that a new limit reaches the members that wait or run already. */
+  readonly throttles: readonly Throttle[];
   /** Absent while the group is in NONE. */
   activity: GroupActivity | undefined;
   result: MultiStatus | undefined;
-  #rateLimiter: RateLimiter | undefined;
+  readonly #slots: SlotPool;
+  readonly #rateLimiter: RateLimiter;
+  readonly #label: string;
+  #suspended = false;
   #scheduler: Scheduler | undefined;
   #waiting = 0;
   #keptOpen = 0;
@@ -58,6 +62,18 @@ export class GroupRecord implements JobFeature {
     private readonly limits: GroupLimits,
   ) {
     this.#warnsOfGrowth = limits.maxResults === undefined;
+    const label = (this.#label = `group ${quote(name)}`);
+    const suspension: Throttle = {
+      watcher: undefined,
+      reason: 'suspended',
+      description: `${label} to be resumed`,
+      blocks: () => this.#suspended,
+    };
+    this.#slots = new SlotPool(Infinity, 'groupLimit', '', limits.strictLimit);
+    this.#rateLimiter = new RateLimiter(label, this);
+    this.throttles = [suspension, this.#slots, this.#rateLimiter];
+    this.setConcurrency(limits.concurrency);
+    this.setRateLimit(limits.rateLimit);
   }
 
   /** Moves `record` out of its group, and into `group` if there is one. */
@@ -88,18 +104,29 @@ export class GroupRecord implements JobFeature {
     if (this.#scheduler === scheduler) return;
     if (this.#scheduler) throw outOfRange('group', "a group of the job's own manager", this.name);
     this.#scheduler = scheduler;
-    const { concurrency, strictLimit, rateLimit } = this.limits;
-    const group = `group ${quote(this.name)}`;
-    if (concurrency < Infinity) {
-      this.throttles.push(
-        new SlotPool(concurrency, 'groupLimit', `a free slot in ${group}, whose limit is ${concurrency}`, strictLimit),
-      );
-    }
-    if (rateLimit) {
-      const { count, per } = rateLimit;
-      this.#rateLimiter = new RateLimiter(scheduler, count, per, `the rate limit of ${group}, ${count} in ${per} ms`);
-      this.throttles.push(this.#rateLimiter);
-    }
+  }
+
+  get suspended(): boolean {
+    return this.#suspended;
+  }
+
+  set suspended(suspended: boolean) {
+    if (suspended === this.#suspended) return;
+    this.#suspended = suspended;
+    this.#limitsChanged();
+  }
+
+  setConcurrency(limit: number): void {
+    this.#slots.limit = limit;
+    this.#slots.description = `a free slot in ${this.#label}, whose limit is ${limit}`;
+    this.#scheduler?.reviewSeats(this.#slots.taken);
+    this.#limitsChanged();
+  }
+
+  setRateLimit(limit: RateLimit | undefined): void {
+    this.#rateLimiter.limit = limit;
+    this.#rateLimiter.clearAlarm();
+    this.#limitsChanged();
   }
 
   cancel(): void {
@@ -131,19 +158,19 @@ export class GroupRecord implements JobFeature {
   stateChanged(record: JobRecord, from: JobState): void {
     const { join } = (this.activity ??= new GroupActivity(this.limits));
     if (from === NONE) join.addMember(record);
-    if (record.state === NONE) join.members.delete(record);
+    if (record.state === NONE) join.removeMember(record);
     if (record.state === WAITING) this.#waiting++;
-    if (from === WAITING && --this.#waiting === 0) this.#rateLimiter?.clearAlarm();
+    if (from === WAITING && --this.#waiting === 0) this.#rateLimiter.clearAlarm();
   }
 
   bodyStarting(): void {
-    this.#rateLimiter?.countStart();
+    this.#rateLimiter.countStart();
   }
 
-  ending(_record: JobRecord, { result }: Outcome): void {
+  ending(record: JobRecord, { result }: Outcome): void {
     // A rerun or a follow-up may yet join the group.
     this.#keptOpen++;
-    this.activity!.results.add(result);
+    this.activity!.results.add(result, record);
   }
 
   ended(_record: JobRecord, { result }: Outcome): void {
@@ -166,8 +193,15 @@ export class GroupRecord implements JobFeature {
     const results = activity.results.list();
     const result = (this.result =
       scheduler.errors.guard(undefined, () => this.#askForResult(results)) ?? summarize(this.name, results));
+    withFailures(result, activity.results.failures());
     scheduler.afterListeners(() => activity.join.release(result));
   };
+
+  #limitsChanged(): void {
+    for (const { watcher } of this.throttles) watcher?.obstacleMoved();
+    this.#scheduler?.detailChanged();
+    this.#scheduler?.requestStarts();
+  }
 
   #warnOfGrowth(): void {
     this.#warnsOfGrowth = false;

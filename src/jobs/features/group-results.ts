@@ -1,4 +1,5 @@
 import { MultiStatus, Status, type Severity } from '../../progress/status.js';
+import type { JobRecord } from '../core/job-record.js';
 
 const LEAST_GRAVE_FIRST: readonly Severity[] = [Status.OK, Status.INFO, Status.WARNING, Status.CANCEL, Status.ERROR];
 
@@ -15,6 +16,8 @@ export class GroupResults {
   #gravest = 0;
   /** By their number in the order of ending. */
   readonly #kept = new Map<number, Status>();
+  /** The jobs of the kept errors, by the same number. No other job is kept, as each holds on to its function. */
+  readonly #failedJobs = new Map<number, JobRecord>();
   readonly #numbersByGravity = LEAST_GRAVE_FIRST.map((): number[] => []);
 
   constructor(private readonly limit: number) {}
@@ -27,17 +30,29 @@ export class GroupResults {
     return LEAST_GRAVE_FIRST[this.#gravest]!;
   }
 
-  add(result: Status): void {
+  add(result: Status, record: JobRecord): void {
     const number = this.ended++;
     if (result === Status.OK_STATUS) return void this.#succeeded++;
-    if (result.severity === Status.ERROR) this.failed++;
+    if (result.severity === Status.ERROR) {
+      this.failed++;
+      this.#failedJobs.set(number, record);
+    }
     if (result.severity === Status.CANCEL) this.canceled++;
     const gravity = LEAST_GRAVE_FIRST.indexOf(result.severity);
     this.#gravest = Math.max(this.#gravest, gravity);
     this.#kept.set(number, result);
     this.#numbersByGravity[gravity]!.push(number);
     if (this.#kept.size <= this.limit) return;
-    this.#kept.delete(this.#numbersByGravity.find((numbers) => numbers.length > 0)!.pop()!);
+    const dropped = this.#numbersByGravity.find((numbers) => numbers.length > 0)!.pop()!;
+    this.#kept.delete(dropped);
+    this.#failedJobs.delete(dropped);
+  }
+
+  failures(): object[] {
+    return Array.from(this.#failedJobs, ([number, record]) => ({
+      job: record.publicJob,
+      result: this.#kept.get(number),
+    }));
   }
 
   /** What `computeGroupResult` is given. */
@@ -49,6 +64,12 @@ export class GroupResults {
     if (this.limit === 0 && this.#gravest > 0) results.push(new Status(this.severity, 'The results were not kept'));
     return results;
   }
+}
+
+/** Not enumerable, so that the result can be logged and sent without the jobs. A hook's own `failures` stays. */
+export function withFailures(result: MultiStatus, failures: readonly object[]): MultiStatus {
+  if (!('failures' in result)) Reflect.defineProperty(result, 'failures', { value: Object.freeze(failures) });
+  return result;
 }
 
 /** The default result of a group. For a list from `GroupResults`, it also counts what was not kept. */

@@ -2,6 +2,8 @@ import { MonitorLink } from '../../progress/monitor-link.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { TrackingMonitor } from '../../progress/tracking-monitor.js';
 import type { JobFeature, JobHost, JobRecord, Run } from '../core/job-record.js';
+import { NONE } from '../values/job-state.js';
+import { NEVER_RAN } from '../values/outcome.js';
 
 /** The monitor that several jobs report to together. */
 export class ProgressGroup extends TrackingMonitor {
@@ -25,7 +27,7 @@ export class ProgressGroup extends TrackingMonitor {
   }
 }
 
-/** A job's part in a progress group. */
+/** A job's part in a progress group. It lasts for one `schedule`, with its retries and its series. */
 export class ProgressShare implements JobFeature {
   readonly #link: MonitorLink;
   #credited = 0;
@@ -44,7 +46,11 @@ export class ProgressShare implements JobFeature {
   }
 
   scheduled(record: JobRecord): boolean {
-    this.#link.watch(() => record.host.cancel(record));
+    this.#link.watch(() => {
+      // Or the job would go on showing the result of an earlier run.
+      if (!record.run) record.outcome = NEVER_RAN;
+      record.host.cancel(record);
+    });
     return true;
   }
 
@@ -56,11 +62,18 @@ export class ProgressShare implements JobFeature {
     this.#link.unwatch();
   }
 
-  ended(): void {
+  ended(record: JobRecord): void {
+    const rerun = record.extras?.rerun;
+    // Before the listeners, which may schedule the job again.
+    if (!rerun?.isAutomatic || rerun.canceled) this.settled(record);
     this.#credit(1);
   }
 
-  /** Brings the group up to `fraction` of the job's ticks. They count once, however often the job runs. */
+  settled(record: JobRecord): void {
+    if (record.state === NONE) record.removeFeature(this);
+  }
+
+  /** Brings the group up to `fraction` of the job's ticks. They count once, however many attempts and runs it takes. */
   #credit(fraction: number): void {
     const fresh = fraction * this.ticks - this.#credited;
     if (fresh <= 0) return;

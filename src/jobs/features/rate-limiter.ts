@@ -5,6 +5,11 @@ import type { ObstacleWatcher } from '../../rules/claim.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Throttle } from '../line/ticket.js';
 
+export interface RateLimit {
+  readonly count: number;
+  readonly per: number;
+}
+
 /**
  * Allows `count` starts in any window of `per` ms. p-queue's limiter would count the permits that it hands out,
  * by the wall clock, and jobs that then wait for a worker would start in a bunch.
@@ -12,39 +17,48 @@ import type { Throttle } from '../line/ticket.js';
 export class RateLimiter implements Throttle {
   readonly reason = 'rateLimit';
   watcher: ObstacleWatcher | undefined;
-  /** The times at which the latest starts leave the window. */
-  readonly #expiries = new Fifo<number>();
+  limit: RateLimit | undefined;
+  /** The times of the starts that may still be in the window. */
+  readonly #starts = new Fifo<number>();
   #alarm: Alarm | undefined;
 
   constructor(
-    private readonly scheduler: Scheduler,
-    private readonly count: number,
-    private readonly per: number,
-    readonly description: string,
+    private readonly label: string,
+    private readonly group: { readonly scheduler: Scheduler },
   ) {}
+
+  get description(): string {
+    return `the rate limit of ${this.label}, ${this.limit?.count} in ${this.limit?.per} ms`;
+  }
 
   /** Whoever is told yes will wait, so this also sets the alarm that ends the wait. */
   blocks(): boolean {
-    if (this.#expiries.size < this.count) return false;
-    const timeLeft = this.#expiries.first! - now();
-    if (timeLeft <= 0) return false;
-    if (!this.#alarm?.live) this.#alarm = this.scheduler.timers.set(timeLeft, () => this.#reopen());
+    const { limit } = this;
+    if (!limit || this.#starts.size < limit.count) return false;
+    const time = this.#forgetOldStarts(limit);
+    if (this.#starts.size < limit.count) return false;
+    if (this.#alarm?.live) return true;
+    const { scheduler } = this.group;
+    this.#alarm = scheduler.timers.set(this.#starts.first! + limit.per - time, () => {
+      this.watcher?.obstacleMoved();
+      scheduler.requestStarts();
+    });
     return true;
   }
 
   countStart(): void {
-    const time = now();
-    while (this.#expiries.size > 0 && this.#expiries.first! <= time) this.#expiries.shift();
-    this.#expiries.push(time + this.per);
+    if (this.limit) this.#starts.push(this.#forgetOldStarts(this.limit));
   }
 
   /** With nobody waiting, the alarm would only keep the process alive. */
   clearAlarm(): void {
-    this.scheduler.timers.clear(this.#alarm);
+    if (this.#alarm) this.group.scheduler.timers.clear(this.#alarm);
   }
 
-  #reopen(): void {
-    this.watcher?.obstacleMoved();
-    this.scheduler.requestStarts();
+  /** Returns the time. */
+  #forgetOldStarts({ per }: RateLimit): number {
+    const time = now();
+    while (this.#starts.size > 0 && this.#starts.first! + per <= time) this.#starts.shift();
+    return time;
   }
 }

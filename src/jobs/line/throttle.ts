@@ -3,15 +3,15 @@ import type { WaitReason } from '../values/wait-reason.js';
 import { Seat, type SeatPool } from './seat.js';
 import type { Throttle } from './ticket.js';
 
-/** Lets a fixed number of jobs run at once. */
+/** Lets a limited number of jobs run at once. */
 export class SlotPool implements Throttle, SeatPool {
   watcher: ObstacleWatcher | undefined;
   readonly taken = new Set<Seat>();
 
   constructor(
-    readonly limit: number,
+    public limit: number,
     readonly reason: WaitReason,
-    readonly description: string,
+    public description: string,
     readonly isStrict = false,
   ) {}
 

@@ -8,7 +8,7 @@ import { ownerOf, type Target } from '../waits/actor.js';
 import { describeClaim, describeTarget } from '../waits/descriptions.js';
 import { isUnderStrictLimit, waitsOn } from '../waits/wait-graph.js';
 import { awaitedBy, findCycle } from './awaited.js';
-import { isAsleep, isBlockedByRunningCode, isRemote } from './standstill.js';
+import { isAsleep, isBlockedByRunningCode, isRemote, needsGroupResumed } from './standstill.js';
 
 /** How many entries of one list a message names. */
 const MOST_NAMED = 5;
@@ -60,7 +60,8 @@ function describeWaits(scheduler: Scheduler): string[] {
     waiters.some(({ job }) => isUnderStrictLimit(job.run!)) &&
       'Under strictLimit, a job that waits keeps its worker or slot. Raise that limit, or wait outside it.',
     awaitsSleeper && 'Wake or cancel a sleeping job that others wait for.',
-    scheduler.suspended && 'Call resume() without waiting for the running jobs.',
+    (scheduler.suspended || waiters.some(({ targets }) => targets.some(needsGroupResumed))) &&
+      'Call resume() without waiting for the running jobs.',
     !cycle && !scheduler.suspended && silent.length > 0 && describeUnseenWait(scheduler),
   ];
   return [...facts.map((fact) => `  ${fact}`), ...waysOut.filter((wayOut) => typeof wayOut === 'string')];

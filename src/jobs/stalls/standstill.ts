@@ -2,6 +2,7 @@ import { HELD, type Claim } from '../../rules/claim.js';
 import { claimInTheWayOf } from '../calls/explain.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
+import { GroupRecord } from '../features/group-record.js';
 import { SlotPool } from '../line/throttle.js';
 import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
@@ -46,6 +47,8 @@ export function dependsOnJobs(scheduler: Scheduler): boolean {
     some(jobs.inState(WAITING), (job) => isBlockedByRunningCode(job, scheduler)) ||
     some(scheduler.waitingScopes, isBehindHolder) ||
     targets.some(isLastAndSilent) ||
+    targets.some(needsGroupResumed) ||
+    (awaitsQueue && some(jobs.inState(WAITING), isInSuspendedGroup)) ||
     (awaitsQueue && jobs.count(WAITING) === 0 && !some(jobs.inState(SLEEPING), (job) => !isAsleep(job))) ||
     findCycle(running) !== undefined
   );
@@ -68,12 +71,22 @@ export function isRemote(job: JobRecord): boolean {
 
 /** For a job in line. One that is behind another in line is not, as that other is judged for both. */
 export function isBlockedByRunningCode(job: JobRecord, scheduler: Scheduler): boolean {
-  if (isRemote(job)) return false;
+  if (isRemote(job) || isInSuspendedGroup(job)) return false;
   const claim = claimInTheWayOf(job.ticket!);
   if (claim) return isHeldForGood(claim);
   const closed = job.ticket!.throttles.filter((throttle) => throttle.blocks());
   if (closed.some((throttle) => opensByItself(throttle, scheduler))) return false;
   return closed.length > 0 || !scheduler.hasFreeWorker;
+}
+
+/** Whether it waits in a suspended group, or stands in line behind a job that does. */
+export function needsGroupResumed(target: Target): boolean {
+  const claim = target.ticket && claimInTheWayOf(target.ticket);
+  return isInSuspendedGroup(target) || (claim !== undefined && isInSuspendedGroup(ownerOf(claim)));
+}
+
+function isInSuspendedGroup(target: Target): boolean {
+  return target instanceof JobRecord && target.state === WAITING && target.feature(GroupRecord)?.suspended === true;
 }
 
 /** A thread pool can be full of another manager's jobs, whose progress this one does not hear of. */

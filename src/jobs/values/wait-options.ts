@@ -15,14 +15,32 @@ export interface WaitOptions {
   readonly monitor?: IProgressMonitor | undefined;
 }
 
-const WAIT_OPTIONS = /* @__PURE__ */ new KnownOptions<WaitOptions>('a wait', { signal: true, monitor: true }, [
-  { timeout: 'Use "signal: AbortSignal.timeout(ms)"' },
-]);
+/** Options of a `join` of a family or a group. */
+export interface JoinOptions extends WaitOptions {
+  /** Is filled as the jobs end, with a sub-task such as "37 of 100". It also serves as `monitor`, if that is left out. */
+  readonly progress?: IProgressMonitor | undefined;
+}
+
+const NO_TIMEOUT = [{ timeout: 'Use "signal: AbortSignal.timeout(ms)"' }];
+
+const WAIT_OPTIONS = /* @__PURE__ */ new KnownOptions<WaitOptions>(
+  'a wait',
+  { signal: true, monitor: true },
+  NO_TIMEOUT,
+);
+
+/** @internal */
+export const JOIN_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<JoinOptions, keyof WaitOptions>>(
+  'a wait',
+  { progress: true },
+  NO_TIMEOUT,
+  WAIT_OPTIONS,
+);
 
 /** @internal Throws if the options are wrong, or if they have ended the wait already. */
-export function checkWaitOptions(options: WaitOptions, warnings: OptionWarnings): void {
+export function checkWaitOptions(options: WaitOptions, warnings: OptionWarnings, known = WAIT_OPTIONS): void {
   checkObject('options', options);
-  WAIT_OPTIONS.check(options, warnings);
+  known.check(options, warnings);
   const { signal, monitor } = options;
   if (signal !== undefined && checkSignal('signal', signal).aborted) throw signal.reason;
   if (monitor !== undefined) throwIfCanceled(checkMonitor('monitor', monitor));

@@ -1,6 +1,6 @@
 import { onAnyAbort } from '../../host/abort-listeners.js';
 import { NullProgressMonitor } from '../../progress/null-progress-monitor.js';
-import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { noteStillWorking, STILL_WORKING, type IProgressMonitor } from '../../progress/progress-monitor.js';
 
 /** A monitor that stands in for another one for a while. */
 export class ForwardingMonitor extends NullProgressMonitor {
@@ -32,6 +32,10 @@ export class ForwardingMonitor extends NullProgressMonitor {
 
   override worked(work: number): void {
     this.#target?.worked(work);
+  }
+
+  [STILL_WORKING](): void {
+    noteStillWorking(this.#target);
   }
 
   override subTask(name: string): void {

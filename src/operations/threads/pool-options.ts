@@ -15,6 +15,8 @@ export interface ThreadPoolOptions {
   readonly maxThreads?: number | undefined;
   /** How long a cancelled job may go on before its thread is ended. Default: 2000. */
   readonly gracePeriod?: number | undefined;
+  /** How long a thread may have no job before it ends and gives back its memory. Default: for ever. */
+  readonly idleTimeout?: number | undefined;
   /** Each thread's memory, as for Node's `Worker`. */
   readonly resourceLimits?:
     | {
@@ -30,7 +32,7 @@ export interface ThreadPoolOptions {
 
 const POOL_OPTIONS = /* @__PURE__ */ new KnownOptions<ThreadPoolOptions>(
   'ThreadPool',
-  { module: true, maxThreads: true, gracePeriod: true, resourceLimits: true },
+  { module: true, maxThreads: true, gracePeriod: true, idleTimeout: true, resourceLimits: true },
   [
     {
       filename: 'Use "module"',
@@ -67,19 +69,27 @@ export interface PoolSettings extends Pick<ThreadPoolOptions, 'resourceLimits'> 
   readonly module: string;
   readonly maxThreads: number;
   readonly gracePeriod: number;
+  readonly idleTimeout: number;
 }
 
 /** @internal */
 export function toPoolSettings(options: ThreadPoolOptions): PoolSettings {
   checkObject('options', options);
   POOL_OPTIONS.check(options);
-  const { module, maxThreads = availableParallelism(), gracePeriod = 2000, resourceLimits } = options;
+  const {
+    module,
+    maxThreads = availableParallelism(),
+    gracePeriod = 2000,
+    idleTimeout = Infinity,
+    resourceLimits,
+  } = options;
   if (resourceLimits !== undefined) checkObject('resourceLimits', resourceLimits);
   RESOURCE_LIMITS.check(resourceLimits);
   return {
     module: toUrl(module),
     maxThreads: checkNumber('maxThreads', maxThreads, 'a whole number from 1 up', (n) => n >= 1 && Number.isInteger(n)),
     gracePeriod: checkDelay('gracePeriod', gracePeriod),
+    idleTimeout: checkDelay('idleTimeout', idleTimeout),
     resourceLimits,
   };
 }

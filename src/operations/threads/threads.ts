@@ -3,6 +3,7 @@ import type { EventEmitter } from 'node:events';
 import type { TransferListItem, Worker } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import { soon } from '../../host/event-loop.js';
+import { LONGEST_TIMEOUT } from '../../host/timer-heap.js';
 import { messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import { findThreadMain, loadPiscina } from './installed-files.js';
@@ -78,11 +79,11 @@ export class Threads {
   }
 
   #create(): Piscina<Task, Reply> {
-    const { module, maxThreads, resourceLimits } = this.settings;
+    const { module, maxThreads, idleTimeout, resourceLimits } = this.settings;
     const piscina = new this.#Piscina<Task, Reply>({
       minThreads: 0,
       maxThreads,
-      idleTimeout: Infinity,
+      idleTimeout: idleTimeout > LONGEST_TIMEOUT ? Infinity : Math.ceil(idleTimeout),
       resourceLimits,
       workerData: { module, cells: this.cells } satisfies ThreadData,
       recordTiming: false,
