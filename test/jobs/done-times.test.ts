@@ -21,16 +21,26 @@ test('the times add up over attempts, leave out delays, and begin anew with each
   await advance(5);
   flaky.schedule(10).cancel();
   await advance();
-  expect(seen).toEqual([[2, 20, 10], [1, 0, 5], [0, 0, 0]]);
+  expect(seen).toEqual([
+    [2, 20, 10],
+    [1, 0, 5],
+    [0, 0, 0],
+  ]);
 });
 
-test.each(['manager', 'job'])('a late listener on the %s gets the whole run, and the wait since it came', async (where) => {
-  const { manager } = setUp({ concurrency: 1 });
-  const { seen, done } = timesOf();
-  await advance(1000);
-  for (const ms of [30, 5]) void manager.submit(() => pause(ms));
-  await advance(10);
-  for (const target of where === 'job' ? manager.find() : [manager]) target.addJobChangeListener({ done });
-  await advance(30);
-  expect(seen).toEqual([[1, 0, 30], [1, 20, 5]]);
-});
+test.each(['manager', 'job'])(
+  'a late listener on the %s gets the whole run, and the wait since it came',
+  async (where) => {
+    const { manager } = setUp({ concurrency: 1 });
+    const { seen, done } = timesOf();
+    await advance(1000);
+    for (const ms of [30, 5]) void manager.submit(() => pause(ms));
+    await advance(10);
+    for (const target of where === 'job' ? manager.find() : [manager]) target.addJobChangeListener({ done });
+    await advance(30);
+    expect(seen).toEqual([
+      [1, 0, 30],
+      [1, 20, 5],
+    ]);
+  },
+);

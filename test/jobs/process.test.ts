@@ -26,6 +26,22 @@ describe('a process', () => {
     expect(printed).toEqual([['asleep', 'open']]);
   });
 
+  test('does not stay alive for the delay, series or retry of a job with keepAlive: false', async () => {
+    const printed = await runInChild(`
+      const [manager, keepAlive, hour] = [new JobManager(), false, 3_600_000];
+      manager.submit(() => print('late'), { keepAlive, delay: hour });
+      manager.submit(() => print('series'), { keepAlive, repeat: { rate: hour } });
+      manager.submit(() => Status.error('again'), { keepAlive, retry: { attempts: 2, delay: hour } });
+      manager.submit(() => print('early'), { keepAlive, delay: 20 });
+      manager.submit(() => print('kept'), { delay: 40 });
+      const drained = new JobManager();
+      await manager.submit(() => {}, { delay: 50 });
+      drained.submit(() => print('drained'), { keepAlive, delay: 20 });
+      await drained.shutdown({ drain: true });
+    `);
+    expect(printed).toEqual(['series', 'early', 'kept', 'drained']);
+  });
+
   test('does not fire a delay beyond 2^31 ms at once', async () => {
     const printed = await runInChild(`
       process.on('warning', ({ name }) => print(name));

@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { defineOperation, enabledOperations, Job, KeyRule, PathRule, Status } from 'umbra-jobs';
 import { setUp } from '../support/jobs.js';
 

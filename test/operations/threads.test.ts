@@ -412,3 +412,15 @@ test('close cancels the jobs, waits for those that run, and refuses more', async
   expect(() => onThread(echo)).toThrow('The thread pool has been closed');
   expect((await queued.schedule().join()).cause).toMatchObject({ code: 'ERR_SHUT_DOWN' });
 });
+
+test('idleTimeout ends an idle thread, and the next job gets a new one', async () => {
+  const { onThread } = withPool({ idleTimeout: 10 });
+  const exited = nextThread().then((thread) => new Promise((resolve) => thread.once('exit', resolve)));
+  const first = onThread(whichThread, undefined);
+  await first.join();
+  await exited;
+  const second = onThread(whichThread, undefined);
+  expect(await second.join()).toBe(Status.OK_STATUS);
+  expect(second.getValue()).toBeGreaterThan(first.getValue());
+  expect(() => withPool({ idleTimeout: -1 })).toThrow('Expected idleTimeout');
+});

@@ -203,3 +203,13 @@ test('newChild works after a cancel', () => {
   progress.newChild(1).done();
   expect(monitor.fraction).toBe(0.25);
 });
+
+test('a job that failed tries again in its group, until that is cancelled', async () => {
+  const group = manager.createProgressGroup();
+  const job = member(group, 1, fail);
+  await job.schedule().join();
+  await job.schedule().join();
+  group.setCanceled(true);
+  await job.schedule().join();
+  expect(provided.map(({ args }) => args[1])).toEqual([shownGroup, shownGroup, undefined]);
+});

@@ -324,14 +324,11 @@ export class Scheduler implements JobHost {
     const stopwatch = record.extras?.stopwatch;
     // Without one, nobody listens.
     if (stopwatch) {
-      const { waitTime, runTime } = stopwatch;
       record.extras!.stopwatch = undefined;
-      this.#events.queue(record, 'done', undefined, {
-        result,
-        value,
-        attempt: run ? attempt : attempt - 1,
-        waitTime,
-        runTime,
+      this.#events.queue(record, 'done', undefined, result, value, {
+        attempt: { value: run ? attempt : attempt - 1 },
+        waitTime: { value: stopwatch.waitTime },
+        runTime: { value: stopwatch.runTime },
       });
     }
     record.context = undefined;

@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import { Fifo } from '../../host/fifo.js';
 import type { AsyncContext } from '../../host/platform.js';
+import type { Status } from '../../progress/status.js';
 import { sameThread } from '../../ui/executor.js';
 import { GuardedUI } from '../../ui/guarded-ui.js';
 import type { UIThread } from '../../ui/ui-thread.js';
@@ -48,19 +49,21 @@ export class EventDelivery {
     this.flush();
   }
 
-  /** Queues an event, with the fields of `ending` if it is a `done`. No listener runs before `flush`. */
-  queue(subject: EventSubject, type: EventType, delay?: number, ending?: object): void {
+  /** Queues an event. No listener runs before `flush`. */
+  queue(
+    subject: EventSubject,
+    type: EventType,
+    delay?: number,
+    result?: Status,
+    value?: unknown,
+    measures?: PropertyDescriptorMap,
+  ): void {
     const jobListeners = subject.listeners;
     if (jobListeners === undefined && this.managerListeners.isEmpty) return;
     if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
-    const event = Object.freeze({
-      type,
-      job: subject.publicJob,
-      delay,
-      result: undefined,
-      value: undefined,
-      ...ending,
-    });
+    const event = { type, job: subject.publicJob, delay, result, value };
+    // Not enumerable, so that two events which tell the same are still equal, whatever their times.
+    Object.freeze(measures ? Object.defineProperties(event, measures) : event);
     const context = type === 'done' ? subject.context : undefined;
     this.managerListeners.forEach(type, (to) => this.#pending.push({ to, event, subject, context: undefined }));
     jobListeners?.forEach(type, (to) => this.#pending.push({ to, event, subject, context }));

@@ -1,9 +1,10 @@
 import { MonitorLink } from '../../progress/monitor-link.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { Status } from '../../progress/status.js';
 import { TrackingMonitor } from '../../progress/tracking-monitor.js';
-import type { JobFeature, JobHost, JobRecord, Run } from '../core/job-record.js';
+import type { Delay, JobFeature, JobHost, JobRecord, Run } from '../core/job-record.js';
 import { NONE } from '../values/job-state.js';
-import { NEVER_RAN } from '../values/outcome.js';
+import { NEVER_RAN, type Outcome } from '../values/outcome.js';
 
 /** The monitor that several jobs report to together. */
 export class ProgressGroup extends TrackingMonitor {
@@ -27,10 +28,14 @@ export class ProgressGroup extends TrackingMonitor {
   }
 }
 
-/** A job's part in a progress group. It lasts for one `schedule`, with its retries and its series. */
+/**
+ * A job's part in a progress group. It lasts for one `schedule`, with its retries and its series. A job that has failed
+ * stays until the group is cancelled, so that another try can make good the failure that the group shows.
+ */
 export class ProgressShare implements JobFeature {
   readonly #link: MonitorLink;
   #credited = 0;
+  #hasFailed = false;
 
   constructor(
     readonly group: IProgressMonitor,
@@ -43,6 +48,11 @@ export class ProgressShare implements JobFeature {
   /** The group as the progress provider knows it. */
   get providedGroup(): IProgressMonitor {
     return (this.group instanceof ProgressGroup ? this.group.link?.monitor : undefined) ?? this.group;
+  }
+
+  firstDelay(record: JobRecord, delay: Delay): Delay {
+    if (this.#hasFailed && this.#link.isCanceled()) record.removeFeature(this);
+    return delay;
   }
 
   scheduled(record: JobRecord): boolean {
@@ -58,7 +68,8 @@ export class ProgressShare implements JobFeature {
     this.#credit(monitor.progress.fraction ?? 0);
   }
 
-  ending(): void {
+  ending(_record: JobRecord, { result }: Outcome): void {
+    this.#hasFailed = result.severity === Status.ERROR;
     this.#link.unwatch();
   }
 
@@ -70,7 +81,7 @@ export class ProgressShare implements JobFeature {
   }
 
   settled(record: JobRecord): void {
-    if (record.state === NONE) record.removeFeature(this);
+    if (record.state === NONE && !this.#hasFailed) record.removeFeature(this);
   }
 
   /** Brings the group up to `fraction` of the job's ticks. They count once, however many attempts and runs it takes. */

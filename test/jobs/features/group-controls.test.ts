@@ -1,4 +1,5 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
+import { platform } from '#platform';
 import { DeadlockError, Job, JobGroup, KeyRule, MultiStatus, Status } from 'umbra-jobs';
 import { advance, pause, setUp, throwing, useFakeClock, watch } from '../../support/fake-clock.js';
 
@@ -41,6 +42,27 @@ describe('suspend', () => {
     const producer = watch(manager.submit(async () => (group.suspend(), await manager.whenQueuedBelow(1)), { group }));
     await advance(10);
     expect(producer.state).toBe('resolved');
+  });
+
+  test('is no stall, until a running job waits for a member', async () => {
+    const warnings = [];
+    const { manager, job } = setUp({ stallTimeout: 20, onWarning: ({ message }) => warnings.push(message) });
+    const group = new JobGroup('g', { manager });
+    group.suspend();
+    const member = job('member', { group }).schedule();
+    const ticks: (() => void)[] = [];
+    const setTimer = jest
+      .spyOn(platform, 'setBackgroundTimer')
+      .mockImplementation((tick) => (ticks.push(tick), () => {}));
+    const letTimePass = async () => {
+      await advance();
+      for (let n = 0; n < 20; n++) ticks.shift()?.();
+    };
+    await letTimePass();
+    expect([setTimer.mock.calls.length, warnings]).toEqual([1, []]);
+    job('waiter', {}, () => member.join()).schedule();
+    await letTimePass();
+    expect(warnings).toEqual([expect.stringMatching(/group "g" to be resumed.*Call resume/s)]);
   });
 
   test('is undone by a drain, in which a member can still suspend its group', async () => {
@@ -116,13 +138,17 @@ describe('failures', () => {
     for (const name of 'ab') job(name, { group }, () => shared).schedule();
     const joined = watch(group.join());
     await advance();
-    expect(joined.value.failures.map(({ job, result }) => [job.getName(), result])).toEqual(names.map((name) => [name, shared]));
+    expect(joined.value.failures.map(({ job, result }) => [job.getName(), result])).toEqual(
+      names.map((name) => [name, shared]),
+    );
     expect(Object.keys(joined.value)).not.toContain('failures');
   });
 
   test("is on a hook's result, and on that of an unused group", async () => {
     const { manager } = setUp();
-    const group = Object.assign(new JobGroup('g', { manager }), { computeGroupResult: () => new MultiStatus('own', []) });
+    const group = Object.assign(new JobGroup('g', { manager }), {
+      computeGroupResult: () => new MultiStatus('own', []),
+    });
     expect((await group.join()).failures).toEqual([]);
     watch(manager.submit(throwing(new Error('boom')), { group }));
     await advance();
