@@ -64,7 +64,11 @@ export interface EnqueueOptions {
   readonly delay?: number | undefined;
   /** Tries the job again after an ERROR. It keeps its rule meanwhile. */
   readonly retry?:
-    (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & { readonly delay?: number | undefined }) | undefined;
+    | (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & {
+        /** The wait after the first attempt, in ms. Default: 100. */
+        readonly delay?: number | undefined;
+      })
+    | undefined;
   /** How long each attempt may run. */
   readonly timeout?: number | undefined;
 }
