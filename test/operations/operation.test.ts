@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { defineOperation, enabledOperations, Job, KeyRule, PathRule, Status } from 'umbra-jobs';
 import { setUp } from '../support/jobs.js';
 
@@ -70,4 +70,13 @@ test.each([
   [() => enabledOperations({} as any, 1), 'Expected operations to be an array of operations'],
 ])('mistake %# is named', (mistake, message) => {
   expect(mistake).toThrow(message);
+});
+
+test('an enablesFor that throws leaves out its own operation, with one warning', () => {
+  const warn = jest.spyOn(console, 'warn').mockImplementation(() => {});
+  const broken = defineOperation({ id: 'broken', enablesFor: (input: any) => input.file.ok, run() {} });
+  const sound = defineOperation({ id: 'sound', run(_input: any) {} });
+  for (const input of [{}, null]) expect(enabledOperations([broken, sound], input)).toEqual([sound]);
+  expect(warn.mock.calls).toEqual([['%s', expect.stringContaining('"broken" is left out')]]);
+  warn.mockRestore();
 });

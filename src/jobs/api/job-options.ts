@@ -74,6 +74,8 @@ export interface JobOptions {
   readonly retry?: RetryOptions | undefined;
   /** Runs the job again and again, until `cancel()`. */
   readonly repeat?: Repeat | undefined;
+  /** With false, its delay, its series and its waits between attempts keep no Node process alive. Default: true. */
+  readonly keepAlive?: boolean | undefined;
 }
 
 /** @internal */
@@ -93,6 +95,7 @@ export const JOB_OPTIONS = /* @__PURE__ */ new KnownOptions<JobOptions>(
     timeout: true,
     retry: true,
     repeat: true,
+    keepAlive: true,
   },
   [
     { delay: 'Use job.schedule(delay)', 'name share replace monitor': 'Only manager.submit takes it' },
@@ -130,7 +133,7 @@ const SUBMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<SubmitOptions, keyo
 /** What a `Job` has settled for itself, or cannot have. */
 const NOT_FOR_JOBS = [
   ...(['name', 'priority', 'rule', 'family', 'system', 'user', 'keep', 'action', 'group'] as const),
-  ...(['timeout', 'retry', 'repeat', 'share', 'replace'] as const),
+  ...(['timeout', 'retry', 'repeat', 'keepAlive', 'share', 'replace'] as const),
 ];
 
 /** @internal */
@@ -150,6 +153,7 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
     }
     record.ensureExtras().whenFinished = { keep: keep === undefined || checkBoolean('keep', keep), action };
   }
+  if (options.keepAlive !== undefined) record.ensureExtras().keepAlive = checkBoolean('keepAlive', options.keepAlive);
   // Hooks are called in this order, so a retry sees the error that a timeout has made.
   if (signal !== undefined) record.addFeature(new CancelOnAbort(checkSignal('signal', signal)));
   if (timeout !== undefined) record.addFeature(new Timeout(checkDelay('timeout', timeout)));

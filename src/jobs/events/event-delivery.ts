@@ -6,6 +6,7 @@ import type { Status } from '../../progress/status.js';
 import { sameThread } from '../../ui/executor.js';
 import { GuardedUI } from '../../ui/guarded-ui.js';
 import type { UIThread } from '../../ui/ui-thread.js';
+import { DoneEvent, type Measures } from './done-event.js';
 import type { ErrorReporter } from './error-reporter.js';
 import { ListenerList, type EventSubject, type EventType, type JobEvent, type Registration } from './listener-list.js';
 
@@ -41,17 +42,30 @@ export class EventDelivery {
     this.#errors = errors;
   }
 
+  get hasDoneListener(): boolean {
+    return this.managerListeners.hasListenerFor('done');
+  }
+
   emit(subject: EventSubject, type: EventType): void {
     this.queue(subject, type);
     this.flush();
   }
 
   /** Queues an event. No listener runs before `flush`. */
-  queue(subject: EventSubject, type: EventType, delay?: number, result?: Status, value?: unknown): void {
+  queue(
+    subject: EventSubject,
+    type: EventType,
+    delay?: number,
+    result?: Status,
+    value?: unknown,
+    measures?: Measures,
+  ): void {
     const jobListeners = subject.listeners;
     if (jobListeners === undefined && this.managerListeners.isEmpty) return;
     if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
-    this.#address(Object.freeze({ type, job: subject.publicJob, delay, result, value }), subject);
+    const job = subject.publicJob;
+    const event = measures ? new DoneEvent(job, result, value, measures) : { type, job, delay, result, value };
+    this.#address(Object.freeze(event), subject);
   }
 
   // Apart from `queue`, since a function that has closures allocates for them even when it returns early.

@@ -1,7 +1,10 @@
 import { MonitorLink } from '../../progress/monitor-link.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { Status } from '../../progress/status.js';
 import { TrackingMonitor } from '../../progress/tracking-monitor.js';
-import type { JobFeature, JobHost, JobRecord, Run } from '../core/job-record.js';
+import type { Delay, JobFeature, JobHost, JobRecord, Run } from '../core/job-record.js';
+import { NONE } from '../values/job-state.js';
+import { NEVER_RAN, type Outcome } from '../values/outcome.js';
 
 /** The monitor that several jobs report to together. */
 export class ProgressGroup extends TrackingMonitor {
@@ -25,10 +28,14 @@ export class ProgressGroup extends TrackingMonitor {
   }
 }
 
-/** A job's part in a progress group. */
+/**
+ * A job's part in a progress group. It lasts for one `schedule`, with its retries and its series. A job that has failed
+ * stays until the group is cancelled, so that another try can make good the failure that the group shows.
+ */
 export class ProgressShare implements JobFeature {
   readonly #link: MonitorLink;
   #credited = 0;
+  #hasFailed = false;
 
   constructor(
     readonly group: IProgressMonitor,
@@ -43,8 +50,17 @@ export class ProgressShare implements JobFeature {
     return (this.group instanceof ProgressGroup ? this.group.link?.monitor : undefined) ?? this.group;
   }
 
+  firstDelay(record: JobRecord, delay: Delay): Delay {
+    if (this.#hasFailed && this.#link.isCanceled()) record.removeFeature(this);
+    return delay;
+  }
+
   scheduled(record: JobRecord): boolean {
-    this.#link.watch(() => record.host.cancel(record));
+    this.#link.watch(() => {
+      // Or the job would go on showing the result of an earlier run.
+      if (!record.run) record.outcome = NEVER_RAN;
+      record.host.cancel(record);
+    });
     return true;
   }
 
@@ -52,15 +68,23 @@ export class ProgressShare implements JobFeature {
     this.#credit(monitor.progress.fraction ?? 0);
   }
 
-  ending(): void {
+  ending(_record: JobRecord, { result }: Outcome): void {
+    this.#hasFailed = result.severity === Status.ERROR;
     this.#link.unwatch();
   }
 
-  ended(): void {
+  ended(record: JobRecord): void {
+    const rerun = record.extras?.rerun;
+    // Before the listeners, which may schedule the job again.
+    if (!rerun?.isAutomatic || rerun.canceled) this.settled(record);
     this.#credit(1);
   }
 
-  /** Brings the group up to `fraction` of the job's ticks. They count once, however often the job runs. */
+  settled(record: JobRecord): void {
+    if (record.state === NONE && !this.#hasFailed) record.removeFeature(this);
+  }
+
+  /** Brings the group up to `fraction` of the job's ticks. They count once, however many attempts and runs it takes. */
   #credit(fraction: number): void {
     const fresh = fraction * this.ticks - this.#credited;
     if (fresh <= 0) return;

@@ -65,7 +65,7 @@ export interface EnqueueOptions {
   /** Tries the job again after an ERROR. It keeps its rule meanwhile. */
   readonly retry?:
     | (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & {
-        /** How long to wait before the second attempt. */
+        /** The wait after the first attempt, in ms. Default: 100. */
         readonly delay?: number | undefined;
       })
     | undefined;
