@@ -24,7 +24,7 @@ export type { UIContext } from './ui/ui-context.js';
 export type { JobChangeEvent, JobChangeListener, JobDoneEvent } from './jobs/api/job-events.js';
 export { JobGroup, type JobGroupOptions } from './jobs/api/job-group.js';
 export { JobManager, type JobExplanation } from './jobs/api/job-manager.js';
-export type { JobOptions, SubmitOptions } from './jobs/api/job-options.js';
+export type { JobOptions, MapOptions, SubmitOptions } from './jobs/api/job-options.js';
 export { Job } from './jobs/api/job.js';
 export type { JobManagerOptions, ProgressProvider } from './jobs/api/manager-options.js';
 export { UIJob } from './jobs/api/ui-job.js';

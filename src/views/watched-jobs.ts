@@ -6,6 +6,7 @@ import type { JobManager } from '../jobs/api/job-manager.js';
 import { jobFor, type Job } from '../jobs/api/job.js';
 import { schedulerOf } from '../jobs/api/managers.js';
 import { explain } from '../jobs/calls/explain.js';
+import { Mapping } from '../jobs/calls/map.js';
 import type { JobObserver } from '../jobs/core/job-observer.js';
 import type { JobRecord } from '../jobs/core/job-record.js';
 import type { Scheduler } from '../jobs/core/scheduler.js';
@@ -78,7 +79,8 @@ export function factsOf(job: WatchedJob): JobFacts {
     groupName: asRecord(job).feature(GroupRecord)?.name,
     canceling: run?.cancelRequested ?? false,
     reason,
-    blocker: blockedBy,
+    // The items that a map waits for are its own work.
+    blocker: run && run.record.feature(Mapping) ? undefined : blockedBy,
   };
 }
 

@@ -82,3 +82,10 @@ export class Wrong extends UIJob<number> {
 new Count('count').andThen((event) => (event.value = 1));
 // @ts-expect-error Only submit takes a delay as an option.
 Job.create('delay', () => {}, { delay: 1 });
+
+typeOf(UIJob.create('ui', () => 1 + 1)).is<UIJob<number>>(true);
+typeOf(manager.map(['a'], async (text) => (flag ? Status.error('no') : text.length))).is<Promise<number[]>>(true);
+declare const dates: AsyncIterable<Date>;
+void manager.map(dates, (date) => typeOf(date).is<Date>(true), { rule: (date) => void typeOf(date).is<Date>(true) });
+// @ts-expect-error A map cannot repeat.
+void manager.map([1], () => {}, { repeat: { every: 1 } });

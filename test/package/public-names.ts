@@ -54,6 +54,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'JobValue',
       'JobWarning',
       'Lock',
+      'MapOptions',
       'NotificationAction',
       'NotificationInput',
       'NotificationServiceOptions',

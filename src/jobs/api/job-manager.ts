@@ -25,7 +25,7 @@ import { ErrorReporter, type ErrorHandler } from '../events/error-reporter.js';
 import { Warnings } from '../events/warnings.js';
 import { ProgressGroup, ProgressShare } from '../features/progress-group.js';
 import { Watchdog } from '../stalls/watchdog.js';
-import type { JobFunction, JobValue } from '../values/job-body.js';
+import type { JobFunction, JobReturn, JobValue } from '../values/job-body.js';
 import { RUNNING, WAITING } from '../values/job-state.js';
 import type { JobStats } from '../values/job-stats.js';
 import type { ShutdownOptions } from '../values/shutdown-options.js';
@@ -34,7 +34,13 @@ import type { WaitReason } from '../values/wait-reason.js';
 import { currentRule, findActor } from '../waits/caller.js';
 import type { JobChangeListener } from './job-events.js';
 import type { JobGroup } from './job-group.js';
-import { applySubmitOptions, checkOptionsForJob, type SubmitOptions } from './job-options.js';
+import {
+  applySubmitOptions,
+  checkOptionsForJob,
+  createMapJob,
+  type MapOptions,
+  type SubmitOptions,
+} from './job-options.js';
 import { adopt, createPublicJob, Job, jobFor, overridesBelongsTo, recordOf, refuseForeignJob } from './job.js';
 import {
   checkProvider,
@@ -109,6 +115,27 @@ export class JobManager {
       if (options.share !== undefined) return submitSharing(record, options.share, options);
       if (options.replace !== undefined) return submitReplacing(record, options.replace, options);
       return submit(record, options.delay ?? 0, options.monitor);
+    } catch (error) {
+      return NativePromise.reject(error);
+    }
+  }
+
+  /**
+   * Runs `fn` as a job for each item, and resolves with the values in order. Items are pulled only as there is room.
+   * The first failure cancels the rest, and the promise rejects once they have stopped.
+   */
+  map<Item, Value = unknown>(
+    items: Iterable<Item> | AsyncIterable<Item>,
+    fn: (item: Item, monitor: IProgressMonitor) => JobReturn<Value>,
+    options?: MapOptions<Item>,
+  ): Promise<JobValue<Value>[]>;
+  map<Item>(
+    items: Iterable<Item> | AsyncIterable<Item>,
+    fn: (item: Item, monitor: IProgressMonitor) => unknown,
+    options: MapOptions<Item> = {},
+  ): Promise<unknown> {
+    try {
+      return submit(createMapJob(this.#scheduler, items, fn, options), options.delay ?? 0, options.monitor);
     } catch (error) {
       return NativePromise.reject(error);
     }

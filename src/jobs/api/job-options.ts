@@ -1,6 +1,8 @@
 import {
   checkBoolean,
   checkDelay,
+  checkFunction,
+  checkLimit,
   checkObject,
   checkSignal,
   checkString,
@@ -11,13 +13,16 @@ import {
 import { KnownOptions } from '../../host/known-options.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { JobRecord } from '../core/job-record.js';
+import { Mapping } from '../calls/map.js';
+import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
 import { Repetition } from '../features/repeat.js';
 import { Retry } from '../features/retry.js';
 import { CancelOnAbort } from '../features/signal.js';
 import { Timeout } from '../features/timeout.js';
+import { SlotPool } from '../line/throttle.js';
+import type { JobFunction } from '../values/job-body.js';
 import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
 import { checkPriority } from '../values/priority.js';
 import { REPEAT_OPTIONS, RETRY_OPTIONS, type Repeat, type RetryOptions } from '../values/time-options.js';
@@ -100,6 +105,26 @@ const SUBMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<SubmitOptions, keyo
   JOB_OPTIONS,
 );
 
+/**
+ * Options of `manager.map`. `rule`, `group`, `timeout` and `retry` apply to each item, `priority` and `family` to the
+ * items and to the whole, and the others to the whole.
+ */
+export interface MapOptions<Item = unknown> extends Omit<SubmitOptions, 'rule' | 'repeat' | 'share' | 'replace'> {
+  /** The rule of every item, or a function that gives the rule of one. */
+  readonly rule?: ISchedulingRule | ((item: Item) => ISchedulingRule | undefined) | undefined;
+  /** How many items may run at once. Default: the manager's concurrency. */
+  readonly concurrency?: number | undefined;
+}
+
+const NOT_FOR_MAPS = ['repeat', 'share', 'replace'] as const;
+
+const MAP_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<MapOptions, keyof SubmitOptions>>(
+  'map',
+  { concurrency: true },
+  [{ stopOnError: 'Catch errors in the function' }, FROM_OTHER_QUEUES],
+  SUBMIT_OPTIONS,
+);
+
 /** What a `Job` has settled for itself, or cannot have. */
 const NOT_FOR_JOBS = [
   ...(['name', 'priority', 'rule', 'family', 'system', 'user', 'group'] as const),
@@ -150,9 +175,61 @@ export function checkOptionsForJob(scheduler: Scheduler, options: SubmitOptions)
   throw wrongType(misplaced, 'left out, as submit takes only delay, monitor and signal with a Job', options[misplaced]);
 }
 
-function checkCallOptions(scheduler: Scheduler, options: SubmitOptions): void {
+/** @internal The job that stands for a whole `map`. */
+export function createMapJob<Item>(
+  scheduler: Scheduler,
+  items: Iterable<Item> | AsyncIterable<Item>,
+  fn: (item: Item, monitor: IProgressMonitor) => unknown,
+  options: MapOptions<Item>,
+): JobRecord {
+  const source = Object(items) as Record<symbol, unknown>;
+  if (typeof (source[Symbol.asyncIterator] ?? source[Symbol.iterator]) !== 'function') {
+    throw wrongType('items', 'an iterable or an async iterable', items);
+  }
+  checkFunction('fn', fn);
+  checkCallOptions(scheduler, options, MAP_OPTIONS);
+  for (const name of NOT_FOR_MAPS) {
+    const value = (options as SubmitOptions)[name];
+    if (value !== undefined) throw wrongType(name, 'left out, as map does not take it', value);
+  }
+  const { name = fn.name || 'Map', concurrency, rule, group, timeout, retry, priority, family } = options;
+  checkString('name', name);
+  if (concurrency !== undefined) checkLimit('concurrency', concurrency);
+  const rulesDiffer = typeof rule === 'function';
+  // The map looks ahead past blocked items, so more of them than `concurrency` can become ready.
+  const throttles =
+    rulesDiffer && concurrency !== undefined
+      ? [new SlotPool(concurrency, 'groupLimit', `a free slot in its map, whose limit is ${concurrency}`, false)]
+      : undefined;
+  const itemJob = (body: JobFunction<unknown>, name: string, rule: ISchedulingRule | undefined): JobRecord => {
+    const record = new JobRecord(scheduler, body, name);
+    record.ensureExtras().throttles = throttles;
+    applyOptions(record, { rule, group, timeout, retry, priority, family, system: true });
+    return record;
+  };
+  // Bad options are refused even if there is no item.
+  const sample = itemJob(() => {}, name, rulesDiffer ? undefined : rule);
+  const mapping = new Mapping({
+    items,
+    concurrency,
+    rulesDiffer,
+    group: sample.feature(GroupRecord),
+    createJob: (item, index) =>
+      itemJob((monitor) => fn(item, monitor), `${name} [${index}]`, rulesDiffer ? rule(item) : rule),
+  });
+  const record = new JobRecord(scheduler, (monitor) => mapping.begin(monitor), name);
+  record.addFeature(mapping);
+  applyOptions(record, { ...options, rule: undefined, group: undefined, timeout: undefined, retry: undefined });
+  return record;
+}
+
+function checkCallOptions(
+  scheduler: Scheduler,
+  options: Omit<SubmitOptions, 'rule'>,
+  known: Pick<typeof SUBMIT_OPTIONS, 'check'> = SUBMIT_OPTIONS,
+): void {
   checkObject('options', options);
-  SUBMIT_OPTIONS.check(options, scheduler.warnings);
+  known.check(options, scheduler.warnings);
   const { manager, delay, monitor } = options;
   if (manager !== undefined && schedulerOf(manager) !== scheduler) {
     throw outOfRange('manager', 'the manager that submit is called on', manager);

@@ -131,6 +131,10 @@ export class Scheduler implements JobHost {
     this.requestStarts();
   }
 
+  get isQueueFull(): boolean {
+    return this.#registry.queued >= this.#maxQueued;
+  }
+
   get hasFreeWorker(): boolean {
     return this.#starter.pool.hasFreeSeat;
   }

@@ -1,0 +1,217 @@
+import { onAbort } from '../../host/abort-listeners.js';
+import { soon } from '../../host/event-loop.js';
+import { NativePromise } from '../../host/native-promise.js';
+import { UNKNOWN, type IProgressMonitor } from '../../progress/progress-monitor.js';
+import { Status } from '../../progress/status.js';
+import type { Answer, JobFeature, JobRecord, Run } from '../core/job-record.js';
+import { Join } from '../core/join.js';
+import { Scheduler } from '../core/scheduler.js';
+import type { GroupRecord } from '../features/group-record.js';
+import { RUNNING, SLEEPING } from '../values/job-state.js';
+import { ASYNC_FINISH, NEVER_RAN, outcomeOfThrow, type Outcome } from '../values/outcome.js';
+import { watchedPromise } from '../waits/watched-call.js';
+import { scheduleJob } from './admission.js';
+import { claimInTheWayOf } from './explain.js';
+
+/** How many items of one map may be queued, and so how far it looks for one that no rule blocks. */
+const MOST_QUEUED = 256;
+/** A job that has an answer does not report its failure to `onError`. */
+const HANDLED: Answer = { give() {} };
+
+export interface MapPlan<Item> {
+  readonly items: Iterable<Item> | AsyncIterable<Item>;
+  readonly concurrency: number | undefined;
+  readonly group: GroupRecord | undefined;
+  /** Whether an item may be free to start when the one before it is blocked. */
+  readonly rulesDiffer: boolean;
+  createJob(item: Item, index: number): JobRecord;
+}
+
+/**
+ * One call of `map`, as a feature of the job that stands for the whole. That job is what callers, joins and views see.
+ * It runs without a worker, and waits for the items' jobs as a join does, so that lending and deadlocks reach them.
+ */
+export class Mapping<Item> implements JobFeature {
+  readonly #plan: MapPlan<Item>;
+  readonly #values: unknown[] = [];
+  readonly #jobs = new Join<JobRecord, void>();
+  readonly #queued = new Set<JobRecord>();
+  /** Queued jobs that cannot use a worker for now, and so leave their place to a later item. */
+  readonly #blocked = new Set<JobRecord>();
+  #run!: Run;
+  /** Absent once there is nothing more to pull or to close. */
+  #iterator: Iterator<Item> | AsyncIterator<Item> | undefined;
+  #isAsync = false;
+  #isPulling = false;
+  #isAdvancing = false;
+  #isClosing = false;
+  #failure: Outcome | undefined;
+  #releaseGroup: (() => void) | undefined;
+
+  constructor(plan: MapPlan<Item>) {
+    this.#plan = plan;
+  }
+
+  scheduled(): boolean {
+    this.#releaseGroup = this.#plan.group?.keepOpen();
+    return true;
+  }
+
+  running(run: Run): void {
+    this.#run = run;
+  }
+
+  /** The body of the job. */
+  begin(monitor: IProgressMonitor): Status {
+    const { record } = this.#run;
+    const { signal } = monitor;
+    signal.throwIfAborted();
+    const items = this.#plan.items as Iterable<Item> &
+      Partial<AsyncIterable<Item>> & { length?: number; size?: number };
+    const total = items.length ?? items.size;
+    monitor.beginTask(record.name, Number.isInteger(total) ? total! : UNKNOWN);
+    this.#isAsync = Boolean(items[Symbol.asyncIterator]);
+    this.#iterator = items[Symbol.asyncIterator]?.() ?? items[Symbol.iterator]();
+    onAbort(signal, () => this.#stop(outcomeOfThrow(signal.reason, monitor), signal.reason));
+
+    const { members, arrivals } = this.#jobs;
+    const ignore = (): void => {};
+    // It takes both handlers to make a wait.
+    watchedPromise<void>(Scheduler.of(record), monitor, (resolve, reject) => {
+      this.#jobs.enter(resolve);
+      return { targets: () => members, arrivals, refuse: (error) => (reject(error), this.#fail(error)) };
+    }).then(ignore, ignore);
+    this.#advance();
+    return ASYNC_FINISH;
+  }
+
+  review(_run: Run, outcome: Outcome): Outcome {
+    return this.#failure ?? outcome;
+  }
+
+  settled(): void {
+    this.#releaseGroup?.();
+  }
+
+  /** Pulls the items that there is room for, and ends the map when nothing is left. */
+  readonly #advance = (): void => {
+    const run = this.#run;
+    if (this.#isAdvancing || run.stage === 'ended') return;
+    this.#isAdvancing = true;
+    // The caller has been refused with a `DeadlockError`.
+    if (!run.record.answer) this.#stop(NEVER_RAN);
+    // In the map's own context, which the iterator and the new jobs would else take from whichever item has ended.
+    run.enter(() => {
+      while (this.#iterator && !this.#failure && !this.#isPulling && this.#hasRoom()) this.#pull(this.#iterator);
+      if (this.#failure) void this.#close();
+    });
+    this.#isAdvancing = false;
+    if (this.#iterator || this.#isClosing || this.#jobs.members.size > 0) return;
+    this.#jobs.release();
+    run.done(Status.OK_STATUS, this.#values);
+  };
+
+  #hasRoom(): boolean {
+    const scheduler = Scheduler.of(this.#run.record);
+    const { size } = this.#jobs.members;
+    if (this.#queued.size >= MOST_QUEUED || (size > 0 && scheduler.isQueueFull)) return false;
+    return size - this.#blocked.size < (this.#plan.concurrency ?? scheduler.concurrency);
+  }
+
+  #pull(iterator: Iterator<Item> | AsyncIterator<Item>): void {
+    const broke = (error: unknown): void => {
+      this.#iterator = undefined;
+      this.#fail(error);
+    };
+    try {
+      const step = iterator.next();
+      if (!this.#isAsync) return this.#take(step as IteratorResult<Item>);
+      this.#isPulling = true;
+      void NativePromise.resolve(step)
+        .then((result) => ((this.#isPulling = false), this.#take(result), this.#advance()))
+        .catch((error) => ((this.#isPulling = false), this.#failure ?? broke(error)));
+    } catch (error) {
+      broke(error);
+    }
+  }
+
+  #take(step: IteratorResult<Item>): void {
+    if (step.done) this.#iterator = undefined;
+    else if (!this.#failure) this.#schedule(step.value, this.#values.push(undefined) - 1);
+  }
+
+  #schedule(item: Item, index: number): void {
+    try {
+      const job = this.#plan.createJob(item, index);
+      if (this.#failure) return;
+      job.answer = HANDLED;
+      // First, so that a failure is seen before the cancels that a group makes of it.
+      job.features = [this.#follow(index), ...(job.features ?? [])];
+      scheduleJob(job, 0, this.#run.monitor);
+      if (!this.#queued.has(job)) return;
+      this.#jobs.addMember(job);
+      if (this.#failure) job.host.cancel(job);
+      else if (this.#plan.rulesDiffer && job.ticket && claimInTheWayOf(job.ticket)) this.#blocked.add(job);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #follow(index: number): JobFeature {
+    let credited = 0;
+    const credit = (fraction: number): void => {
+      if (fraction > credited) this.#run.monitor.worked(fraction - credited);
+      credited = Math.max(credited, fraction);
+    };
+    return {
+      stateChanged: (job) => {
+        // A limit that the caller has set may be there to spare a server, so under one a retry keeps its place.
+        const makesWay = job.state === SLEEPING && job.attempt > 1 && this.#plan.concurrency === undefined;
+        if (makesWay || (job.state === RUNNING && this.#queued.size >= MOST_QUEUED)) soon(this.#advance);
+        if (makesWay) this.#blocked.add(job);
+        else this.#blocked.delete(job);
+        if (job.state === RUNNING) this.#queued.delete(job);
+        else this.#queued.add(job);
+      },
+      progressed: ({ monitor }) => credit(monitor.progress.fraction ?? 0),
+      ended: (job, outcome) => {
+        const { result } = outcome;
+        this.#queued.delete(job);
+        this.#jobs.members.delete(job);
+        if (!result.matches(Status.ERROR | Status.CANCEL)) {
+          this.#values[index] = outcome.value;
+          credit(1);
+        } else if (!this.#failure) this.#stop(outcome);
+        else if (result.matches(Status.ERROR)) job.host.errors.report(result, job);
+        // At once, or the worker would go to a job of lower priority.
+        this.#advance();
+      },
+    };
+  }
+
+  #fail(error: unknown): void {
+    this.#stop(outcomeOfThrow(error, this.#run.monitor));
+  }
+
+  #stop(failure: Outcome, reason?: unknown): void {
+    if (this.#failure) return;
+    this.#failure = failure;
+    for (const job of [...this.#jobs.members]) job.host.cancel(job, reason);
+    this.#advance();
+  }
+
+  async #close(): Promise<void> {
+    const iterator = this.#iterator;
+    if (!iterator) return;
+    this.#iterator = undefined;
+    // A generator closes only after its pending step, which may never come.
+    this.#isClosing = !this.#isPulling;
+    try {
+      await iterator.return?.();
+    } catch {
+      // As in a `for` loop, the failure that ended it comes first.
+    }
+    this.#isClosing = false;
+    soon(this.#advance);
+  }
+}
