@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
-import { constants, open, readdir } from 'node:fs/promises';
+import { closeSync, constants, openSync, readSync } from 'node:fs';
+import { readdir } from 'node:fs/promises';
 import { sep } from 'node:path';
+import type { IProgressMonitor } from 'umbra-jobs';
 import { fileError } from './file-error.js';
 
 /** Paths are bytes, because a file name need not be valid UTF-8. */
@@ -46,25 +48,33 @@ export async function listFiles(directory: string, { except, signal, onError }: 
   return files;
 }
 
-/** Hashes a file a chunk at a time, so its size does not matter and a cancel is noticed soon. */
-export async function hashFile(file: FoundFile, signal: AbortSignal): Promise<HashedFile> {
+/** All jobs share it, as none awaits between filling and hashing it. */
+const chunk = Buffer.allocUnsafe(256 * 1024);
+
+/**
+ * Hashes a file a chunk at a time, so its size does not matter and a cancel is noticed soon. The reads block, because
+ * most files are so small that a trip to Node's thread pool costs more than the read.
+ */
+export async function hashFile(file: FoundFile, monitor: IProgressMonitor): Promise<HashedFile> {
   const hash = createHash('sha256');
   let size = 0;
+  let descriptor: number | undefined;
   try {
     // The file may have become a link or a pipe since it was listed.
-    const handle = await open(file.path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
-    for await (const chunk of handle.createReadStream()) {
-      signal.throwIfAborted();
-      hash.update(chunk);
-      size += chunk.length;
+    descriptor = openSync(file.path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+    for (let length; (length = readSync(descriptor, chunk)) > 0; size += length) {
+      hash.update(chunk.subarray(0, length));
+      if (size > 0) await monitor.checkpoint();
     }
   } catch (error) {
-    signal.throwIfAborted();
+    monitor.signal.throwIfAborted();
     throw fileError('read', file.name, error);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
   }
   return { ...file, sha256: hash.digest('hex'), size };
 }
 
 function concat(head: Buffer, tail: Buffer | string): Buffer {
-  return Buffer.concat([head, Buffer.from(tail)]);
+  return Buffer.concat([head, typeof tail === 'string' ? Buffer.from(tail) : tail]);
 }

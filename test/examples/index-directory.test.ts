@@ -1,19 +1,36 @@
-import { afterEach, beforeEach, describe, expect, jest, test } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, jest, test } from '@jest/globals';
+import { buildSync } from 'esbuild';
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { writeManifest } from '../../examples/index-directory/manifest.js';
-import { CHECKOUT, EXAMPLE_TIMEOUT, exampleCommand, runExample, start } from './run-example.js';
+import { CHECKOUT, EXAMPLE_TIMEOUT, start } from './run-example.js';
 
 jest.setTimeout(EXAMPLE_TIMEOUT);
 
-const RESULTS = expect.stringMatching(/^(done: (Hashing|Index directory)\n){2}$/);
+const RESULTS = 'done: Hashing\n';
 const USAGE = 'Usage: npm start -- [DIR] [--out FILE]\n';
 let scratch: string;
 let directory: string;
 let out: string;
+
+// Starting ts-node takes longer than most of these runs, so only those through npm use it.
+let compiled: string;
+
+beforeAll(() => {
+  compiled = join(fs.mkdtempSync(join(tmpdir(), 'umbra-index-build-')), 'index.mjs');
+  buildSync({
+    entryPoints: [join(CHECKOUT, 'examples/index-directory.ts')],
+    outfile: compiled,
+    bundle: true,
+    platform: 'node',
+    format: 'esm',
+  });
+});
+
+afterAll(() => fs.rmSync(dirname(compiled), { recursive: true }));
 
 beforeEach(() => {
   scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'umbra-index-')));
@@ -27,7 +44,8 @@ afterEach(() => {
   fs.rmSync(scratch, { recursive: true });
 });
 
-const index = (...args: string[]) => runExample('index-directory', ...args);
+const command = (...args: string[]) => [process.execPath, compiled, ...args];
+const index = (...args: string[]) => start(command(...args)).ended;
 const npmStart = (...args: string[]) => ['npm', '--silent', '--prefix', CHECKOUT, 'start', '--', ...args];
 const line = (content: string | Buffer, name: string) =>
   `${createHash('sha256').update(content).digest('hex')}  ${name}\n`;
@@ -38,7 +56,7 @@ function indexObeyingModes(...args: string[]) {
   const capabilities = '-dac_override,-dac_read_search';
   const prefix =
     process.getuid!() === 0 ? ['setpriv', `--bounding-set=${capabilities}`, `--inh-caps=${capabilities}`] : [];
-  return start([...prefix, ...exampleCommand('index-directory', ...args)]).ended;
+  return start([...prefix, ...command(...args)]).ended;
 }
 
 function create(name: string, content: string | Buffer = name): string {
@@ -77,14 +95,14 @@ describe('a run', () => {
   test('over an empty directory succeeds', async () => {
     expect(await index(directory)).toEqual({
       code: 0,
-      stderr: 'done: Index directory\n',
+      stderr: RESULTS,
       stdout: 'Found 0 files.\nHashed 0 files (0 bytes).\n',
     });
   });
 
   test('goes on when nobody reads its output any more', async () => {
     create('a');
-    const run = start(exampleCommand('index-directory', directory, '--out', out));
+    const run = start(command(directory, '--out', out));
     run.child.stdout.destroy();
 
     expect(await run.ended).toMatchObject({ code: 0, stderr: RESULTS });
@@ -114,10 +132,9 @@ describe('a run', () => {
     const secret = 'secret\\u{1b}[2J \\u{9b}\\u{202e}';
     expect(stderr.split('\n').sort()).toEqual([
       '',
+      `Cannot read ${secret}: permission denied`,
       'Cannot read vault/: permission denied',
-      'done: Index directory',
-      `failed: Hash ${secret}: Cannot read ${secret}: permission denied`,
-      'warning: Hashing: 1 job failed',
+      'done: Hashing',
     ]);
     expect(stdout).toBe(`Found 2 files.\nHashed 1 file (4 bytes), with 2 errors.\nWrote ${out}\n`);
     expect(code).toBe(1);
@@ -233,7 +250,7 @@ describe('Ctrl-C cancels, keeps the older manifest and exits with 130', () => {
 
     expect(await run.ended).toEqual({
       code: 130,
-      stderr: expect.stringMatching(/^(cancelled: (Hashing|Index directory)\n){2}$/),
+      stderr: 'cancelled: Hashing\n',
       stdout: expect.stringMatching(/\nCancelled after 0 files \(0 bytes\)\.\n$/),
     });
     expect(read(out)).toBe('an older manifest');

@@ -8,10 +8,10 @@ import {
   JobManager,
   KeyRule,
   OperationCanceledError,
-  ProgressModel,
   TimeoutError,
   UIJob,
-} from '../../../src/index.js';
+} from 'umbra-jobs';
+import { advance, SHOWN, useFakeClock, withModel } from '../../views/harness.js';
 
 function setUp(options = {}) {
   const reports: string[] = [];
@@ -207,16 +207,20 @@ test("items see the caller's async context", async () => {
   expect(await storage.run('caller', () => manager.map('abcd', read))).toEqual(Array(4).fill('caller'));
 });
 
-test('views show one row, whose Cancel cancels all', async () => {
-  const { manager } = setUp();
-  const model = new ProgressModel(manager);
-  const all = manager.map([0, 1, 2, 3], (n, monitor) => n === 0 || untilCanceled(n, monitor), { name: 'Copy' });
-  await settle();
-  const { rows } = model.getSnapshot();
-  expect(rows).toMatchObject([{ name: 'Copy', fraction: 0.25 }]);
-  model.cancel(rows[0].id);
-  await expect(all).rejects.toThrow(OperationCanceledError);
-  model.dispose();
+describe('in a view', () => {
+  useFakeClock();
+
+  test('it is one row, whose Cancel cancels all', async () => {
+    const { manager, model, rows, results } = withModel();
+    const work = (n, monitor) => n === 0 || untilCanceled(n, monitor);
+    const all = manager.map([0, 1, 2, 3], work, { name: 'Copy' }).catch((error) => error);
+    await advance(SHOWN);
+    expect(rows()).toMatchObject([{ name: 'Copy', fraction: 0.25, waitingFor: undefined }]);
+    model.cancel(rows()[0].id);
+    await advance(SHOWN);
+    expect(await all).toBeInstanceOf(OperationCanceledError);
+    expect([results(), manager.find()]).toEqual([['Copy: cancel'], []]);
+  });
 });
 
 test('bad input is refused, and an unknown option warned of', async () => {
