@@ -1,6 +1,7 @@
 // Module hooks that compile with ts-node and keep its output, since loading the compiler takes most of a second.
 import { createHash, randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { URL } from 'node:url';
 
 const inCheckout = (path) => new URL(`../${path}`, import.meta.url);
 const CACHE = inCheckout('.cache/ts-node/');
