@@ -1,7 +1,7 @@
 import { onAbort } from '../../host/abort-listeners.js';
 import { soon } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
-import { UNKNOWN, type IProgressMonitor } from '../../progress/progress-monitor.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
 import type { Answer, JobFeature, JobRecord, Run } from '../core/job-record.js';
 import { Join } from '../core/join.js';
@@ -69,7 +69,8 @@ export class Mapping<Item> implements JobFeature {
     const items = this.#plan.items as Iterable<Item> &
       Partial<AsyncIterable<Item>> & { length?: number; size?: number };
     const total = items.length ?? items.size;
-    monitor.beginTask(record.name, Number.isInteger(total) ? total! : UNKNOWN);
+    // -1 is UNKNOWN. The build would inline that name and leave a bare import, of which bundlers warn.
+    monitor.beginTask(record.name, Number.isInteger(total) ? total! : -1);
     this.#isAsync = Boolean(items[Symbol.asyncIterator]);
     this.#iterator = items[Symbol.asyncIterator]?.() ?? items[Symbol.iterator]();
     onAbort(signal, () => this.#stop(outcomeOfThrow(signal.reason, monitor), signal.reason));

@@ -64,7 +64,11 @@ export interface EnqueueOptions {
   readonly delay?: number | undefined;
   /** Tries the job again after an ERROR. It keeps its rule meanwhile. */
   readonly retry?:
-    (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & { readonly delay?: number | undefined }) | undefined;
+    | (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & {
+        /** The wait before the second attempt, in milliseconds. */
+        readonly delay?: number | undefined;
+      })
+    | undefined;
   /** How long each attempt may run. */
   readonly timeout?: number | undefined;
 }
