@@ -58,6 +58,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'JobWarning',
       'JoinOptions',
       'Lock',
+      'MapOptions',
       'NotificationAction',
       'NotificationInput',
       'NotificationServiceOptions',
