@@ -1,9 +1,12 @@
 import { platform } from '#platform';
-import { Redis, type RedisOptions } from 'ioredis';
+import ioredis, { type Redis, type RedisOptions } from 'ioredis';
 import { hasMethod, outOfRange, wrongType } from '../../host/arguments.js';
 import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import type { ClusterOptions } from './cluster-options.js';
+
+// Before 5.2.5, ioredis has the class only as its default export.
+const Client = ioredis as unknown as typeof Redis;
 
 const LONGEST_RECONNECT_DELAY = 1000;
 const COMMANDS_PER_WRITE = 6;
@@ -39,7 +42,7 @@ export class Connections {
   /** While `belongTogether`, the commands of one moment go in one write. */
   open(belongTogether = (): boolean => false): Redis {
     const client = platform.runDetached(() =>
-      this.#url ? new Redis(this.#url, this.#options) : new Redis(this.#options),
+      this.#url ? new Client(this.#url, this.#options) : new Client(this.#options),
     );
     // BullMQ makes its blocking connection with this.
     client.duplicate = (() => this.open()) as Redis['duplicate'];

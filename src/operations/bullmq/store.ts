@@ -97,7 +97,8 @@ export class Store {
 
   async #promote(id: string): Promise<void> {
     try {
-      await this.queue.getBackend().promote(id);
+      // BullMQ 5 calls its backend `scripts`.
+      await (this.queue.getBackend?.() ?? Reflect.get(this.queue, 'scripts')).promote(id);
     } catch (error) {
       // Whoever is still adding the job or putting it aside will settle it afterwards.
       if (!NOTHING_TO_PROMOTE.includes(fieldOf(error, 'code'))) throw error;

@@ -2,13 +2,18 @@ import { quote } from '../../host/arguments.js';
 import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import { findCore, type OperationCore } from '../operation-core.js';
+import { lacksCompiler, loadModule } from './load-module.js';
 import { importOnThread } from './own-module.js';
+import type { TsNodeOptions } from './ts-node-options.js';
 
 /** The operations that a module exports. */
 export class OperationsModule {
   #cores: OperationCore[] | undefined;
 
-  constructor(private readonly url: string) {}
+  constructor(
+    private readonly url: string,
+    private readonly tsNode: TsNodeOptions | undefined,
+  ) {}
 
   async find(id: string): Promise<OperationCore> {
     const cores = (this.#cores ??= coresIn(await this.#load()));
@@ -23,7 +28,7 @@ export class OperationsModule {
 
   async #load(): Promise<object> {
     try {
-      return await importOnThread(this.url);
+      return await importOnThread(this.url, () => loadModule(this.url, this.tsNode));
     } catch (error) {
       throw codedError('ERR_OPERATIONS_MODULE', this.#explain(error), error);
     }
@@ -32,12 +37,13 @@ export class OperationsModule {
   #explain(error: unknown): string {
     const reason = messageOf(error);
     const code = fieldOf(error, 'code');
-    if (code === 'ERR_MODULE_NOT_FOUND' && fieldOf(error, 'url') === this.url) {
+    const needsTsx = lacksCompiler(this.url, error);
+    if (!needsTsx && code === 'ERR_MODULE_NOT_FOUND' && fieldOf(error, 'url') === this.url) {
       return `There is no module at ${this.url}. Set the pool's "module" option to the one that exports the operations.`;
     }
     const remedy =
-      code === 'ERR_UNKNOWN_FILE_EXTENSION'
-        ? 'Give the "module" option a JavaScript file, or start Node with --import of a TypeScript loader'
+      needsTsx
+        ? 'For TypeScript, run "npm install --save-dev tsx", which threads then use, or give the "module" option a JavaScript file'
         : 'Check the "module" option, and that the module can be imported on a worker thread';
     return `${this.url} failed to load on a thread: ${reason}. ${remedy}.`;
   }

@@ -5,10 +5,10 @@ import { invalidState } from '../../host/arguments.js';
 const LOADING = Symbol.for('umbra-jobs.loading');
 const thisThread = globalThis as { [LOADING]?: string | undefined };
 
-export async function importOnThread(url: string): Promise<object> {
+export async function importOnThread(url: string, load: () => Promise<unknown>): Promise<object> {
   thisThread[LOADING] = url;
   try {
-    return (await import(url)) as object;
+    return (await load()) as object;
   } finally {
     thisThread[LOADING] = undefined;
   }

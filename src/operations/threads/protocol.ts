@@ -3,9 +3,11 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ProgressState } from '../../progress/task-progress.js';
 import type { PackedOutcome } from '../packed-outcome.js';
+import type { TsNodeOptions } from './ts-node-options.js';
 
 export interface ThreadData {
   readonly module: string;
+  readonly tsNode: TsNodeOptions | undefined;
   readonly cells: Int32Array;
 }
 

@@ -12,7 +12,7 @@ import { ThreadMonitor } from './thread-monitor.js';
 import { checkTransfer, movable } from './transfer.js';
 
 const data = workerData as ThreadData;
-const operations = new OperationsModule(data.module);
+const operations = new OperationsModule(data.module, data.tsNode);
 let piscina: ReturnType<typeof loadPiscina> | undefined;
 
 export default async function runTask(task: Task): Promise<unknown> {

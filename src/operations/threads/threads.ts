@@ -8,6 +8,7 @@ import { codedError } from '../coded-error.js';
 import { findThreadMain, loadPiscina } from './installed-files.js';
 import type { PoolSettings } from './pool-options.js';
 import { createCells, type ProgressReport, type Reply, type Task, type ThreadData } from './protocol.js';
+import { tsNodeOptions } from './ts-node-options.js';
 
 export interface ThreadsListener {
   progressed(report: ProgressReport): void;
@@ -84,7 +85,7 @@ export class Threads {
       maxThreads,
       idleTimeout: Infinity,
       resourceLimits,
-      workerData: { module, cells: this.cells } satisfies ThreadData,
+      workerData: { module, tsNode: tsNodeOptions(), cells: this.cells } satisfies ThreadData,
       recordTiming: false,
       // With atomics an idle thread's event loop stands still, and a stray timer would go off in the next job.
       atomics: 'disabled',

@@ -4,6 +4,7 @@ import { outcomeOf, type JobDialogOutcome } from './dialog-outcome.js';
 import { button, html, setText } from './dom.js';
 import { DETAILS_CSS, JobDetails } from './job-details.js';
 import { searchRow } from './row-search.js';
+import { closeModal, isHidden, openModal } from './simulated-dom.js';
 import { SlowJobs } from './slow-jobs.js';
 import { follow, SourceElement } from './source-element.js';
 
@@ -121,9 +122,9 @@ export class JobDialogElement extends SourceElement {
     this.#close('background');
     this.#shown = { id: row.id, callers: [] };
     this.#slowJobs.markOffered(row.id);
-    this.#dialog.showModal();
+    openModal(this.#dialog);
     // Inside a hidden element, it would block the page with nothing to see.
-    if (this.#dialog.getClientRects().length === 0) this.#close('background');
+    if (isHidden(this.#dialog)) this.#close('background');
   }
 
   #closeByUser(outcome: 'canceled' | 'background'): void {
@@ -139,7 +140,7 @@ export class JobDialogElement extends SourceElement {
     if (!this.#shown) return;
     const { callers } = this.#shown;
     this.#shown = undefined;
-    this.#dialog.close();
+    closeModal(this.#dialog);
     for (const resolve of callers) resolve(outcome);
   }
 }

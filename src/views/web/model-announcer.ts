@@ -1,6 +1,7 @@
 import { NotificationService, type NotificationServiceOptions } from '../notification-service.js';
 import { SnapshotStore } from '../snapshot-store.js';
 import type { ProgressSource } from '../snapshot.js';
+import { reportUncaught } from './simulated-dom.js';
 import { follow } from './source-element.js';
 
 /**
@@ -9,7 +10,7 @@ import { follow } from './source-element.js';
  */
 export class ModelAnnouncer {
   readonly service: NotificationService;
-  readonly #copy = new SnapshotStore((error) => reportError(error));
+  readonly #copy = new SnapshotStore(reportUncaught);
 
   constructor(
     private readonly model: ProgressSource,

@@ -8,6 +8,7 @@ import type { ProgressSource } from '../snapshot.js';
 import { button, html, setText } from './dom.js';
 import { KeyedList } from './keyed-list.js';
 import { ModelAnnouncer } from './model-announcer.js';
+import { reportUncaught } from './simulated-dom.js';
 import { SourceElement } from './source-element.js';
 import { ToastTimers } from './toast-timers.js';
 import { createToast, TOAST_CSS } from './toast.js';
@@ -133,7 +134,7 @@ export class JobNotificationsElement extends SourceElement<ProgressSource | Noti
     // First, so that the same news from the action is a new toast.
     service?.dismiss(id);
     const fail = (error: unknown): void => {
-      reportError(error);
+      reportUncaught(error);
       const message = error instanceof Error ? error.message : '';
       service?.show({ type: 'error', title: `${action.label} failed`, message });
     };

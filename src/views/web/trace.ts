@@ -1,5 +1,6 @@
 import { formatCount } from '../row-text.js';
 import { setAttribute, svg } from './dom.js';
+import { prefersReducedMotion } from './simulated-dom.js';
 
 export interface Counts {
   readonly running: number;
@@ -68,7 +69,7 @@ export class Trace {
     this.#samples.push(this.#peak);
     this.#peak = this.#current;
     if (!this.#samples.some(hasJobs)) return this.clear();
-    if (this.#ticks++ % CALM_STEP === 0 || !matchMedia('(prefers-reduced-motion: reduce)').matches) this.#draw();
+    if (this.#ticks++ % CALM_STEP === 0 || !prefersReducedMotion()) this.#draw();
   }
 
   #draw(): void {

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { afterAll, afterEach, beforeAll, describe, expect, jest, test } from '@jest/globals';
-import { Redis } from 'ioredis';
+import Redis from 'ioredis';
 import { defineOperation } from 'umbra-jobs';
 import { Cluster } from 'umbra-jobs/bullmq';
 import { LocalRedis } from '../../../examples/cluster/local-redis.js';
