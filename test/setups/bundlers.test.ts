@@ -45,7 +45,7 @@ describe('a page works in Firefox', () => {
         webpack({ mode: 'production', entry: { page: './page.js' } }, (error, stats) =>
           console.log(error ?? stats.toString('errors-warnings')));`,
     });
-    expect((await project.run('node', 'build.js')).trim()).toBe('');
+    expect((await project.run('node', 'build.js')).trim()).toBe('webpack compiled successfully');
     expect(await openInFirefox(project)).toEqual(expected);
   });
 });

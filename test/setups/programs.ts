@@ -31,10 +31,10 @@ export const useCluster = `
     });
     const cluster = new Cluster({ name: 'setup', connection: String(process.env.REDIS_URL), operations: [count] });
     try {
-      const jobs = [await cluster.enqueue(count, null), await cluster.enqueue(count, null)];
+      const jobs = [await cluster.enqueue(count, undefined), await cluster.enqueue(count, undefined)];
       await cluster.serve({ concurrency: 2 });
       for (const job of jobs) await job.join();
-      return jobs.map((job) => job.getValue());
+      return await Promise.all(jobs.map((job) => job.getValue()));
     } finally {
       await cluster.close();
     }

@@ -27,7 +27,7 @@ export async function loadModule(url: string, tsNode: TsNodeOptions | undefined)
   const tsxOfMain = url.startsWith('file:') ? findTsxOfMain(url) : undefined;
   if (tsxOfMain) {
     (tsxOfMain('tsx/cjs/api') as Tsx).register();
-    (tsxOfMain('tsx/esm/api') as Tsx).register();
+    (await importTsx(tsxOfMain)).register();
   }
   const target = source ? pathToFileURL(source).href : url;
   try {
@@ -35,7 +35,7 @@ export async function loadModule(url: string, tsNode: TsNodeOptions | undefined)
   } catch (error) {
     const project = !tsxOfMain && isRefusal(url, error) && requireThatFinds('tsx', url);
     if (!project) throw error;
-    return (project('tsx/esm/api') as Tsx).tsImport(target, url);
+    return (await importTsx(project)).tsImport(target, url);
   }
 }
 
@@ -78,6 +78,11 @@ function findTsxOfMain(url: string): NodeJS.Require | undefined {
   const loader = values.find((value) => /^tsx(\/|$)|[\\/]tsx[\\/]dist[\\/]/.test(value));
   if (loader === undefined) return undefined;
   return requireThatFinds('tsx', isAbsolute(loader) || loader.startsWith('file:') ? loader : url);
+}
+
+/** The CommonJS build of this part of tsx fails to find its own hooks, so this takes the ES build beside it. */
+function importTsx(require: NodeJS.Require): Promise<Tsx> {
+  return import(pathToFileURL(require.resolve('tsx/esm/api').replace(/\.cjs$/, '.mjs')).href) as Promise<Tsx>;
 }
 
 function requireThatFinds(name: string, from: string): NodeJS.Require | undefined {

@@ -3,7 +3,7 @@ import type { EventEmitter } from 'node:events';
 import type { TransferListItem, Worker } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import { soon } from '../../host/event-loop.js';
-import { messageOf } from '../../progress/errors.js';
+import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import { findThreadMain, loadPiscina } from './installed-files.js';
 import type { PoolSettings } from './pool-options.js';
@@ -92,6 +92,10 @@ export class Threads {
     });
     piscina.on('message', (message?: ProgressReport | null) => {
       if (message?.umbraJobsRun !== undefined) this.listener.progressed(message);
+      // Under Jest, piscina before 5.2 knows a thread's greeting only as an object of this realm, and waits for ever.
+      else if (fieldOf(message, '_WORKER_READY')) {
+        for (const thread of piscina.threads) thread.emit('message', { _WORKER_READY: true });
+      }
     });
     piscina.on('error', (error: unknown) => {
       this.#lastFailure = error;

@@ -29,11 +29,10 @@ export class LiveRegion {
   readonly #cleanUps: (() => void)[];
   #patch = '';
   /** It only works out what differs from the last frame. The lines are cut to size before it sees them. */
-  readonly #diff = createLogUpdate({ write: (text: string) => (this.#patch += text) } as never, {
-    showCursor: true,
-    defaultWidth: Infinity,
-    defaultHeight: Infinity,
-  });
+  readonly #diff = createLogUpdate(
+    { write: (text: string) => (this.#patch += text), columns: Infinity, rows: Infinity } as never,
+    { showCursor: true },
+  );
   #height = 0;
   #isWriting = false;
   #isInMidLine = false;
