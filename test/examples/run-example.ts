@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { fileURLToPath } from 'node:url';
 
@@ -9,12 +8,11 @@ export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 /** Starting ts-node takes seconds on a busy machine. Pass this to `jest.setTimeout`. */
 export const EXAMPLE_TIMEOUT = 120_000;
 
-const { scripts } = JSON.parse(readFileSync(`${CHECKOUT}/package.json`, 'utf8'));
+const COMPILER = new URL('../support/register-esbuild.js', import.meta.url).href;
 
-/** The command that `npm run example` runs, without the cost of starting npm. Examples use the build in dist. */
+/** Does what `npm run example` does, without the seconds that npm and ts-node take to start. Examples use the build in dist. */
 export function exampleCommand(name: string, ...args: string[]): string[] {
-  const [, ...nodeOptions] = scripts.example.split(' ');
-  return [process.execPath, ...nodeOptions, `examples/${name}.ts`, ...args];
+  return [process.execPath, '--import', COMPILER, `examples/${name}.ts`, ...args];
 }
 
 /** Starts a command in a process group of its own, as a shell does, and ends it if it outlasts the test. */

@@ -1,6 +1,6 @@
 // Pieces of users' programs that several set-ups share. Each is valid as JavaScript and as strict TypeScript.
 
-export const IMPORTS = {
+const IMPORTS = {
   'umbra-jobs': 'Job, JobManager, KeyRule, ProgressModel, Status, defineOperation',
   'umbra-jobs/cron': 'cron',
   'umbra-jobs/terminal': 'showProgress',

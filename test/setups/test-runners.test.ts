@@ -1,6 +1,7 @@
 import { expect, test } from '@jest/globals';
+import { join } from 'node:path';
 import { ELEMENTS_SEEN, importAll, importForPage, requireAll, useCluster, useElements } from './programs.js';
-import { Project } from './project.js';
+import { kitFolder, Project } from './project.js';
 import { useRedis } from './redis.js';
 
 const redis = useRedis();
@@ -54,6 +55,11 @@ async function countPassed(project: Project, ...command: [string, ...string[]]) 
 test('Jest with no settings, in a CommonJS project', async () => {
   const project = new Project({ 'operations.js': operations, 'all.test.js': requireAll + nodeTests });
   expect(await countPassed(project, 'jest', '--json')).toBe(5);
+});
+
+test.each(['oldest-peers', 'first-bullmq-6'])('the same, with the %s', async (kit) => {
+  const project = new Project({ 'operations.js': operations, 'all.test.js': requireAll + nodeTests }, kit);
+  expect(await countPassed(project, join(kitFolder('tools'), 'node_modules/.bin/jest'), '--json')).toBe(5);
 });
 
 test('Jest with ts-jest, in a CommonJS project', async () => {

@@ -30,16 +30,14 @@ const files = (type: string, module: string) => ({
 const SUCCESS = '[ 42, false ]\n';
 
 describe.each(NODES)('with the Node in %s, operations in TypeScript run on a thread', (folder) => {
-  const env = { PATH: folder + delimiter + process.env.PATH };
-
   /** A project that has only the named tools, so that no other can stand in for them. */
   function projectWith(tools: string[], contents: Record<string, string | object>) {
-    const project = Object.assign(new Project({ ...contents, 'node_modules/.keep': '' }, '.'), { env });
+    const project = new Project({ ...contents, 'node_modules/.keep': '' }, '.');
     const [from, to] = [kitFolder('tools'), project.directory].map((root) => join(root, 'node_modules'));
     const install = (name: string) => symlinkSync(join(from, name), join(to, name));
     cpSync(join(from, 'umbra-jobs'), join(to, 'umbra-jobs'), { recursive: true });
     ['.bin', '@types', 'piscina', 'p-queue', 'eventemitter3', 'typescript', ...tools].forEach(install);
-    project.env = { PATH: `node_modules/.bin${delimiter}${env.PATH}` };
+    project.env = { PATH: ['node_modules/.bin', folder, process.env.PATH].join(delimiter) };
     return { project, install };
   }
 
