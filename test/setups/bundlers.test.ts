@@ -53,7 +53,8 @@ describe('a page works in Firefox', () => {
 describe('an esbuild bundle for Node runs a cluster, with no node_modules near it', () => {
   const redis = useRedis();
   // Any ES bundle needs this for the CommonJS packages in it, such as ioredis.
-  const banner = "import { createRequire as ownRequire } from 'node:module'; const require = ownRequire(import.meta.url);";
+  const banner =
+    "import { createRequire as ownRequire } from 'node:module'; const require = ownRequire(import.meta.url);";
 
   test.each([
     ['app.cjs', []],

@@ -45,7 +45,9 @@ export function lacksCompiler(url: string, error: unknown): boolean {
 }
 
 function isRefusal(url: string, error: unknown): boolean {
-  return typeScriptFileOf(url) !== undefined && (error instanceof SyntaxError || REFUSALS.includes(fieldOf(error, 'code')));
+  return (
+    typeScriptFileOf(url) !== undefined && (error instanceof SyntaxError || REFUSALS.includes(fieldOf(error, 'code')))
+  );
 }
 
 /** As in an import, a TypeScript file may go by the name that it has when compiled, or without an extension. */

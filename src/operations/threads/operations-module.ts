@@ -41,10 +41,9 @@ export class OperationsModule {
     if (!needsTsx && code === 'ERR_MODULE_NOT_FOUND' && fieldOf(error, 'url') === this.url) {
       return `There is no module at ${this.url}. Set the pool's "module" option to the one that exports the operations.`;
     }
-    const remedy =
-      needsTsx
-        ? 'For TypeScript, run "npm install --save-dev tsx", which threads then use, or give the "module" option a JavaScript file'
-        : 'Check the "module" option, and that the module can be imported on a worker thread';
+    const remedy = needsTsx
+      ? 'For TypeScript, run "npm install --save-dev tsx", which threads then use, or give the "module" option a JavaScript file'
+      : 'Check the "module" option, and that the module can be imported on a worker thread';
     return `${this.url} failed to load on a thread: ${reason}. ${remedy}.`;
   }
 }
