@@ -230,7 +230,7 @@ export function createMapJob<Item>(
     const value = (options as SubmitOptions)[name];
     if (value !== undefined) throw wrongType(name, 'left out, as map does not take it', value);
   }
-  const { name = fn.name || 'Map', concurrency, rule, group, timeout, retry, priority, family } = options;
+  const { name = fn.name || 'Map', concurrency, rule, group, timeout, retry, keepAlive, priority, family } = options;
   checkString('name', name);
   if (concurrency !== undefined) checkLimit('concurrency', concurrency);
   const rulesDiffer = typeof rule === 'function';
@@ -242,7 +242,7 @@ export function createMapJob<Item>(
   const itemJob = (body: JobFunction<unknown>, name: string, rule: ISchedulingRule | undefined): JobRecord => {
     const record = new JobRecord(scheduler, body, name);
     record.ensureExtras().throttles = throttles;
-    applyOptions(record, { rule, group, timeout, retry, priority, family, system: true });
+    applyOptions(record, { rule, group, timeout, retry, keepAlive, priority, family, system: true });
     return record;
   };
   // Bad options are refused even if there is no item.

@@ -4,11 +4,12 @@ import type { TransferListItem, Worker } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import { soon } from '../../host/event-loop.js';
 import { LONGEST_TIMEOUT } from '../../host/timer-heap.js';
-import { messageOf } from '../../progress/errors.js';
+import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import { findThreadMain, loadPiscina } from './installed-files.js';
 import type { PoolSettings } from './pool-options.js';
 import { createCells, type ProgressReport, type Reply, type Task, type ThreadData } from './protocol.js';
+import { tsNodeOptions } from './ts-node-options.js';
 
 export interface ThreadsListener {
   progressed(report: ProgressReport): void;
@@ -85,13 +86,17 @@ export class Threads {
       maxThreads,
       idleTimeout: idleTimeout > LONGEST_TIMEOUT ? Infinity : Math.ceil(idleTimeout),
       resourceLimits,
-      workerData: { module, cells: this.cells } satisfies ThreadData,
+      workerData: { module, tsNode: tsNodeOptions(), cells: this.cells } satisfies ThreadData,
       recordTiming: false,
       // With atomics an idle thread's event loop stands still, and a stray timer would go off in the next job.
       atomics: 'disabled',
     });
     piscina.on('message', (message?: ProgressReport | null) => {
       if (message?.umbraJobsRun !== undefined) this.listener.progressed(message);
+      // Under Jest, piscina before 5.2 knows a thread's greeting only as an object of this realm, and waits for ever.
+      else if (fieldOf(message, '_WORKER_READY')) {
+        for (const thread of piscina.threads) thread.emit('message', { _WORKER_READY: true });
+      }
     });
     piscina.on('error', (error: unknown) => {
       this.#lastFailure = error;

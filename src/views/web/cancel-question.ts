@@ -1,5 +1,6 @@
 import { checkFunction } from '../../host/arguments.js';
 import type { ProgressRow, ProgressSource } from '../snapshot.js';
+import { reportUncaught } from './simulated-dom.js';
 
 /** Asks the application's `confirmCancel` before a Cancel button takes effect. */
 export class CancelQuestion {
@@ -32,7 +33,7 @@ export class CancelQuestion {
     try {
       if ((await confirm(row)) && !hasEnded) cancel();
     } catch (error) {
-      reportError(error);
+      reportUncaught(error);
     }
     unsubscribe();
     this.#asked.delete(id);
