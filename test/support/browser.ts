@@ -46,6 +46,8 @@ export async function bundle(entry: URL): Promise<string> {
     tsconfigRaw: { compilerOptions: { target: 'es2022', baseUrl: '.', paths } },
     format: 'esm',
     bundle: true,
+    // The pages of the tests lie in this package, whose `sideEffects` would drop their bare imports.
+    ignoreAnnotations: true,
     write: false,
   });
   return outputFiles[0].text;
