@@ -23,6 +23,10 @@ export function submitSharing(record: JobRecord, key: unknown, options: CallOpti
     const shared = JobKey.find(record.host, key);
     if (shared === undefined) return scheduleWithKey(record, new JobKey(key, false), caller, options);
     caller.enter(Answering.of(shared).ofThisRun(shared));
+    if (shared.extras && record.extras?.keepAlive !== false) {
+      shared.extras.keepAlive = true;
+      shared.host.timers.keepAliveFor(shared.extras.alarm);
+    }
     if (record.priority < shared.priority) Scheduler.of(shared).setPriority(shared, record.priority);
   });
 }

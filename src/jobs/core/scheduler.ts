@@ -289,7 +289,9 @@ export class Scheduler implements JobHost {
     const extras = record.ensureExtras();
     const nap = timeLeft ? Math.min(ms, WALL_CLOCK_CHECK_MS) : ms;
     extras.timeLeft = timeLeft;
-    extras.alarm = this.timers.set(nap, () => this.#putOff(record, timeLeft?.() ?? 0, timeLeft), extras.keepAlive);
+    // Others may be waiting for the rule that it keeps.
+    const keepAlive = extras.keepAlive || extras.keptHold !== undefined;
+    extras.alarm = this.timers.set(nap, () => this.#putOff(record, timeLeft?.() ?? 0, timeLeft), keepAlive);
   }
 
   #start(record: JobRecord, loans: readonly Seat[] | undefined): void {

@@ -47,7 +47,12 @@ export class Retry implements JobFeature {
     const ask = <Answer>(
       question: () => unknown,
       next: (answer: unknown) => Answer | Promise<Answer>,
-    ): Answer | Promise<Answer> => this.#whenAnswered(run, record.host.errors.guard(record, question), next);
+    ): Answer | Promise<Answer> =>
+      this.#whenAnswered(
+        run,
+        record.host.errors.guard(record, () => askAs(run, question)),
+        next,
+      );
 
     // Either function may cancel the job.
     return ask<Verdict>(
@@ -77,9 +82,10 @@ export class Retry implements JobFeature {
   ): Answer | Promise<Answer> {
     if (!isThenable(answer) || run.cancelRequested) return next(answer);
     return (async () => {
-      const settled = await new NativePromise((resolve) =>
-        answer.then(resolve, (this.#giveUp = () => resolve(undefined))),
-      );
+      const settled = await new NativePromise((resolve) => {
+        this.#giveUp = () => resolve(undefined);
+        answer.then(resolve, this.#giveUp);
+      });
       this.#giveUp = undefined;
       return next(settled);
     })();
@@ -97,4 +103,12 @@ export class Retry implements JobFeature {
     if (this.#delay === 0) return 0;
     return Math.min(this.#delay * this.#factor ** (attempt - 1), this.#maxDelay) * (1 - JITTER * Math.random());
   }
+}
+
+/** As a part of the run, which still holds its rule and its slots, so that what the function awaits is a wait. */
+function askAs(run: Run, question: () => unknown): unknown {
+  return run.enter(() => {
+    const answer = question();
+    return isThenable(answer) ? NativePromise.resolve(answer) : answer;
+  });
 }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
-import { Job, KeyRule } from 'umbra-jobs';
+import { Job, JobGroup, KeyRule } from 'umbra-jobs';
 import { advance, never, pause, setUp, throwing, useFakeClock, watch } from '../../support/fake-clock.js';
 
 useFakeClock();
@@ -18,6 +18,17 @@ describe('an async retry.when', () => {
     job('a', { retry: { attempts: 2, delay: 0, when } }, fail).schedule();
     await advance(100);
     expect([times, errors]).toEqual([expected, [...reported, failure]]);
+  });
+
+  test('lends its group slot to a job that it awaits, and is refused one that needs its rule', async () => {
+    const { job, manager, starts, errors } = setUp();
+    const group = new JobGroup('api', { manager, concurrency: 1 });
+    const asking = (options) => ({ attempts: 2, delay: 0, when: () => manager.submit(() => true, options) });
+    job('a', { group, retry: asking({ group }) }, fail).schedule();
+    job('b', { rule, retry: asking({ rule }) }, fail).schedule();
+    await advance();
+    expect(starts.toSorted()).toEqual(['a@0', 'a@0', 'b@0']);
+    expect(errors.filter(({ code }) => code === 'ERR_DEADLOCK')).toHaveLength(1);
   });
 
   test('may run a job on the only worker, and a cancel ends the wait for it', async () => {

@@ -27,6 +27,28 @@ function run(source: string) {
   return { status, stdout: stdout.trim(), stderr };
 }
 
+test.each([
+  [
+    'keeps its rule between attempts',
+    `manager.submit(() => { throw 1; }, { rule, keepAlive: false, retry: { attempts: 2, delay: 5, keepRule: true } }).catch(() => {});
+    manager.submit(() => console.log('ran'), { rule });`,
+  ],
+  [
+    'is shared',
+    `for (const keepAlive of [false, undefined]) manager.submit(() => console.log('ran'), { share: 1, delay: 5, keepAlive });`,
+  ],
+])(
+  'a job with keepAlive: false that %s does not end the process under others',
+  (_how, source) => {
+    expect(run(`const [manager, rule] = [new JobManager(), new KeyRule(1)]; ${source}`)).toEqual({
+      status: 0,
+      stdout: 'ran',
+      stderr: '',
+    });
+  },
+  CHILD_TIMEOUT,
+);
+
 describe('a process that runs dry', () => {
   test.each([
     ['with a job in line', 'stall();', 1],
