@@ -135,6 +135,7 @@ export class Interpreter {
     const settle = () => void (this.unsettled.delete(wait), actor?.waits.delete(wait), this.settled.push(wait));
     observe(promise, settle, (error) => {
       settle();
+      wait.wasRejected = true;
       if (error instanceof DeadlockError) this.refused.push(Object.assign(wait, { error }));
     });
     if (!detached) return await promise;

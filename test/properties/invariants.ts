@@ -160,7 +160,7 @@ function canPass(model, claim, obstacles, surely) {
 function* nothingWaitsNeedlessly({ model, unsettled, hasProducers }) {
   const { running } = model;
   // Among producers, a lender hears of a grant only when it has a worker again.
-  const isLender = ({ run }) => running.some((other) => other.run.lenders.has(run));
+  const isLender = ({ run }) => running.some((other) => other.run.lenders.has(run) || other.run.mayLackSeats);
   const asksForScope = (job) => [...model.scopes].some((scope) => isQueued(scope) && scope.around.includes(job));
   for (const job of hasProducers ? running.filter(asksForScope).filter(isLender) : []) job.run.mayLackSeats = true;
   const mayBeGranted = running.some((job) => job.run.mayLackSeats && asksForScope(job));
@@ -207,14 +207,16 @@ function* noCycleIsLeft({ model }) {
   }
 }
 
-/** With the refused waits put back, each of them is a part of a cycle. */
+/** With the waits that were refused or aborted put back, each of them is a part of a cycle. */
 function* deadlocksWereReal({ model, refused, settled }) {
   const wasActive = ({ state, endedIn }) => state !== Job.NONE || endedIn === model.step;
   const targetsOfWait = ({ subject, isMember }) =>
     subject ? [subject] : model.jobs.filter((job) => isMember(job) && wasActive(job));
   const targetsOf = (actor) => [
     ...sureWaitsOf(actor).flatMap((wait) => wait.targets()),
-    ...refused.filter((wait) => wait.actor === actor && !wait.forQueue).flatMap(targetsOfWait),
+    ...settled
+      .filter((wait) => wait.actor === actor && wait.wasRejected && !wait.forQueue && !wait.isUnsure)
+      .flatMap(targetsOfWait),
   ];
   // A refusal can make room for a producer, so those are put back too.
   const waitsOf = (actor) => [...actor.waits, ...settled.filter((wait) => wait.actor === actor)];

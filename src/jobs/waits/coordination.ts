@@ -44,8 +44,8 @@ export class Coordination implements Coordinator, WaitGraphListener {
     this.deadlocks = new Deadlocks(starter.index);
     this.scopes = new Scopes(scheduler.errors, starter, this.graph, this.deadlocks);
     this.backPressure = new BackPressure(scheduler, starter, this.graph);
-    this.lending = new Lending(starter, this.backPressure);
     this.strictLimits = new StrictLimits(scheduler, starter, this.backPressure);
+    this.lending = new Lending(starter, this.backPressure, this.strictLimits);
     this.loneHandlers = new LoneHandlers(scheduler);
     this.passing = new Passing(this.strictLimits, (ticket, waiter, effort) => this.#tryToStart(ticket, waiter, effort));
     this.#budget = new SearchBudget(scheduler);
@@ -117,6 +117,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
     if (run?.worker) this.seatChanged(run.worker);
     if (run?.slots) for (const slot of run.slots) this.seatChanged(slot);
     this.passing.review(actor);
+    this.loneHandlers.waitsChanged();
     this.#scheduler.detailChanged(run?.record);
     this.#scheduler.requestStarts();
   }

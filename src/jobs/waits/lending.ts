@@ -35,6 +35,7 @@ export class Lending implements Detours {
   constructor(
     private readonly starter: Starter,
     private readonly backPressure: BackPressure,
+    private readonly strictLimits: Detours,
   ) {}
 
   get hasOffers(): boolean {
@@ -114,8 +115,9 @@ export class Lending implements Detours {
     }
   }
 
-  *seatsInTheWayOf({ throttles }: Ticket): Generator<ReadonlySet<Seat>, void> {
-    for (const pool of throttles) if (pool instanceof SlotPool && pool.blocks()) yield pool.taken;
+  *seatsInTheWayOf(ticket: Ticket): Generator<ReadonlySet<Seat>, void> {
+    for (const pool of ticket.throttles) if (pool instanceof SlotPool && pool.blocks()) yield pool.taken;
+    if (this.starter.pool.isStrict) yield* this.strictLimits.seatsInTheWayOf(ticket);
   }
 
   #lend(seat: Seat, search: BlockerSearch, effort: Effort): boolean {

@@ -30,6 +30,7 @@ export class LoneHandlers {
   #isHandingOn = false;
   #alarm: Alarm | undefined;
   #isDue = false;
+  #isSearching = false;
 
   constructor(private readonly scheduler: Scheduler) {}
 
@@ -69,10 +70,16 @@ export class LoneHandlers {
     if (throttles) for (const throttle of throttles) this.#movedAt.set(throttle, time);
   }
 
+  /** A new wait can make a search worth while again, though no job has moved. */
+  waitsChanged(): void {
+    if (this.#byActor.size > 0 && !this.#isSearching && !this.#alarm?.live) this.#setAlarm(STANDSTILL_MS);
+  }
+
   /** Calls `search`, which gives the waiter for whom it has started something, while lone handlers count as waits. */
   searchAsWaits(search: () => Actor | undefined): boolean {
     const standing = [...this.#byActor].filter(([actor]) => this.#isHandingOn || this.#timeLeftFor(actor) <= 0);
     this.#isDue = this.#isHandingOn = false;
+    this.#isSearching = true;
     for (const [, interests] of standing) for (const interest of interests) interest.startWaiting();
     const former = this.#trusted;
     const lender = standing.length > 0 ? search() : undefined;
@@ -80,6 +87,8 @@ export class LoneHandlers {
     for (const actor of [former, ...standing.map(([each]) => each)]) {
       if (actor && actor !== this.#trusted) this.#byActor.get(actor)?.forEach((interest) => interest.stopWaiting());
     }
+    this.#isSearching = false;
+    if (lender) this.waitsChanged();
     return lender !== undefined;
   }
 

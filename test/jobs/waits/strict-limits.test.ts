@@ -62,6 +62,19 @@ describe.each(MODES.flatMap((mode) => ['manager', 'group'].map((on) => ({ ...mod
   },
 );
 
+test('a job that needs a strict worker lends its group slot to the producer that has one', async () => {
+  const { manager, schedule } = setUp({ concurrency: 2, strictLimit: true });
+  const group = new JobGroup('group', { manager, concurrency: 1 });
+  const go = gate();
+  const producer = manager.submit(() => manager.whenQueuedBelow(2), { group, rule: A });
+  const parent = manager.submit(() => go.opened.then(() => manager.submit(() => 'child')), { group });
+  schedule('blocked', { rule: A });
+  schedule('asleep').sleep();
+  await settle();
+  go.open();
+  expect(await outcomeOf(Promise.all([producer, parent]))).toEqual([undefined, 'child']);
+});
+
 test('two strict groups whose members await each other are a deadlock', async () => {
   const { manager } = setUp();
   const [left, right] = ['left', 'right'].map((name) => new JobGroup(name, { concurrency: 1, strictLimit: true }));
