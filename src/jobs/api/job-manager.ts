@@ -15,6 +15,7 @@ import { FamilyJoins } from '../calls/family-joins.js';
 import { joinFamily } from '../calls/joins.js';
 import type { Lock } from '../calls/lock.js';
 import { ManagerLock } from '../calls/manager-lock.js';
+import { Mapping } from '../calls/map.js';
 import { shutDown } from '../calls/shutdown.js';
 import { submitJob, submitReplacing, submitSharing } from '../calls/submit-shared.js';
 import { submit } from '../calls/submit.js';
@@ -153,12 +154,18 @@ export class JobManager {
 
   /** Puts the jobs of `family`, or all jobs, to sleep. Running ones go on. */
   sleep(family?: unknown): void {
-    for (const record of this.#scheduler.jobs.find(family)) this.#scheduler.sleep(record);
+    for (const record of this.#scheduler.jobs.find(family)) {
+      this.#scheduler.sleep(record);
+      record.feature(Mapping)?.setAsleep(true);
+    }
   }
 
   /** Wakes the sleeping jobs of `family`, or all of them. */
   wakeUp(family?: unknown): void {
-    for (const record of this.#scheduler.jobs.find(family)) this.#scheduler.wakeUp(record, 0);
+    for (const record of this.#scheduler.jobs.find(family)) {
+      this.#scheduler.wakeUp(record, 0);
+      record.feature(Mapping)?.setAsleep(false);
+    }
   }
 
   /**
@@ -285,6 +292,7 @@ export class JobManager {
   /** Changes how many jobs may run at once. Running ones go on. */
   setConcurrency(concurrency: number): void {
     this.#scheduler.concurrency = checkLimit('concurrency', concurrency);
+    for (const record of this.#scheduler.jobs.inState(RUNNING)) record.feature(Mapping)?.mayHaveRoom();
   }
 
   /** Changes the UI executor. Tasks that are already queued keep their order. */

@@ -4,6 +4,7 @@ import { SubMonitor } from '../../progress/sub-monitor.js';
 import type { JobRecord } from '../core/job-record.js';
 import type { Join } from '../core/join.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
+import { Mapping } from './map.js';
 
 /** Fills `monitor` as members end, of which `ended` have already. Returns a function that stops, and may fill the rest. */
 export function showJoinProgress<Value>(
@@ -15,13 +16,16 @@ export function showJoinProgress<Value>(
   let bar: SubMonitor | undefined;
   let shown = 0;
   let isDue = false;
+  // The job that stands for a whole map is no item, but knows how many are to come.
+  const maps = new Set([...join.members].flatMap((member) => member.feature(Mapping) ?? []));
   const show = (): void => {
-    const total = ended + join.members.size;
+    let left = join.members.size - maps.size;
+    for (const feeder of [...maps, ...(join.feeders ?? [])]) left += feeder.membersToCome;
     const fresh = ended - shown;
     shown = ended;
     // Newcomers share what is left of the bar, which so never goes back.
-    (bar ??= SubMonitor.convert(monitor)).setWorkRemaining(join.members.size + fresh).worked(fresh);
-    bar.subTask(`${ended} of ${total}`);
+    (bar ??= SubMonitor.convert(monitor)).setWorkRemaining(left + fresh).worked(fresh);
+    bar.subTask(`${ended} of ${ended + left}`);
   };
   const showIfDue = (): void => {
     if (!isDue) return;
@@ -33,15 +37,22 @@ export function showJoinProgress<Value>(
     if (!isDue) soon(showIfDue);
     isDue = true;
   };
-  const departed = (): void => {
-    ended++;
+  const arrived = (member: JobRecord): void => {
+    const map = member.feature(Mapping);
+    if (map) maps.add(map);
     changed();
   };
-  join.arrivals.add(changed);
+  const departed = (member: JobRecord): void => {
+    const map = member.feature(Mapping);
+    if (map) maps.delete(map);
+    else ended++;
+    changed();
+  };
+  join.arrivals.add(arrived);
   (join.departures ??= new Set()).add(departed);
   changed();
   return (isComplete) => {
-    join.arrivals.delete(changed);
+    join.arrivals.delete(arrived);
     join.departures!.delete(departed);
     isDue &&= isComplete;
     showIfDue();

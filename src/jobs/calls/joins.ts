@@ -18,6 +18,7 @@ import { schedulerOfCaller } from '../waits/caller.js';
 import { watchedPromise } from '../waits/watched-call.js';
 import type { FamilyJoins } from './family-joins.js';
 import { showJoinProgress } from './join-progress.js';
+import { Mapping } from './map.js';
 
 export function joinJob(record: JobRecord, options: WaitOptions): Promise<Status> {
   const scheduler = Scheduler.of(record);
@@ -102,7 +103,10 @@ function emptyJoin<Value>(scheduler: Scheduler, value: Value): Join<JobRecord, V
 
 function joinOfRunning(scheduler: Scheduler, family: unknown): Join<JobRecord, void> {
   const { jobs } = scheduler;
-  const running = [...jobs.inState(RUNNING)].filter((record) => jobs.belongsTo(record, family));
+  // A map cannot end before `resume`, and its running items are here themselves.
+  const running = [...jobs.inState(RUNNING)].filter(
+    (record) => jobs.belongsTo(record, family) && !record.feature(Mapping),
+  );
   if (running.length === 0) return emptyJoin<void>(scheduler, undefined);
   const join = new Join<JobRecord, void>(running, () => leaves.forEach((leave) => leave()));
   const leaves = running.map((record) => joinOf(record).enter(() => join.removeMember(record) && join.release()));

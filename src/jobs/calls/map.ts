@@ -45,6 +45,7 @@ export class Mapping<Item> implements JobFeature {
   #isPulling = false;
   #isAdvancing = false;
   #isClosing = false;
+  #isAsleep = false;
   #failure: Outcome | undefined;
   #releaseGroup: (() => void) | undefined;
 
@@ -52,9 +53,31 @@ export class Mapping<Item> implements JobFeature {
     this.#plan = plan;
   }
 
-  scheduled(): boolean {
-    this.#releaseGroup = this.#plan.group?.keepOpen();
-    return true;
+  /** How many items have no job yet, if that is known. */
+  get membersToCome(): number {
+    const isOver = this.#failure !== undefined || this.#run?.stage === 'ended';
+    return isOver ? 0 : Math.max(0, (this.#total ?? 0) - this.#values.length);
+  }
+
+  get #total(): number | undefined {
+    const { length, size } = this.#plan.items as { length?: number; size?: number };
+    return Number.isInteger(length ?? size) ? (length ?? size) : undefined;
+  }
+
+  scheduled(record: JobRecord): boolean {
+    const { group } = this.#plan;
+    this.#releaseGroup = group?.keepOpenFor(this, () => record.host.cancel(record));
+    return !group?.activity?.canceling;
+  }
+
+  /** Stops pulling items, or goes on. A map that has not begun sleeps as any job does. */
+  setAsleep(isAsleep: boolean): void {
+    this.#isAsleep = isAsleep && this.#run !== undefined;
+    this.mayHaveRoom();
+  }
+
+  mayHaveRoom(): void {
+    if (this.#run) soon(this.#advance);
   }
 
   running(run: Run): void {
@@ -66,11 +89,9 @@ export class Mapping<Item> implements JobFeature {
     const { record } = this.#run;
     const { signal } = monitor;
     signal.throwIfAborted();
-    const items = this.#plan.items as Iterable<Item> &
-      Partial<AsyncIterable<Item>> & { length?: number; size?: number };
-    const total = items.length ?? items.size;
+    const items = this.#plan.items as Iterable<Item> & Partial<AsyncIterable<Item>>;
     // -1 is UNKNOWN. The build would inline that name and leave a bare import, of which bundlers warn.
-    monitor.beginTask(record.name, Number.isInteger(total) ? total! : -1);
+    monitor.beginTask(record.name, this.#total ?? -1);
     this.#isAsync = Boolean(items[Symbol.asyncIterator]);
     this.#iterator = items[Symbol.asyncIterator]?.() ?? items[Symbol.iterator]();
     onAbort(signal, () => this.#stop(outcomeOfThrow(signal.reason, monitor), signal.reason));
@@ -115,7 +136,7 @@ export class Mapping<Item> implements JobFeature {
   #hasRoom(): boolean {
     const scheduler = Scheduler.of(this.#run.record);
     const { size } = this.#jobs.members;
-    if (this.#queued.size >= MOST_QUEUED || (size > 0 && scheduler.isQueueFull)) return false;
+    if (this.#isAsleep || this.#queued.size >= MOST_QUEUED || (size > 0 && scheduler.isQueueFull)) return false;
     return size - this.#blocked.size < (this.#plan.concurrency ?? scheduler.concurrency);
   }
 

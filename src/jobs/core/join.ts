@@ -1,6 +1,11 @@
 /** Is told once, when all that it has joined is over. */
 export type Joiner<Value> = (value: Value) => void;
 
+/** Something that adds members to a join one by one, and knows how many it has yet to add. */
+export interface Feeder {
+  readonly membersToCome: number;
+}
+
 /** Some jobs, and those who wait for them to end. A job's run, a family and a group are all joined through one. */
 export class Join<Member, Value> {
   /** Those who have yet to end. Whoever made the join removes them, and calls `release`. */
@@ -8,7 +13,8 @@ export class Join<Member, Value> {
   /** Are told of each new member. */
   readonly arrivals = new Set<(member: Member) => void>();
   /** Are told of each member that has ended. */
-  departures: Set<() => void> | undefined;
+  departures: Set<(member: Member) => void> | undefined;
+  feeders: Set<Feeder> | undefined;
   readonly #joiners = new Set<Joiner<Value>>();
   readonly #onDeserted: (() => void) | undefined;
   #released: { readonly value: Value } | undefined;
@@ -31,7 +37,7 @@ export class Join<Member, Value> {
   /** Returns true if it was the last. */
   removeMember(member: Member): boolean {
     if (!this.members.delete(member)) return false;
-    this.departures?.forEach((departure) => departure());
+    this.departures?.forEach((departure) => departure(member));
     return this.members.size === 0;
   }
 

@@ -1,7 +1,7 @@
 import { outOfRange, quote, wrongType } from '../../host/arguments.js';
 import { isMultiStatus, MultiStatus, Status } from '../../progress/status.js';
 import type { JobFeature, JobRecord } from '../core/job-record.js';
-import { Join } from '../core/join.js';
+import { Join, type Feeder } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
 import { SlotPool } from '../line/throttle.js';
 import type { Throttle } from '../line/ticket.js';
@@ -54,6 +54,7 @@ export class GroupRecord implements JobFeature {
   #scheduler: Scheduler | undefined;
   #waiting = 0;
   #keptOpen = 0;
+  readonly #cancelsOfFeeders = new Set<() => void>();
   #warnsOfGrowth: boolean;
 
   constructor(
@@ -133,11 +134,24 @@ export class GroupRecord implements JobFeature {
     if (this.activity === undefined) return;
     this.activity.canceling = true;
     for (const member of this.members) member.host.cancel(member);
+    for (const cancelFeeder of [...this.#cancelsOfFeeders]) cancelFeeder();
   }
 
   /** Somebody wants the results, so keeping them is no leak. */
   noteJoin(): void {
     this.#warnsOfGrowth = false;
+  }
+
+  /** Like `keepOpen`, for something that adds members and is cancelled with the group. */
+  keepOpenFor(feeder: Feeder, cancel: () => void): () => void {
+    const release = this.keepOpen();
+    const feeders = (this.activity!.join.feeders ??= new Set()).add(feeder);
+    this.#cancelsOfFeeders.add(cancel);
+    return () => {
+      feeders.delete(feeder);
+      this.#cancelsOfFeeders.delete(cancel);
+      release();
+    };
   }
 
   keepOpen(): () => void {

@@ -1,0 +1,64 @@
+import { expect, test } from '@jest/globals';
+import { JobGroup, NullProgressMonitor } from 'umbra-jobs';
+import { gate, settle, setUp, watch } from '../../support/jobs.js';
+
+/** A map of ten items, each of which lasts until `finish` ends it. */
+async function heldMap(manager, options = {}) {
+  const gates = [];
+  const map = watch(manager.map(Array(10).fill(0), () => gates[gates.push(gate()) - 1].promise, options));
+  await settle();
+  return { map, gates, finish: (index) => (gates[index].open(), settle()) };
+}
+
+test('a join of a suspended manager waits for the running items only', async () => {
+  const { manager } = setUp({ concurrency: 1 });
+  const { finish } = await heldMap(manager);
+  manager.suspend();
+  const join = watch(manager.join());
+  await settle();
+  expect(join.state).toBe('pending');
+  await finish(0);
+  expect(join.state).toBe('resolved');
+});
+
+test('a higher concurrency reaches a map at once', async () => {
+  const { manager } = setUp({ concurrency: 1 });
+  const { gates } = await heldMap(manager);
+  manager.setConcurrency(4);
+  await settle();
+  expect(gates).toHaveLength(4);
+});
+
+test('a map starts no item while its family sleeps', async () => {
+  const { manager } = setUp({ concurrency: 1 });
+  const { gates, finish } = await heldMap(manager, { family: 'f' });
+  manager.sleep('f');
+  await finish(0);
+  expect(gates).toHaveLength(1);
+  manager.wakeUp('f');
+  await settle();
+  expect(gates).toHaveLength(2);
+});
+
+test.each([0, Infinity])('cancelling its group ends a map with no item and a delay of %d', async (delay) => {
+  const { manager } = setUp();
+  const group = new JobGroup('group', { manager });
+  const idle = { [Symbol.asyncIterator]: () => ({ next: () => gate().promise }) };
+  const map = watch(manager.map(idle, () => {}, { group, delay }));
+  await settle();
+  group.cancel();
+  await settle();
+  expect([map.state, group.getState()]).toEqual(['rejected', JobGroup.NONE]);
+});
+
+test.each(['group', 'family'])("a join of its %s counts all of a map's items, and not the map", async (kind) => {
+  const { manager } = setUp({ concurrency: 1 });
+  const group = new JobGroup('group', { manager });
+  const { finish } = await heldMap(manager, { group, family: 'f' });
+  const labels = [];
+  const progress = Object.assign(new NullProgressMonitor(), { subTask: (label) => labels.push(label) });
+  void (kind === 'group' ? group.join({ progress }) : manager.join('f', { progress }));
+  await settle();
+  for (let index = 0; index < 10; index++) await finish(index);
+  expect(labels.filter(Boolean)).toEqual(Array.from({ length: 11 }, (_, ended) => `${ended} of 10`));
+});
