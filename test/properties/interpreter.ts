@@ -25,7 +25,6 @@ export class Interpreter {
   settled = [];
   refused = [];
   unexpectedErrors = [];
-  hasProducers = false;
   /** What was submitted from outside any job, for jobs to await. */
   cached = [];
   /** For each `share` or `replace` key, what its callers wait for. */
@@ -152,6 +151,7 @@ export class Interpreter {
   }
 
   noteGrant(claim, holder) {
+    this.model.noteWhoMayChangeSeats();
     Object.assign(claim, { holder, queued: undefined, grantedIn: this.model.step });
     this.hooks.onHold();
   }
@@ -265,7 +265,7 @@ export class Interpreter {
 
   whenQueuedBelow({ limit }, actor) {
     const targets = () => this.model.jobs.filter(({ state }) => state === Job.WAITING || state === Job.SLEEPING);
-    this.hasProducers = true;
+    this.model.hasProducers = true;
     const job = this.model.jobHeldUpBy(actor);
     const promise = this.manager.whenQueuedBelow(limit, this.waitOptions(actor));
     const wait = { forQueue: true, limit, targets, job };

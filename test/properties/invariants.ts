@@ -26,6 +26,7 @@ const NEXT_EVENTS = {
 /** As a job's body starts. Notes whose seats it may have borrowed, which later checks go by. */
 export function* checkStart({ model, program }, job) {
   model.readJobStates();
+  model.noteWhoMayChangeSeats();
   const others = model.running.filter((other) => other !== job && other.holder);
   // Looks at the line as it was just before the start.
   Object.assign(job, { state: Job.WAITING, queued: job.lastQueued ?? model.step });
@@ -72,6 +73,7 @@ function* workerWentByPriority(model, job) {
 
 /** When all that a step set off has come to rest. */
 export function* checkStep(world) {
+  world.model.noteWhoMayChangeSeats();
   yield* world.unexpectedErrors.map((error) => `Unexpected ${error?.stack}`);
   yield* rivalsTakeTurns(world);
   yield* limitsHold(world.model, world.groups);
@@ -157,13 +159,9 @@ function canPass(model, claim, obstacles, surely) {
   );
 }
 
-function* nothingWaitsNeedlessly({ model, unsettled, hasProducers }) {
+function* nothingWaitsNeedlessly({ model, unsettled }) {
   const { running } = model;
-  // Among producers, a lender hears of a grant only when it has a worker again.
-  const isLender = ({ run }) => running.some((other) => other.run.lenders.has(run) || other.run.mayLackSeats);
-  const asksForScope = (job) => [...model.scopes].some((scope) => isQueued(scope) && scope.around.includes(job));
-  for (const job of hasProducers ? running.filter(asksForScope).filter(isLender) : []) job.run.mayLackSeats = true;
-  const mayBeGranted = running.some((job) => job.run.mayLackSeats && asksForScope(job));
+  const mayBeGranted = running.some((job) => job.run.mayLackSeats && model.asksForScope(job));
   for (const claim of mayBeGranted ? [] : model.claims.filter(isQueued)) {
     const obstacles = model.obstaclesOf(claim, false);
     if (obstacles.length > 0 && !canPass(model, claim, obstacles, true)) continue;

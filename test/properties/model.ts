@@ -81,6 +81,7 @@ export class Model {
   jobs = [];
   scopes = new Set();
   actors = new Set();
+  hasProducers = false;
 
   constructor(public program) {}
 
@@ -115,6 +116,17 @@ export class Model {
     const isAwaited = (inner, at) =>
       inner.claim.job || (lineage[at + 1] && this.targetsOf(lineage[at + 1], true).includes(inner.claim));
     return lineage.every(isAwaited) ? lineage.at(-1)?.claim : undefined;
+  }
+
+  asksForScope(job) {
+    return [...this.scopes].some((scope) => scope.queued !== undefined && scope.around.includes(job));
+  }
+
+  /** Among producers, a lender that gets a rule or a lock leaves its seats, and hears of it when it has some again. */
+  noteWhoMayChangeSeats() {
+    const started = this.hasProducers ? this.running.filter(({ holder }) => holder) : [];
+    const mayHaveLent = ({ run }) => started.some((other) => other.run.lenders.has(run) || other.run.mayLackSeats);
+    for (const job of started) job.run.mayLackSeats ||= this.asksForScope(job) && mayHaveLent(job);
   }
 
   readJobStates() {
