@@ -121,7 +121,7 @@ export class BackPressure {
     const blocked = countJobsBlockedBy(
       waiting.map(({ actor }) => actor!),
       enough,
-      this.scheduler.waitingScopes.size,
+      this.scheduler,
       effort,
     );
     const excused = blockers.filter((producer) => excess(producer) <= blocked);
@@ -153,7 +153,7 @@ export class BackPressure {
   }
 
   #blocksAJob(actor: Actor, effort: Effort): boolean {
-    return mayBlockOthers(actor) && countJobsBlockedBy([actor], 1, this.scheduler.waitingScopes.size, effort) > 0;
+    return mayBlockOthers(actor) && countJobsBlockedBy([actor], 1, this.scheduler, effort) > 0;
   }
 
   #add(producer: Producer): void {

@@ -1,8 +1,12 @@
 import { precedes } from '../../host/ordered-queue.js';
 import { HELD, type Claim, type Gate } from '../../rules/claim.js';
 import { JobRecord } from '../core/job-record.js';
+import type { Scheduler } from '../core/scheduler.js';
+import type { SeatPool } from '../line/seat.js';
+import { SlotPool } from '../line/throttle.js';
 import type { Claimant } from '../line/ticket.js';
-import { Actor, ownerOf } from './actor.js';
+import { RUNNING, WAITING } from '../values/job-state.js';
+import { Actor, actorIn, ownerOf, type Target } from './actor.js';
 import type { Blocker } from './blocker-search.js';
 import type { Effort } from './search-budget.js';
 import { holdsOf, successorOf, waitsOn } from './wait-graph.js';
@@ -14,11 +18,12 @@ const LONG_GATE = 100;
 export function countJobsBlockedBy(
   blockers: Iterable<Blocker>,
   enough: number,
-  waitingScopes: number,
+  scheduler: Scheduler,
   effort: Effort,
 ): number {
   const blocked = new Set<Actor | Claim<Claimant>>(blockers);
   const readFrom = new Map<Gate<Claimant>, Claim<Claimant>>();
+  const pools = new Set<SeatPool>();
   let jobs = 0;
   for (const blocker of blocked) {
     effort.step();
@@ -34,7 +39,7 @@ export function countJobsBlockedBy(
       for (const gate of claim.opposingGates()) {
         const earlier = readFrom.get(gate);
         if (earlier && !precedes(claim, earlier)) continue;
-        if (isActor && gate.size > LONG_GATE && gate.size > enough + waitingScopes) return enough;
+        if (isActor && gate.size > LONG_GATE && gate.size > enough + scheduler.waitingScopes.size) return enough;
         readFrom.set(gate, claim);
         for (const other of gate) {
           effort.step();
@@ -44,6 +49,27 @@ export function countJobsBlockedBy(
         }
       }
     }
+    // A job that stands in line behind these keeps its strict seats, which further jobs need.
+    for (const pool of isActor ? [] : strictPoolsOfWaiters(ownerOf(blocker))) {
+      if (pools.has(pool)) continue;
+      const running = [...scheduler.jobs.inState(RUNNING)].filter((job) => effort.step() && needs(job, pool));
+      if (running.filter(({ run }) => blocked.has(actorIn(run)!)).length < pool.limit) continue;
+      pools.add(pool);
+      for (const job of scheduler.jobs.inState(WAITING)) {
+        if (!effort.step() || !needs(job, pool) || blocked.has(job.ticket!)) continue;
+        if (++jobs >= enough) return jobs;
+        blocked.add(job.ticket!);
+      }
+    }
   }
   return jobs;
+}
+
+function strictPoolsOfWaiters(target: Target): SeatPool[] {
+  const seats = [...waitsOn(target)].flatMap(({ waiter: { run } }) => [run?.worker, ...(run?.slots ?? [])]);
+  return seats.flatMap((seat) => (seat?.pool.isStrict ? [seat.pool] : []));
+}
+
+function needs({ throttles }: JobRecord, pool: SeatPool): boolean {
+  return !(pool instanceof SlotPool) || (throttles?.includes(pool) ?? false);
 }

@@ -118,12 +118,12 @@ export class StrictLimits implements Detours {
 
   /** How many waiting jobs the jammed pools block, as far as any producer cares. Infinite if none of the queue can move. */
   #countStuckJobs(needsPool: (record: JobRecord) => boolean, effort: Effort): number {
-    const { jobs, waitingScopes } = this.scheduler;
+    const { jobs } = this.scheduler;
     const producers = [...this.backPressure.producers].filter(({ isSure, waitsForRoom }) => isSure && waitsForRoom);
     if (producers.length === 0) return 0;
     const actors = producers.map(({ actor }) => actor!);
     const count = (blockers: Blocker[], enough: number): number =>
-      countJobsBlockedBy(blockers, enough, waitingScopes.size, effort);
+      countJobsBlockedBy(blockers, enough, this.scheduler, effort);
     // A producer leaves out the jobs that producers block.
     const leftOut = count(actors, Infinity);
     const enough = leftOut + producers.reduce((most, { limit }) => Math.max(most, limit), 0);

@@ -75,6 +75,18 @@ test('a job that needs a strict worker lends its group slot to the producer that
   expect(await outcomeOf(Promise.all([producer, parent]))).toEqual([undefined, 'child']);
 });
 
+test('a producer leaves out the jobs that need the strict slot of one whom it blocks', async () => {
+  const { manager, schedule } = setUp();
+  const group = new JobGroup('db', { manager, concurrency: 1, strictLimit: true });
+  const go = gate();
+  const producer = manager.withRule(A, () => go.opened.then(() => manager.whenQueuedBelow(1)));
+  const holder = manager.submit(() => manager.submit(() => 'child', { rule: A }), { group });
+  schedule('member', { group });
+  await settle();
+  go.open();
+  expect(await outcomeOf(Promise.all([producer, holder]))).toEqual([undefined, 'child']);
+});
+
 test('two strict groups whose members await each other are a deadlock', async () => {
   const { manager } = setUp();
   const [left, right] = ['left', 'right'].map((name) => new JobGroup(name, { concurrency: 1, strictLimit: true }));
