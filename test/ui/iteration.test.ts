@@ -63,3 +63,16 @@ test("an iterable's failure goes to onError, or else to the manager's", async ()
   await settle();
   expect([onError.mock.calls, causes()]).toEqual([[['No']], ['No']]);
 });
+
+test('a stream that has no data when its guard closes is released once some comes', async () => {
+  const [widget, onValue] = [new AbortController(), jest.fn()];
+  let source;
+  const stream: any = new ReadableStream({ start: (controller) => void (source = controller) });
+  setUp().manager.ui.guardOn(widget.signal).subscribe(stream, onValue);
+  await settle();
+  widget.abort();
+  source.enqueue(1);
+  await settle();
+  expect(stream.locked).toBe(false);
+  expect(onValue).not.toHaveBeenCalled();
+});

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { JobGroup, NullProgressMonitor } from 'umbra-jobs';
+import { JobGroup, KeyRule, NullProgressMonitor } from 'umbra-jobs';
 import { gate, settle, setUp, watch } from '../../support/jobs.js';
 
 /** A map of ten items, each of which lasts until `finish` ends it. */
@@ -61,4 +61,18 @@ test.each(['group', 'family'])("a join of its %s counts all of a map's items, an
   await settle();
   for (let index = 0; index < 10; index++) await finish(index);
   expect(labels.filter(Boolean)).toEqual(Array.from({ length: 11 }, (_, ended) => `${ended} of 10`));
+});
+
+test.each([
+  ['keeps its place', ['a', 'b', 'c', 'd'], [0, 1]],
+  ['gives its place only to an item that was pulled ahead', ['a', 'a', 'b', 'c'], [0, 1, 2]],
+])('an item that waits for a retry %s', async (_, keys, expected) => {
+  const { manager } = setUp({ concurrency: 4 });
+  const begun = [];
+  const work = (index) => (begun.push(index) === 1 ? Promise.reject(new Error('Busy')) : gate().promise);
+  const rule = (index) => new KeyRule(keys[index]);
+  watch(manager.map([0, 1, 2, 3], work, { concurrency: 2, rule, retry: { attempts: 2, delay: 60_000 } }));
+  await settle();
+  manager.cancel();
+  expect(begun.sort()).toEqual(expected);
 });
