@@ -1,7 +1,7 @@
+import { NativePromise } from '../../host/native-promise.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { refuseCaller } from '../core/answer.js';
-import type { JobRecord } from '../core/job-record.js';
-import type { Answer } from '../core/job-record.js';
+import type { Answer, JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
 import { RUNNING } from '../values/job-state.js';
@@ -12,7 +12,10 @@ import { scheduleJob } from './admission.js';
 /** Schedules a new job, and gives a promise for its value. */
 export function submit(record: JobRecord, delay: number, monitor: IProgressMonitor | undefined): Promise<unknown> {
   const submission = new Submission(record, monitor);
-  const promise = WatchedPromise.create(submission, (resolve) => submission.open(resolve));
+  const open = (resolve: (answer: unknown) => void): void => submission.open(resolve);
+  // With neither, nothing could tell who awaits it.
+  const canBeWatched = Scheduler.of(record).trackContext || monitor !== undefined;
+  const promise = canBeWatched ? WatchedPromise.create(submission, open) : new NativePromise(open);
   scheduleJob(record, delay, monitor);
   return promise;
 }
