@@ -7,6 +7,7 @@
 import { Cron } from 'croner';
 import { checkObject, checkString, outOfRange } from '../../host/arguments.js';
 import { KnownOptions } from '../../host/known-options.js';
+import { checkTimezone } from '../../host/timezone.js';
 import { messageOf } from '../../progress/errors.js';
 import type { Calendar } from '../values/time-options.js';
 
@@ -29,15 +30,6 @@ export function cron(expression: string, options: CronOptions = {}): Calendar {
   if (timezone !== undefined) checkTimezone(timezone);
   const pattern = parse(expression, timezone);
   return { next: (after) => pattern.nextRun(after) ?? undefined };
-}
-
-function checkTimezone(timeZone: string): void {
-  checkString('timezone', timeZone);
-  try {
-    new Intl.DateTimeFormat(undefined, { timeZone });
-  } catch {
-    throw outOfRange('timezone', 'an IANA time zone, such as "Europe/Berlin"', timeZone);
-  }
 }
 
 function parse(expression: string, timezone: string | undefined): Cron {

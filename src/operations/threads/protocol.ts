@@ -16,6 +16,7 @@ export interface Task {
   readonly slot: number;
   readonly operationId: string;
   readonly input: unknown;
+  readonly fencingToken?: number | undefined;
 }
 
 /** It carries the last progress itself, since a `ProgressReport` comes by another port and may be overtaken. */

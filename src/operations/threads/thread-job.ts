@@ -52,14 +52,12 @@ export class ThreadJob<Value> extends Job<Value> {
       );
     }
     this.#hasRun = true;
-    const run = (this.#run = this.#runner.begin(this.#operationId, this.#input, monitor, recordOf(this).host.errors));
-    // By a listener of `running`, say.
-    if (monitor.isCanceled()) this.canceling();
+    const work = { operationId: this.#operationId, input: this.#input };
+    const { errors } = recordOf(this).host;
     try {
-      return (await run.perform(this.#transfer)) as Value;
+      return (await this.#runner.perform(work, monitor, errors, (run) => (this.#run = run), this.#transfer)) as Value;
     } finally {
       this.#run = undefined;
-      this.#runner.end(run);
     }
   }
 

@@ -16,14 +16,14 @@ const operations = new OperationsModule(data.module, data.tsNode);
 let piscina: ReturnType<typeof loadPiscina> | undefined;
 
 export default async function runTask(task: Task): Promise<unknown> {
-  const { runId, operationId, input } = task;
+  const { runId, operationId, input, fencingToken } = task;
   const cells = new RunCells(data.cells, task);
   const report = (progress: ProgressState): void =>
     parentPort!.postMessage({ umbraJobsRun: runId, progress } satisfies ProgressReport);
   const monitor = new ThreadMonitor(cells, report);
   const buffers: ArrayBufferLike[] = [];
   const context = {
-    fencingToken: undefined,
+    fencingToken,
     transfer(...more: ArrayBufferLike[]) {
       checkTransfer(more);
       buffers.push(...more);

@@ -4,6 +4,7 @@ import { coreOf } from '../operation-core.js';
 import type { Operation } from '../operation.js';
 import { checkNotLoading } from './own-module.js';
 import { toPoolSettings, type ThreadJobOptions, type ThreadPoolOptions } from './pool-options.js';
+import { runners } from './pool-runners.js';
 import { ThreadJob } from './thread-job.js';
 import { ThreadRunner } from './thread-runner.js';
 
@@ -13,6 +14,7 @@ export class ThreadPool {
 
   constructor(options: ThreadPoolOptions) {
     this.#runner = new ThreadRunner(toPoolSettings(options));
+    runners.set(this, this.#runner);
   }
 
   /** Makes a job that runs `operation` on a thread. Throws if the operation does not apply to `input`. */

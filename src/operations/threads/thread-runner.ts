@@ -3,6 +3,7 @@ import type { ErrorReporter } from '../../jobs/events/error-reporter.js';
 import { ShutdownError } from '../../jobs/values/errors.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { PoolSettings } from './pool-options.js';
+import type { Task } from './protocol.js';
 import { ThreadRun } from './thread-run.js';
 import { ThreadSlots } from './thread-slots.js';
 import { Threads } from './threads.js';
@@ -33,18 +34,35 @@ export class ThreadRunner {
     if (this.#closed) throw new ShutdownError('The thread pool has been closed');
   }
 
-  /** The job must have one of `slots`. The run must be given to `end` afterwards. */
-  begin(operationId: string, input: unknown, monitor: IProgressMonitor, errors: ErrorReporter): ThreadRun {
+  get isClosed(): boolean {
+    return this.#closed !== undefined;
+  }
+
+  /**
+   * Returns or throws as the operation did. The job must have one of `slots`.
+   * `begun` gets the run at once, for the caller to cancel it by.
+   */
+  async perform(
+    work: Omit<Task, 'runId' | 'slot'>,
+    monitor: IProgressMonitor,
+    errors: ErrorReporter,
+    begun: (run: ThreadRun) => void,
+    transfer?: readonly ArrayBufferLike[],
+  ): Promise<unknown> {
     this.checkOpen();
     this.#lastReporter = errors;
     const slot = this.#runs.indexOf(undefined);
-    const task = { runId: this.#nextRunId++, slot, operationId, input };
-    return (this.#runs[slot] = new ThreadRun(this.#threads, this.#timers, task, monitor));
-  }
-
-  end(run: ThreadRun): void {
-    this.#runs[run.task.slot] = undefined;
-    this.#onRunEnded?.();
+    const task = { runId: this.#nextRunId++, slot, ...work };
+    const run = (this.#runs[slot] = new ThreadRun(this.#threads, this.#timers, task, monitor));
+    begun(run);
+    // By a listener of `running`, say.
+    if (monitor.isCanceled()) run.cancel(this.settings.gracePeriod);
+    try {
+      return await run.perform(transfer);
+    } finally {
+      this.#runs[slot] = undefined;
+      this.#onRunEnded?.();
+    }
   }
 
   close(): Promise<void> {
