@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { join, resolve, sep } from 'node:path';
 
 const READER = resolve('src/operations/bullmq/lua-files.ts');
 const FOLDER = 'src/operations/bullmq/lua';
@@ -10,10 +10,9 @@ export function inlineLua() {
     name: 'inline-lua',
     load(id) {
       if (id !== READER) return null;
-      const files = readdirSync(FOLDER).map((file) => [
-        basename(file, '.lua'),
-        readFileSync(join(FOLDER, file), 'utf8'),
-      ]);
+      const files = readdirSync(FOLDER, { recursive: true })
+        .filter((file) => file.endsWith('.lua'))
+        .map((file) => [file.slice(0, -'.lua'.length).replace(sep, '/'), readFileSync(join(FOLDER, file), 'utf8')]);
       return `const LUA = ${JSON.stringify(Object.fromEntries(files))};\nexport const readLua = (name) => LUA[name];`;
     },
   };

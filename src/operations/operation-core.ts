@@ -27,6 +27,10 @@ export class OperationCore<Input = unknown> {
     return enablesFor === undefined || Boolean(enablesFor(input));
   };
 
+  ruleFor(input: Input): JobOptions['rule'] {
+    return this.definition.rule?.(input);
+  }
+
   /** The options of a job for `input`: those given, and the operation's for the rest. */
   optionsFor(input: Input, options: JobOptions): JobOptions {
     checkObject('options', options);
@@ -34,7 +38,7 @@ export class OperationCore<Input = unknown> {
       const message = `Operation ${quote(this.id)} does not apply to this input: its enablesFor returned false`;
       throw codedError('ERR_OPERATION_NOT_ENABLED', message);
     }
-    const { priority = this.definition.priority, rule = this.definition.rule?.(input) } = options;
+    const { priority = this.definition.priority, rule = this.ruleFor(input) } = options;
     // Adding fields after a spread would give each copy a shape of its own, which makes reading them slow.
     return Object.assign({}, options, { priority, rule });
   }

@@ -74,7 +74,12 @@ export class BackPressure {
    */
   whenSeated(actor: Actor | undefined, goOn: () => void): void {
     const run = this.#hasBeenUsed ? runHeldUpBy(actor) : undefined;
-    if (!run?.hasLentSeat) return goOn();
+    if (run?.hasLentSeat) this.reseat(actor!, goOn);
+    else goOn();
+  }
+
+  /** Has the job of `actor` stand in line for its seats, and calls `goOn` when it has them. */
+  reseat(actor: Actor, goOn: () => void): void {
     const producer = new Producer(
       this.#roomFor(Infinity),
       actor,
@@ -84,7 +89,7 @@ export class BackPressure {
     );
     producer.waitsForRoom = false;
     this.#add(producer);
-    const endWait = this.#holdUp(producer, actor!, true);
+    const endWait = this.#holdUp(producer, actor, true);
   }
 
   /** Only while each seat that it needs is free or among `loans`. */

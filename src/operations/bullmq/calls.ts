@@ -10,6 +10,8 @@ export interface Route {
   isReady(): boolean;
   /** The error for a call that Redis has left unanswered. */
   silence(what: string): Error;
+  /** The error for a call that Redis has refused. */
+  refusal(error: unknown): unknown;
 }
 
 interface Call<Result = unknown> extends Linked<Call> {
@@ -28,6 +30,7 @@ export class Calls {
   readonly #sent = new LinkedList<Call>();
   /** It includes those that have timed out, since they still stand in the connection. */
   #underWay = 0;
+  #isHolding = false;
   #lastAnswerAt = -Infinity;
   #alarm: Alarm | undefined;
   #onEmpty: (() => void) | undefined;
@@ -51,7 +54,14 @@ export class Calls {
   }
 
   sendHeld(): void {
+    this.#isHolding &&= this.#underWay > 0;
+    if (this.#isHolding) return;
     while (this.#held.first && this.#underWay < MOST_UNDER_WAY && this.route.isReady()) this.#send(this.#held.first);
+  }
+
+  /** The client is about to send some calls again, and later ones must not overtake them. */
+  holdUntilAnswered(): void {
+    this.#isHolding = true;
   }
 
   /** For a call of several steps, after each but the last. */
@@ -82,7 +92,7 @@ export class Calls {
     this.#underWay++;
     call.send().then(
       (result) => this.#answered(call).resolve(result),
-      (error) => this.#answered(call).reject(error),
+      (error) => this.#answered(call).reject(this.route.refusal(error)),
     );
   }
 

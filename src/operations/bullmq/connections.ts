@@ -1,58 +1,62 @@
 import { platform } from '#platform';
-import ioredis, { type Redis, type RedisOptions } from 'ioredis';
-import { hasMethod, outOfRange, wrongType } from '../../host/arguments.js';
+import type { Redis } from 'ioredis';
+import { now } from '../../host/clock.js';
 import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import type { ClusterOptions } from './cluster-options.js';
+import { toClientFactory } from './connection-options.js';
 
-// Before 5.2.5, ioredis has the class only as its default export.
-const Client = ioredis as unknown as typeof Redis;
-
-const LONGEST_RECONNECT_DELAY = 1000;
+/** How long to wait before trying an address again that has led to a replica. */
+const FAILOVER_DELAY = 250;
+/** Tells ioredis to reconnect, and then to send the command again. */
+const RESEND = 2;
 const COMMANDS_PER_WRITE = 6;
 
 /** A cluster's own connections to Redis, BullMQ's among them, so that it can end them all whatever their state. */
 export class Connections {
   /** Why the last attempt to connect failed, while Redis is out of reach. */
   lastFailure: unknown;
-  readonly #options: RedisOptions;
-  readonly #url: string | undefined;
+  /** When Redis was last seen to be out of reach, or to have come back. */
+  troubledAt = -Infinity;
+  /** Is told when the client is about to send commands again. */
+  onResend: (() => void) | undefined;
+  readonly #createClient: () => Redis;
   readonly #clients: Redis[] = [];
+  #metReplicaAt = -Infinity;
+  #replicaError: Error | undefined;
 
   constructor(
     connection: ClusterOptions['connection'],
     private readonly report: (error: unknown) => void,
   ) {
-    const { url, ...options } = toOptions(connection);
-    this.#url = url;
-    this.#options = {
-      ...options,
-      // BullMQ needs commands to wait out a break. Calls from the application have a deadline of their own.
-      maxRetriesPerRequest: null,
-      retryStrategy: (attempt) => Math.min(50 * attempt, LONGEST_RECONNECT_DELAY),
-      enableOfflineQueue: true,
-      autoResendUnfulfilledCommands: true,
-      autoResubscribe: true,
-      commandTimeout: undefined,
-      lazyConnect: false,
-      disconnectTimeout: 100,
-    };
+    this.#createClient = toClientFactory(connection, {
+      reconnectOnError: (error) => this.#heardError(error),
+      shortestDelay: () => (this.#isAtReplica ? FAILOVER_DELAY : 0),
+    });
   }
 
   /** While `belongTogether`, the commands of one moment go in one write. */
   open(belongTogether = (): boolean => false): Redis {
-    const client = platform.runDetached(() =>
-      this.#url ? new Client(this.#url, this.#options) : new Client(this.#options),
-    );
+    const client = platform.runDetached(this.#createClient);
     // BullMQ makes its blocking connection with this.
     client.duplicate = (() => this.open()) as Redis['duplicate'];
-    gatherWrites(client, belongTogether);
-    client.on('ready', () => (this.lastFailure = undefined));
+    if (!client.isCluster) gatherWrites(client, belongTogether);
+    client.on('ready', () => {
+      if (!isUsable(client)) return;
+      if (this.lastFailure !== undefined) this.troubledAt = now();
+      this.lastFailure = undefined;
+    });
     client.on('error', (error) => {
+      const command = fieldOf(error, 'command') as { name?: string; args?: unknown } | undefined;
+      // Those of a login have the password in them.
+      if (command) command.args = [];
+      // ioredis would go on with database 0.
+      if (command?.name === 'select') client.disconnect(true);
       // Once for each outage, and not for each attempt of each connection.
       if (this.lastFailure === undefined)
         this.report(this.unreachable('Redis cannot be reached, and is being tried again', error));
       this.lastFailure = error;
+      this.troubledAt = now();
     });
     this.#clients.push(client);
     return client;
@@ -63,7 +67,7 @@ export class Connections {
     return error === this.lastFailure || this.#clients.some(({ status }) => status !== 'ready');
   }
 
-  unreachable(what: string, cause = this.lastFailure): Error {
+  unreachable(what: string, cause = this.lastFailure ?? (this.#isAtReplica ? this.#replicaError : undefined)): Error {
     const reason =
       cause === undefined ? '' : `: ${String(fieldOf(cause, 'message') || fieldOf(cause, 'code') || messageOf(cause))}`;
     return codedError('ERR_REDIS_UNAVAILABLE', what + reason, cause);
@@ -76,12 +80,35 @@ export class Connections {
       client.connect = () => Promise.reject(closed);
       const wasBetweenAttempts = client.status === 'reconnecting';
       client.disconnect();
+      if (client.isCluster) continue;
       // ioredis would leave its commands pending, and with them a timer of BullMQ's that keeps the process alive.
       if (wasBetweenAttempts) client['flushQueue'](closed);
       const toResend = Reflect.get(client, 'prevCommandQueue') as Redis['commandQueue'] | undefined;
       for (const { command } of toResend?.toArray() ?? []) command.reject(closed);
     }
   }
+
+  get #isAtReplica(): boolean {
+    return now() - this.#metReplicaAt < 10 * FAILOVER_DELAY;
+  }
+
+  /** After a failover the old primary may stay up as a replica, and only a new connection reaches the new one. */
+  #heardError(error: Error): typeof RESEND | false {
+    if (error.message.startsWith('NOSCRIPT')) this.onResend?.();
+    if (!/(^|-)READONLY |^UNBLOCKED /.test(error.message)) return false;
+    if (!this.#isAtReplica)
+      this.report(this.unreachable('Redis has become a replica, and is being tried again', error));
+    this.#replicaError = error;
+    this.#metReplicaAt = this.troubledAt = now();
+    // The subscribers write nothing, and so would never notice.
+    for (const client of this.#clients) if (!client.isCluster && isUsable(client)) client.disconnect(true);
+    return RESEND;
+  }
+}
+
+/** A client that is being disconnected still calls itself ready. */
+export function isUsable(client: Redis): boolean {
+  return client.status === 'ready' && (client.isCluster || client.stream.writable);
 }
 
 /**
@@ -106,19 +133,4 @@ function gatherWrites(client: Redis, belongTogether: () => boolean): void {
     if (++count >= COMMANDS_PER_WRITE && !belongTogether()) flush();
     return reply;
   };
-}
-
-function toOptions(connection: ClusterOptions['connection']): RedisOptions & { url?: string } {
-  if (typeof connection === 'string' && /^rediss?:\/\//.test(connection)) return { url: connection };
-  if (typeof connection !== 'object' || connection === null) {
-    // A mistyped URL may hold a password.
-    const given = typeof connection === 'string' ? `${connection.slice(0, 6)}…` : connection;
-    throw wrongType('connection', 'a redis:// URL, ioredis options or an ioredis client', given);
-  }
-  if (fieldOf(connection, 'isCluster'))
-    throw outOfRange('connection', 'for one Redis, not a Redis Cluster', connection);
-  const options = hasMethod(connection, 'duplicate') ? (connection as Redis).options : (connection as RedisOptions);
-  if (options.keyPrefix)
-    throw outOfRange('connection.keyPrefix', "left out, as the cluster's name does its job", options.keyPrefix);
-  return options;
 }

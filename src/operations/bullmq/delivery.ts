@@ -2,32 +2,39 @@ import { DelayedError, UnrecoverableError, WaitingError, type Job as BullJob } f
 import { quote } from '../../host/arguments.js';
 import { now } from '../../host/clock.js';
 import type { Linked } from '../../host/linked-list.js';
-import type { JobManager } from '../../jobs/api/job-manager.js';
+import { recordOf } from '../../jobs/api/job.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
+import type { Throttle } from '../../jobs/line/ticket.js';
 import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import { codedError } from '../coded-error.js';
+import { isStorable } from '../durable/json-data.js';
+import { LocalRun, type RunPlace } from '../durable/local-run.js';
+import { crashedError } from '../durable/queue-errors.js';
 import type { OperationCore } from '../operation-core.js';
 import { packOutcome, type PackedOutcome } from '../packed-outcome.js';
+import type { Gates } from './gates.js';
 import { tokenFrom, type HeadStarts } from './head-starts.js';
-import { isStorable } from './json-data.js';
 import { fromStoredId } from './key-names.js';
+import type { KnownOperations } from './known-operations.js';
 import { Lease, type Leaseholder } from './lease.js';
-import { LocalRun } from './local-run.js';
-import type { RedisLink } from './redis-link.js';
-import type { Store } from './store.js';
-import { isReadable, PARKING_MS, unknownFormat, type StoredJob } from './stored-job.js';
+import type { Lender } from './loans.js';
+import { isFull } from './redis-faults.js';
+import { Slot, type SlotPlace } from './slot.js';
+import { isReadable, PARKING_MS, type StoredJob } from './stored-job.js';
 
 /** How long a job stays away after this process's manager has refused it. */
 const REFUSAL_DELAY_MS = 1000;
 
-export interface Workplace {
-  readonly link: RedisLink;
-  readonly store: Store;
+export interface Workplace extends RunPlace, SlotPlace {
   readonly headStarts: HeadStarts;
-  readonly manager: JobManager;
+  readonly operations: KnownOperations;
+  /** Holds the jobs to the worker's concurrency, where their manager would let more of them run. */
+  readonly limit: Throttle | undefined;
+  /** Those of the runs that are going on. */
+  readonly slots: Map<LocalRun, Lender>;
   readonly isClosing: boolean;
 }
 
@@ -36,47 +43,71 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   readonly id: string;
   previous: Delivery | undefined;
   next: Delivery | undefined;
-  #run: LocalRun | undefined;
+  /** Absent unless the worker had room for it. */
+  slot: Slot | undefined;
+  /** Those of the stored rule and of the worker's own. */
+  gates: Gates | undefined;
+  run: LocalRun | undefined;
+  /** It was handed back before it ran. */
+  wasTurnedAway = false;
   #lease: Lease | undefined;
   #cancelAsked = false;
   #isAbandoned = false;
+  #wasFrozen = false;
   #onRunOver: (() => void) | undefined;
 
   constructor(
     private readonly place: Workplace,
-    private readonly job: BullJob<StoredJob>,
-    private readonly lock: string,
+    readonly job: BullJob<StoredJob>,
+    readonly lock: string,
   ) {
     this.id = job.id!;
+    if (place.intake.room > 0) this.slot = new Slot(place, job);
   }
 
   /** Returns or throws what BullMQ is to record. */
   async process(cancelWasHeard: boolean): Promise<PackedOutcome> {
     const { id, lock, place, job } = this;
-    const core = this.#findOperation();
-    const canRun = !(core instanceof Error);
+    const { link, operations } = place;
+    const headStart = place.headStarts.take(lock);
+    if (this.slot === undefined) return this.#handBack();
+    const core = operations.find(id, job.data);
+    const gates = (this.gates = core && operations.gatesFor(core, job.data));
     const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
     const tokenWithNoRule = job.timestamp * 1000 + job.attemptsStarted;
-    const { gates, priority } = canRun ? job.data : {};
-    const headStart = place.headStarts.take(lock);
-    if (canRun && !mayBeCanceled) {
+    if (core && !mayBeCanceled && job.attemptsStarted === 1) {
       const token = gates ? headStart && tokenFrom(await headStart, id, gates) : tokenWithNoRule;
-      if (token !== undefined) return this.#runLeased(core, token);
+      if (token !== undefined) return this.#runLeased(core, token, 0);
     }
-    const request = { id, lock, canRun, mayBeCanceled, gates, priority };
-    const answer = await place.store.scripts.begin.run(request).catch(place.link.report);
+    const { leaseTime, maxCrashes } = link.settings;
+    const answer = await place.store.scripts.begin
+      .run({
+        id,
+        lock,
+        canRun: core !== undefined,
+        mayBeCanceled,
+        gates,
+        storedGates: (core && job.data.gates?.stands.length) ?? 0,
+        priority: core && job.data.priority,
+        stalls: job.stalledCounter,
+        maxCrashes: Math.min(maxCrashes, Number.MAX_SAFE_INTEGER),
+        // The worker that had the job may not have got through to say so.
+        followsOutage: now() - link.connections.troubledAt < 1.5 * leaseTime,
+      })
+      .catch(link.report);
 
     switch (answer?.[0]) {
       case 'run':
-        return this.#runLeased(core as OperationCore, Number(answer[1] ?? tokenWithNoRule));
+        return this.#runLeased(core!, Number(answer[2] ?? tokenWithNoRule), answer[1]);
+      case 'crashed':
+        throw toFailure(outcomeOfThrow(crashedError(fromStoredId(id), answer[1])), true);
       case 'canceled':
         return packOutcome(NEVER_RAN, isStorable);
       case 'blocked':
         return this.#putAside(PARKING_MS);
       case 'unknown':
-        place.link.report(core);
-        return this.#putAside(place.link.settings.leaseTime);
+        return this.#putAside(leaseTime, isReadable(job.data));
       default:
         return this.#putAside(REFUSAL_DELAY_MS);
     }
@@ -89,7 +120,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
 
   cancel(): void {
     this.#cancelAsked = true;
-    this.#run?.stop();
+    this.run?.stop();
   }
 
   /** For a cancel whose message may have been missed. */
@@ -101,59 +132,56 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   /** Stops the run, and leaves the job to be delivered again when its lease has passed. */
   abandon(): void {
     this.#isAbandoned = true;
+    void this.slot?.mark('excused');
     this.#lease?.end();
-    this.#run?.stop(new OperationCanceledError('The cluster was closed, and another worker will run the job'));
+    this.run?.stop(new OperationCanceledError('The cluster was closed, and another worker will run the job'));
   }
 
   async renew(): Promise<boolean> {
-    this.checkForCancel().catch(this.place.link.report);
-    return (await this.job.extendLock(this.lock, this.place.link.settings.leaseTime)) === 1;
+    const { id, lock, place } = this;
+    const { leaseTime } = place.link.settings;
+    this.checkForCancel().catch(place.link.report);
+    const renewIfFull = (error: unknown): Promise<number> =>
+      isFull(error) ? place.store.scripts.renew.run({ id, lock, leaseTime }) : Promise.reject(error);
+    return (await this.job.extendLock(lock, leaseTime).catch(renewIfFull)) === 1;
   }
 
-  lost(): void {
+  lost(wasFrozen: boolean): void {
+    this.#wasFrozen = wasFrozen && this.run !== undefined;
+    if (!this.#wasFrozen) void this.slot!.mark('excused');
     const message = `The lease on job ${quote(fromStoredId(this.id))} could not be renewed, so the job will run again`;
     const error = codedError('ERR_LEASE_LOST', message);
-    this.#run?.stop(error);
+    this.run?.stop(error);
     this.place.link.report(error);
     this.#onRunOver?.();
   }
 
-  #findOperation(): OperationCore | Error {
-    const { data } = this.job;
-    const core = isReadable(data) && this.place.link.settings.operations.get(data.operation);
-    if (core) return core;
-    const id = fromStoredId(this.id);
-    if (!isReadable(data)) return unknownFormat(id, data);
-    const message = `Job ${quote(id)} is for the operation ${quote(String(data.operation))}, which this worker does not have. It is kept for one that has it in its "operations".`;
-    return codedError('ERR_UNKNOWN_OPERATION', message);
-  }
-
-  async #runLeased(core: OperationCore, fencingToken: number): Promise<PackedOutcome> {
-    const { link, manager } = this.place;
-    if (this.place.isClosing) return this.#handBack();
+  async #runLeased(core: OperationCore, fencingToken: number, losses: number): Promise<PackedOutcome> {
+    const { place, job } = this;
+    const { link, manager, threads } = place;
+    if (place.isClosing || place.intake.isReserved) return this.#handBack();
     const { leaseTime } = link.settings;
     // BullMQ took `processedOn` from this process's clock before it asked for the job.
-    const age = Math.max(0, Date.now() - this.job.processedOn!);
+    const age = Math.max(0, Date.now() - job.processedOn!);
     const lease = (this.#lease = new Lease(link.timers, leaseTime, now() - age + leaseTime, this));
-    const outcome = lease.isSafe ? await this.#runLocally(core, fencingToken) : undefined;
+    if (losses > 0) await this.slot!.beAlone(losses);
+    const outcome = lease.isSafe && !place.isClosing ? await this.#runLocally(core, fencingToken) : undefined;
     const isSafe = lease.isSafe;
     if (!isSafe) lease.lose();
     lease.end();
     this.#onRunOver?.();
 
-    if (this.#isAbandoned) throw new WaitingError();
-    if (!isSafe) return this.#handBack();
+    // The lock is left to lapse, which BullMQ counts as a loss.
+    if (this.#isAbandoned || this.#wasFrozen) throw new WaitingError();
+    if (!isSafe || (outcome === undefined && place.isClosing)) return this.#handBack();
     if (outcome === undefined) return this.#putAside(REFUSAL_DELAY_MS);
+    if (losses > 0) void this.slot!.clear();
     const { severity } = outcome.result;
-    const wasShutDown = schedulerOf(manager).admission === 'closed' && !this.#cancelAsked;
+    const wasShutDown = (schedulerOf(manager).admission === 'closed' || threads?.isClosed) && !this.#cancelAsked;
     if (wasShutDown && (severity === Status.CANCEL || severity === Status.ERROR)) return this.#handBack();
 
-    const packed = packOutcome(outcome, isStorable);
-    if (severity !== Status.ERROR) return packed;
-    // The message is all that BullMQ stores of a failure.
-    const isFinal = this.#cancelAsked || this.#run?.hasUnstorableValue;
-    const error = new (isFinal ? UnrecoverableError : Error)(JSON.stringify(packed));
-    throw Object.assign(error, { stack: outcome.result.message });
+    if (severity !== Status.ERROR) return packOutcome(outcome, isStorable);
+    throw toFailure(outcome, this.#cancelAsked || this.run?.hasUnstorableValue === true);
   }
 
   /** Gives nothing if the manager refuses the job. */
@@ -164,12 +192,15 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const sendProgress = (progress: ProgressState): void =>
       void place.store.scripts.report.run({ id, lock, progress: JSON.stringify(progress) }).catch(place.link.report);
     try {
-      this.#run = new LocalRun(core, this.job.data, place.manager, fencingToken, sendProgress);
+      this.run = new LocalRun(core, this.job.data, place, fencingToken, sendProgress);
     } catch (error) {
       return outcomeOfThrow(error);
     }
+    place.slots.set(this.run, this.slot!);
+    const record = recordOf(this.run);
+    if (place.limit) record.ensureExtras().throttles = [...(record.throttles ?? []), place.limit];
     try {
-      return this.#run.perform();
+      return this.run.perform();
     } catch {
       return undefined;
     }
@@ -178,15 +209,26 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   // If either of these two steps fails, the lock is gone or will lapse, and BullMQ delivers the job again by itself.
 
   async #handBack(): Promise<never> {
+    const { store } = this.place;
+    this.wasTurnedAway = this.run === undefined;
+    if (this.wasTurnedAway) store.followUp(store.scripts.refund.run(0));
     await this.job.moveToWait(this.lock).catch(() => {});
-    this.place.store.settle(this.id);
-    this.place.store.wakeIdleWorker();
+    store.settle(this.id);
+    store.wakeIdleWorker();
     throw new WaitingError();
   }
 
-  async #putAside(delay: number): Promise<never> {
+  async #putAside(delay: number, isForOtherWorkers = false): Promise<never> {
+    const { id, place } = this;
     await this.job.moveToDelayed(Date.now() + delay, this.lock).catch(() => {});
-    this.place.store.settle(this.id);
+    place.store.settle(id);
+    if (isForOtherWorkers) place.store.followUp(place.store.scripts.shelve.run({ id, delay }));
     throw new DelayedError();
   }
+}
+
+/** The message is all that BullMQ stores of a failure. */
+function toFailure(outcome: Outcome, isFinal: boolean): Error {
+  const error = new (isFinal ? UnrecoverableError : Error)(JSON.stringify(packOutcome(outcome, isStorable)));
+  return Object.assign(error, { stack: outcome.result.message });
 }

@@ -55,3 +55,11 @@ export function gatesOf(rule: ISchedulingRule | undefined, operationId: string):
   }
   return stands.size === 0 ? undefined : { stands: [...stands], opposes: [...opposes] };
 }
+
+/** The gates of both rules, with those of `stored` first. */
+export function widen(stored: Gates | undefined, own: Gates | undefined): Gates | undefined {
+  if (stored === undefined || own === undefined) return stored ?? own;
+  if (own.stands.every((gate, index) => gate === stored.stands[index])) return stored;
+  const union = (kind: keyof Gates): string[] => [...new Set([...stored[kind], ...own[kind]])];
+  return { stands: union('stands'), opposes: union('opposes') };
+}

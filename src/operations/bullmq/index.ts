@@ -4,6 +4,6 @@
  * @module umbra-jobs/bullmq
  */
 
-export type { ClusterJob, ClusterJobDoneEvent, ClusterJobEvent, ClusterJobListener } from './cluster-job.js';
-export type { CloseOptions, ClusterOptions, EnqueueOptions, ServeOptions } from './cluster-options.js';
+export type * from '../durable/public-types.js';
+export type { ClusterOptions } from './cluster-options.js';
 export { Cluster } from './cluster.js';

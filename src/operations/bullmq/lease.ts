@@ -8,12 +8,15 @@ const RENEWALS_PER_LEASE = 4;
 export interface Leaseholder {
   /** Resolves with false if the lease is somebody else's. */
   renew(): Promise<boolean>;
-  lost(): void;
+  /** `wasFrozen` if this process stood still, as against Redis being out of reach. */
+  lost(wasFrozen: boolean): void;
 }
 
 /** Renews a run's hold on its job, and tells when that can no longer be counted on. It goes by this process's clock. */
 export class Lease {
   #safeUntil: number;
+  /** When a timer of this lease last ran. */
+  #awakeAt = now();
   #renewal: Alarm | undefined;
   #expiry: Alarm | undefined;
   #state: 'held' | 'lost' | 'ended' = 'held';
@@ -47,7 +50,8 @@ export class Lease {
     if (this.#state !== 'held') return;
     this.#state = 'lost';
     this.end();
-    this.holder.lost();
+    // The timers are a quarter of the lease apart at most.
+    this.holder.lost(now() - this.#awakeAt > this.leaseTime / 2);
   };
 
   #planRenewal(lastAt: number): void {
@@ -55,11 +59,18 @@ export class Lease {
     this.#renewal = this.timers.set(Math.max(0, dueAt - now()), () => void this.#renew());
   }
 
+  readonly #watchExpiry = (): void => {
+    const left = this.#safeUntil - now();
+    if (left <= 0) return this.lose();
+    this.#awakeAt = now();
+    this.timers.clear(this.#expiry);
+    this.#expiry = this.timers.set(Math.min(left, this.leaseTime / RENEWALS_PER_LEASE), this.#watchExpiry);
+  };
+
   async #renew(): Promise<void> {
     const sentAt = now();
     if (sentAt >= this.#safeUntil) return this.lose();
-    this.timers.clear(this.#expiry);
-    this.#expiry = this.timers.set(this.#safeUntil - sentAt, this.lose);
+    this.#watchExpiry();
     // An error leaves it open whether the lease was renewed. It is tried again while there is time.
     const renewed = await this.holder.renew().catch(() => undefined);
     if (this.#state !== 'held') return;

@@ -1,10 +1,12 @@
 import { platform } from '#platform';
 import { now } from '../../host/clock.js';
 import { TimerHeap } from '../../host/timer-heap.js';
-import { ShutdownError } from '../../jobs/values/errors.js';
+import { closedError } from '../durable/queue-errors.js';
 import { Calls } from './calls.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
-import { Connections } from './connections.js';
+import { Connections, isUsable } from './connections.js';
+import { RedisFaults } from './redis-faults.js';
+import { findMissingRights, forbidden } from './rights.js';
 import { Store } from './store.js';
 import { Sweeper } from './sweeper.js';
 import { Watches } from './watches.js';
@@ -21,6 +23,7 @@ export class RedisLink {
   readonly connections: Connections;
   #parts: OpenParts | undefined;
   readonly #calls: Calls;
+  readonly #faults = new RedisFaults((error) => this.settings.scheduler.errors.reportThrown(error));
   #isClosed = false;
 
   constructor(
@@ -29,10 +32,20 @@ export class RedisLink {
   ) {
     this.connections = new Connections(connection, this.report);
     const route = {
-      isReady: () => this.#open().store.client.status === 'ready',
+      isReady: () => isUsable(this.#open().store.client),
       silence: (what: string) => this.connections.unreachable(what),
+      refusal: (error: unknown) => this.#faults.explain(error),
     };
     this.#calls = new Calls(route, this.timers, settings.requestTimeout);
+    this.connections.onResend = () => this.#calls.holdUntilAnswered();
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  get sweeper(): Sweeper {
+    return this.#open().sweeper;
   }
 
   get watches(): Watches {
@@ -40,16 +53,22 @@ export class RedisLink {
   }
 
   readonly report = (error: unknown): void => {
-    if (!this.#isClosed) this.settings.scheduler.errors.reportThrown(error);
+    if (!this.#isClosed) this.#faults.report(error);
   };
 
   call<Result>(
     describe: () => string,
     send: (store: Store, noteAnswer: () => void) => Promise<Result>,
   ): Promise<Result> {
-    if (this.#isClosed) return Promise.reject(closedError());
+    if (this.#isClosed) return Promise.reject(closedError('cluster'));
     const { store } = this.#open();
     return this.#calls.make(describe, () => send(store, this.#calls.noteAnswer));
+  }
+
+  /** Rejects if the Redis user lacks a right that a cluster needs. */
+  async checkRights({ client, prefix, channel }: Store): Promise<void> {
+    const missing = (this.#faults.missingRights = await findMissingRights(client, prefix, channel));
+    if (missing.length > 0) throw forbidden(missing);
   }
 
   /** Gives up after `requestTimeout`, but not while Redis is working off the calls made so far. Returns what ends it. */
@@ -79,7 +98,7 @@ export class RedisLink {
     this.#isClosed = true;
     this.#parts?.sweeper.stop();
     this.#parts?.watches.close();
-    this.#calls.failAll(closedError);
+    this.#calls.failAll(() => closedError('cluster'));
     this.connections.endAll();
   }
 
@@ -95,11 +114,9 @@ export class RedisLink {
       swept: () => watches.checkForSilentEnds(),
       failed: this.report,
     });
+    // Before the first call, so that a refusal can name the right. A producer may get by without some.
+    store.client.once('ready', () => void this.checkRights(store).catch(this.report));
     store.client.on('ready', () => this.#calls.sendHeld());
     return { store, watches, sweeper };
   }
-}
-
-export function closedError(): ShutdownError {
-  return new ShutdownError('The cluster has been closed');
 }

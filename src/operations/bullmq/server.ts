@@ -1,46 +1,45 @@
-import { Worker, type Job as BullJob } from 'bullmq';
-import { checkNumber, checkObject } from '../../host/arguments.js';
+import { DelayedError, WaitingError, type Job as BullJob } from 'bullmq';
 import { LinkedList } from '../../host/linked-list.js';
 import { JobManager } from '../../jobs/api/job-manager.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
+import type { JobRecord } from '../../jobs/core/job-record.js';
+import type { Scheduler } from '../../jobs/core/scheduler.js';
+import { SlotPool } from '../../jobs/line/throttle.js';
+import type { ServerSettings } from '../durable/backend.js';
+import { stateAfter } from '../durable/listing.js';
+import { LocalRun } from '../durable/local-run.js';
 import type { PackedOutcome } from '../packed-outcome.js';
-import type { ServeOptions } from './cluster-options.js';
+import { BullWorker } from './bull-worker.js';
 import { Delivery, type Workplace } from './delivery.js';
 import { HeadStarts } from './head-starts.js';
-import { QUEUE_NAME } from './key-names.js';
-import { LocalRun } from './local-run.js';
+import { Intake } from './intake.js';
+import { KnownOperations } from './known-operations.js';
+import { servers, type Lender } from './loans.js';
 import type { RedisLink } from './redis-link.js';
+import { ScheduleClock } from './schedules.js';
+import { Shelf } from './shelf.js';
 import { Store } from './store.js';
-import { delayAfterAttempt, type StoredJob } from './stored-job.js';
+import type { StoredJob } from './stored-job.js';
 
 /** BullMQ takes no unlimited concurrency. */
 const MOST_BY_DEFAULT = 1000;
 const CANCELS_REMEMBERED = 1000;
 
-export interface ServerSettings {
-  readonly manager: JobManager;
-  readonly concurrency: number;
-}
-
-export function toServerSettings(options: ServeOptions, clusterManager: JobManager | undefined): ServerSettings {
-  checkObject('options', options);
-  const { concurrency } = options;
-  if (concurrency !== undefined) {
-    checkNumber('concurrency', concurrency, 'a whole number from 1 up', (n) => n >= 1 && Number.isInteger(n));
-  }
-  // Nobody can reach a manager of our own to ask for its context, and tracking would slow all of BullMQ's promises.
-  const { manager = clusterManager ?? new JobManager({ concurrency, trackContext: false }) } = options;
-  const limit = schedulerOf(manager).concurrency;
-  return { manager, concurrency: concurrency ?? Math.min(limit, MOST_BY_DEFAULT) };
-}
-
 /** The BullMQ worker of this process, and the jobs that it has been handed. */
 export class Server implements Workplace {
   readonly manager: JobManager;
+  readonly scheduler: Scheduler;
+  readonly threads: ServerSettings['threads'];
+  readonly limit: SlotPool | undefined;
   /** On a connection of its own, so that a burst of enqueues cannot hold up the renewal of a lease. */
   readonly store: Store;
   readonly headStarts: HeadStarts;
-  readonly #worker: Worker<StoredJob, PackedOutcome>;
+  readonly operations: KnownOperations;
+  readonly intake: Intake;
+  readonly slots = new Map<LocalRun, Lender>();
+  readonly #worker: BullWorker;
+  readonly #shelf: Shelf;
+  readonly #clock: ScheduleClock;
   /** A job can be here twice, if a run that lost its lease has not stopped yet. */
   readonly #deliveries = new LinkedList<Delivery>();
   /** A cancel can overtake the delivery of its job. */
@@ -50,41 +49,36 @@ export class Server implements Workplace {
 
   constructor(
     readonly link: RedisLink,
-    { manager, concurrency }: ServerSettings,
+    settings: ServerSettings,
   ) {
-    const { name, leaseTime } = link.settings;
-    this.manager = manager;
+    const { name, leaseTime, operations } = link.settings;
+    this.manager = settings.manager ?? new JobManager({ concurrency: settings.concurrency });
+    const scheduler = (this.scheduler = schedulerOf(this.manager));
+    const { concurrency = Math.min(scheduler.concurrency, MOST_BY_DEFAULT) } = settings;
+    this.threads = settings.threads;
+    if (concurrency < scheduler.concurrency) {
+      this.limit = new SlotPool(concurrency, 'groupLimit', `a free slot, as serve has a concurrency of ${concurrency}`);
+    }
     const client = link.connections.open(() => this.headStarts?.areBeingGathered);
     this.store = new Store(client, name, link.report);
     this.headStarts = new HeadStarts(this.store.scripts.beginNext, concurrency, link.report);
-    this.#listenForCancels();
-    this.#stopObserving = schedulerOf(manager).observe({
+    this.operations = new KnownOperations(operations, link.report);
+    this.intake = new Intake(concurrency, link.timers, (isReserved) => {
+      this.#worker.concurrency = isReserved ? 1 : concurrency;
+    });
+    this.#shelf = new Shelf(this.store, this.intake, [...operations.keys()]);
+    this.#clock = new ScheduleClock(link, this.store);
+    this.#listen();
+    this.#stopObserving = scheduler.observe({
       detailChanged: (record) => record?.job instanceof LocalRun && record.job.noteProgress(),
     });
-    this.#worker = new Worker(QUEUE_NAME, (job, lock) => this.#process(job, lock!), {
-      connection: this.store.client,
-      prefix: this.store.prefix,
-      concurrency,
-      lockDuration: leaseTime,
-      // BullMQ's own renewal would not stop a run that loses its lock.
-      skipLockRenewal: true,
-      stalledInterval: Math.ceil(leaseTime / 8),
-      // A dead worker is no fault of the job's.
-      maxStalledCount: 2 ** 31,
-      runRetryDelay: 500,
-      settings: {
-        backoffStrategy: (attempt, _type, _error, job) => delayAfterAttempt(job!.data as StoredJob, attempt),
-      },
-    });
-    this.#worker.on('completed', ({ id, data }) =>
-      data.gates ? this.store.settle(id!) : this.store.announce(['changed', id!]),
-    );
-    this.#worker.on('failed', (job) => {
-      if (job === undefined) return;
-      this.store.settle(job.id!);
-      this.store.announce(['changed', job.id!]);
-    });
+    servers.set(scheduler, (servers.get(scheduler) ?? new Set()).add(this.#lenderOf));
+    this.#worker = new BullWorker(this.store, concurrency, leaseTime, (job, lock) => this.#process(job, lock!));
+    this.#worker.on('completed', (job, outcome) => this.#completed(job, outcome));
+    this.#worker.on('failed', (job) => job && this.#failed(job));
     this.#worker.on('error', (error) => link.connections.explains(error) || link.report(error));
+    this.#publishRetention();
+    link.sweeper.onSwept = this.#lookForWork;
   }
 
   get isClosing(): boolean {
@@ -106,43 +100,119 @@ export class Server implements Workplace {
   abandonRuns(): void {
     this.#stopTaking();
     this.#stopObserving();
+    servers.get(this.scheduler)!.delete(this.#lenderOf);
     for (const delivery of [...this.#deliveries]) delivery.abandon();
     this.#worker.close(true).catch(this.link.report);
   }
 
   #stopTaking(): void {
     this.#isClosing = true;
+    this.intake.close();
+    this.#clock.stop();
     this.#worker.pause(true).catch(this.link.report);
   }
 
-  async #process(job: BullJob<StoredJob>, lock: string): Promise<PackedOutcome> {
-    const scheduler = schedulerOf(this.manager);
-    if (scheduler.admission !== 'open') this.#stopTaking();
+  /** BullMQ fetches the next job when this settles, so for a job that lends its slot it settles early. */
+  #process(job: BullJob<StoredJob>, lock: string): Promise<PackedOutcome> {
+    if (this.scheduler.admission !== 'open' || this.threads?.isClosed) this.#stopTaking();
     const delivery = new Delivery(this, job, lock);
+    return new Promise((resolve, reject) => {
+      const outcome = this.#deliver(delivery);
+      outcome.then(resolve, reject);
+      const { slot } = delivery;
+      if (slot === undefined) return;
+      slot.onLent = () => {
+        slot.onLent = undefined;
+        this.store.followUp(this.#record(delivery, outcome));
+        reject(new WaitingError());
+      };
+    });
+  }
+
+  async #deliver(delivery: Delivery): Promise<PackedOutcome> {
+    const { job, lock, slot } = delivery;
     this.#deliveries.add(delivery);
     try {
       const outcome = await delivery.process(this.#recentCancels.has(delivery.id));
-      // A job with a rule is mostly followed by more of its kind.
-      if (job.data.gates && !this.#isClosing) await this.headStarts.request(lock, job.name);
+      if (delivery.gates) {
+        if (job.data.gates !== delivery.gates) job.data = { ...job.data, gates: delivery.gates };
+        // A job with a rule is mostly followed by more of its kind.
+        if (!this.#isClosing && slot?.onLent) await this.headStarts.request(lock, job.name);
+      }
       return outcome;
     } finally {
       this.#deliveries.remove(delivery);
+      slot?.end();
+      if (delivery.run) this.slots.delete(delivery.run);
+      // Or BullMQ would fetch the job that has just been turned away.
+      if (delivery.wasTurnedAway) await this.intake.whenRoom();
+      if (!this.#isClosing && delivery.run) this.#shelf.beforeFetch();
     }
   }
 
-  #listenForCancels(): void {
+  /** Does for a job that has lent its slot what BullMQ's worker does for the others. */
+  async #record({ job, lock }: Delivery, outcome: Promise<PackedOutcome>): Promise<void> {
+    try {
+      const packed = await outcome;
+      await job.moveToCompleted(packed, lock, false);
+      this.#completed(job, packed);
+    } catch (error) {
+      if (error instanceof WaitingError || error instanceof DelayedError) return;
+      await job.moveToFailed(error as Error, lock, false);
+      this.#failed(job);
+    }
+    this.store.wakeIdleWorker();
+  }
+
+  #completed({ id, data }: BullJob<StoredJob>, outcome: PackedOutcome): void {
+    if (data.gates) this.store.settle(id!);
+    else this.store.announce(['changed', id!]);
+    // That puts it on the list of cancelled jobs.
+    if (stateAfter(outcome) === 'canceled') this.store.followUp(this.store.scripts.inspect.run(id!));
+  }
+
+  #failed({ id }: BullJob<StoredJob>): void {
+    this.store.settle(id!);
+    this.store.announce(['changed', id!]);
+  }
+
+  readonly #lenderOf = ({ job }: JobRecord): Lender | undefined =>
+    job instanceof LocalRun ? this.slots.get(job) : undefined;
+
+  readonly #lookForWork = (): void => {
+    if (this.#isClosing) return;
+    this.#shelf.check();
+    this.#clock.check();
+  };
+
+  /** So that a process which does not serve removes nothing that is kept here. */
+  #publishRetention(): void {
+    const { retention } = this.link.settings;
+    const { client, queue } = this.store;
+    const [key, field] = [queue.toKey('meta'), 'umbraRetention'];
+    this.store.followUp(retention === undefined ? client.hdel(key, field) : client.hset(key, field, `${retention}`));
+  }
+
+  #listen(): void {
     const { link } = this;
+    const [cancels, news] = [`${this.store.channel}:cancel`, `${this.store.channel}:workers`];
     const subscriber = link.connections.open();
-    const catchUp = (): unknown => Promise.all([...this.#deliveries].map((delivery) => delivery.checkForCancel()));
-    subscriber.on(
-      'ready',
-      () => void subscriber.subscribe(`${this.store.channel}:cancel`).then(catchUp).catch(link.report),
-    );
-    subscriber.on('message', (_channel: string, id: string) => {
-      for (const delivery of [...this.#deliveries]) if (delivery.id === id) delivery.cancel();
-      this.#recentCancels.add(id);
-      if (this.#recentCancels.size > CANCELS_REMEMBERED)
-        this.#recentCancels.delete(this.#recentCancels.values().next().value!);
+    const catchUp = (): unknown => {
+      this.#lookForWork();
+      return Promise.all([...this.#deliveries].map((delivery) => delivery.checkForCancel()));
+    };
+    subscriber.on('ready', () => void subscriber.subscribe(cancels, news).then(catchUp).catch(link.report));
+    subscriber.on('message', (channel: string, message: string) => {
+      if (channel === cancels) this.#cancel(message);
+      else if (message === 'schedules') this.#clock.check();
+      else if (!this.#isClosing) this.#shelf.check();
     });
+  }
+
+  #cancel(id: string): void {
+    for (const delivery of [...this.#deliveries]) if (delivery.id === id) delivery.cancel();
+    this.#recentCancels.add(id);
+    if (this.#recentCancels.size > CANCELS_REMEMBERED)
+      this.#recentCancels.delete(this.#recentCancels.values().next().value!);
   }
 }

@@ -19,7 +19,8 @@ export class Store {
   readonly queue: Queue<StoredJob>;
   /** Counts the steps that nobody awaits. A sweep makes up for those that are lost. */
   #followUps = 0;
-  #onSettled: (() => void) | undefined;
+  readonly #onSettled: (() => void)[] = [];
+  #isFreeing = false;
   readonly #announcements: Announcement[] = [];
 
   constructor(
@@ -34,9 +35,11 @@ export class Store {
       client,
       channel,
       keyBase: `${prefix}:`,
-      doChores: (chores) => this.#doChores(chores),
+      doChores: (chores, hasLeftWork) => this.#doChores(chores, hasLeftWork),
     });
-    this.queue = new Queue(QUEUE_NAME, { connection: client, prefix, streams: { events: { maxLen: EVENTS_KEPT } } });
+    const streams = { events: { maxLen: EVENTS_KEPT } };
+    // A queue whose one check of the version has failed, for want of a right, would fail for good.
+    this.queue = new Queue(QUEUE_NAME, { connection: client, prefix, streams, skipVersionCheck: true });
     // These are the connection's errors, which it reports itself.
     this.queue.on('error', () => {});
   }
@@ -55,24 +58,31 @@ export class Store {
 
   /** To be called when a job has been put aside or has ended an attempt. A success with no rule can do without. */
   settle(id: string): void {
-    this.#followUp(this.scripts.settle.run(id));
+    this.followUp(this.scripts.settle.run(id));
   }
 
   /** BullMQ wakes nobody for a job with a priority that is handed back. */
   wakeIdleWorker(): void {
-    this.#followUp(this.client.zadd(this.queue.toKey('marker'), 0, '0'));
+    this.followUp(this.client.zadd(this.queue.toKey('marker'), 0, '0'));
   }
+
+  readonly changePriority = (id: string, priority: number): Promise<void> => this.#backend.changePriority(id, priority);
 
   /** Tells those who watch a job. The announcements of one moment go together. */
   announce(announcement: Announcement): void {
     if (this.#announcements.push(announcement) > 1) return;
     const publish = (): Promise<unknown> =>
       this.client.publish(this.channel, JSON.stringify(this.#announcements.splice(0)));
-    this.#followUp(new Promise((resolve) => process.nextTick(resolve)).then(publish));
+    this.followUp(new Promise((resolve) => process.nextTick(resolve)).then(publish));
   }
 
   async whenSettled(): Promise<void> {
-    if (this.#followUps > 0) await new Promise<void>((resolve) => (this.#onSettled = resolve));
+    if (this.#followUps > 0) await new Promise<void>((resolve) => this.#onSettled.push(resolve));
+  }
+
+  /** BullMQ 5 calls it `scripts`. */
+  get #backend(): ReturnType<Queue['getBackend']> {
+    return this.queue.getBackend?.() ?? Reflect.get(this.queue, 'scripts');
   }
 
   async #add(id: string, job: StoredJob, delay: number): Promise<void> {
@@ -81,31 +91,36 @@ export class Store {
 
   async #addClaimed(id: string, job: StoredJob, wasParked: boolean): Promise<void> {
     await this.#add(id, job, wasParked ? PARKING_MS : 0);
-    this.#followUp(this.scripts.confirm.run({ id, wasParked }));
+    this.followUp(this.scripts.confirm.run({ id, wasParked }));
   }
 
-  #doChores(chores: readonly Chore[]): void {
+  #doChores(chores: readonly Chore[], hasLeftWork: boolean): void {
     for (const [id, draft] of chores)
-      this.#followUp(draft === undefined ? this.#promote(id) : this.#addDraft(id, draft));
+      this.followUp(draft === undefined ? this.#promote(id) : this.#addDraft(id, draft));
+    if (!hasLeftWork || this.#isFreeing) return;
+    this.#isFreeing = true;
+    // Behind the promotions, so that they do not pile up in the connection.
+    const nextTick = new Promise((resolve) => process.nextTick(resolve));
+    this.followUp(nextTick.then(() => ((this.#isFreeing = false), this.scripts.free.run(0))));
   }
 
   async #addDraft(id: string, draft: string): Promise<void> {
     const job = JSON.parse(draft) as StoredJob;
     if (!isReadable(job)) throw unknownFormat(fromStoredId(id), job);
-    await this.#addClaimed(id, job, true);
+    await this.#addClaimed(id, job, job.gates !== undefined);
   }
 
   async #promote(id: string): Promise<void> {
     try {
-      // BullMQ 5 calls its backend `scripts`.
-      await (this.queue.getBackend?.() ?? Reflect.get(this.queue, 'scripts')).promote(id);
+      await this.#backend.promote(id);
     } catch (error) {
       // Whoever is still adding the job or putting it aside will settle it afterwards.
       if (!NOTHING_TO_PROMOTE.includes(fieldOf(error, 'code'))) throw error;
     }
   }
 
-  #followUp(step: Promise<unknown>): void {
+  /** For a step that nobody awaits, but `close` does. */
+  followUp(step: Promise<unknown>): void {
     this.#followUps++;
     step.then(this.#endFollowUp, (error) => {
       this.report(error);
@@ -114,6 +129,6 @@ export class Store {
   }
 
   readonly #endFollowUp = (): void => {
-    if (--this.#followUps === 0) this.#onSettled?.();
+    if (--this.#followUps === 0) for (const resolve of this.#onSettled.splice(0)) resolve();
   };
 }

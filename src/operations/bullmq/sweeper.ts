@@ -1,9 +1,12 @@
 import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
+import { DEFAULT_RETENTION } from '../durable/queue-options.js';
 import type { ClusterSettings } from './cluster-options.js';
 import type { Store } from './store.js';
 
 const LONGEST_INTERVAL = 2000;
-const CLEAN_BATCH = 1000;
+const CLEAN_BATCH = 200;
+/** How many pages of the front a worker checks in one interval, though it finds nothing. */
+const WORKERS_PAGES = 20;
 
 /** Now and then repairs what dead processes left half done, and removes the jobs whose retention has passed. */
 export class Sweeper {
@@ -11,6 +14,8 @@ export class Sweeper {
   #cursor = '0';
   #alarm: Alarm | undefined;
   #stopped = false;
+  /** What a process that serves does at each sweep. */
+  onSwept: (() => void) | undefined;
 
   constructor(
     private readonly store: Store,
@@ -41,20 +46,34 @@ export class Sweeper {
   }
 
   async #sweep(): Promise<boolean> {
-    const { store } = this;
-    const { retention } = this.settings;
-    const [cursor, hasMore, oldestEnd] = await store.scripts.sweep.run({
-      cursor: this.#cursor,
-      patience: this.#interval,
-    });
-    this.#cursor = cursor;
-    let removed = 0;
-    if (oldestEnd !== '' && Number(oldestEnd) < Date.now() - retention) {
-      for (const state of ['completed', 'failed'] as const) {
-        removed += (await store.queue.clean(retention, CLEAN_BATCH, state)).length;
-      }
-    }
+    const request = (): { cursor: string; patience: number } => ({ cursor: this.#cursor, patience: this.#interval });
+    let hasMore, oldestEnd, workersRetention;
+    let pagesLeft = this.onSwept ? WORKERS_PAGES : 1;
+    do [this.#cursor, hasMore, oldestEnd, workersRetention] = await this.store.scripts.sweep.run(request());
+    while (this.#cursor !== '0' && --pagesLeft > 0 && !this.#stopped);
+
+    const retention = this.#retention(workersRetention === '' ? 0 : Number(workersRetention));
+    const isOverdue = oldestEnd !== '' && Number(oldestEnd) < Date.now() - retention;
+    const hasMoreToRemove = isOverdue && (await this.#removeOlderThan(retention));
     await this.listener.swept();
-    return hasMore === 1 || removed >= CLEAN_BATCH;
+    this.onSwept?.();
+    return hasMore === 1 || hasMoreToRemove;
+  }
+
+  /** A process that does not serve removes nothing unless it is told to, and never what the workers keep. */
+  #retention(ofWorkers: number): number {
+    const { retention } = this.settings;
+    return this.onSwept ? (retention ?? (ofWorkers || DEFAULT_RETENTION)) : Math.max(retention ?? Infinity, ofWorkers);
+  }
+
+  /** Gives true if there may be more. */
+  async #removeOlderThan(retention: number): Promise<boolean> {
+    const { queue, scripts } = this.store;
+    let removed = 0;
+    for (const state of ['completed', 'failed'] as const) {
+      removed += (await queue.clean(retention, CLEAN_BATCH, state)).length;
+    }
+    await scripts.indexCanceled.run({ addsUnlisted: false });
+    return removed >= CLEAN_BATCH;
   }
 }

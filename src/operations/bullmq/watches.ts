@@ -1,18 +1,13 @@
 import type { Redis } from 'ioredis';
 import { take } from '../../host/take.js';
-import type { Announcement, Inspection } from './scripts.js';
+import type { ProgressState } from '../../progress/task-progress.js';
+import type { JobWatcher } from '../durable/backend.js';
+import type { Announcement } from './scripts.js';
 import type { Store } from './store.js';
+import { readInspection } from './stored-job.js';
 
 /** How many watched jobs one sweep checks for an end that nobody announced. */
 const CHECK_BATCH = 2000;
-
-export interface JobWatcher {
-  inspected(inspection: Inspection): void;
-  started(run: number): void;
-  progressed(progress: string): void;
-  /** The cluster has been closed. */
-  abandoned(): void;
-}
 
 /**
  * Follows the jobs that somebody in this process waits for. Announcements are only a hint to read a job's state, which
@@ -21,7 +16,7 @@ export interface JobWatcher {
 export class Watches {
   readonly #watchers = new Map<string, Set<JobWatcher>>();
   #unchecked: IterableIterator<string> | undefined;
-  #hasSubscriber = false;
+  #subscriber: Redis | undefined;
   #isSubscribed = false;
   /** A job's state could not be read, and has to be read again. */
   #isStale = false;
@@ -41,7 +36,7 @@ export class Watches {
     }
     const watchers = this.#watchers.get(id) ?? new Set();
     this.#watchers.set(id, watchers.add(watcher));
-    if (!this.#hasSubscriber) this.#subscribe();
+    this.#subscriber ??= this.#connect();
     if (this.#isSubscribed) void this.#inspect(id);
     return () => void (watchers.delete(watcher) && watchers.size === 0 && this.#watchers.delete(id));
   }
@@ -53,6 +48,8 @@ export class Watches {
 
   /** Finds jobs that were deleted by hand, or whose worker died as they ended. It takes three commands for any number. */
   async checkForSilentEnds(): Promise<void> {
+    // The right to subscribe may have been granted since it was refused.
+    if (!this.#isSubscribed && this.#subscriber?.status === 'ready') this.#subscribe(this.#subscriber);
     if (this.#isStale) return this.inspectAll();
     const unchecked = (this.#unchecked ??= this.#watchers.keys());
     const ids = [...take(unchecked, CHECK_BATCH)];
@@ -74,16 +71,17 @@ export class Watches {
     this.#watchers.clear();
   }
 
-  #subscribe(): void {
-    this.#hasSubscriber = true;
+  #subscribe(subscriber: Redis): void {
+    subscriber.subscribe(this.store.channel).then(() => {
+      this.#isSubscribed = true;
+      return this.inspectAll();
+    }, this.report);
+  }
+
+  #connect(): Redis {
     const subscriber = this.connect();
     subscriber.on('close', () => (this.#isSubscribed = false));
-    subscriber.on('ready', () => {
-      subscriber.subscribe(this.store.channel).then(() => {
-        this.#isSubscribed = true;
-        return this.inspectAll();
-      }, this.report);
-    });
+    subscriber.on('ready', () => this.#subscribe(subscriber));
     subscriber.on('message', (_channel: string, message: string) => {
       try {
         for (const announcement of JSON.parse(message) as Announcement[]) this.#hear(announcement);
@@ -91,19 +89,21 @@ export class Watches {
         this.report(error);
       }
     });
+    return subscriber;
   }
 
   #hear(announcement: Announcement): void {
     const watchers = this.#watchers.get(announcement[1]);
     if (watchers === undefined) return;
     if (announcement[0] === 'running') watchers.forEach((watcher) => watcher.started(announcement[2]));
-    else if (announcement[0] === 'progress') watchers.forEach((watcher) => watcher.progressed(announcement[2]));
+    else if (announcement[0] === 'progress')
+      watchers.forEach((watcher) => watcher.progressed(JSON.parse(announcement[2]) as ProgressState));
     else void this.#inspect(announcement[1]);
   }
 
   async #inspect(id: string): Promise<void> {
     try {
-      const inspection = await this.store.scripts.inspect.run(id);
+      const inspection = readInspection(await this.store.scripts.inspect.run(id));
       this.#watchers.get(id)?.forEach((watcher) => watcher.inspected(inspection));
     } catch (error) {
       this.#isStale = true;

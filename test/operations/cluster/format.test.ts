@@ -50,7 +50,8 @@ describeWithRedis('the stored format', () => {
 
     const model = new ProgressModel(manager);
     (await get('running')).showIn(manager);
-    await redis.serving([defineOperation({ id: 'step', run: () => new Promise(() => {}) })], OPTIONS);
+    const run = ({ name }) => name === 'running' && new Promise(() => {});
+    await redis.serving([defineOperation({ id: 'step', run })], OPTIONS);
     await until(() => model.getSnapshot().jobs[0]?.state === 'running');
     expect(model.getSnapshot().jobs[0]).toMatchObject({ name: 'Step running', fraction: 0.25, subTask: 'First' });
   });

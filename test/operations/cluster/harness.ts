@@ -45,7 +45,7 @@ export function useRedis(...settings: string[]) {
     },
 
     leftovers: async () => (await world.client.keys('*')).filter((key) => !PERMANENT_KEYS.test(key)),
-    ruleKeys: async () => (await world.leftovers()).filter((key) => !key.includes('}:jobs:')),
+    ruleKeys: async () => (await world.leftovers()).filter((key) => !/}:(jobs:|canceled)/.test(key)),
   };
 
   beforeAll(async () => {

@@ -15,7 +15,7 @@ circle.list.push(circle);
 test.each([
   [{ at: new Date() }, '.at is an instance of Date'],
   [{ a: [1, undefined] }, '.a[1] is undefined'],
-  [{ 'odd key': undefined }, '["odd key"] is undefined'],
+  [{ 'odd key': NaN }, '["odd key"] is NaN'],
   [[NaN], '[0] is NaN'],
   [-0, 'it is -0'],
   [{ n: 1n }, '.n is 1n'],

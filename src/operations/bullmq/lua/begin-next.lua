@@ -7,7 +7,7 @@ local DELIVERIES_PER_REQUEST = 4
 
 local idsByLock, missing = {}, #requests
 for _, request in ipairs(requests) do idsByLock[request.lock] = false end
-for _, id in ipairs(call('LRANGE', base .. 'jobs:active', '0', wholeNumber(#requests * DELIVERIES_PER_REQUEST))) do
+for _, id in ipairs(call('LRANGE', activeKey, '0', wholeNumber(#requests * DELIVERIES_PER_REQUEST))) do
   local lock = call('GET', lockKey(id))
   if idsByLock[lock] == false then idsByLock[lock], missing = id, missing - 1 end
   if missing == 0 then break end

@@ -1,5 +1,7 @@
 -- Answers 0 if a worker has the job, which can then only be asked to stop, and else 1.
 
+goOnIfFull()
+
 return answerAll(function(id)
   local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel')
   if not job[1] or job[2] or job[3] == 'done' then return 1 end

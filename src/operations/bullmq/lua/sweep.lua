@@ -1,16 +1,42 @@
 -- Takes the steps that a dead process left undone. Its work is bounded, and it never looks at a blocked job.
--- Answers { next cursor in the front, whether more is overdue, oldest end of a kept job }.
+-- Answers { next cursor in the front, whether more is overdue, oldest end of a kept job, the workers' retention }.
 
 local BATCH = 200
+local FRONT_BATCH = 1000
 
 local function oldestEnd()
   local oldest = math.huge
-  for _, state in ipairs({ 'completed', 'failed' }) do
-    local first = call('ZRANGE', base .. 'jobs:' .. state, 0, 0, 'WITHSCORES')
+  for _, key in ipairs({ completedKey, failedKey }) do
+    local first = call('ZRANGE', key, 0, 0, 'WITHSCORES')
     oldest = math.min(oldest, tonumber(first[2]) or math.huge)
   end
   return oldest < math.huge and wholeNumber(oldest) or ''
 end
+
+-- Frees the claims of jobs that were removed by hand, or that a worker finished which did not know of the claim.
+-- Returns how many there were, up to BATCH.
+local function freeEnded(ids)
+  if #ids == 0 then return 0 end
+  local keys, count = {}, 0
+  for index, id in ipairs(ids) do keys[index] = jobKey(id) end
+  local allExist = call('EXISTS', unpack(keys)) == #ids
+  local completed, failed = call('ZMSCORE', completedKey, unpack(ids)), call('ZMSCORE', failedKey, unpack(ids))
+  for index, id in ipairs(ids) do
+    if count < BATCH and (completed[index] or failed[index] or (not allExist and wasRemoved(id))) then
+      settle(id)
+      count = count + 1
+    end
+  end
+  return count
+end
+
+local function dropDeadLenders()
+  for _, id in ipairs(call('ZRANDMEMBER', lendersKey, BATCH)) do
+    if call('EXISTS', lockKey(id)) == 0 and call('ZREM', lendersKey, id) == 1 then updateConcurrency() end
+  end
+end
+
+goOnIfFull()
 
 return answerAll(function(request)
   local overdue = call('ZRANGEBYSCORE', unsettledKey, '-inf', now() - request.patience, 'LIMIT', 0, BATCH)
@@ -19,8 +45,11 @@ return answerAll(function(request)
     unsettle(id)
     settle(id)
   end
-  -- For jobs that were removed by hand.
-  local page = call('SSCAN', frontKey, request.cursor, 'COUNT', BATCH)
-  for _, id in ipairs(page[2]) do settle(id) end
-  return { page[1], #overdue == BATCH and 1 or 0, oldestEnd() }
+  local page = call('SSCAN', frontKey, request.cursor, 'COUNT', FRONT_BATCH)
+  local freed = freeEnded(page[2])
+  dropDeadLenders()
+  hasLeftWork = call('EXISTS', freeingKey)
+  local hasMore = #overdue == BATCH or freed > 0
+  local cursor = freed == BATCH and request.cursor or page[1]
+  return { cursor, hasMore and 1 or 0, oldestEnd(), call('HGET', metaKey, 'umbraRetention') or '' }
 end)

@@ -1,0 +1,49 @@
+import { setTimeout } from 'node:timers/promises';
+import { Worker, type Processor } from 'bullmq';
+import { delayAfterAttempt } from '../durable/job-description.js';
+import type { PackedOutcome } from '../packed-outcome.js';
+import { QUEUE_NAME } from './key-names.js';
+import type { Store } from './store.js';
+import type { StoredJob } from './stored-job.js';
+
+const RETRY_DELAY_MS = 500;
+
+/** BullMQ's worker, as a cluster needs it. */
+export class BullWorker extends Worker<StoredJob, PackedOutcome> {
+  constructor(
+    { client, prefix }: Store,
+    concurrency: number,
+    leaseTime: number,
+    process: Processor<StoredJob, PackedOutcome>,
+  ) {
+    super(QUEUE_NAME, process, {
+      connection: client,
+      prefix,
+      concurrency,
+      lockDuration: leaseTime,
+      // BullMQ's own renewal would not stop a run that loses its lock.
+      skipLockRenewal: true,
+      stalledInterval: Math.ceil(leaseTime / 8),
+      // begin.lua judges which of these losses are the job's own.
+      maxStalledCount: 2 ** 31,
+      runRetryDelay: RETRY_DELAY_MS,
+      // So that it soon notices when a rate limit is lifted.
+      maximumRateLimitDelay: 1000,
+      settings: {
+        backoffStrategy: (attempt, _type, _error, job) => delayAfterAttempt(job!.data as StoredJob, attempt),
+      },
+    });
+  }
+
+  /** After a refusal, as from a full Redis, BullMQ would ask again at once. */
+  protected override async moveToActive(
+    ...args: Parameters<Worker['moveToActive']>
+  ): ReturnType<Worker<StoredJob, PackedOutcome>['moveToActive']> {
+    try {
+      return await super.moveToActive(...args);
+    } catch (error) {
+      if (!this.closing) await setTimeout(RETRY_DELAY_MS);
+      throw error;
+    }
+  }
+}

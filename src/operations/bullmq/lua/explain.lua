@@ -1,0 +1,28 @@
+-- Answers { 'sleeping', ms left }, { 'rule', id of the job in the way }, { 'concurrency' | 'rateLimit', the limit },
+-- { 'suspended' | 'shelved' }, or else { the job's state }.
+
+-- The one that is furthest ahead, which is the holder if there is one.
+local function firstRival(id, claim)
+  local rival, rivalScore = nil, tonumber(claim.score)
+  for _, gate in ipairs(claim.opposes) do
+    local first = call('ZRANGE', gateKey(gate), '0', '0', 'WITHSCORES')
+    if first[1] and tonumber(first[2]) < rivalScore then rival, rivalScore = first[1], tonumber(first[2]) end
+  end
+  return rival
+end
+
+return answerAll(function(id)
+  local state, due = stateOf(id)
+  if state ~= 'waiting' then return { state, due and due - now() } end
+  local paused, concurrency, limit, count, per = unpack(call('HMGET', metaKey, 'paused', 'concurrency', 'umbraConcurrency', 'max', 'duration'))
+  if paused then return { 'suspended' } end
+  local claim = readClaim(id)
+  local rival = claim and firstRival(id, claim)
+  if rival then return { 'rule', rival } end
+  if call('ZSCORE', shelfKey, shelfEntry(id)) then return { 'shelved' } end
+  if concurrency and call('LLEN', activeKey) >= tonumber(concurrency) then return { 'concurrency', limit or concurrency } end
+  if count and tonumber(call('GET', base .. 'jobs:limiter') or 0) >= tonumber(count) then
+    return { 'rateLimit', count .. ' in ' .. per .. ' ms' }
+  end
+  return { state }
+end)

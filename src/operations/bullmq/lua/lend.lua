@@ -1,0 +1,15 @@
+-- Follows a running job that begins to await others ('lend'), that wants to go on ('return'), or that has ended ('end').
+-- Answers 0 if the limit on all workers does not let it go on yet.
+-- In `lenders`, the score is 1 for a job that waits, and 0 for one that wants its place back.
+
+goOnIfFull()
+
+return answerAll(function(request)
+  local id = request.id
+  call('ZADD', lendersKey, request.step == 'lend' and 1 or 0, id)
+  local limit = updateConcurrency()
+  if request.step == 'return' and limit and call('LLEN', activeKey) - call('ZCARD', lendersKey) >= limit then return 0 end
+  if request.step ~= 'lend' then call('ZREM', lendersKey, id) end
+  if limit and request.step ~= 'return' then wakeIdleWorker() end
+  return 1
+end)

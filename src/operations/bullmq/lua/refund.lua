@@ -1,0 +1,6 @@
+-- Follows a delivery that was handed back before it ran.
+
+return answerAll(function()
+  refundStart()
+  return 1
+end)

@@ -1,0 +1,20 @@
+-- Puts a job that has failed or was cancelled back in line, as if it were new. Answers the state that it had.
+
+return answerAll(function(request)
+  local id = request.id
+  local state = stateOf(id)
+  if state ~= 'failed' and state ~= 'canceled' then return state end
+  settle(id)
+  -- A worker has yet to hand it back.
+  if call('ZREM', completedKey, id) + call('ZREM', failedKey, id) == 0 then return 'busy' end
+  call('ZREM', canceledKey, id)
+  -- The count of deliveries stays, since fencing tokens are made from it.
+  call('HDEL', jobKey(id), 'finishedOn', 'processedOn', 'returnvalue', 'failedReason', 'stacktrace', 'atm', 'stc',
+    'progress', 'umbraProgress', 'umbraCancel', 'umbraLosses')
+  call('HSET', jobKey(id), 'priority', request.priority)
+  local isAtFront = not request.gates or takePlace(id, request.gates, request.priority)
+  call('ZADD', delayedKey, wholeNumber((now() + (isAtFront and 0 or PARKING_MS)) * TICKS_PER_MS), id)
+  if isAtFront then wake(id) end
+  announce({ 'changed', id })
+  return state
+end)

@@ -1,0 +1,98 @@
+-- The states of jobs, and BullMQ's limits.
+
+local CANCELED = '{"status":{"severity":8,"message":"Cancelled"}}'
+
+local function isCancel(outcome) return outcome and string.sub(outcome, 1, 23) == string.sub(CANCELED, 1, 23) end
+
+local function shelfEntry(id)
+  local job = call('HMGET', jobKey(id), 'name', 'timestamp')
+  return job[1] and cjson.encode({ job[1], job[2], id })
+end
+
+local function takeOffShelf(id)
+  local entry = call('EXISTS', shelfKey) == 1 and shelfEntry(id)
+  if entry then call('ZREM', shelfKey, entry) end
+end
+
+local function endAsCanceled(id)
+  call('HSET', jobKey(id), 'umbraCancel', 'done')
+  call('ZADD', canceledKey, now(), id)
+  release(id)
+  announce({ 'changed', id })
+end
+
+-- For a cancelled job that no worker has. BullMQ would have to deliver it first, which a pause or a limit can put off.
+local function finishWithoutWorker(id)
+  local found = call('ZREM', delayedKey, id) + call('ZREM', base .. 'jobs:prioritized', id)
+  for _, list in ipairs({ 'wait', 'paused', 'active' }) do
+    if found == 0 then found = call('LREM', base .. 'jobs:' .. list, '1', id) end
+  end
+  call('ZADD', completedKey, now(), id)
+  call('HSET', jobKey(id), 'returnvalue', CANCELED, 'finishedOn', now())
+  call('ZREM', unsettledKey, id)
+  takeOffShelf(id)
+end
+
+-- Brings our keys in line with BullMQ's for one job, and lists what BullMQ still has to do for it.
+local function settle(id)
+  local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel')
+  local exists, hasFinished, cancel = job[1], job[2], job[3]
+  local draft = not exists and call('HGET', draftsKey, id)
+  if draft then
+    chores[#chores + 1] = { id, draft }
+    return
+  end
+  call('HDEL', draftsKey, id)
+
+  if hasFinished or not exists then
+    call('ZREM', unsettledKey, id)
+    release(id)
+    return announce({ 'changed', id })
+  end
+  -- A worker has it, and has the next word.
+  if call('EXISTS', lockKey(id)) == 1 then return end
+
+  if cancel then
+    endAsCanceled(id)
+    return finishWithoutWorker(id)
+  end
+  if not call('ZSCORE', unsettledKey, id) then return end
+  local claim = readClaim(id)
+  local isDue = claim and claim.isAtFront and claim.score ~= HELD
+  if isDue and call('ZSCORE', delayedKey, id) then wake(id) else call('ZREM', unsettledKey, id) end
+end
+
+-- Also gives the due time of a sleeping job.
+local function stateBeforeEnd(id)
+  local claim = readClaim(id)
+  if call('EXISTS', lockKey(id)) == 1 and (not claim or claim.score == HELD) then return 'running' end
+  local due = math.floor((call('ZSCORE', delayedKey, id) or 0) / TICKS_PER_MS)
+  if due <= tonumber(now()) or (claim and claim.score ~= HELD) then return 'waiting' end
+  if call('EXISTS', shelfKey) == 1 and call('ZSCORE', shelfKey, shelfEntry(id)) then return 'waiting' end
+  return 'sleeping', due
+end
+
+-- A `StoredState`, or 'gone'.
+local function stateOf(id)
+  local job = call('HMGET', jobKey(id), 'name', 'umbraCancel', 'finishedOn')
+  if not job[1] then return 'gone' end
+  if job[2] == 'done' then return 'canceled' end
+  if not job[3] then return stateBeforeEnd(id) end
+  local returned = call('HGET', jobKey(id), 'returnvalue')
+  return not returned and 'failed' or isCancel(returned) and 'canceled' or 'succeeded'
+end
+
+-- A job that awaits another stays active in BullMQ, so the limit on active jobs is raised by one for each.
+local function updateConcurrency()
+  local limit = call('HGET', metaKey, 'umbraConcurrency')
+  if limit then call('HSET', metaKey, 'concurrency', limit + call('ZCOUNT', lendersKey, '1', '1')) end
+  return tonumber(limit)
+end
+
+local function wakeIdleWorker() call('ZADD', base .. 'jobs:marker', '0', '0') end
+
+-- BullMQ has counted a delivery against the rate limit, and no run has come of it.
+local function refundStart()
+  local key = base .. 'jobs:limiter'
+  if tonumber(call('GET', key) or 0) > 0 then call('DECR', key) end
+end

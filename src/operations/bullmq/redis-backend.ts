@@ -1,0 +1,202 @@
+import { platform } from '#platform';
+import { setTimeout } from 'node:timers/promises';
+import { outOfRange, quote } from '../../host/arguments.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import type { Status } from '../../progress/status.js';
+import type {
+  Backend,
+  BeginJoin,
+  Inspection,
+  JobWatcher,
+  Obstacle,
+  ServerSettings,
+  StoredSchedule,
+} from '../durable/backend.js';
+import type { NewJob } from '../durable/job-description.js';
+import type { QueueLimits } from '../durable/limits.js';
+import type { ListQuery, StoredState } from '../durable/listing.js';
+import { closedError } from '../durable/queue-errors.js';
+import type { Timing } from '../durable/schedule.js';
+import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
+import { explainJob } from './explain.js';
+import { countJobs, listJobs } from './job-lists.js';
+import { toStoredId } from './key-names.js';
+import { joinAndLend } from './loans.js';
+import { RedisLink } from './redis-link.js';
+import { listSchedules, removeSchedule, setSchedule } from './schedules.js';
+import { Server } from './server.js';
+import type { Store } from './store.js';
+import { isReadable, readInspection, toStoredJob, unknownFormat, type StoredJob } from './stored-job.js';
+
+/** A worker also holds a job for the moment that it takes to put it aside. */
+const BUSY_RETRY_MS = 20;
+
+/** Keeps a cluster's jobs in Redis. */
+export class RedisBackend implements Backend {
+  readonly noun = 'cluster';
+  readonly #link: RedisLink;
+  #server: Server | undefined;
+  #closed: Promise<void> | undefined;
+  #giveUp: (() => void) | undefined;
+
+  constructor(
+    readonly settings: ClusterSettings,
+    connection: ClusterOptions['connection'],
+  ) {
+    this.#link = new RedisLink(connection, settings);
+  }
+
+  get isClosed(): boolean {
+    return this.#link.isClosed;
+  }
+
+  add(id: string, job: NewJob, delay: number): Promise<void> {
+    const stored = toStoredJob(job);
+    return this.#link.call(
+      () => `Enqueuing job ${quote(id)}`,
+      (store, noteAnswer) => store.enqueue(toStoredId(id), stored, delay, noteAnswer),
+    );
+  }
+
+  async nameOf(id: string): Promise<string | undefined> {
+    return (await this.#read(id))?.name;
+  }
+
+  async inspect(id: string): Promise<Inspection> {
+    return readInspection(await this.#callFor('Reading', id, ({ scripts }, key) => scripts.inspect.run(key)));
+  }
+
+  watch(id: string, watcher: JobWatcher): () => void {
+    return this.#link.watches.add(toStoredId(id), watcher);
+  }
+
+  join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status> {
+    return joinAndLend({ id, link: this.#link }, this.#server?.scheduler, monitor, begin);
+  }
+
+  async cancel(id: string): Promise<boolean> {
+    return (await this.#callFor('Cancelling', id, ({ scripts }, key) => scripts.cancel.run(key))) === 1;
+  }
+
+  async retry(id: string): Promise<Inspection['state']> {
+    for (; ; await setTimeout(BUSY_RETRY_MS)) {
+      const job = await this.#read(id);
+      if (job === undefined) return 'gone';
+      const { gates, priority } = job;
+      const state = await this.#callFor('Retrying', id, ({ scripts }, key) =>
+        scripts.revive.run({ id: key, gates, priority }),
+      );
+      if (state !== 'busy') return state;
+    }
+  }
+
+  async remove(id: string): Promise<boolean> {
+    while ((await this.#callFor('Removing', id, ({ queue }, key) => queue.remove(key))) === 0) {
+      if ((await this.inspect(id)).state === 'running') return false;
+      await setTimeout(BUSY_RETRY_MS);
+    }
+    await this.#callFor('Removing', id, ({ scripts }, key) => scripts.forget.run(key));
+    return true;
+  }
+
+  async explain(id: string): Promise<Obstacle> {
+    const hindrance = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
+    return explainJob(hindrance, (other) => this.nameOf(other));
+  }
+
+  list(query: ListQuery): ReturnType<Backend['list']> {
+    return listJobs(this.#link, query);
+  }
+
+  stats(): Promise<Record<StoredState, number>> {
+    return countJobs(this.#link);
+  }
+
+  isSuspended(): Promise<boolean> {
+    return this.#call('Reading the cluster', ({ queue }) => queue.isPaused());
+  }
+
+  setSuspended(suspended: boolean): Promise<void> {
+    return this.#call(suspended ? 'Suspending' : 'Resuming', ({ queue }) =>
+      suspended ? queue.pause() : queue.resume(),
+    );
+  }
+
+  async setLimits({ concurrency, rateLimit }: QueueLimits): Promise<void> {
+    await this.#call('Setting the limits', async ({ queue, scripts }) => {
+      if (!('removeGlobalRateLimit' in (queue as object))) {
+        if (rateLimit) throw outOfRange('rateLimit', 'left out, as this BullMQ is too old for one', rateLimit);
+      } else if (rateLimit) await queue.setGlobalRateLimit(rateLimit.count, Math.ceil(rateLimit.per));
+      else await queue.removeGlobalRateLimit();
+      await scripts.setConcurrency.run({ limit: concurrency });
+    });
+  }
+
+  setSchedule(id: string, job: NewJob, timing: Timing): Promise<void> {
+    return setSchedule(this.#link, id, toStoredJob(job), timing);
+  }
+
+  removeSchedule(id: string): Promise<boolean> {
+    return removeSchedule(this.#link, id);
+  }
+
+  schedules(): Promise<StoredSchedule[]> {
+    return listSchedules(this.#link);
+  }
+
+  async serve(settings: ServerSettings): Promise<void> {
+    await this.#call('Starting to serve', async (store) => {
+      await this.#link.checkRights(store);
+      await store.queue.waitUntilReady();
+    });
+    if (this.#closed) throw closedError(this.noun);
+    // Detached, or every job served would see the async context of this call.
+    this.#server = platform.runDetached(() => new Server(this.#link, settings));
+  }
+
+  async close(timeout: number): Promise<void> {
+    this.#closed ??= this.#close();
+    // Each call has its own deadline, so a second one can hurry the first.
+    const alarm = this.#link.timers.set(timeout, this.#giveUp!);
+    await this.#closed;
+    this.#link.timers.clear(alarm);
+  }
+
+  async #close(): Promise<void> {
+    const link = this.#link;
+    const server = this.#server;
+    const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
+    await Promise.race([server?.finishRuns(), givenUp]);
+
+    const endLimit = link.limitWait(this.#giveUp!);
+    const tidyUp = async (): Promise<void> => {
+      await server?.finishReports();
+      await link.finishWork();
+    };
+    await Promise.race([givenUp, tidyUp().catch(link.report)]);
+    endLimit();
+    server?.abandonRuns();
+    link.close();
+  }
+
+  async #read(id: string): Promise<StoredJob | undefined> {
+    const job = await this.#callFor('Reading', id, ({ queue }, key) => queue.getJob(key));
+    if (job && !isReadable(job.data)) throw unknownFormat(id, job.data);
+    return job?.data;
+  }
+
+  #call<Result>(what: string, send: (store: Store) => Promise<Result>): Promise<Result> {
+    return this.#link.call(() => what, send);
+  }
+
+  #callFor<Result>(
+    verb: string,
+    id: string,
+    send: (store: Store, storedId: string) => Promise<Result>,
+  ): Promise<Result> {
+    return this.#link.call(
+      () => `${verb} job ${quote(id)}`,
+      (store) => send(store, toStoredId(id)),
+    );
+  }
+}
