@@ -5,7 +5,7 @@ import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
-/** A redis-server of our own, on a free loopback port and with its data in a temporary folder. */
+/** A redis-server of our own, or the program in REDIS_SERVER, on a free loopback port and with a temporary folder. */
 export class LocalRedis {
   readonly url: string;
   readonly #folder = mkdtempSync(join(tmpdir(), 'umbra-redis-'));
@@ -44,7 +44,7 @@ export class LocalRedis {
       ...this.settings,
     ];
     // In a process group of its own, so that a Ctrl-C leaves it up while the jobs are cancelled.
-    const server = (this.#server = spawn('redis-server', args, {
+    const server = (this.#server = spawn(process.env.REDIS_SERVER ?? 'redis-server', args, {
       detached: true,
       stdio: ['ignore', 'pipe', 'inherit'],
     }));

@@ -44,6 +44,9 @@ export function useRedis(...settings: string[]) {
       return opened;
     },
 
+    /** Since `CONFIG RESETSTAT`, in scripts too. */
+    callsOf: async (command: string) =>
+      Number(new RegExp(`cmdstat_${command}:calls=(\\d+)`).exec(await world.client.info('commandstats'))?.[1] ?? 0),
     leftovers: async () => (await world.client.keys('*')).filter((key) => !PERMANENT_KEYS.test(key)),
     ruleKeys: async () => (await world.leftovers()).filter((key) => !/}:(jobs:|canceled)/.test(key)),
   };

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { afterEach, expect, test } from '@jest/globals';
 import { defineOperation, KeyRule, MultiRule } from 'umbra-jobs';
 import { Cluster } from 'umbra-jobs/bullmq';
@@ -31,6 +32,25 @@ test.each([
     code: 'ERR_NOT_JSON',
     message: `The input of operation "echo" cannot be stored, as JSON would change it: ${flaw}`,
   });
+});
+
+test.each([
+  'redis://user:se/cret@host:6379',
+  'redis://user:12#cret@host',
+  'redis://:se%cret@host',
+  'redis://user:secret@host:port',
+  'redis://user:secret@host/first',
+  'cret@host',
+])('the URL %s is refused without being shown', (url) => {
+  for (const connection of url.startsWith('redis') ? [url, { url }] : [url]) {
+    let printed = '';
+    try {
+      open({ connection });
+    } catch (error) {
+      printed = inspect(error, { depth: 10, showHidden: true });
+    }
+    expect([printed.includes('Expected connection to be'), printed.includes('cret')]).toEqual([true, false]);
+  }
 });
 
 test('input above the limit is refused, by its bytes', async () => {
@@ -71,6 +91,8 @@ test.each([
   [() => open().enqueue(echo, 1, { retry: { attempts: 2, when: () => true } as any }), 'a function cannot be stored'],
   [() => open().serve(), 'Expected the cluster to have "operations" to serve'],
   [() => open({ operations: [echo] }).serve({ concurrency: 0 }), 'Expected concurrency to be a whole number'],
+  [() => open({ operations: [echo] }).serve({ pool: {} as any }), 'Expected pool to be a ThreadPool'],
+  [() => open({ maxCrashes: 0 }), 'Expected maxCrashes to be a whole number'],
   [() => open({ name: '' }), 'Expected name to be a string that is not empty'],
   [() => open({ connection: undefined }), 'Expected connection to be a redis:// URL'],
   [() => open({ connection: 'rdis://user:secret@host' }), /got "rdis:\/…"$/],
