@@ -4,7 +4,7 @@ import { readLua } from './lua-files.js';
 /** Redis does nothing else during a script, so a long burst is cut into several. */
 export const MOST_REQUESTS = 100;
 /** The work for a claim grows with its gates, and so with its length. */
-const MOST_CHARACTERS = 1 << 16;
+const MOST_CHARACTERS = 1 << 15;
 const SHARED_BY_ALL = ['base', 'claims', 'jobs'];
 
 /** A job to promote or, if its draft is given, to add. */

@@ -6,7 +6,7 @@ import type { Store } from './store.js';
 const LONGEST_INTERVAL = 2000;
 const CLEAN_BATCH = 200;
 /** How many pages of the front a worker checks in one interval, though it finds nothing. */
-const WORKERS_PAGES = 20;
+const WORKERS_PAGES = 50;
 
 /** Now and then repairs what dead processes left half done, and removes the jobs whose retention has passed. */
 export class Sweeper {

@@ -3,23 +3,30 @@ import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { afterEach, expect, test } from '@jest/globals';
 import fc from 'fast-check';
+import { defineOperation, PathRule } from 'umbra-jobs';
 import { gate } from '../../support/jobs.js';
+import { startPair } from './failover.js';
 import { FencedStore, LEAVES, overlap, STEPS } from './fenced-store.js';
 import { describeWithRedis, eventually, useRedis } from './harness.js';
 
 // The seed fixes the jobs and the faults, though not the moments at which processes get to run.
 const JOBS = Number(process.env.SOAK_JOBS ?? 400);
-const FAULTS = Number(process.env.SOAK_FAULTS ?? 8);
+const FAULTS = Number(process.env.SOAK_FAULTS ?? 6);
 const seed = Number(process.env.SOAK_SEED ?? 1);
 const LEASE_TIME = 1000;
-const KINDS = ['kill a worker', 'kill a producer', 'pause a worker', 'restart Redis'];
+/** Faults come so fast that a sound job can be hit several times in a row. */
+const MAX_CRASHES = FAULTS > 10 ? 6 : 3;
+const POISONED = 13;
+const KINDS = ['kill a worker', 'kill a producer', 'pause a worker', 'restart Redis', 'poison', 'fail over'];
+
+const poison = defineOperation({ id: 'poison', rule: (path: string) => new PathRule(path), run() {} });
 
 const path = fc
   .tuple(fc.constantFrom(...LEAVES), fc.constantFrom(2, 4, 4, 6, 6, 6, 6, 6, 6, 6))
   .map(([leaf, length]) => leaf.slice(0, length));
 const PATHS = fc.sample(path, { seed, numRuns: JOBS, unbiased: true });
 const PLAN = fc
-  .sample(fc.shuffledSubarray(KINDS, { minLength: 4 }), { seed, numRuns: Math.ceil(FAULTS / 4) })
+  .sample(fc.shuffledSubarray(KINDS, { minLength: KINDS.length }), { seed, numRuns: Math.ceil(FAULTS / KINDS.length) })
   .flat()
   .slice(0, FAULTS);
 
@@ -33,17 +40,20 @@ test('the store of the fault test notices writes that interleave', () => {
 });
 
 describeWithRedis('a cluster under faults', () => {
-  const redis = useRedis('--appendonly', 'yes', '--appendfsync', 'always');
+  const redis = useRedis();
+  let pair: Awaited<ReturnType<typeof startPair>>;
   const children = new Set<ChildProcess>();
   const kill = (child: ChildProcess) => (children.delete(child), child.kill('SIGKILL') && once(child, 'exit'));
-  afterEach(() => Promise.all([...children].map(kill)));
+  afterEach(() => Promise.all([...[...children].map(kill), pair.remove()]));
 
   test(
     `${JOBS} jobs on overlapping paths come through ${FAULTS} faults`,
     async () => {
       const startedAt = performance.now();
       const store = new FencedStore();
-      const { cluster } = redis.open({ leaseTime: LEASE_TIME, requestTimeout: 60_000 });
+      pair = await startPair('--appendonly', 'yes', '--appendfsync', 'always');
+      const poisons: string[] = [];
+      const { cluster } = redis.open({ connection: pair.url, leaseTime: LEASE_TIME, requestTimeout: 60_000 });
       const joins: Promise<unknown>[] = [];
       const allAcknowledged = gate();
       const surprises: string[] = [];
@@ -73,11 +83,16 @@ describeWithRedis('a cluster under faults', () => {
       function start(role: string, lane: number) {
         const child = fork(
           new URL('./fixtures/process.js', import.meta.url),
-          [role, redis.server.url, `${LEASE_TIME}`],
+          [role, pair.url, `${LEASE_TIME}`, `${MAX_CRASHES}`],
           { execArgv: [] },
         );
         children.add(child);
-        child.on('exit', () => children.has(child) && surprises.push(`a ${role} ended by itself`));
+        child.on('error', () => {});
+        child.on('exit', (code) => {
+          if (!children.delete(child)) return;
+          if (code === POISONED) start(role, lane);
+          else surprises.push(`a ${role} ended by itself`);
+        });
         child.on('message', async (message: any) => {
           if (!children.has(child)) return;
           if (message.type === 'error') {
@@ -106,7 +121,13 @@ describeWithRedis('a cluster under faults', () => {
             'worker',
             async (child) => (child.kill('SIGSTOP'), await setTimeout(2 * LEASE_TIME), child.kill('SIGCONT')),
           ),
-        'restart Redis': () => strike('worker', async () => (await redis.server.kill(), redis.server.boot())),
+        'restart Redis': () =>
+          strike('worker', async () => (await pair.primary().server.kill(), pair.primary().server.boot())),
+        'fail over': () => strike('worker', pair.failOver),
+        async poison() {
+          const job = await cluster.enqueue(poison, LEAVES[0]);
+          poisons.push(((await job.join()).cause as any).code);
+        },
       };
       function allow(count: number) {
         allowed = count;
@@ -131,7 +152,8 @@ describeWithRedis('a cluster under faults', () => {
         order.slice(at + 1).some((later) => later < job && later % 2 === job % 2 && overlap(PATHS[job], PATHS[later])),
       );
       expect(overtakers).toEqual([]);
-      await eventually(async () => (await redis.ruleKeys()).length === 0);
+      expect(poisons).toEqual(PLAN.filter((kind) => kind === 'poison').map(() => 'ERR_JOB_CRASHED'));
+      await eventually(async () => (await redis.ruleKeys(pair.primary().admin)).length === 0);
       // Else the faults hit nothing.
       expect(store.runs.size).toBeGreaterThan(JOBS);
 

@@ -5,7 +5,8 @@ import { defineOperation, KeyRule, MultiRule, PathRule, ProgressModel, Status } 
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
 
 // The fixture is what users have stored. It is never regenerated: a new format gets a fixture of its own.
-const FORMAT_1 = JSON.parse(readFileSync(new URL('./fixtures/format-1.json', import.meta.url), 'utf8'));
+const fixture = (name) => JSON.parse(readFileSync(new URL(`./fixtures/${name}.json`, import.meta.url), 'utf8'));
+const FORMAT_1 = fixture('format-1');
 const OPTIONS = { name: 'fixture: é', retention: Infinity, leaseTime: 1000 };
 const RULES = {
   folder: new PathRule('/Prøjekt'),
@@ -17,9 +18,9 @@ const RULES = {
 describeWithRedis('the stored format', () => {
   const redis = useRedis();
 
-  async function load() {
+  async function load(keys = FORMAT_1) {
     const { client } = redis;
-    for (const [key, { string, hash, list, set, zset }] of Object.entries<any>(FORMAT_1)) {
+    for (const [key, { string, hash, list, set, zset }] of Object.entries<any>(keys)) {
       if (hash) await client.hset(key, hash);
       else if (list) await client.rpush(key, ...list);
       else if (set) await client.sadd(key, ...set);
@@ -89,6 +90,43 @@ describeWithRedis('the stored format', () => {
     expect(runs.indexOf('new')).toBeGreaterThan(runs.indexOf('blocked'));
     expect(tokens.running).toBeGreaterThan(Number(FORMAT_1['umbra:{fixture%003a%0020%00e9}:fence'].string));
     await eventually(async () => (await redis.ruleKeys()).length === 0);
+  });
+
+  test('format 1 is listed and counted, and its failed and cancelled jobs can be retried', async () => {
+    await load();
+    const { cluster } = await redis.serving([defineOperation({ id: 'step', run() {} })], OPTIONS);
+    await eventually(async () => (await cluster.stats()).succeeded === 9);
+    const idsOf = async (state) => (await cluster.list({ state })).jobs.map(({ id }) => id);
+    expect([await idsOf('failed'), await idsOf('canceled')]).toEqual([['failed:1'], ['canceled:1']]);
+
+    for (const id of ['failed:1', 'canceled:1']) {
+      const job = (await cluster.get(id))!;
+      await job.retry();
+      expect(await job.join()).toBe(Status.OK_STATUS);
+    }
+  });
+
+  test('format 1 keeps its suspension, limits, schedules, crashes and shelved jobs', async () => {
+    await load(fixture('format-1-controls'));
+    const operations = ['step', 'newer'].map((id) => defineOperation({ id, run: () => id }));
+    const { cluster } = redis.open({ name: 'controls', operations, retention: Infinity });
+    const get = async (id: string) => (await cluster.get(id))!;
+    expect(await cluster.schedules()).toMatchObject([
+      { id: 'nightly: é', cron: '0 3 * * *', timezone: 'Europe/Berlin', input: { name: 'nightly' } },
+    ]);
+    expect([(await (await get('poison')).explain()).reason, (await cluster.stats()).canceled]).toEqual([
+      'suspended',
+      1,
+    ]);
+    expect(await redis.client.hmget('umbra:{controls}:jobs:meta', 'concurrency', 'max')).toEqual(['2', '100']);
+
+    await redis.client.zadd('umbra:{controls}:schedules', 'XX', 0, 'id-nightly%003a%0020%00e9');
+    await cluster.serve();
+    await cluster.resume();
+    expect((await (await get('poison')).join()).cause).toMatchObject({ code: 'ERR_JOB_CRASHED' });
+    await eventually(async () => (await cluster.stats()).succeeded === 2);
+    const runs = [await get('shelved'), await get('nightly: é@1970-01-01T00:00:00.000Z')];
+    expect(await Promise.all(runs.map((job) => job.getValue()))).toEqual(['newer', 'step']);
   });
 
   test('a job in an unknown format is reported and kept', async () => {

@@ -47,8 +47,10 @@ export function useRedis(...settings: string[]) {
     /** Since `CONFIG RESETSTAT`, in scripts too. */
     callsOf: async (command: string) =>
       Number(new RegExp(`cmdstat_${command}:calls=(\\d+)`).exec(await world.client.info('commandstats'))?.[1] ?? 0),
-    leftovers: async () => (await world.client.keys('*')).filter((key) => !PERMANENT_KEYS.test(key)),
-    ruleKeys: async () => (await world.leftovers()).filter((key) => !/}:(jobs:|canceled)/.test(key)),
+    leftovers: async (client?: Redis) =>
+      (await (client ?? world.client).keys('*')).filter((key) => !PERMANENT_KEYS.test(key)),
+    ruleKeys: async (client?: Redis) =>
+      (await world.leftovers(client)).filter((key) => !/}:(jobs:|canceled)/.test(key)),
   };
 
   beforeAll(async () => {

@@ -2,7 +2,7 @@
 -- Answers { next cursor in the front, whether more is overdue, oldest end of a kept job, the workers' retention }.
 
 local BATCH = 200
-local FRONT_BATCH = 1000
+local FRONT_BATCH = 400
 
 local function oldestEnd()
   local oldest = math.huge
