@@ -9,7 +9,7 @@ import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import type { EventSubject, ListenerList } from '../events/listener-list.js';
 import type { Occupant, Seat } from '../line/seat.js';
-import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
+import type { Claimant, Obstacle, Throttle, Ticket } from '../line/ticket.js';
 import type { JobDone, JobFunction } from '../values/job-body.js';
 import { NONE, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
@@ -47,6 +47,8 @@ export interface Run extends Occupant {
   /** Its hold on the job's rule. */
   hold: Claim<Claimant> | undefined;
   coordinatorState: unknown;
+  /** Lets a feature put something around each task that is given to `enter`. */
+  wrapTask?: <Result>(task: (run: Run) => Result) => (run: Run) => Result;
   readonly done: JobDone<unknown>;
   /** Aborts the run's signal and calls the job's `canceling` hook, once. */
   askToStop(reason: unknown): void;
@@ -102,6 +104,8 @@ export interface JobFeature {
   scheduled?(record: JobRecord): boolean;
   /** Called in the middle of the change. */
   stateChanged?(record: JobRecord, from: JobState): void;
+  /** The line has found the job blocked. Called in the middle of a search. */
+  parked?(obstacle: Obstacle): void;
   /** The body is sure to run, and the listeners are about to hear of it. */
   running?(run: Run): void;
   bodyStarting?(run: Run): void;
@@ -214,6 +218,10 @@ export class JobRecord implements Claimant, EventSubject {
   /** Counts from 1 each time that the job is scheduled. */
   get attempt(): number {
     return this.extras?.attempt ?? 1;
+  }
+
+  parked(obstacle: Obstacle): void {
+    if (this.features) for (const feature of this.features) feature.parked?.(obstacle);
   }
 
   ensureExtras(): JobExtras {

@@ -42,6 +42,7 @@ export class JobRun implements Run {
   worker: Seat | undefined;
   slots: Seat[] | undefined;
   coordinatorState: unknown;
+  declare wrapTask?: Run['wrapTask'];
   cancelRequested = false;
   readonly #host: RunHost;
   #askedToStop = false;
@@ -95,6 +96,7 @@ export class JobRun implements Run {
   }
 
   enter<Result>(task: (run: Run) => Result): Result {
+    if (this.wrapTask) task = this.wrapTask(task);
     const scope = scopeFor(this.record);
     const call: typeof runOwned<Result> = this.#host.trackContext ? runOwned : task;
     return scope ? scope.runInAsyncScope(call, undefined, this, task) : call(this, task);

@@ -19,6 +19,8 @@ function logError(status: Status, subject: EventSubject | undefined): void {
 
 /** Takes failures to the manager's `onError`, and to the console if that fails too. */
 export class ErrorReporter {
+  /** Puts something around the call of the handler. */
+  wrapHandler: ((handle: () => unknown, status: Status, subject?: EventSubject) => () => unknown) | undefined;
   readonly #onError: ErrorHandler | undefined;
   #depth = 0;
 
@@ -38,7 +40,7 @@ export class ErrorReporter {
     };
     const handler = this.#depth++ < MOST_NESTED_REPORTS ? this.#onError : undefined;
     const handle = (): unknown => (handler ? handler(status, job) : logError(status, subject));
-    platform.runDetached(() => isolate(handle, onHandlerFailure));
+    platform.runDetached(() => isolate(this.wrapHandler?.(handle, status, subject) ?? handle, onHandlerFailure));
     this.#depth--;
   }
 

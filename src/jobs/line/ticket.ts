@@ -11,6 +11,8 @@ export interface Claimant {
   readonly throttles: readonly Throttle[] | undefined;
   /** The job that it is, or is a part of. */
   readonly wholeJob: unknown;
+  /** Its ticket has been found blocked, and set aside. */
+  parked?(obstacle: Obstacle): void;
 }
 
 /** A limit that some jobs share, besides the manager's own. */

@@ -153,6 +153,7 @@ function firstUnblocked(ready: OrderedQueue<Ticket>): Ticket | undefined {
     if (obstacle === undefined) return ticket;
     ready.shift();
     Parking.park(ticket, ready, obstacle);
+    ticket.owner.parked?.(obstacle);
   }
   return undefined;
 }
