@@ -3,6 +3,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ProgressState } from '../../progress/task-progress.js';
 import type { PackedOutcome } from '../packed-outcome.js';
+import type { TraceCarrier } from '../trace-carrier.js';
 import type { TsNodeOptions } from './ts-node-options.js';
 
 export interface ThreadData {
@@ -17,6 +18,7 @@ export interface Task {
   readonly operationId: string;
   readonly input: unknown;
   readonly fencingToken?: number | undefined;
+  readonly trace?: TraceCarrier;
 }
 
 /** It carries the last progress itself, since a `ProgressReport` comes by another port and may be overtaken. */

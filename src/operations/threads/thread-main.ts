@@ -14,9 +14,11 @@ import { checkTransfer, movable } from './transfer.js';
 const data = workerData as ThreadData;
 const operations = new OperationsModule(data.module, data.tsNode);
 let piscina: ReturnType<typeof loadPiscina> | undefined;
+/** It fails to load in an application that has OpenTelemetry only in its bundle. The jobs then run all the same. */
+let traceContext: Promise<typeof import('../trace-context.js') | undefined> | undefined;
 
 export default async function runTask(task: Task): Promise<unknown> {
-  const { runId, operationId, input, fencingToken } = task;
+  const { runId, operationId, input, fencingToken, trace } = task;
   const cells = new RunCells(data.cells, task);
   const report = (progress: ProgressState): void =>
     parentPort!.postMessage({ umbraJobsRun: runId, progress } satisfies ProgressReport);
@@ -35,10 +37,11 @@ export default async function runTask(task: Task): Promise<unknown> {
   try {
     // Loading the module can take long enough for a cancel to come.
     const core = cells.isCanceled ? undefined : await operations.find(operationId);
-    outcome =
-      core && !cells.isCanceled
-        ? await runAndPack(core, input, monitor, context, canClone)
-        : packOutcome(NEVER_RAN, canClone);
+    const tracing = trace && (await (traceContext ??= import('../trace-context.js').catch(() => undefined)));
+    if (core && !cells.isCanceled) {
+      const run = (): Promise<PackedOutcome> => runAndPack(core, input, monitor, context, canClone);
+      outcome = await (tracing ? tracing.continueTrace(trace, run) : run());
+    } else outcome = packOutcome(NEVER_RAN, canClone);
   } catch (error) {
     outcome = packFailure(error);
   }

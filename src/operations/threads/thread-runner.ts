@@ -2,6 +2,7 @@ import { TimerHeap } from '../../host/timer-heap.js';
 import type { ErrorReporter } from '../../jobs/events/error-reporter.js';
 import { ShutdownError } from '../../jobs/values/errors.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { carriersOfRuns } from '../trace-carrier.js';
 import type { PoolSettings } from './pool-options.js';
 import type { Task } from './protocol.js';
 import { ThreadRun } from './thread-run.js';
@@ -52,7 +53,8 @@ export class ThreadRunner {
     this.checkOpen();
     this.#lastReporter = errors;
     const slot = this.#runs.indexOf(undefined);
-    const task = { runId: this.#nextRunId++, slot, ...work };
+    const trace = carriersOfRuns.get(monitor);
+    const task = { runId: this.#nextRunId++, slot, ...(trace ? { ...work, trace } : work) };
     const run = (this.#runs[slot] = new ThreadRun(this.#threads, this.#timers, task, monitor));
     begun(run);
     // By a listener of `running`, say.
