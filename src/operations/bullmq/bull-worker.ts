@@ -30,7 +30,8 @@ export class BullWorker extends Worker<StoredJob, PackedOutcome> {
       // So that it soon notices when a rate limit is lifted.
       maximumRateLimitDelay: 1000,
       settings: {
-        backoffStrategy: (attempt, _type, _error, job) => delayAfterAttempt(job!.data as StoredJob, attempt),
+        backoffStrategy: (attempt, _type, error, job) =>
+          (error as { retryDelay?: number }).retryDelay ?? delayAfterAttempt(job!.data as StoredJob, attempt),
       },
     });
   }

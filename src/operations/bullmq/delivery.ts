@@ -10,9 +10,12 @@ import { OperationCanceledError } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import { codedError } from '../coded-error.js';
+import type { Backend } from '../durable/backend.js';
+import { delayAfterAttempt } from '../durable/job-description.js';
 import { isStorable } from '../durable/json-data.js';
 import { LocalRun, type RunPlace } from '../durable/local-run.js';
 import { crashedError } from '../durable/queue-errors.js';
+import type { StoredAttempt } from '../durable/stored-attempt.js';
 import type { OperationCore } from '../operation-core.js';
 import { packOutcome, type PackedOutcome } from '../packed-outcome.js';
 import type { Gates } from './gates.js';
@@ -23,12 +26,13 @@ import { Lease, type Leaseholder } from './lease.js';
 import type { Lender } from './loans.js';
 import { isFull } from './redis-faults.js';
 import { Slot, type SlotPlace } from './slot.js';
-import { isReadable, PARKING_MS, type StoredJob } from './stored-job.js';
+import { dueTimeOf, isReadable, PARKING_MS, type StoredJob } from './stored-job.js';
 
 /** How long a job stays away after this process's manager has refused it. */
 const REFUSAL_DELAY_MS = 1000;
 
 export interface Workplace extends RunPlace, SlotPlace {
+  readonly backend: Backend;
   readonly headStarts: HeadStarts;
   readonly operations: KnownOperations;
   /** Holds the jobs to the worker's concurrency, where their manager would let more of them run. */
@@ -51,6 +55,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   /** It was handed back before it ran. */
   wasTurnedAway = false;
   #lease: Lease | undefined;
+  /** The stored id of the last job that it was parked behind. */
+  #blocker: string | undefined;
   #cancelAsked = false;
   #isAbandoned = false;
   #wasFrozen = false;
@@ -77,7 +83,9 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
     const tokenWithNoRule = job.timestamp * 1000 + job.attemptsStarted;
     if (core && !mayBeCanceled && job.attemptsStarted === 1) {
-      const token = gates ? headStart && tokenFrom(await headStart, id, gates) : tokenWithNoRule;
+      const granted = gates && headStart && (await headStart);
+      const token = gates ? tokenFrom(granted, id, gates) : tokenWithNoRule;
+      this.#blocker = granted?.[3];
       if (token !== undefined) return this.#runLeased(core, token, 0);
     }
     const { leaseTime, maxCrashes } = link.settings;
@@ -99,9 +107,10 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
 
     switch (answer?.[0]) {
       case 'run':
+        this.#blocker = answer[3];
         return this.#runLeased(core!, Number(answer[2] ?? tokenWithNoRule), answer[1]);
       case 'crashed':
-        throw toFailure(outcomeOfThrow(crashedError(fromStoredId(id), answer[1])), true);
+        throw toFailure(outcomeOfThrow(crashedError(fromStoredId(id), answer[1])), undefined);
       case 'canceled':
         return packOutcome(NEVER_RAN, isStorable);
       case 'blocked':
@@ -181,7 +190,9 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     if (wasShutDown && (severity === Status.CANCEL || severity === Status.ERROR)) return this.#handBack();
 
     if (severity !== Status.ERROR) return packOutcome(outcome, isStorable);
-    throw toFailure(outcome, this.#cancelAsked || this.run?.hasUnstorableValue === true);
+    const attempt = job.attemptsMade + 1;
+    const isFinal = this.#cancelAsked || this.run?.hasUnstorableValue || attempt >= (job.data.retry?.attempts ?? 1);
+    throw toFailure(outcome, isFinal ? undefined : delayAfterAttempt(job.data, attempt));
   }
 
   /** Gives nothing if the manager refuses the job. */
@@ -192,7 +203,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const sendProgress = (progress: ProgressState): void =>
       void place.store.scripts.report.run({ id, lock, progress: JSON.stringify(progress) }).catch(place.link.report);
     try {
-      this.run = new LocalRun(core, this.job.data, place, fencingToken, sendProgress);
+      this.run = new LocalRun(core, this.job.data, this.#describeAttempt(), place, fencingToken, sendProgress);
     } catch (error) {
       return outcomeOfThrow(error);
     }
@@ -204,6 +215,24 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     } catch {
       return undefined;
     }
+  }
+
+  #describeAttempt(): StoredAttempt {
+    const { job, place } = this;
+    const dueAt = dueTimeOf(job);
+    const { operation, trace } = job.data;
+    let heldUp: StoredAttempt['heldUp'];
+    if (this.#blocker !== undefined) heldUp = { reason: 'rule', blockedBy: fromStoredId(this.#blocker) };
+    else if (place.intake.fullUntil > dueAt) heldUp = { reason: 'noWorker' };
+    return {
+      backend: place.backend,
+      id: fromStoredId(this.id),
+      operation,
+      trace,
+      attempt: job.attemptsMade + 1,
+      dueAt,
+      heldUp,
+    };
   }
 
   // If either of these two steps fails, the lock is gone or will lapse, and BullMQ delivers the job again by itself.
@@ -227,8 +256,12 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   }
 }
 
-/** The message is all that BullMQ stores of a failure. */
-function toFailure(outcome: Outcome, isFinal: boolean): Error {
-  const error = new (isFinal ? UnrecoverableError : Error)(JSON.stringify(packOutcome(outcome, isStorable)));
-  return Object.assign(error, { stack: outcome.result.message });
+/** The message is all that BullMQ stores of a failure. With no `retryDelay` the failure is final. */
+function toFailure(outcome: Outcome, retryDelay: number | undefined): Error {
+  const packed = packOutcome(outcome, isStorable);
+  const error =
+    retryDelay === undefined
+      ? new UnrecoverableError(JSON.stringify(packed))
+      : new Error(JSON.stringify({ ...packed, retryAt: Date.now() + retryDelay }));
+  return Object.assign(error, { stack: outcome.result.message, retryDelay });
 }

@@ -7,6 +7,8 @@ import type { TimerHeap } from '../../host/timer-heap.js';
  * Suspect starts when A and B have ended, and if this worker dies as well, that can be nobody else's doing.
  */
 export class Intake {
+  /** When it last had no room, or else when the worker began, by the wall clock. */
+  fullUntil = Date.now();
   #working = 0;
   #reservation: { readonly owner: object; onEmpty: (() => void) | undefined } | undefined;
   readonly #waitingForRoom: (() => void)[] = [];
@@ -33,6 +35,7 @@ export class Intake {
   }
 
   leave(owner: object): void {
+    if (this.room === 0) this.fullUntil = Date.now();
     this.#working--;
     if (this.#working === 1) this.#reservation?.onEmpty?.();
     this.release(owner);

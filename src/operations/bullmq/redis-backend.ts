@@ -46,6 +46,10 @@ export class RedisBackend implements Backend {
     this.#link = new RedisLink(connection, settings);
   }
 
+  get name(): string {
+    return this.settings.name;
+  }
+
   get isClosed(): boolean {
     return this.#link.isClosed;
   }
@@ -151,7 +155,7 @@ export class RedisBackend implements Backend {
     });
     if (this.#closed) throw closedError(this.noun);
     // Detached, or every job served would see the async context of this call.
-    this.#server = platform.runDetached(() => new Server(this.#link, settings));
+    this.#server = platform.runDetached(() => new Server(this, this.#link, settings));
   }
 
   async close(timeout: number): Promise<void> {

@@ -11,7 +11,7 @@ interface Place {
 
 export type Stage = 'sleeping' | 'waiting' | 'running' | 'finished' | 'canceled' | 'gone';
 export type RawInspection = [stage: Stage, run: number, progress: string, cancelAsked: 0 | 1, outcome: string];
-export type HeadStart = [id: string, fencingToken: string, stands: string] | [];
+export type HeadStart = [id: string, fencingToken: string, stands: string, blocker?: string] | [];
 export type Announcement =
   ['changed', id: string] | ['running', id: string, run: number] | ['progress', id: string, progress: string];
 
@@ -59,7 +59,7 @@ export interface Scripts {
   readonly confirm: Script<{ id: string; wasParked: boolean }, 1>;
   readonly begin: Script<
     BeginRequest,
-    | ['run', losses: number, fencingToken?: string]
+    | ['run', losses: number, fencingToken?: string, blocker?: string]
     | ['crashed', losses: number]
     | ['lost' | 'canceled' | 'unknown' | 'blocked']
   >;

@@ -5,9 +5,10 @@ import { schedulerOf } from '../../jobs/api/managers.js';
 import type { JobRecord } from '../../jobs/core/job-record.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { SlotPool } from '../../jobs/line/throttle.js';
-import type { ServerSettings } from '../durable/backend.js';
+import type { Backend, ServerSettings } from '../durable/backend.js';
 import { stateAfter } from '../durable/listing.js';
 import { LocalRun } from '../durable/local-run.js';
+import { noteServing } from '../durable/queue-tracer.js';
 import type { PackedOutcome } from '../packed-outcome.js';
 import { BullWorker } from './bull-worker.js';
 import { Delivery, type Workplace } from './delivery.js';
@@ -48,6 +49,7 @@ export class Server implements Workplace {
   #isClosing = false;
 
   constructor(
+    readonly backend: Backend,
     readonly link: RedisLink,
     settings: ServerSettings,
   ) {
@@ -55,6 +57,7 @@ export class Server implements Workplace {
     this.manager = settings.manager ?? new JobManager({ concurrency: settings.concurrency });
     const scheduler = (this.scheduler = schedulerOf(this.manager));
     const { concurrency = Math.min(scheduler.concurrency, MOST_BY_DEFAULT) } = settings;
+    noteServing(backend, scheduler);
     this.threads = settings.threads;
     if (concurrency < scheduler.concurrency) {
       this.limit = new SlotPool(concurrency, 'groupLimit', `a free slot, as serve has a concurrency of ${concurrency}`);

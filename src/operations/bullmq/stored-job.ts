@@ -1,5 +1,5 @@
 // The stored format. docs/cluster-format.md describes it, and every later release must read it.
-import type { JobsOptions } from 'bullmq';
+import type { Job as BullJob, JobsOptions } from 'bullmq';
 import { describe, quote } from '../../host/arguments.js';
 import { fieldOf } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
@@ -16,6 +16,8 @@ export const FORMAT = 1;
 /** A blocked job is a delayed one to BullMQ, which promoting ends. If this time passes it is simply put aside again. */
 export const PARKING_MS = 30 * 86_400_000;
 
+const MOST_CLOCK_SKEW_MS = 3_600_000;
+
 /** The data of a BullMQ job. */
 export interface StoredJob extends JobDescription {
   readonly format: number;
@@ -30,6 +32,16 @@ export function toStoredJob({ description, rule }: NewJob): StoredJob {
 export function bullOptionsFor(jobId: string, { priority, retry }: StoredJob, delay: number): JobsOptions {
   const options = delay > 0 ? { jobId, priority, delay: Math.ceil(delay) } : { jobId, priority };
   return retry ? { ...options, attempts: retry.attempts, backoff: { type: 'umbra' }, stackTraceLimit: 1 } : options;
+}
+
+/** When a job that has been delivered could first have begun this attempt. */
+export function dueTimeOf({ timestamp, opts, failedReason }: BullJob<StoredJob>): number {
+  const retryAt = failedReason && fieldOf(readOutcome(failedReason), 'retryAt');
+  if (typeof retryAt === 'number') return retryAt;
+  const dueAt = timestamp + (opts.delay ?? 0);
+  // A user may ask for that very delay too, but then it has passed by now.
+  const wasParked = opts.delay === PARKING_MS && dueAt > Date.now() + MOST_CLOCK_SKEW_MS;
+  return wasParked ? timestamp : dueAt;
 }
 
 export function isReadable(data: unknown): boolean {

@@ -75,6 +75,8 @@ export type BeginJoin = (
 export interface Backend {
   /** For messages. */
   readonly noun: 'cluster' | 'store';
+  /** What telemetry calls the queue. It holds no secret. */
+  readonly name: string;
   readonly settings: QueueSettings;
   readonly isClosed: boolean;
 

@@ -23,6 +23,7 @@ import {
   type EnqueueOptions,
   type ServeOptions,
 } from './queue-options.js';
+import { queueTracers } from './queue-tracer.js';
 import { SCHEDULE_OPTIONS, toTiming, type Schedule, type ScheduleOptions } from './schedule.js';
 
 /** What `list` gives. */
@@ -63,7 +64,9 @@ export abstract class DurableQueue {
     RETRY_OPTIONS.check(options?.retry, this.#warnings);
     const job = describeJob(coreOf('operation', operation), input, options);
     const id = options.id === undefined ? randomUUID() : checkName('id', options.id);
-    await this.#backend.add(id, job, options.delay ?? 0);
+    const trace = queueTracers.get(this.#backend)?.currentTrace();
+    const traced = trace && { ...job, description: { ...job.description, trace } };
+    await this.#backend.add(id, traced ?? job, options.delay ?? 0);
     return new JobHandle(id, job.description.name, this.#backend);
   }
 

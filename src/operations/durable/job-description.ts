@@ -4,6 +4,7 @@ import { checkPriority, DEFAULT_PRIORITY } from '../../jobs/values/priority.js';
 import { fieldOf } from '../../progress/errors.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { OperationCore } from '../operation-core.js';
+import type { TraceCarrier } from '../trace-carrier.js';
 import { checkStorable } from './json-data.js';
 import type { EnqueueOptions } from './queue-options.js';
 
@@ -17,6 +18,8 @@ export interface JobDescription {
   readonly input?: unknown;
   readonly retry?: EnqueueOptions['retry'];
   readonly timeout?: number | undefined;
+  /** Where it was enqueued, if the queue was instrumented. */
+  readonly trace?: TraceCarrier;
 }
 
 export interface NewJob {

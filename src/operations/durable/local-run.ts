@@ -12,6 +12,7 @@ import type { ThreadRun } from '../threads/thread-run.js';
 import type { ThreadRunner } from '../threads/thread-runner.js';
 import { checkStorable } from './json-data.js';
 import type { JobDescription } from './job-description.js';
+import { STORED, type StoredAttempt } from './stored-attempt.js';
 
 /** A report may be a write to Redis. */
 const REPORT_INTERVAL_MS = 200;
@@ -24,6 +25,8 @@ export interface RunPlace {
 
 /** One run of a stored job, as a job of this process's manager. */
 export class LocalRun extends Job {
+  readonly [STORED]: StoredAttempt;
+  readonly #attempts: number;
   readonly #core: OperationCore;
   readonly #input: unknown;
   readonly #fencingToken: number;
@@ -38,13 +41,16 @@ export class LocalRun extends Job {
 
   constructor(
     core: OperationCore,
-    { name, input, priority, timeout }: JobDescription,
+    { name, input, priority, retry, timeout }: JobDescription,
+    stored: StoredAttempt,
     { manager, threads }: RunPlace,
     fencingToken: number,
     sendProgress: (progress: ProgressState) => void,
   ) {
     // With its rule, so that it also keeps clear of the manager's other jobs.
     super(name, core.optionsFor(input, { manager, priority, timeout }));
+    this[STORED] = stored;
+    this.#attempts = retry?.attempts ?? 1;
     this.#core = core;
     this.#input = input;
     this.#fencingToken = fencingToken;
@@ -53,6 +59,11 @@ export class LocalRun extends Job {
     if (threads === undefined) return;
     threads.slots.noteManager(Scheduler.of(recordOf(this)));
     recordOf(this).ensureExtras().throttles = [threads.slots];
+  }
+
+  /** Whether the queue tries the job again if this run fails. */
+  get hasAttemptsLeft(): boolean {
+    return this[STORED].attempt < this.#attempts && !this.hasUnstorableValue;
   }
 
   /** Schedules the job, or throws if the manager refuses it. Its last progress is sent before the result is given. */

@@ -1,6 +1,6 @@
 -- BullMQ finishes a job and fetches the next in one step, under the same lock. This is sent right behind that step.
 -- If the next job may run, it gets its rule here, which saves it the round trip to begin.lua. Else nothing changes.
--- Answers { id, fencing token, the gates that it stands at }, or { }.
+-- Answers { id, fencing token, the gates that it stands at, the job that it was behind }, or { }.
 
 -- The newest deliveries come first, but those of other workers may be among them.
 local DELIVERIES_PER_REQUEST = 4
@@ -19,5 +19,6 @@ return answerAll(function(request)
   if not claim or not claim.isAtFront or lastRivalAhead(claim) then return {} end
   -- The worker may not have another operation.
   if call('HGET', jobKey(id), 'name') ~= request.operation then return {} end
-  return { id, hold(id, claim), table.concat(claim.stands, ' ') }
+  local token, blocker = hold(id, claim)
+  return { id, token, table.concat(claim.stands, ' '), blocker }
 end)

@@ -1,5 +1,5 @@
 -- Decides whether a job that BullMQ has delivered may run, and if so gives it its rule. Most jobs with no rule skip it.
--- Answers { 'run', losses, fencing token if it has a rule }, where a job with losses is to run alone, { 'crashed', losses },
+-- Answers { 'run', losses, fencing token if it has a rule, the job that it was behind }, where a job with losses is to run alone, { 'crashed', losses },
 -- or { 'lost' | 'canceled' | 'unknown' | 'blocked' }.
 
 -- Returns whether `own` has grown.
@@ -69,8 +69,8 @@ local function decide(id, request)
   takeOffShelf(id)
   local verdict, losses = judgeLosses(id, request)
   if verdict == 'crashed' or not request.gates then return { verdict, losses } end
-  local token = takeRule(id, request)
-  return token and { verdict, losses, token } or { 'blocked' }
+  local token, blocker = takeRule(id, request)
+  return token and { verdict, losses, token, blocker } or { 'blocked' }
 end
 
 goOnIfFull()

@@ -35,6 +35,7 @@ end
 -- Files a claim behind `rival`, or with none at the front. Returns true for the front. The caller saves the claim.
 local function line(id, claim, rival)
   local wasAtFront = claim.isAtFront
+  if claim.behind and not rival then claim.blocker = claim.behind end
   claim.behind = rival
   claim.isAtFront = not rival
   if claim.behind then call('ZADD', waitersKey(claim.behind), claim.score, id) end
@@ -48,13 +49,16 @@ local function unsettle(id) call('ZADD', unsettledKey, now(), id) end
 -- Starting from the clock keeps tokens growing even after Redis has lost its data.
 local nextFencingToken = counter('fence', function() return now() * 1000 end)
 
--- Gives the rule to a job at the front, whose worker then owes the next step. Returns the run's fencing token.
+-- Gives the rule to a job at the front, whose worker then owes the next step.
+-- Returns the run's fencing token, and the last job that it was behind, if any.
 local function hold(id, claim)
+  local blocker = claim.blocker
+  claim.blocker = nil
   claim.score = HELD
   standAtGates(id, claim)
   unsettle(id)
   saveClaim(id, claim)
-  return wholeNumber(nextFencingToken())
+  return wholeNumber(nextFencingToken()), blocker
 end
 
 local function wake(id)
