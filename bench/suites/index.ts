@@ -8,6 +8,7 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   'hot-paths': () => import('./hot-paths.js'),
   loading: () => import('./loading.js'),
   views: () => import('./views.js'),
+  telemetry: () => import('./telemetry.js'),
   threads: () => import('./threads.js'),
   cluster: () => import('./cluster.js'),
 };

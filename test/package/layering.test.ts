@@ -9,7 +9,7 @@ import { CHECKOUT, ENTRY_POINTS } from './entry-points.js';
 const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'stalls', 'api'].map(
   (name) => `jobs/${name}`,
 );
-const LAYERS = ['host', 'rules', 'progress', 'ui', ...JOBS, 'views', 'operations'];
+const LAYERS = ['host', 'rules', 'progress', 'ui', ...JOBS, 'views', 'operations', 'otel'];
 /** The public classes and their types name each other. */
 const PUBLIC_CIRCLE = ['job', 'job-events', 'job-group', 'job-manager', 'job-options', 'manager-options'].map(
   (name) => `jobs/api/${name}.ts`,
@@ -72,6 +72,8 @@ test('the code of the core names no feature', () => {
 
   expect(files).not.toHaveLength(0);
   expect(
-    files.filter((path) => /retry|timeout|repeat|series|group|actor|graph|stall/i.test(withoutComments(path))),
+    files.filter((path) =>
+      /retry|timeout|repeat|series|group|actor|graph|stall|trac(e|ing)|span|telemetry/i.test(withoutComments(path)),
+    ),
   ).toEqual([]);
 });

@@ -109,6 +109,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'StoredState',
     ],
   },
+  'umbra-jobs/otel': { values: ['instrument'], types: ['InstrumentOptions'] },
   'umbra-jobs/cron': { values: ['cron'], types: ['CronOptions'] },
   'umbra-jobs/web': {
     values: ['showWhile'],

@@ -7,6 +7,7 @@ const IMPORTS = {
   'umbra-jobs/web': 'showWhile',
   'umbra-jobs/threads': 'ThreadPool',
   'umbra-jobs/bullmq': 'Cluster',
+  'umbra-jobs/otel': 'instrument',
 };
 
 export const importAll = Object.entries(IMPORTS)

@@ -1,0 +1,41 @@
+// What `instrument` sets up for each kind of source. Each function returns what takes it down again.
+import { context } from '@opentelemetry/api';
+import type { Scheduler } from '../jobs/core/scheduler.js';
+import type { Backend } from '../operations/durable/backend.js';
+import { queueTracers, servingSchedulers, type QueueTracer } from '../operations/durable/queue-tracer.js';
+import { toCarrier } from '../operations/trace-context.js';
+import { countManagerJobs, countStoredJobs } from './job-counts.js';
+import { ManagerWatch } from './manager-watch.js';
+import { telemetryOf, useTelemetry, type Telemetry } from './telemetry.js';
+
+export function instrumentManager(scheduler: Scheduler, telemetry: Telemetry): () => void {
+  const watch = ManagerWatch.of(scheduler);
+  const stops = [countManagerJobs(telemetry, watch.countJobs), useTelemetry(scheduler, telemetry), watch.use()];
+  watch.catchUp();
+  return () => stops.forEach((stop) => stop());
+}
+
+export function instrumentQueue(backend: Backend, telemetry: Telemetry): () => void {
+  const stops = [countStoredJobs(telemetry, backend), useTelemetry(backend, telemetry)];
+  if (!queueTracers.has(backend)) queueTracers.set(backend, createTracer(backend));
+  return () => {
+    stops.forEach((stop) => stop());
+    if (telemetryOf(backend)) return;
+    queueTracers.get(backend)!.stop();
+    queueTracers.delete(backend);
+  };
+}
+
+function createTracer(backend: Backend): QueueTracer {
+  let stopWatching: (() => void) | undefined;
+  const servedBy = (scheduler: Scheduler): void => {
+    // A `serve` that has failed may be called again.
+    stopWatching?.();
+    const watch = ManagerWatch.of(scheduler);
+    stopWatching = watch.use();
+    watch.catchUp();
+  };
+  const serving = servingSchedulers.get(backend);
+  if (serving) servedBy(serving);
+  return { currentTrace: () => toCarrier(context.active()), servedBy, stop: () => stopWatching?.() };
+}
