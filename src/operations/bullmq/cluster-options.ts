@@ -15,7 +15,7 @@ export interface ClusterOptions extends DurableQueueOptions {
   /** Processes that give the same name and Redis share their jobs and rules. */
   readonly name: string;
   /** A `redis://` URL, ioredis options, or an ioredis client, of one Redis or a Redis Cluster, whose options are copied. */
-  readonly connection: string | RedisOptions | Redis | RedisCluster;
+  readonly connection: string | URL | RedisOptions | Redis | RedisCluster;
   /** How long after a worker's last sign of life its job is given to another. Default: 30,000. */
   readonly leaseTime?: number | undefined;
   /** How long a call waits while Redis answers nothing, before it fails. Default: 5000. */

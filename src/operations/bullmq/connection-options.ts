@@ -7,6 +7,7 @@ import type { ClusterOptions } from './cluster-options.js';
 const Client = ioredis as unknown as typeof Redis;
 
 const LONGEST_RECONNECT_DELAY = 1000;
+const FORMS = 'a redis:// URL, ioredis options or an ioredis client';
 
 /** Whatever the application's own client does, ours must give plain replies, in order, however long that takes. */
 const FIXED = {
@@ -62,29 +63,37 @@ function toClusterFactory(cluster: RedisCluster, retry: (attempt: number) => num
 }
 
 function toOptions(connection: ClusterOptions['connection']): RedisOptions {
+  if (connection instanceof URL) return toOptions(connection.href);
   if (typeof connection === 'string' && /^rediss?:\/\//.test(connection)) return parseUrl(connection, {});
   if (typeof connection !== 'object' || connection === null) {
     // A mistyped URL may hold a password.
     const given = typeof connection === 'string' ? `${/^[a-z]+:\//i.exec(connection)?.[0] ?? ''}…` : connection;
-    throw wrongType('connection', 'a redis:// URL, ioredis options or an ioredis client', given);
+    throw wrongType('connection', FORMS, given);
   }
-  if (hasMethod(connection, 'duplicate')) return (connection as Redis).options;
+  if (hasMethod(connection, 'defineCommand')) return (connection as Redis).options;
+  // ioredis would find no address in these, and use the Redis on this machine.
+  if (Array.isArray(connection) || hasMethod(connection, 'then') || hasMethod(connection, 'duplicate')) {
+    throw wrongType('connection', FORMS, connection);
+  }
   // BullMQ's form.
   const { url, ...options } = connection as RedisOptions & { url?: string };
   return url ? parseUrl(url, options) : options;
 }
 
 function parseUrl(url: string, defaults: RedisOptions): RedisOptions {
+  // With a bare "/", "?" or "#" in the password, a part of it would be taken for the host or the port.
+  const isCutShort = /^[a-z]+:\/\/[^/?#]*[/?#][^=]*@/.test(url);
+  // Under ioredis 5, Node would print such a URL in a warning.
+  const address = /^[a-z]+:\/\/(?:[^/?#]*@)?(?:\[[^\]]*\])?([^/?#]*)/.exec(url)?.[1] ?? '';
+  const hasBadPort = !/^[^:]*(:\d*)?\s*$/.test(address);
   let options: RedisOptions | undefined;
   try {
     // It parses as the application's own client would, and never connects.
-    options = new Client(url, { ...defaults, lazyConnect: true }).options;
+    if (!isCutShort && !hasBadPort) options = new Client(url, { ...defaults, lazyConnect: true }).options;
   } catch {
     // The error has the URL in it.
   }
-  // With a bare "/", "?" or "#" in the password, a part of it would be taken for the host or the port.
-  const isCutShort = /^[a-z]+:\/\/[^/?#]*[/?#][^=]*@/.test(url);
-  if (options && !isCutShort && !Number.isNaN(options.db)) return options;
+  if (options && !Number.isNaN(options.db)) return options;
   const form = 'redis://user:password@host:port/number, with special characters in the password percent-encoded';
   throw outOfRange('connection', `a URL of the form ${form}`, '…');
 }

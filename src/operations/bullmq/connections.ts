@@ -5,6 +5,7 @@ import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import type { ClusterOptions } from './cluster-options.js';
 import { toClientFactory } from './connection-options.js';
+import { resendInOrder } from './resend-order.js';
 
 /** How long to wait before trying an address again that has led to a replica. */
 const FAILOVER_DELAY = 250;
@@ -40,7 +41,10 @@ export class Connections {
     const client = platform.runDetached(this.#createClient);
     // BullMQ makes its blocking connection with this.
     client.duplicate = (() => this.open()) as Redis['duplicate'];
-    if (!client.isCluster) gatherWrites(client, belongTogether);
+    if (!client.isCluster) {
+      gatherWrites(client, belongTogether);
+      resendInOrder(client);
+    }
     client.on('ready', () => {
       if (!isUsable(client)) return;
       if (this.lastFailure !== undefined) this.troubledAt = now();
@@ -64,7 +68,11 @@ export class Connections {
 
   /** Whether `error` is one more sign of an outage, which is reported here. */
   explains(error: unknown): boolean {
-    return error === this.lastFailure || this.#clients.some(({ status }) => status !== 'ready');
+    return (
+      error === this.lastFailure ||
+      error === this.#replicaError ||
+      this.#clients.some(({ status }) => status !== 'ready')
+    );
   }
 
   unreachable(what: string, cause = this.lastFailure ?? (this.#isAtReplica ? this.#replicaError : undefined)): Error {
@@ -101,7 +109,12 @@ export class Connections {
     this.#replicaError = error;
     this.#metReplicaAt = this.troubledAt = now();
     // The subscribers write nothing, and so would never notice.
-    for (const client of this.#clients) if (!client.isCluster && isUsable(client)) client.disconnect(true);
+    for (const client of this.#clients) {
+      if (client.isCluster || !isUsable(client)) continue;
+      // ioredis adds a listener for each command that is refused, and Node would warn of a leak.
+      client.stream.setMaxListeners(0);
+      client.disconnect(true);
+    }
     return RESEND;
   }
 }

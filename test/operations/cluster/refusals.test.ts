@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
-import { afterEach, expect, test } from '@jest/globals';
+import { afterEach, expect, jest, test } from '@jest/globals';
+import Redis from 'ioredis';
 import { defineOperation, KeyRule, MultiRule } from 'umbra-jobs';
 import { Cluster } from 'umbra-jobs/bullmq';
 
@@ -51,6 +52,25 @@ test.each([
     }
     expect([printed.includes('Expected connection to be'), printed.includes('cret')]).toEqual([true, false]);
   }
+});
+
+test('a URL with a bad port does not reach ioredis, whose version 5 has Node print it', () => {
+  const parse = jest.spyOn(Redis.prototype as any, 'parseOptions');
+  for (const url of ['redis://u:secret@host:port', 'redis://u:se/cret@host', 'redis://:secret@a:1,b:2'])
+    expect(() => open({ connection: url })).toThrow('Expected connection to be');
+  expect(parse).not.toHaveBeenCalled();
+  for (const url of ['redis://u:se:c@ret@host:1/2', 'rediss://[::1]:1', 'redis://host']) open({ connection: url });
+  expect(parse).toHaveBeenCalledTimes(3);
+  parse.mockRestore();
+});
+
+test.each([
+  ['a list', ['redis://:secret@host']],
+  ['a promise', Promise.resolve(connection)],
+  ['a client of another library', { duplicate() {}, options: { url: 'redis://:secret@host' } }],
+  ['a URL object of another scheme', new URL('http://:secret@host')],
+])('%s is refused as the connection, and not taken for the default address', (_, connection) => {
+  expect(() => open({ connection })).toThrow(/^Expected connection to be a redis:(?!.*secret)/);
 });
 
 test('input above the limit is refused, by its bytes', async () => {

@@ -1,9 +1,12 @@
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo } from 'node:net';
 import { inspect } from 'node:util';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { RedisQueueBackend } from 'bullmq';
 import Redis, { Cluster as RedisCluster } from 'ioredis';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
 import { LocalRedis } from '../../../examples/cluster/local-redis.js';
+import { Connections } from '../../../src/operations/bullmq/connections.js';
 import { ACL_LINE } from '../../../src/operations/bullmq/rights.js';
 import { startPair } from './failover.js';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
@@ -62,6 +65,52 @@ describeWithRedis('a cluster', () => {
     run.finish();
     expect([await joined, await next.join()]).toEqual([Status.OK_STATUS, Status.OK_STATUS]);
     expect(worker.causes().filter(({ code }) => code !== 'ERR_REDIS_UNAVAILABLE')).toEqual([]);
+  });
+
+  test('keeps the order of a burst of which a replica refuses the start and never answers the rest', async () => {
+    let isReplica = false;
+    const address = createServer((socket) => {
+      const upstream = connect(redis.server.port, '127.0.0.1');
+      for (const end of [socket, upstream])
+        end.on('error', () => {}).on('close', () => (socket.destroy(), upstream.destroy()));
+      upstream.pipe(socket);
+      let hasRefused = false;
+      socket.on('data', (data) => {
+        if (isReplica) {
+          [isReplica, hasRefused] = [false, true];
+          socket.write("-READONLY You can't write against a read only replica.\r\n");
+        } else if (!hasRefused) upstream.write(data);
+      });
+    }).listen(0, '127.0.0.1');
+    tidyUps.push(() => address.close());
+    await once(address, 'listening');
+    const { operation, started } = gated(RULES);
+    const { cluster } = redis.open({ connection: `redis://127.0.0.1:${(address.address() as AddressInfo).port}` });
+    await cluster.stats();
+    isReplica = true;
+    const names = Array.from({ length: 150 }, (_, n) => `${n}`);
+    await Promise.all(names.map((name) => cluster.enqueue(operation, { name, rule: 'k', quick: true })));
+
+    await redis.serving([operation]);
+    await until(() => started().length === names.length);
+    expect(started()).toEqual(names);
+  });
+
+  test('reports a failover once, although BullMQ passes the same error on and many commands are refused', async () => {
+    const reports: unknown[] = [];
+    const connections = new Connections(redis.server.url, (error) => reports.push(error));
+    tidyUps.push(() => connections.endAll());
+    const client = connections.open();
+    await once(client, 'ready');
+    const error = new Error('UNBLOCKED force unblock from blocking operation');
+    client.options.reconnectOnError!(error);
+    expect([reports.length, connections.explains(error), client.stream.getMaxListeners()]).toEqual([1, true, 0]);
+  });
+
+  test('takes a URL object as its connection', async () => {
+    const { cluster } = redis.open({ connection: new URL(redis.server.url) });
+    await cluster.enqueue(echo, 1, { id: 'a' });
+    expect(await redis.client.exists('umbra:{test}:jobs:id-a')).toBe(1);
   });
 
   test('runs on a Redis Cluster of three nodes', async () => {
