@@ -170,11 +170,11 @@ export class RedisBackend implements Backend {
     const link = this.#link;
     const server = this.#server;
     const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
-    await Promise.race([server?.finishRuns(), givenUp]);
+    const haveRunsEnded = await Promise.race([server?.finishRuns(), givenUp]);
 
     const endLimit = link.limitWait(this.#giveUp!);
     const tidyUp = async (): Promise<void> => {
-      await server?.finishReports();
+      if (haveRunsEnded !== false) await server?.finishReports();
       await link.finishWork();
     };
     await Promise.race([givenUp, tidyUp().catch(link.report)]);

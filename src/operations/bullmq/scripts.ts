@@ -70,13 +70,14 @@ export interface Scripts {
   readonly inspect: Script<string, RawInspection>;
   readonly sweep: Script<
     { patience: number; cursor: string },
-    [cursor: string, hasMore: 0 | 1, oldestEnd: string, workersRetention: string]
+    [cursor: string, hasMore: 0 | 1, oldestEnd: string, workersRetention: string, lacksParked: 0 | 1]
   >;
   readonly free: Script<0, 1>;
   readonly markRun: Script<{ id: string; stalls: number; mark: RunMark }, 0 | 1>;
   readonly refund: Script<0, 1>;
   readonly renew: Script<{ id: string; lock: string; leaseTime: number }, 0 | 1>;
   readonly lend: Script<{ id: string; step: 'lend' | 'return' | 'end' }, 0 | 1>;
+  readonly presence: Script<{ lasts?: number }, 0 | 1>;
   readonly awaited: Script<{ id: string; waiter: string }, [priority: number, isBlockedByWaiter: 0 | 1]>;
   readonly shelve: Script<{ id: string; delay: number }, 0 | 1>;
   readonly unshelve: Script<{ operations: readonly string[]; count: number; wakes: boolean }, number>;
@@ -111,6 +112,7 @@ export function loadScripts(context: ScriptContext): Scripts {
     refund: new Script('refund', context),
     renew: new Script('renew', context),
     lend: new Script('lend', context),
+    presence: new Script('presence', context),
     awaited: new Script('awaited', context),
     shelve: new Script('shelve', context),
     unshelve: new Script('unshelve', context),

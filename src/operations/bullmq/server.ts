@@ -47,6 +47,9 @@ export class Server implements Workplace {
   readonly #recentCancels = new Set<string>();
   readonly #stopObserving: () => void;
   #isClosing = false;
+  /** For how many sweeps in a row the jobs here have awaited others that no worker is left to run. */
+  #strandedFor = 0;
+  #onStranded: (() => void) | undefined;
 
   constructor(
     readonly backend: Backend,
@@ -88,10 +91,16 @@ export class Server implements Workplace {
     return this.#isClosing;
   }
 
-  /** Takes no more jobs. Resolves when those here have ended, whose leases are renewed until then. */
-  async finishRuns(): Promise<void> {
+  /**
+   * Takes no more jobs. Resolves with true when those here have ended, whose leases are renewed until then, or with
+   * false when the rest await jobs that no worker is left to run.
+   */
+  finishRuns(): Promise<boolean> {
     this.#stopTaking();
-    await Promise.all([...this.#deliveries].map((delivery) => delivery.whenRunIsOver()));
+    return new Promise((resolve) => {
+      this.#onStranded = () => resolve(false);
+      void Promise.all([...this.#deliveries].map((delivery) => delivery.whenRunIsOver())).then(() => resolve(true));
+    });
   }
 
   /** Resolves when Redis has all outcomes. */
@@ -183,10 +192,19 @@ export class Server implements Workplace {
     job instanceof LocalRun ? this.slots.get(job) : undefined;
 
   readonly #lookForWork = (): void => {
-    if (this.#isClosing) return;
+    if (this.#isClosing) return this.#onStranded && this.store.followUp(this.#checkIfStranded());
+    this.store.followUp(this.store.scripts.presence.run({ lasts: 2 * this.link.sweeper.interval }));
     this.#shelf.check();
     this.#clock.check();
   };
+
+  async #checkIfStranded(): Promise<void> {
+    const awaitsElsewhere = [...this.#deliveries].some(({ slot }) => slot?.awaitsElsewhere);
+    const isStranded = !awaitsElsewhere && (await this.store.scripts.presence.run({})) === 1;
+    this.#strandedFor = isStranded ? this.#strandedFor + 1 : 0;
+    // The first time, a job may be just about to hear that the one it awaits has ended.
+    if (this.#strandedFor > 1) this.#onStranded!();
+  }
 
   /** So that a process which does not serve removes nothing that is kept here. */
   #publishRetention(): void {

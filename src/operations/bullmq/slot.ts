@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Job as BullJob } from 'bullmq';
+import { now } from '../../host/clock.js';
 import type { Alarm } from '../../host/timer-heap.js';
 import type { Intake } from './intake.js';
 import { toStoredId } from './key-names.js';
@@ -26,11 +27,16 @@ export interface SlotPlace {
 export class Slot implements Lender {
   /** Is told when BullMQ should fetch another job, although this one has not ended. */
   onLent: (() => void) | undefined;
+  /** It has awaited a job of another cluster, which this one's workers have no part in. */
+  awaitsElsewhere = false;
   #state: 'working' | 'lent' | 'ended' = 'working';
   /** How often the job has lost its worker, for as long as it has to be alone. */
   #losses = 0;
   #endOfSolitude: Alarm | undefined;
   #hasLent = false;
+  #firstAloneAt: number | undefined;
+  #laterLoan: Alarm | undefined;
+  #lending: Promise<void> | undefined;
 
   constructor(
     private readonly place: SlotPlace,
@@ -49,6 +55,7 @@ export class Slot implements Lender {
     this.#losses = losses;
     if (!(await intake.reserve(this, LONGEST_WAIT_TO_BE_ALONE * scale))) return this.clear();
     this.#endOfSolitude = link.timers.set(LONGEST_TIME_ALONE * scale, () => void this.clear(), false);
+    this.#firstAloneAt ??= now();
     await this.mark('alone');
   }
 
@@ -72,6 +79,7 @@ export class Slot implements Lender {
     const { job } = this;
     const storedId = toStoredId(id);
     const waiter = link.settings.name === this.place.link.settings.name ? job.id! : '';
+    this.awaitsElsewhere ||= waiter === '';
     // A step ahead of its waiter, so that a tree is worked off depth first and few jobs are open at once.
     const wanted = Math.max(job.priority - 1, job.data.priority - MOST_STEPS_AHEAD);
     const expedite = async ({ scripts, changePriority }: Store): Promise<boolean> => {
@@ -83,19 +91,22 @@ export class Slot implements Lender {
     return link.call(() => 'Moving a job ahead', expedite).catch(() => true);
   }
 
+  /**
+   * A loss during a loan is excused, as it may be the borrower's doing. So that a job which crashes while it waits is
+   * found all the same, each excuse keeps it alone for longer before it lends.
+   */
   async lendSlot(): Promise<void> {
-    this.place.link.timers.clear(this.#endOfSolitude);
-    if (this.#losses > 0) await this.mark('excused');
-    if (this.#state !== 'working') return;
-    this.#state = 'lent';
-    this.#hasLent = true;
-    this.place.intake.leave(this);
-    this.place.store.followUp(this.#tell('lend'));
-    this.onLent?.();
+    const { timers, settings } = this.place.link;
+    const excuses = this.job.stalledCounter - this.#losses;
+    const delay = this.#losses > 0 ? this.#firstAloneAt! + (excuses * settings.leaseTime) / 2 - now() : 0;
+    if (delay > 0) this.#laterLoan = timers.set(delay, () => void (this.#lending = this.#lend()));
+    else await this.#lend();
   }
 
   async takeSlotBack(): Promise<void> {
-    const { intake } = this.place;
+    const { intake, link } = this.place;
+    link.timers.clear(this.#laterLoan);
+    await this.#lending;
     const isLent = (): boolean => this.#state === 'lent';
     while (isLent() && !(await this.#tell('return').catch(() => 1))) await setTimeout(RETURN_POLL_MS);
     while (isLent() && intake.isReserved) await intake.whenReleased();
@@ -106,10 +117,22 @@ export class Slot implements Lender {
   }
 
   end(): void {
+    this.place.link.timers.clear(this.#laterLoan);
     this.place.link.timers.clear(this.#endOfSolitude);
     if (this.#state === 'working') this.place.intake.leave(this);
     this.#state = 'ended';
     if (this.#hasLent) this.place.store.followUp(this.#tell('end'));
+  }
+
+  async #lend(): Promise<void> {
+    this.place.link.timers.clear(this.#endOfSolitude);
+    if (this.#losses > 0) await this.mark('excused');
+    if (this.#state !== 'working') return;
+    this.#state = 'lent';
+    this.#hasLent = true;
+    this.place.intake.leave(this);
+    this.place.store.followUp(this.#tell('lend'));
+    this.onLent?.();
   }
 
   #tell(step: 'lend' | 'return' | 'end'): Promise<0 | 1> {

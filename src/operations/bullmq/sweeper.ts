@@ -5,12 +5,12 @@ import type { Store } from './store.js';
 
 const LONGEST_INTERVAL = 2000;
 const CLEAN_BATCH = 200;
-/** How many pages of the front a worker checks in one interval, though it finds nothing. */
+/** How many pages of claims a worker checks in one interval, though it finds nothing. */
 const WORKERS_PAGES = 50;
 
 /** Now and then repairs what dead processes left half done, and removes the jobs whose retention has passed. */
 export class Sweeper {
-  readonly #interval: number;
+  readonly interval: number;
   #cursor = '0';
   #alarm: Alarm | undefined;
   #stopped = false;
@@ -23,8 +23,8 @@ export class Sweeper {
     private readonly timers: TimerHeap,
     private readonly listener: { swept(): Promise<void>; failed(error: unknown): void },
   ) {
-    this.#interval = Math.min(settings.leaseTime / 2, LONGEST_INTERVAL);
-    this.#plan(this.#interval);
+    this.interval = Math.min(settings.leaseTime / 2, LONGEST_INTERVAL);
+    this.#plan(this.interval);
   }
 
   stop(): void {
@@ -36,21 +36,22 @@ export class Sweeper {
     if (this.#stopped) return;
     this.#alarm = this.timers.set(delay, () => {
       this.#sweep().then(
-        (hasMore) => this.#plan(hasMore ? 0 : this.#interval),
+        (hasMore) => this.#plan(hasMore ? 0 : this.interval),
         (error) => {
           this.listener.failed(error);
-          this.#plan(this.#interval);
+          this.#plan(this.interval);
         },
       );
     });
   }
 
   async #sweep(): Promise<boolean> {
-    const request = (): { cursor: string; patience: number } => ({ cursor: this.#cursor, patience: this.#interval });
-    let hasMore, oldestEnd, workersRetention;
+    const request = (): { cursor: string; patience: number } => ({ cursor: this.#cursor, patience: this.interval });
+    let hasMore, oldestEnd, workersRetention, lacksParked;
     let pagesLeft = this.onSwept ? WORKERS_PAGES : 1;
-    do [this.#cursor, hasMore, oldestEnd, workersRetention] = await this.store.scripts.sweep.run(request());
-    while (this.#cursor !== '0' && --pagesLeft > 0 && !this.#stopped);
+    do
+      [this.#cursor, hasMore, oldestEnd, workersRetention, lacksParked] = await this.store.scripts.sweep.run(request());
+    while ((this.#cursor !== '0' || lacksParked) && --pagesLeft > 0 && !this.#stopped);
 
     const retention = this.#retention(workersRetention === '' ? 0 : Number(workersRetention));
     const isOverdue = oldestEnd !== '' && Number(oldestEnd) < Date.now() - retention;

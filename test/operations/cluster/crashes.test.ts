@@ -11,6 +11,10 @@ const fragile = defineOperation({ id: 'fragile', rule: ({ key }: any) => key && 
 describeWithRedis('a job that loses its worker', () => {
   const redis = useRedis('--appendonly', 'yes', '--appendfsync', 'always');
   let worker: ChildProcess | undefined;
+  const forkWorker = (maxCrashes: string) =>
+    fork(new URL('./fixtures/fragile-worker.js', import.meta.url), [redis.server.url, '1000', maxCrashes], {
+      execArgv: [],
+    });
   afterEach(() => void worker?.removeAllListeners('exit').kill('SIGKILL'));
 
   test.each([
@@ -27,9 +31,7 @@ describeWithRedis('a job that loses its worker', () => {
     ];
     const runs: any[] = [];
     const supervise = () => {
-      worker = fork(new URL('./fixtures/fragile-worker.js', import.meta.url), [redis.server.url, '1000', maxCrashes], {
-        execArgv: [],
-      });
+      worker = forkWorker(maxCrashes);
       worker.on('exit', supervise).on('message', (run: any) => {
         if (runs.push(run) >= 3) worker!.send(runs.length === 3 ? 'poison' : run.name);
       });
@@ -40,6 +42,15 @@ describeWithRedis('a job that loses its worker', () => {
     expect(await Promise.all(others.map((job) => job.join()))).toEqual(others.map(() => Status.OK_STATUS));
     expect(runs.filter(({ name }) => name === 'poison')).toHaveLength(expectedRuns);
     expect(runs.slice(3).filter(({ running }) => running.length > 1)).toEqual([]);
+  });
+
+  test('while it awaits another is given up too', async () => {
+    const job = await redis.open().cluster.enqueue(defineOperation({ id: 'parent', run() {} }));
+    // It has lost two workers already, the second during a loan.
+    await redis.client.hset(`umbra:{test}:jobs:id-${job.id}`, { stc: 2, ats: 2, umbraLosses: '{"2":"excused"}' });
+    const supervise = () => (worker = forkWorker('2').on('exit', supervise));
+    supervise();
+    expect((await job.join()).cause).toMatchObject({ code: 'ERR_JOB_CRASHED' });
   });
 
   describe('is not blamed for', () => {
