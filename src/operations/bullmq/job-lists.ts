@@ -7,6 +7,8 @@ import { isReadable, readInspection, type StoredJob } from './stored-job.js';
 
 /** The most steps that one call spends on the cancelled jobs that workers of the first release have left unlisted. */
 const INDEX_STEPS = 50;
+/** The steps that a list takes before it goes by the count, which lags behind when a dashboard removes jobs. */
+const SURE_STEPS = 5;
 
 /** The keys that hold jobs, in the order of a list, with the states that their jobs can have. */
 const SOURCES: readonly Pick<ListRequest, 'key' | 'isList' | 'isBackwards' | 'states'>[] = [
@@ -32,19 +34,19 @@ export async function listJobs(
   link: RedisLink,
   { state, operation, limit, after }: ListQuery,
 ): Promise<{ jobs: JobSummary[]; next: string | undefined }> {
-  const start = after === undefined ? { source: 0 } : readCursor(after);
+  const start = after === undefined ? { source: 0 } : readCursor(after, state);
   if (state === undefined || state === 'canceled') await indexCanceled(link);
   // Blocked jobs are among the sleeping ones, and there is no need to read a long line of them once all are found.
   const total = state === 'sleeping' && after === undefined ? (await countJobs(link)).sleeping : Infinity;
   // One more than fit, to tell whether there is another page.
-  const wanted = Math.min(limit + 1, total);
+  const wanted = limit + 1;
   const found: { job: JobSummary; cursor: string }[] = [];
 
   for (const [index, source] of SOURCES.entries()) {
     if (index < start.source || (state && !source.states[state])) continue;
     const states = state ? { [state]: true } : source.states;
     let cursor: Cursor | undefined = index === start.source ? start : {};
-    while (cursor && found.length < wanted) {
+    for (let step = 0; cursor && found.length < wanted && (step < SURE_STEPS || found.length < total); step++) {
       const request: ListRequest = { ...source, ...cursor, states, operation, limit: wanted - found.length };
       const [jobs, score, id] = await link.call(describe, ({ scripts }) => scripts.list.run(request));
       found.push(...jobs.map((job) => ({ job: toSummary(job), cursor: `${index} ${job[1]} ${job[0]}` })));
@@ -67,9 +69,9 @@ async function indexCanceled(link: RedisLink): Promise<void> {
   }
 }
 
-function readCursor(after: string): Cursor & { source: number } {
+function readCursor(after: string, state: StoredState | undefined): Cursor & { source: number } {
   const [, source, score, id] = /^([0-7]) (\d+(?:\.\d+)?(?:e\+\d+)?) (.+)$/s.exec(after) ?? [];
-  if (id === undefined) throw badCursor(after);
+  if (id === undefined || (state && !SOURCES[Number(source)]!.states[state])) throw badCursor(after);
   return { source: Number(source), score, id };
 }
 

@@ -54,6 +54,29 @@ describeWithRedis('a long line', () => {
     expect(await redis.callsOf('sscan')).toBeLessThan(50);
   });
 
+  test('goes on past a blocked job that a dashboard has removed, while the job ahead of that still runs', async () => {
+    const { operation, runOf } = gated(rules);
+    const { cluster } = await redis.serving([operation], { leaseTime: 2000 });
+    const add = (rule: string, options?) => cluster.enqueue(operation, { name: rule, rule }, options);
+    await add('/a/slow');
+    await runOf('/a/slow');
+    await add('/a', { id: 'folder' });
+    await add('/a/next');
+    await add('/b', { delay: 7 * 86_400_000 });
+    await withDashboard((queue) => queue.remove('id-folder'));
+
+    expect((await cluster.list({ state: 'sleeping' })).jobs.map((job) => job.getName())).toEqual(['/b']);
+    await runOf('/a/next');
+    expect(await cluster.stats()).toMatchObject({ running: 2, waiting: 0, sleeping: 1 });
+  });
+
+  test('is not listed from the cursor of another state', async () => {
+    const { cluster } = redis.open();
+    await many(2, () => cluster.enqueue(gated().operation, { name: 'a' }));
+    const { next } = await cluster.list({ state: 'waiting', limit: 1 });
+    await expect(cluster.list({ state: 'failed', after: next })).rejects.toThrow('a page with the same state');
+  });
+
   test('of cancelled jobs is not counted once a dashboard has cleaned it', async () => {
     const { cluster } = redis.open();
     await many(500, async () => (await cluster.enqueue(gated().operation, { name: 'a' })).cancel());

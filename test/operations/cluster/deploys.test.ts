@@ -54,6 +54,53 @@ describeWithRedis('processes of different releases', () => {
     });
   });
 
+  test('do not count a job that was removed while it waited for a worker with its operation', async () => {
+    const { cluster } = await redis.serving([gated().operation]);
+    await cluster.enqueue(echo, 1, { delay: 3_600_000 });
+    const job = await cluster.enqueue(echo, 2);
+    await eventually(async () => (await job.explain()).message.includes('a worker that has its operation'));
+    await job.remove();
+    expect(await cluster.stats()).toMatchObject({ waiting: 0, sleeping: 1 });
+  });
+
+  describe('close a worker whose job awaits another', () => {
+    const options = { leaseTime: 600, maxCrashes: 1 };
+
+    async function closeParent(hasOtherWorker: boolean) {
+      const { operation, runOf } = gated();
+      const producer = redis.open().cluster;
+      let runs = 0;
+      const parent = defineOperation({
+        id: 'parent',
+        run: async () => (runs++, await (await producer.enqueue(operation, { name: 'child' }, { id: 'c' })).join()),
+      });
+      const { cluster } = await redis.serving([parent], options);
+      const job = await producer.enqueue(parent);
+      await eventually(() => redis.client.zcard('umbra:{test}:lenders'));
+      const serve = () => redis.serving([parent, operation], options);
+      if (hasOtherWorker) await serve();
+      return { closed: cluster.close(), job, runOf, serve, runs: () => runs };
+    }
+
+    test('when that has ended on another worker', async () => {
+      const { closed, job, runOf, runs } = await closeParent(true);
+      const child = await runOf('child');
+      await redis.client.config('RESETSTAT');
+      await eventually(async () => (await redis.callsOf('sscan')) >= 8);
+      child.finish();
+      await closed;
+      expect([await job.join(), runs()]).toEqual([Status.OK_STATUS, 1]);
+    });
+
+    test('when no worker is left to run that, and both run later', async () => {
+      const { closed, job, runOf, serve, runs } = await closeParent(false);
+      await closed;
+      await serve();
+      (await runOf('child')).finish();
+      expect([await job.join(), runs()]).toEqual([Status.OK_STATUS, 2]);
+    });
+  });
+
   test('make one run for each time of a schedule', async () => {
     const ticks = defineOperation({ id: 'ticks', run: () => void runs++ });
     let runs = 0;

@@ -1,7 +1,6 @@
 -- Answers how many jobs are { waiting, sleeping, running, succeeded, failed, canceled }, without reading them all.
 
 local SAMPLE = 500
-local DAY = 86400000
 
 local function delayedBetween(from, to)
   return call('ZCOUNT', delayedKey, wholeNumber((now() + from) * TICKS_PER_MS), to and '(' .. wholeNumber((now() + to) * TICKS_PER_MS) or '+inf')
@@ -29,6 +28,7 @@ local function countParked()
 end
 
 return answerAll(function()
+  tidyShelf()
   local active = call('LLEN', activeKey)
   local unfinished = active + call('ZCARD', delayedKey) + call('ZCARD', base .. 'jobs:prioritized')
     + call('LLEN', base .. 'jobs:wait') + call('LLEN', base .. 'jobs:paused')

@@ -1,8 +1,10 @@
--- Takes the steps that a dead process left undone. Its work is bounded, and it never looks at a blocked job.
--- Answers { next cursor in the front, whether more is overdue, oldest end of a kept job, the workers' retention }.
+-- Takes the steps that a dead process left undone. Its work is bounded.
+-- Answers { next cursor in the front, whether more is overdue, oldest end of a kept job, the workers' retention,
+-- whether some blocked job is missing from BullMQ's delayed ones }.
 
 local BATCH = 200
 local FRONT_BATCH = 400
+local BLOCKED_BATCH = 100
 
 local function oldestEnd()
   local oldest = math.huge
@@ -30,6 +32,21 @@ local function freeEnded(ids)
   return count
 end
 
+-- A removed job that was blocked still blocks others: a folder behind one running file keeps out all its other files.
+-- Returns how many it has freed, and whether the counts say that there are some.
+local function freeRemovedBlocked()
+  local blocked = call('HLEN', claimsKey) - call('SCARD', frontKey)
+  if blocked == 0 then return 0, false end
+  local parked = call('ZCOUNT', delayedKey, wholeNumber((now() + DAY) * TICKS_PER_MS), '+inf')
+  local lacksParked = blocked - call('HLEN', draftsKey) > parked
+  local cursor, ids = call('HGET', metaKey, 'umbraSweptTo') or '0', {}
+  local page = call('HSCAN', claimsKey, cursor, 'COUNT', lacksParked and FRONT_BATCH or BLOCKED_BATCH)
+  for index = 1, #page[2], 2 do ids[#ids + 1] = page[2][index] end
+  local freed = freeEnded(ids)
+  if freed < BATCH then call('HSET', metaKey, 'umbraSweptTo', page[1]) end
+  return freed, lacksParked
+end
+
 local function dropDeadLenders()
   for _, id in ipairs(call('ZRANDMEMBER', lendersKey, BATCH)) do
     if call('EXISTS', lockKey(id)) == 0 and call('ZREM', lendersKey, id) == 1 then updateConcurrency() end
@@ -47,9 +64,12 @@ return answerAll(function(request)
   end
   local page = call('SSCAN', frontKey, request.cursor, 'COUNT', FRONT_BATCH)
   local freed = freeEnded(page[2])
+  local freedBlocked, lacksParked = 0, false
+  if freed == 0 then freedBlocked, lacksParked = freeRemovedBlocked() end
   dropDeadLenders()
+  tidyShelf()
   hasLeftWork = call('EXISTS', freeingKey)
-  local hasMore = #overdue == BATCH or freed > 0
+  local hasMore = #overdue == BATCH or freed + freedBlocked > 0
   local cursor = freed == BATCH and request.cursor or page[1]
-  return { cursor, hasMore and 1 or 0, oldestEnd(), call('HGET', metaKey, 'umbraRetention') or '' }
+  return { cursor, hasMore and 1 or 0, oldestEnd(), call('HGET', metaKey, 'umbraRetention') or '', lacksParked and 1 or 0 }
 end)

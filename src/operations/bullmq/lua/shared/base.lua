@@ -20,7 +20,8 @@ local failedKey = base .. 'jobs:failed'
 
 -- BullMQ's score for a delayed job is its due time multiplied by this.
 local TICKS_PER_MS = 4096
-local PARKING_MS = 30 * 86400000
+local DAY = 86400000
+local PARKING_MS = 30 * DAY
 
 local function jobKey(id) return base .. 'jobs:' .. id end
 local function lockKey(id) return base .. 'jobs:' .. id .. ':lock' end

@@ -14,6 +14,13 @@ local function takeOffShelf(id)
   if entry then call('ZREM', shelfKey, entry) end
 end
 
+-- Looks at a sample of the shelf for jobs that have been removed.
+local function tidyShelf()
+  for _, entry in ipairs(call('ZRANDMEMBER', shelfKey, 200)) do
+    if shelfEntry(cjson.decode(entry)[3]) ~= entry then call('ZREM', shelfKey, entry) end
+  end
+end
+
 local function endAsCanceled(id)
   call('HSET', jobKey(id), 'umbraCancel', 'done')
   call('ZADD', canceledKey, now(), id)
