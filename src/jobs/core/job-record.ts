@@ -136,6 +136,8 @@ export class JobExtras {
   user = false;
   /** For views. It is declared only, so that it takes no room on other jobs. */
   declare whenFinished?: { readonly keep: boolean; readonly action: object | undefined };
+  /** Its place in line, if that was reserved. Declared only, too. */
+  declare sequence?: number | undefined;
   keepAlive = true;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;

@@ -54,13 +54,13 @@ export class Scheduler implements JobHost {
   readonly ui: UIThread;
   readonly timers = new TimerHeap();
   readonly trackContext: boolean;
+  readonly maxQueued: number;
   readonly createPublicJob: (record: JobRecord) => PublicJob;
 
   readonly #events: EventDelivery;
   readonly #registry: JobRegistry;
   readonly #starter: Starter;
   readonly #runHost: RunHost;
-  readonly #maxQueued: number;
   /** Jobs that have ended, and whose listeners are being told before they are scheduled again. */
   readonly #betweenRuns = new Set<JobRecord>();
   #observers: readonly JobObserver[] = [];
@@ -75,7 +75,7 @@ export class Scheduler implements JobHost {
     this.trackContext = settings.trackContext;
     if (this.trackContext) platform.followGlobalPromise();
     this.createPublicJob = settings.createPublicJob;
-    this.#maxQueued = settings.maxQueued;
+    this.maxQueued = settings.maxQueued;
     this.#events = new EventDelivery(settings.ui, errors);
     this.#registry = new JobRegistry(settings.overridesBelongsTo);
     this.#starter = new Starter(
@@ -112,6 +112,7 @@ export class Scheduler implements JobHost {
   /** There is no way back from `closed`. */
   restrictAdmission(to: 'draining' | 'closed'): void {
     if (this.#admission !== 'closed') this.#admission = to;
+    this.detailChanged();
   }
 
   get suspended(): boolean {
@@ -136,7 +137,7 @@ export class Scheduler implements JobHost {
   }
 
   get isQueueFull(): boolean {
-    return this.#registry.queued >= this.#maxQueued;
+    return this.#registry.queued >= this.maxQueued;
   }
 
   get hasFreeWorker(): boolean {
@@ -151,6 +152,16 @@ export class Scheduler implements JobHost {
   /** To be called when the limit of their pool has changed. */
   reviewSeats(seats: Iterable<Seat>): void {
     for (const seat of seats) this.#starter.coordinator?.seatChanged(seat);
+  }
+
+  /** A place at the back of the line, for the `sequence` of a job that is scheduled later. */
+  reserveSequence(): number {
+    return this.#starter.line.nextSequence();
+  }
+
+  /** Has a job hold its rule before it is scheduled, as between two attempts, whoever is in the way. */
+  holdRule(record: JobRecord): void {
+    record.ensureExtras().keptHold = record.rule && this.#starter.index.hold(record, record.rule);
   }
 
   provideMonitors(provide: RunHost['provideMonitor']): void {
@@ -200,7 +211,7 @@ export class Scheduler implements JobHost {
   }
 
   /** No effect while the job waits or sleeps. While it runs, this asks for one more run. False if the job refuses. */
-  schedule(record: JobRecord, ms: number): boolean {
+  schedule(record: JobRecord, ms: number, maxQueued = this.maxQueued): boolean {
     if (record.state === WAITING || record.state === SLEEPING) return true;
     if (!this.#shouldSchedule(record)) return false;
     const context = this.trackContext ? platform.captureContext() : undefined;
@@ -208,7 +219,7 @@ export class Scheduler implements JobHost {
     if (record.state === RUNNING) {
       record.ensureExtras().rerun = { delay, context, canceled: false, isAutomatic: false };
     } else if (record.state === NONE) {
-      if (this.#registry.queued >= this.#maxQueued) throw queueFull(record, this.#maxQueued);
+      if (this.#registry.queued >= maxQueued) throw queueFull(record, maxQueued);
       const first = record.features ? firstDelay(record, record.features, delay) : delay;
       this.#admit(record, first ?? NO_DELAY, context, first === undefined);
     }
@@ -376,7 +387,9 @@ export class Scheduler implements JobHost {
     }
     record.state = to;
     this.#registry.move(record, from, to);
-    if (to === WAITING) record.ticket = starter.line.add(record, ruleToWaitFor(record), rankOf(record.priority));
+    if (to === WAITING) {
+      record.ticket = starter.line.add(record, ruleToWaitFor(record), rankOf(record.priority), extras?.sequence);
+    }
     if (record.features) for (const feature of record.features) feature.stateChanged?.(record, from);
     starter.coordinator?.jobMoved(record, from);
     for (const observer of this.#observers) observer.stateChanged?.(record, from);

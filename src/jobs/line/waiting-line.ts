@@ -65,6 +65,10 @@ export class WaitingLine {
     return this.#scopes.size > 0;
   }
 
+  nextSequence(): number {
+    return this.#sequence++;
+  }
+
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
     const ready = this.#classes[rank]!;
     // Those who were passed have left.
