@@ -5,10 +5,10 @@
  */
 
 import { Cron } from 'croner';
-import { checkObject, checkString, outOfRange } from '../../host/arguments.js';
+import { checkObject, checkString } from '../../host/arguments.js';
 import { KnownOptions } from '../../host/known-options.js';
 import { checkTimezone } from '../../host/timezone.js';
-import { messageOf } from '../../progress/errors.js';
+import { cronCalendar } from '../features/cron-calendar.js';
 import type { Calendar } from '../values/time-options.js';
 
 /** Options of `cron`. */
@@ -28,20 +28,5 @@ export function cron(expression: string, options: CronOptions = {}): Calendar {
   CRON_OPTIONS.check(options);
   const { timezone } = options;
   if (timezone !== undefined) checkTimezone(timezone);
-  const pattern = parse(expression, timezone);
-  return { next: (after) => pattern.nextRun(after) ?? undefined };
-}
-
-function parse(expression: string, timezone: string | undefined): Cron {
-  let problem: string;
-  try {
-    // Given no function, croner only computes times and sets no timer.
-    const pattern = new Cron(expression, { timezone });
-    if (pattern.getPattern() === undefined) problem = 'this is a date';
-    else if (pattern.nextRun() === null) problem = 'this one never occurs';
-    else return pattern;
-  } catch (error) {
-    problem = messageOf(error);
-  }
-  throw outOfRange('the cron expression', `valid (${problem})`, expression);
+  return cronCalendar(Cron, expression, timezone);
 }

@@ -1,27 +1,12 @@
 // Found at run time and not imported, because a bundler would leave behind the files that a thread starts from.
-import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import type { Piscina } from 'piscina';
-import { fieldOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
-
-// A CommonJS bundle has no import.meta.
-const here: string = import.meta.url ?? pathToFileURL(process.argv[1] ?? 'bundle').href;
-const requireFromHere = createRequire(here);
-
-function resolve(specifier: string): string | undefined {
-  try {
-    return requireFromHere.resolve(specifier);
-  } catch (error) {
-    if (fieldOf(error, 'code') === 'MODULE_NOT_FOUND') return undefined;
-    throw error;
-  }
-}
+import { findInstalled, loadInstalled } from '../installed-packages.js';
 
 export function loadPiscina(): typeof Piscina {
-  const path = resolve('piscina');
-  if (path) return requireFromHere(path) as typeof Piscina;
+  const piscina = loadInstalled('piscina');
+  if (piscina) return piscina as typeof Piscina;
   const message =
     'ThreadPool needs the package piscina, which is not installed. Run "npm install piscina". ' +
     `In a bundled application, list "piscina" and "umbra-jobs" in the bundler's "external" option and ship them.`;
@@ -30,7 +15,7 @@ export function loadPiscina(): typeof Piscina {
 
 export function findThreadMain(): string {
   // From inside the package this finds the package itself, under whatever name it was installed.
-  const manifest = resolve('umbra-jobs/package.json');
+  const manifest = findInstalled('umbra-jobs/package.json');
   if (manifest) return join(dirname(manifest), 'dist/node/operations/threads/thread-main.js');
   const message =
     'ThreadPool cannot find the file that its threads start from, as happens in a bundled application. ' +
