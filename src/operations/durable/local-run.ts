@@ -1,69 +1,41 @@
-import { quote } from '../../host/arguments.js';
-import type { JobManager } from '../../jobs/api/job-manager.js';
-import { Job, recordOf } from '../../jobs/api/job.js';
-import { Scheduler } from '../../jobs/core/scheduler.js';
+import { recordOf } from '../../jobs/api/job.js';
 import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
-import { isStatus } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
-import { contextWith, type OperationCore } from '../operation-core.js';
-import { ReportPacer } from '../report-pacer.js';
-import type { ThreadRun } from '../threads/thread-run.js';
-import type { ThreadRunner } from '../threads/thread-runner.js';
-import { checkStorable } from './json-data.js';
+import type { OperationCore } from '../operation-core.js';
 import type { JobDescription } from './job-description.js';
+import { OperationJob, type RunPlace } from './operation-job.js';
 import { STORED, type StoredAttempt } from './stored-attempt.js';
 
-/** A report may be a write to Redis. */
-const REPORT_INTERVAL_MS = 200;
-
-/** Where the runs of a queue take place. */
-export interface RunPlace {
-  readonly manager: JobManager;
-  readonly threads: ThreadRunner | undefined;
-}
+export type { RunPlace };
 
 /** One run of a stored job, as a job of this process's manager. */
-export class LocalRun extends Job {
+export class LocalRun extends OperationJob {
   readonly [STORED]: StoredAttempt;
-  readonly #attempts: number;
-  readonly #core: OperationCore;
-  readonly #input: unknown;
+  readonly #description: JobDescription;
   readonly #fencingToken: number;
   readonly #sendProgress: (progress: ProgressState) => void;
-  readonly #threads: ThreadRunner | undefined;
-  #threadRun: ThreadRun | undefined;
-  #pacer: ReportPacer | undefined;
-  #sendLatest: (() => void) | undefined;
-  /** The value is one that cannot be stored, which no retry would change. */
-  hasUnstorableValue = false;
-  #wasScheduled = false;
 
   constructor(
     core: OperationCore,
-    { name, input, priority, retry, timeout }: JobDescription,
+    description: JobDescription,
     stored: StoredAttempt,
     { manager, threads }: RunPlace,
     fencingToken: number,
     sendProgress: (progress: ProgressState) => void,
   ) {
+    const { name, input, priority, timeout } = description;
     // With its rule, so that it also keeps clear of the manager's other jobs.
-    super(name, core.optionsFor(input, { manager, priority, timeout }));
+    super(core, name, core.optionsFor(input, { manager, priority, timeout }), threads);
     this[STORED] = stored;
-    this.#attempts = retry?.attempts ?? 1;
-    this.#core = core;
-    this.#input = input;
+    this.#description = description;
     this.#fencingToken = fencingToken;
     this.#sendProgress = sendProgress;
-    this.#threads = threads;
-    if (threads === undefined) return;
-    threads.slots.noteManager(Scheduler.of(recordOf(this)));
-    recordOf(this).ensureExtras().throttles = [threads.slots];
   }
 
   /** Whether the queue tries the job again if this run fails. */
   get hasAttemptsLeft(): boolean {
-    return this[STORED].attempt < this.#attempts && !this.hasUnstorableValue;
+    return this[STORED].attempt < (this.#description.retry?.attempts ?? 1) && !this.hasUnstorableValue;
   }
 
   /** Schedules the job, or throws if the manager refuses it. Its last progress is sent before the result is given. */
@@ -71,54 +43,16 @@ export class LocalRun extends Job {
     return this.schedule()
       .join()
       .then(() => {
-        if (this.#pacer?.isBehind) this.#sendLatest?.();
-        this.#pacer?.stop();
+        this.finishProgress();
         return recordOf(this).outcome ?? NEVER_RAN;
       });
   }
 
-  /** It has no lease for a second run. */
-  override shouldSchedule(): boolean {
-    const isFirst = !this.#wasScheduled;
-    this.#wasScheduled = true;
-    return isFirst;
+  protected sendProgress(progress: ProgressState): void {
+    this.#sendProgress(progress);
   }
 
-  stop(reason?: unknown): void {
-    recordOf(this).host.cancel(recordOf(this), reason);
-  }
-
-  noteProgress(): void {
-    const progress = recordOf(this).run?.monitor.progress;
-    if (progress === undefined) return;
-    this.#sendLatest ??= () => this.#sendProgress(progress.state);
-    (this.#pacer ??= new ReportPacer(REPORT_INTERVAL_MS, this.#sendLatest)).request();
-  }
-
-  protected async run(monitor: IProgressMonitor): Promise<unknown> {
-    const value = await (this.#threads
-      ? this.#runOnThread(this.#threads, monitor)
-      : this.#core.run(this.#input, monitor, contextWith(this.#fencingToken)));
-    if (value === undefined || isStatus(value)) return value;
-    try {
-      checkStorable(`The value of operation ${quote(this.#core.id)}`, value);
-    } catch (error) {
-      this.hasUnstorableValue = true;
-      throw error;
-    }
-    return value;
-  }
-
-  protected override canceling(): void {
-    this.#threadRun?.cancel(this.#threads!.settings.gracePeriod);
-  }
-
-  async #runOnThread(threads: ThreadRunner, monitor: IProgressMonitor): Promise<unknown> {
-    const work = { operationId: this.#core.id, input: this.#input, fencingToken: this.#fencingToken };
-    try {
-      return await threads.perform(work, monitor, recordOf(this).host.errors, (run) => (this.#threadRun = run));
-    } finally {
-      this.#threadRun = undefined;
-    }
+  protected run(monitor: IProgressMonitor): Promise<unknown> {
+    return this.work(this.#description, this.#fencingToken, monitor);
   }
 }
