@@ -11,4 +11,5 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   telemetry: () => import('./telemetry.js'),
   threads: () => import('./threads.js'),
   cluster: () => import('./cluster.js'),
+  store: () => import('./store.js'),
 };

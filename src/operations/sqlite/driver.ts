@@ -1,0 +1,65 @@
+import { fieldOf } from '../../progress/errors.js';
+import { codedError } from '../coded-error.js';
+import { loadInstalled } from '../installed-packages.js';
+
+export type Parameter = string | number | null;
+
+/** As much as `node:sqlite` and `better-sqlite3` have in common. */
+export interface Database {
+  exec(sql: string): unknown;
+  prepare<Row = never>(sql: string): Statement<Row>;
+  close(): unknown;
+}
+
+export interface Statement<Row = never> {
+  run(...parameters: Parameter[]): { readonly changes: number };
+  get(...parameters: Parameter[]): Row | undefined;
+  all(...parameters: Parameter[]): Row[];
+  iterate(...parameters: Parameter[]): Iterable<Row>;
+}
+
+export type OpenDatabase = (path: string, readOnly: boolean) => Database;
+
+type DatabaseClass = new (path: string, options: object) => Database;
+
+interface NodeSqlite {
+  readonly DatabaseSync: DatabaseClass;
+  readonly StatementSync: { readonly prototype: Partial<Statement> };
+}
+
+export function loadDriver(): OpenDatabase {
+  const builtIn = loadBuiltIn();
+  // Before 22.13 the module is behind a flag, and incomplete.
+  if (builtIn?.StatementSync.prototype.iterate) return (path, readOnly) => new builtIn.DatabaseSync(path, { readOnly });
+  const Better = loadInstalled('better-sqlite3') as DatabaseClass | undefined;
+  if (Better) return (path, readonly) => new Better(path, { readonly, timeout: 0 });
+  const message =
+    `JobStore needs node:sqlite, which Node ${process.versions.node} lacks, or else the package better-sqlite3. ` +
+    'Run "npm install better-sqlite3@12", or use Node 22.13 or later. Ship the package beside a bundled application.';
+  throw codedError('ERR_MISSING_PEER', message);
+}
+
+/** Node 22 warns that the module is experimental, which is nothing that the application has chosen or can mend. */
+function loadBuiltIn(): NodeSqlite | undefined {
+  const emitWarning = Reflect.get(process, 'emitWarning');
+  process.emitWarning = (...args: unknown[]) => {
+    if (!String(args[0]).startsWith('SQLite is an experimental')) Reflect.apply(emitWarning, process, args);
+  };
+  try {
+    return process.getBuiltinModule('node:sqlite') as NodeSqlite | undefined;
+  } catch {
+    // A test runner's stand-in for `process` may throw where Node gives nothing.
+    return undefined;
+  } finally {
+    process.emitWarning = emitWarning;
+  }
+}
+
+const RESULT_CODES: Readonly<Record<number, string>> = { 5: 'BUSY', 11: 'CORRUPT', 13: 'FULL', 26: 'NOTADB' };
+
+/** SQLite's primary result code without its prefix, such as `BUSY`. Nothing for an error that is not SQLite's. */
+export function resultCodeOf(error: unknown): string | undefined {
+  const number = fieldOf(error, 'errcode');
+  if (typeof number === 'number') return RESULT_CODES[number & 0xff] ?? 'ERROR';
+  return /^SQLITE_([A-Z]+)/.exec(String(fieldOf(error, 'code')))?.[1];
+}

@@ -1,0 +1,42 @@
+import { quote } from '../../host/arguments.js';
+import { recordOf } from '../../jobs/api/job.js';
+import { explain } from '../../jobs/calls/explain.js';
+import type { Obstacle } from '../durable/backend.js';
+import { hasEnded, readDescription } from './job-row.js';
+import type { Server } from './server.js';
+import type { Store } from './store.js';
+import { StoredRun } from './stored-run.js';
+
+/** Why a stored job is not running. The manager knows, if the job is in it or can be put there. */
+export function findObstacle(id: string, store: Store, server: Server | undefined): Obstacle {
+  const row = store.jobs.find(id);
+  if (row === undefined) return { reason: 'notScheduled', message: 'is no longer stored' };
+  if (hasEnded(row.state)) return { reason: 'notScheduled', message: 'has ended' };
+  if (row.state === 'sleeping') {
+    const delay = Math.max(0, row.sort_key - Date.now());
+    return { reason: 'delay', message: `is sleeping through a delay, with ${delay} ms left`, delay };
+  }
+  if (row.state === 'waiting' && store.stored.get('suspended')) {
+    return { reason: 'suspended', message: 'is waiting because the store is suspended' };
+  }
+  server?.reader.loadEarly(row, false);
+  const job = server?.loaded.get(id);
+  if (job) return askManager(job);
+  if (row.state === 'running') return { reason: 'running', message: 'is running' };
+  if (!server || server.isStopped) return { reason: 'noWorker', message: 'is waiting for the store to be served' };
+  const { operation } = readDescription(row.description);
+  if (store.settings.operations.has(operation)) return { reason: 'noWorker', message: 'is waiting far back in line' };
+  return { reason: 'noWorker', message: `is waiting for a process that has the operation ${quote(operation)}` };
+}
+
+function askManager(job: StoredRun): Obstacle {
+  const record = recordOf(job);
+  const { reason, message, blockedBy, delay } = explain(record);
+  const blocker: unknown = blockedBy?.job;
+  return {
+    reason,
+    message: message.slice(`Job ${record.label} `.length, -'.'.length),
+    blockedBy: blocker instanceof StoredRun ? { id: blocker.id, name: blocker.getName() } : undefined,
+    delay,
+  };
+}

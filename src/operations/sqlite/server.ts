@@ -1,0 +1,221 @@
+import { platform } from '#platform';
+import { soon } from '../../host/event-loop.js';
+import { JobManager } from '../../jobs/api/job-manager.js';
+import { recordOf } from '../../jobs/api/job.js';
+import { schedulerOf } from '../../jobs/api/managers.js';
+import type { Scheduler } from '../../jobs/core/scheduler.js';
+import { ShutdownError } from '../../jobs/values/errors.js';
+import { RUNNING, SLEEPING } from '../../jobs/values/job-state.js';
+import { outcomeOfThrow } from '../../jobs/values/outcome.js';
+import { OperationCanceledError } from '../../progress/errors.js';
+import { checkRule } from '../../rules/scheduling-rule.js';
+import type { ServerSettings } from '../durable/backend.js';
+import { crashedError, unknownOperation } from '../durable/queue-errors.js';
+import type { ThreadRunner } from '../threads/thread-runner.js';
+import { Brakes } from './brakes.js';
+import { FencingTokens } from './fencing-tokens.js';
+import { fromStoredText } from './format.js';
+import { readDescription, toInspection, UNREADABLE, unreadableJob, type JobRow } from './job-row.js';
+import type { Lane } from './lane.js';
+import { LineReader, type Loader } from './line-reader.js';
+import { toEnding, type Store } from './store.js';
+import { StoredRun, type ReadJob, type RunHost } from './stored-run.js';
+import { Timekeeper } from './timekeeper.js';
+
+/** With more stored jobs than this in the manager, one that sleeps and has no rule to keep is left to the file. */
+const CROWD = 2000;
+
+/** Has a manager run the jobs of a store. */
+export class Server implements RunHost, Loader {
+  readonly manager: JobManager;
+  readonly scheduler: Scheduler;
+  readonly threads: ThreadRunner | undefined;
+  readonly brakes: Brakes;
+  readonly tokens: FencingTokens;
+  readonly timekeeper: Timekeeper;
+  readonly reader: LineReader;
+  /** The jobs in the manager that stand for a row, by id. */
+  readonly loaded = new Map<string, StoredRun>();
+  /** The same, and those that are still on their way out. */
+  readonly #inManager = new Set<StoredRun>();
+  readonly #unknownOperations = new Set<string>();
+  #stopObserving: (() => void) | undefined;
+  #wasStopped = false;
+  #onIdle: (() => void) | undefined;
+
+  constructor(
+    readonly store: Store,
+    { manager, concurrency, threads }: ServerSettings,
+  ) {
+    this.manager = manager ?? new JobManager({ concurrency });
+    this.scheduler = schedulerOf(this.manager);
+    if (this.scheduler.admission !== 'open') throw new ShutdownError('Cannot serve: the manager has been shut down');
+    this.threads = threads;
+    this.brakes = new Brakes(this.scheduler, manager && concurrency, threads?.slots);
+    this.brakes.setSuspended(store.stored.get('suspended'));
+    this.brakes.setLimits(store.stored.get('limits'));
+    this.tokens = new FencingTokens(store.stored);
+    this.timekeeper = new Timekeeper(store, (id, priority) => this.noteWaiting(id, priority));
+    this.reader = new LineReader(this);
+  }
+
+  get isStopped(): boolean {
+    return this.#wasStopped || this.scheduler.admission !== 'open' || this.isShuttingDown;
+  }
+
+  get isShuttingDown(): boolean {
+    return this.scheduler.admission === 'closed' || this.threads?.isClosed === true;
+  }
+
+  get isCrowded(): boolean {
+    return this.loaded.size > Math.min(CROWD, this.scheduler.maxQueued / 2);
+  }
+
+  start(): void {
+    this.#stopObserving = this.scheduler.observe({ detailChanged: (record) => record || this.#noticeShutdown() });
+    this.timekeeper.review();
+    this.reader.start(this.brakes.pause());
+    for (const id of this.store.joins.ids()) if (this.isAwaited(id)) this.noteAwaited(id);
+  }
+
+  /** A job has been added, retried or woken. */
+  noteWaiting(id: string, priority: number): void {
+    const job = this.loaded.get(id);
+    if (job?.getState() === SLEEPING && recordOf(job).extras!.alarm?.live) job.wakeUp();
+    this.reader.noteArrival(priority);
+    if (this.isAwaited(id)) this.noteAwaited(id);
+  }
+
+  /** A job can lend its worker only to one that is in the manager. */
+  noteAwaited(id: string): void {
+    soon(() => {
+      if (this.isStopped) return this.#refuseWaitsFor(id);
+      const row = this.loaded.has(id) ? undefined : this.store.tryToRead(() => this.store.jobs.find(id));
+      if (row) this.reader.loadEarly(row, true);
+    });
+  }
+
+  isAwaited(id: string): boolean {
+    return this.store.joins.of(id).some(({ waiters }) => waiters > 0);
+  }
+
+  read(row: JobRow): ReadJob | undefined {
+    const id = fromStoredText(row.id);
+    if (this.loaded.has(id) || this.isStopped) return undefined;
+    const { operations, maxCrashes } = this.store.settings;
+    const description = readDescription(row.description);
+    if (description === UNREADABLE) return this.#fail(id, row, unreadableJob(id));
+    const core = operations.get(description.operation);
+    if (core === undefined) return this.#keep(id, description.operation);
+    if (row.alone && row.crashes >= maxCrashes) return this.#fail(id, row, crashedError(id, row.crashes));
+    try {
+      const { rule } = core.optionsFor(description.input, {});
+      return { id, row, description, core, rule: rule === undefined ? undefined : checkRule('rule', rule) };
+    } catch (error) {
+      return this.#fail(id, row, error);
+    }
+  }
+
+  load(read: ReadJob, sequence: number | undefined, lane?: Lane): void {
+    const { id, row } = read;
+    const job = new StoredRun(this, read, lane);
+    const record = recordOf(job);
+    record.ensureExtras().sequence = sequence;
+    if (row.holds) this.brakes.restoreHold(job);
+    this.loaded.set(id, job);
+    this.#inManager.add(job);
+    const delay = row.state === 'sleeping' ? Math.max(0, row.sort_key - Date.now()) : 0;
+    // Detached, or the job would see the async context of whichever call made room for it.
+    platform.runDetached(() => this.scheduler.schedule(record, delay, Infinity));
+    if (this.loaded.get(id) !== job) return;
+    for (const { host, arrivals } of this.store.joins.of(id)) {
+      if (host === this.scheduler) arrivals.forEach((arrival) => arrival(record));
+    }
+  }
+
+  leftLane(lane: Lane): void {
+    this.reader.leftLane(lane);
+  }
+
+  sleepsUntil(time: number): void {
+    this.timekeeper.noteSleeper(time);
+  }
+
+  detached({ id }: StoredRun): void {
+    this.loaded.delete(id);
+    if (this.isStopped) this.noteAwaited(id);
+  }
+
+  ended(job: StoredRun): void {
+    this.#inManager.delete(job);
+    this.#noticeShutdown();
+    if (this.#inManager.size > 0) return;
+    this.brakes.rateLimiter.clearAlarm();
+    this.#onIdle?.();
+  }
+
+  /** Starts no more jobs. Resolves when those that run have ended, and their results are on disk. */
+  finish(): Promise<void> {
+    this.#stop();
+    return new Promise((resolve) => (this.#inManager.size === 0 ? resolve() : (this.#onIdle = resolve)));
+  }
+
+  /** Asks the jobs that still run to stop, and takes no more notice of them. */
+  abandon(): void {
+    this.#stop();
+    this.#stopObserving?.();
+    const reason = new OperationCanceledError('The store was closed, and the job will run again when it is served');
+    for (const job of [...this.#inManager]) job.unload(reason);
+  }
+
+  #noticeShutdown(): void {
+    if (!this.isStopped || (this.#wasStopped && !this.isShuttingDown) || !this.#stopObserving) return;
+    if (this.isShuttingDown) this.#stopObserving = void this.#stopObserving();
+    // A drain must not run a job ahead of those that are only in the file.
+    this.brakes.pause();
+    soon(() => {
+      const { journal, jobs } = this.store;
+      this.#stop();
+      journal.stopTryingAgain();
+      if (!this.isShuttingDown) return;
+      // At once, since the process may exit as soon as the shutdown's time is up.
+      journal.write({ apply: () => jobs.noteShutdown() });
+      journal.flush();
+    });
+  }
+
+  #stop(): void {
+    if (this.#wasStopped) return;
+    this.#wasStopped = true;
+    this.timekeeper.stop();
+    for (const job of [...this.#inManager]) if (job.getState() !== RUNNING) job.unload();
+    this.brakes.rateLimiter.clearAlarm();
+    for (const id of this.store.joins.ids()) this.#refuseWaitsFor(id);
+  }
+
+  /** A job that waits for one which can no longer start would hold up the close for ever. */
+  #refuseWaitsFor(id: string): void {
+    if (this.loaded.has(id)) return;
+    for (const join of this.store.joins.of(id)) {
+      if (join.waiters > 0) join.refuse(new ShutdownError('The store starts no more jobs, so this wait cannot end'));
+    }
+  }
+
+  #keep(id: string, operation: string): undefined {
+    if (!this.#unknownOperations.has(operation)) this.store.report(unknownOperation(id, operation));
+    this.#unknownOperations.add(operation);
+  }
+
+  #fail(id: string, { place, runs }: JobRow, error: unknown): undefined {
+    const { journal, jobs, watchers } = this.store;
+    const { state, outcome } = toEnding(outcomeOfThrow(error));
+    journal.write({
+      apply: () => jobs.end(place, state, outcome),
+      committed: (hasChanged) => {
+        if (!hasChanged) return;
+        this.store.report(error);
+        watchers.tell(id, () => toInspection({ state, outcome, runs }));
+      },
+    });
+  }
+}

@@ -1,0 +1,36 @@
+import { TimerHeap, type Alarm } from '../../host/timer-heap.js';
+
+/** Timers stand still while the machine sleeps, so the wall clock is looked at this often. */
+const LONGEST_NAP_MS = 60_000;
+
+/** Rings once, at the earliest of the wall-clock times that it has been set for. */
+export class WallAlarm {
+  readonly #timers = new TimerHeap();
+  #alarm: Alarm | undefined;
+  #time = Infinity;
+  #isStopped = false;
+
+  constructor(private readonly ring: () => void) {}
+
+  setFor(time: number | undefined): void {
+    if (time === undefined || time >= this.#time || this.#isStopped) return;
+    this.#time = time;
+    this.#timers.clear(this.#alarm);
+    this.#alarm = this.#timers.set(Math.min(Math.max(0, time - Date.now()), LONGEST_NAP_MS), () => {
+      this.#time = Infinity;
+      if (Date.now() < time) this.setFor(time);
+      else this.ring();
+    });
+  }
+
+  clear(): void {
+    this.#time = Infinity;
+    this.#timers.clear(this.#alarm);
+  }
+
+  /** For good. */
+  stop(): void {
+    this.#isStopped = true;
+    this.clear();
+  }
+}
