@@ -158,7 +158,8 @@ function prepareAll(database: Database) {
     find: rows('WHERE id = ?'),
     glance: select(['place', 'state', 'runs', 'outcome'], 'WHERE id = ?'),
     description: select(['description'], 'WHERE place = ?'),
-    waiting: rows(`WHERE state = 'waiting' AND sort_key = ? AND place >= ? AND +holds = 0 ORDER BY place`),
+    // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
+    waiting: rows(`WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND +holds = 0 ORDER BY place`),
     holders: rows('INDEXED BY jobs_that_hold WHERE holds = 1 AND place >= ? ORDER BY place'),
     running: select(['place', 'alone', 'stopping'], `WHERE state = 'running' ORDER BY token`),
     firstDue: select(['sort_key'], `WHERE state = 'sleeping' ORDER BY sort_key LIMIT 1`),
