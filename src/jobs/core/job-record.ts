@@ -113,6 +113,8 @@ export interface JobFeature {
   askedToStop?(run: Run): void;
   /** The body has ended. Only the last feature to be asked may answer with a promise, which must not reject. */
   review?(run: Run, outcome: Outcome): Verdict | Promise<Verdict>;
+  /** Whether the run keeps its worker until such a promise settles. */
+  readonly keepsWorker?: boolean;
   /** The job is about to go back to NONE. The place to let go of what `scheduled` set up, or to ask for a rerun. */
   ending?(record: JobRecord, outcome: Outcome): void;
   /** The job is in NONE, and no listener has heard of it yet. The first hook of an end that may call users' code. */
