@@ -60,6 +60,12 @@ export const SCHEMA = `
 /** The names of all that the schema makes. */
 export const SCHEMA_PARTS = Array.from(SCHEMA.matchAll(/CREATE \w+ (\w+)/g), ([, name]) => name!);
 
+/** For each table, a query that fails if a column is missing. */
+export const COLUMN_CHECKS = Array.from(
+  SCHEMA.matchAll(/CREATE TABLE (\w+) \(([^)]*)\)/g),
+  ([, table, columns]) => `SELECT ${columns!.replace(/(\w+)[^,]*/g, '$1')} FROM ${table}`,
+);
+
 /** Users' text as in a JSON string, since the drivers would change a lone surrogate, and some would stop at a NUL. */
 export function toStoredText(text: string): string {
   return JSON.stringify(text).slice(1, -1);

@@ -57,7 +57,7 @@ export class LineReader {
   constructor(private readonly loader: Loader) {
     // The application's own jobs must still find room.
     const { maxQueued } = loader.scheduler;
-    this.#mostForShow = Math.min(MOST_FOR_SHOW, maxQueued / 4);
+    this.#mostForShow = Math.min(MOST_FOR_SHOW, maxQueued / 20);
     this.#mostLoaded = Math.min(MOST_LOADED, maxQueued / 4);
   }
 

@@ -5,7 +5,7 @@ import { quote } from '../../host/arguments.js';
 import { messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import { loadDriver, resultCodeOf, type Database, type OpenDatabase } from './driver.js';
-import { APPLICATION_ID, FORMAT, SCHEMA, SCHEMA_PARTS } from './format.js';
+import { APPLICATION_ID, COLUMN_CHECKS, FORMAT, SCHEMA, SCHEMA_PARTS } from './format.js';
 import { damaged, notAStore, toStoreError, unusable } from './store-errors.js';
 
 /** A larger file is not read through when it is opened, as that would hold up the start. */
@@ -96,6 +96,11 @@ function checkContent(database: Database, path: string, readsThrough: boolean): 
   if (format < 1) throw damaged(path, `its format number is ${format}`);
   const missing = SCHEMA_PARTS.find((part) => !parts.some(({ name }) => name === part));
   if (missing) throw damaged(path, `it lacks ${quote(missing)}`);
+  try {
+    for (const query of COLUMN_CHECKS) database.prepare(query);
+  } catch (error) {
+    throw damaged(path, messageOf(error), error);
+  }
   const verdict = readsThrough ? String(pragma('quick_check(1)')) : 'ok';
   if (verdict !== 'ok') throw damaged(path, `SQLite's check says ${quote(verdict)}`);
   return 'store';

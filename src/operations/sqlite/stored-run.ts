@@ -81,6 +81,11 @@ export class StoredRun extends OperationJob implements JobFeature {
     if (row.alone) this.#setSuspect(true);
   }
 
+  /** While its result is written. Else a less urgent job would get the worker ahead of one that waits for the rule. */
+  get keepsWorker(): boolean {
+    return this.getRule() !== undefined;
+  }
+
   /** Takes the job out of the manager, and leaves its row as it is. */
   unload(reason?: unknown): void {
     this.#detach();

@@ -1,0 +1,49 @@
+import { expect, jest, test } from '@jest/globals';
+import { loadDriver } from '../../../src/operations/sqlite/driver.js';
+import { Journal } from '../../../src/operations/sqlite/journal.js';
+import { openStoreFile } from '../../../src/operations/sqlite/store-file.js';
+import { advance } from '../../support/fake-clock.js';
+import { newFile } from './harness.js';
+
+function setUp() {
+  jest.useFakeTimers();
+  const file = newFile();
+  const database = openStoreFile(file);
+  database.exec('CREATE TABLE notes (text)');
+  const listener = { committed: jest.fn(), failed: jest.fn(), damaged: jest.fn() };
+  const journal = new Journal(database, file, listener);
+  const note = (text: string) => () => database.prepare('INSERT INTO notes VALUES (?)').run(text);
+  const pragma = (name: string) => database.prepare<any>(`PRAGMA ${name}`).get()[name];
+  return { file, database, listener, journal, note, pragma };
+}
+
+test('a burst shares its commits, and each request is written with synchronous=FULL', async () => {
+  const { journal, listener, pragma } = setUp();
+  const modes: number[] = [];
+  journal.write({ needsNoSync: true, apply: () => modes.push(pragma('synchronous')) });
+  await advance();
+  listener.committed.mockClear();
+  const seen = await Promise.all(Array.from({ length: 1000 }, () => journal.request(() => pragma('synchronous'))));
+
+  expect([modes, [...new Set(seen)], pragma('journal_mode')]).toEqual([[1], [2], 'wal']);
+  expect(listener.committed).toHaveBeenCalledTimes(3);
+  journal.close();
+});
+
+test('when SQLite is out of room, requests fail, and results are written in order once there is room again', async () => {
+  const { file, database, journal, listener, note, pragma } = setUp();
+  database.exec(`PRAGMA max_page_count = ${pragma('page_count')}`);
+  journal.write({ apply: note('1'.repeat(9000)) });
+  journal.write({ apply: note('2') });
+  await expect(journal.request(note('refused'))).rejects.toMatchObject({ code: 'ERR_STORE_FULL' });
+  await advance(5000);
+  expect(listener.failed.mock.calls).toEqual([[expect.objectContaining({ code: 'ERR_STORE_FULL' })]]);
+
+  database.exec('PRAGMA max_page_count = 1000');
+  await advance(1000);
+  journal.close();
+  const reader = loadDriver()(file, false);
+  const notes = reader.prepare<any>('SELECT text FROM notes').all();
+  reader.close();
+  expect(notes.map(({ text }) => text[0]).join()).toBe('1,2');
+});
