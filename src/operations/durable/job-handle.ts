@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import { checkObject, hasMethod, invalidState, notAFunction, quote } from '../../host/arguments.js';
 import { consoleView, INSPECT } from '../../host/console-view.js';
+import { soon } from '../../host/event-loop.js';
 import type { JobManager } from '../../jobs/api/job-manager.js';
 import { Job } from '../../jobs/api/job.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../../jobs/values/job-state.js';
@@ -110,7 +111,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
         ended({ result }) {
           unwatchOptions();
           // As for a local job, listeners hear first, even those that were added after this call.
-          queueMicrotask(() => scheduler.afterListeners(() => resolve(result)));
+          soon(() => scheduler.afterListeners(() => resolve(result)));
         },
         abandoned() {
           unwatchOptions();
