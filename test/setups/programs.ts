@@ -8,6 +8,7 @@ const IMPORTS = {
   'umbra-jobs/threads': 'ThreadPool',
   'umbra-jobs/bullmq': 'Cluster',
   'umbra-jobs/otel': 'instrument',
+  'umbra-jobs/sqlite': 'JobStore',
 };
 
 export const importAll = Object.entries(IMPORTS)

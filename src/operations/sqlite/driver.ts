@@ -31,12 +31,26 @@ export function loadDriver(): OpenDatabase {
   const builtIn = loadBuiltIn();
   // Before 22.13 the module is behind a flag, and incomplete.
   if (builtIn?.StatementSync.prototype.iterate) return (path, readOnly) => new builtIn.DatabaseSync(path, { readOnly });
-  const Better = loadInstalled('better-sqlite3') as DatabaseClass | undefined;
-  if (Better) return (path, readonly) => new Better(path, { readonly, timeout: 0 });
+  const manifest = loadInstalled('better-sqlite3/package.json') as { version: string } | undefined;
+  if (manifest === undefined) throw noDriver('is not installed');
+  // It would crash the process.
+  if (parseInt(manifest.version) > 12 && parseInt(process.versions.node) < 22) {
+    throw noDriver(`is at ${manifest.version}, too new for that Node`);
+  }
+  const Better = loadInstalled('better-sqlite3') as DatabaseClass;
+  try {
+    new Better(':memory:', {}).close();
+  } catch (error) {
+    throw noDriver('has not been built for that Node, which takes its install script', error);
+  }
+  return (path, readonly) => new Better(path, { readonly, timeout: 0 });
+}
+
+function noDriver(problem: string, cause?: unknown): Error {
   const message =
-    `JobStore needs node:sqlite, which Node ${process.versions.node} lacks, or else the package better-sqlite3. ` +
+    `JobStore needs node:sqlite, which Node ${process.versions.node} lacks, or else better-sqlite3, which ${problem}. ` +
     'Run "npm install better-sqlite3@12", or use Node 22.13 or later. Ship the package beside a bundled application.';
-  throw codedError('ERR_MISSING_PEER', message);
+  return codedError('ERR_MISSING_PEER', message, cause);
 }
 
 /** Node 22 warns that the module is experimental, which is nothing that the application has chosen or can mend. */

@@ -72,7 +72,11 @@ describe('a file is refused by name, and left as it is', () => {
     ['a newer format, whose owner has died', 'ERR_UNKNOWN_FORMAT', withLog('PRAGMA user_version = 2')],
     ['a lost table', 'ERR_STORE_DAMAGED', edited('DROP TABLE schedules')],
     ['a lost column', 'ERR_STORE_DAMAGED', edited('ALTER TABLE jobs DROP COLUMN crashes')],
-    ['a part of a store', 'ERR_STORE_DAMAGED', async (file) => (await filledStore(file), fs.truncateSync(file, 40_960))],
+    [
+      'a part of a store',
+      'ERR_STORE_DAMAGED',
+      async (file) => (await filledStore(file), fs.truncateSync(file, 40_960)),
+    ],
     ['a spoilt page', 'ERR_STORE_DAMAGED', async (file) => (await filledStore(file), overwrite(file, 49_152, 4096))],
     ['a log with no file', 'ERR_STORE_DAMAGED', (file) => fs.writeFileSync(`${file}-wal`, 'log')],
     [
@@ -183,7 +187,11 @@ describe('a full disk', () => {
     const [{ stored, ...seen }] = printed;
 
     expect([end, stored > 0]).toEqual([0, true]);
-    expect(seen).toMatchObject({ code: expect.stringMatching(/^ERR_STORE_(FULL|IO)$/), namesFile: true, stats: { waiting: stored } });
+    expect(seen).toMatchObject({
+      code: expect.stringMatching(/^ERR_STORE_(FULL|IO)$/),
+      namesFile: true,
+      stats: { waiting: stored },
+    });
     expect((await openStore({ file }).list()).jobs).toHaveLength(stored);
   });
 

@@ -76,7 +76,8 @@ export function start(file = newFile(), managerOptions = {}, storeOptions = {}) 
     run: ({ name }: any, monitor, context) => (world.started.push(name), bodies[name]?.(monitor, context)),
   });
   const store = openStore({ file, operations: [task], manager: world.manager, ...storeOptions });
-  const add = (name: string, input = {}, options = {}) => store.enqueue(task, { name, ...input }, { id: name, ...options });
+  const add = (name: string, input = {}, options = {}) =>
+    store.enqueue(task, { name, ...input }, { id: name, ...options });
   const addMany = (count: number, prefix: string, inputOf = (_n: number) => ({}), options = {}) =>
     Promise.all(Array.from({ length: count }, (_, n) => add(`${prefix}${n}`, inputOf(n), options)));
   /** The job of that name will run until `open`, or until it is aborted. */

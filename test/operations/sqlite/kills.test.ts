@@ -78,7 +78,8 @@ function violationsIn(events: any[][], rows: { id: string; state: string; outcom
     if (path) latestStart.set(path, { id, place });
   }
   for (const { id, state, outcome } of rows) {
-    if (state !== 'succeeded' || JSON.parse(outcome).value !== id || !ended.has(id)) violations.push(`${id} did not finish`);
+    if (state !== 'succeeded' || JSON.parse(outcome).value !== id || !ended.has(id))
+      violations.push(`${id} did not finish`);
   }
   return violations;
 }

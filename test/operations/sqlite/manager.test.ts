@@ -40,7 +40,10 @@ describe('stored jobs are jobs of the manager', () => {
     manager.cancel();
     for (const job of jobs) expect((await job.join()).severity).toBe(Status.CANCEL);
     await store.close();
-    expect(sql(file, '', 'SELECT state FROM jobs ORDER BY place')).toEqual([{ state: 'canceled' }, { state: 'canceled' }]);
+    expect(sql(file, '', 'SELECT state FROM jobs ORDER BY place')).toEqual([
+      { state: 'canceled' },
+      { state: 'canceled' },
+    ]);
   });
 
   test('whose listeners, and jobs that conflict, come only after the result is stored', async () => {
@@ -81,7 +84,11 @@ describe('stored jobs are jobs of the manager', () => {
     const { store, add, bodies } = start();
     const request = new AsyncLocalStorage();
     bodies.before = bodies.after = () => request.getStore() ?? 'none';
-    const jobs = await request.run('secret', async () => [await add('before'), await store.serve(), await add('after')]);
+    const jobs = await request.run('secret', async () => [
+      await add('before'),
+      await store.serve(),
+      await add('after'),
+    ]);
     for (const job of [jobs[0]!, jobs[2]!]) expect(await job.join().then(() => job.getValue())).toBe('none');
   });
 
@@ -168,26 +175,29 @@ describe('an end of serving cancels nothing, and counts against nobody', () => {
     expect(await store.stats()).toMatchObject({ succeeded: 1, sleeping: 1, waiting: 2, canceled: 0 });
   });
 
-  test.each(['before', 'after'])('a parent that awaits its child %s a close has begun does not hold it up', async (when) => {
-    const { store, add, bodies, file, started } = start();
-    const goOn = gate();
-    bodies.parent = async () => {
-      const child = await add('child', {}, { delay: 1e9 });
-      if (when === 'after') await goOn.promise;
-      await child.join();
-    };
-    await add('parent');
-    await store.serve();
-    await until(() => store.get('child'));
-    await settle();
-    const closed = store.close();
-    goOn.open();
-    await closed;
-    expect([started, sql(file, '', 'SELECT state FROM jobs ORDER BY place')]).toEqual([
-      ['parent'],
-      [{ state: 'waiting' }, { state: 'sleeping' }],
-    ]);
-  });
+  test.each(['before', 'after'])(
+    'a parent that awaits its child %s a close has begun does not hold it up',
+    async (when) => {
+      const { store, add, bodies, file, started } = start();
+      const goOn = gate();
+      bodies.parent = async () => {
+        const child = await add('child', {}, { delay: 1e9 });
+        if (when === 'after') await goOn.promise;
+        await child.join();
+      };
+      await add('parent');
+      await store.serve();
+      await until(() => store.get('child'));
+      await settle();
+      const closed = store.close();
+      goOn.open();
+      await closed;
+      expect([started, sql(file, '', 'SELECT state FROM jobs ORDER BY place')]).toEqual([
+        ['parent'],
+        [{ state: 'waiting' }, { state: 'sleeping' }],
+      ]);
+    },
+  );
 
   test('a close writes the jobs whose enqueue is pending', async () => {
     const { store, addMany, file } = start();

@@ -189,18 +189,15 @@ describe('crashes', () => {
     return printed;
   }
   const endsIn = (file: string) =>
-    sql(file, '', `SELECT id || ' ' || state || ' ' || crashes AS line FROM jobs ORDER BY place`).map(({ line }) => line);
+    sql(file, '', `SELECT id || ' ' || state || ' ' || crashes AS line FROM jobs ORDER BY place`).map(
+      ({ line }) => line,
+    );
 
   test('count against a job only when it ran alone, so that its neighbours finish and its rule comes free', async () => {
     const file = newFile();
     const bodies = 'before: () => turn().then(turn), after: () => turn().then(turn), poison: () => turn().then(die)';
     const main = `const jobs = await Promise.all([add('before'), add('poison', 'k'), add('after'), add('behind', 'k')]);`;
-    expect(await lives(file, bodies, main)).toEqual([
-      'before poison after',
-      'before poison',
-      'poison',
-      'after behind',
-    ]);
+    expect(await lives(file, bodies, main)).toEqual(['before poison after', 'before poison', 'poison', 'after behind']);
     expect(endsIn(file)).toEqual(['before succeeded 0', 'poison failed 2', 'after succeeded 0', 'behind succeeded 0']);
 
     const { store, resultOf } = start(file);
