@@ -16,5 +16,7 @@ export const ENTRY_POINTS = Object.entries<string | { default: string }>(exports
       },
 );
 
-/** What the entry points other than the main one need, as arguments for `npm install`. */
-export const OPTIONAL_PEERS = Object.entries(peerDependencies).map(([peer, range]) => `${peer}@${range}`);
+/** What the entry points other than the main one need, as arguments for `npm install`. better-sqlite3 would have to be compiled. */
+export const OPTIONAL_PEERS = Object.entries(peerDependencies)
+  .filter(([peer]) => peer !== 'better-sqlite3')
+  .map(([peer, range]) => `${peer}@${range}`);

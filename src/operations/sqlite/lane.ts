@@ -3,8 +3,7 @@ import { partsOf } from '../../rules/multi-rule.js';
 import { isBuiltIn } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 
-/** Spent entries that are not worth a copy of the rest. */
-const SLACK = 1024;
+const NO_PAIRS = /* @__PURE__ */ new Float64Array(0);
 
 /**
  * The waiting jobs that have the same priority and the same rule. The first of them blocks, and is blocked by, all
@@ -13,9 +12,10 @@ const SLACK = 1024;
 export class Lane {
   /** How many of its jobs are in the manager, and have yet to start. */
   loaded = 0;
-  #places: number[] = [];
-  #sequences: number[] = [];
+  /** Pairs of a place and a sequence, from `#head` up to `#end`. Unlike an array's, this memory is no burden on the collector. */
+  #pairs = NO_PAIRS;
   #head = 0;
+  #end = 0;
 
   constructor(
     readonly key: unknown,
@@ -24,34 +24,34 @@ export class Lane {
 
   /** Of the first job that is only in the file. */
   get firstPlace(): number | undefined {
-    return this.#places[this.#head];
+    return this.#head < this.#end ? this.#pairs[2 * this.#head] : undefined;
   }
 
   /** `sequence` is the job's place in the manager's line. */
   push(place: number, sequence: number): void {
-    this.#places.push(place);
-    this.#sequences.push(sequence);
+    if (2 * this.#end === this.#pairs.length) {
+      const rest = this.#pairs.subarray(2 * this.#head);
+      this.#pairs = new Float64Array(Math.max(2 * rest.length, 8));
+      this.#pairs.set(rest);
+      [this.#head, this.#end] = [0, rest.length / 2];
+    }
+    this.#pairs[2 * this.#end] = place;
+    this.#pairs[2 * this.#end++ + 1] = sequence;
   }
 
   /** Removes the first job, and gives its sequence. */
   shift(): number {
-    const sequence = this.#sequences[this.#head++]!;
-    if (this.#head > SLACK && 2 * this.#head > this.#places.length) {
-      this.#places = this.#places.slice(this.#head);
-      this.#sequences = this.#sequences.slice(this.#head);
-      this.#head = 0;
-    }
-    return sequence;
+    return this.#pairs[2 * this.#head++ + 1]!;
   }
 
   sequenceAt(place: number): number | undefined {
-    let [low, high] = [this.#head, this.#places.length];
+    let [low, high] = [this.#head, this.#end];
     while (low < high) {
       const middle = (low + high) >>> 1;
-      if (this.#places[middle]! < place) low = middle + 1;
+      if (this.#pairs[2 * middle]! < place) low = middle + 1;
       else high = middle;
     }
-    return this.#places[low] === place ? this.#sequences[low] : undefined;
+    return low < this.#end && this.#pairs[2 * low] === place ? this.#pairs[2 * low + 1] : undefined;
   }
 }
 

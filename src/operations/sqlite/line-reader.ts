@@ -53,6 +53,8 @@ export class LineReader {
   /** Jobs that had begun before the restart go first, as they keep their rules. */
   #holders: { nextPlace: number; readonly done: () => void } | undefined;
   #isPlanned = false;
+  /** Jobs have arrived in a class that had been read to its end. */
+  #hasNews = true;
 
   constructor(private readonly loader: Loader) {
     // The application's own jobs must still find room.
@@ -64,15 +66,19 @@ export class LineReader {
   /** Calls `holdersLoaded` once all jobs that had begun are in the manager. */
   start(holdersLoaded: () => void): void {
     this.#holders = { nextPlace: 0, done: holdersLoaded };
-    this.readOn();
+    this.readNews();
   }
 
   noteArrival(priority: number): void {
-    this.#classes[rankOf(priority)]!.hasUnread = true;
+    const jobs = this.#classes[rankOf(priority)]!;
+    this.#hasNews ||= !jobs.hasUnread;
+    jobs.hasUnread = true;
   }
 
-  /** Reads for a slice of time, and plans the next. */
-  readOn(): void {
+  /** New jobs take their places at once. A backlog is read a page in each turn, which leaves time to run jobs. */
+  readNews(): void {
+    if (!this.#hasNews) return;
+    this.#hasNews = false;
     const deadline = now() + SLICE_MS;
     while (!this.loader.isStopped && this.#readPage()) if (now() >= deadline) return this.#plan();
   }
@@ -104,7 +110,7 @@ export class LineReader {
     this.#isPlanned = true;
     afterTurn(() => {
       this.#isPlanned = false;
-      this.readOn();
+      if (!this.loader.isStopped && this.#readPage()) this.#plan();
     });
   }
 

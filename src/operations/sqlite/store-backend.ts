@@ -39,7 +39,7 @@ export class StoreBackend implements Backend {
     readonly settings: QueueSettings,
   ) {
     this.#store = new Store(path, settings, {
-      committed: () => this.#server?.reader.readOn(),
+      committed: () => this.#server?.reader.readNews(),
       failed: (error) => this.#store.report(error),
       damaged: (error) => {
         this.#store.report(error);

@@ -41,7 +41,7 @@ function checkAndOpen(open: OpenDatabase, path: string): Database {
     // The lock is then kept until the close, and the system drops it if the process dies.
     database.exec('PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY');
     // On macOS a plain fsync leaves the data in the disk's cache.
-    database.exec('PRAGMA fullfsync = ON; PRAGMA cache_size = -16000; BEGIN EXCLUSIVE');
+    database.exec('PRAGMA fullfsync = ON; PRAGMA cache_size = -8000; BEGIN EXCLUSIVE');
     if (checkContent(database, path, readsThrough && !log) === 'empty') database.exec(SCHEMA);
     database.exec('COMMIT; PRAGMA journal_mode = WAL');
     // The last owner may have died between a write and its sync, and nothing may be reported that is not on disk.
