@@ -4,16 +4,5 @@
  * @module umbra-jobs/sqlite
  */
 
-export type {
-  ClusterJob,
-  ClusterJobDoneEvent,
-  ClusterJobEvent,
-  ClusterJobExplanation,
-  ClusterJobListener,
-} from '../durable/cluster-job.js';
-export type { DurableQueue, JobPage } from '../durable/durable-queue.js';
-export type { QueueLimits } from '../durable/limits.js';
-export type { ListOptions, StoredState } from '../durable/listing.js';
-export type { CloseOptions, DurableQueueOptions, EnqueueOptions, ServeOptions } from '../durable/queue-options.js';
-export type { Schedule, ScheduleOptions } from '../durable/schedule.js';
+export type * from '../durable/public-types.js';
 export { JobStore, type JobStoreOptions } from './job-store.js';

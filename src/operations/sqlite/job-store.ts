@@ -10,7 +10,12 @@ import { StoreBackend } from './store-backend.js';
 /** Options of a `JobStore`. */
 export interface JobStoreOptions extends DurableQueueOptions {
   /** A path or a `file:` URL, on a local disk. The file is made if its folder exists. */
-  readonly file: string | { readonly href: string };
+  readonly file:
+    | string
+    | {
+        /** As a `URL` has it. */
+        readonly href: string;
+      };
 }
 
 const STORE_OPTIONS = /* @__PURE__ */ new KnownOptions<JobStoreOptions>(

@@ -139,7 +139,6 @@ export class JobTable {
   }
 }
 
-// eslint-disable-next-line @typescript-eslint/explicit-function-return-type
 function prepareAll(database: Database) {
   const select = <Column extends keyof FullRow>(columns: Column[], rest: string): Statement<Pick<FullRow, Column>> =>
     database.prepare(`SELECT ${columns.join(', ')} FROM jobs ${rest}`);

@@ -30,6 +30,7 @@ export interface RunHost extends RunPlace {
   readonly isShuttingDown: boolean;
   /** The manager has so many stored jobs that a sleeper should be left to the file. */
   readonly isCrowded: boolean;
+  isAwaited(id: string): boolean;
   /** The job has started or ended, and no longer stands for its lane. */
   leftLane(lane: Lane): void;
   /** The job no longer stands for its row. */
@@ -81,9 +82,9 @@ export class StoredRun extends OperationJob implements JobFeature {
     if (row.alone) this.#setSuspect(true);
   }
 
-  /** While its result is written. Else a less urgent job would get the worker ahead of one that waits for the rule. */
+  /** While its result is written. Else any job could get the worker ahead of one that waits for the rule or the result. */
   get keepsWorker(): boolean {
-    return this.getRule() !== undefined;
+    return this.getRule() !== undefined || this.#host.isAwaited(this.id);
   }
 
   /** Takes the job out of the manager, and leaves its row as it is. */
