@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { afterTurn } from '../../host/event-loop.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
@@ -143,7 +144,7 @@ export class StoreBackend implements Backend {
   }
 
   list(query: ListQuery): ReturnType<Backend['list']> {
-    return this.#store.pages.list(query);
+    return this.#read(({ pages }) => pages.list(query));
   }
 
   stats(): Promise<Record<StoredState, number>> {
@@ -224,8 +225,10 @@ export class StoreBackend implements Backend {
     for (const id of watchers.ids()) for (const watcher of watchers.of(id)) watcher.abandoned();
   }
 
-  #read<Result>(query: (store: Store) => Result): Promise<Result> {
-    return new Promise((resolve) => resolve(this.#store.journal.read(() => query(this.#store))));
+  /** It answers after a turn of the event loop, or a caller who polls would keep the jobs from running. */
+  async #read<Result>(query: (store: Store) => Result | Promise<Result>): Promise<Result> {
+    const result = await this.#store.journal.read(() => query(this.#store));
+    return new Promise((resolve) => afterTurn(() => resolve(result)));
   }
 
   #inspect(id: string): Inspection {
