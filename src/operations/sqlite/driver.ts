@@ -69,7 +69,13 @@ function loadBuiltIn(): NodeSqlite | undefined {
   }
 }
 
-const RESULT_CODES: Readonly<Record<number, string>> = { 5: 'BUSY', 11: 'CORRUPT', 13: 'FULL', 26: 'NOTADB' };
+const RESULT_CODES: Readonly<Record<number, string>> = {
+  5: 'BUSY',
+  10: 'IOERR',
+  11: 'CORRUPT',
+  13: 'FULL',
+  26: 'NOTADB',
+};
 
 /** SQLite's primary result code without its prefix, such as `BUSY`. Nothing for an error that is not SQLite's. */
 export function resultCodeOf(error: unknown): string | undefined {

@@ -96,6 +96,7 @@ export class Journal {
   /** From now on a change is dropped if its commit fails, so that a full disk cannot hold up a close. */
   stopTryingAgain(): void {
     this.#triesAgain = false;
+    this.#timers.clear(this.#nextTry);
     this.#plan();
   }
 

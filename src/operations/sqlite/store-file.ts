@@ -34,7 +34,7 @@ function checkAndOpen(open: OpenDatabase, path: string): Database {
   if (bytes > 0 && bytes < FEWEST_BYTES) throw notAStore(path, 'it is too short for a SQLite database');
   if (log && bytes === 0) throw damaged(path, `it is empty or missing, but its log ${quote(`${log}-wal`)} is there`);
   const readsThrough = bytes <= MOST_BYTES_CHECKED;
-  if (log) checkWithoutWriting(open, path, log, readsThrough);
+  const wasChecked = log !== undefined && checkWithoutWriting(open, path, log, readsThrough);
 
   const database = open(path, false);
   try {
@@ -42,7 +42,7 @@ function checkAndOpen(open: OpenDatabase, path: string): Database {
     database.exec('PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY');
     // On macOS a plain fsync leaves the data in the disk's cache.
     database.exec('PRAGMA fullfsync = ON; PRAGMA cache_size = -8000; BEGIN EXCLUSIVE');
-    if (checkContent(database, path, readsThrough && !log) === 'empty') database.exec(SCHEMA);
+    if (checkContent(database, path, readsThrough && !wasChecked) === 'empty') database.exec(SCHEMA);
     database.exec('COMMIT; PRAGMA journal_mode = WAL');
     // The last owner may have died between a write and its sync, and nothing may be reported that is not on disk.
     if (log) checkpoint(database);
@@ -71,11 +71,16 @@ function lookAt(path: string): { bytes: number; log: string | undefined } {
 }
 
 /** A connection that can write would merge the log into the file as it closes, even if it only refuses the file. */
-function checkWithoutWriting(open: OpenDatabase, path: string, log: string, readsThrough: boolean): void {
+function checkWithoutWriting(open: OpenDatabase, path: string, log: string, readsThrough: boolean): boolean {
   const hadIndex = existsSync(`${log}-shm`);
   const database = open(path, true);
   try {
     checkContent(database, path, readsThrough);
+    return true;
+  } catch (error) {
+    // On a full disk there is no room for the log's index, and the store must open all the same.
+    if (isOutOfRoom(error)) return false;
+    throw error;
   } finally {
     database.close();
     // This connection has made an index of the log, which an owner keeps in its memory.
@@ -111,6 +116,11 @@ function checkpoint(database: Database): void {
     database.exec('PRAGMA wal_checkpoint');
   } catch (error) {
     // It syncs the log before it needs any room.
-    if (resultCodeOf(error) !== 'FULL') throw error;
+    if (!isOutOfRoom(error)) throw error;
   }
+}
+
+/** SQLite calls a quota, and some ways of meeting a full disk, an I/O error. */
+function isOutOfRoom(error: unknown): boolean {
+  return resultCodeOf(error) === 'FULL' || resultCodeOf(error) === 'IOERR';
 }

@@ -195,6 +195,13 @@ describe('a full disk', () => {
     expect((await openStore({ file }).list()).jobs).toHaveLength(stored);
   });
 
+  test('does not keep a store from opening after a crash', async () => {
+    const file = newFile();
+    await startChild(file, program(`await store.enqueue(task, { size: 1 }); die();`)).ended;
+    const child = startChild(file, program('print((await store.stats()).waiting);'), 'ulimit -f 1');
+    expect(await child.ended).toEqual({ end: 0, printed: [1], stderr: '' });
+  });
+
   test('holds back a result that does not fit, says so once, and does not hold up a close', async () => {
     const file = newFile();
     const source = program(`
