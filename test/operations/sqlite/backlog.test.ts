@@ -5,6 +5,8 @@ import { Job, PathRule } from 'umbra-jobs';
 import { throwing } from '../../support/jobs.js';
 import { newFile, start, until } from './harness.js';
 
+const BACKLOGS = Number(process.env.SOAK_BACKLOGS ?? 6);
+
 const startSmall = (options = {}) => start(newFile(), { maxQueued: 40, ...options });
 const names = (count: number, prefix: string) => Array.from({ length: count }, (_, n) => `${prefix}${n}`);
 
@@ -77,53 +79,59 @@ test('jobs with no rule that sleep between attempts are left to the file, and co
   expect([started.slice(60), (await store.stats()).sleeping]).toEqual([['short0', 'short0', 'short0'], 60]);
 });
 
-test('conflicting jobs run in the order of a manager that has them all, through cancels, retries and a restart', async () => {
-  const job = fc.record({
-    path: fc.constantFrom('/a', '/a', '/a', '/a/b', '/a/c', '/d', '/', undefined),
-    shared: fc.boolean(),
-    priority: fc.constantFrom(Job.SHORT, Job.LONG, Job.LONG),
-    fate: fc.constantFrom('runs', 'runs', 'runs', 'runs', 'is tried again', 'is cancelled', 'is removed'),
-  });
-  const property = fc.asyncProperty(fc.array(job, { minLength: 60, maxLength: 90 }), async (jobs) => {
-    const log: number[] = [];
-    const file = newFile();
-    const open = () => {
-      const world = start(file, { maxQueued: 24, concurrency: 3 });
-      jobs.forEach(({ fate }, n) => {
-        world.bodies[n] = () => {
-          if (log.push(n) - 1 === log.indexOf(n) && fate === 'is tried again') throw new Error('Once');
-        };
-      });
-      return world;
-    };
-    const first = open();
-    await first.store.suspend();
-    await first.store.serve();
-    const retry = { attempts: 2, delay: 1 };
-    const handles = await Promise.all(
-      jobs.map(({ path, shared, priority }, n) => first.add(`${n}`, { path, shared }, { priority, retry })),
-    );
-    const drop = { 'is cancelled': (n) => handles[n]!.cancel(), 'is removed': (n) => handles[n]!.remove() };
-    await Promise.all(jobs.map(({ fate }, n) => drop[fate]?.(n)));
-    const kept = [...jobs.keys()].filter((n) => !(jobs[n]!.fate in drop));
-    await first.store.resume();
-    await until(() => log.length >= kept.length / 2);
-    await first.store.close();
-    const { store } = open();
-    await store.serve();
-    await until(async () => (await store.stats()).succeeded === kept.length);
-    await store.close();
+test(
+  'conflicting jobs run in the order of a manager that has them all, through cancels, retries and a restart',
+  async () => {
+    const job = fc.record({
+      path: fc.constantFrom('/a', '/a', '/a', '/a/b', '/a/c', '/d', '/', undefined),
+      shared: fc.boolean(),
+      priority: fc.constantFrom(Job.SHORT, Job.LONG, Job.LONG),
+      fate: fc.constantFrom('runs', 'runs', 'runs', 'runs', 'is tried again', 'is cancelled', 'is removed'),
+    });
+    const property = fc.asyncProperty(fc.array(job, { minLength: 60, maxLength: 90 }), async (jobs) => {
+      const log: number[] = [];
+      const file = newFile();
+      const open = () => {
+        const world = start(file, { maxQueued: 24, concurrency: 3 });
+        jobs.forEach(({ fate }, n) => {
+          world.bodies[n] = () => {
+            if (log.push(n) - 1 === log.indexOf(n) && fate === 'is tried again') throw new Error('Once');
+          };
+        });
+        return world;
+      };
+      const first = open();
+      await first.store.suspend();
+      await first.store.serve();
+      const retry = { attempts: 2, delay: 1 };
+      const handles = await Promise.all(
+        jobs.map(({ path, shared, priority }, n) => first.add(`${n}`, { path, shared }, { priority, retry })),
+      );
+      const drop = { 'is cancelled': (n) => handles[n]!.cancel(), 'is removed': (n) => handles[n]!.remove() };
+      await Promise.all(jobs.map(({ fate }, n) => drop[fate]?.(n)));
+      const kept = [...jobs.keys()].filter((n) => !(jobs[n]!.fate in drop));
+      await first.store.resume();
+      await until(() => log.length >= kept.length / 2);
+      await first.store.close();
+      const { store } = open();
+      await store.serve();
+      await until(async () => (await store.stats()).succeeded === kept.length);
+      await store.close();
 
-    const rules = jobs.map(({ path, shared }) => path && new PathRule(path, { shared }));
-    const line = kept.toSorted((a, b) => jobs[a]!.priority - jobs[b]!.priority);
-    const outOfOrder = line.flatMap((a, place) =>
-      line
-        .slice(place + 1)
-        .filter((b) => rules[a] && rules[b] && rules[a].isConflicting(rules[b]) && log.lastIndexOf(a) > log.indexOf(b))
-        .map((b) => [a, b]),
-    );
-    expect(outOfOrder).toEqual([]);
-    expect(log.toSorted()).toEqual(kept.flatMap((n) => (jobs[n]!.fate === 'runs' ? [n] : [n, n])).sort());
-  });
-  await fc.assert(property, { seed: 17, numRuns: Number(process.env.SOAK_KILLS ?? 6), endOnFailure: true });
-});
+      const rules = jobs.map(({ path, shared }) => path && new PathRule(path, { shared }));
+      const line = kept.toSorted((a, b) => jobs[a]!.priority - jobs[b]!.priority);
+      const outOfOrder = line.flatMap((a, place) =>
+        line
+          .slice(place + 1)
+          .filter(
+            (b) => rules[a] && rules[b] && rules[a].isConflicting(rules[b]) && log.lastIndexOf(a) > log.indexOf(b),
+          )
+          .map((b) => [a, b]),
+      );
+      expect(outOfOrder).toEqual([]);
+      expect(log.toSorted()).toEqual(kept.flatMap((n) => (jobs[n]!.fate === 'runs' ? [n] : [n, n])).sort());
+    });
+    await fc.assert(property, { seed: 17, numRuns: BACKLOGS, endOnFailure: true });
+  },
+  60_000 + BACKLOGS * 2000,
+);
