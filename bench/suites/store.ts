@@ -12,7 +12,6 @@ import { burst, millisecondsOf, type Comparison, type Measure } from '../harness
 
 const BURST = 10_000;
 const BACKLOG = 1_000_000;
-/** Long enough for the whole backlog to be read. */
 const WATCHED_MS = 15_000;
 
 /** The folder is shared by all comparisons, since the backlog takes long to store. */
@@ -110,6 +109,7 @@ function storeBacklog(file: string, size: number): void {
 
 interface Start {
   readonly firstStart: number;
+  readonly megabytesAtStart: number;
   readonly megabytes: number;
   readonly longestStall: number;
 }
@@ -117,6 +117,7 @@ interface Start {
 function restart(keys: number, figure: keyof Start): Measure {
   return async (size) => {
     if (size === 0) return 0;
+    const isOfStart = figure === 'firstStart' || figure === 'megabytesAtStart';
     const backlog = join(process.env.BENCH_STORE_FOLDER!, 'backlog.db');
     if (!existsSync(backlog)) storeBacklog(backlog, size);
     return withFile(async (file) => {
@@ -125,7 +126,7 @@ function restart(keys: number, figure: keyof Start): Measure {
       const copy = openSync(file, 'r+');
       fsyncSync(copy);
       closeSync(copy);
-      return (await watchStart(file, keys, figure === 'firstStart' ? 1000 : WATCHED_MS))[figure];
+      return (await watchStart(file, keys, isOfStart ? 1000 : WATCHED_MS))[figure];
     });
   };
 }
@@ -137,13 +138,17 @@ async function watchStart(file: string, keys: number, duration: number): Promise
     longestStall = Math.max(longestStall, performance.now() - lastBeat);
     lastBeat = performance.now();
   }, 1);
-  const operation = task(keys, () => void (firstStart = Math.min(firstStart, performance.now() - begun)));
+  const mostMegabytes = (): number => (process.resourceUsage().maxRSS * 1024) / 1e6;
+  let megabytesAtStart = Infinity;
+  const operation = task(keys, () => {
+    if (firstStart === Infinity) [firstStart, megabytesAtStart] = [performance.now() - begun, mostMegabytes()];
+  });
   const store = new JobStore({ file, operations: [operation] });
   await store.serve();
   await setTimeout(duration);
   clearInterval(beats);
   await store.close();
-  return { firstStart, longestStall, megabytes: (process.resourceUsage().maxRSS * 1024) / 1e6 };
+  return { firstStart, longestStall, megabytesAtStart, megabytes: mostMegabytes() };
 }
 
 function withBacklog(title: string, figure: keyof Start, unit: string, atMost: number): Comparison {
@@ -181,6 +186,7 @@ export const comparisons: Comparison[] = [
     ],
   },
   withBacklog('from opening to the first start', 'firstStart', 'ms', 1000),
-  withBacklog('the most memory in use', 'megabytes', 'MB', 200),
+  withBacklog('the memory in use at the first start', 'megabytesAtStart', 'MB', 200),
+  withBacklog('the most memory in use over 15 s of work', 'megabytes', 'MB', 200),
   withBacklog('the longest stall of the event loop', 'longestStall', 'ms', 50),
 ];

@@ -147,8 +147,9 @@ function prepareAll(database: Database) {
       ['place', 'id', 'priority', 'state', 'sort_key', 'runs', 'failures', 'crashes', 'holds', 'alone', 'description'],
       rest,
     );
+  // A failure undoes the whole transaction, so OR FAIL spares SQLite from preparing to undo each statement.
   const update = (set: string, where = 'true'): Statement =>
-    database.prepare(`UPDATE jobs SET ${set} WHERE place = ? AND ${where}`);
+    database.prepare(`UPDATE OR FAIL jobs SET ${set} WHERE place = ? AND ${where}`);
   const wait = `state = 'waiting', sort_key = priority`;
   const failed = 'failures = failures + 1, alone = 0';
   return {
@@ -167,7 +168,7 @@ function prepareAll(database: Database) {
       `WHERE state = 'sleeping' AND sort_key <= ? ORDER BY sort_key, place LIMIT ?`,
     ),
     add: database.prepare(`
-      INSERT INTO jobs (place, id, operation, priority, state, sort_key, enqueued_at, description)
+      INSERT OR FAIL INTO jobs (place, id, operation, priority, state, sort_key, enqueued_at, description)
       VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`),
     start: update(
       `state = 'running', sort_key = priority, runs = runs + 1, started_at = ?, token = ?, alone = ?`,

@@ -19,6 +19,9 @@ import type { Change } from './journal.js';
 import type { Lane } from './lane.js';
 import { CANCELED, toEnding, type Ending, type Store } from './store.js';
 
+/** A longer description is read again for each attempt, and takes no memory in between. */
+const MOST_CHARACTERS_KEPT = 256;
+
 /** What a stored job needs of those who have put it into the manager. */
 export interface RunHost extends RunPlace {
   readonly store: Store;
@@ -59,7 +62,8 @@ export class StoredRun extends OperationJob implements JobFeature {
   #lane: Lane | undefined;
   #runs: number;
   #isSuspect = false;
-  /** Of the attempt whose start has been written. In between, a large input takes no memory. */
+  readonly #json: string | undefined;
+  /** Of the attempt whose start has been written. Each gets its own copy of the input. */
   #description: JobDescription | undefined;
   #isDetached = false;
   #cancelWasAsked = false;
@@ -75,6 +79,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     this.#host = host;
     this.#lane = lane;
     this.#runs = row.runs;
+    this.#json = row.description.length <= MOST_CHARACTERS_KEPT ? row.description : undefined;
     const extras = recordOf(this).ensureExtras();
     extras.throttles = host.brakes.throttles;
     extras.attempt = row.failures + 1;
@@ -162,7 +167,8 @@ export class StoredRun extends OperationJob implements JobFeature {
     if (reservation) journal.write(reservation);
     journal.write({
       needsNoSync: true,
-      apply: () => (jobs.start(this.#place, token, isAlone) ? jobs.descriptionAt(this.#place) : undefined),
+      apply: () =>
+        jobs.start(this.#place, token, isAlone) ? (this.#json ?? jobs.descriptionAt(this.#place)) : undefined,
       committed: (json) => {
         written();
         if (json === undefined) return;
