@@ -247,7 +247,7 @@ export class JobRun implements Run {
     const verdict = features ? this.#review(features, outcome) : outcome;
     if (!features || !(verdict instanceof NativePromise)) return this.#host.finish(this, verdict as Verdict);
     // The answer may take another job.
-    if (!features.at(-1)!.keepsWorker) this.#releaseWorker();
+    if (!features.some((feature) => feature.keepsWorker)) this.#releaseWorker();
     this.#host.starter.dispatcher.request();
     void platform.runDetached(async () => this.#host.finish(this, await verdict));
   }

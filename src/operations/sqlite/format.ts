@@ -18,6 +18,7 @@ export const SCHEMA = `
     state TEXT NOT NULL,
     sort_key INTEGER NOT NULL,
     enqueued_at INTEGER NOT NULL,
+    ready_at INTEGER NOT NULL,
     started_at INTEGER,
     token INTEGER,
     runs INTEGER NOT NULL DEFAULT 0,

@@ -17,6 +17,7 @@ export interface FullRow {
   readonly state: StoredState;
   readonly sort_key: number;
   readonly enqueued_at: number;
+  readonly ready_at: number;
   readonly started_at: number | null;
   readonly runs: number;
   readonly failures: number;
@@ -29,7 +30,7 @@ export interface FullRow {
 }
 
 /** Those that it takes to run a job. */
-export type JobRow = Omit<FullRow, 'operation' | 'enqueued_at' | 'started_at' | 'stopping' | 'outcome'>;
+export type JobRow = Omit<FullRow, 'operation' | 'sort_key' | 'enqueued_at' | 'started_at' | 'stopping' | 'outcome'>;
 
 export function hasEnded(state: StoredState): boolean {
   return state === 'succeeded' || state === 'failed' || state === 'canceled';

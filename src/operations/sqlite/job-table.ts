@@ -48,7 +48,8 @@ export class JobTable {
   add({ id, operation, priority, description }: NewRow, dueAt?: number): boolean {
     const state = dueAt === undefined ? 'waiting' : 'sleeping';
     const names = [toStoredText(id), toStoredText(operation)];
-    const rest = [priority, state, dueAt ?? priority, Date.now(), description];
+    const time = Date.now();
+    const rest = [priority, state, dueAt ?? priority, time, dueAt ?? time, description];
     return this.#sql.add.run(this.#nextPlace++, ...names, ...rest).changes > 0;
   }
 
@@ -59,8 +60,9 @@ export class JobTable {
 
   /** After a failed attempt. A job that `holds` keeps its rule and its place. */
   putOff(place: number, delay: number, holds: boolean): void {
-    if (delay > 0) this.#sql.sleep.run(Date.now() + delay, Number(holds), place);
-    else this.#sql.tryAgain.run(place);
+    const dueAt = Date.now() + delay;
+    if (delay > 0) this.#sql.sleep.run(dueAt, dueAt, Number(holds), place);
+    else this.#sql.tryAgain.run(dueAt, place);
   }
 
   /** False if the job had ended already. */
@@ -101,7 +103,7 @@ export class JobTable {
 
   /** Gives the job all its attempts again, at the back of the line. */
   requeue(place: number): void {
-    this.#sql.requeue.run(this.#nextPlace++, place);
+    this.#sql.requeue.run(this.#nextPlace++, Date.now(), place);
   }
 
   remove(place: number): void {
@@ -144,7 +146,7 @@ function prepareAll(database: Database) {
     database.prepare(`SELECT ${columns.join(', ')} FROM jobs ${rest}`);
   const rows = (rest: string): Statement<JobRow> =>
     select(
-      ['place', 'id', 'priority', 'state', 'sort_key', 'runs', 'failures', 'crashes', 'holds', 'alone', 'description'],
+      ['place', 'id', 'priority', 'state', 'ready_at', 'runs', 'failures', 'crashes', 'holds', 'alone', 'description'],
       rest,
     );
   // A failure undoes the whole transaction, so OR FAIL spares SQLite from preparing to undo each statement.
@@ -168,14 +170,14 @@ function prepareAll(database: Database) {
       `WHERE state = 'sleeping' AND sort_key <= ? ORDER BY sort_key, place LIMIT ?`,
     ),
     add: database.prepare(`
-      INSERT OR FAIL INTO jobs (place, id, operation, priority, state, sort_key, enqueued_at, description)
-      VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`),
+      INSERT OR FAIL INTO jobs (place, id, operation, priority, state, sort_key, enqueued_at, ready_at, description)
+      VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`),
     start: update(
       `state = 'running', sort_key = priority, runs = runs + 1, started_at = ?, token = ?, alone = ?`,
       `state IN ('waiting', 'sleeping') AND stopping IS NULL`,
     ),
-    sleep: update(`state = 'sleeping', sort_key = ?, holds = ?, ${failed}`),
-    tryAgain: update(`${wait}, holds = 1, ${failed}`),
+    sleep: update(`state = 'sleeping', sort_key = ?, ready_at = ?, holds = ?, ${failed}`),
+    tryAgain: update(`${wait}, ready_at = ?, holds = 1, ${failed}`),
     wake: update(`place = ?, ${wait}`),
     end: update(`state = ?, sort_key = ?, outcome = ?, ${NO_HOLD}`, UNFINISHED),
     noteCancel: update(`stopping = 'cancel'`, `state = 'running'`),
@@ -186,7 +188,9 @@ function prepareAll(database: Database) {
     release: update(`${wait}, holds = 1, stopping = NULL`, `state = 'running'`),
     suspect: update('alone = 1'),
     countCrash: update('crashes = crashes + 1'),
-    requeue: update(`place = ?, ${wait}, runs = 0, failures = 0, crashes = 0, started_at = NULL, outcome = NULL`),
+    requeue: update(
+      `place = ?, ${wait}, ready_at = ?, runs = 0, failures = 0, crashes = 0, started_at = NULL, outcome = NULL`,
+    ),
     remove: database.prepare('DELETE FROM jobs WHERE place = ?'),
     expire: database.prepare(`
       DELETE FROM jobs WHERE place IN

@@ -13,7 +13,7 @@ export function findObstacle(id: string, store: Store, server: Server | undefine
   if (row === undefined) return { reason: 'notScheduled', message: 'is no longer stored' };
   if (hasEnded(row.state)) return { reason: 'notScheduled', message: 'has ended' };
   if (row.state === 'sleeping') {
-    const delay = Math.max(0, row.sort_key - Date.now());
+    const delay = Math.max(0, row.ready_at - Date.now());
     return { reason: 'delay', message: `is sleeping through a delay, with ${delay} ms left`, delay };
   }
   if (row.state === 'waiting' && store.stored.get('suspended')) {

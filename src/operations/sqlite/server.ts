@@ -124,7 +124,7 @@ export class Server implements RunHost, Loader {
     if (row.holds) this.brakes.restoreHold(job);
     this.loaded.set(id, job);
     this.#inManager.add(job);
-    const delay = row.state === 'sleeping' ? Math.max(0, row.sort_key - Date.now()) : 0;
+    const delay = row.state === 'sleeping' ? Math.max(0, row.ready_at - Date.now()) : 0;
     // Detached, or the job would see the async context of whichever call made room for it.
     platform.runDetached(() => this.scheduler.schedule(record, delay, Infinity));
     if (this.loaded.get(id) !== job) return;

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { basename } from 'node:path';
 import { afterTurn } from '../../host/event-loop.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
@@ -17,6 +18,7 @@ import type { QueueLimits } from '../durable/limits.js';
 import type { ListQuery, StoredState } from '../durable/listing.js';
 import { closedError } from '../durable/queue-errors.js';
 import { DEFAULT_RETENTION, type QueueSettings } from '../durable/queue-options.js';
+import { noteServing } from '../durable/queue-tracer.js';
 import type { Timing } from '../durable/schedule.js';
 import { hasEnded, readDescription, toInspection } from './job-row.js';
 import { findObstacle } from './obstacles.js';
@@ -29,6 +31,7 @@ import { joinStoredJob } from './stored-join.js';
 /** The calls of a `JobStore`. Each change is decided inside its transaction, and reaches the manager after the commit. */
 export class StoreBackend implements Backend {
   readonly noun = 'store';
+  readonly name: string;
   readonly #store: Store;
   #server: Server | undefined;
   #retention: Retention | undefined;
@@ -39,7 +42,8 @@ export class StoreBackend implements Backend {
     path: string,
     readonly settings: QueueSettings,
   ) {
-    this.#store = new Store(path, settings, {
+    this.name = basename(path);
+    this.#store = new Store(path, this, {
       committed: () => this.#server?.reader.readNews(),
       failed: (error) => this.#store.report(error),
       damaged: (error) => {
@@ -193,6 +197,7 @@ export class StoreBackend implements Backend {
       if (this.#closed) throw closedError('store');
       this.#server = platform.runDetached(() => new Server(store, settings));
       this.#retention ??= new Retention(store, DEFAULT_RETENTION);
+      noteServing(this, this.#server.scheduler);
       this.#server.start();
     });
   }

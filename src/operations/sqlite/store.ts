@@ -1,4 +1,5 @@
 import { outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
+import type { Backend } from '../durable/backend.js';
 import { isStorable } from '../durable/json-data.js';
 import { stateAfter, type StoredState } from '../durable/listing.js';
 import type { QueueSettings } from '../durable/queue-options.js';
@@ -25,7 +26,7 @@ export class Store {
 
   constructor(
     path: string,
-    readonly settings: QueueSettings,
+    readonly backend: Backend,
     listener: JournalListener,
   ) {
     const database = openStoreFile(path);
@@ -40,6 +41,10 @@ export class Store {
       database.close();
       throw toStoreError(error, path);
     }
+  }
+
+  get settings(): QueueSettings {
+    return this.backend.settings;
   }
 
   report(error: unknown): void {

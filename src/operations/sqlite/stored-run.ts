@@ -11,6 +11,7 @@ import type { ProgressState } from '../../progress/task-progress.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { delayAfterAttempt, type JobDescription } from '../durable/job-description.js';
 import { OperationJob, type RunPlace } from '../durable/operation-job.js';
+import { STORED, type StoredAttempt } from '../durable/stored-attempt.js';
 import type { OperationCore } from '../operation-core.js';
 import type { Brakes } from './brakes.js';
 import type { FencingTokens } from './fencing-tokens.js';
@@ -56,6 +57,7 @@ export interface ReadJob {
  * It stays RUNNING until its result is on disk, so that no listener and no conflicting job can get ahead of that.
  */
 export class StoredRun extends OperationJob implements JobFeature {
+  readonly [STORED]: StoredAttempt;
   readonly id: string;
   readonly #place: number;
   readonly #host: RunHost;
@@ -74,6 +76,9 @@ export class StoredRun extends OperationJob implements JobFeature {
   constructor(host: RunHost, { id, row, description, core, rule }: ReadJob, lane: Lane | undefined) {
     const options = { manager: host.manager, priority: row.priority, rule, timeout: description.timeout };
     super(core, description.name, options, host.threads);
+    const { operation, trace } = description;
+    const attempt = row.failures + 1;
+    this[STORED] = { backend: host.store.backend, id, operation, trace, attempt, dueAt: row.ready_at };
     this.id = id;
     this.#place = row.place;
     this.#host = host;
@@ -82,7 +87,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     this.#json = row.description.length <= MOST_CHARACTERS_KEPT ? row.description : undefined;
     const extras = recordOf(this).ensureExtras();
     extras.throttles = host.brakes.throttles;
-    extras.attempt = row.failures + 1;
+    extras.attempt = attempt;
     recordOf(this).addFeature(this);
     if (row.alone) this.#setSuspect(true);
   }

@@ -1,0 +1,30 @@
+import { expect, test } from '@jest/globals';
+import { context, trace } from '@opentelemetry/api';
+import { instrument } from 'umbra-jobs/otel';
+import { start, until } from '../operations/sqlite/harness.js';
+import { activeSpanId, idOf, parentOf, sdk } from './harness.js';
+
+test("each attempt of a store's job continues the trace of its enqueue, after a restart", async () => {
+  const { tracerProvider, meterProvider, spansOf } = sdk();
+  const request = tracerProvider.getTracer('app').startSpan('request');
+  const first = start();
+  const stop = instrument(first.store, { tracerProvider, meterProvider });
+  const retry = { attempts: 2, delay: 1 };
+  await context.with(trace.setSpan(context.active(), request), () => first.add('flaky', {}, { retry }));
+  await first.store.close();
+  stop();
+
+  const { store, bodies } = start(first.file);
+  const active: unknown[] = [];
+  bodies.flaky = () => {
+    if (active.push(activeSpanId()) === 1) throw new Error('Once');
+  };
+  const stopAgain = instrument(store, { tracerProvider, meterProvider });
+  await store.serve();
+  await until(() => spansOf('flaky').length === 2);
+  stopAgain();
+
+  const spans = spansOf('flaky');
+  expect([spans.map(parentOf), spans.map(idOf)]).toEqual([[idOf(request), idOf(request)], active]);
+  expect(spans[0].attributes).toMatchObject({ 'messaging.destination.name': 'jobs.db' });
+});
