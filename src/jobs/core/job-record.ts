@@ -113,6 +113,8 @@ export interface JobFeature {
   askedToStop?(run: Run): void;
   /** The body has ended. Only the last feature to be asked may answer with a promise, which must not reject. */
   review?(run: Run, outcome: Outcome): Verdict | Promise<Verdict>;
+  /** Whether the run keeps its worker until such a promise settles. */
+  readonly keepsWorker?: boolean;
   /** The job is about to go back to NONE. The place to let go of what `scheduled` set up, or to ask for a rerun. */
   ending?(record: JobRecord, outcome: Outcome): void;
   /** The job is in NONE, and no listener has heard of it yet. The first hook of an end that may call users' code. */
@@ -136,6 +138,8 @@ export class JobExtras {
   user = false;
   /** For views. It is declared only, so that it takes no room on other jobs. */
   declare whenFinished?: { readonly keep: boolean; readonly action: object | undefined };
+  /** Its place in line, if that was reserved. Declared only, too. */
+  declare sequence?: number | undefined;
   keepAlive = true;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
