@@ -1,5 +1,6 @@
 import { quote } from '../../host/arguments.js';
 import type { Obstacle } from '../durable/backend.js';
+import { describeGate } from './gates.js';
 import { fromStoredId } from './key-names.js';
 import type { Hindrance } from './scripts.js';
 
@@ -23,7 +24,7 @@ export async function explainJob(
       const id = fromStoredId(hindrance[1]);
       const name = (await nameOf(id)) ?? id;
       const message = `is waiting for job ${quote(name)} (id ${quote(id)}), whose rule conflicts with its own`;
-      return { reason: 'rule', message, blockedBy: { id, name } };
+      return { reason: 'rule', message, blockedBy: { id, name }, rule: describeGate(hindrance[2]) };
     }
     case 'concurrency':
       return { reason: 'groupLimit', message: `is waiting because the cluster's concurrency is ${hindrance[1]}` };

@@ -5,7 +5,7 @@ import { segmentsOf } from '../../rules/path-rule.js';
 import { isBuiltIn } from '../../rules/rule-index.js';
 import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { codedError } from '../coded-error.js';
-import { escapeForKey } from './key-names.js';
+import { escapeForKey, unescapeKey } from './key-names.js';
 
 /**
  * A rule as Redis knows it. Two jobs conflict if one stands at a gate that the other opposes.
@@ -54,6 +54,14 @@ export function gatesOf(rule: ISchedulingRule | undefined, operationId: string):
     oppose(`below:${path}`);
   }
   return stands.size === 0 ? undefined : { stands: [...stands], opposes: [...opposes] };
+}
+
+/** The key or the path that a gate belongs to, written as a rule. A path's own case is not stored. */
+export function describeGate(gate: string): string {
+  const [, kind, escaped = ''] = gate.split(':');
+  const place = unescapeKey(escaped);
+  if (kind === 'path' || kind === 'below') return `PathRule(${quote(place.toLowerCase() || '/')})`;
+  return `KeyRule(${kind === 'string' ? quote(place) : place})`;
 }
 
 /** The gates of both rules, with those of `stored` first. */

@@ -3,15 +3,17 @@ export function escapeForKey(text: string): string {
   return text.replace(/[^\w.-]/g, (unit) => `%${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
+export function unescapeKey(text: string): string {
+  return text.replace(/%([\da-f]{4})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
 /** The prefix keeps an id from being all digits, and from being the name of one of BullMQ's own keys. */
 export function toStoredId(id: string): string {
   return `id-${escapeForKey(id)}`;
 }
 
 export function fromStoredId(storedId: string): string {
-  return storedId
-    .replace(/^id-/, '')
-    .replace(/%([\da-f]{4})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  return unescapeKey(storedId.replace(/^id-/, ''));
 }
 
 /** The braces are a hash tag, which keeps all keys of a cluster on one Redis node. */

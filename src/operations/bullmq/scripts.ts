@@ -18,7 +18,8 @@ export type Announcement =
 export type RunMark = 'alone' | 'excused' | 'cleared';
 export type Hindrance =
   | [kind: 'sleeping', delay: number]
-  | [kind: 'rule' | 'concurrency' | 'rateLimit', detail: string]
+  | [kind: 'rule', id: string, gate: string]
+  | [kind: 'concurrency' | 'rateLimit', detail: string]
   | [kind: 'suspended' | 'shelved' | 'gone' | Exclude<StoredState, 'sleeping'>];
 export type ListedJob = [
   id: string,

@@ -48,6 +48,8 @@ export interface Obstacle {
   /** Completes the sentence "Job X …". */
   readonly message: string;
   readonly blockedBy?: { readonly id: string; readonly name: string } | undefined;
+  /** For `rule`: the one that is in the way, in words. */
+  readonly rule?: string | undefined;
   readonly delay?: number | undefined;
 }
 

@@ -44,6 +44,8 @@ export interface ListQuery {
   readonly operation: string | undefined;
   readonly limit: number;
   readonly after: string | undefined;
+  /** With a `state` in which jobs have ended: the one that ended last must come first. */
+  readonly newestFirst?: boolean;
 }
 
 /** @internal */

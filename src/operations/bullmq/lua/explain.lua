@@ -1,14 +1,16 @@
--- Answers { 'sleeping', ms left }, { 'rule', id of the job in the way }, { 'concurrency' | 'rateLimit', the limit },
--- { 'suspended' | 'shelved' }, or else { the job's state }.
+-- Answers { 'sleeping', ms left }, { 'rule', id of the job in the way, its gate },
+-- { 'concurrency' | 'rateLimit', the limit }, { 'suspended' | 'shelved' }, or else { the job's state }.
 
 -- The one that is furthest ahead, which is the holder if there is one.
 local function firstRival(id, claim)
-  local rival, rivalScore = nil, tonumber(claim.score)
+  local rival, rivalScore, rivalGate = nil, tonumber(claim.score), nil
   for _, gate in ipairs(claim.opposes) do
     local first = call('ZRANGE', gateKey(gate), '0', '0', 'WITHSCORES')
-    if first[1] and tonumber(first[2]) < rivalScore then rival, rivalScore = first[1], tonumber(first[2]) end
+    if first[1] and tonumber(first[2]) < rivalScore then
+      rival, rivalScore, rivalGate = first[1], tonumber(first[2]), gate
+    end
   end
-  return rival
+  return rival and { 'rule', rival, rivalGate }
 end
 
 return answerAll(function(id)
@@ -18,7 +20,7 @@ return answerAll(function(id)
   if paused then return { 'suspended' } end
   local claim = readClaim(id)
   local rival = claim and firstRival(id, claim)
-  if rival then return { 'rule', rival } end
+  if rival then return rival end
   if call('ZSCORE', shelfKey, shelfEntry(id)) then return { 'shelved' } end
   if concurrency and call('LLEN', activeKey) >= tonumber(concurrency) then return { 'concurrency', limit or concurrency } end
   if count and tonumber(call('GET', base .. 'jobs:limiter') or 0) >= tonumber(count) then
