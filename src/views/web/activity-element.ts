@@ -5,14 +5,16 @@ import { SnapshotElement } from './source-element.js';
 import { NO_JOBS, Trace, TRACE_CSS } from './trace.js';
 
 const CSS = `${TRACE_CSS}
-  .card { display: grid; gap: 0.8em; padding: 0.75em 1em 1em; }
+  .card { display: grid; gap: 0.9em; padding: 0.75em 1em; }
   .heading { display: flex; flex-wrap: wrap; align-items: center; gap: 0.2em 1em; }
   .state { display: flex; flex: 1; align-items: center; gap: 0.55em; font-weight: 600; }
   .state::before { content: ''; width: 0.7em; height: 0.7em; border: 2px solid var(--_border); border-radius: 50%; }
   .busy .state::before { border-color: var(--_accent); border-top-color: transparent; animation: spin 0.9s linear infinite; }
+  /* For a page that is busy all day. */
+  :host(.calm) .busy .state::before { border-color: var(--_accent); background: var(--_accent); animation: none; }
   .key::before { content: ''; display: inline-block; width: 1em; margin-inline-end: 0.4em; vertical-align: middle; }
   .key.running::before { border-top: 2px solid var(--_accent); }
-  .key.waiting::before { border-top: 2px dashed var(--_warning); }
+  .key.waiting::before { border-top: 1px dashed var(--_warning); }
   @keyframes spin { to { rotate: 1turn; } }
 `;
 

@@ -16,6 +16,13 @@ const CSS = `${DETAILS_CSS}
   li > button { flex: none; min-width: 6em; }
   li:has(> .action:not([hidden])) { flex-wrap: wrap; justify-content: end; gap: 0.5em; }
   li:has(> .action:not([hidden])) > .body { flex-basis: 9em; }
+  li.quiet { padding-block: 0.5em; }
+  li.quiet .name { font-weight: 400; }
+  li.quiet .body { gap: 0; }
+  li.quiet .bar { height: 2px; margin-block: 0.2em; }
+  li.quiet .bar:not([aria-valuenow]) { height: 0; margin: 0; border: 0; }
+  li.quiet .details { gap: 0; }
+  li.quiet > button:not(:hover) { border-color: transparent; color: var(--_muted); }
   .action { max-width: 100%; color: var(--_accent); font-weight: 600; overflow-wrap: anywhere; }
   .warning { color: var(--_warning); }
   .body { display: grid; flex: 1; gap: 0.35em; min-width: 0; }

@@ -7,9 +7,12 @@ export function createJobRow(onCancel: () => void): ItemView<ProgressRow> {
   const name = html('p', { class: 'name' });
   const details = new JobDetails();
   const cancel = button('Cancel', onCancel);
+  const body = html('div', { class: 'body' }, name, details.element);
+  const element = html('li', { part: 'row', tabindex: '-1' }, body, cancel);
   return {
-    element: html('li', { part: 'row', tabindex: '-1' }, html('div', { class: 'body' }, name, details.element), cancel),
+    element,
     update(row) {
+      element.classList.toggle('quiet', row.state !== 'running');
       setText(name, row.name);
       details.update(row);
       setAttribute(cancel, 'aria-label', `Cancel ${row.name}`);

@@ -53,6 +53,19 @@ describePage('<job-activity>', (open) => {
     expect(await movingParts(page)).toEqual({ timers: 0, animations: 0 });
   });
 
+  test('has time labels, and a scale that grows with the counts and marks their heights', async () => {
+    const page = await openBusy();
+    const scale = page.locator('.scale span');
+    expect(await page.locator('.times span').allTextContents()).toEqual(['−20 s', '−10 s', 'now']);
+    expect(await scale.allTextContents()).toEqual(['5', '1', '0']);
+
+    await page.evaluate(() => Array.from({ length: 1998 }, (_, n) => start(`Job ${n}`, { rule: 'one' })));
+    await page.getByRole('img', { name: /2,000 waiting/ }).waitFor();
+    expect(await scale.allTextContents()).toEqual(['2K', '50', '0']);
+    const [label, line] = [await scale.first().boundingBox(), await page.locator('path.waiting').boundingBox()];
+    expect(Math.abs(label.y + label.height / 2 - line.y)).toBeLessThan(3);
+  });
+
   test('leaves no timer when it is removed while busy', async () => {
     const page = await openBusy();
 

@@ -15,6 +15,9 @@ describePage('<job-progress>', (open) => {
     await page.getByText('Waiting for Build').waitFor();
     const bar = page.getByRole('progressbar', { name: 'Build' });
     expect(await bar.getAttribute('aria-valuenow')).toBeNull();
+    // The waiting row is the quieter one.
+    const weights = (names) => names.map((name) => getComputedStyle(name).fontWeight);
+    expect(await page.locator('li .name').evaluateAll(weights)).toEqual(['600', '400']);
 
     await page.clock.runFor(1000);
     await page.evaluate(() => {
