@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { build } from 'rolldown';
 import { inlineLua } from './inline-lua.js';
+import { inlinePage } from './inline-page.js';
 import { shipLicences } from './licences.js';
 import { ENTRIES, manifest } from './manifest.js';
 
@@ -30,7 +31,7 @@ function bundle(entries, { copied = [], plugins = [], format = 'es', ...output }
     external: ['#platform', /^node:/, ...imported.map((name) => new RegExp(`^${name}(/|$)`))],
     platform: format === 'es' ? 'neutral' : 'node',
     transform: { target: 'es2022' },
-    plugins: [inlineLua(), ...plugins],
+    plugins: [inlineLua(), inlinePage(), ...plugins],
     // A warning, such as of an import that was not found, means a broken package.
     onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
     checks: { pluginTimings: false },

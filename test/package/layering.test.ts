@@ -9,7 +9,7 @@ import { CHECKOUT, ENTRY_POINTS } from './entry-points.js';
 const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'stalls', 'api'].map(
   (name) => `jobs/${name}`,
 );
-const LAYERS = ['host', 'rules', 'progress', 'ui', ...JOBS, 'views', 'operations', 'otel'];
+const LAYERS = ['host', 'rules', 'progress', 'ui', ...JOBS, 'views', 'operations', 'otel', 'dashboard'];
 /** The public classes and their types name each other. */
 const PUBLIC_CIRCLE = ['job', 'job-events', 'job-group', 'job-manager', 'job-options', 'manager-options'].map(
   (name) => `jobs/api/${name}.ts`,

@@ -110,6 +110,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
     ],
   },
   'umbra-jobs/otel': { values: ['instrument'], types: ['InstrumentOptions'] },
+  'umbra-jobs/dashboard': { values: ['createDashboard'], types: ['Dashboard', 'DashboardOptions'] },
   'umbra-jobs/cron': { values: ['cron'], types: ['CronOptions'] },
   'umbra-jobs/web': {
     values: ['showWhile'],
@@ -119,6 +120,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'JobDialogOutcome',
       'JobNotificationsElement',
       'JobProgressElement',
+      'JobTimelineElement',
     ],
   },
 };

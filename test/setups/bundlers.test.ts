@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openInFirefox } from './firefox.js';
-import { ELEMENTS_SEEN, importForPage, useCluster, useElements } from './programs.js';
+import { ELEMENTS_SEEN, importForPage, useCluster, useDashboard, useElements } from './programs.js';
 import { Project } from './project.js';
 import { useRedis } from './redis.js';
 
@@ -50,7 +50,7 @@ describe('a page works in Firefox', () => {
   });
 });
 
-describe('an esbuild bundle for Node runs a cluster, with no node_modules near it', () => {
+describe('an esbuild bundle for Node runs a cluster and a dashboard, with no node_modules near it', () => {
   const redis = useRedis();
   // Any ES bundle needs this for the CommonJS packages in it, such as ioredis.
   const banner =
@@ -61,16 +61,18 @@ describe('an esbuild bundle for Node runs a cluster, with no node_modules near i
     ['app.mjs', ['--format=esm', '--minify', `--banner:js=${banner}`]],
   ])('as %s', async (file, flags) => {
     const project = new Project({
-      'main.js': `import { defineOperation, KeyRule } from 'umbra-jobs';
+      'main.js': `import { defineOperation, JobManager, KeyRule } from 'umbra-jobs';
         import { Cluster } from 'umbra-jobs/bullmq';
+        import { createDashboard } from 'umbra-jobs/dashboard';
         ${useCluster}
-        useCluster().then(console.log);`,
+        ${useDashboard}
+        Promise.all([useCluster(), useDashboard()]).then(console.log);`,
     });
     await project.run('esbuild', 'main.js', '--bundle', '--platform=node', `--outfile=${file}`, ...flags);
     const shipped = join(process.env.SETUPS_FOLDER!, file);
     copyFileSync(join(project.directory, file), shipped);
     project.env = redis;
 
-    expect(await project.run('node', shipped)).toBe('[ 1, 1 ]\n');
+    expect(await project.run('node', shipped)).toBe('[ [ 1, 1 ], true ]\n');
   });
 });

@@ -8,6 +8,7 @@ const IMPORTS = {
   'umbra-jobs/threads': 'ThreadPool',
   'umbra-jobs/bullmq': 'Cluster',
   'umbra-jobs/otel': 'instrument',
+  'umbra-jobs/dashboard': 'createDashboard',
 };
 
 export const importAll = Object.entries(IMPORTS)
@@ -41,7 +42,16 @@ export const useCluster = `
     }
   }`;
 
-/** Needs a DOM. It puts all four elements on the page, and gives what they showed as a user worked with them. */
+/** Gives whether a dashboard serves the script of its page. */
+export const useDashboard = `
+  async function useDashboard() {
+    const dashboard = createDashboard(new JobManager(), { authorize: () => true });
+    const response = await dashboard.fetch(new Request('http://127.0.0.1/?dashboard=script'));
+    dashboard.close();
+    return (await response.text()).includes('customElements.define');
+  }`;
+
+/** Needs a DOM. It puts the elements that take a model on the page, and gives what they showed as a user worked with them. */
 export const useElements = `
   async function useElements() {
     const until = async (condition) => {

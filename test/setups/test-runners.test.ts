@@ -1,6 +1,14 @@
 import { expect, test } from '@jest/globals';
 import { join } from 'node:path';
-import { ELEMENTS_SEEN, importAll, importForPage, requireAll, useCluster, useElements } from './programs.js';
+import {
+  ELEMENTS_SEEN,
+  importAll,
+  importForPage,
+  requireAll,
+  useCluster,
+  useDashboard,
+  useElements,
+} from './programs.js';
 import { kitFolder, Project } from './project.js';
 import { useRedis } from './redis.js';
 
@@ -12,6 +20,8 @@ const operations = `
 
 const nodeTests = `
   ${useCluster}
+  ${useDashboard}
+  test('a dashboard', async () => expect(await useDashboard()).toBe(true));
   test('a job, shown in the terminal', async () => {
     const manager = new JobManager();
     let text = '';
@@ -54,12 +64,12 @@ async function countPassed(project: Project, ...command: [string, ...string[]]) 
 
 test('Jest with no settings, in a CommonJS project', async () => {
   const project = new Project({ 'operations.js': operations, 'all.test.js': requireAll + nodeTests });
-  expect(await countPassed(project, 'jest', '--json')).toBe(5);
+  expect(await countPassed(project, 'jest', '--json')).toBe(6);
 });
 
 test.each(['oldest-peers', 'first-bullmq-6'])('the same, with the %s', async (kit) => {
   const project = new Project({ 'operations.js': operations, 'all.test.js': requireAll + nodeTests }, kit);
-  expect(await countPassed(project, join(kitFolder('tools'), 'node_modules/.bin/jest'), '--json')).toBe(5);
+  expect(await countPassed(project, join(kitFolder('tools'), 'node_modules/.bin/jest'), '--json')).toBe(6);
 });
 
 test('Jest with ts-jest, in a CommonJS project', async () => {
@@ -72,7 +82,7 @@ test('Jest with ts-jest, in a CommonJS project', async () => {
       export const double = defineOperation({ id: 'double', run: (n: number) => 2 * n });`,
     'all.test.ts': importAll + nodeTests,
   });
-  expect(await countPassed(project, 'jest', '--json')).toBe(5);
+  expect(await countPassed(project, 'jest', '--json')).toBe(6);
 });
 
 test('Jest with jsdom', async () => {

@@ -10,10 +10,11 @@ import { JobActivityElement } from './activity-element.js';
 import { JobDialogElement } from './dialog-element.js';
 import { JobNotificationsElement } from './notifications-element.js';
 import { JobProgressElement } from './progress-element.js';
+import { JobTimelineElement } from './timeline-element.js';
 
 export type { JobDialogOutcome } from './dialog-outcome.js';
 export { showWhile } from './show-while.js';
-export type { JobActivityElement, JobDialogElement, JobNotificationsElement, JobProgressElement };
+export type { JobActivityElement, JobDialogElement, JobNotificationsElement, JobProgressElement, JobTimelineElement };
 
 declare global {
   interface HTMLElementTagNameMap {
@@ -21,6 +22,7 @@ declare global {
     'job-dialog': JobDialogElement;
     'job-notifications': JobNotificationsElement;
     'job-progress': JobProgressElement;
+    'job-timeline': JobTimelineElement;
   }
 }
 
@@ -33,3 +35,4 @@ define('job-activity', JobActivityElement);
 define('job-dialog', JobDialogElement);
 define('job-notifications', JobNotificationsElement);
 define('job-progress', JobProgressElement);
+define('job-timeline', JobTimelineElement);

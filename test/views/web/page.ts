@@ -36,7 +36,7 @@ function counted(source) {
 }
 
 function mount(tag, properties = {}) {
-  const element = Object.assign(document.createElement(tag), { source: model }, properties);
+  const element = Object.assign(document.createElement(tag), { source: model, ...properties });
   return document.querySelector('main').appendChild(element);
 }
 

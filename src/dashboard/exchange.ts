@@ -1,0 +1,58 @@
+// A request and its reply, whichever kind of server they pass through.
+import type { FrameStream } from './frame-stream.js';
+
+export interface Question {
+  /** For `authorize`. */
+  readonly request: unknown;
+  readonly method: string;
+  readonly parameters: URLSearchParams;
+  header(name: string): string | undefined;
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string | FrameStream;
+}
+
+/** It never rejects. */
+export type Answer = (question: Question) => Promise<Reply>;
+
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  "style-src 'self'",
+  "img-src 'self'",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  "require-trusted-types-for 'script'",
+];
+
+const HEADERS = {
+  'content-security-policy': POLICY.join('; '),
+  'x-content-type-options': 'nosniff',
+  'cross-origin-resource-policy': 'same-origin',
+  'referrer-policy': 'same-origin',
+  // The second keeps compressing middleware from holding a stream back, as the header after it does for nginx.
+  'cache-control': 'no-store, no-transform',
+  'x-accel-buffering': 'no',
+};
+
+export function reply(status: number, body: Reply['body'], type = 'text/plain', more: Reply['headers'] = {}): Reply {
+  return { status, body, headers: { ...HEADERS, 'content-type': `${type}; charset=utf-8`, ...more } };
+}
+
+/** A page cannot forge these headers. The first is right behind any proxy, but plain HTTP gets it only on loopback. */
+export function isFromSameOrigin({ header }: Question): boolean {
+  const site = header('sec-fetch-site');
+  if (site !== undefined) return site === 'same-origin';
+  const origin = header('origin');
+  if (origin === undefined || !URL.canParse(origin)) return false;
+  return [header('host'), header('x-forwarded-host')].includes(new URL(origin).host);
+}
+
+export function mayHaveBody({ header }: Pick<Question, 'header'>): boolean {
+  return header('transfer-encoding') !== undefined || (header('content-length') ?? '0') !== '0';
+}

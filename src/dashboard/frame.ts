@@ -1,0 +1,69 @@
+// What the server tells the page. It is all JSON.
+import type { StoredState } from '../operations/durable/listing.js';
+import type { Cause, TimelineUpdate } from '../views/timeline/timeline.js';
+
+/** Every address is the page's own with this parameter, so that it works under any path and behind any proxy. */
+export const ROUTE_PARAMETER = 'dashboard';
+/** The most rows in each list of the overview. */
+export const MOST_ROWS = 50;
+
+export type Action = 'cancel' | 'retry' | 'suspend' | 'resume';
+
+/** A job, or a schedule. Times are by the server's wall clock. */
+export interface Row {
+  /** For actions. */
+  readonly id: string;
+  readonly name: string;
+  readonly state: StoredState | 'scheduled';
+  /** Since when it has run or waited, when it is due, or when it ended. */
+  readonly time?: number | undefined;
+  readonly fraction?: number | undefined;
+  /** Its current step, or else a remark. */
+  readonly note?: string | undefined;
+  readonly cause?: Cause | undefined;
+  readonly attempt?: number | undefined;
+  readonly error?: string | undefined;
+  /** Shown on demand, by title. */
+  readonly details?: Readonly<Record<string, string | undefined>> | undefined;
+  readonly action?: 'cancel' | 'retry' | undefined;
+}
+
+export interface Overview {
+  readonly suspended: boolean;
+  readonly concurrency?: number | undefined;
+  readonly counts: Readonly<Record<StoredState, number>>;
+  readonly running: readonly Row[];
+  readonly waiting: readonly Row[];
+  /** With the schedules, the soonest first. */
+  readonly sleeping: readonly Row[];
+  readonly failed: readonly Row[];
+}
+
+/** Which of the stored jobs a page lists. An empty string is no condition. */
+export interface Filter {
+  readonly state: string;
+  readonly operation: string;
+  readonly after: string;
+}
+
+export interface Listing {
+  readonly rows: readonly Row[];
+  readonly next?: string | undefined;
+  /** The operations that are known, as suggestions for the filter. */
+  readonly operations: readonly string[];
+  readonly problem?: string;
+}
+
+export interface FullFrame {
+  readonly noun: 'manager' | 'cluster' | 'store';
+  readonly name?: string | undefined;
+  readonly readOnly: boolean;
+  /** Differs after a restart, when the page must forget its timeline. */
+  readonly epoch: string;
+  readonly overview: Overview;
+  readonly listing: Listing | undefined;
+  readonly timeline: TimelineUpdate;
+}
+
+/** A problem is sent while the server is there and cannot read its jobs. */
+export type Frame = FullFrame | { readonly problem: string };

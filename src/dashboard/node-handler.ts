@@ -1,0 +1,46 @@
+import { once } from 'node:events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { mayHaveBody, type Answer } from './exchange.js';
+import type { FrameStream } from './frame-stream.js';
+
+export type NodeRequest = Pick<IncomingMessage, 'method' | 'url' | 'headers'>;
+
+/** Fastify's reply. */
+export interface WrappedResponse {
+  readonly raw: ServerResponse;
+  hijack(): unknown;
+}
+
+export async function handleInNode(
+  answer: Answer,
+  request: NodeRequest,
+  given: ServerResponse | WrappedResponse,
+): Promise<void> {
+  const response = 'hijack' in given ? (given.hijack(), given.raw) : given;
+  const { method = 'GET', url = '', headers } = request;
+  const header = (name: string): string | undefined => headers[name]?.toString();
+  const parameters = new URLSearchParams(url.includes('?') ? url.slice(url.indexOf('?')) : '');
+  const { status, headers: replyHeaders, body } = await answer({ request, method, parameters, header });
+  try {
+    // While `authorize` was at work, the client may have left, or the application may have answered.
+    if (response.destroyed || response.headersSent) return;
+    // Or Node would read all of the body, to get to the next request.
+    if (mayHaveBody({ header })) response.shouldKeepAlive = false;
+    response.writeHead(status, replyHeaders);
+    if (typeof body === 'string') response.end(body);
+    else await pour(body, response);
+  } catch {
+    response.destroy();
+  } finally {
+    if (typeof body !== 'string') body.close();
+  }
+}
+
+/** Rejects if the stream closes while the client has yet to read what it was sent. */
+async function pour(stream: FrameStream, response: ServerResponse): Promise<void> {
+  response.once('close', () => stream.close());
+  for (let text = await stream.next(); text !== undefined; text = await stream.next()) {
+    if (!response.write(text)) await once(response, 'drain', { signal: stream.closed });
+  }
+  response.end();
+}

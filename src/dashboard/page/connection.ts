@@ -1,0 +1,103 @@
+import { ROUTE_PARAMETER, type Action, type Filter, type Frame } from '../frame.js';
+
+/** A server that is there sends a frame at least twice in this time. */
+const SILENCE_MS = 10_000;
+const FIRST_PAUSE_MS = 500;
+const LONGEST_PAUSE_MS = 5000;
+const LOST = 'The server does not answer';
+
+export interface ConnectionListener {
+  frame(frame: Frame): void;
+  lost(why: string): void;
+}
+
+/** The page's stream of frames. It asks for a new one whenever that ends, and has none while the page is hidden. */
+export class Connection {
+  #filter: Filter = { state: '', operation: '', after: '' };
+  #position = { epoch: '', cursor: '0' };
+  #attempt = new AbortController();
+  #pause = FIRST_PAUSE_MS;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(private readonly listener: ConnectionListener) {
+    document.addEventListener('visibilitychange', () => this.open());
+  }
+
+  open(filter = this.#filter): void {
+    this.#filter = filter;
+    this.#attempt.abort();
+    clearTimeout(this.#timer);
+    if (!document.hidden) void this.#follow((this.#attempt = new AbortController()).signal);
+  }
+
+  /** Gives why it was not done, if it was not. */
+  async act(action: Action, id = ''): Promise<string | undefined> {
+    try {
+      const response = await fetch(addressOf(action, { id }), {
+        method: 'POST',
+        signal: AbortSignal.timeout(SILENCE_MS),
+      });
+      return response.ok && !response.redirected ? undefined : await describeRefusal(response);
+    } catch {
+      return LOST;
+    }
+  }
+
+  async #follow(signal: AbortSignal): Promise<void> {
+    this.#expectFrame();
+    const problem = await this.#read(signal).catch(() => LOST);
+    if (signal.aborted) return;
+    if (problem === undefined) this.open();
+    else this.#tryLater(problem);
+  }
+
+  /** Gives what went wrong, unless the stream has ended in the usual way. */
+  async #read(signal: AbortSignal): Promise<string | undefined> {
+    const response = await fetch(addressOf('frames', { ...this.#filter, ...this.#position }), { signal });
+    if (!response.headers.get('content-type')?.startsWith('text/event-stream')) return describeRefusal(response);
+    const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader();
+    let problem: string | undefined = LOST;
+    let rest = '';
+    for (let read = await reader.read(); !read.done && !signal.aborted; read = await reader.read()) {
+      const events = (rest + read.value).split('\n\n');
+      rest = events.pop()!;
+      for (const event of events) this.#receive(JSON.parse(event.slice('data: '.length)) as Frame);
+      if (events.length > 0) problem = undefined;
+    }
+    return problem;
+  }
+
+  #receive(frame: Frame): void {
+    this.#pause = FIRST_PAUSE_MS;
+    this.#expectFrame();
+    if ('timeline' in frame) this.#position = { epoch: frame.epoch, cursor: String(frame.timeline.cursor) };
+    this.listener.frame(frame);
+  }
+
+  #expectFrame(): void {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#tryLater(LOST), SILENCE_MS);
+  }
+
+  #tryLater(why: string): void {
+    this.#attempt.abort();
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.open(), this.#pause);
+    this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE_MS);
+    this.listener.lost(why);
+  }
+}
+
+/** With the page's own parameters, which `authorize` may need. It leaves out a password, which `fetch` refuses. */
+function addressOf(route: string, more: Record<string, string>): string {
+  const parameters = new URLSearchParams(location.search);
+  for (const [name, value] of Object.entries({ [ROUTE_PARAMETER]: route, ...more })) parameters.set(name, value);
+  return `${location.origin}${location.pathname}?${parameters}`;
+}
+
+/** A proxy or a login page may have answered in the dashboard's place. */
+async function describeRefusal(response: Response): Promise<string> {
+  if (response.redirected) return 'The server sends this page elsewhere, so you may have to reload it and sign in';
+  const isText = response.headers.get('content-type')?.startsWith('text/plain');
+  return (isText && (await response.text()).slice(0, 300)) || `The server answers with status ${response.status}`;
+}

@@ -1,0 +1,145 @@
+import type { Backend, JobSummary } from '../operations/durable/backend.js';
+import { toListQuery, type StoredState } from '../operations/durable/listing.js';
+import { checkName } from '../operations/durable/queue-options.js';
+import { clip, type TimelineUpdate } from '../views/timeline/timeline.js';
+import { MOST_ROWS, type Filter, type Listing, type Overview, type Row } from './frame.js';
+import { rowOfJob, rowOfSchedule, toCause } from './stored-rows.js';
+import { StoredRuns } from './stored-runs.js';
+import { soonestFirst, type Subject } from './subject.js';
+
+/** Each waiting row takes a question of its own. */
+const WAITING_ROWS = 20;
+const ROWS_A_PAGE = 25;
+/** Of the jobs that have ended in each way, a frame reads at most this many pages of `MOST_ROWS`. */
+const PAGES_OF_NEWS = 2;
+const PAGES_AT_FIRST = 20;
+const MOST_OPERATIONS = 100;
+
+/** The jobs of a cluster or a store. It reads them only while a page is open. */
+export class QueueSubject implements Subject {
+  readonly noun: Backend['noun'];
+  readonly name: string;
+  readonly interval = 1000;
+  readonly #runs = new StoredRuns();
+  readonly #operations: Set<string>;
+  #readAt = -Infinity;
+
+  constructor(
+    private readonly backend: Backend,
+    private readonly showData: boolean,
+  ) {
+    this.noun = backend.noun;
+    this.name = backend.name;
+    this.#operations = new Set(backend.settings.operations.keys());
+  }
+
+  async overview(): Promise<Overview> {
+    const { backend } = this;
+    // A page that has just been opened catches up.
+    const pages = Date.now() - this.#readAt > 10 * this.interval ? PAGES_AT_FIRST : PAGES_OF_NEWS;
+    const [counts, suspended, schedules, running, waiting, sleeping, failed, canceled, succeeded] = await Promise.all([
+      backend.stats(),
+      backend.isSuspended(),
+      backend.schedules(),
+      this.#first('running', MOST_ROWS),
+      this.#first('waiting', WAITING_ROWS),
+      this.#first('sleeping', MOST_ROWS),
+      this.#latest('failed', pages),
+      this.#latest('canceled', pages),
+      this.#latest('succeeded', pages),
+    ]);
+    const runs = [...running, ...failed, ...canceled, ...succeeded];
+    await Promise.all(
+      this.#runs.missingFrom(runs).map(async (job) => this.#runs.seeMissing(job, await backend.inspect(job.id))),
+    );
+    this.#runs.seeRuns(runs);
+    this.#readAt = Date.now();
+    const planned = [...(await this.#toRows(sleeping)), ...schedules.map(rowOfSchedule)];
+    return {
+      suspended,
+      counts,
+      running: await this.#toRows(running),
+      waiting: await this.#toRows(waiting),
+      sleeping: planned.sort(soonestFirst).slice(0, MOST_ROWS),
+      failed: await this.#toRows(failed.slice(0, MOST_ROWS)),
+    };
+  }
+
+  async list({ state, operation, after }: Filter): Promise<Listing> {
+    const options = {
+      state: (state || undefined) as StoredState,
+      operation: operation || undefined,
+      after: after || undefined,
+    };
+    const { jobs, next } = await this.backend.list(toListQuery({ ...options, limit: ROWS_A_PAGE }));
+    return { rows: await this.#toRows(jobs), next, operations: [...this.#operations].sort() };
+  }
+
+  timeline(cursor: number): TimelineUpdate {
+    return this.#runs.read(cursor);
+  }
+
+  async cancel(id: string): Promise<void> {
+    const { state } = await this.backend.inspect(checkName('id', id));
+    if (state !== 'running' && state !== 'waiting' && state !== 'sleeping') throw new Error('The job has ended');
+    await this.backend.cancel(id);
+  }
+
+  async retry(id: string): Promise<void> {
+    const state = await this.backend.retry(checkName('id', id));
+    if (state === 'failed' || state === 'canceled') return;
+    throw new Error(
+      state === 'gone' ? 'The job is no longer stored' : `The job ${state === 'succeeded' ? 'has' : 'is'} ${state}`,
+    );
+  }
+
+  setSuspended(suspended: boolean): Promise<void> {
+    return this.backend.setSuspended(suspended);
+  }
+
+  /** It holds nothing open. */
+  close(): void {}
+
+  async #first(state: StoredState, limit: number): Promise<JobSummary[]> {
+    return (await this.backend.list(toListQuery({ state, limit }))).jobs;
+  }
+
+  /** Reads back from the newest, until it meets a job that the timeline has. */
+  async #latest(state: StoredState, pages: number): Promise<JobSummary[]> {
+    const found: JobSummary[] = [];
+    let after: string | undefined;
+    for (let page = 0; page < pages; page++) {
+      const { jobs, next } = await this.backend.list({
+        ...toListQuery({ state, limit: MOST_ROWS, after }),
+        newestFirst: true,
+      });
+      found.push(...jobs);
+      if (next === undefined || !jobs.every((job) => this.#runs.lacks(job))) return found;
+      after = next;
+    }
+    this.#runs.noteGap();
+    return found;
+  }
+
+  #toRows(jobs: readonly JobSummary[]): Promise<Row[]> {
+    return Promise.all(jobs.map((job) => this.#toRow(job)));
+  }
+
+  async #toRow(job: JobSummary): Promise<Row> {
+    if (this.#operations.size < MOST_OPERATIONS) this.#operations.add(job.description.operation);
+    const row = rowOfJob(job, this.showData);
+    this.#runs.seeSleep(job);
+    if (job.state !== 'waiting') return row;
+    const obstacle = await this.backend.explain(job.id);
+    const cause = toCause(obstacle);
+    // It may have started meanwhile.
+    if (cause.reason === 'running' || cause.reason === 'notScheduled') return row;
+    this.#runs.seeWait(job, cause);
+    // The queue's own words tell more of the other reasons, such as that no worker has the operation.
+    const why =
+      cause.reason === 'rule'
+        ? { cause }
+        : { note: clip(obstacle.message.replace(/^is (.)/, (_, first: string) => first.toUpperCase())) };
+    return { ...row, ...why, time: this.#runs.inLineSince(job) };
+  }
+}

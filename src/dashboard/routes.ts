@@ -1,0 +1,95 @@
+import { messageOf } from '../progress/errors.js';
+import { ASSETS, pageFor } from './assets.js';
+import { isFromSameOrigin, mayHaveBody, reply, type Question, type Reply } from './exchange.js';
+import { FrameSource } from './frame-source.js';
+import { FrameStream } from './frame-stream.js';
+import { ROUTE_PARAMETER, type Action } from './frame.js';
+import type { Subject } from './subject.js';
+
+const MOST_STREAMS = 32;
+
+const ACTIONS: Record<Action, (subject: Subject, id: string) => unknown> = {
+  cancel: (subject, id) => subject.cancel(id),
+  retry: (subject, id) => subject.retry(id),
+  suspend: (subject) => subject.setSuspended(true),
+  resume: (subject) => subject.setSuspended(false),
+};
+
+/** Answers the requests for one dashboard. */
+export class Routes {
+  readonly #frames: FrameSource;
+  readonly #streams = new Set<FrameStream>();
+  #isClosed = false;
+
+  constructor(
+    private readonly subject: Subject,
+    private readonly authorize: (request: unknown) => unknown,
+    private readonly readOnly: boolean,
+  ) {
+    this.#frames = new FrameSource(subject, readOnly);
+  }
+
+  readonly answer = async (question: Question): Promise<Reply> => {
+    const refusal = await this.#askAuthorize(question);
+    if (refusal) return reply(403, refusal);
+    if (this.#isClosed) return reply(503, 'The dashboard is closed');
+    if (mayHaveBody(question)) return reply(413, 'The dashboard takes no request with a body');
+
+    const { method, parameters } = question;
+    const route = parameters.get(ROUTE_PARAMETER);
+    if (route !== null && Object.hasOwn(ACTIONS, route)) return this.#act(route as Action, question);
+    const methods = route === 'frames' ? ['GET'] : ['GET', 'HEAD'];
+    if (!methods.includes(method)) return wrongMethod(methods);
+    if (route === null) return reply(200, pageFor(parameters), 'text/html');
+    if (route === 'frames') return this.#openStream(parameters);
+    const asset = ASSETS.get(route);
+    return asset ? reply(200, asset.read(), asset.type) : reply(404, 'The dashboard has no such route');
+  };
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    for (const stream of this.#streams) stream.close();
+    this.subject.close();
+  }
+
+  /** What was thrown is not told, since whoever asks is nobody we know. */
+  async #askAuthorize({ request }: Question): Promise<string | undefined> {
+    const { authorize } = this;
+    try {
+      return (await authorize(request)) === true ? undefined : 'Refused, since authorize did not answer true';
+    } catch {
+      return 'Refused, since authorize failed';
+    }
+  }
+
+  async #act(action: Action, question: Question): Promise<Reply> {
+    if (question.method !== 'POST') return wrongMethod(['POST']);
+    if (!isFromSameOrigin(question)) return reply(403, "An action must come from the dashboard's own origin");
+    if (this.readOnly) return reply(403, 'The dashboard is read-only');
+    try {
+      await this.#frames.patiently(() => ACTIONS[action](this.subject, question.parameters.get('id') ?? ''));
+      return reply(200, 'Done');
+    } catch (error) {
+      return reply(409, messageOf(error));
+    } finally {
+      this.#frames.outdate();
+      for (const stream of this.#streams) stream.hurry();
+    }
+  }
+
+  #openStream(parameters: URLSearchParams): Reply {
+    if (this.#streams.size >= MOST_STREAMS) return reply(503, `${MOST_STREAMS} pages are open already`);
+    const read = (name: string): string => parameters.get(name) ?? '';
+    const filter = { state: read('state'), operation: read('operation'), after: read('after') };
+    const cursor = read('epoch') === this.#frames.epoch ? Number(read('cursor')) || 0 : 0;
+    const stream = new FrameStream(this.#frames, filter, cursor);
+    this.#streams.add(stream);
+    stream.closed.addEventListener('abort', () => this.#streams.delete(stream));
+    return reply(200, stream, 'text/event-stream');
+  }
+}
+
+function wrongMethod(allowed: string[]): Reply {
+  return reply(405, `Expected ${allowed.join(' or ')}`, 'text/plain', { allow: allowed.join(', ') });
+}

@@ -1,0 +1,55 @@
+import type { JobSummary, Obstacle, StoredSchedule } from '../operations/durable/backend.js';
+import { statusOf } from '../operations/packed-outcome.js';
+import type { ProgressState } from '../progress/task-progress.js';
+import { formatDuration } from '../views/timeline/timeline-text.js';
+import { clip, type Cause } from '../views/timeline/timeline.js';
+import type { Row } from './frame.js';
+import { describeFailure, LONGEST_DETAIL } from './subject.js';
+
+export function toCause({ reason, blockedBy, rule }: Obstacle): Cause {
+  return { reason, blocker: blockedBy && clip(blockedBy.name), rule: rule && clip(rule) };
+}
+
+export function rowOfJob(job: JobSummary, showData: boolean): Row {
+  const { id, state, description, outcome } = job;
+  const failure = state === 'failed' && outcome ? describeFailure(statusOf(outcome)) : undefined;
+  const data = showData && { Input: toText(description.input), Value: toText(outcome?.value) };
+  const times: Partial<Record<typeof state, number | undefined>> = {
+    running: job.startedAt,
+    waiting: job.enqueuedAt,
+    sleeping: job.dueAt,
+  };
+  return {
+    id,
+    name: clip(description.name),
+    state,
+    time: state in times ? times[state] : job.endedAt,
+    ...(state === 'running' && job.progress && describeProgress(job.progress, description.name)),
+    error: failure?.error,
+    details: { Id: id, Operation: description.operation, ...data, ...failure?.details },
+    action: state in times ? 'cancel' : state === 'succeeded' ? undefined : 'retry',
+  };
+}
+
+export function rowOfSchedule({ id, description, timing, nextAt }: StoredSchedule): Row {
+  const times = 'every' in timing ? `every ${formatDuration(timing.every)}` : `${timing.cron} in ${timing.timezone}`;
+  return {
+    // It shares a list with jobs, whose ids must differ from it.
+    id: `\nschedule ${id}`,
+    name: clip(description.name),
+    state: 'scheduled',
+    time: nextAt,
+    note: clip(`Schedule ${id}: ${times}`),
+  };
+}
+
+function describeProgress({ total = 0, worked, subTaskName, taskName }: ProgressState, name: string): Partial<Row> {
+  return {
+    fraction: total > 0 ? worked / total : undefined,
+    note: clip(subTaskName || (taskName === name ? '' : taskName)),
+  };
+}
+
+function toText(data: unknown): string | undefined {
+  return data === undefined ? undefined : clip(JSON.stringify(data, undefined, 2), LONGEST_DETAIL);
+}

@@ -1,0 +1,33 @@
+import { fieldOf } from '../progress/errors.js';
+import type { Status } from '../progress/status.js';
+import { clip, type TimelineUpdate } from '../views/timeline/timeline.js';
+import type { Filter, FullFrame, Listing, Overview, Row } from './frame.js';
+
+const LONGEST_ERROR = 1000;
+export const LONGEST_DETAIL = 4000;
+
+/** A manager or a durable queue, as the dashboard sees it. An action throws or rejects with why it was not done. */
+export interface Subject extends Pick<FullFrame, 'noun' | 'name'> {
+  /** The milliseconds between two frames. */
+  readonly interval: number;
+  overview(): Overview | Promise<Overview>;
+  /** For one that stores its jobs. */
+  list?(filter: Filter): Promise<Listing>;
+  timeline(cursor: number): TimelineUpdate;
+  cancel(id: string): unknown;
+  retry(id: string): unknown;
+  setSuspended(suspended: boolean): unknown;
+  close(): void;
+}
+
+export function describeFailure({ message, cause }: Status): Pick<Row, 'error' | 'details'> {
+  const stack = fieldOf(cause, 'stack');
+  return {
+    error: clip(message, LONGEST_ERROR),
+    details: { Stack: typeof stack === 'string' ? clip(stack, LONGEST_DETAIL) : undefined },
+  };
+}
+
+export function soonestFirst(a: Row, b: Row): number {
+  return (a.time ?? Number.MAX_VALUE) - (b.time ?? Number.MAX_VALUE);
+}
