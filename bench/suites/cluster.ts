@@ -6,6 +6,7 @@ import { defineOperation, KeyRule } from 'umbra-jobs';
 import { Cluster } from 'umbra-jobs/bullmq';
 import { LocalRedis } from '../../examples/cluster/local-redis.js';
 import { millisecondsOf, type Comparison, type Measure } from '../harness/comparison.js';
+import { openPage } from './dashboard.js';
 
 const SIZE = 10_000;
 const BLOCKED = 10_000;
@@ -42,7 +43,7 @@ interface Engine {
 
 type Start = (concurrency: number, run: (key: string | undefined) => unknown) => Promise<Engine>;
 
-const umbra: Start = async (concurrency, run) => {
+const umbra = async (...[concurrency, run]: Parameters<Start>): Promise<Engine & { cluster: Cluster }> => {
   const operation = defineOperation({
     id: 'task',
     rule: ({ key }: { key?: string }) => (key === undefined ? undefined : new KeyRule(key)),
@@ -51,9 +52,16 @@ const umbra: Start = async (concurrency, run) => {
   const cluster = new Cluster({ name: 'bench', connection: connection(), operations: [operation] });
   await cluster.serve({ concurrency });
   return {
+    cluster,
     enqueue: (key) => cluster.enqueue(operation, key ? { key } : {}),
     close: () => cluster.close({ timeout: 100 }),
   };
+};
+
+const withOpenPage: Start = async (concurrency, run) => {
+  const { cluster, enqueue, close } = await umbra(concurrency, run);
+  const closePage = await openPage(cluster);
+  return { enqueue, close: () => (closePage(), close()) };
 };
 
 /** It keeps no keys apart, and runs with its default options. */
@@ -158,6 +166,15 @@ function throughputs(load: Load): Comparison[] {
 export const comparisons: Comparison[] = [
   ...throughputs(BURST),
   ...throughputs(STREAM),
+  {
+    title: `A dashboard of a cluster with 1,000 keys, ${STREAM.name}`,
+    size: SIZE,
+    contenders: {
+      'no dashboard': throughput(umbra, STREAM, 1000),
+      'an open page': throughput(withOpenPage, STREAM, 1000),
+    },
+    targets: [{ of: 'no dashboard', over: 'an open page', atLeast: 0.9 }],
+  },
   {
     title: 'Redis traffic while one job holds a key',
     size: BLOCKED,

@@ -9,6 +9,7 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   loading: () => import('./loading.js'),
   views: () => import('./views.js'),
   telemetry: () => import('./telemetry.js'),
+  dashboard: () => import('./dashboard.js'),
   threads: () => import('./threads.js'),
   cluster: () => import('./cluster.js'),
 };
