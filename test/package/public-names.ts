@@ -132,6 +132,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'StoredState',
     ],
   },
+  'umbra-jobs/dashboard': { values: ['createDashboard'], types: ['Dashboard', 'DashboardOptions'] },
   'umbra-jobs/cron': { values: ['cron'], types: ['CronOptions'] },
   'umbra-jobs/web': {
     values: ['showWhile'],
@@ -141,6 +142,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'JobDialogOutcome',
       'JobNotificationsElement',
       'JobProgressElement',
+      'JobTimelineElement',
     ],
   },
 };
