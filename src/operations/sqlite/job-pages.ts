@@ -17,6 +17,7 @@ export class JobPages {
   readonly #all: Statement<Entry>;
   readonly #withSameKey: Statement<Entry>;
   readonly #withLaterKey: Statement<Entry>;
+  readonly #backwards: Statement<Entry>;
   readonly #at: Statement<FullRow>;
 
   constructor(
@@ -28,6 +29,7 @@ export class JobPages {
     this.#all = entries('place > ? ORDER BY place');
     this.#withSameKey = entries('state = ? AND sort_key = ? AND place > ? ORDER BY place');
     this.#withLaterKey = entries('state = ? AND sort_key > ? ORDER BY sort_key, place');
+    this.#backwards = entries('state = ? AND (sort_key, place) < (?, ?) ORDER BY sort_key DESC, place DESC');
     this.#at = database.prepare('SELECT * FROM jobs WHERE place = ?');
   }
 
@@ -48,8 +50,9 @@ export class JobPages {
     }
   }
 
-  #entriesAfter({ sort_key, place }: Position, { state }: ListQuery, most: number): Entry[] {
+  #entriesAfter({ sort_key, place }: Position, { state, newestFirst }: ListQuery, most: number): Entry[] {
     if (state === undefined) return this.#all.all(place, most);
+    if (newestFirst) return this.#backwards.all(state, sort_key, place, most);
     // One comparison of both columns would seek by the first alone, which all waiting jobs may share.
     const same = this.#withSameKey.all(state, sort_key, place, most);
     return [...same, ...this.#withLaterKey.all(state, sort_key, most - same.length)];
@@ -60,8 +63,8 @@ function toCursor({ sort_key, place }: Position, { state }: ListQuery): string {
   return `${state ?? 'all'}:${sort_key}:${place}`;
 }
 
-function readCursor({ state, after }: ListQuery): Position {
-  if (after === undefined) return { sort_key: -1, place: 0 };
+function readCursor({ state, after, newestFirst }: ListQuery): Position {
+  if (after === undefined) return { sort_key: newestFirst ? Number.MAX_SAFE_INTEGER : -1, place: 0 };
   const [, listed, key, place] = /^(\w+):(\d+):(\d+)$/.exec(after) ?? [];
   if (listed !== (state ?? 'all')) throw badCursor(after);
   return { sort_key: Number(key), place: Number(place) };

@@ -1,6 +1,7 @@
 import { quote } from '../../host/arguments.js';
 import { recordOf } from '../../jobs/api/job.js';
 import { explain } from '../../jobs/calls/explain.js';
+import { describeRule } from '../../rules/scheduling-rule.js';
 import type { Obstacle } from '../durable/backend.js';
 import { hasEnded, readDescription } from './job-row.js';
 import type { Server } from './server.js';
@@ -31,12 +32,13 @@ export function findObstacle(id: string, store: Store, server: Server | undefine
 
 function askManager(job: StoredRun): Obstacle {
   const record = recordOf(job);
-  const { reason, message, blockedBy, delay } = explain(record);
+  const { reason, message, blockedBy, rule, delay } = explain(record);
   const blocker: unknown = blockedBy?.job;
   return {
     reason,
     message: message.slice(`Job ${record.label} `.length, -'.'.length),
     blockedBy: blocker instanceof StoredRun ? { id: blocker.id, name: blocker.getName() } : undefined,
+    rule: rule && describeRule(rule),
     delay,
   };
 }

@@ -1,0 +1,31 @@
+import { expect, test } from '@jest/globals';
+import { defineOperation, KeyRule, Status } from 'umbra-jobs';
+import { newFile, openStore, until } from '../operations/sqlite/harness.js';
+import { untilAborted } from '../support/fake-clock.js';
+import { setUp } from '../support/jobs.js';
+import { withDashboard } from './harness.js';
+
+const task = defineOperation({
+  id: 'task',
+  name: (name: string) => name,
+  rule: () => new KeyRule('shop'),
+  run: (name, monitor) => (name.startsWith('Fail') ? Status.error('No') : untilAborted(monitor)),
+});
+
+test("a store's dashboard has the latest failures first, the rule of a wait, and working actions", async () => {
+  const store = openStore({ file: newFile(), operations: [task], manager: setUp().manager });
+  const { frame, act } = withDashboard(store);
+  const names = [...Array.from({ length: 60 }, (_, n) => `Fail ${n}`), 'Import', 'Save'];
+  await Promise.all(names.map((id) => store.enqueue(task, id, { id })));
+  await store.serve();
+  await until(async () => (await store.get('Import').then((job) => job.explain())).reason === 'running');
+  const { overview, timeline, listing } = await frame({ state: 'waiting' });
+
+  expect(overview.failed.map(({ name }) => name)).toEqual(names.slice(10, 60).reverse());
+  expect(overview.waiting).toMatchObject([{ name: 'Save', cause: { blocker: 'Import', rule: 'KeyRule("shop")' } }]);
+  expect([timeline.closed.length, timeline.open.length, listing.rows.length]).toEqual([60, 1, 1]);
+  for (const [action, id] of [['suspend'], ['cancel', 'Save'], ['retry', 'Fail 0']]) {
+    expect(await act(action, id)).toBe('200 Done');
+  }
+  expect((await frame()).overview).toMatchObject({ suspended: true, counts: { failed: 59, waiting: 1, canceled: 1 } });
+});
