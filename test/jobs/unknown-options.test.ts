@@ -77,7 +77,7 @@ test.each([
   ],
   [
     'limiter',
-    '"concurrency"',
+    'setLimits',
     async () => expect((await closedCluster()).serve({ limiter: {} })).rejects.toThrow('operations'),
   ],
   ['force', '"timeout: 0"', async () => (await closedCluster()).close({ force: true })],

@@ -1,0 +1,11 @@
+// What `npm test` runs.
+import base from '../jest.config.js';
+
+/** These wait for real leases to lapse, or fill Redis with long lines. `npm run test:cluster` has them. */
+const CLUSTER_UNDER_FAULTS = '/test/operations/cluster/(backlogs|crashes|faults|outages|servers)\\.test\\.ts$';
+
+export default {
+  ...base,
+  rootDir: '..',
+  testPathIgnorePatterns: [...base.testPathIgnorePatterns, CLUSTER_UNDER_FAULTS],
+};
