@@ -6,7 +6,8 @@ import { pathToFileURL } from 'node:url';
 import { CHECKOUT } from './entry-points.js';
 
 /** Building and installing take a while on a busy machine. Pass this to `jest.setTimeout`. */
-export const INSTALL_TIMEOUT = 300_000;
+// An install from git builds the development dependencies too, which can mean compiling SQLite.
+export const INSTALL_TIMEOUT = 900_000;
 
 /** What an earlier build left in dist. It must not be packed. */
 export const STALE_FILE = 'dist/jobs/since-deleted.js';

@@ -42,7 +42,9 @@ describe('a page works in Firefox', () => {
       ...files,
       'dist/index.html': html,
       'build.js': `import webpack from 'webpack';
-        webpack({ mode: 'production', entry: { page: './page.js' } }, (error, stats) =>
+        // This page has all elements and croner, which is over webpack's hint of 244 KiB.
+        const performance = { maxAssetSize: 280_000, maxEntrypointSize: 280_000 };
+        webpack({ mode: 'production', entry: { page: './page.js' }, performance }, (error, stats) =>
           console.log(error ?? stats.toString('errors-warnings')));`,
     });
     expect((await project.run('node', 'build.js')).trim()).toBe('webpack compiled successfully');
