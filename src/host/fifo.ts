@@ -1,31 +1,30 @@
-interface Link<Item> {
-  readonly item: Item;
-  next: Link<Item> | undefined;
-}
+/** Spent slots that are not worth a new array. */
+const SLACK = 1024;
 
-/** A first-in, first-out list. An array's `shift` is linear once it is long. */
+/** A first-in, first-out list. An array's `shift` is linear once it is long, and links would be an object an item. */
 export class Fifo<Item> {
   size = 0;
-  #first: Link<Item> | undefined;
-  #last: Link<Item> | undefined;
+  #items: (Item | undefined)[] = [];
+  #head = 0;
 
   get first(): Item | undefined {
-    return this.#first?.item;
+    return this.size > 0 ? this.#items[this.#head] : undefined;
   }
 
   push(item: Item): void {
-    const link = { item, next: undefined };
-    if (this.#last) this.#last.next = link;
-    else this.#first = link;
-    this.#last = link;
-    this.size++;
+    this.#items[this.#head + this.size++] = item;
   }
 
   shift(): Item | undefined {
-    const link = this.#first;
-    if (link === undefined) return undefined;
-    this.#first = link.next;
-    if (--this.size === 0) this.#last = undefined;
-    return link.item;
+    if (this.size === 0) return undefined;
+    const item = this.#items[this.#head];
+    this.#items[this.#head++] = undefined;
+    if (--this.size === 0 && this.#head <= SLACK) {
+      this.#head = 0;
+    } else if (this.#head > Math.max(this.size, SLACK)) {
+      this.#items = this.#items.slice(this.#head);
+      this.#head = 0;
+    }
+    return item;
   }
 }

@@ -3,3 +3,13 @@
  * that loses the async context.
  */
 export const NativePromise = (async () => {})().constructor as PromiseConstructor;
+
+/** On a promise that watches its handlers: a `then` for the library's own, which it need not watch. */
+export const SUBSCRIBE = Symbol();
+
+type Handler = (input: unknown) => void;
+
+/** Like `then`, with nothing to return. The handlers must not throw. */
+export function whenSettled(promise: Promise<unknown>, onValue: Handler, onError: Handler): void {
+  void ((promise as { [SUBSCRIBE]?: typeof promise.then })[SUBSCRIBE] ?? promise.then).call(promise, onValue, onError);
+}

@@ -11,7 +11,6 @@ import {
   outOfRange,
   wrongType,
 } from '../../host/arguments.js';
-import { now } from '../../host/clock.js';
 import { consoleView, INSPECT } from '../../host/console-view.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkStatus, Status } from '../../progress/status.js';
@@ -24,9 +23,8 @@ import { joinJob } from '../calls/joins.js';
 import { yieldRule } from '../calls/yield-rule.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
-import { stopwatchOf } from '../core/stopwatch.js';
 import { contextOf } from '../events/event-delivery.js';
-import { ListenerList } from '../events/listener-list.js';
+import type { ListenerList } from '../events/listener-list.js';
 import { Answering } from '../features/callers.js';
 import { GroupRecord } from '../features/group-record.js';
 import { ProgressShare } from '../features/progress-group.js';
@@ -338,8 +336,7 @@ export abstract class Job<Value = unknown> {
   }
 
   get #listeners(): ListenerList {
-    if (this.#record.state !== NONE) stopwatchOf(this.#record, now());
-    return (this.#record.ensureExtras().listeners ??= new ListenerList());
+    return this.#scheduler.listenersOf(this.#record);
   }
 
   #moveTo(scheduler: Scheduler): JobRecord {

@@ -13,11 +13,15 @@ const LOCK_RULE = new KeyRule('lock');
 /** A lock is a line of its own with a single rule, so all that is true of waiting for a rule is true of it. */
 export class ManagerLock implements Lock {
   readonly #scheduler: Scheduler;
-  readonly #line: ScopeLine;
+  #ownLine: ScopeLine | undefined;
 
   constructor(scheduler: Scheduler) {
     this.#scheduler = scheduler;
-    this.#line = coordinationOf(scheduler).scopes.createLine();
+  }
+
+  /** Made at first use, since a manager with a coordinator pays for it on every job. */
+  get #line(): ScopeLine {
+    return (this.#ownLine ??= coordinationOf(this.#scheduler).scopes.createLine());
   }
 
   withLock<Result>(fn: ScopeCallback<Result>, options: WaitOptions = {}): Promise<Awaited<Result>> {

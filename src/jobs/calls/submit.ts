@@ -12,19 +12,27 @@ import { scheduleJob } from './admission.js';
 /** Schedules a new job, and gives a promise for its value. */
 export function submit(record: JobRecord, delay: number, monitor: IProgressMonitor | undefined): Promise<unknown> {
   const submission = new Submission(record, monitor);
-  const open = (resolve: (answer: unknown) => void): void => submission.open(resolve);
   // With neither, nothing could tell who awaits it.
   const canBeWatched = Scheduler.of(record).trackContext || monitor !== undefined;
-  const promise = canBeWatched ? WatchedPromise.create(submission, open) : new NativePromise(open);
+  const promise = canBeWatched ? WatchedPromise.create(submission, keepResolve) : new NativePromise(keepResolve);
+  submission.resolve = latestResolve;
+  latestResolve = undefined;
   scheduleJob(record, delay, monitor);
   return promise;
+}
+
+let latestResolve: Answer['give'] | undefined;
+
+/** One executor for all promises, which saves a closure for each. */
+function keepResolve(resolve: Answer['give']): void {
+  latestResolve = resolve;
 }
 
 /** One object does it all, since every submitted job has one. */
 class Submission extends CallWatch implements Answer {
   /** Both are dropped at the end, so that a cached promise does not keep its job. */
   #record: JobRecord | undefined;
-  #resolve: ((answer: unknown) => void) | undefined;
+  resolve: Answer['give'] | undefined;
 
   constructor(record: JobRecord, monitor: IProgressMonitor | undefined) {
     super(Scheduler.of(record), monitor);
@@ -36,14 +44,10 @@ class Submission extends CallWatch implements Answer {
     return this.#record && Scheduler.of(this.#record);
   }
 
-  open(resolve: (answer: unknown) => void): void {
-    this.#resolve = resolve;
-  }
-
   give(answer: unknown): void {
-    const resolve = this.#resolve;
+    const { resolve } = this;
     this.close();
-    this.#record = this.#resolve = undefined;
+    this.#record = this.resolve = undefined;
     resolve?.(answer);
   }
 

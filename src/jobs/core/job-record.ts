@@ -6,6 +6,7 @@ import type { Status } from '../../progress/status.js';
 import type { TrackingMonitor } from '../../progress/tracking-monitor.js';
 import type { Claim } from '../../rules/claim.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import type { Measures } from '../events/done-event.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import type { EventSubject, ListenerList } from '../events/listener-list.js';
 import type { Occupant, Seat } from '../line/seat.js';
@@ -123,14 +124,6 @@ export interface JobFeature {
   settled?(record: JobRecord): void;
 }
 
-/** How long a job has waited and run since it was scheduled, up to its latest change of state. */
-export interface Stopwatch {
-  /** The time of that change. */
-  since: number;
-  waitTime: number;
-  runTime: number;
-}
-
 /** What most jobs never need. It is kept apart so that a million plain jobs do not pay for it. */
 export class JobExtras {
   family: unknown;
@@ -149,7 +142,8 @@ export class JobExtras {
   number: number | undefined;
 
   attempt = 1;
-  stopwatch: Stopwatch | undefined;
+  /** Its times up to the latest sleep or retry. */
+  earlierMeasures: Measures | undefined;
   /** The hold on its rule, between two attempts that keep it. */
   keptHold: Claim<Claimant> | undefined;
   /** While it sleeps: what wakes it, and for the wall clock how far away that is. */
@@ -176,6 +170,8 @@ export class JobRecord implements Claimant, EventSubject {
   context: AsyncContext | undefined;
   ticket: Ticket | undefined;
   run: Run | undefined;
+  /** When it last joined the line. Only a job that somebody listens to is timed. */
+  timedSince: number | undefined;
 
   /** How its last run ended. */
   outcome: Outcome | undefined;

@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import { isThenable } from '../../host/isolation.js';
-import { NativePromise } from '../../host/native-promise.js';
+import { NativePromise, whenSettled } from '../../host/native-promise.js';
 import type { AsyncContext } from '../../host/platform.js';
 import { MonitorLink } from '../../progress/monitor-link.js';
 import { checkStatus, Status } from '../../progress/status.js';
@@ -102,13 +102,13 @@ export class JobRun implements Run {
     return scope ? scope.runInAsyncScope(call, undefined, this, task) : call(this, task);
   }
 
-  readonly done = (status: Status, value?: unknown): void => {
+  done(status: Status, value?: unknown): void {
     const result = adoptStatus(checkStatus('status', status));
     if (result === ASYNC_FINISH) return;
     const outcome = { result, value, thrown: undefined };
     if (this.stage === 'inBody') this.#earlyOutcome ??= outcome;
     else if (this.stage === 'awaitingDone') this.#finish(outcome);
-  };
+  }
 
   askToStop(reason: unknown): void {
     if (this.#askedToStop) return;
@@ -217,10 +217,16 @@ export class JobRun implements Run {
       return this.#bodyEnded(outcomeOfThrow(error, this.monitor));
     }
     if (!(returned instanceof NativePromise)) return this.#bodyEnded(outcomeOfReturn(returned));
-    returned.then(
-      (value) => this.#bodySettled(outcomeOfReturn(value)),
-      (error) => this.#bodySettled(outcomeOfThrow(error, this.monitor)),
-    );
+    // Bound functions are half the size of closures, and need no scope.
+    whenSettled(returned, this.#bodyFulfilled.bind(this), this.#bodyRejected.bind(this));
+  }
+
+  #bodyFulfilled(value: unknown): void {
+    this.#bodySettled(outcomeOfReturn(value));
+  }
+
+  #bodyRejected(error: unknown): void {
+    this.#bodySettled(outcomeOfThrow(error, this.monitor));
   }
 
   /** Ends an async body, and lets its worker go straight on to the next job. */
@@ -275,8 +281,9 @@ function runOwned<Result>(run: Run, task: (run: Run) => Result): Result {
   return platform.runOwnedTillScopeEnds(run.monitor, task, run);
 }
 
-function callBody({ record: { body }, monitor, done }: Run): unknown {
-  const result = body(monitor, done);
+function callBody(run: Run): unknown {
+  const { body } = run.record;
+  const result = body(run.monitor, run.done.bind(run));
   // Adopted in here, so that a thenable runs in the job's context.
   return isThenable(result) ? NativePromise.resolve(result) : result;
 }

@@ -7,7 +7,7 @@ import type { Executor } from '../../ui/executor.js';
 import type { UIThread } from '../../ui/ui-thread.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import { EventDelivery } from '../events/event-delivery.js';
-import type { Listener } from '../events/listener-list.js';
+import { ListenerList, type Listener } from '../events/listener-list.js';
 import type { Warnings } from '../events/warnings.js';
 import type { Seat } from '../line/seat.js';
 import type { Ticket } from '../line/ticket.js';
@@ -25,7 +25,7 @@ import { NextAttempt, type Verdict } from './job-record.js';
 import { JobRegistry, type ScheduledJobs } from './job-registry.js';
 import { JobRun, type RunHost } from './job-run.js';
 import { Starter, type Coordinator } from './starter.js';
-import { countTime } from './stopwatch.js';
+import { measure } from './stopwatch.js';
 
 const NO_DELAY: Delay = { ms: 0 };
 /** Timers stand still while the machine sleeps, so a job that goes by the wall clock looks at it this often. */
@@ -196,6 +196,12 @@ export class Scheduler implements JobHost {
     return this.#events.managerListeners.add(listener, executor);
   }
 
+  /** The job's own listeners, to add one to. */
+  listenersOf(record: JobRecord): ListenerList {
+    if (record.state !== NONE) record.timedSince = this.#timedSince(record) ?? now();
+    return (record.ensureExtras().listeners ??= new ListenerList());
+  }
+
   removeListener(listener: Listener): void {
     this.#events.managerListeners.remove(listener);
   }
@@ -275,6 +281,11 @@ export class Scheduler implements JobHost {
     this.requestStarts();
   }
 
+  /** Absent if nobody listens. A job that was in line before the manager's listener came is timed from then on. */
+  #timedSince(record: JobRecord): number | undefined {
+    return record.timedSince ?? (this.#events.hasDoneListener ? this.#listenedSince : undefined);
+  }
+
   #shouldSchedule(record: JobRecord): boolean {
     return record.job === undefined || askShouldSchedule(record, record.job);
   }
@@ -292,6 +303,11 @@ export class Scheduler implements JobHost {
 
   /** Puts the job in line, after a sleep of `ms`. */
   #putOff(record: JobRecord, ms: number, timeLeft?: () => number): void {
+    const since = this.#timedSince(record);
+    if (since !== undefined || record.listeners) {
+      if (record.ticket || record.run) record.ensureExtras().earlierMeasures = measure(record, since!);
+      record.timedSince = now();
+    }
     this.#changeState(record, ms === 0 ? WAITING : SLEEPING);
     if (ms > 0) this.#setAlarm(record, ms, timeLeft);
   }
@@ -327,27 +343,20 @@ export class Scheduler implements JobHost {
     const { result, value } = outcome;
     const { features, run } = record;
     if (features) for (const feature of features) feature.ending?.(record, outcome);
-    const { answer, extras, attempt } = record;
+    const { answer, extras } = record;
+    const since = this.#timedSince(record);
+    const measures = since === undefined ? undefined : measure(record, since);
     const join = extras?.join;
-    record.answer = undefined;
+    record.answer = record.timedSince = undefined;
     join?.members.clear();
     if (extras) {
-      extras.join = undefined;
+      extras.join = extras.earlierMeasures = undefined;
       extras.attempt = 1;
       extras.keptHold?.withdraw();
       extras.keptHold = undefined;
     }
     this.#changeState(record, NONE);
-    const stopwatch = record.extras?.stopwatch;
-    // Without one, nobody listens.
-    if (stopwatch) {
-      record.extras!.stopwatch = undefined;
-      this.#events.queue(record, 'done', undefined, result, value, {
-        attempt: run ? attempt : attempt - 1,
-        waitTime: stopwatch.waitTime,
-        runTime: stopwatch.runTime,
-      });
-    }
+    if (measures) this.#events.queue(record, 'done', undefined, result, value, measures);
     record.context = undefined;
     if (extras?.rerun) this.#betweenRuns.add(record);
 
@@ -374,8 +383,6 @@ export class Scheduler implements JobHost {
   #changeState(record: JobRecord, to: JobState): void {
     const from = record.state;
     const starter = this.#starter;
-    const { extras } = record;
-    if (extras?.listeners || extras?.stopwatch || this.#events.hasDoneListener) countTime(record, this.#listenedSince);
     if (from === WAITING) {
       starter.line.remove(record.ticket!);
       record.ticket = undefined;

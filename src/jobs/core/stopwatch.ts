@@ -1,21 +1,19 @@
 import { now } from '../../host/clock.js';
-import { RUNNING, WAITING } from '../values/job-state.js';
-import type { JobRecord, Stopwatch } from './job-record.js';
+import type { Measures } from '../events/done-event.js';
+import { WAITING } from '../values/job-state.js';
+import type { JobRecord } from './job-record.js';
 
-/** Only a job that somebody listens to gets one. If it is in line already, its wait counts from `listenedSince`. */
-export function stopwatchOf(record: JobRecord, listenedSince: number): Stopwatch {
-  return (record.ensureExtras().stopwatch ??= {
-    since: record.state === RUNNING ? record.run!.startedAt : listenedSince,
-    waitTime: 0,
-    runTime: 0,
-  });
-}
-
-/** Counts the time in the state that the job is about to leave. */
-export function countTime(record: JobRecord, listenedSince: number): void {
-  const stopwatch = stopwatchOf(record, listenedSince);
+/**
+ * What a job's `done` event would tell now, if its latest wait began at `since`.
+ * It is worked out at the end, so that a waiting job keeps one number and a start reads no clock.
+ */
+export function measure({ state, run, attempt, extras }: JobRecord, since: number): Measures {
   const time = now();
-  if (record.state === WAITING) stopwatch.waitTime += time - stopwatch.since;
-  if (record.state === RUNNING) stopwatch.runTime += time - stopwatch.since;
-  stopwatch.since = time;
+  const waitedUntil = run ? run.startedAt : state === WAITING ? time : since;
+  const earlier = extras?.earlierMeasures;
+  return {
+    attempt: run ? attempt : attempt - 1,
+    waitTime: (earlier?.waitTime ?? 0) + Math.max(0, waitedUntil - since),
+    runTime: (earlier?.runTime ?? 0) + (run ? time - run.startedAt : 0),
+  };
 }

@@ -8,7 +8,7 @@ import { GuardedUI } from '../../ui/guarded-ui.js';
 import type { UIThread } from '../../ui/ui-thread.js';
 import { DoneEvent, type Measures } from './done-event.js';
 import type { ErrorReporter } from './error-reporter.js';
-import { ListenerList, type EventSubject, type EventType, type JobEvent, type Registration } from './listener-list.js';
+import { ListenerList, type Delivery, type EventSubject, type EventType, type JobEvent } from './listener-list.js';
 
 /** Filled only during the call of a listener, so that one which keeps its events keeps no request alive. */
 const contextsOfEvents = new WeakMap<JobEvent, AsyncContext>();
@@ -16,14 +16,6 @@ const contextsOfEvents = new WeakMap<JobEvent, AsyncContext>();
 /** The async context of whoever scheduled the run that a `done` event ends. A follow-up job inherits it. */
 export function contextOf(event: JobEvent): AsyncContext | undefined {
   return contextsOfEvents.get(event);
-}
-
-/** One event for one listener. */
-interface Delivery {
-  readonly to: Registration;
-  readonly event: JobEvent;
-  readonly subject: EventSubject;
-  readonly context: AsyncContext | undefined;
 }
 
 /**
@@ -64,16 +56,11 @@ export class EventDelivery {
     if (jobListeners === undefined && this.managerListeners.isEmpty) return;
     if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
     const job = subject.publicJob;
-    const event = measures ? new DoneEvent(job, result, value, measures) : { type, job, delay, result, value };
-    this.#address(Object.freeze(event), subject);
-  }
-
-  // Apart from `queue`, since a function that has closures allocates for them even when it returns early.
-  #address(event: JobEvent, subject: EventSubject): void {
-    const { type } = event;
-    const context = type === 'done' ? subject.context : undefined;
-    this.managerListeners.forEach(type, (to) => this.#pending.push({ to, event, subject, context: undefined }));
-    subject.listeners?.forEach(type, (to) => this.#pending.push({ to, event, subject, context }));
+    const event = Object.freeze(
+      measures ? new DoneEvent(job, result, value, measures) : { type, job, delay, result, value },
+    );
+    this.managerListeners.address(this.#pending, event, subject);
+    jobListeners?.address(this.#pending, event, subject, measures && subject.context);
   }
 
   flush(): void {

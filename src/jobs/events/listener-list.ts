@@ -35,10 +35,25 @@ export interface Registration {
   listener: Listener;
   executor: Executor | undefined;
   readonly types: Set<EventType>;
-  readonly receive: (visit: (registration: Registration) => void) => void;
+  readonly receive: Receive;
   removed: boolean;
   unwatchGuard?: () => void;
 }
+
+/** One event for one listener. */
+export interface Delivery {
+  readonly to: Registration;
+  readonly event: JobEvent;
+  readonly subject: EventSubject;
+  readonly context: AsyncContext | undefined;
+}
+
+type Receive = (
+  queue: { push(delivery: Delivery): void },
+  event: JobEvent,
+  subject: EventSubject,
+  context?: AsyncContext,
+) => void;
 
 // A widget outlives many jobs, so its signal holds their lists weakly and forgets those that are collected.
 const guardWatches = new FinalizationRegistry<() => void>((unwatch) => unwatch());
@@ -106,12 +121,15 @@ export class ListenerList {
       for (const type of types) this.#emitter.on(type, receive);
   }
 
-  forEach(type: EventType, visit: (registration: Registration) => void): void {
-    this.#emitter.emit(type, visit);
+  /** Adds a delivery to `queue` for each listener that wants the event. */
+  address(queue: Parameters<Receive>[0], event: JobEvent, subject: EventSubject, context?: AsyncContext): void {
+    this.#emitter.emit(event.type, queue, event, subject, context);
   }
 
   #register(listener: Listener, executor: Executor | undefined, guard: readonly AbortSignal[]): Registration {
-    const receive: Registration['receive'] = (visit) => void (registration.removed || visit(registration));
+    const receive: Receive = (queue, event, subject, context) => {
+      if (!registration.removed) queue.push({ to: registration, event, subject, context });
+    };
     const registration: Registration = { listener, executor, types: new Set(), receive, removed: false };
     this.#registrations.set(listener, registration);
     if (guard.length > 0) {

@@ -20,6 +20,10 @@ class ReadyTickets extends OrderedQueue<Ticket> {
   #lastPass = 0;
   #longestGap = 0;
 
+  constructor(readonly rank: number) {
+    super();
+  }
+
   countPass(time: number): void {
     if (this.passes++ === 0) {
       this.firstPass = this.#lastPass = time;
@@ -41,7 +45,9 @@ class ReadyTickets extends OrderedQueue<Ticket> {
 
 /** The order in which waiting jobs start. A ticket is checked for conflicts when it is the first of its class. */
 export class WaitingLine {
-  readonly #classes = PRIORITIES.map(() => new ReadyTickets());
+  /** The classes that have ever had a job, the most urgent first. Each start looks at all, and most programs use one. */
+  readonly #classes: ReadyTickets[] = [];
+  readonly #byRank: (ReadyTickets | undefined)[] = PRIORITIES.map(() => undefined);
   /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
   readonly #scopes = new OrderedQueue<Ticket>();
   /** The tickets of all who wait for a rule or a lock and need no worker, parked or not. */
@@ -57,7 +63,7 @@ export class WaitingLine {
   /** Whether any ticket that needs a worker is not known to be blocked. */
   get hasReadyJobs(): boolean {
     const classes = this.#classes;
-    for (let rank = 0; rank < classes.length; rank++) if (classes[rank]!.size > 0) return true;
+    for (let index = 0; index < classes.length; index++) if (classes[index]!.size > 0) return true;
     return false;
   }
 
@@ -70,7 +76,7 @@ export class WaitingLine {
   }
 
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
-    const ready = this.#classes[rank]!;
+    const ready = (this.#byRank[rank] ??= this.#addClass(rank));
     // Those who were passed have left.
     if (ready.size === 0) ready.passes = 0;
     return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, ready);
@@ -95,8 +101,8 @@ export class WaitingLine {
   peek(time: number): Ticket | undefined {
     let best: Ticket | undefined;
     let starved: ReadyTickets | undefined;
-    for (let rank = 0; rank < this.#classes.length; rank++) {
-      const ready = this.#classes[rank]!;
+    for (let index = 0; index < this.#classes.length; index++) {
+      const ready = this.#classes[index]!;
       const first = ready.size === 0 ? undefined : firstUnblocked(ready);
       if (first === undefined) {
         ready.passes = 0;
@@ -122,20 +128,27 @@ export class WaitingLine {
   }
 
   /** The ticket from `peek` is getting a worker. */
-  starting(ticket: Ticket, time: number): void {
+  starting({ rank }: Ticket, time: number): void {
     let outOfTurn = false;
-    for (let rank = 0; rank < ticket.rank; rank++) outOfTurn ||= this.#classes[rank]!.size > 0;
-    this.#startsOutOfTurn = outOfTurn ? this.#startsOutOfTurn + 1 : 0;
-    this.#classes[ticket.rank]!.passes = 0;
-    for (let rank = ticket.rank + 1; rank < this.#classes.length; rank++) {
-      const ready = this.#classes[rank]!;
-      if (ready.size > 0) ready.countPass(time);
+    for (let index = 0; index < this.#classes.length; index++) {
+      const ready = this.#classes[index]!;
+      if (ready.rank === rank) ready.passes = 0;
+      else if (ready.size > 0 && ready.rank < rank) outOfTurn = true;
+      else if (ready.size > 0) ready.countPass(time);
     }
+    this.#startsOutOfTurn = outOfTurn ? this.#startsOutOfTurn + 1 : 0;
   }
 
   /** Forgets how long classes have been passed over, as after a time in which nothing could start. */
   resetPatience(): void {
     for (const ready of this.#classes) ready.passes = 0;
+  }
+
+  #addClass(rank: number): ReadyTickets {
+    const ready = new ReadyTickets(rank);
+    this.#classes.push(ready);
+    this.#classes.sort((a, b) => a.rank - b.rank);
+    return ready;
   }
 }
 

@@ -6,7 +6,7 @@ export const DEFAULT_PRIORITY = 30;
 
 /** The place of a priority class in line, from 0 for INTERACTIVE to 4 for DECORATE. */
 export function rankOf(priority: number): number {
-  return (priority / 10 - 1) | 0;
+  return ((priority / 10) | 0) - 1;
 }
 
 export function checkPriority(priority: unknown): number {

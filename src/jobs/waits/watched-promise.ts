@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import { afterTurn } from '../../host/event-loop.js';
-import { NativePromise } from '../../host/native-promise.js';
+import { NativePromise, SUBSCRIBE } from '../../host/native-promise.js';
 import { DerivedWatch, doubt, notice, type Watch } from './watch.js';
 
 type Executor<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => void;
@@ -41,26 +41,28 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
   ): Promise<Fulfilled | Rejected> {
     // Both handlers are what a compiled `await` attaches.
     if (typeof onFulfilled !== 'function' || typeof onRejected !== 'function') {
-      this.#noticeNoWait(typeof onFulfilled === 'function');
-      return this.#derive(onFulfilled, onRejected);
+      noticeNoWait(this.#watch, typeof onFulfilled === 'function');
+      return WatchedPromise.#derive(this, onFulfilled, onRejected);
     }
-    lastAwaited = undefined;
     notice(this.#watch, platform.currentOwner(), true);
     // The engine, as in `Promise.all`, drops what this returns.
     return isEngineHandler(onRejected)
-      ? this.#subscribe(onFulfilled, onRejected)
-      : this.#derive(onFulfilled, onRejected);
+      ? this[SUBSCRIBE](onFulfilled, onRejected)
+      : WatchedPromise.#derive(this, onFulfilled, onRejected);
   }
 
   /** The inherited one would read `constructor` and attach both handlers. */
   override finally(onFinally?: (() => unknown) | null): Promise<Value> {
-    if (typeof onFinally !== 'function') return this.#derive(undefined, undefined);
+    if (typeof onFinally !== 'function') return WatchedPromise.#derive(this, undefined);
     const cleanUp = (passOn: () => Value): Promise<Value> => {
       const result = onFinally();
-      return result instanceof WatchedPromise ? result.#derive(passOn) : NativePromise.resolve(result).then(passOn);
+      return result instanceof WatchedPromise
+        ? WatchedPromise.#derive(result, passOn)
+        : NativePromise.resolve(result).then(passOn);
     };
-    this.#noticeNoWait(true);
-    return this.#derive(
+    noticeNoWait(this.#watch, true);
+    return WatchedPromise.#derive(
+      this,
       (value: Value) => cleanUp(() => value),
       (error: unknown) =>
         cleanUp(() => {
@@ -69,30 +71,24 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
     );
   }
 
-  #noticeNoWait(isLoneHandler: boolean): void {
-    const owner = platform.currentOwner();
-    // What looked like an `await` may have been the first half of `Promise.resolve(promise).finally(…)`.
-    if (lastAwaited === this.#watch) doubt(lastAwaited, owner);
-    if (isLoneHandler) notice(this.#watch, owner, false);
+  [SUBSCRIBE]<Result>(onFulfilled: Handler, onRejected: Handler): Promise<Result> {
     lastAwaited = undefined;
-  }
-
-  #subscribe<Result>(onFulfilled: Handler, onRejected: Handler): Promise<Result> {
     isSubscribing = true;
     const derived = super.then(onFulfilled as () => Result, onRejected as () => Result);
     isSubscribing = false;
     return derived;
   }
 
-  #derive<Result>(onFulfilled: Handler, onRejected?: Handler): Promise<Result> {
-    const watch = new DerivedWatch(this.#watch);
+  // Static, since a private method would take a field in each promise.
+  static #derive<Result>(source: WatchedPromise<unknown>, onFulfilled: Handler, onRejected?: Handler): Promise<Result> {
+    const watch = new DerivedWatch(source.#watch);
     const derived = new WatchedPromise<Result>((resolve, reject) => {
       const settleWith = (handler: Handler, passOn: (input: never) => void) => (input: never) => {
         try {
           const result = typeof handler === 'function' ? handler(input) : passOn(input);
           if (result instanceof WatchedPromise && result !== derived) {
             // The engine would adopt it with both handlers, and so make a wait of `a.then(() => submit(b))`.
-            void result.#subscribe(settleWith(undefined, resolve), settleWith(undefined, reject));
+            void result[SUBSCRIBE](settleWith(undefined, resolve), settleWith(undefined, reject));
             return watch.follow(result.#watch);
           }
           if (typeof handler === 'function') resolve(result as Result);
@@ -101,11 +97,18 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
         }
         watch.close();
       };
-      void this.#subscribe(settleWith(onFulfilled, resolve), settleWith(onRejected, reject));
+      void source[SUBSCRIBE](settleWith(onFulfilled, resolve), settleWith(onRejected, reject));
     });
     derived.#watch = watch;
     return derived;
   }
+}
+
+function noticeNoWait(watch: Watch | undefined, isLoneHandler: boolean): void {
+  const owner = platform.currentOwner();
+  // What looked like an `await` may have been the first half of `Promise.resolve(promise).finally(…)`.
+  if (lastAwaited === watch) doubt(watch, owner);
+  if (isLoneHandler) notice(watch, owner, false);
 }
 
 function isEngineHandler(handler: (input: never) => unknown): boolean {
