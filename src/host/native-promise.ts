@@ -11,5 +11,6 @@ type Handler = (input: unknown) => void;
 
 /** Like `then`, with nothing to return. The handlers must not throw. */
 export function whenSettled(promise: Promise<unknown>, onValue: Handler, onError: Handler): void {
-  void ((promise as { [SUBSCRIBE]?: typeof promise.then })[SUBSCRIBE] ?? promise.then).call(promise, onValue, onError);
+  if (SUBSCRIBE in promise) void (promise as { [SUBSCRIBE]: typeof promise.then })[SUBSCRIBE](onValue, onError);
+  else void promise.then(onValue, onError);
 }

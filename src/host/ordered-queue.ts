@@ -23,6 +23,8 @@ const NOTHING: never[] = [];
  */
 export class OrderedQueue<Item extends Ordered> {
   #size = 0;
+  /** It precedes all others, but may have left. Most queues hold one item, and so never need an array. */
+  #first: Item | undefined;
   #sorted: Item[] = NOTHING;
   #head = 0;
   #stragglers: Heap<Item> | undefined;
@@ -33,55 +35,48 @@ export class OrderedQueue<Item extends Ordered> {
   }
 
   push(item: Item): void {
-    const sorted = this.#sorted;
+    const first = this.#first;
     this.#size++;
-    // Many queues only ever hold one item, and a first `push` would reserve room for seventeen.
+    if (first === undefined || precedes(item, first)) {
+      this.#first = item;
+      if (first?.live) this.#putBack(first);
+      return;
+    }
+    const sorted = this.#sorted;
+    // A first `push` would reserve room for seventeen.
     if (sorted.length === 0) this.#sorted = [item];
     else if (!precedes(item, sorted[sorted.length - 1]!)) sorted.push(item);
-    else (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
-  }
-
-  /** Like `push`, for an item that most likely precedes all others. It spares a look at the far end. */
-  pushNearFront(item: Item): void {
-    const sorted = this.#sorted;
-    if (this.#head >= sorted.length) return this.push(item);
-    this.#size++;
-    const isFirst = precedes(item, sorted[this.#head]!);
-    if (isFirst && this.#head > 0) sorted[--this.#head] = item;
-    // The usual case for a key that only one job wants, which is not worth a heap.
-    else if (isFirst && sorted.length === 1) this.#sorted = [item, sorted[0]!];
-    else (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
+    else this.#addStraggler(item);
   }
 
   peek(): Item | undefined {
-    if (this.#size === 0) return undefined;
-    const sorted = this.#sorted;
-    while (this.#head < sorted.length && !sorted[this.#head]!.live) this.#head++;
-    const first = this.#head < sorted.length ? sorted[this.#head] : undefined;
-    const straggler = this.#firstStraggler();
-    return straggler !== undefined && (first === undefined || precedes(straggler, first)) ? straggler : first;
+    const first = this.#first;
+    return first === undefined || first.live ? first : this.#advance();
   }
 
   shift(): Item | undefined {
     const first = this.peek();
     if (first === undefined) return undefined;
-    if (first === this.#stragglers?.peek()) this.#stragglers.pop();
-    else this.#head++;
+    this.#advance();
     this.itemLeft();
     return first;
   }
 
   /** Must be called once for each item in the queue that has stopped being live. */
   itemLeft(): void {
-    if (--this.#size === 0) return this.#reset(NOTHING);
-    // A straggler is mostly a short hold. Let go of at once, it dies young, which spares the collector a copy.
-    this.#firstStraggler();
+    if (--this.#size === 0) {
+      this.#first = undefined;
+      return this.#reset(NOTHING);
+    }
+    // The first is often a short hold. Let go of at once, it dies young, which spares the collector a copy.
+    this.peek();
     if (this.#sorted.length + (this.#stragglers?.items.length ?? 0) > 2 * this.#size + SLACK) this.#compact();
   }
 
   /** Yields the live items in order. The queue must not change meanwhile. */
   *[Symbol.iterator](): Generator<Item, void> {
-    this.peek();
+    const first = this.peek();
+    if (first) yield first;
     const stragglers = this.#stragglers?.ascending();
     let straggler = stragglers?.next().value;
     for (let index = this.#head; index < this.#sorted.length || straggler;) {
@@ -96,27 +91,41 @@ export class OrderedQueue<Item extends Ordered> {
     }
   }
 
-  #firstStraggler(): Item | undefined {
+  /** Replaces the first item with the next that is live. */
+  #advance(): Item | undefined {
+    const sorted = this.#sorted;
+    while (this.#head < sorted.length && !sorted[this.#head]!.live) this.#head++;
+    const next = this.#head < sorted.length ? sorted[this.#head] : undefined;
     const stragglers = this.#stragglers;
-    if (stragglers === undefined) return undefined;
-    while (stragglers.peek()?.live === false) stragglers.pop();
-    if (stragglers.items.length === 0) this.#stragglers = undefined;
-    return stragglers.peek();
+    while (stragglers?.peek()?.live === false) stragglers.pop();
+    const straggler = stragglers?.peek();
+    if (straggler && (next === undefined || precedes(straggler, next))) return (this.#first = stragglers!.pop());
+    if (next) this.#head++;
+    return (this.#first = next);
+  }
+
+  /** For the item that was first. */
+  #putBack(item: Item): void {
+    if (this.#head > 0) this.#sorted[--this.#head] = item;
+    else if (this.#sorted.length === 0) this.#sorted = [item];
+    else this.#addStraggler(item);
+  }
+
+  #addStraggler(item: Item): void {
+    (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
   }
 
   #compact(): void {
-    this.peek();
-    // Items mostly leave from the front. Then the rest can be copied unread, which saves a cache miss for each.
-    if (this.#sorted.length - this.#head + (this.#stragglers?.items.length ?? 0) === this.#size) {
-      this.#sorted = this.#sorted.slice(this.#head);
+    const rest = this.#sorted.slice(this.#head);
+    const stragglers = this.#stragglers?.items ?? [];
+    // Items mostly leave from the front. Then the rest need not be read, which saves a cache miss for each.
+    if (rest.length + stragglers.length < this.#size) {
+      this.#sorted = rest;
       this.#head = 0;
       return;
     }
-    const stragglers = this.#stragglers?.items ?? [];
-    this.#reset(this.#sorted.slice(this.#head).filter((item) => item.live));
-    for (const item of stragglers) {
-      if (item.live) (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
-    }
+    this.#reset(rest.filter((item) => item.live));
+    for (const item of stragglers) if (item.live) this.#addStraggler(item);
   }
 
   #reset(sorted: Item[]): void {

@@ -6,15 +6,21 @@ export const HELD = -1;
 
 /** Somebody's place in line for a rule, or their hold on it. */
 export class Claim<Owner> implements Ordered {
+  // Declared only, since V8 does not inline the making of a subclass whose base has fields, and each job makes a ticket.
+  declare owner: Owner;
+  declare rule: ISchedulingRule | undefined;
+  declare readonly rank: number;
+  declare readonly sequence: number;
   /** Its rule, as the index has it. */
-  indexed: IndexedRule<Owner> | undefined;
+  declare indexed: IndexedRule<Owner> | undefined;
 
-  constructor(
-    public owner: Owner,
-    public rule: ISchedulingRule | undefined,
-    readonly rank: number,
-    readonly sequence: number,
-  ) {}
+  constructor(owner: Owner, rule: ISchedulingRule | undefined, rank: number, sequence: number) {
+    this.owner = owner;
+    this.rule = rule;
+    this.rank = rank;
+    this.sequence = sequence;
+    this.indexed = undefined;
+  }
 
   get live(): boolean {
     return this.owner !== undefined;
@@ -64,11 +70,6 @@ export interface ObstacleWatcher {
 /** Claims that all conflict with the same rules, in line order. Only the first is needed to tell who is blocked. */
 export class Gate<Owner> extends OrderedQueue<Claim<Owner>> {
   watcher: ObstacleWatcher | undefined;
-
-  admit(claim: Claim<Owner>): void {
-    if (claim.rank === HELD) this.pushNearFront(claim);
-    else this.push(claim);
-  }
 
   blocks(claim: Claim<Owner>): boolean {
     const first = this.peek();

@@ -20,7 +20,7 @@ class ListedRule<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   }
 
   enter(claim: Claim<Owner>): void {
-    this.admit(claim);
+    this.push(claim);
     if (this.custom && this.rivals === undefined && this.size >= POPULAR) this.table.rememberRivals(this);
   }
 

@@ -53,9 +53,9 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   }
 
   enter(claim: Claim<Owner>): void {
-    this.admit(claim);
+    this.push(claim);
     for (let above = this.parent; above; above = above.parent)
-      (above.exclusiveBelow ??= new NodeGate(above)).admit(claim);
+      (above.exclusiveBelow ??= new NodeGate(above)).push(claim);
   }
 
   leave(): void {
@@ -100,9 +100,9 @@ class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
   }
 
   enter(claim: Claim<Owner>): void {
-    this.admit(claim);
+    this.push(claim);
     for (let above = this.node.parent; above; above = above.parent)
-      (above.sharedBelow ??= new NodeGate(above)).admit(claim);
+      (above.sharedBelow ??= new NodeGate(above)).push(claim);
   }
 
   leave(): void {

@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import { checkFunction } from '../../host/arguments.js';
 import { soon } from '../../host/event-loop.js';
-import { NativePromise } from '../../host/native-promise.js';
+import { NativePromise, whenSettled } from '../../host/native-promise.js';
 import type { AsyncContext } from '../../host/platform.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
@@ -129,15 +129,16 @@ class CallbackCall extends CallWatch implements ScopeCaller {
       monitor.open(options.monitor ?? asker?.monitor, options.signal);
       returned = context ? context.runInAsyncScope(callAsOwner, undefined, pending) : callAsOwner(pending);
     } catch (error) {
-      return this.#end(pending, error, true);
+      return this.#end(pending, true, error);
     }
-    returned.then(
-      (value) => this.#end(pending, value, false),
-      (error) => this.#end(pending, error, true),
+    whenSettled(
+      returned,
+      (value) => this.#end(pending, false, value),
+      (error) => this.#end(pending, true, error),
     );
   }
 
-  #end({ scheduler, scope, asker, monitor }: Pending, outcome: unknown, hasFailed: boolean): void {
+  #end({ scheduler, scope, asker, monitor }: Pending, hasFailed: boolean, outcome: unknown): void {
     const coordination = coordinationOf(scheduler);
     coordination.endActor(scope.holder!);
     monitor.close();

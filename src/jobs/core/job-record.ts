@@ -237,6 +237,7 @@ export class JobRecord implements Claimant, EventSubject {
   }
 
   feature<Feature extends JobFeature>(kind: abstract new (...args: never[]) => Feature): Feature | undefined {
-    return this.features?.find((feature) => feature instanceof kind) as Feature | undefined;
+    if (this.features) for (const feature of this.features) if (feature instanceof kind) return feature;
+    return undefined;
   }
 }

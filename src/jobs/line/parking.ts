@@ -53,7 +53,7 @@ class ParkedTickets extends OrderedQueue<Ticket> implements Likeness {
     this.shift();
     first.cameFrom = first.cameFrom ? [...first.cameFrom, this] : [this];
     first.queue = this.ready;
-    this.ready.pushNearFront(first);
+    this.ready.push(first);
   }
 
   /** Whether `other`, which blocks a ticket that came from here, is sure to block all that are still here. */

@@ -17,6 +17,8 @@ export interface Occupant {
 /** A worker or a slot. A job that waits can lend it, so its occupants form a stack with the borrower on top. */
 export class Seat {
   readonly occupants: Occupant[] = [];
+  /** Whether the coordinator has it listed as one whose top occupant waits. */
+  isListed = false;
 
   constructor(readonly pool: SeatPool) {}
 

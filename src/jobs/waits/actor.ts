@@ -16,13 +16,18 @@ import { ForwardingMonitor } from './forwarding-monitor.js';
 /** What can be waited for. */
 export type Target = JobRecord | RuleScope;
 
+// Shared by the actors that have never waited, as most callbacks have not.
+const NO_WAITS = /* @__PURE__ */ new LinkedList<Wait>();
+const NO_QUEUED_TARGETS = /* @__PURE__ */ new OrderedQueue<TargetEntry>();
+const NO_STARTED_TARGETS = /* @__PURE__ */ new LinkedList<TargetEntry>();
+
 /** Running code that can hold and wait: a job's run, a scope's callback, or the owner named in `beginRule`. */
 export class Actor {
-  readonly waits = new LinkedList<Wait>();
+  waits = NO_WAITS;
   /** The waits whose target stands in line, in line order. */
-  readonly queuedTargets = new OrderedQueue<TargetEntry>();
+  queuedTargets = NO_QUEUED_TARGETS;
   queuedTargetsWithRules = 0;
-  readonly startedTargets = new LinkedList<TargetEntry>();
+  startedTargets = NO_STARTED_TARGETS;
   /** Its calls of `beginRule` and `acquire` that it has yet to end, oldest first. */
   readonly openScopes: RuleScope[] = [];
   /** How many calls it has pending that wait for the queue as a whole. */
@@ -59,6 +64,15 @@ export class Actor {
     let actor: Actor | undefined = this.run ? this : this.parent;
     while (actor && !actor.run) actor = actor.parent;
     return actor?.run?.record;
+  }
+
+  addWait(wait: Wait): void {
+    if (this.waits === NO_WAITS) {
+      this.waits = new LinkedList();
+      this.queuedTargets = new OrderedQueue();
+      this.startedTargets = new LinkedList();
+    }
+    this.waits.add(wait);
   }
 
   /** This actor, and those around it from the inside out. */

@@ -47,8 +47,9 @@ export class Lending implements Detours {
   }
 
   review(seat: Seat): void {
+    const wasOffered = seat.isListed;
     if (this.#offers.review(seat)) this.#freshOffers.add(seat);
-    else if (this.#freshOffers.size > 0) this.#freshOffers.delete(seat);
+    else if (wasOffered) this.#freshOffers.delete(seat);
   }
 
   waitEnded({ run, isWaiting }: Actor): void {

@@ -219,7 +219,9 @@ export class Scopes {
   }
 
   #hold(scope: RuleScope, line: ScopeLine): void {
-    scope.holds = [...scope.holds, line.index.hold(scope, scope.rule)];
+    const hold = line.index.hold(scope, scope.rule);
+    // A spread reserves room for seventeen.
+    scope.holds = scope.holds.length === 0 ? [hold] : [...scope.holds, hold];
   }
 
   #leaveLine(scope: RuleScope): void {

@@ -36,7 +36,7 @@ export class WaitGraph {
 
   add(waiter: Actor, target: Target, call: WaitingCall): Wait {
     const wait = new Wait(waiter, target, call);
-    waiter.waits.add(wait);
+    waiter.addWait(wait);
     if (mayNeedJob(target)) this.waitsForJobs++;
     const first = firstWaitOn(target);
     if (first === undefined) {

@@ -8,7 +8,8 @@ export class WaitingSeats {
   /** Must be called when a seat's top occupant has changed, or has begun or stopped waiting. Tells which it is. */
   review(seat: Seat): boolean {
     const isWaiting = waiterOn(seat) !== undefined;
-    if (!isWaiting && this.byPool.size === 0) return false;
+    if (isWaiting === seat.isListed) return isWaiting;
+    seat.isListed = isWaiting;
     const seats = this.byPool.get(seat.pool);
     if (!isWaiting) {
       if (seats?.delete(seat) && seats.size === 0) this.byPool.delete(seat.pool);
