@@ -7,6 +7,8 @@ import { watchRunDry } from './node-run-dry.js';
 import type { Platform } from './platform.js';
 
 const RESOURCE_TYPE = 'UmbraJob';
+/** The defaults. Node's own object for them is slow to read. */
+const RESOURCE_OPTIONS = {};
 /** Where an async resource keeps its values: with frames, without them, and without them in Node 26. */
 const VALUE_SLOTS: readonly unknown[] = ['context_frame', 'kResourceStore', 'kAsyncLocalStorageContext'];
 
@@ -35,7 +37,7 @@ function copyContext(context: AsyncContext): AsyncContext {
 }
 
 function captureContext(): AsyncResource {
-  return new AsyncResource(RESOURCE_TYPE);
+  return new AsyncResource(RESOURCE_TYPE, RESOURCE_OPTIONS);
 }
 
 const runOwnedBy: Platform['runOwnedBy'] = (owner, task, argument) => owners.run(owner, task, argument);

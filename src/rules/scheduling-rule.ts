@@ -1,4 +1,4 @@
-import { describe, hasMethod, quote, wrongType } from '../host/arguments.js';
+import { describe, quote, wrongType } from '../host/arguments.js';
 
 /**
  * Says which jobs may not run together. Two rules conflict if either says so.
@@ -19,10 +19,11 @@ export interface RuleOptions {
 
 /** @internal */
 export function checkRule(name: string, value: unknown): ISchedulingRule {
-  if (!hasMethod(value, 'contains') || !hasMethod(value, 'isConflicting')) {
+  const rule = value as ISchedulingRule | undefined;
+  // Not `hasMethod`, which sees objects of all shapes and is slow for it.
+  if (typeof rule?.contains !== 'function' || typeof rule.isConflicting !== 'function') {
     throw wrongType(name, 'a scheduling rule, with contains() and isConflicting()', value, ruleMeantBy(value));
   }
-  const rule = value as ISchedulingRule;
   if (!rule.contains(rule)) {
     const message = `Expected ${name} to contain itself, got ${describeRule(rule)}, whose contains() says no`;
     throw Object.assign(new TypeError(message), { code: 'ERR_INVALID_ARG_TYPE' });

@@ -140,6 +140,8 @@ class CallbackCall extends CallWatch implements ScopeCaller {
 
   #end({ scheduler, scope, asker, monitor }: Pending, hasFailed: boolean, outcome: unknown): void {
     const coordination = coordinationOf(scheduler);
+    // The next holder gets the rule with no microtask between.
+    const mustDispatch = coordination.dispatcher.engage();
     coordination.endActor(scope.holder!);
     monitor.close();
     coordination.scopes.end(scope);
@@ -147,6 +149,7 @@ class CallbackCall extends CallWatch implements ScopeCaller {
     // A caller who has been refused can no longer be told of a failure.
     if (hasFailed && !this.#pending) scheduler.errors.reportThrown(outcome, asker?.job);
     else this.#settle(hasFailed ? this.#reject : this.#resolve, outcome);
+    if (mustDispatch) coordination.dispatcher.loop();
   }
 
   #settle(how: ((outcome: unknown) => void) | undefined, outcome: unknown): void {

@@ -89,12 +89,14 @@ export class Parking implements ObstacleWatcher {
    */
   static park(ticket: Ticket, ready: OrderedQueue<Ticket>, obstacle: Obstacle): void {
     const queues = ((obstacle.watcher ??= new Parking()) as Parking).#queues;
-    let queue = queues.find((candidate) => candidate.ready === ready);
+    let queue: ParkedTickets | undefined;
+    for (const candidate of queues) if (candidate.ready === ready) queue = candidate;
     if (queue === undefined) queues.push((queue = new ParkedTickets(ready, obstacle)));
     const cameFrom = ticket.cameFrom as ParkedTickets[] | undefined;
-    const followers = cameFrom?.filter((earlier) => earlier.isWhollyBehind(obstacle));
-    queue.park(ticket, followers?.length ? followers : undefined);
-    if (cameFrom) for (const earlier of cameFrom) if (!followers?.includes(earlier)) earlier.sendFirst();
+    if (cameFrom === undefined) return queue.park(ticket, undefined);
+    const followers = cameFrom.filter((earlier) => earlier.isWhollyBehind(obstacle));
+    queue.park(ticket, followers.length > 0 ? followers : undefined);
+    for (const earlier of cameFrom) if (!followers.includes(earlier)) earlier.sendFirst();
   }
 
   static *parkedAt({ watcher }: Obstacle): Generator<Ticket, void> {

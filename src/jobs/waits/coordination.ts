@@ -1,6 +1,7 @@
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Coordinator, Starter } from '../core/starter.js';
+import type { Dispatcher } from '../line/dispatcher.js';
 import type { Seat } from '../line/seat.js';
 import type { Claimant, Ticket } from '../line/ticket.js';
 import { NONE, RUNNING, WAITING, type JobState } from '../values/job-state.js';
@@ -34,6 +35,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
   readonly strictLimits: StrictLimits;
   readonly loneHandlers: LoneHandlers;
   readonly passing: Passing;
+  readonly dispatcher: Dispatcher;
   readonly #budget: SearchBudget;
   readonly #scheduler: Scheduler;
   readonly #starter: Starter;
@@ -41,6 +43,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
   constructor(scheduler: Scheduler, starter: Starter) {
     this.#scheduler = scheduler;
     this.#starter = starter;
+    this.dispatcher = starter.dispatcher;
     this.deadlocks = new Deadlocks(starter.index);
     this.scopes = new Scopes(scheduler.errors, starter, this.graph, this.deadlocks);
     this.backPressure = new BackPressure(scheduler, starter, this.graph);

@@ -30,18 +30,18 @@ export function doubt(watch: Watch | undefined, owner: object | undefined): void
 
 /** The watch on a promise that a call of the library has returned. */
 export abstract class CallWatch implements Awaitable {
+  // Each job has one of these. It is smaller and sooner made with no `#` members, and with fields that are only declared.
   /** Most promises have one at most. */
-  #interests: Interest | Map<Actor, Interest> | undefined;
-  /** Who waits, when the async context does not tell. */
-  #assumedWaiter: Actor | undefined;
-  readonly #wasMadeInJob: boolean;
+  declare private interests: Interest | Map<Actor, Interest> | undefined;
+  /** Whether it was made in a job. It is the actor itself, who is then taken to wait, if the async context does not tell. */
+  declare private maker: Actor | boolean;
 
   constructor(scheduler: Scheduler, monitor: IProgressMonitor | undefined) {
     const maker = findActor(scheduler, monitor);
-    this.#wasMadeInJob = maker !== undefined;
-    if (maker && !(platform.ownerFollowsAwait && maker === actorBehind(platform.currentOwner(), scheduler))) {
-      this.#assumedWaiter = maker;
-    }
+    const isInContext =
+      platform.ownerFollowsAwait && maker && (!monitor || maker === actorBehind(platform.currentOwner(), scheduler));
+    this.interests = undefined;
+    this.maker = isInContext || (maker ?? false);
   }
 
   /** Absent once the promise has settled. */
@@ -50,49 +50,50 @@ export abstract class CallWatch implements Awaitable {
   abstract refuse(error: DeadlockError): void;
 
   notice(owner: object | undefined, isWait: boolean): void {
-    const waiter = this.#waiterFor(owner);
+    const waiter = this.waiterFor(owner);
     if (waiter === undefined) return;
     // A cached promise is often awaited by a listener or a timer that a job has merely set off.
-    const isSure = isWait && this.#wasMadeInJob;
-    const earlier = this.#interestOf(waiter);
+    const isSure = isWait && this.maker !== false;
+    const earlier = this.interestOf(waiter);
     if (earlier && (!isWait || (earlier.isWait && earlier.isSure === isSure))) return;
     earlier?.end();
 
     const { graph, loneHandlers } = coordinationOf(this.scheduler!);
     const interest = new Interest(graph, waiter, this, isSure, isWait ? undefined : loneHandlers);
-    this.#store(interest);
+    this.store(interest);
     if (isWait) interest.startWaiting();
     else loneHandlers.add(interest);
   }
 
   doubt(owner: object | undefined): void {
-    const waiter = this.#waiterFor(owner);
-    const interest = waiter && this.#interestOf(waiter);
+    const waiter = this.waiterFor(owner);
+    const interest = waiter && this.interestOf(waiter);
     if (interest) interest.isSure = false;
   }
 
   protected close(): void {
-    const all = this.#interests;
-    this.#interests = this.#assumedWaiter = undefined;
+    const all = this.interests;
+    this.interests = undefined;
+    this.maker = false;
     if (all instanceof Map) for (const interest of all.values()) interest.end();
     else all?.end();
   }
 
-  #waiterFor(owner: object | undefined): Actor | undefined {
-    const { scheduler } = this;
-    const waiter = scheduler && (actorBehind(owner, scheduler) ?? this.#assumedWaiter);
+  private waiterFor(owner: object | undefined): Actor | undefined {
+    const { scheduler, maker } = this;
+    const waiter = scheduler && (actorBehind(owner, scheduler) ?? (typeof maker === 'object' ? maker : undefined));
     return waiter?.ended ? undefined : waiter;
   }
 
-  #interestOf(waiter: Actor): Interest | undefined {
-    const all = this.#interests;
+  private interestOf(waiter: Actor): Interest | undefined {
+    const all = this.interests;
     return all instanceof Map ? all.get(waiter) : all?.waiter === waiter ? all : undefined;
   }
 
-  #store(interest: Interest): void {
-    const all = this.#interests;
-    if (all === undefined) return void (this.#interests = interest);
-    const byWaiter = (this.#interests = all instanceof Map ? all : new Map([[all.waiter, all]]));
+  private store(interest: Interest): void {
+    const all = this.interests;
+    if (all === undefined) return void (this.interests = interest);
+    const byWaiter = (this.interests = all instanceof Map ? all : new Map([[all.waiter, all]]));
     // Many jobs can race a promise that lasts, so each newcomer checks whether two others have ended.
     for (const [waiter, oldest] of [...take(byWaiter, 2)]) {
       byWaiter.delete(waiter);
