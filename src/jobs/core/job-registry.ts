@@ -9,12 +9,14 @@ import type { JobRecord } from './job-record.js';
 
 type JobList = LinkedList<JobRecord>;
 
+const CLASSES = PRIORITIES.length;
+
 export type ScheduledJobs = Omit<JobRegistry, 'move' | 'reclassify'>;
 
 /** The jobs that are not in NONE, by state and by family. */
 export class JobRegistry {
-  /** For each state, a list for each priority class. */
-  readonly #lists: JobList[][] = Array.from({ length: RUNNING + 1 }, () => PRIORITIES.map(() => new LinkedList()));
+  /** A list for each state and priority class. */
+  readonly #lists: JobList[] = Array.from({ length: (RUNNING + 1) * CLASSES }, () => new LinkedList());
   #queued = 0;
   readonly #byFamily = new Map<unknown, Set<JobRecord>>();
   /** Jobs that override `belongsTo`, and so have to be asked. */
@@ -47,7 +49,7 @@ export class JobRegistry {
 
   /** The jobs in `state`, by priority class and then from the oldest. */
   *inState(state: JobState): Generator<JobRecord, void> {
-    for (const list of this.#lists[state]!) yield* list;
+    for (const priority of PRIORITIES) yield* this.#list(state, priority);
   }
 
   move(record: JobRecord, from: JobState, to: JobState): void {
@@ -84,7 +86,7 @@ export class JobRegistry {
   }
 
   #list(state: JobState, priority: number): JobList {
-    return this.#lists[state]![rankOf(priority)]!;
+    return this.#lists[state * CLASSES + rankOf(priority)]!;
   }
 
   #enterFamily(record: JobRecord): void {
