@@ -27,6 +27,11 @@ for (const slot of Object.getOwnPropertySymbols(blankContext)) {
   if (VALUE_SLOTS.includes(slot.description)) Reflect.set(blankContext, slot, undefined);
 }
 
+// V8 boxes a field that has only ever held a float, as the two ids of a resource have. After this they are plain
+// integers in all resources, which saves each waiting job two objects.
+const sample = new AsyncResource(RESOURCE_TYPE);
+for (const slot of Object.getOwnPropertySymbols(sample)) Reflect.set(sample, slot, undefined);
+
 function runDetached<Result, Argument>(task: (argument: Argument) => Result, argument?: Argument): Result {
   return copyContext(blankContext).runInAsyncScope(task, undefined, argument as Argument);
 }
