@@ -179,9 +179,8 @@ export class JobRecord implements Claimant, EventSubject {
   coordinatorState: unknown;
   /** Free for one view to use. */
   viewEntry: object | undefined;
-  /** Its neighbours in the registry's list for its state. */
-  previous: JobRecord | undefined;
-  next: JobRecord | undefined;
+  /** Its place in the registry's list for its state. */
+  slot = 0;
 
   constructor(
     public host: JobHost,

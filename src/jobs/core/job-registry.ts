@@ -1,5 +1,5 @@
 import { isolate } from '../../host/isolation.js';
-import { LinkedList } from '../../host/linked-list.js';
+import { SlotList } from '../../host/slot-list.js';
 import { sameKey } from '../../rules/key-rule.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../values/job-state.js';
 import type { JobCounts, JobStats } from '../values/job-stats.js';
@@ -7,7 +7,7 @@ import { PRIORITIES, rankOf } from '../values/priority.js';
 import type { PublicJob } from '../values/public-job.js';
 import type { JobRecord } from './job-record.js';
 
-type JobList = LinkedList<JobRecord>;
+type JobList = SlotList<JobRecord>;
 
 const CLASSES = PRIORITIES.length;
 
@@ -16,7 +16,7 @@ export type ScheduledJobs = Omit<JobRegistry, 'move' | 'reclassify'>;
 /** The jobs that are not in NONE, by state and by family. */
 export class JobRegistry {
   /** A list for each state and priority class. */
-  readonly #lists: JobList[] = Array.from({ length: (RUNNING + 1) * CLASSES }, () => new LinkedList());
+  readonly #lists: JobList[] = Array.from({ length: (RUNNING + 1) * CLASSES }, () => new SlotList());
   #queued = 0;
   readonly #byFamily = new Map<unknown, Set<JobRecord>>();
   /** Jobs that override `belongsTo`, and so have to be asked. */

@@ -1,0 +1,51 @@
+/** An item that can stand in one such list at a time. */
+export interface Slotted {
+  slot: number;
+}
+
+/** Empty slots that are not worth closing up. */
+const SLACK = 256;
+
+/**
+ * Items in the order they were added, each of which knows its slot in an array.
+ * A long linked list would do the same, but the collector scatters its items, and a burst then takes a tenth longer.
+ */
+export class SlotList<Item extends Slotted> {
+  size = 0;
+  #items: (Item | undefined)[] = [];
+  #used = 0;
+  /** The number of the array's first slot. */
+  #offset = 0;
+
+  add(item: Item): void {
+    item.slot = this.#offset + this.#used;
+    this.#items[this.#used++] = item;
+    this.size++;
+  }
+
+  remove(item: Item): void {
+    this.#items[item.slot - this.#offset] = undefined;
+    if (this.#used > 2 * --this.size + SLACK) this.#closeUp();
+    if (this.size === 0) this.#used = this.#offset = 0;
+  }
+
+  /** The list must not change meanwhile. */
+  *[Symbol.iterator](): Generator<Item, void> {
+    for (const item of this.#items) if (item) yield item;
+  }
+
+  /** Numbers back from the end. Items mostly leave from the front, and then none has to be touched. */
+  #closeUp(): void {
+    const old = this.#items;
+    const items = (this.#items = new Array<Item | undefined>(this.size));
+    const offset = this.#offset + this.#used - this.size;
+    for (let from = this.#used - 1, to = this.size - 1; to >= 0; from--) {
+      const item = old[from];
+      if (item === undefined) continue;
+      if (offset + to !== this.#offset + from) item.slot = offset + to;
+      items[to--] = item;
+    }
+    this.#offset = offset;
+    this.#used = this.size;
+  }
+}
