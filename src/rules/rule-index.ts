@@ -1,4 +1,5 @@
 import { Claim, HELD, type IndexedRule } from './claim.js';
+import { KeyNodes } from './key-nodes.js';
 import { isKeyRule, type KeyRule } from './key-rule.js';
 import { partsOf } from './multi-rule.js';
 import { toSegments, type PathRule } from './path-rule.js';
@@ -10,7 +11,7 @@ import type { ISchedulingRule } from './scheduling-rule.js';
 
 /** Files claims by what their rules cover, so that each can find the conflicting ones without a search. */
 export class RuleIndex<Owner> {
-  readonly #keys = new Map<unknown, RuleNode<Owner>>();
+  readonly #keys = new KeyNodes<Owner>();
   readonly #paths = new RuleNode<Owner>();
   /** Nodes by a path as it was given, which spares further jobs on that path the walk down the tree. */
   readonly #byPath = new Map<string, RuleNode<Owner>>();
@@ -22,7 +23,8 @@ export class RuleIndex<Owner> {
   }
 
   get isEmpty(): boolean {
-    return this.#keys.size === 0 && this.#paths.isEmpty && this.#table.listed.size === 0;
+    this.#keys.sweep();
+    return this.#keys.byKey.size === 0 && this.#paths.isEmpty && this.#table.listed.size === 0;
   }
 
   add(claim: Claim<Owner>): void {
@@ -62,7 +64,7 @@ export class RuleIndex<Owner> {
   }
 
   #nodeFor(rule: KeyRule | PathRule): RuleNode<Owner> {
-    if (isKeyRule(rule)) return RuleNode.in(this.#keys, rule.key);
+    if (isKeyRule(rule)) return this.#keys.nodeFor(rule.key);
     return this.#byPath.get(rule.path) ?? this.#walkTo(rule.path);
   }
 
@@ -78,7 +80,7 @@ export class RuleIndex<Owner> {
   }
 
   #listBuiltInClaims(): void {
-    const gates = [this.#paths, ...this.#keys.values()].flatMap((node) => [
+    const gates = [this.#paths, ...this.#keys.byKey.values()].flatMap((node) => [
       node,
       node.sharedHere,
       node.exclusiveBelow,

@@ -1,7 +1,7 @@
 import { Gate, type Claim, type IndexedRule } from './claim.js';
 
 /**
- * A key, or one segment of a path. It exists only while a claim stands at or below it. Each operation costs the depth.
+ * A key, or one segment of a path. It is dropped when no claim stands at or below it. Each operation costs the depth.
  *
  * It is itself the exclusive rule for that key or path, and the gate of that rule's claims. In a long line each
  * further object on the way would be a cache miss for every job.
@@ -11,22 +11,18 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   sharedHere: SharedGate<Owner> | undefined;
   exclusiveBelow: NodeGate<Owner> | undefined;
   sharedBelow: NodeGate<Owner> | undefined;
+  /** For a key: whether it has run empty in this turn of the event loop. */
+  isVacated = false;
   #shortcut: { readonly map: Map<string, RuleNode<Owner>>; readonly path: string } | undefined;
 
   constructor(
     readonly name?: unknown,
-    /** The map that leads to this node. */
-    readonly siblings?: Map<unknown, RuleNode<Owner>>,
+    /** What keeps this node, until it is empty. */
+    private readonly keeper?: { drop(node: RuleNode<Owner>): void },
     /** The node whose rules contain this one's. A key has none. */
     readonly parent?: RuleNode<Owner>,
   ) {
     super();
-  }
-
-  static in<Owner>(siblings: Map<unknown, RuleNode<Owner>>, name: unknown, parent?: RuleNode<Owner>): RuleNode<Owner> {
-    let node = siblings.get(name);
-    if (node === undefined) siblings.set(name, (node = new RuleNode(name, siblings, parent)));
-    return node;
   }
 
   get shared(): boolean {
@@ -38,7 +34,13 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   }
 
   child(name: string): RuleNode<Owner> {
-    return RuleNode.in((this.children ??= new Map<unknown, RuleNode<Owner>>()), name, this);
+    let node = this.children?.get(name);
+    if (node === undefined) (this.children ??= new Map()).set(name, (node = new RuleNode(name, this, this)));
+    return node;
+  }
+
+  drop(child: RuleNode<Owner>): void {
+    this.children!.delete(child.name);
   }
 
   /** Stands in `map` for as long as it has claims, under the first spelling of its path that it is given. */
@@ -69,7 +71,7 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
 
   dropIfEmpty(): void {
     if (!this.isEmpty) return;
-    this.siblings?.delete(this.name);
+    this.keeper?.drop(this);
     this.#shortcut?.map.delete(this.#shortcut.path);
     this.#shortcut = undefined;
   }

@@ -305,8 +305,8 @@ export class Scheduler implements JobHost {
   #putOff(record: JobRecord, ms: number, timeLeft?: () => number): void {
     const since = this.#timedSince(record);
     if (since !== undefined || record.listeners) {
-      if (record.ticket || record.run) record.ensureExtras().earlierMeasures = measure(record, since!);
-      record.timedSince = now();
+      const time = (record.timedSince = now());
+      if (record.ticket || record.run) record.ensureExtras().earlierMeasures = measure(record, since!, time);
     }
     this.#changeState(record, ms === 0 ? WAITING : SLEEPING);
     if (ms > 0) this.#setAlarm(record, ms, timeLeft);
@@ -345,7 +345,7 @@ export class Scheduler implements JobHost {
     if (features) for (const feature of features) feature.ending?.(record, outcome);
     const { answer, extras } = record;
     const since = this.#timedSince(record);
-    const measures = since === undefined ? undefined : measure(record, since);
+    const measures = since === undefined ? undefined : measure(record, since, now());
     const join = extras?.join;
     record.answer = record.timedSince = undefined;
     join?.members.clear();
