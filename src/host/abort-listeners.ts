@@ -2,8 +2,6 @@ interface Subscriber {
   readonly callback: () => void;
 }
 
-const subscribersBySignal = new WeakMap<AbortSignal, Subscribers>();
-
 // One abort can cause the next. Handling them in turn keeps a long chain off the stack.
 const aborted: Subscribers[] = [];
 
@@ -44,10 +42,24 @@ class Subscribers {
   }
 }
 
+/** As a base class, it has the fields of its subclass put on the object that it is given. */
+const Given = function (object: object) {
+  return object;
+} as unknown as new (object: object) => object;
+
+/** Keeps a signal's subscribers in a private field on it. A `WeakMap` costs jobs with a signal each a fifth more. */
+class HeardSignal extends Given {
+  readonly #subscribers = new Subscribers(this as object as AbortSignal);
+
+  static subscribersOf(signal: AbortSignal): Subscribers {
+    if (#subscribers in signal) return signal.#subscribers;
+    return Object.isExtensible(signal) ? new HeardSignal(signal).#subscribers : new Subscribers(signal);
+  }
+}
+
 /** Calls `callback`, which must not throw, when `signal` aborts. Returns a function that unsubscribes. */
 export function onAbort(signal: AbortSignal, callback: () => void): () => void {
-  let subscribers = subscribersBySignal.get(signal);
-  if (subscribers === undefined) subscribersBySignal.set(signal, (subscribers = new Subscribers(signal)));
+  const subscribers = HeardSignal.subscribersOf(signal);
   const subscriber = { callback };
   subscribers.add(subscriber);
   return () => subscribers.remove(subscriber);
