@@ -11,7 +11,7 @@ import type { ErrorReporter } from '../events/error-reporter.js';
 import type { EventSubject, ListenerList } from '../events/listener-list.js';
 import type { Occupant, Seat } from '../line/seat.js';
 import type { Claimant, Obstacle, Throttle, Ticket } from '../line/ticket.js';
-import type { JobDone, JobFunction } from '../values/job-body.js';
+import type { JobFunction } from '../values/job-body.js';
 import { NONE, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
 import { DEFAULT_PRIORITY } from '../values/priority.js';
@@ -50,7 +50,7 @@ export interface Run extends Occupant {
   coordinatorState: unknown;
   /** Lets a feature put something around each task that is given to `enter`. */
   wrapTask?: <Result>(task: (run: Run) => Result) => (run: Run) => Result;
-  readonly done: JobDone<unknown>;
+  done(status: Status, value?: unknown): void;
   /** Aborts the run's signal and calls the job's `canceling` hook, once. */
   askToStop(reason: unknown): void;
   /** Calls the job's `canceling` hook, once. */

@@ -47,7 +47,6 @@ class ReadyTickets extends OrderedQueue<Ticket> {
 export class WaitingLine {
   /** The classes that have ever had a job, the most urgent first. Each start looks at all, and most programs use one. */
   readonly #classes: ReadyTickets[] = [];
-  readonly #byRank: (ReadyTickets | undefined)[] = PRIORITIES.map(() => undefined);
   /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
   readonly #scopes = new OrderedQueue<Ticket>();
   /** The tickets of all who wait for a rule or a lock and need no worker, parked or not. */
@@ -62,8 +61,7 @@ export class WaitingLine {
 
   /** Whether any ticket that needs a worker is not known to be blocked. */
   get hasReadyJobs(): boolean {
-    const classes = this.#classes;
-    for (let index = 0; index < classes.length; index++) if (classes[index]!.size > 0) return true;
+    for (const ready of this.#classes) if (ready.size > 0) return true;
     return false;
   }
 
@@ -76,7 +74,7 @@ export class WaitingLine {
   }
 
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
-    const ready = (this.#byRank[rank] ??= this.#addClass(rank));
+    const ready = this.#classFor(rank);
     // Those who were passed have left.
     if (ready.size === 0) ready.passes = 0;
     return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, ready);
@@ -101,8 +99,7 @@ export class WaitingLine {
   peek(time: number): Ticket | undefined {
     let best: Ticket | undefined;
     let starved: ReadyTickets | undefined;
-    for (let index = 0; index < this.#classes.length; index++) {
-      const ready = this.#classes[index]!;
+    for (const ready of this.#classes) {
       const first = ready.size === 0 ? undefined : firstUnblocked(ready);
       if (first === undefined) {
         ready.passes = 0;
@@ -130,8 +127,7 @@ export class WaitingLine {
   /** The ticket from `peek` is getting a worker. */
   starting({ rank }: Ticket, time: number): void {
     let outOfTurn = false;
-    for (let index = 0; index < this.#classes.length; index++) {
-      const ready = this.#classes[index]!;
+    for (const ready of this.#classes) {
       if (ready.rank === rank) ready.passes = 0;
       else if (ready.size > 0 && ready.rank < rank) outOfTurn = true;
       else if (ready.size > 0) ready.countPass(time);
@@ -144,7 +140,8 @@ export class WaitingLine {
     for (const ready of this.#classes) ready.passes = 0;
   }
 
-  #addClass(rank: number): ReadyTickets {
+  #classFor(rank: number): ReadyTickets {
+    for (const ready of this.#classes) if (ready.rank === rank) return ready;
     const ready = new ReadyTickets(rank);
     this.#classes.push(ready);
     this.#classes.sort((a, b) => a.rank - b.rank);
