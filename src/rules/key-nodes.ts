@@ -16,14 +16,14 @@ export class KeyNodes<Owner> {
   }
 
   drop(node: RuleNode<Owner>): void {
-    if (!node.isVacated && this.#vacated.push(node) === 1) afterTurn(this.sweep);
+    if (!node.isVacated && this.#vacated.push(node) === 1) afterTurn(() => this.#sweep());
     node.isVacated = true;
   }
 
-  readonly sweep = (): void => {
+  #sweep(): void {
     for (const node of this.#vacated.splice(0)) {
       node.isVacated = false;
       if (node.isEmpty) this.byKey.delete(node.name);
     }
-  };
+  }
 }

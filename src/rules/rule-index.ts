@@ -23,8 +23,8 @@ export class RuleIndex<Owner> {
   }
 
   get isEmpty(): boolean {
-    this.#keys.sweep();
-    return this.#keys.byKey.size === 0 && this.#paths.isEmpty && this.#table.listed.size === 0;
+    for (const node of this.#keys.byKey.values()) if (!node.isEmpty) return false;
+    return this.#paths.isEmpty && this.#table.listed.size === 0;
   }
 
   add(claim: Claim<Owner>): void {

@@ -63,3 +63,15 @@ test('a wrapper that forwards to a real signal is heard too', () => {
   controller.abort();
   expect(calls).toBe(1);
 });
+
+test('a signal that takes no new fields is heard too, and others show none', () => {
+  const [sealed, plain] = [new AbortController(), new AbortController()];
+  const keys = Reflect.ownKeys(plain.signal);
+  const heard = jest.fn();
+  const lookAlike = Object.freeze({ addEventListener: sealed.signal.addEventListener.bind(sealed.signal) });
+  onAbort(lookAlike as AbortSignal, heard);
+  onAbort(plain.signal, heard);
+  sealed.abort();
+  expect(heard).toHaveBeenCalledTimes(1);
+  expect(Reflect.ownKeys(plain.signal)).toEqual(keys);
+});

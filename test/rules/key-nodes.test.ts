@@ -1,0 +1,18 @@
+import { expect, test } from '@jest/globals';
+import { afterTurn } from '../../src/host/event-loop.js';
+import { Claim } from '../../src/rules/claim.js';
+import { KeyNodes } from '../../src/rules/key-nodes.js';
+
+test('a key that nobody claims is forgotten when the event loop turns, and one that is claimed again is not', async () => {
+  const nodes = new KeyNodes();
+  const claim = (key) => nodes.nodeFor(key).push(new Claim('owner', undefined, 0, 0));
+  const keysAfterTurn = () => new Promise<void>(afterTurn).then(() => [...nodes.byKey.keys()]);
+  for (const key of ['a', 'b']) {
+    claim(key);
+    nodes.nodeFor(key).leave();
+  }
+  claim('b');
+  expect(await keysAfterTurn()).toEqual(['b']);
+  nodes.nodeFor('b').leave();
+  expect(await keysAfterTurn()).toEqual([]);
+});
