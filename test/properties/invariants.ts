@@ -1,6 +1,6 @@
 import { jest } from '@jest/globals';
 import { Job, JobGroup } from 'umbra-jobs';
-import { groupRecordOf } from '../../src/jobs/api/job-group.js';
+import { groupRecordOf } from '../../src/jobs/api/groups.js';
 import { recordOf } from '../../src/jobs/api/job.js';
 import { schedulerOf } from '../../src/jobs/api/managers.js';
 import { coordinationOf } from '../../src/jobs/waits/coordination.js';

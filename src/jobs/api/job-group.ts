@@ -15,6 +15,7 @@ import { GroupRecord, type GroupHooks, type GroupLimits } from '../features/grou
 import { summarize } from '../features/group-results.js';
 import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
 import type { JoinOptions } from '../values/wait-options.js';
+import { registerGroup } from './groups.js';
 import { defaultManager, type JobManager } from './job-manager.js';
 import { jobFor, type Job } from './job.js';
 import { schedulerOf } from './managers.js';
@@ -67,9 +68,6 @@ const RATE_LIMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<NonNullable<JobGroup
 
 const STATE_NAMES = ['NONE', 'ACTIVE', 'CANCELING'] as const;
 
-/** @internal */
-export let groupRecordOf: (group: unknown) => GroupRecord;
-
 /** Jobs that share limits, and that can be joined and cancelled as one. A group can be used again once it has ended. */
 export class JobGroup {
   /** State: no member is scheduled, and nobody keeps the group open. */
@@ -81,13 +79,6 @@ export class JobGroup {
 
   readonly #record: GroupRecord;
   readonly #failFast: boolean;
-
-  static {
-    groupRecordOf = (group) => {
-      if (group instanceof JobGroup) return group.#record;
-      throw wrongType('group', 'a JobGroup', group);
-    };
-  }
 
   constructor(name: string, options: JobGroupOptions = {}) {
     if (typeof name !== 'string') throw wrongType('name', 'a string', name, "the name first: new JobGroup('Uploads')");
@@ -110,6 +101,7 @@ export class JobGroup {
       defaultScheduler: () => schedulerOf(defaultManager()),
     };
     this.#record = new GroupRecord(name, hooks, limits);
+    registerGroup(this, this.#record);
     if (manager !== undefined) this.#record.bindTo(schedulerOf(manager));
   }
 
