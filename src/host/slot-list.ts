@@ -4,7 +4,7 @@ export interface Slotted {
 }
 
 /** Empty slots that are not worth closing up. */
-const SLACK = 256;
+const SLACK = 32;
 
 /**
  * Items in the order they were added, each of which knows its slot in an array.

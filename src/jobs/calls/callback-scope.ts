@@ -129,21 +129,21 @@ class CallbackCall extends CallWatch implements ScopeCaller {
       monitor.open(options.monitor ?? asker?.monitor, options.signal);
       returned = context ? context.runInAsyncScope(callAsOwner, undefined, pending) : callAsOwner(pending);
     } catch (error) {
-      return this.#end(pending, true, error);
+      return this.#end(pending, error, true);
     }
     whenSettled(
       returned,
-      (value) => this.#end(pending, false, value),
-      (error) => this.#end(pending, true, error),
+      (value) => this.#end(pending, value, false),
+      (error) => this.#end(pending, error, true),
     );
   }
 
-  #end({ scheduler, scope, asker, monitor }: Pending, hasFailed: boolean, outcome: unknown): void {
+  #end({ scheduler, scope, asker, monitor }: Pending, outcome: unknown, hasFailed: boolean): void {
     const coordination = coordinationOf(scheduler);
-    // The next holder gets the rule with no microtask between.
-    const mustDispatch = coordination.dispatcher.engage();
     coordination.endActor(scope.holder!);
     monitor.close();
+    // The next holder gets the rule with no microtask between.
+    const mustDispatch = coordination.dispatcher.engage();
     coordination.scopes.end(scope);
     platform.countOwners(-1);
     // A caller who has been refused can no longer be told of a failure.

@@ -1,5 +1,4 @@
 import { platform } from '#platform';
-import { now } from '../../host/clock.js';
 import type { AsyncContext } from '../../host/platform.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { Status } from '../../progress/status.js';
@@ -25,7 +24,7 @@ import { NextAttempt, type Verdict } from './job-record.js';
 import { JobRegistry, type ScheduledJobs } from './job-registry.js';
 import { JobRun, type RunHost } from './job-run.js';
 import { Starter, type Coordinator } from './starter.js';
-import { measure } from './stopwatch.js';
+import { Stopwatch } from './stopwatch.js';
 
 const NO_DELAY: Delay = { ms: 0 };
 /** Timers stand still while the machine sleeps, so a job that goes by the wall clock looks at it this often. */
@@ -58,6 +57,7 @@ export class Scheduler implements JobHost {
   readonly createPublicJob: (record: JobRecord) => PublicJob;
 
   readonly #events: EventDelivery;
+  readonly #stopwatch: Stopwatch;
   readonly #registry: JobRegistry;
   readonly #starter: Starter;
   readonly #runHost: RunHost;
@@ -65,8 +65,6 @@ export class Scheduler implements JobHost {
   readonly #betweenRuns = new Set<JobRecord>();
   #observers: readonly JobObserver[] = [];
   #admission: Admission = 'open';
-  /** Since when the manager has had a listener for `done`. */
-  #listenedSince = 0;
 
   constructor(settings: SchedulerSettings) {
     const errors = (this.errors = settings.errors);
@@ -77,6 +75,7 @@ export class Scheduler implements JobHost {
     this.createPublicJob = settings.createPublicJob;
     this.maxQueued = settings.maxQueued;
     this.#events = new EventDelivery(settings.ui, errors);
+    this.#stopwatch = new Stopwatch(this.#events);
     this.#registry = new JobRegistry(settings.overridesBelongsTo);
     this.#starter = new Starter(
       new WorkerPool(settings.concurrency, settings.strictLimit),
@@ -192,13 +191,13 @@ export class Scheduler implements JobHost {
   }
 
   addListener(listener: Listener, executor: Executor | undefined): () => void {
-    if (!this.#events.hasDoneListener) this.#listenedSince = now();
+    this.#stopwatch.listenerComing();
     return this.#events.managerListeners.add(listener, executor);
   }
 
   /** The job's own listeners, to add one to. */
   listenersOf(record: JobRecord): ListenerList {
-    if (record.state !== NONE) record.timedSince = this.#timedSince(record) ?? now();
+    this.#stopwatch.listenerComing(record);
     return (record.ensureExtras().listeners ??= new ListenerList());
   }
 
@@ -281,11 +280,6 @@ export class Scheduler implements JobHost {
     this.requestStarts();
   }
 
-  /** Absent if nobody listens. A job that was in line before the manager's listener came is timed from then on. */
-  #timedSince(record: JobRecord): number | undefined {
-    return record.timedSince ?? (this.#events.hasDoneListener ? this.#listenedSince : undefined);
-  }
-
   #shouldSchedule(record: JobRecord): boolean {
     return record.job === undefined || askShouldSchedule(record, record.job);
   }
@@ -303,11 +297,7 @@ export class Scheduler implements JobHost {
 
   /** Puts the job in line, after a sleep of `ms`. */
   #putOff(record: JobRecord, ms: number, timeLeft?: () => number): void {
-    const since = this.#timedSince(record);
-    if (since !== undefined || record.listeners) {
-      const time = (record.timedSince = now());
-      if (record.ticket || record.run) record.ensureExtras().earlierMeasures = measure(record, since!, time);
-    }
+    this.#stopwatch.lap(record);
     this.#changeState(record, ms === 0 ? WAITING : SLEEPING);
     if (ms > 0) this.#setAlarm(record, ms, timeLeft);
   }
@@ -344,13 +334,12 @@ export class Scheduler implements JobHost {
     const { features, run } = record;
     if (features) for (const feature of features) feature.ending?.(record, outcome);
     const { answer, extras } = record;
-    const since = this.#timedSince(record);
-    const measures = since === undefined ? undefined : measure(record, since, now());
+    const measures = this.#stopwatch.stop(record);
     const join = extras?.join;
-    record.answer = record.timedSince = undefined;
+    record.answer = undefined;
     join?.members.clear();
     if (extras) {
-      extras.join = extras.earlierMeasures = undefined;
+      extras.join = undefined;
       extras.attempt = 1;
       extras.keptHold?.withdraw();
       extras.keptHold = undefined;

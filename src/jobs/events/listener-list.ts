@@ -48,12 +48,12 @@ export interface Delivery {
   readonly context: AsyncContext | undefined;
 }
 
-type Receive = (
-  queue: { push(delivery: Delivery): void },
-  event: JobEvent,
-  subject: EventSubject,
-  context?: AsyncContext,
-) => void;
+interface Deliveries {
+  push(delivery: Delivery): void;
+}
+
+/** It takes all as arguments, so that an event needs no closure. */
+type Receive = (queue: Deliveries, event: JobEvent, subject: EventSubject, context?: AsyncContext) => void;
 
 // A widget outlives many jobs, so its signal holds their lists weakly and forgets those that are collected.
 const guardWatches = new FinalizationRegistry<() => void>((unwatch) => unwatch());
@@ -122,7 +122,7 @@ export class ListenerList {
   }
 
   /** Adds a delivery to `queue` for each listener that wants the event. */
-  address(queue: Parameters<Receive>[0], event: JobEvent, subject: EventSubject, context?: AsyncContext): void {
+  address(queue: Deliveries, event: JobEvent, subject: EventSubject, context?: AsyncContext): void {
     this.#emitter.emit(event.type, queue, event, subject, context);
   }
 

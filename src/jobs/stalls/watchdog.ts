@@ -25,8 +25,6 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
   #quietTicks = 0;
   /** Whether the event loop has run dry since something last moved. */
   #runDry: 'no' | 'seen' | 'reported' = 'no';
-  /** Whether `moved` has nothing to reset, as for all but the first of many progress reports. */
-  #hasMoved = false;
   #reviewIsPlanned = false;
   #clearTimer: (() => void) | undefined;
   #unwatchRunDry: (() => void) | undefined;
@@ -37,8 +35,6 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
   }
 
   moved(): void {
-    if (this.#hasMoved) return;
-    this.#hasMoved = true;
     this.#quietTicks = 0;
     this.#runDry = 'no';
     if (this.#standstill !== 'reported') return;
@@ -64,7 +60,6 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
   }
 
   ranDry(): void {
-    this.#hasMoved = false;
     if (this.#runDry === 'no') this.#runDry = 'seen';
   }
 
@@ -126,7 +121,6 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
 
   #countStandstill(): void {
     const scheduler = this.#scheduler;
-    this.#hasMoved = false;
     const isDue = isTimeUp(++this.#quietTicks);
     if (!isDue && scheduler.jobs.queued + scheduler.jobs.count(RUNNING) > MANY_JOBS) return;
     if (!dependsOnJobs(scheduler)) {

@@ -30,18 +30,20 @@ export function doubt(watch: Watch | undefined, owner: object | undefined): void
 
 /** The watch on a promise that a call of the library has returned. */
 export abstract class CallWatch implements Awaitable {
-  // Each job has one of these. It is smaller and sooner made with no `#` members, and with fields that are only declared.
+  // Each job has one, and V8 makes it sooner if this class has no `#` members and only declares its fields.
   /** Most promises have one at most. */
   declare private interests: Interest | Map<Actor, Interest> | undefined;
-  /** Whether it was made in a job. It is the actor itself, who is then taken to wait, if the async context does not tell. */
-  declare private maker: Actor | boolean;
+  /** Who waits, when the async context does not tell. */
+  declare private assumedWaiter: Actor | undefined;
+  declare private readonly wasMadeInJob: boolean;
 
   constructor(scheduler: Scheduler, monitor: IProgressMonitor | undefined) {
     const maker = findActor(scheduler, monitor);
-    const isInContext =
-      platform.ownerFollowsAwait && maker && (!monitor || maker === actorBehind(platform.currentOwner(), scheduler));
+    const contextTells =
+      platform.ownerFollowsAwait && (!monitor || maker === actorBehind(platform.currentOwner(), scheduler));
     this.interests = undefined;
-    this.maker = isInContext || (maker ?? false);
+    this.assumedWaiter = contextTells ? undefined : maker;
+    this.wasMadeInJob = maker !== undefined;
   }
 
   /** Absent once the promise has settled. */
@@ -53,7 +55,7 @@ export abstract class CallWatch implements Awaitable {
     const waiter = this.waiterFor(owner);
     if (waiter === undefined) return;
     // A cached promise is often awaited by a listener or a timer that a job has merely set off.
-    const isSure = isWait && this.maker !== false;
+    const isSure = isWait && this.wasMadeInJob;
     const earlier = this.interestOf(waiter);
     if (earlier && (!isWait || (earlier.isWait && earlier.isSure === isSure))) return;
     earlier?.end();
@@ -73,15 +75,14 @@ export abstract class CallWatch implements Awaitable {
 
   protected close(): void {
     const all = this.interests;
-    this.interests = undefined;
-    this.maker = false;
+    this.interests = this.assumedWaiter = undefined;
     if (all instanceof Map) for (const interest of all.values()) interest.end();
     else all?.end();
   }
 
   private waiterFor(owner: object | undefined): Actor | undefined {
-    const { scheduler, maker } = this;
-    const waiter = scheduler && (actorBehind(owner, scheduler) ?? (typeof maker === 'object' ? maker : undefined));
+    const { scheduler } = this;
+    const waiter = scheduler && (actorBehind(owner, scheduler) ?? this.assumedWaiter);
     return waiter?.ended ? undefined : waiter;
   }
 
