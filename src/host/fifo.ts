@@ -4,7 +4,8 @@ const SLACK = 1024;
 /** A first-in, first-out list. An array's `shift` is linear once it is long, and links would be an object an item. */
 export class Fifo<Item> {
   size = 0;
-  #items: (Item | undefined)[] = [];
+  /** An empty array would start as one of integers, and V8 is slow to store into arrays of several kinds. */
+  #items: (Item | undefined)[] = [undefined];
   #head = 0;
 
   get first(): Item | undefined {

@@ -12,7 +12,8 @@ const SLACK = 32;
  */
 export class SlotList<Item extends Slotted> {
   size = 0;
-  #items: (Item | undefined)[] = [];
+  /** An empty array would start as one of integers, and V8 is slow to store into arrays of several kinds. */
+  #items: (Item | undefined)[] = [undefined];
   #used = 0;
   /** The number of the array's first slot. */
   #offset = 0;
@@ -37,7 +38,7 @@ export class SlotList<Item extends Slotted> {
   /** Numbers back from the end. Items mostly leave from the front, and then none has to be touched. */
   #closeUp(): void {
     const old = this.#items;
-    const items = (this.#items = new Array<Item | undefined>(this.size));
+    const items = (this.#items = old.slice(0, this.size));
     const offset = this.#offset + this.#used - this.size;
     for (let from = this.#used - 1, to = this.size - 1; to >= 0; from--) {
       const item = old[from];
