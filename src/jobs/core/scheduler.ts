@@ -384,7 +384,7 @@ export class Scheduler implements JobHost {
     record.state = to;
     this.#registry.move(record, from, to);
     if (to === WAITING) {
-      record.ticket = starter.line.add(record, ruleToWaitFor(record), rankOf(record.priority), extras?.sequence);
+      record.ticket = starter.line.add(record, ruleToWaitFor(record), rankOf(record.priority), record.extras?.sequence);
     }
     if (record.features) for (const feature of record.features) feature.stateChanged?.(record, from);
     starter.coordinator?.jobMoved(record, from);
