@@ -7,6 +7,8 @@ import { watchRunDry } from './node-run-dry.js';
 import type { Platform } from './platform.js';
 
 const RESOURCE_TYPE = 'UmbraJob';
+/** The defaults. Node's own object for them is slow to read. */
+const RESOURCE_OPTIONS = {};
 /** Where an async resource keeps its values: with frames, without them, and without them in Node 26. */
 const VALUE_SLOTS: readonly unknown[] = ['context_frame', 'kResourceStore', 'kAsyncLocalStorageContext'];
 
@@ -25,6 +27,11 @@ for (const slot of Object.getOwnPropertySymbols(blankContext)) {
   if (VALUE_SLOTS.includes(slot.description)) Reflect.set(blankContext, slot, undefined);
 }
 
+// V8 boxes a field that has only ever held a float, as the two ids of a resource have. After this they are plain
+// integers in all resources, which saves each waiting job two objects.
+const sample = new AsyncResource(RESOURCE_TYPE);
+for (const slot of Object.getOwnPropertySymbols(sample)) Reflect.set(sample, slot, undefined);
+
 function runDetached<Result, Argument>(task: (argument: Argument) => Result, argument?: Argument): Result {
   return copyContext(blankContext).runInAsyncScope(task, undefined, argument as Argument);
 }
@@ -35,7 +42,7 @@ function copyContext(context: AsyncContext): AsyncContext {
 }
 
 function captureContext(): AsyncResource {
-  return new AsyncResource(RESOURCE_TYPE);
+  return new AsyncResource(RESOURCE_TYPE, RESOURCE_OPTIONS);
 }
 
 const runOwnedBy: Platform['runOwnedBy'] = (owner, task, argument) => owners.run(owner, task, argument);

@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import { checkFunction } from '../../host/arguments.js';
 import { soon } from '../../host/event-loop.js';
-import { NativePromise } from '../../host/native-promise.js';
+import { NativePromise, whenSettled } from '../../host/native-promise.js';
 import type { AsyncContext } from '../../host/platform.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
@@ -131,7 +131,8 @@ class CallbackCall extends CallWatch implements ScopeCaller {
     } catch (error) {
       return this.#end(pending, error, true);
     }
-    returned.then(
+    whenSettled(
+      returned,
       (value) => this.#end(pending, value, false),
       (error) => this.#end(pending, error, true),
     );
@@ -141,11 +142,14 @@ class CallbackCall extends CallWatch implements ScopeCaller {
     const coordination = coordinationOf(scheduler);
     coordination.endActor(scope.holder!);
     monitor.close();
+    // The next holder gets the rule with no microtask between.
+    const mustDispatch = coordination.dispatcher.engage();
     coordination.scopes.end(scope);
     platform.countOwners(-1);
     // A caller who has been refused can no longer be told of a failure.
     if (hasFailed && !this.#pending) scheduler.errors.reportThrown(outcome, asker?.job);
     else this.#settle(hasFailed ? this.#reject : this.#resolve, outcome);
+    if (mustDispatch) coordination.dispatcher.loop();
   }
 
   #settle(how: ((outcome: unknown) => void) | undefined, outcome: unknown): void {

@@ -1,5 +1,4 @@
 import { platform } from '#platform';
-import { now } from '../../host/clock.js';
 import type { AsyncContext } from '../../host/platform.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { Status } from '../../progress/status.js';
@@ -7,7 +6,7 @@ import type { Executor } from '../../ui/executor.js';
 import type { UIThread } from '../../ui/ui-thread.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import { EventDelivery } from '../events/event-delivery.js';
-import type { Listener } from '../events/listener-list.js';
+import { ListenerList, type Listener } from '../events/listener-list.js';
 import type { Warnings } from '../events/warnings.js';
 import type { Seat } from '../line/seat.js';
 import type { Ticket } from '../line/ticket.js';
@@ -25,7 +24,7 @@ import { NextAttempt, type Verdict } from './job-record.js';
 import { JobRegistry, type ScheduledJobs } from './job-registry.js';
 import { JobRun, type RunHost } from './job-run.js';
 import { Starter, type Coordinator } from './starter.js';
-import { countTime } from './stopwatch.js';
+import { Stopwatch } from './stopwatch.js';
 
 const NO_DELAY: Delay = { ms: 0 };
 /** Timers stand still while the machine sleeps, so a job that goes by the wall clock looks at it this often. */
@@ -58,6 +57,7 @@ export class Scheduler implements JobHost {
   readonly createPublicJob: (record: JobRecord) => PublicJob;
 
   readonly #events: EventDelivery;
+  readonly #stopwatch: Stopwatch;
   readonly #registry: JobRegistry;
   readonly #starter: Starter;
   readonly #runHost: RunHost;
@@ -65,8 +65,6 @@ export class Scheduler implements JobHost {
   readonly #betweenRuns = new Set<JobRecord>();
   #observers: readonly JobObserver[] = [];
   #admission: Admission = 'open';
-  /** Since when the manager has had a listener for `done`. */
-  #listenedSince = 0;
 
   constructor(settings: SchedulerSettings) {
     const errors = (this.errors = settings.errors);
@@ -77,6 +75,7 @@ export class Scheduler implements JobHost {
     this.createPublicJob = settings.createPublicJob;
     this.maxQueued = settings.maxQueued;
     this.#events = new EventDelivery(settings.ui, errors);
+    this.#stopwatch = new Stopwatch(this.#events);
     this.#registry = new JobRegistry(settings.overridesBelongsTo);
     this.#starter = new Starter(
       new WorkerPool(settings.concurrency, settings.strictLimit),
@@ -192,8 +191,14 @@ export class Scheduler implements JobHost {
   }
 
   addListener(listener: Listener, executor: Executor | undefined): () => void {
-    if (!this.#events.hasDoneListener) this.#listenedSince = now();
+    this.#stopwatch.listenerComing();
     return this.#events.managerListeners.add(listener, executor);
+  }
+
+  /** The job's own listeners, to add one to. */
+  listenersOf(record: JobRecord): ListenerList {
+    this.#stopwatch.listenerComing(record);
+    return (record.ensureExtras().listeners ??= new ListenerList());
   }
 
   removeListener(listener: Listener): void {
@@ -292,6 +297,7 @@ export class Scheduler implements JobHost {
 
   /** Puts the job in line, after a sleep of `ms`. */
   #putOff(record: JobRecord, ms: number, timeLeft?: () => number): void {
+    this.#stopwatch.lap(record);
     this.#changeState(record, ms === 0 ? WAITING : SLEEPING);
     if (ms > 0) this.#setAlarm(record, ms, timeLeft);
   }
@@ -327,7 +333,8 @@ export class Scheduler implements JobHost {
     const { result, value } = outcome;
     const { features, run } = record;
     if (features) for (const feature of features) feature.ending?.(record, outcome);
-    const { answer, extras, attempt } = record;
+    const { answer, extras } = record;
+    const measures = this.#stopwatch.stop(record);
     const join = extras?.join;
     record.answer = undefined;
     join?.members.clear();
@@ -338,16 +345,7 @@ export class Scheduler implements JobHost {
       extras.keptHold = undefined;
     }
     this.#changeState(record, NONE);
-    const stopwatch = record.extras?.stopwatch;
-    // Without one, nobody listens.
-    if (stopwatch) {
-      record.extras!.stopwatch = undefined;
-      this.#events.queue(record, 'done', undefined, result, value, {
-        attempt: run ? attempt : attempt - 1,
-        waitTime: stopwatch.waitTime,
-        runTime: stopwatch.runTime,
-      });
-    }
+    if (measures) this.#events.queue(record, 'done', undefined, result, value, measures);
     record.context = undefined;
     if (extras?.rerun) this.#betweenRuns.add(record);
 
@@ -374,8 +372,6 @@ export class Scheduler implements JobHost {
   #changeState(record: JobRecord, to: JobState): void {
     const from = record.state;
     const starter = this.#starter;
-    const { extras } = record;
-    if (extras?.listeners || extras?.stopwatch || this.#events.hasDoneListener) countTime(record, this.#listenedSince);
     if (from === WAITING) {
       starter.line.remove(record.ticket!);
       record.ticket = undefined;
@@ -388,7 +384,7 @@ export class Scheduler implements JobHost {
     record.state = to;
     this.#registry.move(record, from, to);
     if (to === WAITING) {
-      record.ticket = starter.line.add(record, ruleToWaitFor(record), rankOf(record.priority), extras?.sequence);
+      record.ticket = starter.line.add(record, ruleToWaitFor(record), rankOf(record.priority), record.extras?.sequence);
     }
     if (record.features) for (const feature of record.features) feature.stateChanged?.(record, from);
     starter.coordinator?.jobMoved(record, from);
