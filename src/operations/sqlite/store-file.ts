@@ -1,8 +1,8 @@
 // Only SQLite may open the file: on POSIX, closing any descriptor of a file drops the whole process's locks on it.
-import { existsSync, realpathSync, rmSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, realpathSync, rmSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { quote } from '../../host/arguments.js';
-import { messageOf } from '../../progress/errors.js';
+import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import { loadDriver, resultCodeOf, type Database, type OpenDatabase } from './driver.js';
 import { APPLICATION_ID, COLUMN_CHECKS, FORMAT, SCHEMA, SCHEMA_PARTS } from './format.js';
@@ -30,9 +30,11 @@ export function openStoreFile(path: string): Database {
 }
 
 function checkAndOpen(open: OpenDatabase, path: string): Database {
-  const { bytes, log } = lookAt(path);
+  const { bytes, target, log } = lookAt(path);
   if (bytes > 0 && bytes < FEWEST_BYTES) throw notAStore(path, 'it is too short for a SQLite database');
   if (log && bytes === 0) throw damaged(path, `it is empty or missing, but its log ${quote(`${log}-wal`)} is there`);
+  if (isReadOnly(path)) throw unusable(path, 'it is read-only to this process');
+  if (!log && isReadOnly(dirname(target))) throw unusable(path, 'its folder is read-only to this process');
   const readsThrough = bytes <= MOST_BYTES_CHECKED;
   const wasChecked = log !== undefined && checkWithoutWriting(open, path, log, readsThrough);
 
@@ -43,6 +45,7 @@ function checkAndOpen(open: OpenDatabase, path: string): Database {
     // On macOS a plain fsync leaves the data in the disk's cache.
     database.exec('PRAGMA fullfsync = ON; PRAGMA cache_size = -8000; BEGIN EXCLUSIVE');
     if (checkContent(database, path, readsThrough && !wasChecked) === 'empty') database.exec(SCHEMA);
+    else if (!log) checkLength(database, path);
     database.exec('COMMIT; PRAGMA journal_mode = WAL');
     // The last owner may have died between a write and its sync, and nothing may be reported that is not on disk.
     if (log) checkpoint(database);
@@ -54,7 +57,7 @@ function checkAndOpen(open: OpenDatabase, path: string): Database {
 }
 
 /** `log` is the path without `-wal` of a write-ahead log that somebody has left beside the file. */
-function lookAt(path: string): { bytes: number; log: string | undefined } {
+function lookAt(path: string): { bytes: number; target: string; log: string | undefined } {
   let problem = 'its folder does not exist';
   try {
     const stats = statSync(path, { throwIfNoEntry: false });
@@ -62,12 +65,21 @@ function lookAt(path: string): { bytes: number; log: string | undefined } {
     else if (stats || existsSync(dirname(path))) {
       const target = stats ? realpathSync(path) : path;
       const hasLog = statSync(`${target}-wal`, { throwIfNoEntry: false })?.size;
-      return { bytes: stats?.size ?? 0, log: hasLog ? target : undefined };
+      return { bytes: stats?.size ?? 0, target, log: hasLog ? target : undefined };
     }
   } catch (error) {
     problem = messageOf(error);
   }
   throw unusable(path, problem);
+}
+
+function isReadOnly(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK);
+    return false;
+  } catch (error) {
+    return fieldOf(error, 'code') !== 'ENOENT';
+  }
 }
 
 /** A connection that can write would merge the log into the file as it closes, even if it only refuses the file. */
@@ -109,6 +121,13 @@ function checkContent(database: Database, path: string, readsThrough: boolean): 
   const verdict = readsThrough ? String(pragma('quick_check(1)')) : 'ok';
   if (verdict !== 'ok') throw damaged(path, `SQLite's check says ${quote(verdict)}`);
   return 'store';
+}
+
+/** SQLite reads the missing part of a last page as zeros. With a log beside the file, that has the whole page. */
+function checkLength(database: Database, path: string): void {
+  const query = 'SELECT page_count * page_size AS bytes FROM pragma_page_count, pragma_page_size';
+  const missing = database.prepare<{ bytes: number }>(query).get()!.bytes - statSync(path).size;
+  if (missing > 0) throw damaged(path, `it is cut short by ${missing} ${missing === 1 ? 'byte' : 'bytes'}`);
 }
 
 function checkpoint(database: Database): void {

@@ -77,6 +77,11 @@ describe('a file is refused by name, and left as it is', () => {
       'ERR_STORE_DAMAGED',
       async (file) => (await filledStore(file), fs.truncateSync(file, 40_960)),
     ],
+    [
+      'a store that lacks its last byte',
+      'ERR_STORE_DAMAGED',
+      async (file) => (await filledStore(file), fs.truncateSync(file, fs.statSync(file).size - 1)),
+    ],
     ['a spoilt page', 'ERR_STORE_DAMAGED', async (file) => (await filledStore(file), overwrite(file, 49_152, 4096))],
     ['a log with no file', 'ERR_STORE_DAMAGED', (file) => fs.writeFileSync(`${file}-wal`, 'log')],
     [
@@ -109,6 +114,25 @@ test('damage in a file too large to be checked closes the store when it is met',
   await expect(store.get('job150')).rejects.toMatchObject({ code: 'ERR_STORE_DAMAGED' });
   await expect(add('more')).rejects.toMatchObject({ code: 'ERR_STORE_DAMAGED' });
   expect([await joined, causes().map(({ code }) => code)]).toEqual(['ShutdownError', ['ERR_STORE_DAMAGED']]);
+});
+
+test.each([
+  ['file', (file) => file, 'it is read-only'],
+  ['folder', dirname, 'its folder is read-only'],
+])('a %s that is read-only is named as the cause', async (_kind, pathOf, cause) => {
+  const file = newFile();
+  await filledStore(file, 1);
+  const before = contentsBeside(file);
+  for (const path of [file, dirname(file)]) fs.chmodSync(path, path === pathOf(file) ? 0o555 : 0o777);
+  const child = startChild(
+    file,
+    `if (process.getuid() === 0) process.setuid(65534);
+     try { new JobStore({ file }); } catch ({ code, message }) { print({ code, message }); }`,
+  );
+  const { printed } = await child.ended;
+  fs.chmodSync(dirname(file), 0o700);
+  expect(printed).toEqual([{ code: 'ERR_STORE_IO', message: expect.stringContaining(cause) }]);
+  expect(contentsBeside(file)).toEqual(before);
 });
 
 test('a job whose text is damaged fails alone, and can be listed and removed', async () => {
