@@ -1,5 +1,4 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { randomUUID } from 'node:crypto';
 import { checkDelay, checkObject, invalidState } from '../../host/arguments.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
 import type { Warnings } from '../../jobs/events/warnings.js';
@@ -11,6 +10,7 @@ import { attachBackend, type Backend } from './backend.js';
 import type { ClusterJob } from './cluster-job.js';
 import { describeJob } from './job-description.js';
 import { JobHandle } from './job-handle.js';
+import { newJobId } from './job-id.js';
 import { checkLimits, type QueueLimits } from './limits.js';
 import { LIST_OPTIONS, toListQuery, type ListOptions, type StoredState } from './listing.js';
 import {
@@ -63,7 +63,7 @@ export abstract class DurableQueue {
     ENQUEUE_OPTIONS.check(options, this.#warnings);
     RETRY_OPTIONS.check(options?.retry, this.#warnings);
     const job = describeJob(coreOf('operation', operation), input, options);
-    const id = options.id === undefined ? randomUUID() : checkName('id', options.id);
+    const id = options.id === undefined ? newJobId() : checkName('id', options.id);
     const trace = queueTracers.get(this.#backend)?.currentTrace();
     const traced = trace && { ...job, description: { ...job.description, trace } };
     await this.#backend.add(id, traced ?? job, options.delay ?? 0);

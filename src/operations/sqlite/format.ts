@@ -67,9 +67,11 @@ export const COLUMN_CHECKS = Array.from(
   ([, table, columns]) => `SELECT ${columns!.replace(/(\w+)[^,]*/g, '$1')} FROM ${table}`,
 );
 
+const NEEDS_NO_ESCAPE = /^[\w-]*$/;
+
 /** Users' text as in a JSON string, since the drivers would change a lone surrogate, and some would stop at a NUL. */
 export function toStoredText(text: string): string {
-  return JSON.stringify(text).slice(1, -1);
+  return NEEDS_NO_ESCAPE.test(text) ? text : JSON.stringify(text).slice(1, -1);
 }
 
 export function fromStoredText(stored: string): string {
