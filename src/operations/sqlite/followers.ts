@@ -1,5 +1,6 @@
 import type { JobRecord } from '../../jobs/core/job-record.js';
 import type { Inspection, JobWatcher } from '../durable/backend.js';
+import { PassingMap } from './passing-map.js';
 
 /** A pending `join` of a stored job. */
 export interface PendingJoin {
@@ -16,7 +17,7 @@ const NOBODY: readonly never[] = [];
 /** Those who follow stored jobs in some way, by the job's id. */
 export class Followers<Follower> {
   /** Most jobs have one follower at most, which is not worth a set. */
-  readonly #byId = new Map<string, Follower | Set<Follower>>();
+  readonly #byId = new PassingMap<string, Follower | Set<Follower>>();
 
   /** Returns a function that removes the follower. */
   add(id: string, follower: Follower): () => void {
@@ -36,7 +37,7 @@ export class Followers<Follower> {
   }
 
   ids(): string[] {
-    return [...this.#byId.keys()];
+    return this.#byId.keys();
   }
 }
 

@@ -1,9 +1,11 @@
 import { now } from '../../host/clock.js';
 import { afterTurn } from '../../host/event-loop.js';
+import type { Alarm } from '../../host/timer-heap.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { PRIORITIES, rankOf } from '../../jobs/values/priority.js';
 import type { JobRow } from './job-row.js';
 import { Lane, laneKeyOf } from './lane.js';
+import { PassingMap } from './passing-map.js';
 import type { Store } from './store.js';
 import type { ReadJob } from './stored-run.js';
 
@@ -11,6 +13,8 @@ import type { ReadJob } from './stored-run.js';
 const MOST_FOR_SHOW = 1000;
 /** With this many jobs of one priority waiting in the manager, the rest of that priority stay unread. */
 const MOST_LOADED = 5000;
+/** A backlog is on the move if one of its jobs has started within this time. */
+const MOVING_MS = 20;
 const PAGE_ROWS = 100;
 const PAGE_CHARACTERS = 1_000_000;
 const SLICE_MS = 4;
@@ -28,10 +32,15 @@ export interface Loader {
 
 /** How far the waiting jobs of one priority have been read. */
 class PriorityClass {
-  readonly lanes = new Map<unknown, Lane>();
+  readonly lanes = new PassingMap<unknown, Lane>();
   nextPlace = 0;
   hasUnread = true;
   loaded = 0;
+  /** How many have been read, and are only in their lanes. */
+  inLanes = 0;
+  /** From when more wait than may be loaded, until the last of them is in the manager. */
+  isBacklog = false;
+  lastStartAt = -Infinity;
   /** The place of a job that another awaits. It has to be reached, however many jobs that loads. */
   mustReach = -1;
 
@@ -44,15 +53,20 @@ class PriorityClass {
  * Say a million jobs want key A, and then one wants B. Each is read once, and gets its place in the manager's line.
  * Only the first few for A are loaded, and the rest stay in their lane. The one for B is the first of its own lane, and
  * so is loaded too. When a job starts, the next of its lane is loaded at the place that was kept for it.
+ *
+ * Of a backlog that moves fast, few jobs are loaded ahead. Those would outlive V8's young collections, and V8 answers
+ * that by taking up to 128 MB for its young generation.
  */
 export class LineReader {
   readonly #classes = PRIORITIES.map((priority) => new PriorityClass(priority));
   readonly #mostForShow: number;
+  readonly #mostOfBacklog: number;
   readonly #mostLoaded: number;
   #loaded = 0;
   /** Jobs that had begun before the restart go first, as they keep their rules. */
   #holders: { nextPlace: number; readonly done: () => void } | undefined;
   #isPlanned = false;
+  #nextLook: Alarm | undefined;
   /** Jobs have arrived in a class that had been read to its end. */
   #hasNews = true;
 
@@ -60,6 +74,7 @@ export class LineReader {
     // The application's own jobs must still find room.
     const { maxQueued } = loader.scheduler;
     this.#mostForShow = Math.min(MOST_FOR_SHOW, maxQueued / 20);
+    this.#mostOfBacklog = this.#mostForShow / 40;
     this.#mostLoaded = Math.min(MOST_LOADED, maxQueued / 4);
   }
 
@@ -87,9 +102,11 @@ export class LineReader {
     const jobs = this.#classes[rankOf(lane.priority)]!;
     this.#count(lane, -1);
     if (this.loader.isStopped) return;
-    if (lane.loaded === 0 || this.#loaded < this.#mostForShow) this.#loadNextOf(lane);
+    if (jobs.isBacklog) jobs.lastStartAt = now();
+    if (this.#hasRoom(lane, jobs)) this.#loadNextOf(lane, jobs);
     if (lane.loaded === 0 && jobs.lanes.get(lane.key) === lane) jobs.lanes.delete(lane.key);
     if (jobs.hasUnread) this.#plan();
+    else if (jobs.inLanes === 0) jobs.isBacklog = false;
   }
 
   /** Loads a waiting job ahead of its lane. One that is unread may conflict with others that are, and so must wait. */
@@ -122,13 +139,27 @@ export class LineReader {
     if (jobs === undefined) return false;
     const isNeeded = this.#classes.some(({ mustReach, nextPlace }) => mustReach >= nextPlace);
     const room = isNeeded ? PAGE_ROWS : Math.ceil(this.#mostLoaded - jobs.loaded);
-    if (room <= 0) return false;
+    if (room <= 0 || (!isNeeded && this.#canPutOffReading(jobs))) return false;
     const page = this.#page(() => this.loader.store.jobs.waitingFrom(jobs.priority, jobs.nextPlace), room);
     if (page === undefined) return false;
     jobs.hasUnread = !page.isLast;
     for (const row of page.rows) this.#admit(row, jobs);
     if (page.isLast) jobs.mustReach = -1;
+    else jobs.isBacklog ||= jobs.loaded + jobs.inLanes >= this.#mostLoaded;
     return true;
+  }
+
+  /** While every worker is busy, no unread job could start. A line that stands still is read all the same. */
+  #canPutOffReading({ isBacklog, loaded, lastStartAt }: PriorityClass): boolean {
+    const { hasFreeWorker, timers } = this.loader.scheduler;
+    if (!isBacklog || hasFreeWorker || loaded < 2 * this.#mostOfBacklog) return false;
+    if (now() - lastStartAt >= MOVING_MS) return false;
+    if (!this.#nextLook?.live) this.#nextLook = timers.set(MOVING_MS, () => this.#plan());
+    return true;
+  }
+
+  #hasRoom(lane: Lane, { isBacklog }: PriorityClass): boolean {
+    return lane.loaded === 0 || this.#loaded < (isBacklog ? this.#mostOfBacklog : this.#mostForShow);
   }
 
   #readHolders(holders: { nextPlace: number; readonly done: () => void }): boolean {
@@ -165,20 +196,21 @@ export class LineReader {
     let lane = jobs.lanes.get(key);
     if (lane === undefined) jobs.lanes.set(key, (lane = new Lane(key, jobs.priority)));
     const sequence = this.loader.scheduler.reserveSequence();
-    const hasRoom = lane.loaded === 0 || this.#loaded < this.#mostForShow;
-    if (hasRoom && lane.firstPlace === undefined) this.#loadInto(lane, job, sequence);
-    else if (this.loader.isAwaited(job.id)) this.loader.load(job, sequence);
-    else lane.push(row.place, sequence);
+    if (this.#hasRoom(lane, jobs) && lane.firstPlace === undefined) return this.#loadInto(lane, job, sequence);
+    if (this.loader.isAwaited(job.id)) return this.loader.load(job, sequence);
+    lane.push(row.place, sequence);
+    jobs.inLanes++;
   }
 
-  #loadNextOf(lane: Lane): void {
+  #loadNextOf(lane: Lane, jobs: PriorityClass): void {
     const { store } = this.loader;
     while (lane.firstPlace !== undefined) {
       const row = store.tryToRead(() => store.jobs.firstWaitingFrom(lane.priority, lane.firstPlace!));
       // Those before that row have been cancelled or removed, or have run because they were awaited.
-      while (lane.firstPlace !== undefined && lane.firstPlace < (row?.place ?? Infinity)) lane.shift();
+      for (; lane.firstPlace !== undefined && lane.firstPlace < (row?.place ?? Infinity); jobs.inLanes--) lane.shift();
       if (row === undefined || row.place !== lane.firstPlace) continue;
       const sequence = lane.shift();
+      jobs.inLanes--;
       const job = this.loader.read(row);
       if (job) return this.#loadInto(lane, job, sequence);
     }

@@ -18,6 +18,7 @@ import { fromStoredText } from './format.js';
 import { readDescription, toInspection, UNREADABLE, unreadableJob, type JobRow } from './job-row.js';
 import type { Lane } from './lane.js';
 import { LineReader, type Loader } from './line-reader.js';
+import { PassingMap } from './passing-map.js';
 import { toEnding, type Store } from './store.js';
 import { StoredRun, type ReadJob, type RunHost } from './stored-run.js';
 import { Timekeeper } from './timekeeper.js';
@@ -35,9 +36,9 @@ export class Server implements RunHost, Loader {
   readonly timekeeper: Timekeeper;
   readonly reader: LineReader;
   /** The jobs in the manager that stand for a row, by id. */
-  readonly loaded = new Map<string, StoredRun>();
+  readonly loaded = new PassingMap<string, StoredRun>();
   /** The same, and those that are still on their way out. */
-  readonly #inManager = new Set<StoredRun>();
+  readonly #inManager = new PassingMap<StoredRun, true>();
   readonly #unknownOperations = new Set<string>();
   #stopObserving: (() => void) | undefined;
   #wasStopped = false;
@@ -123,7 +124,7 @@ export class Server implements RunHost, Loader {
     record.ensureExtras().sequence = sequence;
     if (row.holds) this.brakes.restoreHold(job);
     this.loaded.set(id, job);
-    this.#inManager.add(job);
+    this.#inManager.set(job, true);
     const delay = row.state === 'sleeping' ? Math.max(0, row.ready_at - Date.now()) : 0;
     // Detached, or the job would see the async context of whichever call made room for it.
     platform.runDetached(() => this.scheduler.schedule(record, delay, Infinity));
@@ -165,7 +166,7 @@ export class Server implements RunHost, Loader {
     this.#stop();
     this.#stopObserving?.();
     const reason = new OperationCanceledError('The store was closed, and the job will run again when it is served');
-    for (const job of [...this.#inManager]) job.unload(reason);
+    for (const job of this.#inManager.keys()) job.unload(reason);
   }
 
   #noticeShutdown(): void {
@@ -188,7 +189,7 @@ export class Server implements RunHost, Loader {
     if (this.#wasStopped) return;
     this.#wasStopped = true;
     this.timekeeper.stop();
-    for (const job of [...this.#inManager]) if (job.getState() !== RUNNING) job.unload();
+    for (const job of this.#inManager.keys()) if (job.getState() !== RUNNING) job.unload();
     this.brakes.rateLimiter.clearAlarm();
     for (const id of this.store.joins.ids()) this.#refuseWaitsFor(id);
   }
