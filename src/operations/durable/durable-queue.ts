@@ -161,11 +161,16 @@ export abstract class DurableQueue {
   }
 
   /** Takes no more jobs, lets those that run here finish, and disconnects. Waits that are still open reject. */
-  async close(options: CloseOptions = {}): Promise<void> {
-    checkObject('options', options);
-    CLOSE_OPTIONS.check(options, this.#warnings);
-    const { timeout = Infinity } = options;
-    await this.#backend.close(checkDelay('timeout', timeout));
+  close(options: CloseOptions = {}): Promise<void> {
+    try {
+      checkObject('options', options);
+      CLOSE_OPTIONS.check(options, this.#warnings);
+      const { timeout = Infinity } = options;
+      // The backend's own promise, which may notice who awaits it.
+      return this.#backend.close(checkDelay('timeout', timeout));
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
   }
 
   /** Closes the queue, for `await using`. */

@@ -3,6 +3,7 @@ import { soon } from '../../host/event-loop.js';
 import { JobManager } from '../../jobs/api/job-manager.js';
 import { recordOf } from '../../jobs/api/job.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
+import type { JobRecord } from '../../jobs/core/job-record.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { ShutdownError } from '../../jobs/values/errors.js';
 import { RUNNING, SLEEPING } from '../../jobs/values/job-state.js';
@@ -153,6 +154,11 @@ export class Server implements RunHost, Loader {
     if (this.#inManager.size > 0) return;
     this.brakes.rateLimiter.clearAlarm();
     this.#onIdle?.();
+  }
+
+  running(): JobRecord[] {
+    const records = this.#inManager.keys().map((job) => recordOf(job));
+    return records.filter(({ state }) => state === RUNNING);
   }
 
   /** Starts no more jobs. Resolves when those that run have ended, and their results are on disk. */

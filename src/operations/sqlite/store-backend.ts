@@ -2,6 +2,7 @@ import { platform } from '#platform';
 import { basename } from 'node:path';
 import { afterTurn } from '../../host/event-loop.js';
 import { TimerHeap } from '../../host/timer-heap.js';
+import { watchedPromise } from '../../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import type {
@@ -202,7 +203,18 @@ export class StoreBackend implements Backend {
     });
   }
 
-  async close(timeout: number): Promise<void> {
+  close(timeout: number): Promise<void> {
+    const server = this.#server;
+    const closed = this.#closeWithin(timeout);
+    if (server === undefined || timeout < Infinity) return closed;
+    // A stored job that awaits the close would wait for itself.
+    return watchedPromise(server.scheduler, undefined, (resolve, refuse) => {
+      closed.then(resolve, refuse);
+      return { refuse, targets: () => server.running() };
+    });
+  }
+
+  async #closeWithin(timeout: number): Promise<void> {
     this.#closed ??= this.#close();
     // Each call has its own deadline, so a second one can hurry the first.
     const timers = new TimerHeap();

@@ -221,3 +221,14 @@ test('a pool runs stored jobs on its threads, and its close leaves the others wa
   expect(await job.getValue()).toEqual({ width: 5, isMainThread: false });
   expect(await store.stats()).toMatchObject({ succeeded: 1, waiting: 1 });
 });
+
+test('a stored job that awaits the close is refused, and one that only calls it is not', async () => {
+  for (const awaits of [true, false]) {
+    const { store, add, bodies } = start();
+    bodies.quit = async () => void (awaits ? await store.close() : store.close());
+    const result = (await add('quit')).join();
+    await store.serve();
+    expect(((await result).cause as Error | undefined)?.name).toBe(awaits ? 'DeadlockError' : undefined);
+    await store.close();
+  }
+});
