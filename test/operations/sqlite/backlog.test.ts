@@ -1,5 +1,5 @@
 // A manager takes a quarter of its `maxQueued` from a store, so a small one shows what a million jobs would.
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
 import { Job, PathRule } from 'umbra-jobs';
 import { throwing } from '../../support/jobs.js';
@@ -20,6 +20,37 @@ test('only a part of a backlog is in the manager, and jobs blocked on one key st
   expect(started).toEqual(['a0', 'b']);
   expect(manager.find().length).toBeLessThan(1100);
   expect(await (await store.get('a5999'))!.explain()).toMatchObject({ reason: 'rule', blockedBy: { id: 'a0' } });
+  first.open();
+});
+
+test('few jobs of a backlog that moves are loaded ahead, and one that stands still is read further', async () => {
+  const { store, addMany, bodies, hold, manager, started } = start(newFile(), { maxQueued: 400, concurrency: 1 });
+  await addMany(900, 'job', (n) => ({ key: `k${n}` }));
+  let whileMoving = 0;
+  bodies.job150 = () => void (whileMoving = manager.find().length);
+  const stuck = hold('job210');
+  jest.useFakeTimers();
+  await store.serve();
+  await stuck.begun();
+  expect(whileMoving).toBeLessThanOrEqual(60);
+  expect(manager.find().length).toBeLessThan(100);
+  jest.advanceTimersByTime(20);
+  await until(() => manager.find().length === 101);
+  stuck.open();
+  await until(() => started.length === 900);
+  expect(started).toEqual(names(900, 'job'));
+});
+
+test('a backlog is read at once while a worker is free', async () => {
+  const { store, add, addMany, hold, started } = start(newFile(), { maxQueued: 400, concurrency: 3 });
+  const first = hold('blocked0');
+  await addMany(30, 'blocked', (n) => ({ path: n === 0 ? '/a' : `/a/${n}` }));
+  await addMany(600, 'lane', () => ({ key: 'lane' }));
+  const last = await add('last');
+  jest.useFakeTimers();
+  await store.serve();
+  await last.join();
+  expect(started.length).toBeLessThan(100);
   first.open();
 });
 

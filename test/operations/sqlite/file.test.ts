@@ -1,4 +1,4 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -255,4 +255,18 @@ test('retention keeps the file from growing', async () => {
   }
   expect(sizes.at(-1)).toBeLessThan(1.2 * sizes[0]!);
   expect(sql(file, '', 'SELECT id FROM jobs')).toEqual([{ id: 'asleep' }]);
+});
+
+test('default ids are UUIDs that differ, and that sort by time', async () => {
+  jest.useFakeTimers({ now: 0x0123456789ab });
+  const { store, task } = start();
+  const newIds = async () =>
+    (await Promise.all([1, 2, 3].map(() => store.enqueue(task, { name: 'job' })))).map(({ id }) => id);
+  const early = await newIds();
+  jest.advanceTimersByTime(1);
+  const ids = [...early, ...(await newIds())];
+  expect(new Set(ids).size).toBe(6);
+  ids.forEach((id, n) =>
+    expect(id).toMatch(new RegExp(`^01234567-89a${n < 3 ? 'b' : 'c'}-7\\w{3}-[89ab]\\w{3}-\\w{12}$`)),
+  );
 });
