@@ -3,7 +3,8 @@ import type { Database, Statement } from './driver.js';
 import { toStoredText } from './format.js';
 import type { FullRow, JobRow } from './job-row.js';
 
-const UNFINISHED = `state IN ('waiting', 'sleeping', 'running')`;
+/** For an IN of three values, SQLite would build a table at each call. */
+const UNFINISHED = `(state IN ('running', 'waiting') OR state = 'sleeping')`;
 /** What a job that has not begun, or is to begin anew, lacks. */
 const NO_HOLD = 'holds = 0, alone = 0, stopping = NULL';
 
