@@ -4,11 +4,14 @@ import { Fifo } from '../../host/fifo.js';
 import { TimerHeap, type Alarm } from '../../host/timer-heap.js';
 import { closedError } from '../durable/queue-errors.js';
 import type { Database, Statement } from './driver.js';
+import { FORMAT } from './format.js';
 import { isDamage, toStoreError } from './store-errors.js';
 
 /** A commit takes in changes up to either limit, so that a burst leaves the event loop its turns. */
 const MOST_CHANGES = 400;
 const MOST_MS = 5;
+/** While jobs keep starting, results share a sync for this long. */
+const SYNC_EVERY_MS = 5;
 const PAUSE_AFTER_FAILURE_MS = 500;
 
 /** One step in the life of the store. */
@@ -23,6 +26,8 @@ export interface Change<Result = unknown> {
   dropped?(): void;
   /** It must outlast the process, but a power cut may undo it. */
   readonly needsNoSync?: boolean;
+  /** It is written at once, but may hear of that only after a later commit's sync, and so after changes that need none. */
+  readonly canShareSync?: boolean;
 }
 
 export interface JournalListener {
@@ -42,6 +47,9 @@ export class Journal {
   /** Those of a commit that failed, which go before the queue. */
   #leftOver: Change[] = [];
   readonly #queue = new Fifo<Change>();
+  /** Changes that are written, and hear of it at the next sync. */
+  readonly #unsynced: { change: Change; result: unknown }[] = [];
+  #syncedAt = -Infinity;
   #isPlanned = false;
   #isWriting = false;
   #syncs = true;
@@ -87,6 +95,11 @@ export class Journal {
     });
   }
 
+  /** Resolves once all that a read has shown is on disk. */
+  async synced(): Promise<void> {
+    if (this.#unsynced.length > 0) await this.request(() => {});
+  }
+
   write<Result>(change: Change<Result>): void {
     if (this.#closed) return change.dropped?.();
     this.#queue.push(change);
@@ -110,12 +123,13 @@ export class Journal {
     if (this.#closed) return;
     this.#closed = { cause };
     this.#timers.clear(this.#nextTry);
+    this.#dropUnsynced();
     for (const change of this.#takeAll()) giveUp(change, cause ?? closedError('store'));
     this.database.close();
   }
 
   get #hasWork(): boolean {
-    return this.#leftOver.length + this.#queue.size > 0;
+    return this.#leftOver.length + this.#queue.size + this.#unsynced.length > 0;
   }
 
   #plan(): void {
@@ -131,9 +145,10 @@ export class Journal {
     this.#timers.clear(this.#nextTry);
     const changes = this.#leftOver.splice(0);
     while (changes.length < MOST_CHANGES && this.#queue.size > 0) changes.push(this.#queue.shift()!);
+    const syncs = this.#needsSync(changes);
     let results: unknown[];
     try {
-      results = this.#transact(changes);
+      results = this.#transact(changes, syncs);
     } catch (error) {
       this.#leftOver = changes;
       return this.#fail(toStoreError(error, this.path));
@@ -142,7 +157,14 @@ export class Journal {
     this.#hasReported = false;
     this.#isWriting = true;
     try {
-      changes.forEach((change, index) => change.committed?.(results[index]));
+      if (syncs) {
+        this.#syncedAt = now();
+        for (const { change, result } of this.#unsynced.splice(0)) change.committed?.(result);
+      }
+      changes.forEach((change, index) => {
+        if (syncs || change.needsNoSync) change.committed?.(results[index]);
+        else this.#unsynced.push({ change, result: results[index] });
+      });
       this.listener.committed();
     } finally {
       this.#isWriting = false;
@@ -150,9 +172,17 @@ export class Journal {
     }
   }
 
+  #needsSync(changes: readonly Change[]): boolean {
+    const needing = changes.filter((change) => !change.needsNoSync);
+    const waiting = needing.length + this.#unsynced.length;
+    if (waiting === 0) return false;
+    // Unless a job starts, there is no sign of a later commit.
+    if (needing.length === changes.length || needing.some((change) => !change.canShareSync)) return true;
+    return waiting >= MOST_CHANGES || now() - this.#syncedAt >= SYNC_EVERY_MS;
+  }
+
   /** Gives the results of as many changes as it had time for. */
-  #transact(changes: readonly Change[]): unknown[] {
-    const syncs = changes.some((change) => !change.needsNoSync);
+  #transact(changes: readonly Change[], syncs: boolean): unknown[] {
     if (syncs !== this.#syncs) this.database.exec(`PRAGMA synchronous = ${syncs ? 'FULL' : 'NORMAL'}`);
     this.#syncs = syncs;
     const results: unknown[] = [];
@@ -163,6 +193,8 @@ export class Journal {
         results.push(change.apply());
         if (now() > deadline) break;
       }
+      // SQLite syncs only a commit that writes a page.
+      if (syncs && this.#unsynced.length > 0) this.database.exec(`PRAGMA user_version = ${FORMAT}`);
       this.#commit.run();
       return results;
     } catch (error) {
@@ -185,9 +217,14 @@ export class Journal {
     // There may be room for the rest.
     if (hadRequest) return this.#plan();
     if (this.#triesAgain) this.#nextTry = this.#timers.set(PAUSE_AFTER_FAILURE_MS, () => this.#plan());
+    else this.#dropUnsynced();
     if (this.#hasReported) return;
     this.#hasReported = true;
     this.listener.failed(error);
+  }
+
+  #dropUnsynced(): void {
+    for (const { change } of this.#unsynced.splice(0)) change.dropped?.();
   }
 
   #takeAll(): Change[] {

@@ -245,13 +245,15 @@ export class StoreBackend implements Backend {
   /** It answers after a turn of the event loop, or a caller who polls would keep the jobs from running. */
   async #read<Result>(query: (store: Store) => Result | Promise<Result>): Promise<Result> {
     const result = await this.#store.journal.read(() => query(this.#store));
+    await this.#store.journal.synced();
     return new Promise((resolve) => afterTurn(() => resolve(result)));
   }
 
   #inspect(id: string): Inspection {
-    const inspection = toInspection(this.#store.jobs.glance(id));
-    const progress = this.#server?.loaded.get(id)?.progress;
-    return progress ? { ...inspection, progress } : inspection;
+    const job = this.#server?.loaded.get(id);
+    const stored = toInspection(this.#store.jobs.glance(id));
+    const inspection: Inspection = job?.isEnding ? { state: 'running', run: stored.run } : stored;
+    return job?.progress ? { ...inspection, progress: job.progress } : inspection;
   }
 
   /** For a job that has been cancelled or removed before it could run. */

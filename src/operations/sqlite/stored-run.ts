@@ -72,6 +72,8 @@ export class StoredRun extends OperationJob implements JobFeature {
   /** It is to leave the manager as soon as its attempt is over. */
   #mustLeave = false;
   progress: ProgressState | undefined;
+  /** Its row may have a result that is not yet on disk, and that nobody may hear of. */
+  isEnding = false;
 
   constructor(host: RunHost, { id, row, description, core, rule }: ReadJob, lane: Lane | undefined) {
     const options = { manager: host.manager, priority: row.priority, rule, timeout: description.timeout };
@@ -130,7 +132,8 @@ export class StoredRun extends OperationJob implements JobFeature {
     const { attempt } = run.record;
     const mayRetry = attempt < (description.retry?.attempts ?? 1) && !run.wasCanceled && !this.hasUnstorableValue;
     if (outcome.result.severity !== Status.ERROR || !mayRetry) {
-      return this.#writeVerdict(outcome, this.#end(toEnding(outcome)));
+      this.isEnding = true;
+      return this.#writeVerdict(outcome, this.#end(toEnding(outcome)), !this.keepsWorker);
     }
     const delay = delayAfterAttempt(description, attempt);
     return this.#writeVerdict(new NextAttempt(delay, true), this.#putOff(delay));
@@ -192,9 +195,10 @@ export class StoredRun extends OperationJob implements JobFeature {
     return this.#host.isShuttingDown || (this.#host.isStopped && thrown?.error instanceof ShutdownError);
   }
 
-  #writeVerdict<Result>(verdict: Verdict, change: Change<Result>): Promise<Verdict> {
+  #writeVerdict<Result>(verdict: Verdict, change: Change<Result>, canShareSync = false): Promise<Verdict> {
     return new NativePromise((resolve) =>
       this.#host.store.journal.write<Result>({
+        canShareSync,
         apply: () => change.apply(),
         committed: (result) => (resolve(verdict), change.committed?.(result)),
         dropped: () => (this.#detach(), resolve(NEVER_RAN)),

@@ -1,8 +1,10 @@
 import { expect, jest, test } from '@jest/globals';
+import { statSync } from 'node:fs';
 import { loadDriver } from '../../../src/operations/sqlite/driver.js';
 import { Journal } from '../../../src/operations/sqlite/journal.js';
 import { openStoreFile } from '../../../src/operations/sqlite/store-file.js';
 import { advance } from '../../support/fake-clock.js';
+import { nextTurn } from '../../support/jobs.js';
 import { newFile } from './harness.js';
 
 function setUp() {
@@ -46,4 +48,35 @@ test('when SQLite is out of room, requests fail, and results are written in orde
   const notes = reader.prepare<any>('SELECT text FROM notes').all();
   reader.close();
   expect(notes.map(({ text }) => text[0]).join()).toBe('1,2');
+});
+
+test('results share a sync while jobs start, and hear of it only after a synced commit that writes', async () => {
+  const { file, journal, note, pragma } = setUp();
+  const log: string[] = [];
+  const logBytes = () => statSync(`${file}-wal`).size;
+  const write = (name: string, kind: object) =>
+    journal.write({ ...kind, apply: note(name), committed: () => log.push(`${name} ${pragma('synchronous')}`) });
+  const endAndStart = (n: number) => {
+    write(`end${n}`, { canShareSync: true });
+    write(`start${n}`, { needsNoSync: true });
+  };
+  await journal.request(note('first'));
+
+  endAndStart(1);
+  await nextTurn();
+  expect(log.splice(0)).toEqual(['start1 1']);
+  const before = logBytes();
+  await journal.synced();
+  expect(log.splice(0)).toEqual(['end1 2']);
+  expect(logBytes()).toBeGreaterThan(before);
+
+  endAndStart(2);
+  await advance();
+  expect(log.splice(0)).toEqual(['start2 1', 'end2 2']);
+
+  jest.advanceTimersByTime(5);
+  endAndStart(3);
+  await advance();
+  expect(log).toEqual(['end3 2', 'start3 2']);
+  journal.close();
 });

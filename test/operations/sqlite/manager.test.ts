@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { defineOperation, Job, KeyRule, ProgressModel, Status } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
 import { gate, settle, throwing } from '../../support/jobs.js';
@@ -231,4 +231,20 @@ test('a stored job that awaits the close is refused, and one that only calls it 
     expect(((await result).cause as Error | undefined)?.name).toBe(awaits ? 'DeadlockError' : undefined);
     await store.close();
   }
+});
+
+test('a result that waits for its sync reaches no join and no read', async () => {
+  jest.useFakeTimers();
+  const { store, addMany, bodies, manager } = start(undefined, { concurrency: 1 });
+  const [first, , last] = await addMany(3, 'job');
+  const isInManager = () => manager.find().some((job) => job.getName() === 'job0');
+  let seen: unknown;
+  bodies.job1 = () => {
+    const heard: string[] = [];
+    first!.addJobChangeListener({ done: () => heard.push('done') }, { execute: (task) => task() });
+    seen = Promise.all([isInManager(), [...heard], store.stats().then(isInManager)]);
+  };
+  await store.serve();
+  await last!.join();
+  expect(await seen).toEqual([true, [], false]);
 });
