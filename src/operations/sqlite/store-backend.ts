@@ -2,6 +2,7 @@ import { platform } from '#platform';
 import { basename } from 'node:path';
 import { afterTurn } from '../../host/event-loop.js';
 import { TimerHeap } from '../../host/timer-heap.js';
+import { watchedPromise } from '../../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import type {
@@ -202,7 +203,18 @@ export class StoreBackend implements Backend {
     });
   }
 
-  async close(timeout: number): Promise<void> {
+  close(timeout: number): Promise<void> {
+    const server = this.#server;
+    const closed = this.#closeWithin(timeout);
+    if (server === undefined || timeout < Infinity) return closed;
+    // A stored job that awaits the close would wait for itself.
+    return watchedPromise(server.scheduler, undefined, (resolve, refuse) => {
+      closed.then(resolve, refuse);
+      return { refuse, targets: () => server.running() };
+    });
+  }
+
+  async #closeWithin(timeout: number): Promise<void> {
     this.#closed ??= this.#close();
     // Each call has its own deadline, so a second one can hurry the first.
     const timers = new TimerHeap();
@@ -233,13 +245,15 @@ export class StoreBackend implements Backend {
   /** It answers after a turn of the event loop, or a caller who polls would keep the jobs from running. */
   async #read<Result>(query: (store: Store) => Result | Promise<Result>): Promise<Result> {
     const result = await this.#store.journal.read(() => query(this.#store));
+    await this.#store.journal.synced();
     return new Promise((resolve) => afterTurn(() => resolve(result)));
   }
 
   #inspect(id: string): Inspection {
-    const inspection = toInspection(this.#store.jobs.glance(id));
-    const progress = this.#server?.loaded.get(id)?.progress;
-    return progress ? { ...inspection, progress } : inspection;
+    const job = this.#server?.loaded.get(id);
+    const stored = toInspection(this.#store.jobs.glance(id));
+    const inspection: Inspection = job?.isEnding ? { state: 'running', run: stored.run } : stored;
+    return job?.progress ? { ...inspection, progress: job.progress } : inspection;
   }
 
   /** For a job that has been cancelled or removed before it could run. */
