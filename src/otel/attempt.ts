@@ -44,10 +44,10 @@ export class Attempt {
         ...linkTo(origin.isRepeat ? trace.getSpanContext(origin.context) : undefined, 'scheduled_by'),
       ],
     };
-    const name = stored ? `process ${stored.backend.name}` : record.name;
+    const name = stored ? `process ${stored.backend.name}` : spanNameOf(record);
     this.#span = safely(() => telemetry.tracer.startSpan(name, options, parent));
     this.context = this.#span ? trace.setSpan(parent, this.#span) : parent;
-    safely(() => telemetry.waitDuration.record(time / 1000, waitLabels, this.context));
+    safely(() => telemetry.meters.waitDuration.record(time / 1000, waitLabels, this.context));
   }
 
   get spanContext(): SpanContext | undefined {
@@ -56,11 +56,11 @@ export class Attempt {
 
   /** `endedAt` is given if that was a moment ago. */
   end(result: Status, isRetried: boolean, endedAt?: number): void {
-    const { runDuration, results } = this.#telemetry;
     const span = this.#span;
     const ending = resultLabels(result, isRetried);
     const labels = { ...this.#labels, ...ending };
     safely(() => {
+      const { runDuration, results } = this.#telemetry.meters;
       runDuration.record(((endedAt ?? now()) - this.#startedAt) / 1000, labels, this.context);
       results.add(1, labels, this.context);
     });
@@ -75,6 +75,11 @@ export class Attempt {
     });
     safely(() => span.end(endedAt));
   }
+}
+
+/** Backends group spans by name, so the items of a map, which are system jobs with an index, share one. */
+function spanNameOf({ name, extras }: JobRecord): string {
+  return extras?.system ? name.replace(/ \[\d+\]$/, ' item') : name;
 }
 
 export function resultLabels(result: Status, isRetried: boolean): Attributes {

@@ -4,7 +4,7 @@
  * @module umbra-jobs/otel
  */
 
-import { metrics, trace, type MeterProvider, type TracerProvider } from '@opentelemetry/api';
+import { trace, type MeterProvider, type TracerProvider } from '@opentelemetry/api';
 import { checkObject, hasMethod, wrongType } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
 import { JobManager } from '../jobs/api/job-manager.js';
@@ -18,7 +18,7 @@ import { Telemetry } from './telemetry.js';
 export interface InstrumentOptions {
   /** Default: the global one. */
   readonly tracerProvider?: TracerProvider | undefined;
-  /** Default: the global one, which has to be registered by now. */
+  /** Default: the global one. */
   readonly meterProvider?: MeterProvider | undefined;
 }
 
@@ -40,9 +40,10 @@ export function instrument(source: JobManager | DurableQueue, options: Instrumen
   const scheduler = backend?.settings.scheduler ?? schedulerOf(source);
   checkObject('options', options);
   INSTRUMENT_OPTIONS.check(options, scheduler.warnings);
-  const { tracerProvider = trace.getTracerProvider(), meterProvider = metrics.getMeterProvider() } = options;
+  const { tracerProvider = trace.getTracerProvider(), meterProvider } = options;
   if (!hasMethod(tracerProvider, 'getTracer')) throw wrongType('tracerProvider', 'a TracerProvider', tracerProvider);
-  if (!hasMethod(meterProvider, 'getMeter')) throw wrongType('meterProvider', 'a MeterProvider', meterProvider);
+  if (meterProvider !== undefined && !hasMethod(meterProvider, 'getMeter'))
+    throw wrongType('meterProvider', 'a MeterProvider', meterProvider);
 
   const telemetry = new Telemetry(tracerProvider, meterProvider);
   let stop: (() => void) | undefined = backend

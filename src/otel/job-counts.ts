@@ -3,7 +3,7 @@ import { ValueType, type MeterProvider, type ObservableCallback } from '@opentel
 import type { JobCounts } from '../jobs/values/job-stats.js';
 import type { Backend } from '../operations/durable/backend.js';
 import { queueLabels } from './attributes.js';
-import type { Telemetry } from './telemetry.js';
+import type { Meters } from './telemetry.js';
 
 /** A collection waits for all its callbacks, so a queue that does not answer would hold up every other metric. */
 const MOST_MS_FOR_STATS = 2000;
@@ -12,7 +12,7 @@ const MOST_MS_FOR_STATS = 2000;
 const managers = /* @__PURE__ */ new WeakMap<MeterProvider, { counters: (() => JobCounts)[]; stop(): void }>();
 
 /** Managers have no names to tell them apart, so one callback reports their sum. Returns what takes this one out. */
-export function countManagerJobs({ meter, meterProvider }: Telemetry, count: () => JobCounts): () => void {
+export function countManagerJobs({ meter, meterProvider }: Meters, count: () => JobCounts): () => void {
   let shared = managers.get(meterProvider);
   if (shared === undefined) {
     const counters: (() => JobCounts)[] = [];
@@ -42,7 +42,7 @@ export function countManagerJobs({ meter, meterProvider }: Telemetry, count: () 
 }
 
 /** A gauge, since each process reports the whole queue, and their sum would mean nothing. Returns what stops it. */
-export function countStoredJobs({ meter }: Telemetry, backend: Backend): () => void {
+export function countStoredJobs({ meter }: Meters, backend: Backend): () => void {
   const instrument = meter.createObservableGauge('umbra.queue.job.count', {
     description: 'The jobs that a cluster or a store holds.',
     unit: '{job}',

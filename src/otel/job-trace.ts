@@ -100,7 +100,7 @@ export class JobTrace implements JobFeature {
     // A stored job that leaves a manager has not ended for that.
     if (storedAttemptOf(record)) return;
     const labels = { ...jobLabels(record), ...resultLabels(result, false) };
-    safely(() => this.host.telemetryFor(record)?.results.add(1, labels, this.origin.context));
+    safely(() => this.host.telemetryFor(record)?.meters.results.add(1, labels, this.origin.context));
   }
 
   settled(record: JobRecord): void {

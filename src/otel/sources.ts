@@ -10,13 +10,17 @@ import { telemetryOf, useTelemetry, type Telemetry } from './telemetry.js';
 
 export function instrumentManager(scheduler: Scheduler, telemetry: Telemetry): () => void {
   const watch = ManagerWatch.of(scheduler);
-  const stops = [countManagerJobs(telemetry, watch.countJobs), useTelemetry(scheduler, telemetry), watch.use()];
+  const stops = [
+    telemetry.count((meters) => countManagerJobs(meters, watch.countJobs)),
+    useTelemetry(scheduler, telemetry),
+    watch.use(),
+  ];
   watch.catchUp();
   return () => stops.forEach((stop) => stop());
 }
 
 export function instrumentQueue(backend: Backend, telemetry: Telemetry): () => void {
-  const stops = [countStoredJobs(telemetry, backend), useTelemetry(backend, telemetry)];
+  const stops = [telemetry.count((meters) => countStoredJobs(meters, backend)), useTelemetry(backend, telemetry)];
   if (!queueTracers.has(backend)) queueTracers.set(backend, createTracer(backend));
   return () => {
     stops.forEach((stop) => stop());

@@ -1,4 +1,4 @@
-import { diag, ValueType } from '@opentelemetry/api';
+import { diag, metrics, ValueType } from '@opentelemetry/api';
 import type { Counter, Histogram, Meter, MeterProvider, Tracer, TracerProvider } from '@opentelemetry/api';
 import { isolate } from '../host/isolation.js';
 
@@ -7,19 +7,14 @@ const SCOPE = 'umbra-jobs';
 /** The SDK's own bounds suit milliseconds. These go from a millisecond to an hour. */
 const BOUNDS_IN_SECONDS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600];
 
-/** Where the spans and measurements of one call of `instrument` go. */
-export class Telemetry {
-  readonly tracer: Tracer;
+/** The instruments of one provider. */
+export class Meters {
   readonly meter: Meter;
   readonly waitDuration: Histogram;
   readonly runDuration: Histogram;
   readonly results: Counter;
 
-  constructor(
-    tracerProvider: TracerProvider,
-    readonly meterProvider: MeterProvider,
-  ) {
-    this.tracer = tracerProvider.getTracer(SCOPE);
+  constructor(readonly meterProvider: MeterProvider) {
     const meter = (this.meter = meterProvider.getMeter(SCOPE));
     const duration = (name: string, description: string): Histogram =>
       meter.createHistogram(name, { description, unit: 's', advice: { explicitBucketBoundaries: BOUNDS_IN_SECONDS } });
@@ -30,6 +25,41 @@ export class Telemetry {
       unit: '{result}',
       valueType: ValueType.INT,
     });
+  }
+}
+
+/** Where the spans and measurements of one call of `instrument` go. */
+export class Telemetry {
+  readonly tracer: Tracer;
+  readonly #findProvider: () => MeterProvider;
+  #meters: Meters;
+  #counting: { readonly start: (meters: Meters) => () => void; stop: () => void } | undefined;
+
+  constructor(tracerProvider: TracerProvider, meterProvider: MeterProvider | undefined) {
+    this.tracer = tracerProvider.getTracer(SCOPE);
+    this.#findProvider = () => meterProvider ?? metrics.getMeterProvider();
+    this.#meters = new Meters(this.#findProvider());
+  }
+
+  /** The API hands a tracer over to a global provider that is registered later, but not a meter. So this does. */
+  get meters(): Meters {
+    const provider = this.#findProvider();
+    if (provider === this.#meters.meterProvider) return this.#meters;
+    this.#meters = new Meters(provider);
+    if (this.#counting) {
+      this.#counting.stop();
+      this.#counting.stop = this.#counting.start(this.#meters);
+    }
+    return this.#meters;
+  }
+
+  /** Calls `start` now and for each later provider. Both return what stops the counting. */
+  count(start: (meters: Meters) => () => void): () => void {
+    const counting = (this.#counting = { start, stop: start(this.#meters) });
+    return () => {
+      counting.stop();
+      this.#counting = undefined;
+    };
   }
 }
 

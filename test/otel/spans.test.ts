@@ -48,7 +48,7 @@ describe.each([true, false])('with trackContext %s', (trackContext) => {
 
     const childrenOf = (parent) => spans().filter((span) => parentOf(span) === idOf(parent));
     const maps = childrenOf(spans().find(({ name }) => name === 'Outer'));
-    expect(maps.map((map) => childrenOf(map).length)).toEqual([3]);
+    expect(maps.map((map) => childrenOf(map).map(({ name }) => name))).toEqual([Array(3).fill('Map item')]);
   });
 
   test('each attempt is a span with its own result, a timeout included', async () => {
@@ -261,6 +261,22 @@ describe('starting and stopping', () => {
 
     expect(otel.spans()).toHaveLength(1);
     expect(await otel.totals('umbra.job.results', 'umbra.job.result')).toEqual({ succeeded: 1 });
+  });
+
+  test('a global meter provider that is registered late gets all metrics, until the stop', async () => {
+    const [{ manager, job }, otel] = [setUp(), sdk()];
+    const stop = instrument(manager);
+    metrics.setGlobalMeterProvider(otel.meterProvider);
+    job('Sleeping').schedule(1000);
+    job('Quick').schedule();
+    await advance();
+    metrics.disable();
+
+    expect(await otel.totals('umbra.job.results', 'umbra.job.result')).toEqual({ succeeded: 1 });
+    expect(await otel.totals('umbra.job.count', 'umbra.job.state')).toEqual({ running: 0, waiting: 0, sleeping: 1 });
+    stop();
+    job('Unseen').schedule(1000);
+    expect((await otel.totals('umbra.job.count', 'umbra.job.state'))['sleeping']).not.toBe(2);
   });
 
   test('bad arguments are named', () => {
