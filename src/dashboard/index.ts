@@ -37,7 +37,7 @@ export interface Dashboard {
   ): void;
   /** For servers in the style of Fetch. It is bound. */
   readonly fetch: (request: Request) => Promise<Response>;
-  /** Stops recording, and ends the streams of open pages, which a server that is closing would wait for. */
+  /** Stops recording, and ends the streams of open pages. */
   readonly close: () => void;
 }
 

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, OutgoingHttpHeader, Server, ServerResponse } from 'node:http';
 import { mayHaveBody, type Answer } from './exchange.js';
 import type { FrameStream } from './frame-stream.js';
 
@@ -9,6 +9,7 @@ export type NodeRequest = Pick<IncomingMessage, 'method' | 'url' | 'headers'>;
 export interface WrappedResponse {
   readonly raw: ServerResponse;
   hijack(): unknown;
+  getHeaders?(): Record<string, OutgoingHttpHeader | undefined>;
 }
 
 export async function handleInNode(
@@ -24,8 +25,11 @@ export async function handleInNode(
   try {
     // While `authorize` was at work, the client may have left, or the application may have answered.
     if (response.destroyed || response.headersSent) return;
-    // Or Node would read all of the body, to get to the next request.
-    if (mayHaveBody({ header })) response.shouldKeepAlive = false;
+    // Or Node would read all of a body to get to the next request, and a page would ask a closed server for more.
+    if (mayHaveBody({ header }) || typeof body !== 'string') response.shouldKeepAlive = false;
+    // Fastify keeps what its hooks have set, such as a renewed cookie, apart from the response.
+    for (const [name, value] of Object.entries(given.getHeaders?.() ?? {}))
+      if (value !== undefined) response.setHeader(name, value);
     response.writeHead(status, replyHeaders);
     if (typeof body === 'string') response.end(body);
     else await pour(body, response);
@@ -39,7 +43,11 @@ export async function handleInNode(
 /** Rejects if the stream closes while the client has yet to read what it was sent. */
 async function pour(stream: FrameStream, response: ServerResponse): Promise<void> {
   response.once('close', () => stream.close());
+  // A server that is closing waits for this response, and tells nobody. Some adapters have one that never listens.
+  const server = (response.socket as { server?: Server } | null)?.server;
+  const wasListening = server?.listening;
   for (let text = await stream.next(); text !== undefined; text = await stream.next()) {
+    if (wasListening && !server.listening) break;
     if (!response.write(text)) await once(response, 'drain', { signal: stream.closed });
   }
   response.end();

@@ -1,9 +1,11 @@
+import { once } from 'node:events';
+import { Agent, createServer } from 'node:http';
 import { expect, jest, test } from '@jest/globals';
 import express from 'express';
 import fastify from 'fastify';
 import { createDashboard } from 'umbra-jobs/dashboard';
 import { settle, setUp } from '../support/jobs.js';
-import { afterTest, framesOf, listen } from './harness.js';
+import { afterTest, framesOf, listen, send } from './harness.js';
 
 jest.setTimeout(60_000);
 
@@ -58,4 +60,34 @@ test.each(Object.entries(SERVERS))('%s serves the page, its assets, frames and a
   dashboard.close();
   while (await next());
   expect((await ask('')).status).toBe(503);
+});
+
+test('a server can close while a page is open', async () => {
+  const dashboard = createDashboard(setUp().manager, { authorize: () => true });
+  const server = createServer(dashboard);
+  const agent = new Agent({ keepAlive: true });
+  afterTest(() => (dashboard.close(), agent.destroy()));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const response = await send(`http://127.0.0.1:${(server.address() as any).port}/?dashboard=frames`, { agent });
+  await once(response, 'data');
+  let laterFrames = 0;
+  response.on('data', () => laterFrames++);
+
+  await once(server.close(), 'close');
+  expect(laterFrames).toBeLessThan(2);
+  expect(response.headers.connection).toBe('close');
+});
+
+test("the headers of Fastify's hooks are sent, but do not replace the dashboard's", async () => {
+  const app = fastify({ forceCloseConnections: true });
+  app.addHook('onRequest', async (_request, reply) => {
+    reply.headers({ 'set-cookie': 'session=renewed', 'content-security-policy': 'default-src *' });
+  });
+  const dashboard = createDashboard(setUp().manager, { authorize: () => true });
+  app.all('/', dashboard);
+  afterTest(() => (dashboard.close(), app.close()));
+  const { headers } = await fetch(await app.listen({ host: '127.0.0.1', port: 0 }));
+
+  expect(headers.get('set-cookie')).toBe('session=renewed');
+  expect(headers.get('content-security-policy')).toMatch(/^default-src 'none'/);
 });
