@@ -33,7 +33,10 @@ export const ROW_CSS = `
   .remark code { padding: 0.05em 0.4em; border-radius: 4px; background: color-mix(in srgb, var(--_warning) 13%, var(--_background)); color: var(--_text); font: 0.9em ui-monospace, monospace; box-decoration-break: clone; }
   .bar { height: 4px; margin-block: 0.2em; overflow: hidden; border-radius: 2px; background: var(--_border); }
   .fill { height: 100%; background: var(--_accent); forced-color-adjust: none; }
-  .bar:not([aria-valuenow]) .fill { opacity: 0.3; }
+  /* Dashes, since a plain bar of full length reads as finished. */
+  .bar:not([aria-valuenow]) .fill {
+    opacity: 0.5; background: repeating-linear-gradient(90deg, var(--_accent) 0 6px, transparent 6px 12px);
+  }
   .message { display: -webkit-box; overflow: hidden; -webkit-box-orient: vertical; -webkit-line-clamp: 3; }
   li:has([aria-expanded='true']) .message { -webkit-line-clamp: none; }
   li > button { flex: none; min-width: 5em; }
