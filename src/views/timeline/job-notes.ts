@@ -16,9 +16,15 @@ export class JobNotes<Note extends { readonly keeper: object }> {
   }
 
   take(job: WatchedJob): Note | undefined {
-    const note = this.get(job);
-    if (note === job.viewEntry) job.viewEntry = undefined;
-    else this.#others.delete(job);
+    const onJob = job.viewEntry as Note | undefined;
+    if (onJob?.keeper !== this) return this.#takeOther(job);
+    job.viewEntry = undefined;
+    return onJob;
+  }
+
+  #takeOther(job: WatchedJob): Note | undefined {
+    const note = this.#others.get(job);
+    this.#others.delete(job);
     return note;
   }
 }

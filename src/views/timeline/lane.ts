@@ -11,6 +11,10 @@ export class LaneRun {
   causes: readonly WaitPart[] = [];
   /** Once it has ended. */
   result: Bar['result'] = 'running';
+  /** The run that ended after it, while neither has the time of its end. */
+  nextUntimed: LaneRun | undefined;
+  /** In the last lane: its index among the runs there. */
+  place = 0;
 
   constructor(
     readonly keeper: object,
@@ -26,33 +30,35 @@ export class LaneRun {
 /** Runs of one lane that share a bar. */
 export class Crowd {
   readonly #first: Bar;
-  #longestWaiter: Pick<Bar, 'name' | 'waited' | 'causes'>;
+  #longestWaiter: Bar;
+  /** From the longest waiter, which is slower to read for each run. */
+  #longestWait = 0;
   #runs = 1;
   #failures: number;
-  #start: number;
-  end: number;
+  // A field that begins as a number is kept unboxed, so a new time allocates nothing.
+  #start = 0;
+  #end = 0;
+  /** When its first run ended. */
+  readonly openedAt: number = 0;
 
   constructor(first: Bar) {
     this.#first = this.#longestWaiter = first;
+    this.#longestWait = first.waited;
     this.#failures = isFailure(first.result) ? 1 : 0;
     this.#start = first.start;
-    this.end = first.end!;
+    this.#end = this.openedAt = first.end!;
   }
 
-  /** When its first run ended. */
-  get openedAt(): number {
-    return this.#first.end!;
-  }
-
-  add(run: LaneRun, result: Bar['result'], end: number): void {
+  add(run: LaneRun, end: number): void {
     this.#runs++;
-    if (isFailure(result)) this.#failures++;
+    if (isFailure(run.result)) this.#failures++;
     if (run.start < this.#start) this.#start = run.start;
-    this.end = end;
+    this.#end = end;
     // By a margin, since in a backlog each job has waited a little longer than the last.
-    const { waited, causes } = this.#longestWaiter;
-    if (run.waited > waited + 1 && (run.causes.length > 0 || causes.length === 0))
-      this.#longestWaiter = run.toBar(result, end);
+    if (run.waited > this.#longestWait + 1 && (run.causes.length > 0 || this.#longestWaiter.causes.length === 0)) {
+      this.#longestWaiter = run.toBar(run.result, end);
+      this.#longestWait = run.waited;
+    }
   }
 
   toBar(): Bar {
@@ -60,7 +66,7 @@ export class Crowd {
     const { name, waited, causes } = this.#longestWaiter;
     const crowd = { runs: this.#runs, failures: this.#failures };
     const result = crowd.failures > 0 ? 'failed' : 'succeeded';
-    return { ...this.#first, name, waited, causes, start: this.#start, end: this.end, result, crowd };
+    return { ...this.#first, name, waited, causes, start: this.#start, end: this.#end, result, crowd };
   }
 }
 

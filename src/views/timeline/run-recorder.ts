@@ -1,5 +1,4 @@
 import { now } from '../../host/clock.js';
-import { take } from '../../host/take.js';
 import type { JobManager } from '../../jobs/api/job-manager.js';
 import { Status } from '../../progress/status.js';
 import {
@@ -43,13 +42,14 @@ export class RunRecorder implements JobWatcher {
   readonly #lanes = Array.from({ length: LAST_LANE }, (_, lane) => new LaneRun(this.#runs, lane));
   /** A bit for each lane before the last. */
   #freeLanes = 2 ** LAST_LANE - 1;
-  readonly #sharedRuns = new Set<LaneRun>();
+  readonly #sharedRuns = new Array<LaneRun>();
   readonly #crowds = new Array<Crowd | undefined>(LAST_LANE + 1).fill(undefined);
   /**
    * Reading the clock would add a twentieth to an empty job. So a run that ends beside a crowd takes the time of the
    * next start, which the manager has read anyway, or else of the next look at the line.
    */
-  #untimed: LaneRun | undefined;
+  #firstUntimed: LaneRun | undefined;
+  #lastUntimed: LaneRun | undefined;
   #nextId = 0;
   /** Each bar puts this forward, and there is room for another while it is in the past. */
   #nextBarAt = -Infinity;
@@ -85,7 +85,7 @@ export class RunRecorder implements JobWatcher {
     const time = now();
     for (const [lane, crowd] of this.#crowds.entries())
       if (crowd && time >= crowd.openedAt + LONG_MS) this.#closeCrowd(lane);
-    const running = [...this.#lanes.filter(({ job }) => job), ...take(this.#sharedRuns, MOST_SHARED_RUNS)];
+    const running = [...this.#lanes.filter(({ job }) => job), ...this.#sharedRuns.slice(0, MOST_SHARED_RUNS)];
     return {
       now: time,
       wallTime: Date.now(),
@@ -111,7 +111,8 @@ export class RunRecorder implements JobWatcher {
   }
 
   #start(job: WatchedJob, wait: Wait | undefined): void {
-    const start = this.#catchUp(startOf(job));
+    const start = startOf(job);
+    if (this.#firstUntimed) this.#catchUp(start);
     const run = this.#takeLane();
     run.job = job;
     run.id = this.#nextId++;
@@ -127,39 +128,52 @@ export class RunRecorder implements JobWatcher {
     this.#freeLanes ^= lowestBit;
     if (lowestBit !== 0) return this.#lanes[31 - Math.clz32(lowestBit)]!;
     const run = new LaneRun(this.#runs, LAST_LANE);
-    this.#sharedRuns.add(run);
+    run.place = this.#sharedRuns.push(run) - 1;
     return run;
   }
 
   #end(job: WatchedJob): void {
     const run = this.#runs.take(job)!;
     run.result = resultOfRun(job, run);
-    if (this.#untimed === undefined && this.#crowds[run.lane]) this.#untimed = run;
-    else this.#finish(run, this.#catchUp());
+    if (this.#lastUntimed) this.#lastUntimed.nextUntimed = run;
+    else this.#firstUntimed = run;
+    this.#lastUntimed = run;
+    if (this.#crowds[run.lane] === undefined) this.#catchUp(now());
     this.waits.lookSoon();
     if (job.state === NONE) this.listener.ended?.(job, run.result);
   }
 
-  /** Finishes the run that has no end yet. */
-  #catchUp(time = now()): number {
-    if (this.#untimed) this.#finish(this.#untimed, time);
-    this.#untimed = undefined;
-    return time;
+  /** Finishes the runs that have no end yet. */
+  #catchUp(time: number): void {
+    let run = this.#firstUntimed;
+    this.#firstUntimed = this.#lastUntimed = undefined;
+    while (run) {
+      const next = run.nextUntimed;
+      run.nextUntimed = undefined;
+      this.#finish(run, time);
+      run = next;
+    }
   }
 
   #finish(run: LaneRun, time: number): void {
     this.#record(run, time);
     this.waits.runEnded(run.job!, time);
     run.job = undefined;
-    if (run.lane === LAST_LANE) this.#sharedRuns.delete(run);
-    else this.#freeLanes |= 1 << run.lane;
+    if (run.lane !== LAST_LANE) return void (this.#freeLanes |= 1 << run.lane);
+    const last = this.#sharedRuns.pop()!;
+    if (last !== run) this.#sharedRuns[(last.place = run.place)] = last;
   }
 
   #record(run: LaneRun, time: number): void {
-    const { lane, result } = run;
+    const { lane } = run;
     const isLong = time - run.start >= LONG_MS && lane !== LAST_LANE;
     const crowd = this.#crowds[lane];
-    if (crowd && !isLong && time < crowd.openedAt + LONG_MS) return crowd.add(run, result, time);
+    if (crowd && !isLong && time < crowd.openedAt + LONG_MS) return crowd.add(run, time);
+    this.#addBar(run, time, isLong);
+  }
+
+  #addBar(run: LaneRun, time: number, isLong: boolean): void {
+    const { lane, result } = run;
     this.#closeCrowd(lane);
     const bar = run.toBar(result, time);
     if (isLong || this.#takeRoomForBar(time)) this.#log.add(bar);

@@ -16,9 +16,10 @@ const JOBS_A_LOOK = 50;
 const SHORTEST_WAIT_MS = 1;
 /** Once this many jobs have joined the line since the last look, most take the time of one before them. */
 const RUSH = 1000;
-const TIMED_IN_A_RUSH = 16;
-/** A prime, so that jobs which take turns on a few keys are all in the sample. */
+const TIMED_IN_A_RUSH = 32;
+/** Primes, so that jobs which take turns on a few keys are all in the sample. */
 const ONE_IN = 31;
+const ONE_IN_A_RUSH = 211;
 const NO_CAUSES: readonly WaitPart[] = [];
 
 /** Jobs that join the line within a millisecond share one, until a look gives them an account. */
@@ -48,7 +49,9 @@ export class WaitTracker {
   #releasedRule: ISchedulingRule | undefined;
   #releasedBy: WatchedJob | undefined;
   #releasedAt = 0;
-  #sampled = 0;
+  /** How many runs of crowds have started since the last look, and since the last sample. */
+  #crowded = 0;
+  #unsampled = 0;
 
   constructor(
     private readonly line: WatchedLine,
@@ -73,14 +76,12 @@ export class WaitTracker {
   }
 
   /** Closes the wait of a job that starts at `time`. Of those in a crowd, a sample stands for the others. */
-  causesOf(job: WatchedJob, { since, account }: Wait, time: number, isInCrowd: boolean): readonly WaitPart[] {
-    const weight = account || !isInCrowd ? 1 : this.#sampled++ % ONE_IN === 0 ? ONE_IN : 0;
-    if (weight > 0 && this.#releasedAt - since >= SHORTEST_WAIT_MS && this.#followsRelease(job)) {
-      account ??= new WaitAccount(since, this.costs, weight);
-      const rule = clip(describeRule(this.#releasedRule!));
-      account.charge({ reason: 'rule', blocker: clip(this.#releasedBy!.name), rule }, this.#releasedAt);
-    }
-    return account?.close(time) ?? NO_CAUSES;
+  causesOf(job: WatchedJob, wait: Wait, time: number, isInCrowd: boolean): readonly WaitPart[] {
+    if (wait.account || !isInCrowd) return this.#close(job, wait, time, 1);
+    const weight = ++this.#unsampled;
+    if (weight < (this.#crowded++ < RUSH ? ONE_IN : ONE_IN_A_RUSH)) return NO_CAUSES;
+    this.#unsampled = 0;
+    return this.#close(job, wait, time, weight);
   }
 
   runEnded(job: WatchedJob, time: number): void {
@@ -102,15 +103,22 @@ export class WaitTracker {
   readonly look = (): void => {
     this.#rest();
     const time = (this.#lastLook = now());
-    this.#sinceLook = 0;
+    // In a flood, the sample stands for the short waits.
+    const latest = this.#crowded < RUSH ? Infinity : time - LOOK_EVERY_MS;
+    this.#sinceLook = this.#crowded = 0;
     this.onLook(time);
     if (time - this.#releasedAt > LOOK_EVERY_MS) this.#releasedRule = this.#releasedBy = undefined;
     else if (this.#releasedBy) this.lookSoon();
     for (const job of new Set([...take(this.line.inState(WAITING), JOBS_A_LOOK), ...this.#newcomers.splice(0)])) {
-      const wait = this.#waits.take(job);
+      const wait = this.#waits.get(job);
       if (wait === undefined) continue;
+      if (wait.since > latest) {
+        this.lookSoon();
+        continue;
+      }
       const account = wait.account ?? new WaitAccount(wait.since, this.costs);
-      this.#waits.add(job, wait.account ? wait : { ...wait, account });
+      this.#waits.take(job);
+      this.#waits.add(job, { keeper: this.#waits, since: wait.since, account });
       const cause = causeOf(job);
       if (cause.reason !== 'ready') account.see(cause, time);
     }
@@ -120,6 +128,15 @@ export class WaitTracker {
     this.#rest();
     this.#newcomers = [];
     for (const job of this.line.inState(WAITING)) this.#waits.take(job);
+  }
+
+  #close(job: WatchedJob, { since, account }: Wait, time: number, weight: number): readonly WaitPart[] {
+    if (this.#releasedAt - since >= SHORTEST_WAIT_MS && this.#followsRelease(job)) {
+      account ??= new WaitAccount(since, this.costs, weight);
+      const rule = clip(describeRule(this.#releasedRule!));
+      account.charge({ reason: 'rule', blocker: clip(this.#releasedBy!.name), rule }, this.#releasedAt);
+    }
+    return account?.close(time) ?? NO_CAUSES;
   }
 
   #setTime(since: number): void {
