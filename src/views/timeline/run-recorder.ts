@@ -16,13 +16,15 @@ import { BarLog } from './bar-log.js';
 import { JobNotes } from './job-notes.js';
 import { Crowd, LaneRun } from './lane.js';
 import { LAST_LANE, type Bar, type TimelineUpdate } from './timeline.js';
-import { WaitTracker, type Wait } from './wait-tracker.js';
+import { WaitTracker } from './wait-tracker.js';
 
 /** Short runs get a bar each up to this rate, after a first burst. The others join crowds. */
 const BARS_A_SECOND = 20;
 const BURST = 500;
 /** A run this long always gets its own bar, and a crowd takes runs for this long. */
 const LONG_MS = 1000;
+/** A run whose start is this recent can take the time of any start as its end. */
+const BRIEF_MS = 1;
 /** The most running jobs that are drawn in the last lane. */
 const MOST_SHARED_RUNS = 50;
 
@@ -67,12 +69,10 @@ export class RunRecorder implements JobWatcher {
 
   stateChanged(job: WatchedJob, from: JobState): void {
     const { state } = job;
-    const wait = from === WAITING ? this.waits.end(job) : undefined;
+    if (state === RUNNING) return this.#start(job);
     if (from === RUNNING) this.#end(job);
-    else if (state === NONE) this.listener.ended?.(job, 'canceled');
-    if (state === RUNNING) this.#start(job, wait);
-    else if (state === WAITING) this.#queue(job);
-    else wait?.account?.close(now());
+    else if (from !== NONE) this.#leaveLine(job);
+    if (state === WAITING) this.#queue(job);
   }
 
   detailChanged(job: WatchedJob | undefined): void {
@@ -110,20 +110,39 @@ export class RunRecorder implements JobWatcher {
     this.listener.queued?.();
   }
 
-  #start(job: WatchedJob, wait: Wait | undefined): void {
+  #leaveLine(job: WatchedJob): void {
+    this.waits.end(job)?.account?.close(now());
+    if (job.state === NONE) this.listener.ended?.(job, 'canceled');
+  }
+
+  #start(job: WatchedJob): void {
+    const wait = this.waits.end(job);
     const start = startOf(job);
-    if (this.#firstUntimed) this.#catchUp(start);
-    const run = this.#takeLane();
+    const run = this.#takeOver(start) ?? this.#takeLane(start);
     run.job = job;
     run.id = this.#nextId++;
     run.start = start;
     run.attempt = attemptOf(job);
-    run.waited = wait ? Math.max(0, start - wait.since) : 0;
+    run.waited = wait !== undefined && start > wait.since ? start - wait.since : 0;
     run.causes = wait ? this.waits.causesOf(job, wait, start, this.#crowds[run.lane] !== undefined) : [];
     this.#runs.add(job, run);
   }
 
-  #takeLane(): LaneRun {
+  /** The short way for a flood: a run that has just come and gone joins its crowd, and hands its lane on. */
+  #takeOver(time: number): LaneRun | undefined {
+    const run = this.#firstUntimed;
+    if (run === undefined || time - run.start >= BRIEF_MS) return undefined;
+    const crowd = this.#crowds[run.lane];
+    if (crowd === undefined || time >= crowd.openedAt + LONG_MS) return undefined;
+    crowd.add(run, time);
+    this.waits.runEnded(run.job!, time);
+    this.#firstUntimed = run.nextUntimed;
+    run.nextUntimed = undefined;
+    return run;
+  }
+
+  #takeLane(time: number): LaneRun {
+    this.#catchUp(time);
     const lowestBit = this.#freeLanes & -this.#freeLanes;
     this.#freeLanes ^= lowestBit;
     if (lowestBit !== 0) return this.#lanes[31 - Math.clz32(lowestBit)]!;
@@ -135,7 +154,7 @@ export class RunRecorder implements JobWatcher {
   #end(job: WatchedJob): void {
     const run = this.#runs.take(job)!;
     run.result = resultOfRun(job, run);
-    if (this.#lastUntimed) this.#lastUntimed.nextUntimed = run;
+    if (this.#firstUntimed) this.#lastUntimed!.nextUntimed = run;
     else this.#firstUntimed = run;
     this.#lastUntimed = run;
     if (this.#crowds[run.lane] === undefined) this.#catchUp(now());
@@ -146,7 +165,7 @@ export class RunRecorder implements JobWatcher {
   /** Finishes the runs that have no end yet. */
   #catchUp(time: number): void {
     let run = this.#firstUntimed;
-    this.#firstUntimed = this.#lastUntimed = undefined;
+    this.#firstUntimed = undefined;
     while (run) {
       const next = run.nextUntimed;
       run.nextUntimed = undefined;

@@ -77,7 +77,7 @@ export class WaitTracker {
 
   /** Closes the wait of a job that starts at `time`. Of those in a crowd, a sample stands for the others. */
   causesOf(job: WatchedJob, wait: Wait, time: number, isInCrowd: boolean): readonly WaitPart[] {
-    if (wait.account || !isInCrowd) return this.#close(job, wait, time, 1);
+    if (wait.account !== undefined || !isInCrowd) return this.#close(job, wait, time, 1);
     const weight = ++this.#unsampled;
     if (weight < (this.#crowded++ < RUSH ? ONE_IN : ONE_IN_A_RUSH)) return NO_CAUSES;
     this.#unsampled = 0;

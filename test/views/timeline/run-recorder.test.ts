@@ -216,3 +216,47 @@ test('durations are short to read', () => {
     '1 d 1 h',
   ]);
 });
+
+test.each([8, 64])(
+  'a flood at a concurrency of %i leaves no run behind, and reads no clock to end one',
+  async (concurrency) => {
+    const { manager, bars } = record({ concurrency });
+    const flood = async (to) => {
+      const done = Promise.all(Array.from({ length: 6400 }, () => to.submit(async () => {})));
+      const clock = jest.spyOn(performance, 'now');
+      await advance();
+      await done;
+      const reads = clock.mock.calls.length;
+      clock.mockRestore();
+      return reads;
+    };
+    const unrecorded = await flood(setUp({ concurrency }).manager);
+    await flood(manager);
+
+    expect((await flood(manager)) - unrecorded).toBeLessThan(100);
+    expect(bars().filter(({ result }) => result === 'running')).toEqual([]);
+    expect(bars().reduce((runs, { crowd }) => runs + (crowd?.runs ?? 1), 0)).toBe(2 * 6400);
+  },
+);
+
+test('the last lane draws just the runs that go on, in whatever order the others end', async () => {
+  const { start, bars } = record({ concurrency: Infinity });
+  for (let n = 0; n < 31; n++) start('Early', 1000);
+  for (const ms of [100, 900, 300, 800, 200]) start(`${ms}`, ms);
+  await advance(500);
+
+  const shared = bars().filter(({ lane, result }) => lane === 31 && result === 'running');
+  expect(shared.map(({ name }) => name).sort()).toEqual(['800', '900']);
+});
+
+test('a job that is stuck amid a flood has its cause and its own bar', async () => {
+  const { job, start, waitOf, bars } = record({ concurrency: 4 });
+  const rule = new KeyRule('held');
+  start('Holder', 1200, { rule });
+  for (let n = 0; n < 3000; n++) job('Short').schedule();
+  start('Stuck', 1100, { rule });
+  await advance(2500);
+
+  expect(waitOf('Stuck')).toBe('1.2 s for Holder, behind KeyRule("held")');
+  expect(bars().find(({ name }) => name === 'Holder')).toMatchObject({ start: 0, end: 1200 });
+});
