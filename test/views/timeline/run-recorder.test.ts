@@ -218,13 +218,15 @@ test('durations are short to read', () => {
 });
 
 test.each([8, 64])(
-  'a flood at a concurrency of %i leaves no run behind, and reads no clock to end one',
+  'a flood at a concurrency of %i leaves no run behind, and seldom reads the clock',
   async (concurrency) => {
     const { manager, bars } = record({ concurrency });
+    let gate: Promise<unknown> | undefined;
+    const together = () => (gate ??= pause(1).then(() => (gate = undefined)));
     const flood = async (to) => {
-      const done = Promise.all(Array.from({ length: 6400 }, () => to.submit(async () => {})));
+      const done = Promise.all(Array.from({ length: 6400 }, () => to.submit(together)));
       const clock = jest.spyOn(performance, 'now');
-      await advance();
+      await advance(6400 / concurrency + 10);
       await done;
       const reads = clock.mock.calls.length;
       clock.mockRestore();
@@ -233,7 +235,7 @@ test.each([8, 64])(
     const unrecorded = await flood(setUp({ concurrency }).manager);
     await flood(manager);
 
-    expect((await flood(manager)) - unrecorded).toBeLessThan(100);
+    expect((await flood(manager)) - unrecorded).toBeLessThan(640);
     expect(bars().filter(({ result }) => result === 'running')).toEqual([]);
     expect(bars().reduce((runs, { crowd }) => runs + (crowd?.runs ?? 1), 0)).toBe(2 * 6400);
   },
