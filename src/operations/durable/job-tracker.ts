@@ -80,7 +80,10 @@ export class JobTracker implements JobWatcher {
   }
 
   abandoned(): void {
-    for (const follower of this.#takeFollowers()) this.outcome ? follower.ended(this.outcome) : follower.abandoned?.();
+    for (const follower of this.#takeFollowers()) {
+      if (this.outcome) follower.ended(this.outcome);
+      else follower.abandoned?.();
+    }
   }
 
   outcomeIn({ state, outcome }: Inspection): Outcome | undefined {
