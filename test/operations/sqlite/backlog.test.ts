@@ -133,11 +133,12 @@ test(
       };
       const first = open();
       await first.store.suspend();
-      await first.store.serve();
       const retry = { attempts: 2, delay: 1 };
       const handles = await Promise.all(
         jobs.map(({ path, shared, priority }, n) => first.add(`${n}`, { path, shared }, { priority, retry })),
       );
+      // Not before, since a job that is in the manager can start ahead of more urgent ones that come later in bulk.
+      await first.store.serve();
       const drop = { 'is cancelled': (n) => handles[n]!.cancel(), 'is removed': (n) => handles[n]!.remove() };
       await Promise.all(jobs.map(({ fate }, n) => drop[fate]?.(n)));
       const kept = [...jobs.keys()].filter((n) => !(jobs[n]!.fate in drop));
