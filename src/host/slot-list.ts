@@ -3,11 +3,17 @@ export interface Slotted {
   slot: number;
 }
 
+/** What a `Set` and a `SlotList` have in common, for reading. */
+export interface Counted<Item> extends Iterable<Item> {
+  readonly size: number;
+}
+
 /** Empty slots that are not worth closing up. */
 const SLACK = 32;
 
 /**
  * Items in the order they were added, each of which knows its slot in an array.
+ * Where items come and go fast, each table that a `Set` outgrows would keep them alive through the next collections.
  * A long linked list would do the same, but the collector scatters its items, and a burst then takes a tenth longer.
  */
 export class SlotList<Item extends Slotted> {

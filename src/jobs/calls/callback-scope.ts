@@ -17,17 +17,6 @@ import { CallbackMonitor } from './callback-monitor.js';
 
 export type ScopeCallback<Result> = (monitor: IProgressMonitor) => Result;
 
-interface Pending {
-  readonly scheduler: Scheduler;
-  readonly scope: RuleScope;
-  readonly asker: Actor | undefined;
-  readonly monitor: CallbackMonitor;
-  readonly fn: ScopeCallback<unknown>;
-  readonly options: WaitOptions;
-  /** The caller's, for the callback to run in. */
-  readonly context: AsyncContext | undefined;
-}
-
 /** Runs `fn` while holding `rule`: in the manager's line, or in that of `lock`. */
 export function runInScope<Result>(
   scheduler: Scheduler,
@@ -43,129 +32,132 @@ export function runInScope<Result>(
   } catch (error) {
     return NativePromise.reject(error);
   }
-  const watch = new CallbackCall(scheduler, lock ? 'withLock' : 'withRule', rule, fn, options);
-  return WatchedPromise.create<unknown>(watch, (resolve, reject) => watch.begin(lock, resolve, reject)) as Promise<
-    Awaited<Result>
-  >;
+  const call = new CallbackCall(scheduler, options.monitor);
+  const promise = WatchedPromise.create<unknown>(call, call.takeSettlers.bind(call));
+  (call.callback = new Callback(scheduler, call, lock ? 'withLock' : 'withRule', rule, fn, options)).request(lock);
+  return promise as Promise<Awaited<Result>>;
 }
 
-/** One call of `withRule` or `withLock`. */
-class CallbackCall extends CallWatch implements ScopeCaller {
+/** The promise of one call of `withRule` or `withLock`. */
+class CallbackCall extends CallWatch {
   /** Dropped once the promise has settled, so that a cached one keeps nothing else alive. */
-  #pending: Pending | undefined;
+  callback: Callback | undefined;
   #resolve: ((value: unknown) => void) | undefined;
   #reject: ((error: unknown) => void) | undefined;
 
-  constructor(
-    scheduler: Scheduler,
-    kind: ScopeKind,
-    rule: ISchedulingRule,
-    fn: ScopeCallback<unknown>,
-    options: WaitOptions,
-  ) {
-    super(scheduler, options.monitor);
-    const asker = findActor(scheduler, options.monitor);
-    // The context may lead to the asker through callbacks of other managers, which must stay known.
-    const inContext = platform.currentOwner();
-    const monitor = new CallbackMonitor(
-      scheduler,
-      actorBehind(inContext, scheduler) === asker ? inContext : asker?.monitor,
-    );
-    this.#pending = {
-      scheduler,
-      scope: new RuleScope(kind, rule, asker, this),
-      asker,
-      monitor,
-      fn,
-      options,
-      context: platform.captureContext(),
-    };
-  }
-
   protected get scheduler(): Scheduler | undefined {
-    return this.#pending?.scheduler;
+    return this.callback?.scheduler;
   }
 
-  begin(lock: ScopeLine | undefined, resolve: (value: unknown) => void, reject: (error: unknown) => void): void {
+  takeSettlers(resolve: (value: unknown) => void, reject: (error: unknown) => void): void {
     this.#resolve = resolve;
     this.#reject = reject;
-    const { scheduler, scope, asker, options } = this.#pending!;
-    const { scopes } = coordinationOf(scheduler);
+  }
+
+  targets(): RuleScope[] {
+    const { scope } = this.callback!;
+    return scope.state === 'ended' ? [] : [scope];
+  }
+
+  /** A callback that has started goes on. */
+  refuse(error: DeadlockError): void {
+    const { callback } = this;
+    if (callback) coordinationOf(callback.scheduler).scopes.refuse(callback.scope, error);
+    this.settle(true, error);
+  }
+
+  settle(hasFailed: boolean, outcome: unknown): void {
+    const how = hasFailed ? this.#reject : this.#resolve;
+    this.close();
+    this.callback = this.#resolve = this.#reject = undefined;
+    how?.(outcome);
+  }
+}
+
+/** Takes the callback of such a call from its request to its end. Bound methods are half the size of closures. */
+class Callback implements ScopeCaller {
+  readonly scope: RuleScope;
+  readonly monitor: CallbackMonitor;
+  readonly #asker: Actor | undefined;
+  /** The caller's, for the callback to run in. */
+  readonly #context: AsyncContext | undefined = platform.captureContext();
+
+  constructor(
+    readonly scheduler: Scheduler,
+    private readonly call: CallbackCall,
+    kind: ScopeKind,
+    rule: ISchedulingRule,
+    readonly fn: ScopeCallback<unknown>,
+    private readonly options: WaitOptions,
+  ) {
+    const asker = (this.#asker = findActor(scheduler, options.monitor));
+    // The context may lead to the asker through callbacks of other managers, which must stay known.
+    const inContext = platform.currentOwner();
+    const outer = actorBehind(inContext, scheduler) === asker ? inContext : asker?.monitor;
+    this.monitor = new CallbackMonitor(scheduler, outer);
+    this.scope = new RuleScope(kind, rule, asker, this);
+  }
+
+  request(lock: ScopeLine | undefined): void {
+    const { scopes } = coordinationOf(this.scheduler);
     try {
-      scopes.request(scope, scopes.lineFor(asker, lock ?? scopes.line), lock ? options : cancelable(options, asker));
+      const within = scopes.lineFor(this.#asker, lock ?? scopes.line);
+      scopes.request(this.scope, within, lock ? this.options : cancelable(this.options, this.#asker));
     } catch (error) {
       this.refused(error);
     }
   }
 
   granted(): void {
-    const pending = this.#pending!;
-    const { scheduler, scope, monitor } = pending;
+    const { scheduler, scope, monitor } = this;
     scope.holder = monitor.actor = new Actor(scheduler, monitor, scope);
-    coordinationOf(scheduler).backPressure.whenSeated(scope.holder, () => soon(() => this.#run(pending)));
+    coordinationOf(scheduler).backPressure.whenSeated(scope.holder, this.#runSoon.bind(this));
   }
 
   refused(error: unknown): void {
-    this.#settle(this.#reject, error);
+    this.call.settle(true, error);
   }
 
-  targets(): RuleScope[] {
-    const { scope } = this.#pending!;
-    return scope.state === 'ended' ? [] : [scope];
+  #runSoon(): void {
+    soon(this.#run.bind(this));
   }
 
-  /** A callback that has started goes on. */
-  refuse(error: DeadlockError): void {
-    const pending = this.#pending;
-    if (pending) coordinationOf(pending.scheduler).scopes.refuse(pending.scope, error);
-    this.refused(error);
-  }
-
-  #run(pending: Pending): void {
-    const { asker, monitor, options, context } = pending;
+  #run(): void {
+    const { monitor, options } = this;
     platform.countOwners(1);
     let returned: Promise<unknown>;
     try {
-      monitor.open(options.monitor ?? asker?.monitor, options.signal);
-      returned = context ? context.runInAsyncScope(callAsOwner, undefined, pending) : callAsOwner(pending);
+      monitor.open(options.monitor ?? this.#asker?.monitor, options.signal);
+      returned = this.#context ? this.#context.runInAsyncScope(callAsOwner, undefined, this) : callAsOwner(this);
     } catch (error) {
-      return this.#end(pending, error, true);
+      return this.#end(true, error);
     }
-    whenSettled(
-      returned,
-      (value) => this.#end(pending, value, false),
-      (error) => this.#end(pending, error, true),
-    );
+    whenSettled(returned, this.#end.bind(this, false), this.#end.bind(this, true));
   }
 
-  #end({ scheduler, scope, asker, monitor }: Pending, outcome: unknown, hasFailed: boolean): void {
+  #end(hasFailed: boolean, outcome: unknown): void {
+    const { scheduler, scope, call } = this;
     const coordination = coordinationOf(scheduler);
     coordination.endActor(scope.holder!);
-    monitor.close();
+    this.monitor.close();
     // The next holder gets the rule with no microtask between.
     const mustDispatch = coordination.dispatcher.engage();
     coordination.scopes.end(scope);
     platform.countOwners(-1);
     // A caller who has been refused can no longer be told of a failure.
-    if (hasFailed && !this.#pending) scheduler.errors.reportThrown(outcome, asker?.job);
-    else this.#settle(hasFailed ? this.#reject : this.#resolve, outcome);
+    if (hasFailed && !call.callback) scheduler.errors.reportThrown(outcome, this.#asker?.job);
+    else call.settle(hasFailed, outcome);
     if (mustDispatch) coordination.dispatcher.loop();
   }
-
-  #settle(how: ((outcome: unknown) => void) | undefined, outcome: unknown): void {
-    this.close();
-    this.#pending = this.#resolve = this.#reject = undefined;
-    how?.(outcome);
-  }
 }
 
-function callAsOwner(pending: Pending): Promise<unknown> {
-  return pending.scheduler.trackContext
-    ? platform.runOwnedTillScopeEnds(pending.monitor, call, pending)
-    : call(pending);
+function callAsOwner(callback: Callback): Promise<unknown> {
+  return callback.scheduler.trackContext
+    ? platform.runOwnedTillScopeEnds(callback.monitor, invoke, callback)
+    : invoke(callback);
 }
 
-function call({ fn, monitor }: Pending): Promise<unknown> {
+function invoke({ fn, monitor }: Callback): Promise<unknown> {
   // Adopted in here, so that a promise which it returns counts as its wait.
   return NativePromise.resolve(fn(monitor));
 }

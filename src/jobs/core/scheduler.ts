@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import type { AsyncContext } from '../../host/platform.js';
+import type { Counted } from '../../host/slot-list.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { Status } from '../../progress/status.js';
 import type { Executor } from '../../ui/executor.js';
@@ -100,7 +101,7 @@ export class Scheduler implements JobHost {
     return this.#registry;
   }
 
-  get waitingScopes(): ReadonlySet<Ticket> {
+  get waitingScopes(): Counted<Ticket> {
     return this.#starter.line.waitingScopes;
   }
 

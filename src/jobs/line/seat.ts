@@ -19,6 +19,11 @@ export class Seat {
   readonly occupants: Occupant[] = [];
   /** Whether the coordinator has it listed as one whose top occupant waits. */
   isListed = false;
+  slot = 0;
+  /** Whether it is also among those that have changed since a borrower was last looked for. */
+  isFresh = false;
+  previous: Seat | undefined;
+  next: Seat | undefined;
 
   constructor(readonly pool: SeatPool) {}
 

@@ -1,4 +1,5 @@
 import { OrderedQueue } from '../../host/ordered-queue.js';
+import { SlotList, type Slotted } from '../../host/slot-list.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { PRIORITIES } from '../values/priority.js';
@@ -43,14 +44,19 @@ class ReadyTickets extends OrderedQueue<Ticket> {
   }
 }
 
+/** The ticket of one who waits for a rule or a lock and needs no worker. */
+class ScopeTicket extends Ticket implements Slotted {
+  slot = 0;
+}
+
 /** The order in which waiting jobs start. A ticket is checked for conflicts when it is the first of its class. */
 export class WaitingLine {
   /** The classes that have ever had a job, the most urgent first. Each start looks at all, and most programs use one. */
   readonly #classes: ReadyTickets[] = [];
   /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
   readonly #scopes = new OrderedQueue<Ticket>();
-  /** The tickets of all who wait for a rule or a lock and need no worker, parked or not. */
-  readonly waitingScopes = new Set<Ticket>();
+  /** Parked or not. */
+  readonly waitingScopes = new SlotList<ScopeTicket>();
   readonly #index: RuleIndex<Claimant>;
   #sequence = 0;
   #startsOutOfTurn = 0;
@@ -81,7 +87,7 @@ export class WaitingLine {
   }
 
   addScope(scope: Claimant, rule: ISchedulingRule | undefined, index: RuleIndex<Claimant>, rank: number): Ticket {
-    const ticket = new Ticket(scope, rule, rank, this.#sequence++);
+    const ticket = new ScopeTicket(scope, rule, rank, this.#sequence++);
     if (scope.rule) this.waitingScopes.add(ticket);
     return enqueue(ticket, index, this.#scopes);
   }
@@ -89,7 +95,7 @@ export class WaitingLine {
   remove(ticket: Ticket): void {
     const { queue, cameFrom } = ticket;
     ticket.queue = ticket.cameFrom = undefined;
-    if (this.waitingScopes.size > 0) this.waitingScopes.delete(ticket);
+    if (ticket instanceof ScopeTicket && ticket.owner.rule) this.waitingScopes.remove(ticket);
     ticket.withdraw();
     queue?.itemLeft();
     if (cameFrom) for (const parked of cameFrom) parked.sendFirst();

@@ -26,7 +26,7 @@ export class Actor {
   waits = NO_WAITS;
   /** The waits whose target stands in line, in line order. */
   queuedTargets = NO_QUEUED_TARGETS;
-  queuedTargetsWithRules = 0;
+  queuedTargetsThatCanPass = 0;
   startedTargets = NO_STARTED_TARGETS;
   /** Its calls of `beginRule` and `acquire` that it has yet to end, oldest first. */
   readonly openScopes: RuleScope[] = [];
@@ -153,8 +153,9 @@ export class RuleScope implements Claimant {
   /** When it was asked for, and for `beginRule` when its owner went on, from `WaitGraph.tick`. Only their order counts. */
   askedAt = 0;
   enteredAt = Infinity;
-  /** Stops the asker's wait and the watch on its signals. */
-  stopWaiting: (() => void) | undefined;
+  /** Both last while it stands in line. */
+  askersWait: Wait | undefined;
+  unwatchSignals: (() => void) | undefined;
   coordinatorState: unknown;
 
   constructor(

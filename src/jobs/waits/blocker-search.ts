@@ -22,12 +22,12 @@ export interface Detours {
   /** The tickets that an actor's waits for the whole queue stand for. */
   ticketsForQueueWaits(actor: Actor): Iterable<Ticket>;
   /** The seats, pool by pool, of which a ticket lacks one. */
-  seatsInTheWayOf(ticket: Ticket): Iterable<ReadonlySet<Seat>>;
+  seatsInTheWayOf(ticket: Ticket): Iterable<Iterable<Seat>>;
 }
 
 /** Walks from somebody to all who block them, depth first, and visits each once. Nothing may change meanwhile. */
 export class BlockerSearch {
-  readonly #visited = new Set<Blocker | ReadonlySet<Seat>>();
+  readonly #visited = new Set<Blocker | Iterable<Seat>>();
   readonly #readers = new Map<Gate<Claimant>, GateReader>();
   readonly #breadth: number;
 

@@ -1,3 +1,4 @@
+import { LinkedList } from '../../host/linked-list.js';
 import { take } from '../../host/take.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Starter } from '../core/starter.js';
@@ -28,7 +29,7 @@ export class Lending implements Detours {
   readonly breadth = BREADTH;
   readonly #offers = new WaitingSeats();
   /** The offers that have changed since they were last tried. */
-  readonly #freshOffers = new Set<Seat>();
+  readonly #freshOffers = new LinkedList<Seat>();
   /** The lenders that have gone on while their borrowers still run. */
   readonly #resumedEarly: Run[] = [];
 
@@ -47,9 +48,7 @@ export class Lending implements Detours {
   }
 
   review(seat: Seat): void {
-    const wasOffered = seat.isListed;
-    if (this.#offers.review(seat)) this.#freshOffers.add(seat);
-    else if (wasOffered) this.#freshOffers.delete(seat);
+    this.#setFresh(seat, this.#offers.review(seat));
   }
 
   waitEnded({ run, isWaiting }: Actor): void {
@@ -64,9 +63,8 @@ export class Lending implements Detours {
 
   /** Starts one job that is close to a lender for whom something has changed. Most loans are found this way. */
   startNearbyBorrower(): boolean {
-    if (this.#freshOffers.size === 0) return false;
-    for (const seat of this.#freshOffers) {
-      this.#freshOffers.delete(seat);
+    for (let seat = this.#freshOffers.first; seat; seat = this.#freshOffers.first) {
+      this.#setFresh(seat, false);
       if (!this.#isWanted(seat.pool)) continue;
       const effort = new Effort(QUICK_STEPS);
       const first = waiterOn(seat)!.queuedTargets.peek()?.ticket;
@@ -116,9 +114,16 @@ export class Lending implements Detours {
     }
   }
 
-  *seatsInTheWayOf(ticket: Ticket): Generator<ReadonlySet<Seat>, void> {
+  *seatsInTheWayOf(ticket: Ticket): Generator<Iterable<Seat>, void> {
     for (const pool of ticket.throttles) if (pool instanceof SlotPool && pool.blocks()) yield pool.taken;
     if (this.starter.pool.isStrict) yield* this.strictLimits.seatsInTheWayOf(ticket);
+  }
+
+  #setFresh(seat: Seat, isFresh: boolean): void {
+    if (isFresh === seat.isFresh) return;
+    seat.isFresh = isFresh;
+    if (isFresh) this.#freshOffers.add(seat);
+    else this.#freshOffers.remove(seat);
   }
 
   #lend(seat: Seat, search: BlockerSearch, effort: Effort): boolean {

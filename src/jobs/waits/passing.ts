@@ -30,7 +30,7 @@ export class Passing {
   }
 
   review(actor: Actor): void {
-    if (actor.queuedTargetsWithRules > 0 && mayBlockOthers(actor)) this.#waiters.add(actor);
+    if (actor.queuedTargetsThatCanPass > 0 && mayBlockOthers(actor)) this.#waiters.add(actor);
     else if (this.#waiters.size > 0) this.#waiters.delete(actor);
   }
 

@@ -67,15 +67,11 @@ export class Scopes {
     this.#enqueue(scope, within, rank);
     if (!scope.ticket!.findObstacle() && !scope.throttles?.[0]!.blocks()) return this.grant(scope);
 
-    const refuse = (error: unknown): void => this.refuse(scope, error);
+    const refuse = this.refuse.bind(this, scope);
     // A job that has yielded its rule cannot go on without it.
     const call = this.graph.newCall(scope.kind === 'yieldRule' ? undefined : refuse);
-    const wait = scope.asker && this.graph.add(scope.asker, scope, call);
-    const unwatch = watchWaitOptions(options, refuse);
-    scope.stopWaiting = () => {
-      unwatch();
-      if (wait) this.graph.remove(wait);
-    };
+    scope.askersWait = scope.asker && this.graph.add(scope.asker, scope, call);
+    scope.unwatchSignals = watchWaitOptions(options, refuse);
     this.deadlocks.resolve();
   }
 
@@ -226,8 +222,9 @@ export class Scopes {
 
   #leaveLine(scope: RuleScope): void {
     if (scope.ticket) this.#dequeue(scope);
-    scope.stopWaiting?.();
-    scope.ticket = scope.stopWaiting = undefined;
+    scope.unwatchSignals?.();
+    if (scope.askersWait) this.graph.remove(scope.askersWait);
+    scope.ticket = scope.askersWait = scope.unwatchSignals = undefined;
   }
 }
 

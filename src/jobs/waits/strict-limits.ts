@@ -59,7 +59,7 @@ export class StrictLimits implements Detours {
     return [];
   }
 
-  seatsInTheWayOf({ owner }: Ticket): ReadonlySet<Seat>[] {
+  seatsInTheWayOf({ owner }: Ticket): Iterable<Seat>[] {
     const pools = this.hasJam && owner instanceof JobRecord ? this.#poolsOf(owner) : [];
     return pools.filter((pool) => this.#isJammed(pool)).map((pool) => this.#seats.byPool.get(pool)!);
   }

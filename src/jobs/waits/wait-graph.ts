@@ -101,7 +101,7 @@ export class WaitGraph {
     const { waiter, target } = wait;
     if (target.ticket) waiter.queuedTargets.push((wait.entry = new TargetEntry(target)));
     else if (hasStarted(target)) waiter.startedTargets.add((wait.entry = new TargetEntry(target)));
-    if (target.ticket && target.rule) waiter.queuedTargetsWithRules++;
+    if (target.ticket && canPass(target)) waiter.queuedTargetsThatCanPass++;
     this.#listener.waitsChanged(waiter);
   }
 
@@ -110,7 +110,7 @@ export class WaitGraph {
     if (entry === undefined) return;
     wait.entry = undefined;
     entry.live = false;
-    if (entry.ticket && entry.target.rule) waiter.queuedTargetsWithRules--;
+    if (entry.ticket && canPass(entry.target)) waiter.queuedTargetsThatCanPass--;
     if (entry.ticket) waiter.queuedTargets.itemLeft();
     else waiter.startedTargets.remove(entry);
   }
@@ -118,6 +118,11 @@ export class WaitGraph {
 
 function mayNeedJob(target: Target): boolean {
   return target instanceof JobRecord || !target.isLock;
+}
+
+/** All who want a lock wait for the same holder, so none of them has a reason to go ahead of another. */
+function canPass(target: Target): boolean {
+  return target.rule !== undefined && mayNeedJob(target);
 }
 
 function firstWaitOn(target: Target | undefined): Wait | undefined {
