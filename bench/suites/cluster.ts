@@ -1,8 +1,9 @@
 // Empty jobs through one Redis, from the first enqueue to the last run, beside bare BullMQ.
+import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { Queue, Worker } from 'bullmq';
 import { Redis } from 'ioredis';
-import { defineOperation, KeyRule } from 'umbra-jobs';
+import { defineOperation, KeyRule, type IProgressMonitor } from 'umbra-jobs';
 import { Cluster } from 'umbra-jobs/bullmq';
 import { LocalRedis } from '../../examples/cluster/local-redis.js';
 import { millisecondsOf, type Comparison, type Measure } from '../harness/comparison.js';
@@ -41,13 +42,14 @@ interface Engine {
   close(): Promise<unknown>;
 }
 
-type Start = (concurrency: number, run: (key: string | undefined) => unknown) => Promise<Engine>;
+type Run = (key: string | undefined, monitor?: IProgressMonitor) => unknown;
+type Start = (concurrency: number, run: Run) => Promise<Engine>;
 
 const umbra = async (...[concurrency, run]: Parameters<Start>): Promise<Engine & { cluster: Cluster }> => {
   const operation = defineOperation({
     id: 'task',
     rule: ({ key }: { key?: string }) => (key === undefined ? undefined : new KeyRule(key)),
-    run: ({ key }) => run(key),
+    run: ({ key }, monitor) => run(key, monitor),
   });
   const cluster = new Cluster({ name: 'bench', connection: connection(), operations: [operation] });
   await cluster.serve({ concurrency });
@@ -88,7 +90,7 @@ async function produce(
   await Promise.all(Array.from({ length: callers }, producer));
 }
 
-/** Gives the figure of `use`, with `blocked` jobs waiting behind one that never ends. */
+/** Gives the figure of `use`, with `blocked` jobs waiting behind one that lasts until the close. */
 async function withEngine(
   start: Start,
   load: Load,
@@ -98,7 +100,9 @@ async function withEngine(
 ): Promise<number> {
   const redis = new Redis(connection());
   await redis.flushall();
-  const engine = await start(load.concurrency, (key) => (key === 'held' ? new Promise(() => {}) : onRun()));
+  const engine = await start(load.concurrency, (key, monitor) =>
+    key === 'held' ? once(monitor!.signal, 'abort').then(() => monitor!.signal.throwIfAborted()) : onRun(),
+  );
   await produce(engine, STREAM, blocked, () => 'held');
   const figure = await use(engine, redis);
   await Promise.all([engine.close(), redis.quit()]);

@@ -1,6 +1,6 @@
 // What a dashboard with an open page adds to the time of the jobs.
 import { once } from 'node:events';
-import { createServer, get, type IncomingMessage } from 'node:http';
+import { createServer, get, type IncomingMessage, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { KeyRule, type JobManager } from 'umbra-jobs';
 import { createDashboard } from 'umbra-jobs/dashboard';
@@ -10,37 +10,46 @@ import { emptyTask, newManager } from './queues.js';
 const CALLERS = 64;
 const turn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
-/** Reads the stream as a page does, but in this process and without drawing. Gives a function that ends it. */
-export async function openPage(source: Parameters<typeof createDashboard>[0]): Promise<() => void> {
-  const dashboard = createDashboard(source, { authorize: () => true });
-  const server = createServer(dashboard);
+/** Serves one request that stays open, and reads it in this process. Gives a function that ends it. */
+async function openStream(handler: RequestListener): Promise<() => void> {
+  const server = createServer(handler);
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const address = `http://127.0.0.1:${(server.address() as AddressInfo).port}/?dashboard=frames`;
   const [response] = (await once(get(address, { agent: false }), 'response')) as [IncomingMessage];
-  if (response.statusCode !== 200) throw new Error(`The dashboard answered ${response.statusCode}`);
+  if (response.statusCode !== 200) throw new Error(`The server answered ${response.statusCode}`);
   await once(response, 'data');
   return () => {
     if (response.complete) throw new Error('The stream ended before the work did');
-    dashboard.close();
+    response.destroy();
     server.close();
   };
 }
 
+/** Reads the stream as a page does, but without drawing. */
+export async function openPage(source: Parameters<typeof createDashboard>[0]): Promise<() => void> {
+  const dashboard = createDashboard(source, { authorize: () => true });
+  const close = await openStream(dashboard);
+  return () => (close(), dashboard.close());
+}
+
+/** A server with no dashboard has HTTP requests too. */
+const openOtherRequest = (): Promise<() => void> => openStream((_request, response) => response.write('Hello'));
+
 function withAndWithout(title: string, size: number, work: (manager: JobManager, size: number) => unknown): Comparison {
   const measure =
-    (open?: typeof openPage): Measure =>
+    (open: typeof openPage): Measure =>
     async (size) => {
       const manager = newManager();
-      const close = await open?.(manager);
+      const close = await open(manager);
       const time = await millisecondsOf(() => work(manager, size));
-      close?.();
+      close();
       return time;
     };
   return {
     title,
     size,
     rounds: 11,
-    contenders: { 'no dashboard': measure(), 'an open page': measure(openPage) },
+    contenders: { 'no dashboard': measure(openOtherRequest), 'an open page': measure(openPage) },
     targets: [{ of: 'no dashboard', over: 'an open page', atLeast: 0.9 }],
   };
 }
