@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import { setTimeout } from 'node:timers/promises';
 import { outOfRange, quote } from '../../host/arguments.js';
+import { watchedPromise } from '../../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import type {
@@ -158,7 +159,21 @@ export class RedisBackend implements Backend {
     this.#server = platform.runDetached(() => new Server(this, this.#link, settings));
   }
 
-  async close(timeout: number): Promise<void> {
+  close(timeout: number): Promise<void> {
+    const server = this.#server;
+    const closed = this.#closeWithin(timeout);
+    if (server === undefined || timeout < Infinity) return closed;
+    // A job that awaits the close waits for itself. Detached, that gives a warning and no error, since the `await` may
+    // be in a function that the job has only set off.
+    return platform.runDetached(() =>
+      watchedPromise<void>(server.scheduler, undefined, (resolve, refuse) => {
+        closed.then(resolve, refuse);
+        return { refuse, targets: () => server.running() };
+      }),
+    );
+  }
+
+  async #closeWithin(timeout: number): Promise<void> {
     this.#closed ??= this.#close();
     // Each call has its own deadline, so a second one can hurry the first.
     const alarm = this.#link.timers.set(timeout, this.#giveUp!);

@@ -1,10 +1,12 @@
 import { DelayedError, WaitingError, type Job as BullJob } from 'bullmq';
 import { LinkedList } from '../../host/linked-list.js';
 import { JobManager } from '../../jobs/api/job-manager.js';
+import { recordOf } from '../../jobs/api/job.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
 import type { JobRecord } from '../../jobs/core/job-record.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { SlotPool } from '../../jobs/line/throttle.js';
+import { RUNNING } from '../../jobs/values/job-state.js';
 import type { Backend, ServerSettings } from '../durable/backend.js';
 import { stateAfter } from '../durable/listing.js';
 import { LocalRun } from '../durable/local-run.js';
@@ -89,6 +91,10 @@ export class Server implements Workplace {
 
   get isClosing(): boolean {
     return this.#isClosing;
+  }
+
+  running(): JobRecord[] {
+    return Array.from(this.slots.keys(), (run) => recordOf(run)).filter(({ state }) => state === RUNNING);
   }
 
   /**
