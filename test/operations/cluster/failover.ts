@@ -29,11 +29,14 @@ export async function startPair(...settings: string[]) {
     url: `redis://127.0.0.1:${(address.address() as AddressInfo).port}`,
     primary: () => primary,
 
-    /** Redis's own FAILOVER loses no write. */
+    /** Redis's own FAILOVER loses no write. It may give up after accepting the command, and is then asked again. */
     async failOver() {
-      await eventually(() => primary.admin.call('FAILOVER').catch(() => false));
-      const isDone = (info: string) => info.includes('role:slave') && info.includes('state:no-failover');
-      await eventually(async () => isDone(await primary.admin.info('replication').catch(() => '')));
+      await eventually(async () => {
+        const info = await primary.admin.info('replication').catch(() => '');
+        if (!info.includes('state:no-failover')) return false;
+        if (info.includes('role:master')) await primary.admin.call('FAILOVER').catch(() => {});
+        return info.includes('role:slave');
+      });
       [primary, replica] = [replica, primary];
     },
 
