@@ -5,6 +5,7 @@ import { SlotPool } from '../../jobs/line/throttle.js';
 import type { Throttle } from '../../jobs/line/ticket.js';
 import type { ObstacleWatcher } from '../../rules/claim.js';
 import type { QueueLimits } from '../durable/limits.js';
+import { Quarantine, WAIT_FOR_TURN, type Suspect } from './quarantine.js';
 
 /** Nobody announces the end of a hold to another holder, so that one looks this often. */
 const HOLD_CHECK_MS = 20;
@@ -30,10 +31,10 @@ class Suspension implements Throttle {
 export class Brakes {
   readonly throttles: readonly Throttle[];
   readonly rateLimiter: RateLimiter;
+  readonly quarantine: Quarantine;
   readonly #suspension = new Suspension();
   readonly #slots = new SlotPool(Infinity, 'groupLimit', '');
   #concurrency = Infinity;
-  #suspects = 0;
 
   constructor(
     readonly scheduler: Scheduler,
@@ -41,13 +42,14 @@ export class Brakes {
     threads: Throttle | undefined,
   ) {
     this.rateLimiter = new RateLimiter('the store', this);
+    this.quarantine = new Quarantine(scheduler.timers, () => this.#review());
     const workers = concurrency && new SlotPool(concurrency, 'noWorker', `a free worker, as serve has ${concurrency}`);
-    this.throttles = [this.#suspension, this.#slots, this.rateLimiter, threads, workers].filter((one) => !!one);
+    const all = [this.#suspension, this.quarantine.gate, this.#slots, this.rateLimiter, threads, workers];
+    this.throttles = all.filter((one) => !!one);
   }
 
-  /** Whether a job that starts now runs alone, but for those that wait for it. */
-  get isOneAtATime(): boolean {
-    return this.#suspects > 0;
+  throttlesOf(suspect: Suspect): readonly Throttle[] {
+    return this.throttles.map((throttle) => (throttle === this.quarantine.gate ? suspect.gate : throttle));
   }
 
   setSuspended(suspended: boolean): void {
@@ -71,12 +73,6 @@ export class Brakes {
     };
   }
 
-  /** Counts the jobs that were running at a crash. A limit of one keeps them apart, and still lets a parent lend its slot. */
-  countSuspects(change: 1 | -1): void {
-    this.#suspects += change;
-    this.#review();
-  }
-
   /** Gives a job the rule that it held before the restart. If somebody else has it now, the job waits for them. */
   restoreHold(job: Job): void {
     const { scheduler } = this;
@@ -90,7 +86,7 @@ export class Brakes {
       description: 'a rule that was taken before the store was served',
       blocks: () => hold.findObstacle() !== undefined,
     };
-    extras.throttles = [...this.throttles, earlierHolder];
+    extras.throttles = [...extras.throttles!, earlierHolder];
     const check = (): void => {
       if (earlierHolder.blocks()) return void scheduler.timers.set(HOLD_CHECK_MS, check);
       earlierHolder.watcher?.obstacleMoved();
@@ -100,9 +96,11 @@ export class Brakes {
   }
 
   #review(): void {
-    this.#slots.limit = this.isOneAtATime ? 1 : this.#concurrency;
-    this.#slots.description = this.isOneAtATime
-      ? 'its turn, as jobs run one at a time after a crash'
+    const { quarantine } = this;
+    quarantine.review(!this.#suspension.blocks());
+    this.#slots.limit = Math.min(quarantine.limit, this.#concurrency);
+    this.#slots.description = quarantine.isOn
+      ? WAIT_FOR_TURN
       : `a free slot in the store, whose limit is ${this.#concurrency}`;
     this.scheduler.reviewSeats(this.#slots.taken);
     for (const { watcher } of this.throttles) watcher?.obstacleMoved();

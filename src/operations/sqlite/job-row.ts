@@ -19,9 +19,11 @@ export interface FullRow {
   readonly enqueued_at: number;
   readonly ready_at: number;
   readonly started_at: number | null;
+  readonly token: number | null;
   readonly runs: number;
   readonly failures: number;
   readonly crashes: number;
+  readonly losses: number;
   readonly holds: number;
   readonly alone: number;
   readonly stopping: 'cancel' | 'shutdown' | null;
@@ -30,7 +32,10 @@ export interface FullRow {
 }
 
 /** Those that it takes to run a job. */
-export type JobRow = Omit<FullRow, 'operation' | 'sort_key' | 'enqueued_at' | 'started_at' | 'stopping' | 'outcome'>;
+export type JobRow = Omit<
+  FullRow,
+  'operation' | 'sort_key' | 'enqueued_at' | 'started_at' | 'token' | 'alone' | 'stopping' | 'outcome'
+>;
 
 export function hasEnded(state: StoredState): boolean {
   return state === 'succeeded' || state === 'failed' || state === 'canceled';

@@ -5,8 +5,10 @@ import type { FullRow, JobRow } from './job-row.js';
 
 /** For an IN of three values, SQLite would build a table at each call. */
 const UNFINISHED = `(state IN ('running', 'waiting') OR state = 'sleeping')`;
+/** For a job whose run has ended with no crash. */
+const NO_SUSPECT = 'losses = 0, alone = 0';
 /** What a job that has not begun, or is to begin anew, lacks. */
-const NO_HOLD = 'holds = 0, alone = 0, stopping = NULL';
+const NO_HOLD = `holds = 0, stopping = NULL, ${NO_SUSPECT}`;
 
 /** What a job needs to be stored. */
 export interface NewRow {
@@ -40,6 +42,10 @@ export class JobTable {
     return this.#sql.description.get(place)!.description;
   }
 
+  tokenAt(place: number): number | null {
+    return this.#sql.token.get(place)!.token;
+  }
+
   counts(): Record<StoredState, number> {
     const counts = this.#sql.counts.all().map(({ state, jobs }) => [state, jobs]);
     return Object.fromEntries(counts) as Record<StoredState, number>;
@@ -71,6 +77,11 @@ export class JobTable {
     return this.#sql.end.run(state, Date.now(), outcome, place).changes > 0;
   }
 
+  /** A job that has run alone so far does so no longer. */
+  noteCompany(place: number): void {
+    this.#sql.noteCompany.run(place);
+  }
+
   noteCancel(place: number): void {
     this.#sql.noteCancel.run(place);
   }
@@ -92,14 +103,16 @@ export class JobTable {
 
   /**
    * For the jobs that were running when the last owner died. Each is to run alone next time. If one did so already,
-   * the crash counts against it, and not against jobs that had begun earlier and only waited for it.
+   * the crash counts against it, and not against a job that it had lent its slot to.
    */
   recover(): void {
     const running = this.#sql.running.all();
-    const latest = running.at(-1);
-    if (latest?.stopping === null && (latest.alone || running.length === 1)) this.#sql.countCrash.run(latest.place);
-    for (const { place, stopping } of running) if (stopping === null) this.#sql.suspect.run(place);
-    this.releaseAll();
+    const guilty = running.length === 1 ? running[0] : running.find(({ alone }) => alone);
+    if (guilty?.stopping === null) this.#sql.countCrash.run(guilty.place);
+    for (const { place, stopping } of running) {
+      if (stopping === null) this.#sql.suspect.run(place);
+      else this.release(place);
+    }
   }
 
   /** Gives the job all its attempts again, at the back of the line. */
@@ -147,24 +160,25 @@ function prepareAll(database: Database) {
     database.prepare(`SELECT ${columns.join(', ')} FROM jobs ${rest}`);
   const rows = (rest: string): Statement<JobRow> =>
     select(
-      ['place', 'id', 'priority', 'state', 'ready_at', 'runs', 'failures', 'crashes', 'holds', 'alone', 'description'],
+      ['place', 'id', 'priority', 'state', 'ready_at', 'runs', 'failures', 'crashes', 'losses', 'holds', 'description'],
       rest,
     );
   // A failure undoes the whole transaction, so OR FAIL spares SQLite from preparing to undo each statement.
   const update = (set: string, where = 'true'): Statement =>
     database.prepare(`UPDATE OR FAIL jobs SET ${set} WHERE place = ? AND ${where}`);
   const wait = `state = 'waiting', sort_key = priority`;
-  const failed = 'failures = failures + 1, alone = 0';
+  const failed = `failures = failures + 1, ${NO_SUSPECT}`;
   return {
     lastPlace: database.prepare<{ place: number | null }>('SELECT max(place) AS place FROM jobs'),
     counts: database.prepare<{ state: string; jobs: number }>('SELECT state, jobs FROM counts'),
     find: rows('WHERE id = ?'),
     glance: select(['place', 'state', 'runs', 'outcome'], 'WHERE id = ?'),
     description: select(['description'], 'WHERE place = ?'),
+    token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
     waiting: rows(`WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND +holds = 0 ORDER BY place`),
     holders: rows('INDEXED BY jobs_that_hold WHERE holds = 1 AND place >= ? ORDER BY place'),
-    running: select(['place', 'alone', 'stopping'], `WHERE state = 'running' ORDER BY token`),
+    running: select(['place', 'alone', 'stopping'], `WHERE state = 'running'`),
     firstDue: select(['sort_key'], `WHERE state = 'sleeping' ORDER BY sort_key LIMIT 1`),
     due: select(
       ['place', 'id', 'priority', 'holds'],
@@ -186,8 +200,9 @@ function prepareAll(database: Database) {
       `UPDATE jobs SET stopping = 'shutdown' WHERE state = 'running' AND stopping IS NULL`,
     ),
     endIfCanceled: update(`state = 'canceled', sort_key = ?, ${NO_HOLD}`, `stopping = 'cancel'`),
-    release: update(`${wait}, holds = 1, stopping = NULL`, `state = 'running'`),
-    suspect: update('alone = 1'),
+    release: update(`${wait}, holds = 1, stopping = NULL, ${NO_SUSPECT}`, `state = 'running'`),
+    suspect: update(`${wait}, holds = 1, losses = losses + 1, alone = 0`),
+    noteCompany: update('alone = 0'),
     countCrash: update('crashes = crashes + 1'),
     requeue: update(
       `place = ?, ${wait}, ready_at = ?, runs = 0, failures = 0, crashes = 0, started_at = NULL, outcome = NULL`,

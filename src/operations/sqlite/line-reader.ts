@@ -13,8 +13,12 @@ import type { ReadJob } from './stored-run.js';
 const MOST_FOR_SHOW = 1000;
 /** With this many jobs of one priority waiting in the manager, the rest of that priority stay unread. */
 const MOST_LOADED = 5000;
+/** The same while a job could start, which means that all those are blocked by rules. */
+const MOST_BLOCKED = 50_000;
 /** A backlog is on the move if one of its jobs has started within this time. */
 const MOVING_MS = 20;
+/** How often a line that is read no further is checked for a worker that has come free. */
+const IDLE_CHECK_MS = 100;
 const PAGE_ROWS = 100;
 const PAGE_CHARACTERS = 1_000_000;
 const SLICE_MS = 4;
@@ -24,6 +28,8 @@ export interface Loader {
   readonly store: Store;
   readonly scheduler: Scheduler;
   readonly isStopped: boolean;
+  /** A stored job that no rule blocks would start now. */
+  readonly couldStartJob: boolean;
   /** Nothing for a job that is in the manager already, or that cannot run. */
   read(row: JobRow): ReadJob | undefined;
   load(job: ReadJob, sequence: number | undefined, lane?: Lane): void;
@@ -62,6 +68,7 @@ export class LineReader {
   readonly #mostForShow: number;
   readonly #mostOfBacklog: number;
   readonly #mostLoaded: number;
+  readonly #mostBlocked: number;
   #loaded = 0;
   /** Jobs that had begun before the restart go first, as they keep their rules. */
   #holders: { nextPlace: number; readonly done: () => void } | undefined;
@@ -76,6 +83,7 @@ export class LineReader {
     this.#mostForShow = Math.min(MOST_FOR_SHOW, maxQueued / 20);
     this.#mostOfBacklog = this.#mostForShow / 40;
     this.#mostLoaded = Math.min(MOST_LOADED, maxQueued / 4);
+    this.#mostBlocked = Math.min(MOST_BLOCKED, maxQueued / 4);
   }
 
   /** Calls `holdersLoaded` once all jobs that had begun are in the manager. */
@@ -138,7 +146,9 @@ export class LineReader {
     const jobs = this.#classes.find(({ hasUnread }) => hasUnread);
     if (jobs === undefined) return false;
     const isNeeded = this.#classes.some(({ mustReach, nextPlace }) => mustReach >= nextPlace);
-    const room = isNeeded ? PAGE_ROWS : Math.ceil(this.#mostLoaded - jobs.loaded);
+    const most = this.loader.couldStartJob ? this.#mostBlocked : this.#mostLoaded;
+    const room = isNeeded ? PAGE_ROWS : Math.ceil(most - jobs.loaded);
+    if (room <= 0 && jobs.loaded < this.#mostBlocked) this.#lookAgain(IDLE_CHECK_MS, false);
     if (room <= 0 || (!isNeeded && this.#canPutOffReading(jobs))) return false;
     const page = this.#page(() => this.loader.store.jobs.waitingFrom(jobs.priority, jobs.nextPlace), room);
     if (page === undefined) return false;
@@ -151,11 +161,15 @@ export class LineReader {
 
   /** While every worker is busy, no unread job could start. A line that stands still is read all the same. */
   #canPutOffReading({ isBacklog, loaded, lastStartAt }: PriorityClass): boolean {
-    const { hasFreeWorker, timers } = this.loader.scheduler;
+    const { hasFreeWorker } = this.loader.scheduler;
     if (!isBacklog || hasFreeWorker || loaded < 2 * this.#mostOfBacklog) return false;
     if (now() - lastStartAt >= MOVING_MS) return false;
-    if (!this.#nextLook?.live) this.#nextLook = timers.set(MOVING_MS, () => this.#plan());
+    this.#lookAgain(MOVING_MS, true);
     return true;
+  }
+
+  #lookAgain(delay: number, keepAlive: boolean): void {
+    if (!this.#nextLook?.live) this.#nextLook = this.loader.scheduler.timers.set(delay, () => this.#plan(), keepAlive);
   }
 
   #hasRoom(lane: Lane, { isBacklog }: PriorityClass): boolean {

@@ -26,7 +26,11 @@ export function findObstacle(id: string, store: Store, server: Server | undefine
   if (row.state === 'running') return { reason: 'running', message: 'is running' };
   if (!server || server.isStopped) return { reason: 'noWorker', message: 'is waiting for the store to be served' };
   const { operation } = readDescription(row.description);
-  if (store.settings.operations.has(operation)) return { reason: 'noWorker', message: 'is waiting far back in line' };
+  if (store.settings.operations.has(operation))
+    return {
+      reason: 'noWorker',
+      message: 'is waiting far back in line, and is not read until some of the jobs ahead have started',
+    };
   return { reason: 'noWorker', message: `is waiting for a process that has the operation ${quote(operation)}` };
 }
 

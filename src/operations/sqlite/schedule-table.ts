@@ -38,6 +38,7 @@ export function nextTimeOf(id: string, timing: Timing, last = Date.now()): numbe
 /** The schedules, and the jobs that they add. */
 export class ScheduleTable {
   readonly #set: Statement;
+  readonly #latestRun: Statement<{ id: string }>;
   readonly #remove: Statement;
   readonly #advance: Statement;
   readonly #all: Statement<ScheduleRow>;
@@ -49,9 +50,12 @@ export class ScheduleTable {
     private readonly jobs: JobTable,
   ) {
     this.#set = database.prepare(`
-      INSERT INTO schedules (id, timing, next_at, description) VALUES (?, ?, ?, ?)
+      INSERT INTO schedules (id, timing, next_at, last_job, description) VALUES (?, ?, ?, ?, ?)
       ON CONFLICT (id) DO UPDATE SET timing = excluded.timing, description = excluded.description,
         next_at = iif(timing = excluded.timing, next_at, excluded.next_at)`);
+    this.#latestRun = database.prepare(
+      'SELECT id FROM jobs WHERE id BETWEEN ? AND ? AND length(id) = length(?) ORDER BY id DESC LIMIT 1',
+    );
     this.#remove = database.prepare('DELETE FROM schedules WHERE id = ?');
     this.#advance = database.prepare('UPDATE schedules SET next_at = ?, last_job = ? WHERE id = ?');
     this.#all = database.prepare('SELECT * FROM schedules');
@@ -61,7 +65,10 @@ export class ScheduleTable {
 
   /** With the same timing as before, the next time stays. */
   set(id: string, description: JobDescription, timing: Timing, firstAt: number | null): void {
-    this.#set.run(toStoredText(id), JSON.stringify(timing), firstAt, JSON.stringify(description));
+    // A schedule that was removed may have left a job, which the first of the new one must not overlap.
+    const [earliest, latest] = [0, Date.now()].map((time) => toStoredText(idOfRun(id, time)));
+    const lastJob = this.#latestRun.get(earliest!, latest!, latest!)?.id ?? null;
+    this.#set.run(toStoredText(id), JSON.stringify(timing), firstAt, lastJob, JSON.stringify(description));
   }
 
   remove(id: string): boolean {

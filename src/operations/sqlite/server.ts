@@ -69,6 +69,11 @@ export class Server implements RunHost, Loader {
     return this.scheduler.admission === 'closed' || this.threads?.isClosed === true;
   }
 
+  get couldStartJob(): boolean {
+    const { hasFreeWorker, suspended } = this.scheduler;
+    return hasFreeWorker && !suspended && !this.brakes.throttles.some((throttle) => throttle.blocks());
+  }
+
   get isCrowded(): boolean {
     return this.loaded.size > Math.min(CROWD, this.scheduler.maxQueued / 2);
   }
@@ -109,7 +114,7 @@ export class Server implements RunHost, Loader {
     if (description === UNREADABLE) return this.#fail(id, row, unreadableJob(id));
     const core = operations.get(description.operation);
     if (core === undefined) return this.#keep(id, description.operation);
-    if (row.alone && row.crashes >= maxCrashes) return this.#fail(id, row, crashedError(id, row.crashes));
+    if (row.losses > 0 && row.crashes >= maxCrashes) return this.#fail(id, row, crashedError(id, row.crashes));
     try {
       const { rule } = core.optionsFor(description.input, {});
       return { id, row, description, core, rule: rule === undefined ? undefined : checkRule('rule', rule) };

@@ -18,6 +18,7 @@ import type { FencingTokens } from './fencing-tokens.js';
 import { readDescription, toInspection, type JobRow } from './job-row.js';
 import type { Change } from './journal.js';
 import type { Lane } from './lane.js';
+import { Suspect } from './quarantine.js';
 import { CANCELED, toEnding, type Ending, type Store } from './store.js';
 
 /** A longer description is read again for each attempt, and takes no memory in between. */
@@ -63,7 +64,7 @@ export class StoredRun extends OperationJob implements JobFeature {
   readonly #host: RunHost;
   #lane: Lane | undefined;
   #runs: number;
-  #isSuspect = false;
+  #suspect: Suspect | undefined;
   readonly #json: string | undefined;
   /** Of the attempt whose start has been written. Each gets its own copy of the input. */
   #description: JobDescription | undefined;
@@ -91,7 +92,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     extras.throttles = host.brakes.throttles;
     extras.attempt = attempt;
     recordOf(this).addFeature(this);
-    if (row.alone) this.#setSuspect(true);
+    if (row.losses > 0) this.#becomeSuspect(row.losses);
   }
 
   /** While its result is written. Else any job could get the worker ahead of one that waits for the rule or the result. */
@@ -103,10 +104,13 @@ export class StoredRun extends OperationJob implements JobFeature {
   unload(reason?: unknown): void {
     this.#detach();
     this.stop(reason);
+    this.#clearSuspicion();
   }
 
   running(): void {
-    this.#host.brakes.rateLimiter.countStart();
+    const { rateLimiter, quarantine } = this.#host.brakes;
+    rateLimiter.countStart();
+    if (this.#suspect) quarantine.noteStart(this.#suspect);
     this.#leaveLane();
   }
 
@@ -152,7 +156,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     } else {
       this.#detach();
     }
-    this.#setSuspect(false);
+    this.#clearSuspicion();
     this.#leaveLane();
     this.#host.ended(this);
   }
@@ -171,7 +175,7 @@ export class StoredRun extends OperationJob implements JobFeature {
 
   #writeStart(token: number, reservation: Change | undefined, written: () => void): void {
     const { journal, jobs, watchers } = this.#host.store;
-    const isAlone = this.#host.brakes.isOneAtATime;
+    const isAlone = this.#host.brakes.quarantine.isAlone(this.#suspect);
     if (reservation) journal.write(reservation);
     journal.write({
       needsNoSync: true,
@@ -223,7 +227,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     return {
       apply: () => jobs.putOff(this.#place, delay, holds),
       committed: () => {
-        this.#setSuspect(false);
+        this.#clearSuspicion();
         recordOf(this).ensureExtras().sequence = undefined;
         this.#mustLeave = !holds;
         if (!holds && !this.#cancelWasAsked) this.#detach();
@@ -245,9 +249,19 @@ export class StoredRun extends OperationJob implements JobFeature {
     };
   }
 
-  #setSuspect(isSuspect: boolean): void {
-    if (isSuspect !== this.#isSuspect) this.#host.brakes.countSuspects(isSuspect ? 1 : -1);
-    this.#isSuspect = isSuspect;
+  #becomeSuspect(losses: number): void {
+    const { store, brakes } = this.#host;
+    const token = store.tryToRead(() => store.jobs.tokenAt(this.#place)) ?? 0;
+    const onCompany = (): void => store.journal.write({ apply: () => store.jobs.noteCompany(this.#place) });
+    this.#suspect = new Suspect(token, losses, onCompany);
+    recordOf(this).ensureExtras().throttles = brakes.throttlesOf(this.#suspect);
+    brakes.quarantine.add(this.#suspect);
+  }
+
+  #clearSuspicion(): void {
+    const suspect = this.#suspect;
+    this.#suspect = undefined;
+    if (suspect) this.#host.brakes.quarantine.remove(suspect);
   }
 
   #leaveLane(): void {

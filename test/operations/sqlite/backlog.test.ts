@@ -54,6 +54,22 @@ test('a backlog is read at once while a worker is free', async () => {
   first.open();
 });
 
+test('jobs that are each blocked on a rule of their own do not keep another from a worker that comes free', async () => {
+  const { store, add, addMany, hold, started, manager } = start(newFile(), { concurrency: 2 });
+  const [folder, other] = [hold('folder'), hold('other')];
+  await add('folder', { path: '/photos' });
+  await add('other');
+  await addMany(5200, 'photo', (n) => ({ path: `/photos/${n}` }));
+  const mail = await add('mail', { path: '/mail/1' });
+  await store.serve();
+  await until(() => manager.find().length > 5000);
+  expect((await mail.explain()).message).toContain('is not read until');
+  other.open();
+  await mail.join();
+  expect(started).toEqual(['folder', 'other', 'mail']);
+  folder.open();
+});
+
 test('an urgent job goes before a backlog, be it stored before the start or added later', async () => {
   const { store, add, addMany, hold, started } = startSmall({ concurrency: 1 });
   const first = hold('urgent 1');

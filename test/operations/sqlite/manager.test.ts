@@ -148,7 +148,7 @@ describe('an end of serving cancels nothing, and counts against nobody', () => {
     await end(first);
     await first.store.close();
     expect(first.errors).toEqual([]);
-    expect(sql(first.file, '', 'SELECT state, alone + crashes + failures AS marks FROM jobs ORDER BY place')).toEqual(
+    expect(sql(first.file, '', 'SELECT state, losses + crashes + failures AS marks FROM jobs ORDER BY place')).toEqual(
       ['waiting', 'sleeping', 'waiting'].map((state) => ({ state, marks: 0 })),
     );
 

@@ -1,4 +1,5 @@
 import { describe, expect, jest, test } from '@jest/globals';
+import { copyFileSync } from 'node:fs';
 import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
 import { advance } from '../../support/fake-clock.js';
 import { settle, throwing } from '../../support/jobs.js';
@@ -104,6 +105,21 @@ describe('after a restart', () => {
     expect((await store.schedules())[0]!.next).toEqual(new Date('2030-01-01T00:05:00Z'));
   });
 
+  test('a schedule that is removed and set again waits for the job that it has left', async () => {
+    useClock();
+    const { store, task, hold } = start();
+    const running = hold('run');
+    const set = (id: string) => store.setSchedule(id, task, { name: 'run' }, { every: MINUTE });
+    await set('"often"');
+    await store.serve();
+    await advance(1.5 * MINUTE);
+    await running.begun();
+    await store.removeSchedule('"often"');
+    await set('"often"');
+    await advance(3 * MINUTE);
+    expect((await store.list()).jobs).toHaveLength(1);
+  });
+
   test('the suspension and the limits hold', async () => {
     const first = start();
     await first.store.suspend();
@@ -197,7 +213,7 @@ describe('crashes', () => {
     const file = newFile();
     const bodies = 'before: () => turn().then(turn), after: () => turn().then(turn), poison: () => turn().then(die)';
     const main = `const jobs = await Promise.all([add('before'), add('poison', 'k'), add('after'), add('behind', 'k')]);`;
-    expect(await lives(file, bodies, main)).toEqual(['before poison after', 'before poison', 'poison', 'after behind']);
+    expect(await lives(file, bodies, main)).toEqual(['before poison after', 'after poison', 'poison', 'before behind']);
     expect(endsIn(file)).toEqual(['before succeeded 0', 'poison failed 2', 'after succeeded 0', 'behind succeeded 0']);
 
     const { store, resultOf } = start(file);
@@ -212,6 +228,70 @@ describe('crashes', () => {
     const bodies = `parent: async () => void (await (await add('child')).join()), child: die`;
     await lives(file, bodies, `const jobs = [await add('parent')];`);
     expect(endsIn(file)).toEqual(['parent succeeded 0', 'child failed 2']);
+  });
+
+  test('count against a parent that crashes while it awaits a sound child', async () => {
+    const file = newFile();
+    const bodies = `
+      parent: async () => Promise.all([(await add('child')).join().then(() => letParentDie()), parentMayDie.then(die)]),
+      child: () => (hasCompany() ? (letParentDie(), forEver()) : undefined)`;
+    const main = `
+      let letParentDie;
+      const parentMayDie = new Promise((resolve) => (letParentDie = resolve));
+      const hasCompany = () => manager.find().filter((job) => job.getState() === Job.RUNNING).length > 1;
+      const jobs = [await add('parent')];`;
+    await lives(file, bodies, main);
+    expect(endsIn(file)).toEqual(['parent failed 2', 'child succeeded 0']);
+  });
+
+  /** Leaves the file as a process would that died while those jobs ran. */
+  async function crashWith(names: string[], losses = 0) {
+    const { store, add, file } = start();
+    for (const name of names) await add(name);
+    await store.close();
+    sql(file, `UPDATE jobs SET state = 'running', token = place, losses = ${losses}`);
+    return file;
+  }
+
+  test.each([
+    [0, 5000],
+    [2, 80_000],
+    [600, 10 * MINUTE],
+  ])('after %d earlier losses, an endless job keeps the others out for %d ms', async (losses, turn) => {
+    useClock();
+    const { store, add, hold, started, file } = start(await crashWith(['first', 'second'], losses));
+    for (const name of ['first', 'second']) hold(name);
+    await add('mail', {}, { priority: Job.INTERACTIVE });
+    await store.suspend();
+    await store.serve();
+    await advance(20 * MINUTE);
+    await store.resume();
+    for (const count of [1, 2]) {
+      await until(() => started.length === count);
+      await advance(turn - 1);
+      expect((await store.stats()).running).toBe(count);
+      await advance(1);
+    }
+    await until(() => started.length === 3);
+    expect(started).toEqual(['second', 'first', 'mail']);
+
+    await Promise.all([store.close({ timeout: 0 }), advance(1)]);
+    expect(sql(file, '', `SELECT sum(losses + alone + crashes) AS marks FROM jobs`)).toEqual([{ marks: 0 }]);
+  });
+
+  test('do not count against a job once others run beside it', async () => {
+    useClock();
+    const { store, add, hold, started, file } = start(await crashWith(['long', 'short']));
+    for (const name of ['long', 'neighbour']) hold(name);
+    await add('neighbour');
+    await store.serve();
+    await until(() => started.includes('long'));
+    await advance(5000);
+    await until(() => started.includes('neighbour'));
+    const copy = newFile();
+    for (const ending of ['', '-wal']) copyFileSync(file + ending, copy + ending);
+    await start(copy).store.close();
+    expect(endsIn(copy)).toEqual(['long waiting 0', 'short succeeded 0', 'neighbour waiting 0']);
   });
 
   const stubborn = (end: string) => `
