@@ -1,6 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
-import { newFile, openStore, until } from '../operations/sqlite/harness.js';
+import { backendOf } from '../../src/operations/durable/backend.js';
+import { newFile, openStore, start, until } from '../operations/sqlite/harness.js';
 import { untilAborted } from '../support/fake-clock.js';
 import { setUp } from '../support/jobs.js';
 import { withDashboard } from './harness.js';
@@ -28,4 +29,22 @@ test("a store's dashboard has the latest failures first, the rule of a wait, and
     expect(await act(action, id)).toBe('200 Done');
   }
   expect((await frame()).overview).toMatchObject({ suspended: true, counts: { failed: 59, waiting: 1, canceled: 1 } });
+});
+
+test('a running job has its progress and its step, in both lists', async () => {
+  const { store, bodies, add } = start();
+  const { frame } = withDashboard(store);
+  bodies.Import = (monitor) => {
+    monitor.beginTask('Import', 4);
+    monitor.worked(1);
+    monitor.subTask('Prices');
+    return untilAborted(monitor);
+  };
+  await store.serve();
+  await add('Import');
+  await until(async () => (await backendOf(store).inspect('Import')).progress?.subTaskName);
+  const { overview, listing } = await frame();
+
+  const row = { name: 'Import', fraction: 0.25, note: 'Prices' };
+  expect([overview.running, listing.rows]).toMatchObject([[row], [row]]);
 });

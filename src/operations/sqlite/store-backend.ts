@@ -149,7 +149,11 @@ export class StoreBackend implements Backend {
   }
 
   list(query: ListQuery): ReturnType<Backend['list']> {
-    return this.#read(({ pages }) => pages.list(query));
+    return this.#read(async ({ pages }) => {
+      const { jobs, next } = await pages.list(query);
+      // Progress is not in the file.
+      return { jobs: jobs.map((job) => ({ ...job, progress: this.#server?.loaded.get(job.id)?.progress })), next };
+    });
   }
 
   stats(): Promise<Record<StoredState, number>> {
