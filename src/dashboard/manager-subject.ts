@@ -5,9 +5,10 @@ import type { Status } from '../progress/status.js';
 import { RunRecorder } from '../views/timeline/run-recorder.js';
 import { clip, type Bar, type TimelineUpdate } from '../views/timeline/timeline.js';
 import { cancel, factsOf, NONE, resultOf, RUNNING, SLEEPING, WAITING, type WatchedJob } from '../views/watched-jobs.js';
-import { attemptOf, canRunAgain, causeOf, isRepeating, runAgain, sleepLeftOf, startOf } from '../views/watched-line.js';
+import { attemptOf, causeOf, isRepeating, sleepLeftOf, startOf } from '../views/watched-line.js';
 import { MOST_ROWS, type Overview, type Row } from './frame.js';
 import { JobIds } from './job-ids.js';
+import { canRetry, retryInManager } from './retry.js';
 import { describeFailure, type Subject } from './subject.js';
 
 /** Sleeping jobs are not kept by their times, so the soonest are looked for among this many. */
@@ -57,7 +58,7 @@ export class ManagerSubject implements Subject {
         time,
         attempt: undefined,
         note: job.state === NONE ? undefined : 'Scheduled again',
-        action: canRunAgain(job) ? 'retry' : undefined,
+        action: canRetry(job) ? 'retry' : undefined,
       })),
     };
   }
@@ -72,11 +73,13 @@ export class ManagerSubject implements Subject {
     cancel(job);
   }
 
-  retry(id: string): void {
+  async retry(id: string): Promise<void> {
     const job = this.#ids.jobOf(id);
-    if (job === undefined || !this.#failures.has(job)) throw new Error('The job is no longer among the failures');
-    if (!canRunAgain(job) || !runAgain(job)) throw new Error('The job cannot be scheduled again');
-    this.#failures.delete(job);
+    const failure = job && this.#failures.get(job);
+    if (job === undefined || failure === undefined) throw new Error('The job is no longer among the failures');
+    await retryInManager(job);
+    // It may have failed again meanwhile.
+    if (this.#failures.get(job) === failure) this.#failures.delete(job);
   }
 
   setSuspended(suspended: boolean): void {

@@ -3,6 +3,7 @@ import { toListQuery, type StoredState } from '../operations/durable/listing.js'
 import { checkName } from '../operations/durable/queue-options.js';
 import { clip, type TimelineUpdate } from '../views/timeline/timeline.js';
 import { MOST_ROWS, type Filter, type Listing, type Overview, type Row } from './frame.js';
+import { retryInQueue } from './retry.js';
 import { rowOfJob, rowOfSchedule, toCause } from './stored-rows.js';
 import { StoredRuns } from './stored-runs.js';
 import { soonestFirst, type Subject } from './subject.js';
@@ -85,12 +86,8 @@ export class QueueSubject implements Subject {
     await this.backend.cancel(id);
   }
 
-  async retry(id: string): Promise<void> {
-    const state = await this.backend.retry(checkName('id', id));
-    if (state === 'failed' || state === 'canceled') return;
-    throw new Error(
-      state === 'gone' ? 'The job is no longer stored' : `The job ${state === 'succeeded' ? 'has' : 'is'} ${state}`,
-    );
+  retry(id: string): Promise<void> {
+    return retryInQueue(this.backend, checkName('id', id));
   }
 
   setSuspended(suspended: boolean): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { JobRecord } from '../jobs/core/job-record.js';
 import type { Backend } from '../operations/durable/backend.js';
-import { STORED, type StoredAttempt } from '../operations/durable/stored-attempt.js';
+import { storedAttemptOf } from '../operations/durable/stored-attempt.js';
 
 const PRIORITY_NAMES: Readonly<Record<number, string>> = {
   10: 'interactive',
@@ -10,11 +10,6 @@ const PRIORITY_NAMES: Readonly<Record<number, string>> = {
   40: 'build',
   50: 'decorate',
 };
-
-/** What the job is an attempt of, if it runs a stored job. */
-export function storedAttemptOf({ job }: JobRecord): StoredAttempt | undefined {
-  return (job as { [STORED]?: StoredAttempt } | undefined)?.[STORED];
-}
 
 export function queueLabels({ name }: Backend): Attributes {
   return { 'messaging.system': 'umbra-jobs', 'messaging.destination.name': name };

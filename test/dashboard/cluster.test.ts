@@ -2,6 +2,7 @@ import { expect, jest, test } from '@jest/globals';
 import { defineOperation, KeyRule, PathRule } from 'umbra-jobs';
 import { describeWithRedis, eventually, gated, useRedis } from '../operations/cluster/harness.js';
 import { axeViolations, BROWSER_TIMEOUT, describeInChromium } from '../support/browser.js';
+import { setUp } from '../support/jobs.js';
 import { listen, withDashboard } from './harness.js';
 
 const RULES = { key: new KeyRule('a:b c'), folder: new PathRule('/shop'), file: new PathRule('/shop/cart') };
@@ -105,6 +106,25 @@ describeWithRedis('the dashboard of a cluster', () => {
     await act('resume');
     await runOf('Export', 1);
     expect((await cluster.stats()).running).toBe(1);
+  });
+
+  test("a manager's dashboard can retry a cluster's job after its last attempt", async () => {
+    const { operation, runOf } = gated(RULES);
+    const { manager } = setUp();
+    const { frame, act } = withDashboard(manager);
+    const { cluster } = await redis.serving([operation], {}, { manager });
+    const job = await cluster.enqueue(operation, { name: 'Upload' }, { retry: { attempts: 2, delay: 0 } });
+    for (const run of [0, 1]) (await runOf('Upload', run)).fail(new Error(`Run ${run}`));
+    await job.join();
+    const { failed } = (await frame()).overview;
+
+    expect(failed.map(({ error, action }) => [error, action])).toEqual([
+      ['Run 1', 'retry'],
+      ['Run 0', undefined],
+    ]);
+    expect(await act('retry', failed[0].id)).toBe('200 Done');
+    (await runOf('Upload', 2)).finish();
+    expect((await job.join()).isOK()).toBe(true);
   });
 
   test('inputs and values are sent only with showData, and a bad filter is explained', async () => {

@@ -48,3 +48,35 @@ test('a running job has its progress and its step, in both lists', async () => {
   const row = { name: 'Import', fraction: 0.25, note: 'Prices' };
   expect([overview.running, listing.rows]).toMatchObject([[row], [row]]);
 });
+
+test("Retry on a manager's dashboard has the store run its job again", async () => {
+  const { store, manager, bodies, add, resultOf, started } = start();
+  const { frame, act } = withDashboard(manager);
+  bodies.Upload = () => (started.length === 1 ? Status.error('No') : undefined);
+  await store.serve();
+  await (await add('Upload')).showIn(manager).join();
+  await manager.join();
+  const { failed } = (await frame()).overview;
+
+  // The stand-in has failed too, and would only show the same result again.
+  expect(failed.map(({ action }) => action).sort()).toEqual(['retry', undefined]);
+  const { id } = failed.find(({ action }) => action);
+  expect(await act('retry', id)).toBe('200 Done');
+  expect([(await resultOf('Upload')).isOK(), started]).toEqual([true, ['Upload', 'Upload']]);
+  expect(await act('retry', id)).toBe('409 The job is no longer among the failures');
+});
+
+test("a manager's dashboard says why a store will not retry, and offers no Retry once that is closed", async () => {
+  const { store, manager, bodies, add } = start();
+  const { frame, act } = withDashboard(manager);
+  bodies.Upload = () => Status.error('No');
+  await store.serve();
+  const job = await add('Upload');
+  await job.join();
+  await job.remove();
+  const [{ id }] = (await frame()).overview.failed;
+
+  expect(await act('retry', id)).toBe('409 The job is no longer stored');
+  await store.close();
+  expect((await frame()).overview.failed.map(({ action }) => action)).toEqual([undefined]);
+});

@@ -1,3 +1,4 @@
+import type { JobRecord } from '../../jobs/core/job-record.js';
 import type { WaitReason } from '../../jobs/values/wait-reason.js';
 import type { TraceCarrier } from '../trace-carrier.js';
 import type { Backend } from './backend.js';
@@ -19,3 +20,8 @@ export interface StoredAttempt {
 
 /** Under this key, a job that does the work of a stored job has its `StoredAttempt`. */
 export const STORED = Symbol('stored attempt');
+
+/** What the job is an attempt of, if it runs a stored job. */
+export function storedAttemptOf({ job }: JobRecord): StoredAttempt | undefined {
+  return (job as { [STORED]?: StoredAttempt } | undefined)?.[STORED];
+}
