@@ -73,10 +73,14 @@ export class Wait {
   }
 }
 
-/** Two waits of one attempt as one, with the reason of the longer. */
+/**
+ * Two waits of one attempt as one, with the reason of the longer. A rule goes before `queue`, which names no cause:
+ * if B is behind A after a restart, it was behind A during the downtime too.
+ */
 export function addWaits(first: Waited | undefined, second: Waited): Waited {
   if (first === undefined) return second;
-  const isFirstMain = second.reason === 'ready' || (first.reason !== 'ready' && first.time > second.time);
+  const givesWay = first.reason === 'ready' || (first.reason === 'queue' && second.reason === 'rule');
+  const isFirstMain = second.reason === 'ready' || (!givesWay && first.time > second.time);
   return { ...(isFirstMain ? first : second), time: first.time + second.time };
 }
 

@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { context, trace } from '@opentelemetry/api';
 import { instrument } from 'umbra-jobs/otel';
 import { start, until } from '../operations/sqlite/harness.js';
@@ -27,4 +27,30 @@ test("each attempt of a store's job continues the trace of its enqueue, after a 
   const spans = spansOf('flaky');
   expect([spans.map(parentOf), spans.map(idOf)]).toEqual([[idOf(request), idOf(request)], active]);
   expect(spans[0].attributes).toMatchObject({ 'messaging.destination.name': 'jobs.db' });
+});
+
+test('after a restart, a job that waits behind another has the rule as its reason, however long the downtime', async () => {
+  const { spansOf, ...otel } = sdk();
+  const first = start();
+  const clock = jest.spyOn(Date, 'now').mockReturnValue(Date.now() - 3_600_000);
+  await Promise.all(['a', 'b'].map((name) => first.add(name, { key: 'shop' }))).finally(() => clock.mockRestore());
+  await first.store.close();
+
+  const { store, hold } = start(first.file);
+  const held = hold('a');
+  otel.instrument(store);
+  await store.serve();
+  await held.begun();
+  held.open();
+  await until(() => spansOf('b').length === 1);
+
+  const [[a], [b]] = [spansOf('a'), spansOf('b')];
+  expect(a.attributes['umbra.job.wait.reason']).toBe('queue');
+  expect(b.attributes).toMatchObject({
+    'umbra.job.wait.reason': 'rule',
+    'umbra.job.blocked_by.name': 'a',
+    'umbra.job.blocked_by.id': 'a',
+  });
+  expect(b.attributes['umbra.job.wait.duration']).toBeGreaterThanOrEqual(3600);
+  expect(b.links).toMatchObject([{ context: { spanId: idOf(a) } }]);
 });
