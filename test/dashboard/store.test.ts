@@ -80,3 +80,15 @@ test("a manager's dashboard says why a store will not retry, and offers no Retry
   await store.close();
   expect((await frame()).overview.failed.map(({ action }) => action)).toEqual([undefined]);
 });
+
+test("a stored job behind a plain job of the store's manager names that job and its rule", async () => {
+  const { store, held, add } = start();
+  const { frame } = withDashboard(store);
+  held('Export', { rule: new KeyRule('shop') }).schedule();
+  await store.serve();
+  const job = await add('Save', { key: 'shop' });
+
+  expect((await frame()).overview.waiting).toMatchObject([{ cause: { blocker: 'Export', rule: 'KeyRule("shop")' } }]);
+  // No handle can stand for a job that is not stored.
+  expect(await job.explain()).toEqual({ reason: 'rule', message: expect.stringContaining('"Export"') });
+});

@@ -47,7 +47,8 @@ export interface Obstacle {
   readonly reason: WaitReason;
   /** Completes the sentence "Job X …". */
   readonly message: string;
-  readonly blockedBy?: { readonly id: string; readonly name: string } | undefined;
+  /** It has no id if it is a plain job of the manager. */
+  readonly blockedBy?: { readonly id?: string | undefined; readonly name: string } | undefined;
   /** For `rule`: the one that is in the way, in words. */
   readonly rule?: string | undefined;
   readonly delay?: number | undefined;

@@ -72,7 +72,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
     return {
       reason,
       message: `Job ${quote(this.#name)} ${message}.`,
-      ...(blockedBy && { blockedBy: new JobHandle(blockedBy.id, blockedBy.name, backend) }),
+      ...(blockedBy?.id !== undefined && { blockedBy: new JobHandle(blockedBy.id, blockedBy.name, backend) }),
       ...(delay !== undefined && { delay }),
     };
   }

@@ -37,7 +37,7 @@ function askManager(job: StoredRun): Obstacle {
   return {
     reason,
     message: message.slice(`Job ${record.label} `.length, -'.'.length),
-    blockedBy: blocker instanceof StoredRun ? { id: blocker.id, name: blocker.getName() } : undefined,
+    blockedBy: blockedBy && { id: blocker instanceof StoredRun ? blocker.id : undefined, name: blockedBy.name },
     rule: rule && describeRule(rule),
     delay,
   };
