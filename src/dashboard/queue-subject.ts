@@ -1,10 +1,9 @@
 import type { Backend, JobSummary } from '../operations/durable/backend.js';
 import { toListQuery, type StoredState } from '../operations/durable/listing.js';
-import { checkName } from '../operations/durable/queue-options.js';
 import { clip, type TimelineUpdate } from '../views/timeline/timeline.js';
 import { MOST_ROWS, type Filter, type Listing, type Overview, type Row } from './frame.js';
 import { retryInQueue } from './retry.js';
-import { rowOfJob, rowOfSchedule, toCause } from './stored-rows.js';
+import { fromRowId, rowOfJob, rowOfSchedule, toCause } from './stored-rows.js';
 import { StoredRuns } from './stored-runs.js';
 import { soonestFirst, type Subject } from './subject.js';
 
@@ -80,14 +79,15 @@ export class QueueSubject implements Subject {
     return this.#runs.read(cursor);
   }
 
-  async cancel(id: string): Promise<void> {
-    const { state } = await this.backend.inspect(checkName('id', id));
+  async cancel(rowId: string): Promise<void> {
+    const id = fromRowId(rowId);
+    const { state } = await this.backend.inspect(id);
     if (state !== 'running' && state !== 'waiting' && state !== 'sleeping') throw new Error('The job has ended');
     await this.backend.cancel(id);
   }
 
-  retry(id: string): Promise<void> {
-    return retryInQueue(this.backend, checkName('id', id));
+  retry(rowId: string): Promise<void> {
+    return retryInQueue(this.backend, fromRowId(rowId));
   }
 
   setSuspended(suspended: boolean): Promise<void> {

@@ -1,4 +1,6 @@
+import { outOfRange } from '../host/arguments.js';
 import type { JobSummary, Obstacle, StoredSchedule } from '../operations/durable/backend.js';
+import { checkName } from '../operations/durable/queue-options.js';
 import { statusOf } from '../operations/packed-outcome.js';
 import type { ProgressState } from '../progress/task-progress.js';
 import { formatDuration } from '../views/timeline/timeline-text.js';
@@ -8,6 +10,20 @@ import { describeFailure, LONGEST_DETAIL } from './subject.js';
 
 export function toCause({ reason, blockedBy, rule }: Obstacle): Cause {
   return { reason, blocker: blockedBy && clip(blockedBy.name), rule: rule && clip(rule) };
+}
+
+/** A job's id as inside a JSON string, since it comes back in a URL, which cannot hold a lone surrogate. */
+function toRowId(id: string): string {
+  return JSON.stringify(id).slice(1, -1);
+}
+
+export function fromRowId(rowId: string): string {
+  checkName('id', rowId);
+  try {
+    return JSON.parse(`"${rowId}"`) as string;
+  } catch {
+    throw outOfRange('id', 'that of a row', rowId);
+  }
 }
 
 export function rowOfJob(job: JobSummary, showData: boolean): Row {
@@ -20,7 +36,7 @@ export function rowOfJob(job: JobSummary, showData: boolean): Row {
     sleeping: job.dueAt,
   };
   return {
-    id,
+    id: toRowId(id),
     name: clip(description.name),
     state,
     time: state in times ? times[state] : job.endedAt,

@@ -92,3 +92,20 @@ test("a stored job behind a plain job of the store's manager names that job and 
   // No handle can stand for a job that is not stored.
   expect(await job.explain()).toEqual({ reason: 'rule', message: expect.stringContaining('"Export"') });
 });
+
+test('an action reaches the job of its row, whatever characters the id has', async () => {
+  const { store, add } = start();
+  const { frame, act } = withDashboard(store);
+  // A URL turns the first into the second.
+  const ids = ['\ud800', '\ufffd', '\\ud800', 'a&b="c"#\0\n'];
+  for (const id of ids) await add(id);
+  const { rows } = (await frame()).listing;
+  const idsThatAre = async (state) => (await store.list({ state })).jobs.map(({ id }) => id);
+
+  expect(rows.map(({ details }) => details.Id)).toEqual(ids);
+  for (const [index, row] of rows.entries()) {
+    expect([await act('cancel', row.id), await idsThatAre('canceled')]).toEqual(['200 Done', [ids[index]]]);
+    expect([await act('retry', row.id), await idsThatAre('canceled')]).toEqual(['200 Done', []]);
+  }
+  expect(await act('retry', '"')).toMatch(/^409 Expected id to be that of a row/);
+});
