@@ -1,6 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
-import { newFile, openStore, until } from '../operations/sqlite/harness.js';
+import { backendOf } from '../../src/operations/durable/backend.js';
+import { newFile, openStore, start, until } from '../operations/sqlite/harness.js';
 import { untilAborted } from '../support/fake-clock.js';
 import { setUp } from '../support/jobs.js';
 import { withDashboard } from './harness.js';
@@ -28,4 +29,83 @@ test("a store's dashboard has the latest failures first, the rule of a wait, and
     expect(await act(action, id)).toBe('200 Done');
   }
   expect((await frame()).overview).toMatchObject({ suspended: true, counts: { failed: 59, waiting: 1, canceled: 1 } });
+});
+
+test('a running job has its progress and its step, in both lists', async () => {
+  const { store, bodies, add } = start();
+  const { frame } = withDashboard(store);
+  bodies.Import = (monitor) => {
+    monitor.beginTask('Import', 4);
+    monitor.worked(1);
+    monitor.subTask('Prices');
+    return untilAborted(monitor);
+  };
+  await store.serve();
+  await add('Import');
+  await until(async () => (await backendOf(store).inspect('Import')).progress?.subTaskName);
+  const { overview, listing } = await frame();
+
+  const row = { name: 'Import', fraction: 0.25, note: 'Prices' };
+  expect([overview.running, listing.rows]).toMatchObject([[row], [row]]);
+});
+
+test("Retry on a manager's dashboard has the store run its job again", async () => {
+  const { store, manager, bodies, add, resultOf, started } = start();
+  const { frame, act } = withDashboard(manager);
+  bodies.Upload = () => (started.length === 1 ? Status.error('No') : undefined);
+  await store.serve();
+  await (await add('Upload')).showIn(manager).join();
+  await manager.join();
+  const { failed } = (await frame()).overview;
+
+  // The stand-in has failed too, and would only show the same result again.
+  expect(failed.map(({ action }) => action).sort()).toEqual(['retry', undefined]);
+  const { id } = failed.find(({ action }) => action);
+  expect(await act('retry', id)).toBe('200 Done');
+  expect([(await resultOf('Upload')).isOK(), started]).toEqual([true, ['Upload', 'Upload']]);
+  expect(await act('retry', id)).toBe('409 The job is no longer among the failures');
+});
+
+test("a manager's dashboard says why a store will not retry, and offers no Retry once that is closed", async () => {
+  const { store, manager, bodies, add } = start();
+  const { frame, act } = withDashboard(manager);
+  bodies.Upload = () => Status.error('No');
+  await store.serve();
+  const job = await add('Upload');
+  await job.join();
+  await job.remove();
+  const [{ id }] = (await frame()).overview.failed;
+
+  expect(await act('retry', id)).toBe('409 The job is no longer stored');
+  await store.close();
+  expect((await frame()).overview.failed.map(({ action }) => action)).toEqual([undefined]);
+});
+
+test("a stored job behind a plain job of the store's manager names that job and its rule", async () => {
+  const { store, held, add } = start();
+  const { frame } = withDashboard(store);
+  held('Export', { rule: new KeyRule('shop') }).schedule();
+  await store.serve();
+  const job = await add('Save', { key: 'shop' });
+
+  expect((await frame()).overview.waiting).toMatchObject([{ cause: { blocker: 'Export', rule: 'KeyRule("shop")' } }]);
+  // No handle can stand for a job that is not stored.
+  expect(await job.explain()).toEqual({ reason: 'rule', message: expect.stringContaining('"Export"') });
+});
+
+test('an action reaches the job of its row, whatever characters the id has', async () => {
+  const { store, add } = start();
+  const { frame, act } = withDashboard(store);
+  // A URL turns the first into the second.
+  const ids = ['\ud800', '\ufffd', '\\ud800', 'a&b="c"#\0\n'];
+  for (const id of ids) await add(id);
+  const { rows } = (await frame()).listing;
+  const idsThatAre = async (state) => (await store.list({ state })).jobs.map(({ id }) => id);
+
+  expect(rows.map(({ details }) => details.Id)).toEqual(ids);
+  for (const [index, row] of rows.entries()) {
+    expect([await act('cancel', row.id), await idsThatAre('canceled')]).toEqual(['200 Done', [ids[index]]]);
+    expect([await act('retry', row.id), await idsThatAre('canceled')]).toEqual(['200 Done', []]);
+  }
+  expect(await act('retry', '"')).toMatch(/^409 Expected id to be that of a row/);
 });
