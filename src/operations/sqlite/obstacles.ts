@@ -3,6 +3,7 @@ import { recordOf } from '../../jobs/api/job.js';
 import { explain } from '../../jobs/calls/explain.js';
 import { describeRule } from '../../rules/scheduling-rule.js';
 import type { Obstacle } from '../durable/backend.js';
+import { STORED } from '../durable/stored-attempt.js';
 import { hasEnded, readDescription } from './job-row.js';
 import type { Server } from './server.js';
 import type { Store } from './store.js';
@@ -38,10 +39,11 @@ function askManager(job: StoredRun): Obstacle {
   const record = recordOf(job);
   const { reason, message, blockedBy, rule, delay } = explain(record);
   const blocker: unknown = blockedBy?.job;
+  const isOfThisStore = blocker instanceof StoredRun && blocker[STORED].backend === job[STORED].backend;
   return {
     reason,
     message: message.slice(`Job ${record.label} `.length, -'.'.length),
-    blockedBy: blockedBy && { id: blocker instanceof StoredRun ? blocker.id : undefined, name: blockedBy.name },
+    blockedBy: blockedBy && { id: isOfThisStore ? blocker.id : undefined, name: blockedBy.name },
     rule: rule && describeRule(rule),
     delay,
   };

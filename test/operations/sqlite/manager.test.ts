@@ -248,3 +248,16 @@ test('a result that waits for its sync reaches no join and no read', async () =>
   await last!.join();
   expect(await seen).toEqual([true, [], false]);
 });
+
+test('explain gives no handle for a blocker from another store', async () => {
+  const { store, add, hold, manager, task } = start();
+  const blocker = hold('blocker');
+  await add('blocker', { key: 'k' });
+  await store.serve();
+  await blocker.begun();
+  const other = openStore({ file: newFile(), operations: [task], manager });
+  await other.serve();
+  const blocked = await other.enqueue(task, { name: 'blocked', key: 'k' });
+  const { reason, blockedBy } = await blocked.explain();
+  expect([reason, blockedBy]).toEqual(['rule', undefined]);
+});
