@@ -59,6 +59,12 @@ export class Mapping<Item> implements JobFeature {
     return isOver ? 0 : Math.max(0, (this.#total ?? 0) - this.#values.length);
   }
 
+  /** Whether its next item would stand in line if it had a job, and no other item does so. */
+  get holdsBackItem(): boolean {
+    const hasNext = this.#iterator && !this.#isPulling && this.#values.length !== this.#total;
+    return !!hasNext && !this.#isAsleep && this.#queued.size === 0 && !this.#plan.group?.suspended;
+  }
+
   get #total(): number | undefined {
     const { length, size } = this.#plan.items as { length?: number; size?: number };
     return Number.isInteger(length ?? size) ? (length ?? size) : undefined;

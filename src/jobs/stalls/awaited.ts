@@ -3,7 +3,7 @@ import { claimInTheWayOf } from '../calls/explain.js';
 import { JobRecord } from '../core/job-record.js';
 import { actorOf, ownerOf, type Target } from '../waits/actor.js';
 
-interface Awaited {
+export interface Awaited {
   readonly targets: Target[];
   readonly awaitsQueue: boolean;
   /** It is not seen to wait, but has a lone handler, or has joined an empty group that is kept open. */

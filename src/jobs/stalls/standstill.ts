@@ -1,5 +1,6 @@
 import { HELD, type Claim } from '../../rules/claim.js';
 import { claimInTheWayOf } from '../calls/explain.js';
+import { Mapping } from '../calls/map.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
@@ -7,7 +8,7 @@ import { SlotPool } from '../line/throttle.js';
 import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import { actorIn, ownerOf, type Target } from '../waits/actor.js';
-import { awaitedBy, findCycle } from './awaited.js';
+import { awaitedBy, findCycle, type Awaited } from './awaited.js';
 
 /** With more running jobs than this, `mayHaveWaiters` does not look at each. */
 const MANY_RUNNING = 64;
@@ -31,8 +32,7 @@ export function mayHaveWaiters({ jobs, suspended, waitingScopes }: Scheduler): b
  */
 export function dependsOnJobs(scheduler: Scheduler): boolean {
   const { jobs } = scheduler;
-  const running = [...jobs.inState(RUNNING)];
-  const waits = new Map(running.map((job) => [job, awaitedBy(job)]));
+  const waits = waitsOfRunningJobs(scheduler);
   const targets = [...waits.values()].flatMap((awaited) => awaited.targets);
   const awaitsQueue = some(waits.values(), (awaited) => awaited.awaitsQueue);
   if (scheduler.suspended) return (awaitsQueue && jobs.count(WAITING) > 0) || targets.some(isHeldBack);
@@ -50,13 +50,25 @@ export function dependsOnJobs(scheduler: Scheduler): boolean {
     targets.some(needsGroupResumed) ||
     (awaitsQueue && some(jobs.inState(WAITING), isInSuspendedGroup)) ||
     (awaitsQueue && jobs.count(WAITING) === 0 && !some(jobs.inState(SLEEPING), (job) => !isAsleep(job))) ||
-    findCycle(running) !== undefined
+    findCycle(jobs.inState(RUNNING)) !== undefined
   );
 }
 
 /** Whether a running job has a handler on a promise of the manager's that is no wait for any job or scope. */
-export function hasLooseEnds({ jobs }: Scheduler): boolean {
-  return some(jobs.inState(RUNNING), (job) => awaitedBy(job).hasLooseEnd);
+export function hasLooseEnds(scheduler: Scheduler): boolean {
+  return some(waitsOfRunningJobs(scheduler).values(), (awaited) => awaited.hasLooseEnd);
+}
+
+/** A map is no waiter in its own right. It counts for a job that awaits it, or for an item that it holds back. */
+function waitsOfRunningJobs({ jobs }: Scheduler): Map<JobRecord, Awaited> {
+  const waits = new Map<JobRecord, Awaited>();
+  const counted = new Set([...jobs.inState(RUNNING)].filter((job) => job.feature(Mapping)?.holdsBackItem ?? true));
+  for (const job of counted) {
+    const awaited = awaitedBy(job);
+    waits.set(job, awaited);
+    for (const target of awaited.targets) if (target.state === RUNNING) counted.add(target);
+  }
+  return waits;
 }
 
 /** Whether it sleeps until `wakeUp`. */

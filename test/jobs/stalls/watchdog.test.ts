@@ -31,6 +31,14 @@ function watched(options: JobManagerOptions = {}) {
 type World = ReturnType<typeof watched>;
 type Program = (world: World) => unknown;
 
+const silentSource: AsyncIterable<unknown> = { [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}) }) };
+
+function suspendedGroup(manager: JobManager) {
+  const group = new JobGroup('api', { manager });
+  group.suspend();
+  return group;
+}
+
 /** Two jobs that await each other through cached promises. */
 async function cycleOf({ manager }: World) {
   const a = manager.submit(() => b, { name: 'a' });
@@ -99,6 +107,26 @@ describe('a standstill is reported once', () => {
       /"a" is running, and waits for job "b"[^]*resume\(\)/,
     ],
     [
+      'for a map of slow items',
+      ({ start, manager }) => start('a', {}, () => manager.map([1], never, { name: 'm' })),
+      /"a" is running, and waits for job "m"/,
+    ],
+    [
+      'for a map whose source is silent',
+      ({ start, manager }) => start('a', {}, () => manager.map(silentSource, never, { name: 'm' })),
+      /"a" is running, and waits for job "m"/,
+    ],
+    [
+      'for a map in a suspended group',
+      ({ start, manager }) => start('a', {}, () => manager.map([1], never, { group: suspendedGroup(manager) })),
+      /resume\(\)/,
+    ],
+    [
+      'as items that a map has yet to pull',
+      ({ manager }) => void manager.map([1, 2, 3], never, { name: 'm' }),
+      /"m \[0\]" is running/,
+    ],
+    [
       'for each other',
       async (world) => {
         await cycleOf(world);
@@ -152,6 +180,13 @@ describe('there is no warning', () => {
         start('producer', {}, () => manager.whenQueuedBelow(1));
         void manager.withRule(rule, () => {});
       },
+    ],
+    ['a map of long items', ({ manager }) => void manager.map([1, 2], never, { concurrency: 2 })],
+    ['a map whose source is silent', ({ manager }) => void manager.map(silentSource, never)],
+    ['a map in a suspended group', ({ manager }) => void manager.map([1], never, { group: suspendedGroup(manager) })],
+    [
+      'a map in a suspended manager',
+      ({ manager }) => void manager.map([1, 2, 3], () => manager.suspend(), { concurrency: 1 }),
     ],
     ['a line that moves', ({ start }) => Array.from({ length: 9 }, () => start('a', { rule }, () => pause(999)))],
     [
