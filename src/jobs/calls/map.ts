@@ -9,6 +9,7 @@ import { Scheduler } from '../core/scheduler.js';
 import type { GroupRecord } from '../features/group-record.js';
 import { RUNNING, SLEEPING } from '../values/job-state.js';
 import { ASYNC_FINISH, NEVER_RAN, outcomeOfThrow, type Outcome } from '../values/outcome.js';
+import { ensureActor } from '../waits/actor.js';
 import { watchedPromise } from '../waits/watched-call.js';
 import { scheduleJob } from './admission.js';
 import { claimInTheWayOf } from './explain.js';
@@ -36,7 +37,7 @@ export class Mapping<Item> implements JobFeature {
   readonly #values: unknown[] = [];
   readonly #jobs = new Join<JobRecord, void>();
   readonly #queued = new Set<JobRecord>();
-  /** Queued jobs that cannot use a worker for now, and so leave their place to a later item. */
+  /** Jobs that cannot use a worker for now, and so leave their place to a later item. */
   readonly #blocked = new Set<JobRecord>();
   #run!: Run;
   /** Absent once there is nothing more to pull or to close. */
@@ -65,6 +66,11 @@ export class Mapping<Item> implements JobFeature {
     return !!hasNext && !this.#isAsleep && this.#queued.size === 0 && !this.#plan.group?.suspended;
   }
 
+  /** Whether every item has its job, so that their ends decide the map's. */
+  get isFullyPulled(): boolean {
+    return this.#run !== undefined && !this.#iterator;
+  }
+
   get #total(): number | undefined {
     const { length, size } = this.#plan.items as { length?: number; size?: number };
     return Number.isInteger(length ?? size) ? (length ?? size) : undefined;
@@ -84,6 +90,17 @@ export class Mapping<Item> implements JobFeature {
 
   mayHaveRoom(): void {
     if (this.#run) soon(this.#advance);
+  }
+
+  /** Pulls past the running items, none of which can end for now. Returns whether that brings new work. */
+  passRunningItems(): boolean {
+    const { members } = this.#jobs;
+    const pulled = this.#values.length;
+    for (const job of members) if (job.state === RUNNING) this.#blocked.add(job);
+    this.#advance();
+    // A source that is seen to wait is no work itself, though what it waits for may be.
+    const { waits, queueWaits } = ensureActor(this.#run);
+    return this.#values.length > pulled || (this.#isPulling && waits.size + queueWaits <= members.size);
   }
 
   running(run: Run): void {
@@ -164,8 +181,12 @@ export class Mapping<Item> implements JobFeature {
   }
 
   #take(step: IteratorResult<Item>): void {
-    if (step.done) this.#iterator = undefined;
-    else if (!this.#failure) this.#schedule(step.value, this.#values.push(undefined) - 1);
+    const { record } = this.#run;
+    if (step.done) {
+      this.#iterator = undefined;
+      // A drain may be waiting for this answer alone.
+      record.host.detailChanged(record);
+    } else if (!this.#failure) this.#schedule(step.value, this.#values.push(undefined) - 1);
   }
 
   #schedule(item: Item, index: number): void {

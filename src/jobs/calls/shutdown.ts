@@ -14,6 +14,7 @@ import { BlockerSearch, type Blocker, type Detours } from '../waits/blocker-sear
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
 import { Effort } from '../waits/search-budget.js';
+import { Mapping } from './map.js';
 
 /** The jobs and callbacks that are inside a call of `shutdown`, and so cannot end before it. */
 const callers = new WeakSet<Blocker>();
@@ -52,7 +53,12 @@ class Shutdown {
     const { scheduler } = this;
     const deadline = scheduler.timers.set(timeout, () => this.#end());
     this.#cleanUps.push(() => scheduler.timers.clear(deadline));
-    this.#cleanUps.push(scheduler.observe({ stateChanged: (record) => this.#jobChanged(record) }));
+    this.#cleanUps.push(
+      scheduler.observe({
+        stateChanged: (record) => this.#jobChanged(record),
+        detailChanged: (record) => record?.feature(Mapping) && this.#requestCheck(),
+      }),
+    );
     if (caller) this.#addCaller(caller);
     if (drain && scheduler.admission !== 'closed') this.#beginDrain();
     else this.#cancelAll();
@@ -84,9 +90,12 @@ class Shutdown {
     group.suspended = false;
   }
 
-  #cancelAll(): void {
+  #cancelAll(isDrained = false): void {
     this.scheduler.restrictAdmission('closed');
-    for (const record of this.scheduler.jobs.find(undefined)) this.scheduler.cancel(record);
+    for (const record of this.scheduler.jobs.find(undefined)) {
+      // Such a map ends as its items do, like a parent that awaits them all.
+      if (!(isDrained && record.feature(Mapping)?.isFullyPulled)) this.scheduler.cancel(record);
+    }
   }
 
   #jobChanged(record: JobRecord): void {
@@ -106,7 +115,7 @@ class Shutdown {
         this.#checkRequested = false;
         this.#sortNewSleepers();
         if (this.#checkIsStale) this.#requestCheck();
-        else if (!this.#hasWorkLeft()) this.#end();
+        else if (!this.#hasWorkLeft()) this.#end(true);
       });
     });
   }
@@ -138,7 +147,8 @@ class Shutdown {
     }
     for (const { run } of jobs.inState(RUNNING)) if (!isBlockedByCaller(actorIn(run)!, strictLimits)) return true;
     for (const { ticket } of jobs.inState(WAITING)) if (!isBlockedByCaller(ticket!, strictLimits)) return true;
-    return false;
+    // All that is left waits for a caller, but a map may have items that are no jobs yet.
+    return [...jobs.inState(RUNNING)].some((record) => record.feature(Mapping)?.passRunningItems());
   }
 
   #hasSleeperWithAlarm(): boolean {
@@ -147,10 +157,10 @@ class Shutdown {
     return sleepers.length > 0;
   }
 
-  #end(): void {
+  #end(isDrained = false): void {
     if (this.#cleanUps.length === 0) return;
     for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
-    this.#cancelAll();
+    this.#cancelAll(isDrained);
     const { jobs } = this.scheduler;
     const resolve = (): void => this.resolve(Array.from(jobs.inState(RUNNING), (record) => record.publicJob));
     // The promises of the jobs just cancelled take one microtask to reject.

@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { JobGroup, KeyRule, NullProgressMonitor } from 'umbra-jobs';
 import { gate, settle, setUp, watch } from '../../support/jobs.js';
 
@@ -75,4 +75,65 @@ test.each([
   await settle();
   manager.cancel();
   expect(begun.sort()).toEqual(expected);
+});
+
+describe('a drain that an item awaits', () => {
+  const items = [0, 1, 2, 3];
+  async function* slowly() {
+    for (const item of items) yield await settle().then(() => item);
+    await settle();
+  }
+
+  describe.each([
+    ['an array', () => items],
+    ['an async source', slowly],
+  ])('of %s', (_, source) => {
+    test.each([
+      [{}, [1]],
+      [{ concurrency: 1 }, [1]],
+      [{ concurrency: 1 }, [3]],
+      [{ concurrency: 1 }, items],
+      [{ concurrency: 1, rule: (item) => new KeyRule(item) }, [1]],
+    ])('lets the map finish, with %p and the callers %p', async (options, callers) => {
+      const { manager } = setUp({ concurrency: 2 });
+      const work = async (item) => (callers.includes(item) && (await manager.shutdown({ drain: true })), item);
+      expect(await manager.map(source(), work, options)).toEqual(items);
+    });
+  });
+
+  test('through a child lets the map finish', async () => {
+    const { manager } = setUp({ concurrency: 1 });
+    const drain = () => manager.submit(() => manager.shutdown({ drain: true }));
+    expect(await manager.map(items, async (item) => (item === 1 && (await drain()), item))).toEqual(items);
+  });
+
+  test('cancels the items that need its rule, and so the map', async () => {
+    const { manager } = setUp();
+    const map = manager.map(items, () => manager.shutdown({ drain: true }), { rule: new KeyRule(1), concurrency: 1 });
+    await expect(map).rejects.toMatchObject({ name: 'OperationCanceledError' });
+  });
+
+  test('does not wait for a source that needs its rule', async () => {
+    const { manager } = setUp();
+    const rule = new KeyRule(1);
+    async function* source() {
+      yield 0;
+      await settle();
+      yield await manager.withRule(rule, () => 1);
+    }
+    const map = manager.map(source(), () => manager.shutdown({ drain: true }), { rule });
+    await expect(map).rejects.toMatchObject({ name: 'OperationCanceledError' });
+  });
+});
+
+test('a drain that the source of a map awaits ends', async () => {
+  const { manager } = setUp();
+  const drained = gate();
+  async function* source() {
+    yield 0;
+    await manager.shutdown({ drain: true });
+    drained.open();
+  }
+  watch(manager.map(source(), () => {}));
+  await drained.promise;
 });
