@@ -27,7 +27,7 @@ export class TimerHeap {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #timerDueAt = Infinity;
   #armedWith: unknown;
-  /** How many of the alarms keep the process alive. */
+  /** How many alarms, and calls of `keepAliveForAll`, keep the process alive. */
   #keepingAlive = 0;
 
   /** Calls `ring`, which must not throw, after `delay`. An infinite delay sets no alarm. */
@@ -46,7 +46,13 @@ export class TimerHeap {
   keepAliveFor(alarm: Alarm | undefined): void {
     if (!alarm?.live || alarm.keepsAlive) return;
     alarm.keepsAlive = true;
-    if (this.#keepingAlive++ === 0) this.#updateRef();
+    this.#countKeepingAlive(1);
+  }
+
+  /** Keeps the process alive while any alarm is pending. Returns a function that ends this, to be called once. */
+  keepAliveForAll(): () => void {
+    this.#countKeepingAlive(1);
+    return () => this.#countKeepingAlive(-1);
   }
 
   clear(alarm: Alarm | undefined): void {
@@ -54,7 +60,12 @@ export class TimerHeap {
     alarm.ring = undefined;
     this.#alarms.itemLeft();
     if (this.#alarms.size === 0) this.#disarm();
-    if (alarm.keepsAlive && --this.#keepingAlive === 0) this.#updateRef();
+    if (alarm.keepsAlive) this.#countKeepingAlive(-1);
+  }
+
+  #countKeepingAlive(change: number): void {
+    this.#keepingAlive += change;
+    if (this.#keepingAlive <= 1) this.#updateRef();
   }
 
   /** A browser's timer is a number, which has neither method. */

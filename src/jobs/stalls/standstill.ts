@@ -54,9 +54,18 @@ export function dependsOnJobs(scheduler: Scheduler): boolean {
   );
 }
 
-/** Whether a running job has a handler on a promise of the manager's that is no wait for any job or scope. */
-export function hasLooseEnds(scheduler: Scheduler): boolean {
-  return some(waitsOfRunningJobs(scheduler).values(), (awaited) => awaited.hasLooseEnd);
+/** With the event loop dry: whether somebody waits in vain, or else for an alarm that keeps no process alive. */
+export function waitAtRunDry(scheduler: Scheduler): 'inVain' | 'forAlarm' | undefined {
+  const waits = [...waitsOfRunningJobs(scheduler).values()];
+  const inLine = [
+    ...[...scheduler.jobs.inState(WAITING)].filter((job) => job.extras?.keepAlive !== false && !isRemote(job)),
+    ...[...scheduler.waitingScopes].map(ownerOf),
+  ];
+  if (dependsOnJobs(scheduler) || waits.some((awaited) => awaited.hasLooseEnd) || inLine.some(needsGroupResumed)) {
+    return 'inVain';
+  }
+  const isWaiting = inLine.length > 0 || waits.some((awaited) => awaited.targets.length > 0 || awaited.awaitsQueue);
+  return isWaiting ? 'forAlarm' : undefined;
 }
 
 /** A map is no waiter in its own right. It counts for a job that awaits it, or for an item that it holds back. */

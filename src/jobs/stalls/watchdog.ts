@@ -7,7 +7,7 @@ import type { Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { RUNNING } from '../values/job-state.js';
 import { describeRunDry, describeStandstill, describeStuck } from './messages.js';
-import { dependsOnJobs, hasLooseEnds, mayHaveWaiters } from './standstill.js';
+import { dependsOnJobs, mayHaveWaiters, waitAtRunDry } from './standstill.js';
 
 /** Time is counted in ticks, so a blocked event loop or a sleeping machine passes for one tick and no more. */
 const TICKS_PER_TIMEOUT = 10;
@@ -28,6 +28,7 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
   #reviewIsPlanned = false;
   #clearTimer: (() => void) | undefined;
   #unwatchRunDry: (() => void) | undefined;
+  #stopKeepingAlive: (() => void) | undefined;
 
   constructor(scheduler: Scheduler, stallTimeout: number) {
     this.#scheduler = scheduler;
@@ -59,14 +60,16 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
     afterTurn(this.#review);
   }
 
+  /** Whether a job with `keepAlive: false` holds up others is asked only now, so that no wait pays for it. */
   ranDry(): void {
+    const scheduler = this.#scheduler;
     if (this.#runDry === 'no') this.#runDry = 'seen';
+    if (waitAtRunDry(scheduler) === 'forAlarm') this.#stopKeepingAlive ??= scheduler.timers.keepAliveForAll();
   }
 
   reportHang(): boolean {
     const scheduler = this.#scheduler;
-    if (this.#runDry !== 'seen' || scheduler.suspended) return false;
-    if (!dependsOnJobs(scheduler) && !hasLooseEnds(scheduler)) return false;
+    if (this.#runDry !== 'seen' || scheduler.suspended || waitAtRunDry(scheduler) !== 'inVain') return false;
     this.#runDry = 'reported';
     scheduler.warnings.warn('ERR_STALLED', describeRunDry(scheduler), 'ran dry');
     return true;
@@ -74,6 +77,9 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
 
   readonly #review = (): void => {
     this.#reviewIsPlanned = false;
+    // The wait may be over. If it is not, the loop runs dry again.
+    this.#stopKeepingAlive?.();
+    this.#stopKeepingAlive = undefined;
     const hasWaiters = mayHaveWaiters(this.#scheduler);
     if (!hasWaiters) {
       this.#standstill = 'none';

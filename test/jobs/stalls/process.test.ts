@@ -4,7 +4,7 @@ import { describe, expect, test } from '@jest/globals';
 import { CHILD_TIMEOUT } from '../../support/child.js';
 
 const PRELUDE = `
-  import { Job, JobManager, KeyRule } from 'umbra-jobs';
+  import { Job, JobGroup, JobManager, KeyRule } from 'umbra-jobs';
   let release;
   const gate = new Promise((resolve) => (release = resolve));
   const turn = () => new Promise((resolve) => setImmediate(resolve));
@@ -49,7 +49,45 @@ test.each([
   CHILD_TIMEOUT,
 );
 
+describe('a running job keeps the process alive', () => {
+  const prelude = `const [manager, keepAlive] = [new JobManager(), false];
+    const child = (options) => manager.submit(() => {}, { keepAlive, delay: 100, ...options });
+    manager.submit(() => {}, { keepAlive, delay: 3_600_000 });`;
+
+  test.each([
+    ['a delayed child', 'await child()'],
+    ['one after another', 'await child(); await child()'],
+    ['a map', 'await manager.map([1], () => {}, { keepAlive, delay: 100 })'],
+    ['the queue', 'child(); await manager.whenQueuedBelow(2)'],
+    [
+      'a child, and no longer',
+      `await Job.create('far', () => {}, { manager, keepAlive }).schedule(3_600_000)
+        .join({ signal: AbortSignal.timeout(100) }).catch(() => {})`,
+    ],
+  ])('while it awaits %s with keepAlive: false', (_, wait) => {
+    const source = `${prelude} manager.submit(async () => { ${wait}; console.log('finished'); });`;
+    expect(run(source)).toEqual({ status: 0, stdout: 'finished', stderr: '' });
+  });
+});
+
 describe('a process that runs dry', () => {
+  const suspended = `const [manager, rule] = [new JobManager(), new KeyRule(1)];
+    const group = new JobGroup('API', { manager });
+    group.suspend();`;
+
+  test.each([
+    ['a job', 'manager.submit(() => {}, { group });'],
+    ['a map', 'manager.map([1], () => {}, { group });'],
+    [
+      'a call behind a job',
+      'manager.submit(() => {}, { group, rule, keepAlive: false }); manager.withRule(rule, () => {});',
+    ],
+  ])('with %s in a suspended group says so, and fails', (_, source) => {
+    const { status, stderr } = run(suspended + source);
+    expect(stderr).toMatch(/ERR_STALLED[^]*group "API" to be resumed/);
+    expect(status).toBe(1);
+  });
+
   test.each([
     ['with a job in line', 'stall();', 1],
     ['with no stallTimeout', 'stall({ stallTimeout: Infinity });', 1],
@@ -83,6 +121,7 @@ describe('a process that runs dry', () => {
       `Job.create('a', () => gate).schedule(); Job.create('b', turn).schedule(Infinity);`,
     ],
     ['a beforeExit listener frees the jobs', `stall(); process.once('beforeExit', () => setTimeout(release, 1));`],
+    ['a suspended group has only housekeeping', `${suspended} manager.submit(() => {}, { group, keepAlive: false });`],
     ['it is told to exit', 'stall(); await turn(); await turn(); process.exit();'],
   ])('is silent if %s', (_, source) => {
     expect(run(source)).toEqual({ status: 0, stdout: '', stderr: '' });
