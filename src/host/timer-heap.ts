@@ -42,11 +42,11 @@ export class TimerHeap {
     return alarm;
   }
 
-  /** Keeps the process alive while `alarm` is pending. */
-  keepAliveFor(alarm: Alarm | undefined): void {
-    if (!alarm?.live || alarm.keepsAlive) return;
-    alarm.keepsAlive = true;
-    this.#countKeepingAlive(1);
+  /** Keeps the process alive while `alarm` is pending, or no longer does. */
+  keepAliveFor(alarm: Alarm | undefined, keepAlive = true): void {
+    if (!alarm?.live || alarm.keepsAlive === keepAlive) return;
+    alarm.keepsAlive = keepAlive;
+    this.#countKeepingAlive(keepAlive ? 1 : -1);
   }
 
   /** Keeps the process alive while any alarm is pending. Returns a function that ends this, to be called once. */

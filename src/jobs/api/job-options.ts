@@ -79,7 +79,7 @@ export interface JobOptions {
   readonly retry?: RetryOptions | undefined;
   /** Runs the job again and again, until `cancel()`. */
   readonly repeat?: Repeat | undefined;
-  /** With false, its delay, its series and its waits between attempts keep no Node process alive. Default: true. */
+  /** With false, its delay, series, retries and waits for a rate limit keep no Node process alive. Default: true. */
   readonly keepAlive?: boolean | undefined;
 }
 

@@ -78,6 +78,8 @@ class Shutdown {
     const { scheduler } = this;
     scheduler.restrictAdmission('draining');
     scheduler.suspended = false;
+    // Even for jobs with `keepAlive: false`, or the process would end in the middle of the drain.
+    this.#cleanUps.push(scheduler.timers.keepAliveForAll());
     for (const record of scheduler.jobs.inState(SLEEPING)) this.#newSleepers.push(record);
     this.#resumedGroups = new WeakSet();
     for (const record of scheduler.jobs.find(undefined)) this.#resumeGroupOf(record);
@@ -126,8 +128,6 @@ class Shutdown {
       if (record.state !== SLEEPING) continue;
       if (record.feature(Repetition) && record.attempt === 1) this.scheduler.cancel(record);
       else this.#sleepers.push(record);
-      // Even with `keepAlive: false`, or the process would end in the middle of the drain.
-      this.scheduler.timers.keepAliveFor(record.extras?.alarm);
     }
   }
 

@@ -53,6 +53,8 @@ export class GroupRecord implements JobFeature {
   #suspended = false;
   #scheduler: Scheduler | undefined;
   #waiting = 0;
+  /** The waiting members that keep no process alive. */
+  readonly #dispensable = new Set<JobRecord>();
   #keptOpen = 0;
   readonly #cancelsOfFeeders = new Set<() => void>();
   #warnsOfGrowth: boolean;
@@ -175,6 +177,10 @@ export class GroupRecord implements JobFeature {
     if (record.state === NONE) join.removeMember(record);
     if (record.state === WAITING) this.#waiting++;
     if (from === WAITING && --this.#waiting === 0) this.#rateLimiter.clearAlarm();
+    const { keepAlive, keptHold } = record.extras!;
+    if (record.state === WAITING && !keepAlive && !keptHold) this.#dispensable.add(record);
+    else if (this.#dispensable.size > 0) this.#dispensable.delete(record);
+    this.#rateLimiter.setKeepAlive(this.#waiting > this.#dispensable.size);
   }
 
   bodyStarting(): void {

@@ -21,6 +21,7 @@ export class RateLimiter implements Throttle {
   /** The times of the starts that may still be in the window. */
   readonly #starts = new Fifo<number>();
   #alarm: Alarm | undefined;
+  #keepAlive = true;
 
   constructor(
     private readonly label: string,
@@ -39,11 +40,18 @@ export class RateLimiter implements Throttle {
     if (this.#starts.size < limit.count) return false;
     if (this.#alarm?.live) return true;
     const { scheduler } = this.group;
-    this.#alarm = scheduler.timers.set(this.#starts.first! + limit.per - time, () => {
+    const reopen = (): void => {
       this.watcher?.obstacleMoved();
       scheduler.requestStarts();
-    });
+    };
+    this.#alarm = scheduler.timers.set(this.#starts.first! + limit.per - time, reopen, this.#keepAlive);
     return true;
+  }
+
+  /** Whether the wait for the limit keeps the process alive. */
+  setKeepAlive(keepAlive: boolean): void {
+    this.#keepAlive = keepAlive;
+    if (this.#alarm) this.group.scheduler.timers.keepAliveFor(this.#alarm, keepAlive);
   }
 
   countStart(): void {

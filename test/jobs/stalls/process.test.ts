@@ -49,6 +49,37 @@ test.each([
   CHILD_TIMEOUT,
 );
 
+describe('a rate limit', () => {
+  const limited = (per: number) => `const [manager, rule, keepAlive] = [new JobManager(), new KeyRule(1), false];
+    const group = new JobGroup('API', { manager, rateLimit: { count: 1, per: ${per} } });
+    const ran = () => console.log('ran');
+    await manager.submit(() => {}, { group });`;
+
+  test.each([
+    ['a series', 'manager.submit(ran, { group, keepAlive, repeat: { rate: 1 } });'],
+    ['a map', 'manager.map([1, 2], ran, { group, keepAlive });'],
+    [
+      'a job, once the ordinary one has left',
+      `manager.submit(ran, { group, keepAlive });
+      const job = Job.create('ordinary', ran, { group }).schedule();
+      await turn();
+      job.cancel();`,
+    ],
+  ])('keeps no process alive for %s with keepAlive: false', (_, source) => {
+    expect(run(limited(3_600_000) + source)).toEqual({ status: 0, stdout: '', stderr: '' });
+  });
+
+  test.each([
+    ['an ordinary member', 'await turn(); manager.submit(ran, { group });'],
+    ['a job behind such a member', 'manager.submit(ran, { rule });'],
+    ['a job that awaits it', 'manager.submit(() => member).then(ran);'],
+    ['a drain', 'await turn(); manager.shutdown({ drain: true }).then(ran);'],
+  ])('that holds back a member with keepAlive: false keeps the process alive for %s', (_, source) => {
+    const member = 'const member = manager.submit(() => {}, { group, rule, keepAlive });';
+    expect(run(limited(100) + member + source)).toEqual({ status: 0, stdout: 'ran', stderr: '' });
+  });
+});
+
 describe('a running job keeps the process alive', () => {
   const prelude = `const [manager, keepAlive] = [new JobManager(), false];
     const child = (options) => manager.submit(() => {}, { keepAlive, delay: 100, ...options });
