@@ -7,7 +7,7 @@ import { GroupRecord } from '../features/group-record.js';
 import { SlotPool } from '../line/throttle.js';
 import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
-import { actorIn, ownerOf, type Target } from '../waits/actor.js';
+import { actorIn, actorOf, ownerOf, type Target } from '../waits/actor.js';
 import { awaitedBy, findCycle, type Awaited } from './awaited.js';
 
 /** With more running jobs than this, `mayHaveWaiters` does not look at each. */
@@ -43,9 +43,12 @@ export function dependsOnJobs(scheduler: Scheduler): boolean {
     if (awaited === undefined) return isAsleep(target);
     return awaited.targets.length === 0 && !awaited.awaitsQueue && !isRemote(target);
   };
+  const blocked = [
+    ...[...jobs.inState(WAITING)].filter((job) => isBlockedByRunningCode(job, scheduler)).map((job) => job.ticket!),
+    ...[...scheduler.waitingScopes].filter(isBehindHolder),
+  ];
   return (
-    some(jobs.inState(WAITING), (job) => isBlockedByRunningCode(job, scheduler)) ||
-    some(scheduler.waitingScopes, isBehindHolder) ||
+    (blocked.length > 0 && !waitOnlyForTime(holdersAgainst(blocked, scheduler))) ||
     targets.some(isLastAndSilent) ||
     targets.some(needsGroupResumed) ||
     (awaitsQueue && some(jobs.inState(WAITING), isInSuspendedGroup)) ||
@@ -78,6 +81,45 @@ function waitsOfRunningJobs({ jobs }: Scheduler): Map<JobRecord, Awaited> {
     for (const target of awaited.targets) if (target.state === RUNNING) counted.add(target);
   }
   return waits;
+}
+
+/** Those who have the rules, slots or workers that `tickets` lack. */
+function holdersAgainst(tickets: readonly Ticket[], { jobs }: Scheduler): Set<Target> {
+  const holders = new Set<Target>();
+  const lacking = new Set<unknown>();
+  let lacksWorker = false;
+  for (const ticket of tickets) {
+    const claim = claimInTheWayOf(ticket);
+    const closed = ticket.throttles.find((throttle) => throttle.blocks());
+    const holder = claim?.owner ?? closed?.awaits;
+    if (holder) holders.add(holder as Target);
+    else if (closed) lacking.add(closed);
+    else lacksWorker = true;
+  }
+  for (const job of jobs.inState(RUNNING)) {
+    const { worker, slots } = job.run!;
+    if ((lacksWorker && worker) || slots?.some(({ pool }) => lacking.has(pool))) holders.add(job);
+  }
+  return holders;
+}
+
+/** Whether all their chains of waits end at a delay or a rate limit. It adds the links to `chains`. */
+function waitOnlyForTime(chains: Set<Target>): boolean {
+  let hasEnd = false;
+  for (const link of chains) {
+    const { ticket } = link;
+    const claim = ticket && claimInTheWayOf(ticket);
+    const actor = ticket ? undefined : actorOf(link);
+    if (link.state === SLEEPING ? !isAsleep(link) : ticket?.throttles.some(isClosedRateLimit)) hasEnd = true;
+    else if (claim) chains.add(ownerOf(claim));
+    else if (actor?.waits.size) for (const { target } of actor.waits) chains.add(target);
+    else return false;
+  }
+  return hasEnd && !findCycle(chains);
+}
+
+function isClosedRateLimit(throttle: Throttle): boolean {
+  return throttle.reason === 'rateLimit' && throttle.blocks();
 }
 
 /** Whether it sleeps until `wakeUp`. */

@@ -127,6 +127,18 @@ describe('a standstill is reported once', () => {
       /"m \[0\]" is running/,
     ],
     [
+      'for a worker, though one holder only awaits a delay',
+      ({ start, job }) => {
+        const delayed = job('delayed').schedule(60_000);
+        start('a', {}, () => delayed.join());
+        start('b', {}, never);
+        start('c');
+        // The test ends by counting timers.
+        setTimeout(() => delayed.sleep(), 5 * TIMEOUT);
+      },
+      /"c" is waiting for a free worker/,
+    ],
+    [
       'for each other',
       async (world) => {
         await cycleOf(world);
@@ -187,6 +199,24 @@ describe('there is no warning', () => {
     [
       'a map in a suspended manager',
       ({ manager }) => void manager.map([1, 2, 3], () => manager.suspend(), { concurrency: 1 }),
+    ],
+    [
+      'jobs in line for workers whose holders await a rate limit',
+      ({ start, manager }) => {
+        const group = new JobGroup('api', { manager, rateLimit: { count: 1, per: 2 * TIMEOUT } });
+        manager.setConcurrency(2);
+        for (let n = 0; n < 6; n++) start('parent', {}, () => manager.submit(() => {}, { group }));
+      },
+    ],
+    [
+      'those in line for a slot or a rule whose holder awaits a delay',
+      ({ start, manager }) => {
+        const group = new JobGroup('db', { manager, concurrency: 1 });
+        start('a', { group, rule }, () => manager.submit(() => manager.submit(never, { delay: 60_000 })));
+        start('b', { group });
+        start('c', { rule });
+        void manager.withRule(rule, () => {});
+      },
     ],
     ['a line that moves', ({ start }) => Array.from({ length: 9 }, () => start('a', { rule }, () => pause(999)))],
     [
