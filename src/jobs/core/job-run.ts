@@ -111,7 +111,8 @@ export class JobRun implements Run {
   }
 
   askToStop(reason: unknown): void {
-    if (this.#askedToStop) return;
+    // A review that is pending after a timeout must still hear of a cancel.
+    if (this.#askedToStop && this.stage !== 'ended') return;
     this.#askedToStop = true;
     if (this.stage !== 'ended') this.#host.starter.watcher?.askedToStop(this);
     const { record } = this;

@@ -321,6 +321,8 @@ export class Scheduler implements JobHost {
   #finish(run: JobRun, verdict: Verdict): void {
     const { record, monitor } = run;
     if (!(verdict instanceof NextAttempt)) return this.#end(record, (record.outcome = verdict));
+    // A cancel can come while an async verdict is on its way.
+    if (run.cancelRequested) return this.#finish(run, NEVER_RAN);
     const extras = record.ensureExtras();
     extras.attempt++;
     if (verdict.keepsRule) [extras.keptHold, run.hold] = [run.hold, undefined];

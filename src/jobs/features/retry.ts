@@ -5,12 +5,14 @@ import { StatusError } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
 import type { JobFeature, Run } from '../core/job-record.js';
 import { NextAttempt, type JobRecord, type Verdict } from '../core/job-record.js';
-import type { Outcome } from '../values/outcome.js';
+import { NEVER_RAN, type Outcome } from '../values/outcome.js';
 import type { RetryOptions } from '../values/time-options.js';
 
 /** The most that is taken off a wait, so that jobs which failed together do not come back together. */
 const JITTER = 0.25;
 const DEFAULT_DELAY = 100;
+
+type Next = (answer: unknown) => Verdict | Promise<Verdict>;
 
 /** The `retry` option. */
 export class Retry implements JobFeature {
@@ -44,10 +46,7 @@ export class Retry implements JobFeature {
     if (result.severity !== Status.ERROR || attempt >= this.attempts || run.wasCanceled) return outcome;
     const failure = (): unknown => (thrown ? thrown.error : new StatusError(result));
     const [when, askDelay] = [this.#when, this.#askDelay];
-    const ask = <Answer>(
-      question: () => unknown,
-      next: (answer: unknown) => Answer | Promise<Answer>,
-    ): Answer | Promise<Answer> =>
+    const ask = (question: () => unknown, next: Next): Verdict | Promise<Verdict> =>
       this.#whenAnswered(
         run,
         record.host.errors.guard(record, () => askAs(run, question)),
@@ -55,11 +54,11 @@ export class Retry implements JobFeature {
       );
 
     // Either function may cancel the job.
-    return ask<Verdict>(
+    return ask(
       () => !when || when(failure(), attempt),
       (isWanted) => {
         if (!isWanted || run.cancelRequested) return outcome;
-        return ask<Verdict>(
+        return ask(
           () => askDelay?.(failure(), attempt),
           (ms) =>
             run.cancelRequested
@@ -74,12 +73,8 @@ export class Retry implements JobFeature {
     this.#giveUp?.();
   }
 
-  /** Calls `next` at once, unless `answer` is a promise. A rejection, or a cancel meanwhile, counts as no answer. */
-  #whenAnswered<Answer>(
-    run: Run,
-    answer: unknown,
-    next: (answer: unknown) => Answer | Promise<Answer>,
-  ): Answer | Promise<Answer> {
+  /** Calls `next` at once, unless `answer` is a promise. A rejection counts as no answer. */
+  #whenAnswered(run: Run, answer: unknown, next: Next): Verdict | Promise<Verdict> {
     if (!isThenable(answer) || run.cancelRequested) return next(answer);
     return (async () => {
       const settled = await new NativePromise((resolve) => {
@@ -87,7 +82,8 @@ export class Retry implements JobFeature {
         answer.then(resolve, this.#giveUp);
       });
       this.#giveUp = undefined;
-      return next(settled);
+      // The job is between attempts, so a cancel ends it as one during the delay does.
+      return run.cancelRequested ? NEVER_RAN : next(settled);
     })();
   }
 

@@ -42,6 +42,40 @@ describe('an async retry.when', () => {
   });
 });
 
+describe.each(['when', 'delay'])('an abort during an async retry.%s', (name) => {
+  const reason = new Error('aborted');
+
+  test.each([
+    ['a failure', fail],
+    ['a timeout', () => pause(20)],
+  ])("after %s rejects with the signal's reason", async (_, body) => {
+    const { manager, errors } = setUp();
+    const controller = new AbortController();
+    const retry = { attempts: 2, [name]: never };
+    const call = watch(manager.submit(body, { retry, timeout: 10, signal: controller.signal }));
+    await advance(50);
+    controller.abort(reason);
+    await advance();
+    expect([call, errors]).toEqual([{ state: 'rejected', value: reason }, []]);
+  });
+
+  test('is not lost just after the answer', async () => {
+    for (let microtasks = 0; microtasks < 12; microtasks++) {
+      const { manager } = setUp();
+      const controller = new AbortController();
+      const answer = pause(10).then(() => 1000);
+      const retry = { attempts: 2, [name]: () => answer };
+      const call = watch(manager.submit(fail, { retry, signal: controller.signal }));
+      void answer.then(async () => {
+        for (let n = 0; n < microtasks; n++) await undefined;
+        controller.abort(reason);
+      });
+      await advance(10);
+      expect(call).toEqual({ state: 'rejected', value: reason });
+    }
+  });
+});
+
 test('retry.delay as a function gives exact waits, within maxDelay', async () => {
   const { job, times, errors } = setUp();
   const answers = [300, Promise.resolve(20), -5, 9000];
