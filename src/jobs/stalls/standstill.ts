@@ -1,13 +1,14 @@
 import { HELD, type Claim } from '../../rules/claim.js';
 import { claimInTheWayOf } from '../calls/explain.js';
+import { Mapping } from '../calls/map.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
 import { SlotPool } from '../line/throttle.js';
 import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
-import { actorIn, ownerOf, type Target } from '../waits/actor.js';
-import { awaitedBy, findCycle } from './awaited.js';
+import { actorIn, actorOf, ownerOf, type Target } from '../waits/actor.js';
+import { awaitedBy, findCycle, type Awaited } from './awaited.js';
 
 /** With more running jobs than this, `mayHaveWaiters` does not look at each. */
 const MANY_RUNNING = 64;
@@ -31,8 +32,7 @@ export function mayHaveWaiters({ jobs, suspended, waitingScopes }: Scheduler): b
  */
 export function dependsOnJobs(scheduler: Scheduler): boolean {
   const { jobs } = scheduler;
-  const running = [...jobs.inState(RUNNING)];
-  const waits = new Map(running.map((job) => [job, awaitedBy(job)]));
+  const waits = waitsOfRunningJobs(scheduler);
   const targets = [...waits.values()].flatMap((awaited) => awaited.targets);
   const awaitsQueue = some(waits.values(), (awaited) => awaited.awaitsQueue);
   if (scheduler.suspended) return (awaitsQueue && jobs.count(WAITING) > 0) || targets.some(isHeldBack);
@@ -43,20 +43,83 @@ export function dependsOnJobs(scheduler: Scheduler): boolean {
     if (awaited === undefined) return isAsleep(target);
     return awaited.targets.length === 0 && !awaited.awaitsQueue && !isRemote(target);
   };
+  const blocked = [
+    ...[...jobs.inState(WAITING)].filter((job) => isBlockedByRunningCode(job, scheduler)).map((job) => job.ticket!),
+    ...[...scheduler.waitingScopes].filter(isBehindHolder),
+  ];
   return (
-    some(jobs.inState(WAITING), (job) => isBlockedByRunningCode(job, scheduler)) ||
-    some(scheduler.waitingScopes, isBehindHolder) ||
+    (blocked.length > 0 && !waitOnlyForTime(holdersAgainst(blocked, scheduler))) ||
     targets.some(isLastAndSilent) ||
     targets.some(needsGroupResumed) ||
     (awaitsQueue && some(jobs.inState(WAITING), isInSuspendedGroup)) ||
     (awaitsQueue && jobs.count(WAITING) === 0 && !some(jobs.inState(SLEEPING), (job) => !isAsleep(job))) ||
-    findCycle(running) !== undefined
+    findCycle(jobs.inState(RUNNING)) !== undefined
   );
 }
 
-/** Whether a running job has a handler on a promise of the manager's that is no wait for any job or scope. */
-export function hasLooseEnds({ jobs }: Scheduler): boolean {
-  return some(jobs.inState(RUNNING), (job) => awaitedBy(job).hasLooseEnd);
+/** With the event loop dry: whether somebody waits in vain, or else for an alarm that keeps no process alive. */
+export function waitAtRunDry(scheduler: Scheduler): 'inVain' | 'forAlarm' | undefined {
+  const waits = [...waitsOfRunningJobs(scheduler).values()];
+  const inLine = [
+    ...[...scheduler.jobs.inState(WAITING)].filter((job) => job.extras?.keepAlive !== false && !isRemote(job)),
+    ...[...scheduler.waitingScopes].map(ownerOf),
+  ];
+  if (dependsOnJobs(scheduler) || waits.some((awaited) => awaited.hasLooseEnd) || inLine.some(needsGroupResumed)) {
+    return 'inVain';
+  }
+  const isWaiting = inLine.length > 0 || waits.some((awaited) => awaited.targets.length > 0 || awaited.awaitsQueue);
+  return isWaiting ? 'forAlarm' : undefined;
+}
+
+/** A map is no waiter in its own right. It counts for a job that awaits it, or for an item that it holds back. */
+function waitsOfRunningJobs({ jobs }: Scheduler): Map<JobRecord, Awaited> {
+  const waits = new Map<JobRecord, Awaited>();
+  const counted = new Set([...jobs.inState(RUNNING)].filter((job) => job.feature(Mapping)?.holdsBackItem ?? true));
+  for (const job of counted) {
+    const awaited = awaitedBy(job);
+    waits.set(job, awaited);
+    for (const target of awaited.targets) if (target.state === RUNNING) counted.add(target);
+  }
+  return waits;
+}
+
+/** Those who have the rules, slots or workers that `tickets` lack. */
+function holdersAgainst(tickets: readonly Ticket[], { jobs }: Scheduler): Set<Target> {
+  const holders = new Set<Target>();
+  const lacking = new Set<unknown>();
+  let lacksWorker = false;
+  for (const ticket of tickets) {
+    const claim = claimInTheWayOf(ticket);
+    const closed = ticket.throttles.find((throttle) => throttle.blocks());
+    const holder = claim?.owner ?? closed?.awaits;
+    if (holder) holders.add(holder as Target);
+    else if (closed) lacking.add(closed);
+    else lacksWorker = true;
+  }
+  for (const job of jobs.inState(RUNNING)) {
+    const { worker, slots } = job.run!;
+    if ((lacksWorker && worker) || slots?.some(({ pool }) => lacking.has(pool))) holders.add(job);
+  }
+  return holders;
+}
+
+/** Whether all their chains of waits end at a delay or a rate limit. It adds the links to `chains`. */
+function waitOnlyForTime(chains: Set<Target>): boolean {
+  let hasEnd = false;
+  for (const link of chains) {
+    const { ticket } = link;
+    const claim = ticket && claimInTheWayOf(ticket);
+    const actor = ticket ? undefined : actorOf(link);
+    if (link.state === SLEEPING ? !isAsleep(link) : ticket?.throttles.some(isClosedRateLimit)) hasEnd = true;
+    else if (claim) chains.add(ownerOf(claim));
+    else if (actor?.waits.size) for (const { target } of actor.waits) chains.add(target);
+    else return false;
+  }
+  return hasEnd && !findCycle(chains);
+}
+
+function isClosedRateLimit(throttle: Throttle): boolean {
+  return throttle.reason === 'rateLimit' && throttle.blocks();
 }
 
 /** Whether it sleeps until `wakeUp`. */

@@ -31,6 +31,14 @@ function watched(options: JobManagerOptions = {}) {
 type World = ReturnType<typeof watched>;
 type Program = (world: World) => unknown;
 
+const silentSource: AsyncIterable<unknown> = { [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}) }) };
+
+function suspendedGroup(manager: JobManager) {
+  const group = new JobGroup('api', { manager });
+  group.suspend();
+  return group;
+}
+
 /** Two jobs that await each other through cached promises. */
 async function cycleOf({ manager }: World) {
   const a = manager.submit(() => b, { name: 'a' });
@@ -99,6 +107,38 @@ describe('a standstill is reported once', () => {
       /"a" is running, and waits for job "b"[^]*resume\(\)/,
     ],
     [
+      'for a map of slow items',
+      ({ start, manager }) => start('a', {}, () => manager.map([1], never, { name: 'm' })),
+      /"a" is running, and waits for job "m"/,
+    ],
+    [
+      'for a map whose source is silent',
+      ({ start, manager }) => start('a', {}, () => manager.map(silentSource, never, { name: 'm' })),
+      /"a" is running, and waits for job "m"/,
+    ],
+    [
+      'for a map in a suspended group',
+      ({ start, manager }) => start('a', {}, () => manager.map([1], never, { group: suspendedGroup(manager) })),
+      /resume\(\)/,
+    ],
+    [
+      'as items that a map has yet to pull',
+      ({ manager }) => void manager.map([1, 2, 3], never, { name: 'm' }),
+      /"m \[0\]" is running/,
+    ],
+    [
+      'for a worker, though one holder only awaits a delay',
+      ({ start, job }) => {
+        const delayed = job('delayed').schedule(60_000);
+        start('a', {}, () => delayed.join());
+        start('b', {}, never);
+        start('c');
+        // The test ends by counting timers.
+        setTimeout(() => delayed.sleep(), 5 * TIMEOUT);
+      },
+      /"c" is waiting for a free worker/,
+    ],
+    [
       'for each other',
       async (world) => {
         await cycleOf(world);
@@ -150,6 +190,31 @@ describe('there is no warning', () => {
         await advance();
         start('parent', {}, () => limited.join());
         start('producer', {}, () => manager.whenQueuedBelow(1));
+        void manager.withRule(rule, () => {});
+      },
+    ],
+    ['a map of long items', ({ manager }) => void manager.map([1, 2], never, { concurrency: 2 })],
+    ['a map whose source is silent', ({ manager }) => void manager.map(silentSource, never)],
+    ['a map in a suspended group', ({ manager }) => void manager.map([1], never, { group: suspendedGroup(manager) })],
+    [
+      'a map in a suspended manager',
+      ({ manager }) => void manager.map([1, 2, 3], () => manager.suspend(), { concurrency: 1 }),
+    ],
+    [
+      'jobs in line for workers whose holders await a rate limit',
+      ({ start, manager }) => {
+        const group = new JobGroup('api', { manager, rateLimit: { count: 1, per: 2 * TIMEOUT } });
+        manager.setConcurrency(2);
+        for (let n = 0; n < 6; n++) start('parent', {}, () => manager.submit(() => {}, { group }));
+      },
+    ],
+    [
+      'those in line for a slot or a rule whose holder awaits a delay',
+      ({ start, manager }) => {
+        const group = new JobGroup('db', { manager, concurrency: 1 });
+        start('a', { group, rule }, () => manager.submit(() => manager.submit(never, { delay: 60_000 })));
+        start('b', { group });
+        start('c', { rule });
         void manager.withRule(rule, () => {});
       },
     ],
