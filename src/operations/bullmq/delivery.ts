@@ -79,6 +79,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     if (this.slot === undefined) return this.#handBack();
     const core = operations.find(id, job.data);
     const gates = (this.gates = core && operations.gatesFor(core, job.data));
+    this.slot.hasRule = gates !== undefined;
     const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
     const tokenWithNoRule = job.timestamp * 1000 + job.attemptsStarted;

@@ -1,15 +1,14 @@
-import { quote } from '../../host/arguments.js';
 import type { JobRecord, Run } from '../../jobs/core/job-record.js';
 import { Scheduler } from '../../jobs/core/scheduler.js';
-import { DeadlockError } from '../../jobs/values/errors.js';
 import { ensureActor, type Actor } from '../../jobs/waits/actor.js';
-import { schedulerOfCaller } from '../../jobs/waits/caller.js';
+import { findActor, schedulerOfCaller } from '../../jobs/waits/caller.js';
 import { coordinationOf } from '../../jobs/waits/coordination.js';
 import { waitsOn } from '../../jobs/waits/wait-graph.js';
 import { watchedPromise } from '../../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import type { BeginJoin } from '../durable/backend.js';
+import { blockedByWaiter, type OpenWaits } from './open-waits.js';
 import type { RedisLink } from './redis-link.js';
 
 export interface AwaitedJob {
@@ -19,14 +18,24 @@ export interface AwaitedJob {
 
 /** A stored job that runs here, and so has a slot in BullMQ besides its manager's worker. */
 export interface Lender {
+  /** Whether the job holds a rule in Redis. */
+  readonly hasRule: boolean;
   /** Moves the job ahead, so that it is the one that gets the slot. Gives false if the lender's own rule blocks it. */
   expedite(job: AwaitedJob): Promise<boolean>;
   lendSlot(): Promise<void>;
   takeSlotBack(): Promise<void>;
 }
 
-/** For each manager that serves a cluster, what tells whether one of its jobs is a stored one. */
-export const servers = /* @__PURE__ */ new WeakMap<Scheduler, Set<(record: JobRecord) => Lender | undefined>>();
+/** What a join needs of a worker. */
+export interface LoanPlace {
+  readonly link: RedisLink;
+  readonly waits: OpenWaits;
+  /** Gives nothing unless the job is one of this worker's stored ones. */
+  lenderOf(record: JobRecord): Lender | undefined;
+}
+
+/** For each manager that serves clusters, its workers. */
+export const servers = /* @__PURE__ */ new WeakMap<Scheduler, Set<LoanPlace>>();
 
 const loans = /* @__PURE__ */ new WeakMap<Run, Loan>();
 
@@ -39,6 +48,7 @@ export function joinAndLend(
 ): Promise<Status> {
   const scheduler = schedulerOfCaller(monitor) ?? serving;
   if (!scheduler || !servers.get(scheduler)?.size) return new Promise((resolve, reject) => void begin(resolve, reject));
+  const isSure = findActor(scheduler, monitor) !== undefined;
   return watchedPromise(scheduler, monitor, (resolve, reject) => {
     /** The outermost first, which can then lend its worker to the job that it awaits. */
     let made: Loan[] | undefined = [];
@@ -57,11 +67,14 @@ export function joinAndLend(
         if (!made || made.includes(loan)) continue;
         loans.set(run, loan);
         made.unshift(loan);
-        const message = `Job ${run.record.label} awaits job ${quote(awaited.id)}, which its own rule blocks`;
-        loan.begin(awaited, () => isWait && refuse(new DeadlockError(message)));
+        loan.begin(awaited, () => isWait && refuse(blockedByWaiter(ensureActor(run), awaited.id)));
       }
+      const { id, link } = awaited;
+      const ends = [...servers.get(scheduler)!]
+        .filter((server) => isWait && server.link.settings.name === link.settings.name)
+        .map(({ waits }) => waits.add({ id, waiter, isSure, refuse }));
       // A lone handler is taken for a wait only for a moment, so the loan lasts until the join ends.
-      return () => {};
+      return () => ends.forEach((end) => end());
     };
     return { targets: () => [], holdUp, refuse };
   });
@@ -84,7 +97,7 @@ class Loan {
 
   constructor(private readonly run: Run) {
     this.#scheduler = Scheduler.of(run.record);
-    this.#lender = [...(servers.get(this.#scheduler) ?? [])].map((find) => find(run.record)).find(Boolean);
+    this.#lender = [...(servers.get(this.#scheduler) ?? [])].map((server) => server.lenderOf(run.record)).find(Boolean);
   }
 
   begin(awaited: AwaitedJob, onDeadlock: () => void): void {

@@ -17,7 +17,8 @@ import { Delivery, type Workplace } from './delivery.js';
 import { HeadStarts } from './head-starts.js';
 import { Intake } from './intake.js';
 import { KnownOperations } from './known-operations.js';
-import { servers, type Lender } from './loans.js';
+import { servers, type Lender, type LoanPlace } from './loans.js';
+import { OpenWaits } from './open-waits.js';
 import type { RedisLink } from './redis-link.js';
 import { ScheduleClock } from './schedules.js';
 import { Shelf } from './shelf.js';
@@ -29,7 +30,7 @@ const MOST_BY_DEFAULT = 1000;
 const CANCELS_REMEMBERED = 1000;
 
 /** The BullMQ worker of this process, and the jobs that it has been handed. */
-export class Server implements Workplace {
+export class Server implements Workplace, LoanPlace {
   readonly manager: JobManager;
   readonly scheduler: Scheduler;
   readonly threads: ServerSettings['threads'];
@@ -40,6 +41,7 @@ export class Server implements Workplace {
   readonly operations: KnownOperations;
   readonly intake: Intake;
   readonly slots = new Map<LocalRun, Lender>();
+  readonly waits: OpenWaits;
   readonly #worker: BullWorker;
   readonly #shelf: Shelf;
   readonly #clock: ScheduleClock;
@@ -74,23 +76,31 @@ export class Server implements Workplace {
     this.intake = new Intake(concurrency, link.timers, (isReserved) => {
       this.#worker.concurrency = isReserved ? 1 : concurrency;
     });
+    this.waits = new OpenWaits(this.store.scripts.awaited, this.slots);
     this.#shelf = new Shelf(this.store, this.intake, [...operations.keys()]);
     this.#clock = new ScheduleClock(link, this.store);
     this.#listen();
     this.#stopObserving = scheduler.observe({
       detailChanged: (record) => record?.job instanceof LocalRun && record.job.noteProgress(),
     });
-    servers.set(scheduler, (servers.get(scheduler) ?? new Set()).add(this.#lenderOf));
+    servers.set(scheduler, (servers.get(scheduler) ?? new Set()).add(this));
     this.#worker = new BullWorker(this.store, concurrency, leaseTime, (job, lock) => this.#process(job, lock!));
     this.#worker.on('completed', (job, outcome) => this.#completed(job, outcome));
     this.#worker.on('failed', (job) => job && this.#failed(job));
     this.#worker.on('error', (error) => link.connections.explains(error) || link.report(error));
     this.#publishRetention();
-    link.sweeper.onSwept = this.#lookForWork;
+    link.sweeper.onSwept = () => {
+      this.store.followUp(this.waits.check());
+      this.#lookForWork();
+    };
   }
 
   get isClosing(): boolean {
     return this.#isClosing;
+  }
+
+  lenderOf({ job }: JobRecord): Lender | undefined {
+    return job instanceof LocalRun ? this.slots.get(job) : undefined;
   }
 
   running(): JobRecord[] {
@@ -118,7 +128,7 @@ export class Server implements Workplace {
   abandonRuns(): void {
     this.#stopTaking();
     this.#stopObserving();
-    servers.get(this.scheduler)!.delete(this.#lenderOf);
+    servers.get(this.scheduler)!.delete(this);
     for (const delivery of [...this.#deliveries]) delivery.abandon();
     this.#worker.close(true).catch(this.link.report);
   }
@@ -193,9 +203,6 @@ export class Server implements Workplace {
     this.store.settle(id!);
     this.store.announce(['changed', id!]);
   }
-
-  readonly #lenderOf = ({ job }: JobRecord): Lender | undefined =>
-    job instanceof LocalRun ? this.slots.get(job) : undefined;
 
   readonly #lookForWork = (): void => {
     if (this.#isClosing) return this.#onStranded && this.store.followUp(this.#checkIfStranded());

@@ -29,6 +29,7 @@ export class Slot implements Lender {
   onLent: (() => void) | undefined;
   /** It has awaited a job of another cluster, which this one's workers have no part in. */
   awaitsElsewhere = false;
+  hasRule = false;
   #state: 'working' | 'lent' | 'ended' = 'working';
   /** How often the job has lost its worker, for as long as it has to be alone. */
   #losses = 0;
