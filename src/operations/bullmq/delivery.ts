@@ -100,6 +100,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
         storedGates: (core && job.data.gates?.stands.length) ?? 0,
         priority: core && job.data.priority,
         stalls: job.stalledCounter,
+        isRedelivery: job.attemptsStarted > 1,
         maxCrashes: Math.min(maxCrashes, Number.MAX_SAFE_INTEGER),
         // The worker that had the job may not have got through to say so.
         followsOutage: now() - link.connections.troubledAt < 1.5 * leaseTime,
@@ -139,7 +140,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     if (cancelAsked) this.cancel();
   }
 
-  /** Stops the run, and leaves the job to be delivered again when its lease has passed. */
+  /** Stops the run. If that takes longer than the connection lasts, the job is delivered again after its lease. */
   abandon(): void {
     this.#isAbandoned = true;
     void this.slot?.mark('excused');
@@ -182,8 +183,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     this.#onRunOver?.();
 
     // The lock is left to lapse, which BullMQ counts as a loss.
-    if (this.#isAbandoned || this.#wasFrozen) throw new WaitingError();
-    if (!isSafe || (outcome === undefined && place.isClosing)) return this.#handBack();
+    if (this.#wasFrozen) throw new WaitingError();
+    if (!isSafe || this.#isAbandoned || (outcome === undefined && place.isClosing)) return this.#handBack();
     if (outcome === undefined) return this.#putAside(REFUSAL_DELAY_MS);
     if (losses > 0) void this.slot!.clear();
     const { severity } = outcome.result;

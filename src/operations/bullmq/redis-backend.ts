@@ -195,7 +195,10 @@ export class RedisBackend implements Backend {
     await Promise.race([givenUp, tidyUp().catch(link.report)]);
     endLimit();
     server?.abandonRuns();
+    // First, since a run that awaits a job or a call cannot stop before that has rejected.
     link.close();
+    await server?.finishHandBacks();
+    link.connections.endAll();
   }
 
   async #read(id: string): Promise<StoredJob | undefined> {

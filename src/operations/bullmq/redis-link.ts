@@ -94,12 +94,12 @@ export class RedisLink {
     await watches.inspectAll();
   }
 
+  /** Rejects all calls and waits. The connections stay open, for a worker to hand its jobs back. */
   close(): void {
     this.#isClosed = true;
     this.#parts?.sweeper.stop();
     this.#parts?.watches.close();
     this.#calls.failAll(() => closedError('cluster'));
-    this.connections.endAll();
   }
 
   #open(): OpenParts {

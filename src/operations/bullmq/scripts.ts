@@ -42,6 +42,7 @@ export interface BeginRequest extends Place {
   readonly mayBeCanceled: boolean;
   readonly storedGates: number;
   readonly stalls: number;
+  readonly isRedelivery: boolean;
   readonly maxCrashes: number;
   readonly followsOutage: boolean;
 }

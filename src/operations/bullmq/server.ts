@@ -28,6 +28,8 @@ import type { StoredJob } from './stored-job.js';
 /** BullMQ takes no unlimited concurrency. */
 const MOST_BY_DEFAULT = 1000;
 const CANCELS_REMEMBERED = 1000;
+/** How far past its deadline `close` waits for the aborted runs to stop and be handed back. */
+const HAND_BACK_MS = 200;
 
 /** The BullMQ worker of this process, and the jobs that it has been handed. */
 export class Server implements Workplace, LoanPlace {
@@ -54,6 +56,7 @@ export class Server implements Workplace, LoanPlace {
   /** For how many sweeps in a row the jobs here have awaited others that no worker is left to run. */
   #strandedFor = 0;
   #onStranded: (() => void) | undefined;
+  #onEmpty: (() => void) | undefined;
 
   constructor(
     readonly backend: Backend,
@@ -133,6 +136,18 @@ export class Server implements Workplace, LoanPlace {
     this.#worker.close(true).catch(this.link.report);
   }
 
+  /** Gives the abandoned runs a moment to stop, which saves their jobs the wait for the end of a lease. */
+  async finishHandBacks(): Promise<void> {
+    if (this.#deliveries.size === 0) return;
+    const { timers } = this.link;
+    let alarm;
+    await new Promise<void>((resolve) => {
+      alarm = timers.set(HAND_BACK_MS, resolve);
+      this.#onEmpty = () => void this.store.whenSettled().then(resolve);
+    });
+    timers.clear(alarm);
+  }
+
   #stopTaking(): void {
     this.#isClosing = true;
     this.intake.close();
@@ -171,6 +186,7 @@ export class Server implements Workplace, LoanPlace {
     } finally {
       this.#deliveries.remove(delivery);
       slot?.end();
+      if (this.#deliveries.size === 0) this.#onEmpty?.();
       if (delivery.run) this.slots.delete(delivery.run);
       // Or BullMQ would fetch the job that has just been turned away.
       if (delivery.wasTurnedAway) await this.intake.whenRoom();

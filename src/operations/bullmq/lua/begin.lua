@@ -40,7 +40,11 @@ end
 -- BullMQ counts how often a job has lost its worker, and mark-run.lua notes what is known of each time.
 local function judgeLosses(id, request)
   local stalls = request.stalls
-  if stalls == 0 then return 'run', 0 end
+  if stalls == 0 then
+    -- A run that was excused has been handed back after all, and its excuse is not for this one.
+    if request.isRedelivery then call('HDEL', jobKey(id), 'umbraLosses') end
+    return 'run', 0
+  end
   local marks = cjson.decode(call('HGET', jobKey(id), 'umbraLosses') or '{}')
   local last, coming = tostring(stalls), tostring(stalls + 1)
   if marks[coming] == 'cleared' then return 'run', 0 end
