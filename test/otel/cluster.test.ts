@@ -105,7 +105,7 @@ describeWithRedis('an instrumented cluster', () => {
     expect(await totals('umbra.job.results', 'messaging.destination.name')).toEqual({ test: 1, undefined: 1 });
   });
 
-  test('attempts are siblings, onError has their spans, and each waits from when it is due', async () => {
+  test('attempts are siblings, onError has the last one, and each waits from when it is due', async () => {
     const logged: unknown[] = [];
     const { cluster, request, spans } = open({ operations: [fail] }, { onError: () => logged.push(activeSpanId()) });
     const options = { id: 'A', retry: { attempts: 2, delay: 1 } };
@@ -130,7 +130,7 @@ describeWithRedis('an instrumented cluster', () => {
       [spanId, 1, 'retried', false],
       [spanId, 2, 'failed', false],
     ]);
-    expect(logged).toEqual(spans().map(idOf));
+    expect(logged).toEqual([spans()[1], spans()[3]].map(idOf));
   });
 
   test('a delay is no wait', async () => {

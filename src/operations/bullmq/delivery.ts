@@ -4,6 +4,7 @@ import { now } from '../../host/clock.js';
 import type { Linked } from '../../host/linked-list.js';
 import { recordOf } from '../../jobs/api/job.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
+import type { Answer } from '../../jobs/core/job-record.js';
 import type { Throttle } from '../../jobs/line/ticket.js';
 import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
 import { OperationCanceledError } from '../../progress/errors.js';
@@ -30,6 +31,8 @@ import { dueTimeOf, isReadable, PARKING_MS, type StoredJob } from './stored-job.
 
 /** How long a job stays away after this process's manager has refused it. */
 const REFUSAL_DELAY_MS = 1000;
+/** A manager keeps the failure of a job that has an answer from `onError`. */
+const HANDLED: Answer = { give() {} };
 
 export interface Workplace extends RunPlace, SlotPlace {
   readonly backend: Backend;
@@ -192,9 +195,12 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     if (wasShutDown && (severity === Status.CANCEL || severity === Status.ERROR)) return this.#handBack();
 
     if (severity !== Status.ERROR) return packOutcome(outcome, isStorable);
-    const attempt = job.attemptsMade + 1;
-    const isFinal = this.#cancelAsked || this.run?.hasUnstorableValue || attempt >= (job.data.retry?.attempts ?? 1);
-    throw toFailure(outcome, isFinal ? undefined : delayAfterAttempt(job.data, attempt));
+    throw toFailure(outcome, this.#isLastAttempt ? undefined : delayAfterAttempt(job.data, job.attemptsMade + 1));
+  }
+
+  get #isLastAttempt(): boolean {
+    const { attemptsMade, data } = this.job;
+    return this.#cancelAsked || this.run?.hasUnstorableValue || attemptsMade + 1 >= (data.retry?.attempts ?? 1);
   }
 
   /** Gives nothing if the manager refuses the job. */
@@ -212,6 +218,9 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     place.slots.set(this.run, this.slot!);
     const record = recordOf(this.run);
     if (place.limit) record.ensureExtras().throttles = [...(record.throttles ?? []), place.limit];
+    // To the manager each attempt is a whole job, but only the last is to reach `onError`.
+    if (!this.#isLastAttempt)
+      record.addFeature({ ending: () => void (this.#isLastAttempt || (record.answer = HANDLED)) });
     try {
       return this.run.perform();
     } catch {

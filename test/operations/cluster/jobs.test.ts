@@ -84,6 +84,25 @@ describeWithRedis('jobs in a cluster', () => {
       expect(runs.map(({ fencingToken }) => fencingToken - runs[0].fencingToken)).toEqual([0, 1, 2]);
     });
 
+    test('reaches onError with its last attempt only, also if that is the last because of a cancel', async () => {
+      const { operation, runOf } = gated();
+      const { cluster, errors } = await redis.serving([operation]);
+      const options = { retry: { attempts: 2, delay: 0 } };
+      const [heals, fails, deaf] = await Promise.all(
+        ['heals', 'fails', 'deaf'].map((name) => cluster.enqueue(operation, { name }, options)),
+      );
+      for (const name of ['heals', 'fails']) (await runOf(name)).fail(new Error('First'));
+      (await runOf('heals', 1)).finish();
+      (await runOf('fails', 1)).fail(new Error('Last'));
+      await Promise.all([heals.join(), fails.join()]);
+      const run = await runOf('deaf');
+      await deaf.cancel();
+      await until(() => run.monitor.isCanceled());
+      run.fail(new Error('Cancelled'));
+      await deaf.join();
+      expect(errors.map(({ status }) => status.message)).toEqual(['Last', 'Cancelled']);
+    });
+
     test('ends with a TimeoutError, or with the status that it returns', async () => {
       const { operation, runOf } = gated();
       const { cluster } = await redis.serving([operation]);
