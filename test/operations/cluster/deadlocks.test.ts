@@ -1,7 +1,8 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
+import { JobTracker } from '../../../src/operations/durable/job-tracker.js';
 import { gate } from '../../support/jobs.js';
-import { describeWithRedis, eventually, useRedis } from './harness.js';
+import { describeWithRedis, eventually, until, useRedis } from './harness.js';
 
 const rule = () => new KeyRule('k');
 const REFUSED = { code: 'ERR_DEADLOCK', message: expect.stringMatching(/"parent" awaits job "c", which its own rule/) };
@@ -60,8 +61,11 @@ describeWithRedis('a wait for a job that is blocked only later', () => {
 
   test('is refused if the job is retried before its end is heard of', async () => {
     const awaited = await redis.open().cluster.enqueue(child, undefined, { id: 'c', delay: 86_400_000 });
+    const inspected = jest.spyOn(JobTracker.prototype, 'inspected');
     const job = await startParent();
-    // A cancel that nobody announces.
+    await until(() => inspected.mock.calls.length > 0);
+    inspected.mockRestore();
+    // A cancel that nobody announces, after the join has first read the job's state.
     await redis.client.hset('umbra:{test}:jobs:id-c', 'umbraCancel', 'done');
     await awaited.retry();
     expect((await job.join()).cause).toMatchObject(REFUSED);
