@@ -17,7 +17,8 @@ import { Delivery, type Workplace } from './delivery.js';
 import { HeadStarts } from './head-starts.js';
 import { Intake } from './intake.js';
 import { KnownOperations } from './known-operations.js';
-import { servers, type Lender } from './loans.js';
+import { servers, type Lender, type LoanPlace } from './loans.js';
+import { OpenWaits } from './open-waits.js';
 import type { RedisLink } from './redis-link.js';
 import { ScheduleClock } from './schedules.js';
 import { Shelf } from './shelf.js';
@@ -27,9 +28,11 @@ import type { StoredJob } from './stored-job.js';
 /** BullMQ takes no unlimited concurrency. */
 const MOST_BY_DEFAULT = 1000;
 const CANCELS_REMEMBERED = 1000;
+/** How far past its deadline `close` waits for the aborted runs to stop and be handed back. */
+const HAND_BACK_MS = 200;
 
 /** The BullMQ worker of this process, and the jobs that it has been handed. */
-export class Server implements Workplace {
+export class Server implements Workplace, LoanPlace {
   readonly manager: JobManager;
   readonly scheduler: Scheduler;
   readonly threads: ServerSettings['threads'];
@@ -40,6 +43,7 @@ export class Server implements Workplace {
   readonly operations: KnownOperations;
   readonly intake: Intake;
   readonly slots = new Map<LocalRun, Lender>();
+  readonly waits: OpenWaits;
   readonly #worker: BullWorker;
   readonly #shelf: Shelf;
   readonly #clock: ScheduleClock;
@@ -52,6 +56,7 @@ export class Server implements Workplace {
   /** For how many sweeps in a row the jobs here have awaited others that no worker is left to run. */
   #strandedFor = 0;
   #onStranded: (() => void) | undefined;
+  #onEmpty: (() => void) | undefined;
 
   constructor(
     readonly backend: Backend,
@@ -74,23 +79,31 @@ export class Server implements Workplace {
     this.intake = new Intake(concurrency, link.timers, (isReserved) => {
       this.#worker.concurrency = isReserved ? 1 : concurrency;
     });
+    this.waits = new OpenWaits(this.store.scripts.awaited, this.slots);
     this.#shelf = new Shelf(this.store, this.intake, [...operations.keys()]);
     this.#clock = new ScheduleClock(link, this.store);
     this.#listen();
     this.#stopObserving = scheduler.observe({
       detailChanged: (record) => record?.job instanceof LocalRun && record.job.noteProgress(),
     });
-    servers.set(scheduler, (servers.get(scheduler) ?? new Set()).add(this.#lenderOf));
+    servers.set(scheduler, (servers.get(scheduler) ?? new Set()).add(this));
     this.#worker = new BullWorker(this.store, concurrency, leaseTime, (job, lock) => this.#process(job, lock!));
     this.#worker.on('completed', (job, outcome) => this.#completed(job, outcome));
     this.#worker.on('failed', (job) => job && this.#failed(job));
     this.#worker.on('error', (error) => link.connections.explains(error) || link.report(error));
     this.#publishRetention();
-    link.sweeper.onSwept = this.#lookForWork;
+    link.sweeper.onSwept = () => {
+      this.store.followUp(this.waits.check());
+      this.#lookForWork();
+    };
   }
 
   get isClosing(): boolean {
     return this.#isClosing;
+  }
+
+  lenderOf({ job }: JobRecord): Lender | undefined {
+    return job instanceof LocalRun ? this.slots.get(job) : undefined;
   }
 
   running(): JobRecord[] {
@@ -118,9 +131,21 @@ export class Server implements Workplace {
   abandonRuns(): void {
     this.#stopTaking();
     this.#stopObserving();
-    servers.get(this.scheduler)!.delete(this.#lenderOf);
+    servers.get(this.scheduler)!.delete(this);
     for (const delivery of [...this.#deliveries]) delivery.abandon();
     this.#worker.close(true).catch(this.link.report);
+  }
+
+  /** Gives the abandoned runs a moment to stop, which saves their jobs the wait for the end of a lease. */
+  async finishHandBacks(): Promise<void> {
+    if (this.#deliveries.size === 0) return;
+    const { timers } = this.link;
+    let alarm;
+    await new Promise<void>((resolve) => {
+      alarm = timers.set(HAND_BACK_MS, resolve);
+      this.#onEmpty = () => void this.store.whenSettled().then(resolve);
+    });
+    timers.clear(alarm);
   }
 
   #stopTaking(): void {
@@ -161,6 +186,7 @@ export class Server implements Workplace {
     } finally {
       this.#deliveries.remove(delivery);
       slot?.end();
+      if (this.#deliveries.size === 0) this.#onEmpty?.();
       if (delivery.run) this.slots.delete(delivery.run);
       // Or BullMQ would fetch the job that has just been turned away.
       if (delivery.wasTurnedAway) await this.intake.whenRoom();
@@ -193,9 +219,6 @@ export class Server implements Workplace {
     this.store.settle(id!);
     this.store.announce(['changed', id!]);
   }
-
-  readonly #lenderOf = ({ job }: JobRecord): Lender | undefined =>
-    job instanceof LocalRun ? this.slots.get(job) : undefined;
 
   readonly #lookForWork = (): void => {
     if (this.#isClosing) return this.#onStranded && this.store.followUp(this.#checkIfStranded());
