@@ -2,6 +2,7 @@ import { quote } from '../../host/arguments.js';
 import { take } from '../../host/take.js';
 import { recordOf } from '../../jobs/api/job.js';
 import type { JobRecord } from '../../jobs/core/job-record.js';
+import type { Warnings } from '../../jobs/events/warnings.js';
 import { DeadlockError } from '../../jobs/values/errors.js';
 import { actorOf, type Actor } from '../../jobs/waits/actor.js';
 import { describeActor } from '../../jobs/waits/descriptions.js';
@@ -38,6 +39,7 @@ export class OpenWaits {
     private readonly script: Scripts['awaited'],
     /** The stored jobs that are in the manager, and whether each holds a rule in Redis. */
     private readonly runs: ReadonlyMap<LocalRun, { readonly hasRule: boolean }>,
+    private readonly warnings: Warnings,
   ) {}
 
   /** Returns a function that ends the wait. */
@@ -65,8 +67,11 @@ export class OpenWaits {
     if (wait.waiter.ended) return void this.#waits.delete(wait);
     const heldUp = actorsHeldUpBy(wait.waiter);
     const holder = local ? wait.isSure && holderAgainst(local, heldUp) : await this.#holderInRedis(wait.id, heldUp);
-    if (holder && !holder.ended && !wait.waiter.ended && this.#waits.delete(wait))
-      wait.refuse(blockedByWaiter(holder, wait.id));
+    if (!holder || holder.ended || wait.waiter.ended || !this.#waits.delete(wait)) return;
+    const error = blockedByWaiter(holder, wait.id);
+    // A plain job may only have set the wait off, and end without it. A refusal would break such a program.
+    if (local) this.warnings.warn('ERR_STALLED', error.message);
+    else wait.refuse(error);
   }
 
   async #holderInRedis(id: string, actors: ReadonlySet<Actor>): Promise<Actor | undefined> {

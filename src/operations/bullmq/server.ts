@@ -79,7 +79,7 @@ export class Server implements Workplace, LoanPlace {
     this.intake = new Intake(concurrency, link.timers, (isReserved) => {
       this.#worker.concurrency = isReserved ? 1 : concurrency;
     });
-    this.waits = new OpenWaits(this.store.scripts.awaited, this.slots);
+    this.waits = new OpenWaits(this.store.scripts.awaited, this.slots, scheduler.warnings);
     this.#shelf = new Shelf(this.store, this.intake, [...operations.keys()]);
     this.#clock = new ScheduleClock(link, this.store);
     this.#listen();

@@ -74,11 +74,15 @@ describeWithRedis('a wait for a job that is blocked only later', () => {
   test.each([
     ['a plain job', (manager, body) => manager.submit(body, { name: 'parent', rule: rule() })],
     ['a withRule', (manager, body) => manager.submit(() => manager.withRule(rule(), body), { name: 'parent' })],
-  ])('is refused if %s of the serving manager holds the rule', async (_, hold) => {
-    const { cluster, manager } = await redis.serving([child], options);
-    const held = hold(manager, async () => await (await cluster.enqueue(child, undefined, { id: 'c' })).join());
-    await expect(held).rejects.toMatchObject({ code: 'ERR_DEADLOCK' });
-    expect(await (await cluster.get('c'))!.join()).toBe(Status.OK_STATUS);
+  ])('is warned of if %s of the serving manager holds the rule', async (_, hold) => {
+    const warned = gate();
+    const { cluster, manager } = redis.open({ operations: [child], ...options }, { onWarning: warned.open });
+    await cluster.serve();
+    const job = gate();
+    const joinChild = async () => await (await cluster.enqueue(child, undefined, { id: 'c' })).join();
+    await hold(manager, () => (job.open(joinChild()), warned.promise));
+    expect(await warned.promise).toMatchObject({ ...REFUSED, code: 'ERR_STALLED' });
+    expect(await job.promise).toBe(Status.OK_STATUS);
   });
 
   test("goes on if the rule is somebody else's", async () => {
