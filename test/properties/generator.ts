@@ -82,3 +82,27 @@ export const programs = record({
   jobs: list(record({ options: jobOptions, delay, body: body(2) }), 1, 5),
   steps: list(step, 0, 30),
 });
+
+/** A job of a tree. It awaits only its own children, which are in its group, and room in the queue. */
+function treeBody(depth, options) {
+  const room = op('whenQueuedBelow', { limit: fc.integer({ min: 1, max: 3 }) });
+  if (depth === 0) return record({ instructions: list(room, 0, 1) });
+  const child = (detached) =>
+    op('submit', { options, delay: fc.constant(0), body: treeBody(depth - 1, options), detached });
+  const awaited = child(fc.constant(false));
+  const instruction = weighted([1, room], [2, child(sometimes)], [3, op('sideBySide', { calls: list(awaited, 2, 3) })]);
+  return record({ instructions: list(instruction, 1, 2) });
+}
+
+/** Programs in which no job has a reason to work beyond a limit. Either all jobs are in one group, or none is. */
+export const trees = fc.constantFrom(undefined, 0).chain((group) => {
+  const options = record({ priority, group: fc.constant(group) });
+  return record({
+    isTree: fc.constant(true),
+    concurrency: fc.integer({ min: 2, max: 4 }),
+    trackContext: fc.boolean(),
+    groups: list(record({ concurrency: fc.integer({ min: 2, max: 3 }) }), 1, 1),
+    jobs: list(record({ options, delay: fc.constant(0), body: treeBody(2, options) }), 2, 4),
+    steps: list(op('resume', { which: fc.nat(7) }), 0, 60),
+  });
+});

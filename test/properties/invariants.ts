@@ -102,12 +102,12 @@ function* limitsHold(model, groups) {
   }
 }
 
-/** Only a lender whose wait has ended before its borrower can be at work beyond the limit. */
-function* fewEnoughBodiesWork({ model, groups }) {
+/** Only a lender whose wait has ended before its borrower can be at work beyond the limit, and in a tree nobody. */
+function* fewEnoughBodiesWork({ model, groups, program }) {
   const isAtWork = ({ holder, run }) => model.targetsOf(holder, true).length === 0 && !run.mayLackSeats;
   for (const { limit, seated } of groups.flatMap((group) => model.poolsOf({ group }))) {
     const hasBorrower = ({ run }) => seated.some((other) => other.run.lenders.has(run));
-    const working = seated.filter((job) => isAtWork(job) && !hasBorrower(job));
+    const working = seated.filter((job) => isAtWork(job) && (program.isTree || !hasBorrower(job)));
     if (working.length > limit) yield `${working.length} bodies work at once, under a limit of ${limit}`;
   }
 }

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, jest, test } from '@jest/globals';
 import fc from 'fast-check';
-import { programs } from './generator.js';
+import { programs, trees } from './generator.js';
 import { runProgram } from './run-program.js';
 
 // For a longer search: SOAK_RUNS=100000 SOAK_SEED=7 npm run jest -- test/properties
@@ -26,5 +26,11 @@ afterAll(() => {
 test(
   'random programs keep every invariant after every step, and end with nothing left',
   () => fc.assert(fc.asyncProperty(programs, runProgram), { numRuns, seed, path }),
+  timeLimit,
+);
+
+test(
+  'random trees of jobs with producers never have more bodies at work than the limit',
+  () => fc.assert(fc.asyncProperty(trees, runProgram), { numRuns: Math.ceil(numRuns / 10), seed, path }),
   timeLimit,
 );

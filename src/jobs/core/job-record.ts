@@ -9,7 +9,7 @@ import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { Measures } from '../events/done-event.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import type { EventSubject, ListenerList } from '../events/listener-list.js';
-import type { Occupant, Seat } from '../line/seat.js';
+import type { Occupant, Seat, SeatPool } from '../line/seat.js';
 import type { Claimant, Obstacle, Throttle, Ticket } from '../line/ticket.js';
 import type { JobFunction } from '../values/job-body.js';
 import { NONE, type JobState } from '../values/job-state.js';
@@ -59,8 +59,8 @@ export interface Run extends Occupant {
   leaveSeats(): void;
   /** Undoes `leaveSeats`. Each seat must be free, or be among `loans`. */
   retakeSeats(loans: readonly Seat[] | undefined): void;
-  /** Swaps each seat that it has lent for a free one, where there is one. */
-  moveToFreeSeats(): void;
+  /** Swaps each seat that it has lent for a free one, or else for the one that `findLoan` gives. */
+  swapLentSeats(findLoan: (pool: SeatPool) => Seat | undefined): void;
   /** Calls `task` as a part of this run: with its current job, and with the context of whoever scheduled it. */
   enter<Result>(task: (run: Run) => Result): Result;
 }

@@ -147,11 +147,14 @@ export class JobRun implements Run {
     this.slots!.push(...slots);
   }
 
-  moveToFreeSeats(): void {
+  swapLentSeats(findLoan: (pool: SeatPool) => Seat | undefined): void {
     const move = (seat: Seat): Seat => {
-      if (!seat.isLentBy(this) || !seat.pool.hasFreeSeat) return seat;
+      const { pool } = seat;
+      if (!seat.isLentBy(this)) return seat;
+      const loan = pool.hasFreeSeat ? undefined : findLoan(pool);
+      if (!loan && !pool.hasFreeSeat) return seat;
       this.#leave(seat);
-      return this.#takeSeat(seat.pool, undefined);
+      return this.#takeSeat(pool, loan && [loan]);
     };
     this.worker &&= move(this.worker);
     this.slots &&= this.slots.map(move);

@@ -30,7 +30,8 @@ export class BackPressure {
   readonly #limits = new Map<number, QueueLimit>();
   #sequence = FIRST_SEQUENCE;
   #freeCalls = 0;
-  #hasBeenUsed = false;
+  /** Whether a call has ever had to wait. Only then can a seat have been lent to the queue. */
+  hasBeenUsed = false;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -73,9 +74,13 @@ export class BackPressure {
    * producer waits. As the lock went from one to the next, all would be at work at once.
    */
   whenSeated(actor: Actor | undefined, goOn: () => void): void {
-    const run = this.#hasBeenUsed ? runHeldUpBy(actor) : undefined;
-    if (run?.hasLentSeat) this.reseat(actor!, goOn);
+    if (this.runAmongProducers(actor)?.hasLentSeat) this.reseat(actor!, goOn);
     else goOn();
+  }
+
+  /** The run that `actor` holds up. A manager without producers is spared the search. */
+  runAmongProducers(actor: Actor | undefined): Run | undefined {
+    return this.hasBeenUsed ? runHeldUpBy(actor) : undefined;
   }
 
   /** Has the job of `actor` stand in line for its seats, and calls `goOn` when it has them. */
@@ -166,7 +171,7 @@ export class BackPressure {
     this.#producers.add(producer);
     if (producer.room.producerCount++ === 0) this.#limits.set(producer.limit, producer.room);
     if (producer.actor) this.#list(producer, producer.actor);
-    this.#hasBeenUsed = true;
+    this.hasBeenUsed = true;
     this.#putInLine(producer);
   }
 

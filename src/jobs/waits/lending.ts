@@ -6,7 +6,7 @@ import { Parking } from '../line/parking.js';
 import type { Seat, SeatPool } from '../line/seat.js';
 import { SlotPool } from '../line/throttle.js';
 import { Ticket } from '../line/ticket.js';
-import { Actor } from './actor.js';
+import { Actor, actorIn, RuleScope } from './actor.js';
 import type { BackPressure } from './back-pressure.js';
 import { BlockerSearch, type Detours } from './blocker-search.js';
 import { Producer } from './producer.js';
@@ -51,14 +51,22 @@ export class Lending implements Detours {
     this.#setFresh(seat, this.#offers.review(seat));
   }
 
-  waitEnded({ run, isWaiting }: Actor): void {
-    if (!isWaiting && run?.hasLentSeat) this.#resumedEarly.push(run);
+  waitEnded(actor: Actor): void {
+    const run = actor.isWaiting ? undefined : (actor.run ?? this.backPressure.runAmongProducers(actor));
+    if (run?.hasLentSeat) this.#resumedEarly.push(run);
   }
 
-  /** Such a lender gets the seat that its target has just left, ahead of the line, so that the limit still holds. */
+  /**
+   * Such a lender gets the seat that its target has just left, ahead of the line, so that the limit still holds.
+   *
+   * Among producers that seat need not be free. Say Parent awaits Child, which waits for room, so Parent's worker goes
+   * to a job from the queue. Child goes on with a worker that Other lends, and ends. Parent then borrows from Other too.
+   */
   reseatLenders(): void {
     if (this.#resumedEarly.length === 0) return;
-    for (const run of this.#resumedEarly.splice(0)) if (run.stage !== 'ended') run.moveToFreeSeats();
+    for (const run of this.#resumedEarly.splice(0)) {
+      if (run.stage !== 'ended') run.swapLentSeats((pool) => this.#findIdleSeat(pool, run));
+    }
   }
 
   /** Starts one job that is close to a lender for whom something has changed. Most loans are found this way. */
@@ -119,6 +127,12 @@ export class Lending implements Detours {
     if (this.starter.pool.isStrict) yield* this.strictLimits.seatsInTheWayOf(ticket);
   }
 
+  #findIdleSeat(pool: SeatPool, run: Run): Seat | undefined {
+    if (!this.backPressure.hasBeenUsed || isIdle(actorIn(run))) return undefined;
+    for (const seat of take(this.#offers.byPool.get(pool) ?? [], BREADTH)) if (isIdle(waiterOn(seat))) return seat;
+    return undefined;
+  }
+
   #setFresh(seat: Seat, isFresh: boolean): void {
     if (isFresh === seat.isFresh) return;
     seat.isFresh = isFresh;
@@ -157,4 +171,14 @@ export class Lending implements Detours {
     }
     return undefined;
   }
+}
+
+/** Whether it waits, and not just for a callback that is at work. */
+function isIdle(actor: Actor | undefined): boolean {
+  for (let depth = 0; actor?.isWaiting && depth < QUICK_STEPS; depth++) {
+    const target = actor.startedTargets.first?.target;
+    if (!(target instanceof RuleScope)) return true;
+    actor = target.holder;
+  }
+  return false;
 }

@@ -83,6 +83,32 @@ describe.each(MODES)('whenQueuedBelow in a job, going by $mode', ({ trackContext
     expect(await outcomeOf(Promise.all([run(A, B), run(B, A)]))).toHaveLength(2);
   });
 
+  test.each(['itself', 'in a callback'])('a parent that awaits a producer %s keeps to the limit', async (how) => {
+    const { manager } = setUp({ trackContext, concurrency: 2 });
+    const working = new Set<() => void>();
+    let [most, done] = [0, 0];
+    const work = async () => {
+      await new Promise<void>((end) => (most = Math.max(most, working.add(end).size)));
+      done++;
+    };
+    const all = (m, ...bodies) => Promise.all(bodies.map((body) => manager.submit(body, as(m))));
+    const room = (limit) => (m) => manager.whenQueuedBelow(limit, as(m));
+    const parent = async (m) => (await all(m, room(2)), work());
+    void all(
+      undefined,
+      how === 'itself' ? parent : (m) => manager.newLock().withLock(parent, as(m)),
+      (m) => all(m, async () => {}, room(1)),
+      (m) => all(m, (inner) => all(inner, work), work),
+    );
+    await settle();
+    for (const end of working) {
+      working.delete(end);
+      end();
+      await settle();
+    }
+    expect({ most, done }).toEqual({ most: 2, done: 3 });
+  });
+
   async function waitBehindStranger(blockedScopes) {
     const { manager, schedule } = setUp({ trackContext });
     void manager.withRule(B, () => gate().opened);
