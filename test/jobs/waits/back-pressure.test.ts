@@ -1,5 +1,7 @@
-import { describe, expect, test } from '@jest/globals';
+import { setImmediate } from 'node:timers';
+import { describe, expect, jest, test } from '@jest/globals';
 import { JobGroup } from 'umbra-jobs';
+import { useFakeClock } from '../../support/fake-clock.js';
 import { A, B, gate, MODES, outcomeOf, PENDING, settle, setUp } from './harness.js';
 
 describe('whenQueuedBelow', () => {
@@ -128,4 +130,42 @@ describe.each(MODES)('whenQueuedBelow in a job, going by $mode', ({ trackContext
   test('still waits for them when it blocks a great many scopes', async () => {
     expect(await waitBehindStranger(1100)).toBe(PENDING);
   });
+});
+
+describe('whenQueuedBelow, when the time slice is used up', () => {
+  useFakeClock();
+
+  test.each([
+    ['the manager is shut down', {}, {}, {}, (manager) => manager.shutdown()],
+    ['maxQueued is below its limit', { maxQueued: 1 }, {}, { delay: Infinity }],
+    ['its jobs share a key', {}, {}, { share: 'key', delay: Infinity }],
+    ['its jobs are aborted', {}, {}, { signal: AbortSignal.abort() }],
+    ['its wait is aborted', {}, { signal: AbortSignal.abort() }, {}],
+  ])('lets the event loop turn if %s', async (_state, managerOptions, waitOptions, jobOptions, prepare?) => {
+    const { manager } = setUp(managerOptions);
+    await prepare?.(manager);
+    let hasTurned = false;
+    setImmediate(() => (hasTurned = true));
+    for (let round = 0; round < 100 && !hasTurned; round++) {
+      await manager.whenQueuedBelow(5, waitOptions).catch(() => {});
+      manager.submit(() => {}, jobOptions).catch(() => {});
+      jest.advanceTimersByTime(1);
+    }
+    expect(hasTurned).toBe(true);
+  });
+
+  test.each(MODES)(
+    'looks at the queue after the turn, and still lends, going by $mode',
+    async ({ trackContext, as }) => {
+      const { manager, schedule, log } = setUp({ trackContext, concurrency: 1 });
+      const producer = manager.submit(async (m) => {
+        jest.advanceTimersByTime(10);
+        const room = manager.whenQueuedBelow(1, as(m));
+        schedule('item');
+        await room;
+        return [...log];
+      });
+      expect(await outcomeOf(producer)).toEqual(['item']);
+    },
+  );
 });
