@@ -54,6 +54,16 @@ describe.each(MODES.flatMap((mode) => ['manager', 'group'].map((on) => ({ ...mod
       expect(log).toEqual(['item']);
     });
 
+    test('a producer keeps its seat, and goes on when another holder has made room', async () => {
+      const { submit, manager, schedule, limited, log } = strict(2);
+      const other = gate();
+      void submit(() => other.opened);
+      const producer = submit((m) => (schedule('item', limited), manager.whenQueuedBelow(1, as(m))));
+      expect([await outcomeOf(producer), log]).toEqual([PENDING, []]);
+      other.open();
+      expect([await outcomeOf(producer), log]).toEqual([undefined, ['item']]);
+    });
+
     test('a drain from its only holder ends', async () => {
       const { submit, manager, schedule, limited } = strict(1);
       const stillRunning = submit((m) => (schedule('item', limited), manager.shutdown({ drain: true, ...as(m) })));
