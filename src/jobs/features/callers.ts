@@ -27,6 +27,8 @@ export class Answering implements JobFeature {
   #current: Callers | undefined;
   /** For the run that begins when the job next leaves NONE. */
   #next: Callers | undefined;
+  /** The job has `keepAlive: false`, but not until it has answered the callers of a job that it replaced. */
+  #isKeptAlive = false;
 
   static of(record: JobRecord): Answering {
     let answering = record.feature(Answering);
@@ -61,7 +63,11 @@ export class Answering implements JobFeature {
     else this.#next = undefined;
     callers.areAlone = true;
     callers.waitFor(heir);
-    Answering.of(heir).#current = callers;
+    const answering = Answering.of(heir);
+    answering.#current = callers;
+    if (heir.extras?.keepAlive === false && record.extras?.keepAlive !== false && callers.hasJoiners) {
+      heir.extras.keepAlive = answering.#isKeptAlive = true;
+    }
   }
 
   /** Calls off the run that `callers` have all left, unless somebody else wants the job. */
@@ -91,6 +97,7 @@ export class Answering implements JobFeature {
     const callers = this.#current;
     this.#current = undefined;
     callers?.members.clear();
+    if (this.#isKeptAlive) record.extras!.keepAlive = this.#isKeptAlive = false;
     // With no `answer`, a failure goes to `onError`.
     if (!callers?.hasJoiners) return;
     const { answer: answerFirstCaller } = record;

@@ -285,3 +285,21 @@ test(
   },
   CHILD_TIMEOUT,
 );
+
+test.each([
+  [true, ['last']],
+  [false, []],
+])(
+  'a replaced caller with keepAlive: %p decides whether the process lasts until its answer, and no longer',
+  async (keepAlive, expected) => {
+    const printed = await runInChild(`
+    const manager = new JobManager();
+    const options = { replace: 'key', delay: ${keepAlive ? 20 : 3_600_000}, keepAlive: false };
+    manager.submit(() => 'first', { ...options, keepAlive: ${keepAlive} }).then(print);
+    manager.submit(() => 'second', options);
+    manager.submit(() => 'last', { ...options, repeat: { delay: 3_600_000 } });
+  `);
+    expect(printed).toEqual(expected);
+  },
+  CHILD_TIMEOUT,
+);
