@@ -1,5 +1,6 @@
 // The forms of `submit` in which one run can answer many calls.
 import { onAbort } from '../../host/abort-listeners.js';
+import { NativePromise } from '../../host/native-promise.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { JobRecord } from '../core/job-record.js';
@@ -54,6 +55,8 @@ function scheduleWithKey(record: JobRecord, key: JobKey, caller: Caller, options
       const callers = Answering.of(record).ofThisRun(record);
       callers.areAlone = true;
       caller.enter(callers);
+      caller.succeed(latestCallers.get(callers));
+      latestCallers.set(callers, caller);
     },
   };
   record.addFeature(entry);
@@ -76,11 +79,25 @@ function promiseFor(record: JobRecord, options: CallOptions, begin: (caller: Cal
   });
 }
 
+/** The call that made the job which the callers now wait for. */
+const latestCallers = new WeakMap<Callers, Caller>();
+
+/** One caller in place of all those with the same signal whose promises have no handler. */
+interface StandIn {
+  readonly signal: AbortSignal | undefined;
+  readonly answer: Promise<unknown>;
+}
+
 /** One call of `submit`. */
 class Caller implements Awaitable {
   #callers: Callers | undefined;
   #stopWaiting: (() => void) | undefined;
   #unsubscribe: (() => void) | undefined;
+  #hasHandler = false;
+  /** Passed on from call to call. */
+  #standIn: StandIn | undefined;
+  /** Set once it has left its place to the stand-in. */
+  #answer: Promise<unknown> | undefined;
 
   constructor(
     private readonly resolve: (answer: unknown) => void,
@@ -104,6 +121,29 @@ class Caller implements Awaitable {
       this.#unsubscribe?.();
       this.resolve(answer);
     });
+  }
+
+  /**
+   * Lets go of the call before this one, if its promise has no handler. A job that replaces itself in each run answers
+   * nobody, and would otherwise keep a caller for each. Should a handler come after all, the stand-in has the answer.
+   */
+  succeed(earlier: Caller | undefined): void {
+    if (earlier === undefined) return;
+    const { signal } = earlier;
+    let standIn = (this.#standIn = earlier.#standIn);
+    if (earlier.#hasHandler || signal?.aborted) return;
+    if (!standIn || standIn.signal !== signal) {
+      const answer = new NativePromise((resolve, reject) => new Caller(resolve, reject, signal).enter(this.#callers!));
+      standIn = this.#standIn = { signal, answer };
+    }
+    earlier.#answer = standIn.answer;
+    earlier.#unsubscribe?.();
+    earlier.#stopWaiting!();
+  }
+
+  handlerComing(): void {
+    if (!this.#hasHandler) void this.#answer?.then(this.resolve, this.reject);
+    this.#hasHandler = true;
   }
 
   /** A job that has started goes on. */

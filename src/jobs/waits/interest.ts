@@ -11,6 +11,8 @@ export interface Awaitable {
   readonly arrivals?: Set<(member: JobRecord) => void> | undefined;
   /** For what is no job or scope: has `waiter` wait for it. Returns a function that ends the wait. */
   readonly holdUp?: ((waiter: Actor, isWait: boolean) => () => void) | undefined;
+  /** The promise is about to get a handler of any kind, from anybody. */
+  handlerComing?(): void;
   /** Rejects the promise, because waiting for it would never end. */
   refuse(error: DeadlockError): void;
 }

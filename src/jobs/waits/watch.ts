@@ -50,6 +50,7 @@ export abstract class CallWatch implements Awaitable {
   protected abstract get scheduler(): Scheduler | undefined;
   abstract targets(): Iterable<Target>;
   abstract refuse(error: DeadlockError): void;
+  handlerComing?(): void;
 
   notice(owner: object | undefined, isWait: boolean): void {
     const waiter = this.waiterFor(owner);
@@ -107,6 +108,7 @@ export abstract class CallWatch implements Awaitable {
 
 /** The watch on what `then`, `catch` or `finally` has returned. Whoever waits for that waits for its source. */
 export class DerivedWatch {
+  declare readonly handlerComing?: undefined;
   #source: Watch | undefined;
   /** For each owner, whether it waits. */
   #owners: Map<object | undefined, boolean> | undefined;

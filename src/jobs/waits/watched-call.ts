@@ -47,6 +47,10 @@ class WatchedCall extends CallWatch {
     return this.#pending!.awaited.targets();
   }
 
+  override handlerComing(): void {
+    this.#pending?.awaited.handlerComing?.();
+  }
+
   refuse(error: DeadlockError): void {
     this.#pending?.awaited.refuse(error);
   }

@@ -29,7 +29,10 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
     void Object.defineProperty(this.prototype, 'constructor', {
       configurable: true,
       get(this: object) {
-        if (!isSubscribing && #watch in this) notice((lastAwaited = this.#watch), platform.currentOwner(), true);
+        if (!(#watch in this)) return NativePromise;
+        // So does `then`, so no handler is attached without this.
+        this.#watch?.handlerComing?.();
+        if (!isSubscribing) notice((lastAwaited = this.#watch), platform.currentOwner(), true);
         return NativePromise;
       },
     });

@@ -173,6 +173,19 @@ describe('replace', () => {
     expect(a.seen).toEqual(resolved('a'));
   });
 
+  test('a promise that gets its first handler after it was replaced still has its own outcome', async () => {
+    const { manager } = setUp();
+    const controller = new AbortController();
+    const ask = (signal?) => manager.submit(() => 'last', { replace, signal });
+    const [early, late, aborted, alsoAborted] = [ask(), ask(), ask(controller.signal), ask(controller.signal)];
+    void ask(controller.signal).catch(() => {});
+    const seen = [watch(early), watch(aborted)];
+    controller.abort(boom);
+    await settle();
+    expect(seen).toEqual([resolved('last'), rejected(boom)]);
+    expect([await late, await alsoAborted.catch((error) => error)]).toEqual(['last', boom]);
+  });
+
   test('a job that waits lends its worker to the replacement', async () => {
     const { manager } = setUp({ concurrency: 1 });
     const parent = manager.submit(async () => await manager.submit(() => 'old', { replace, delay: Infinity }));
@@ -300,6 +313,25 @@ test.each([
     manager.submit(() => 'last', { ...options, repeat: { delay: 3_600_000 } });
   `);
     expect(printed).toEqual(expected);
+  },
+  CHILD_TIMEOUT,
+);
+
+test.each(['undefined', 'new AbortController().signal'])(
+  'a job that keeps replacing itself does not keep the promises that nobody uses, with the signal %s',
+  async (signal) => {
+    const printed = await runInChild(`
+    const manager = new JobManager();
+    const options = { replace: 'poll', signal: ${signal} };
+    const promises = [];
+    const poll = async () => {
+      if (promises.length < 100) return void promises.push(new WeakRef(manager.submit(poll, options)));
+      await collect();
+      return promises.filter((promise) => promise.deref()).length;
+    };
+    print(await manager.submit(poll, options));
+  `);
+    expect(printed[0]).toBeLessThan(5);
   },
   CHILD_TIMEOUT,
 );
