@@ -7,7 +7,9 @@ import type { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { Answering, type Callers } from '../features/callers.js';
 import { JobKey } from '../features/job-key.js';
+import type { Target } from '../waits/actor.js';
 import type { Awaitable } from '../waits/interest.js';
+import { Relay } from '../waits/relay.js';
 import { watchedPromise } from '../waits/watched-call.js';
 import { scheduleJob } from './admission.js';
 
@@ -82,6 +84,10 @@ function promiseFor(record: JobRecord, options: CallOptions, begin: (caller: Cal
 /** The call that made the job which the callers now wait for. */
 const latestCallers = new WeakMap<Callers, Caller>();
 
+/** How many waits follow a key from job to job. Any further ones go through its relay. */
+const MOST_DIRECT_WAITS = 16;
+const relays = new WeakMap<Callers, Relay>();
+
 /** One caller in place of all those with the same signal whose promises have no handler. */
 interface StandIn {
   readonly signal: AbortSignal | undefined;
@@ -93,6 +99,8 @@ class Caller implements Awaitable {
   #callers: Callers | undefined;
   #stopWaiting: (() => void) | undefined;
   #unsubscribe: (() => void) | undefined;
+  /** Settled by the first wait for it. */
+  #relay: Relay | false | undefined;
   #hasHandler = false;
   /** Passed on from call to call. */
   #standIn: StandIn | undefined;
@@ -106,11 +114,13 @@ class Caller implements Awaitable {
   ) {}
 
   get arrivals(): Callers['arrivals'] | undefined {
-    return this.#callers?.arrivals;
+    return this.#relay ? undefined : this.#callers?.arrivals;
   }
 
-  targets(): Iterable<JobRecord> {
-    return this.#callers?.members ?? [];
+  targets(): Iterable<Target> {
+    const callers = this.#callers!;
+    this.#relay ??= callers.wasReplaced && callers.arrivals.size >= MOST_DIRECT_WAITS && relayFor(callers);
+    return this.#relay ? [this.#relay] : callers.members;
   }
 
   enter(callers: Callers): void {
@@ -162,4 +172,9 @@ class Caller implements Awaitable {
     this.leave(reason);
     Answering.of(callers.record).callOff(callers, stopsRun, reason);
   }
+}
+
+function relayFor(callers: Callers): Relay {
+  if (!relays.has(callers)) relays.set(callers, new Relay(callers));
+  return relays.get(callers)!;
 }

@@ -6,6 +6,8 @@ import { NEVER_RAN } from '../values/outcome.js';
 
 /** The calls of `submit` that one run will answer. It is released with what their promises are resolved with. */
 export class Callers extends Join<JobRecord, unknown> {
+  wasReplaced = false;
+
   constructor(
     public record: JobRecord,
     /** Nobody else has asked for the run, so it need not outlast them. */
@@ -61,7 +63,7 @@ export class Answering implements JobFeature {
     const callers = this.ofThisRun(record);
     if (callers === this.#current) this.#current = undefined;
     else this.#next = undefined;
-    callers.areAlone = true;
+    callers.areAlone = callers.wasReplaced = true;
     callers.waitFor(heir);
     const answering = Answering.of(heir);
     answering.#current = callers;

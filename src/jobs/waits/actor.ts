@@ -127,7 +127,7 @@ export class TargetEntry implements Ordered, Linked<TargetEntry> {
   }
 }
 
-export type ScopeKind = 'withRule' | 'beginRule' | 'yieldRule' | 'withLock' | 'acquire';
+export type ScopeKind = 'withRule' | 'beginRule' | 'yieldRule' | 'withLock' | 'acquire' | 'relay';
 
 /** How the call that asked for a scope hears of its fate. Neither method may run users' code. */
 export interface ScopeCaller {

@@ -156,7 +156,8 @@ function getsItAfterEndRule({ target: asking, call }: Wait, held: Target): boole
   return asking.askedAt < held.enteredAt;
 }
 
-function describeCycle(cycle: Step[]): string {
+function describeCycle(whole: Step[]): string {
+  const cycle = whole.filter(({ wait: { target } }) => target instanceof JobRecord || target.kind !== 'relay');
   const steps = cycle.map(({ wait: { target }, next }) => {
     if (hasStarted(target)) return `waits for ${describeActor(next)}`;
     if (predecessorsOf(target).includes(next.subject!)) {
@@ -167,7 +168,7 @@ function describeCycle(cycle: Step[]): string {
   });
   const skipped = steps.length - MOST_NAMED;
   if (skipped > 1) steps.splice(MOST_NAMED / 2, skipped, `waits, through ${skipped - 1} others, for one`);
-  return `Deadlock: ${describeActor(cycle[0]!.wait.waiter)} ${steps.join(', which ')}. ${describeWayOut(cycle)} ${DETACH_HINT}`;
+  return `Deadlock: ${describeActor(whole[0]!.wait.waiter)} ${steps.join(', which ')}. ${describeWayOut(cycle)} ${DETACH_HINT}`;
 }
 
 function describeWayOut(cycle: Step[]): string {

@@ -13,7 +13,7 @@ export function describeNeed(target: Target): string {
 export function describeTarget(target: Target): string {
   const job = target.wholeJob;
   const jobName = job && `job ${job.label}`;
-  if (target instanceof JobRecord) return jobName!;
+  if (target instanceof JobRecord || target.kind === 'relay') return jobName!;
   const call = `${target.kind}(${target.isLock ? '' : describeNeed(target)})`;
   return jobName ? `${call} in ${jobName}` : call;
 }

@@ -1,4 +1,4 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { getEventListeners } from 'node:events';
 import {
   DeadlockError,
@@ -10,6 +10,7 @@ import {
   sameThread,
   ShutdownError,
 } from 'umbra-jobs';
+import { WaitGraph } from '../../../src/jobs/waits/wait-graph.js';
 import { runInChild, CHILD_TIMEOUT } from '../../support/child.js';
 import { advance, useFakeClock } from '../../support/fake-clock.js';
 import { gate, settle, setUp, throwing, watch } from '../../support/jobs.js';
@@ -223,6 +224,55 @@ describe('replace', () => {
     expect(started).toEqual(['a', 'other']);
     await other.finish();
     expect(started).toEqual(['a', 'other', 'b']);
+  });
+
+  describe('awaited by many jobs', () => {
+    function crowd(manager, size, options = {}) {
+      const save = async () => await manager.submit(() => 'old', { replace, name: 'save', delay: Infinity });
+      return Array.from({ length: size }, () => watch(manager.submit(save, options)));
+    }
+
+    test('each call moves a bounded number of waits', async () => {
+      const { manager } = setUp({ concurrency: Infinity });
+      const add = jest.spyOn(WaitGraph.prototype, 'add');
+      const seen = crowd(manager, 300);
+      while (manager.stats().waiting > 0) await settle();
+      await manager.submit(() => 'new', { replace });
+      await manager.join();
+      await settle();
+      const edges = add.mock.calls.length;
+      add.mockRestore();
+      expect(seen).toEqual(Array(300).fill(resolved('new')));
+      expect(edges).toBeLessThan(300 * 30);
+    });
+
+    test('the last of them lends to the replacement, and is said to wait for it', async () => {
+      const { manager } = setUp({ concurrency: Infinity });
+      const group = new JobGroup('one', { manager, concurrency: 1 });
+      crowd(manager, 40);
+      const [last] = crowd(manager, 1, { group, family: 'last' });
+      while (manager.stats().waiting > 0) await settle();
+      void manager.submit(() => 'new', { replace, group, name: 'new', family: 'new', delay: Infinity });
+      const { message, blockedBy } = manager.explain(manager.find('last')[0]);
+      expect([message, blockedBy]).toEqual([expect.stringMatching(/waits for job "new"\.$/), manager.find('new')[0]]);
+      manager.wakeUp('new');
+      await manager.join();
+      await settle();
+      expect(last).toEqual(resolved('new'));
+    });
+
+    test('only the one that holds the rule of the replacement is refused', async () => {
+      const { manager } = setUp({ concurrency: Infinity });
+      const rule = new KeyRule('k');
+      const others = crowd(manager, 40);
+      const [holder] = crowd(manager, 1, { rule, name: 'holder' });
+      while (manager.stats().waiting > 0) await settle();
+      await manager.submit(() => 'new', { replace, rule, name: 'new' });
+      await manager.join();
+      await settle();
+      expect(holder.value.message).toMatch(/^Deadlock: job "holder" waits for job "new", which needs KeyRule/);
+      expect(others).toEqual(Array(40).fill(resolved('new')));
+    });
   });
 
   describe('over time', () => {
