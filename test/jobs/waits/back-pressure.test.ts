@@ -136,14 +136,14 @@ describe('whenQueuedBelow, when the time slice is used up', () => {
   useFakeClock();
 
   test.each([
-    ['the manager is shut down', {}, {}, {}, (manager) => manager.shutdown()],
+    ['the manager is shut down', {}, {}, {}],
     ['maxQueued is below its limit', { maxQueued: 1 }, {}, { delay: Infinity }],
     ['its jobs share a key', {}, {}, { share: 'key', delay: Infinity }],
     ['its jobs are aborted', {}, {}, { signal: AbortSignal.abort() }],
     ['its wait is aborted', {}, { signal: AbortSignal.abort() }, {}],
-  ])('lets the event loop turn if %s', async (_state, managerOptions, waitOptions, jobOptions, prepare?) => {
+  ])('lets the event loop turn if %s', async (state, managerOptions, waitOptions, jobOptions) => {
     const { manager } = setUp(managerOptions);
-    await prepare?.(manager);
+    if (state === 'the manager is shut down') await manager.shutdown();
     let hasTurned = false;
     setImmediate(() => (hasTurned = true));
     for (let round = 0; round < 100 && !hasTurned; round++) {
