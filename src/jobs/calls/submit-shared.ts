@@ -90,8 +90,10 @@ const relays = new WeakMap<Callers, Relay>();
 
 /** One caller in place of all those with the same signal whose promises have no handler. */
 interface StandIn {
-  readonly signal: AbortSignal | undefined;
+  readonly caller: Caller;
   readonly answer: Promise<unknown>;
+  /** How many it stands for. */
+  count: number;
 }
 
 /** One call of `submit`. */
@@ -104,8 +106,8 @@ class Caller implements Awaitable {
   #hasHandler = false;
   /** Passed on from call to call. */
   #standIn: StandIn | undefined;
-  /** Set once it has left its place to the stand-in. */
-  #answer: Promise<unknown> | undefined;
+  /** The one to which it has left its place. */
+  #ownStandIn: StandIn | undefined;
 
   constructor(
     private readonly resolve: (answer: unknown) => void,
@@ -142,22 +144,26 @@ class Caller implements Awaitable {
     const { signal } = earlier;
     let standIn = (this.#standIn = earlier.#standIn);
     if (earlier.#hasHandler || signal?.aborted) return;
-    if (!standIn || standIn.signal !== signal) {
-      const answer = new NativePromise((resolve, reject) => new Caller(resolve, reject, signal).enter(this.#callers!));
-      standIn = this.#standIn = { signal, answer };
+    if (!standIn?.count || standIn.caller.signal !== signal) {
+      let caller!: Caller;
+      const answer = new NativePromise((resolve, reject) => (caller = new Caller(resolve, reject, signal)));
+      caller.enter(this.#callers!);
+      standIn = this.#standIn = { caller, answer, count: 0 };
     }
-    earlier.#answer = standIn.answer;
+    (earlier.#ownStandIn = standIn).count++;
     earlier.#unsubscribe?.();
     earlier.#stopWaiting!();
   }
 
   handlerComing(): void {
-    if (!this.#hasHandler) void this.#answer?.then(this.resolve, this.reject);
+    if (!this.#hasHandler) void this.#ownStandIn?.answer.then(this.resolve, this.reject);
     this.#hasHandler = true;
   }
 
   /** A job that has started goes on. */
   refuse(error: unknown): void {
+    const standIn = this.#ownStandIn;
+    if (standIn && --standIn.count === 0) standIn.caller.leave(error);
     this.#withdraw(error, false);
   }
 

@@ -187,6 +187,16 @@ describe('replace', () => {
     expect([await late, await alsoAborted.catch((error) => error)]).toEqual(['last', boom]);
   });
 
+  test('the job never runs if a deadlock refuses all its callers', async () => {
+    const { manager, started } = setUp();
+    const rule = new KeyRule('k');
+    const ask = () => manager.submit(() => started.push('child'), { replace, rule });
+    const outcomes = await manager.submit(() => Promise.allSettled([ask(), ask(), ask()]), { rule });
+    await manager.join();
+    expect(outcomes).toEqual(Array(3).fill({ status: 'rejected', reason: expect.any(DeadlockError) }));
+    expect(started).toEqual([]);
+  });
+
   test('a job that waits lends its worker to the replacement', async () => {
     const { manager } = setUp({ concurrency: 1 });
     const parent = manager.submit(async () => await manager.submit(() => 'old', { replace, delay: Infinity }));
