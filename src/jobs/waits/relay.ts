@@ -19,9 +19,11 @@ export class Relay extends RuleScope {
     const { members, arrivals, record } = callers;
     this.state = 'held';
     this.holder = new Actor(record.host, new NullProgressMonitor(), this);
-    // Never refused, since any cycle through it has a newer wait: the one for the relay.
     const awaited = { targets: () => members, arrivals, refuse() {} };
-    new Interest(coordinationOf(Scheduler.of(record)).graph, this.holder, awaited, true, undefined).startWaiting();
+    const interest = new Interest(coordinationOf(Scheduler.of(record)).graph, this.holder, awaited, true, undefined);
+    interest.startWaiting();
+    // A deadlock refuses its newest wait, which must be a caller's.
+    interest.sequence = -1;
   }
 
   override get wholeJob(): JobRecord {

@@ -271,17 +271,17 @@ describe('replace', () => {
       expect(last).toEqual(resolved('new'));
     });
 
-    test('only the one that holds the rule of the replacement is refused', async () => {
+    test.each([16, 40])('beside %i others, only the holder of its rule is refused', async (size) => {
       const { manager } = setUp({ concurrency: Infinity });
       const rule = new KeyRule('k');
-      const others = crowd(manager, 40);
+      const others = crowd(manager, size);
       const [holder] = crowd(manager, 1, { rule, name: 'holder' });
       while (manager.stats().waiting > 0) await settle();
       await manager.submit(() => 'new', { replace, rule, name: 'new' });
       await manager.join();
       await settle();
       expect(holder.value.message).toMatch(/^Deadlock: job "holder" waits for job "new", which needs KeyRule/);
-      expect(others).toEqual(Array(40).fill(resolved('new')));
+      expect(others).toEqual(Array(size).fill(resolved('new')));
     });
   });
 
