@@ -34,7 +34,10 @@ export class Interpreter {
   /** What a listener on the UI executor has heard, and one on `sameThread`. */
   heard = { later: [], atOnce: [] };
 
-  /** `hooks.onStart` is called before a body starts, `onResume` as a producer goes on, and `onHold` after a grant. */
+  /**
+   * `hooks.onStart` is called before a body starts, `onResume` as a producer goes on, `onWaitEnd` as a call settles,
+   * and `onHold` after a grant.
+   */
   constructor(
     public program,
     private hooks,
@@ -131,7 +134,12 @@ export class Interpreter {
     wait.actor = actor;
     actor?.waits.add(wait);
     this.unsettled.add(wait);
-    const settle = () => void (this.unsettled.delete(wait), actor?.waits.delete(wait), this.settled.push(wait));
+    const settle = () => {
+      this.unsettled.delete(wait);
+      actor?.waits.delete(wait);
+      this.settled.push(wait);
+      this.hooks.onWaitEnd(actor);
+    };
     observe(promise, settle, (error) => {
       settle();
       wait.wasRejected = true;

@@ -57,6 +57,16 @@ export function noteResume({ model, program }, job) {
   for (const lender of withTheirLenders(lenders)) if (lender !== job.run) job.run.lenders.add(lender);
 }
 
+/** Among producers, a lender whose wait ends before its borrower may move to the seat of any job that waits. */
+export function noteWaitEnd({ model }, actor) {
+  const { run } = actor?.lineage.at(-1)?.claim ?? {};
+  const others = model.jobs.filter((other) => other.holder && other.run !== run);
+  if (!run || !model.hasProducers || !others.some((other) => other.run.lenders.has(run))) return;
+  for (const lender of withTheirLenders(others.filter(({ holder }) => holder.waits.size > 0))) {
+    if (lender !== run) run.lenders.add(lender);
+  }
+}
+
 function withTheirLenders(jobs) {
   return new Set(jobs.flatMap(({ run }) => [run, ...run.lenders]));
 }

@@ -9,6 +9,7 @@ import {
   checkStep,
   countObservers,
   noteResume,
+  noteWaitEnd,
   rivalsTakeTurns,
 } from './invariants.js';
 
@@ -23,6 +24,7 @@ export async function runProgram(program) {
   const world = new Interpreter(program, {
     onStart: (job) => faults.push(...checkStart(world, job)),
     onResume: (job) => noteResume(world, job),
+    onWaitEnd: (actor) => noteWaitEnd(world, actor),
     onHold: () => faults.push(...rivalsTakeTurns(world)),
   });
   const { model, manager, paused } = world;

@@ -85,7 +85,7 @@ describe.each(MODES)('whenQueuedBelow in a job, going by $mode', ({ trackContext
     expect(await outcomeOf(Promise.all([run(A, B), run(B, A)]))).toHaveLength(2);
   });
 
-  test.each(['itself', 'in a callback'])('a parent that awaits a producer %s keeps to the limit', async (how) => {
+  test('a parent that awaits a producer keeps to the limit', async () => {
     const { manager } = setUp({ trackContext, concurrency: 2 });
     const working = new Set<() => void>();
     let [most, done] = [0, 0];
@@ -98,7 +98,7 @@ describe.each(MODES)('whenQueuedBelow in a job, going by $mode', ({ trackContext
     const parent = async (m) => (await all(m, room(2)), work());
     void all(
       undefined,
-      how === 'itself' ? parent : (m) => manager.newLock().withLock(parent, as(m)),
+      parent,
       (m) => all(m, async () => {}, room(1)),
       (m) => all(m, (inner) => all(inner, work), work),
     );
@@ -109,6 +109,29 @@ describe.each(MODES)('whenQueuedBelow in a job, going by $mode', ({ trackContext
       await settle();
     }
     expect({ most, done }).toEqual({ most: 2, done: 3 });
+  });
+
+  test('so does a tree whose parents wait and work in callbacks', async () => {
+    const { manager } = setUp({ trackContext, concurrency: 3 });
+    let [working, most, count] = [0, 0, 0];
+    const work = async () => {
+      most = Math.max(most, ++working);
+      for (let turns = count++ % 4; turns >= 0; turns--) await new Promise((resolve) => setImmediate(resolve));
+      working--;
+    };
+    const file = async (m) => {
+      await work();
+      await manager.whenQueuedBelow(1 + (count % 6), as(m));
+      void manager.submit(work);
+    };
+    const folder = (depth) => (m) =>
+      manager.newLock().withLock(async (inner) => {
+        await Promise.all([1, 2, 3].map(() => manager.submit(depth > 0 ? folder(depth - 1) : file, as(inner))));
+        await work();
+      }, as(m));
+    await manager.submit(folder(3));
+    await manager.join();
+    expect(most).toBe(3);
   });
 
   async function waitBehindStranger(blockedScopes) {
