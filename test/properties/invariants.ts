@@ -57,6 +57,16 @@ export function noteResume({ model, program }, job) {
   for (const lender of withTheirLenders(lenders)) if (lender !== job.run) job.run.lenders.add(lender);
 }
 
+/** Among producers, a lender whose wait ends before its borrower may move to the seat of any job that waits. */
+export function noteWaitEnd({ model }, actor) {
+  const { run } = actor?.lineage.at(-1)?.claim ?? {};
+  const others = model.jobs.filter((other) => other.holder && other.run !== run);
+  if (!run || !model.hasProducers || !others.some((other) => other.run.lenders.has(run))) return;
+  for (const lender of withTheirLenders(others.filter(({ holder }) => holder.waits.size > 0))) {
+    if (lender !== run) run.lenders.add(lender);
+  }
+}
+
 function withTheirLenders(jobs) {
   return new Set(jobs.flatMap(({ run }) => [run, ...run.lenders]));
 }
@@ -102,12 +112,12 @@ function* limitsHold(model, groups) {
   }
 }
 
-/** Only a lender whose wait has ended before its borrower can be at work beyond the limit. */
-function* fewEnoughBodiesWork({ model, groups }) {
+/** Only a lender whose wait has ended before its borrower can be at work beyond the limit, and in a tree nobody. */
+function* fewEnoughBodiesWork({ model, groups, program }) {
   const isAtWork = ({ holder, run }) => model.targetsOf(holder, true).length === 0 && !run.mayLackSeats;
   for (const { limit, seated } of groups.flatMap((group) => model.poolsOf({ group }))) {
     const hasBorrower = ({ run }) => seated.some((other) => other.run.lenders.has(run));
-    const working = seated.filter((job) => isAtWork(job) && !hasBorrower(job));
+    const working = seated.filter((job) => isAtWork(job) && (program.isTree || !hasBorrower(job)));
     if (working.length > limit) yield `${working.length} bodies work at once, under a limit of ${limit}`;
   }
 }

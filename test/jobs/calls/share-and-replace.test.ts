@@ -1,4 +1,4 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { getEventListeners } from 'node:events';
 import {
   DeadlockError,
@@ -10,6 +10,7 @@ import {
   sameThread,
   ShutdownError,
 } from 'umbra-jobs';
+import { WaitGraph } from '../../../src/jobs/waits/wait-graph.js';
 import { runInChild, CHILD_TIMEOUT } from '../../support/child.js';
 import { advance, useFakeClock } from '../../support/fake-clock.js';
 import { gate, settle, setUp, throwing, watch } from '../../support/jobs.js';
@@ -173,6 +174,29 @@ describe('replace', () => {
     expect(a.seen).toEqual(resolved('a'));
   });
 
+  test('a promise that gets its first handler after it was replaced still has its own outcome', async () => {
+    const { manager } = setUp();
+    const controller = new AbortController();
+    const ask = (signal?) => manager.submit(() => 'last', { replace, signal });
+    const [early, late, aborted, alsoAborted] = [ask(), ask(), ask(controller.signal), ask(controller.signal)];
+    void ask(controller.signal).catch(() => {});
+    const seen = [watch(early), watch(aborted)];
+    controller.abort(boom);
+    await settle();
+    expect(seen).toEqual([resolved('last'), rejected(boom)]);
+    expect([await late, await alsoAborted.catch((error) => error)]).toEqual(['last', boom]);
+  });
+
+  test('the job never runs if a deadlock refuses all its callers', async () => {
+    const { manager, started } = setUp();
+    const rule = new KeyRule('k');
+    const ask = () => manager.submit(() => started.push('child'), { replace, rule });
+    const outcomes = await manager.submit(() => Promise.allSettled([ask(), ask(), ask()]), { rule });
+    await manager.join();
+    expect(outcomes).toEqual(Array(3).fill({ status: 'rejected', reason: expect.any(DeadlockError) }));
+    expect(started).toEqual([]);
+  });
+
   test('a job that waits lends its worker to the replacement', async () => {
     const { manager } = setUp({ concurrency: 1 });
     const parent = manager.submit(async () => await manager.submit(() => 'old', { replace, delay: Infinity }));
@@ -210,6 +234,55 @@ describe('replace', () => {
     expect(started).toEqual(['a', 'other']);
     await other.finish();
     expect(started).toEqual(['a', 'other', 'b']);
+  });
+
+  describe('awaited by many jobs', () => {
+    function crowd(manager, size, options = {}) {
+      const save = async () => await manager.submit(() => 'old', { replace, name: 'save', delay: Infinity });
+      return Array.from({ length: size }, () => watch(manager.submit(save, options)));
+    }
+
+    test('each call moves a bounded number of waits', async () => {
+      const { manager } = setUp({ concurrency: Infinity });
+      const add = jest.spyOn(WaitGraph.prototype, 'add');
+      const seen = crowd(manager, 300);
+      while (manager.stats().waiting > 0) await settle();
+      await manager.submit(() => 'new', { replace });
+      await manager.join();
+      await settle();
+      const edges = add.mock.calls.length;
+      add.mockRestore();
+      expect(seen).toEqual(Array(300).fill(resolved('new')));
+      expect(edges).toBeLessThan(300 * 30);
+    });
+
+    test('the last of them lends to the replacement, and is said to wait for it', async () => {
+      const { manager } = setUp({ concurrency: Infinity });
+      const group = new JobGroup('one', { manager, concurrency: 1 });
+      crowd(manager, 40);
+      const [last] = crowd(manager, 1, { group, family: 'last' });
+      while (manager.stats().waiting > 0) await settle();
+      void manager.submit(() => 'new', { replace, group, name: 'new', family: 'new', delay: Infinity });
+      const { message, blockedBy } = manager.explain(manager.find('last')[0]);
+      expect([message, blockedBy]).toEqual([expect.stringMatching(/waits for job "new"\.$/), manager.find('new')[0]]);
+      manager.wakeUp('new');
+      await manager.join();
+      await settle();
+      expect(last).toEqual(resolved('new'));
+    });
+
+    test.each([16, 40])('beside %i others, only the holder of its rule is refused', async (size) => {
+      const { manager } = setUp({ concurrency: Infinity });
+      const rule = new KeyRule('k');
+      const others = crowd(manager, size);
+      const [holder] = crowd(manager, 1, { rule, name: 'holder' });
+      while (manager.stats().waiting > 0) await settle();
+      await manager.submit(() => 'new', { replace, rule, name: 'new' });
+      await manager.join();
+      await settle();
+      expect(holder.value.message).toMatch(/^Deadlock: job "holder" waits for job "new", which needs KeyRule/);
+      expect(others).toEqual(Array(size).fill(resolved('new')));
+    });
   });
 
   describe('over time', () => {
@@ -282,6 +355,43 @@ test(
     print(manager.isIdle());
   `);
     expect(printed).toEqual([[true, true], true]);
+  },
+  CHILD_TIMEOUT,
+);
+
+test.each([
+  [true, ['last']],
+  [false, []],
+])(
+  'a replaced caller with keepAlive: %p decides whether the process lasts until its answer, and no longer',
+  async (keepAlive, expected) => {
+    const printed = await runInChild(`
+    const manager = new JobManager();
+    const options = { replace: 'key', delay: ${keepAlive ? 20 : 3_600_000}, keepAlive: false };
+    manager.submit(() => 'first', { ...options, keepAlive: ${keepAlive} }).then(print);
+    manager.submit(() => 'second', options);
+    manager.submit(() => 'last', { ...options, repeat: { delay: 3_600_000 } });
+  `);
+    expect(printed).toEqual(expected);
+  },
+  CHILD_TIMEOUT,
+);
+
+test.each(['undefined', 'new AbortController().signal'])(
+  'a job that keeps replacing itself does not keep the promises that nobody uses, with the signal %s',
+  async (signal) => {
+    const printed = await runInChild(`
+    const manager = new JobManager();
+    const options = { replace: 'poll', signal: ${signal} };
+    const promises = [];
+    const poll = async () => {
+      if (promises.length < 100) return void promises.push(new WeakRef(manager.submit(poll, options)));
+      await collect();
+      return promises.filter((promise) => promise.deref()).length;
+    };
+    print(await manager.submit(poll, options));
+  `);
+    expect(printed[0]).toBeLessThan(5);
   },
   CHILD_TIMEOUT,
 );

@@ -1,5 +1,7 @@
-import { describe, expect, test } from '@jest/globals';
+import { setImmediate } from 'node:timers';
+import { describe, expect, jest, test } from '@jest/globals';
 import { JobGroup } from 'umbra-jobs';
+import { useFakeClock } from '../../support/fake-clock.js';
 import { A, B, gate, MODES, outcomeOf, PENDING, settle, setUp } from './harness.js';
 
 describe('whenQueuedBelow', () => {
@@ -83,6 +85,55 @@ describe.each(MODES)('whenQueuedBelow in a job, going by $mode', ({ trackContext
     expect(await outcomeOf(Promise.all([run(A, B), run(B, A)]))).toHaveLength(2);
   });
 
+  test('a parent that awaits a producer keeps to the limit', async () => {
+    const { manager } = setUp({ trackContext, concurrency: 2 });
+    const working = new Set<() => void>();
+    let [most, done] = [0, 0];
+    const work = async () => {
+      await new Promise<void>((end) => (most = Math.max(most, working.add(end).size)));
+      done++;
+    };
+    const all = (m, ...bodies) => Promise.all(bodies.map((body) => manager.submit(body, as(m))));
+    const room = (limit) => (m) => manager.whenQueuedBelow(limit, as(m));
+    const parent = async (m) => (await all(m, room(2)), work());
+    void all(
+      undefined,
+      parent,
+      (m) => all(m, async () => {}, room(1)),
+      (m) => all(m, (inner) => all(inner, work), work),
+    );
+    await settle();
+    for (const end of working) {
+      working.delete(end);
+      end();
+      await settle();
+    }
+    expect({ most, done }).toEqual({ most: 2, done: 3 });
+  });
+
+  test('so does a tree whose parents wait and work in callbacks', async () => {
+    const { manager } = setUp({ trackContext, concurrency: 3 });
+    let [working, most, count] = [0, 0, 0];
+    const work = async () => {
+      most = Math.max(most, ++working);
+      for (let turns = count++ % 4; turns >= 0; turns--) await new Promise((resolve) => setImmediate(resolve));
+      working--;
+    };
+    const file = async (m) => {
+      await work();
+      await manager.whenQueuedBelow(1 + (count % 6), as(m));
+      void manager.submit(work);
+    };
+    const folder = (depth) => (m) =>
+      manager.newLock().withLock(async (inner) => {
+        await Promise.all([1, 2, 3].map(() => manager.submit(depth > 0 ? folder(depth - 1) : file, as(inner))));
+        await work();
+      }, as(m));
+    await manager.submit(folder(3));
+    await manager.join();
+    expect(most).toBe(3);
+  });
+
   async function waitBehindStranger(blockedScopes) {
     const { manager, schedule } = setUp({ trackContext });
     void manager.withRule(B, () => gate().opened);
@@ -102,4 +153,42 @@ describe.each(MODES)('whenQueuedBelow in a job, going by $mode', ({ trackContext
   test('still waits for them when it blocks a great many scopes', async () => {
     expect(await waitBehindStranger(1100)).toBe(PENDING);
   });
+});
+
+describe('whenQueuedBelow, when the time slice is used up', () => {
+  useFakeClock();
+
+  test.each([
+    ['the manager is shut down', {}, {}, {}],
+    ['maxQueued is below its limit', { maxQueued: 1 }, {}, { delay: Infinity }],
+    ['its jobs share a key', {}, {}, { share: 'key', delay: Infinity }],
+    ['its jobs are aborted', {}, {}, { signal: AbortSignal.abort() }],
+    ['its wait is aborted', {}, { signal: AbortSignal.abort() }, {}],
+  ])('lets the event loop turn if %s', async (state, managerOptions, waitOptions, jobOptions) => {
+    const { manager } = setUp(managerOptions);
+    if (state === 'the manager is shut down') await manager.shutdown();
+    let hasTurned = false;
+    setImmediate(() => (hasTurned = true));
+    for (let round = 0; round < 100 && !hasTurned; round++) {
+      await manager.whenQueuedBelow(5, waitOptions).catch(() => {});
+      manager.submit(() => {}, jobOptions).catch(() => {});
+      jest.advanceTimersByTime(1);
+    }
+    expect(hasTurned).toBe(true);
+  });
+
+  test.each(MODES)(
+    'looks at the queue after the turn, and still lends, going by $mode',
+    async ({ trackContext, as }) => {
+      const { manager, schedule, log } = setUp({ trackContext, concurrency: 1 });
+      const producer = manager.submit(async (m) => {
+        jest.advanceTimersByTime(10);
+        const room = manager.whenQueuedBelow(1, as(m));
+        schedule('item');
+        await room;
+        return [...log];
+      });
+      expect(await outcomeOf(producer)).toEqual(['item']);
+    },
+  );
 });
