@@ -10,7 +10,7 @@ export interface Awaited {
   readonly hasLooseEnd: boolean;
 }
 
-/** What a running job waits for outside itself. A wait for one of its own callbacks stands for that callback's waits. */
+/** What a running job waits for outside itself. A wait for a relay or for its own callback stands for their waits. */
 export function awaitedBy(job: JobRecord): Awaited {
   const targets = new Set<Target>();
   let [awaitsQueue, hasLooseEnd] = [false, false];
@@ -21,8 +21,9 @@ export function awaitedBy(job: JobRecord): Awaited {
     awaitsQueue ||= actor.queueWaits > 0;
     hasLooseEnd ||= actor.pendingPromises > 0 && !actor.isWaiting;
     for (const { target } of actor.waits) {
-      const isOwnCallback = !(target instanceof JobRecord) && !target.ticket && target.wholeJob === job;
-      (isOwnCallback ? parts : targets).add(target);
+      const isPart =
+        !(target instanceof JobRecord) && !target.ticket && (target.wholeJob === job || target.kind === 'relay');
+      (isPart ? parts : targets).add(target);
     }
   }
   return { targets: [...targets], awaitsQueue, hasLooseEnd };

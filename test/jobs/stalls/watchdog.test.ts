@@ -353,3 +353,16 @@ describe('a job that does not stop', () => {
     expect([warnings, jest.getTimerCount()]).toEqual([[], 0]);
   });
 });
+
+test('a standstill is reported if all that still await a replaced job do so through its relay', async () => {
+  const { manager, codes } = watched({ concurrency: Infinity });
+  const save = (options = {}) => manager.submit(never, { replace: 'save', delay: 10, ...options });
+  const leaving = new AbortController();
+  for (let n = 0; n < 20; n++) {
+    manager.submit(async () => await save(n < 19 ? { signal: leaving.signal } : {})).catch(() => {});
+  }
+  await advance();
+  leaving.abort();
+  await advance(OVERDUE);
+  expect(codes()).toEqual(['ERR_STALLED']);
+});
