@@ -1,8 +1,9 @@
 // What `npm test` runs.
 import base from '../jest.config.js';
 
-/** These wait for real leases to lapse, or fill Redis with long lines. `npm run test:cluster` has them. */
-const CLUSTER_UNDER_FAULTS = '/test/operations/cluster/(backlogs|crashes|faults|outages|servers)\\.test\\.ts$';
+/** These wait for real leases and sweeps, or fill Redis with long lines. `npm run test:cluster` has them. */
+const CLUSTER_UNDER_FAULTS =
+  '/test/operations/cluster/(backlogs|crashes|deadlocks|faults|outages|servers|shortcuts)\\.test\\.ts$';
 
 export default {
   ...base,
