@@ -34,3 +34,17 @@ test(
   () => fc.assert(fc.asyncProperty(trees, runProgram), { numRuns: Math.ceil(numRuns / 10), seed, path }),
   timeLimit,
 );
+
+test('a job whose lone handler is no longer trusted leaves its worker to its borrower, also after a producer', () => {
+  const bodyOf = (...instructions) => ({ instructions, throws: false });
+  const job = (options, ...instructions) => ({
+    options: { priority: 30, ...options },
+    delay: 0,
+    body: bodyOf(...instructions),
+  });
+  const joiner = { op: 'submit', ...job({}, { op: 'joinFamily', which: 0 }), handler: 'then' };
+  const member = { op: 'share', key: 0, ...job({ family: 0 }), detached: true };
+  const producer = { op: 'submit', ...job({ priority: 10, family: 0 }, { op: 'whenQueuedBelow', limit: 1 }) };
+  const parent = job({ family: 0 }, { op: 'withLock', lock: 0, body: bodyOf(joiner, member) });
+  return runProgram({ concurrency: 1, trackContext: false, groups: [], jobs: [job({}), parent], steps: [producer] });
+});

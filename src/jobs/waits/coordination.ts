@@ -111,7 +111,7 @@ export class Coordination implements Coordinator, WaitGraphListener {
 
   waitEnded(wait: Wait): void {
     this.deadlocks.forget(wait);
-    this.lending.waitEnded(wait.waiter);
+    this.lending.waitEnded(wait.waiter, this.loneHandlers.isSearching);
     this.waitsChanged(wait.waiter);
   }
 

@@ -31,7 +31,7 @@ export class Lending implements Detours {
   /** The offers that have changed since they were last tried. */
   readonly #freshOffers = new LinkedList<Seat>();
   /** The lenders that have gone on while their borrowers still run. */
-  readonly #resumedEarly: Run[] = [];
+  readonly #resumedEarly: { readonly run: Run; readonly mayBorrow: boolean }[] = [];
 
   constructor(
     private readonly starter: Starter,
@@ -51,9 +51,11 @@ export class Lending implements Detours {
     this.#setFresh(seat, this.#offers.review(seat));
   }
 
-  waitEnded(actor: Actor): void {
-    const run = actor.isWaiting ? undefined : (actor.run ?? this.backPressure.runAmongProducers(actor));
-    if (run?.hasLentSeat) this.#resumedEarly.push(run);
+  /** A lone handler that is no longer taken for a wait sets no code going, so its job takes nobody's seat. */
+  waitEnded(actor: Actor, wasGuess: boolean): void {
+    if (actor.isWaiting) return;
+    const run = actor.run ?? (wasGuess ? undefined : this.backPressure.runAmongProducers(actor));
+    if (run?.hasLentSeat) this.#resumedEarly.push({ run, mayBorrow: !wasGuess });
   }
 
   /**
@@ -64,8 +66,8 @@ export class Lending implements Detours {
    */
   reseatLenders(): void {
     if (this.#resumedEarly.length === 0) return;
-    for (const run of this.#resumedEarly.splice(0)) {
-      if (run.stage !== 'ended') run.swapLentSeats((pool) => this.#findIdleSeat(pool, run));
+    for (const { run, mayBorrow } of this.#resumedEarly.splice(0)) {
+      if (run.stage !== 'ended') run.swapLentSeats((pool) => (mayBorrow ? this.#findIdleSeat(pool, run) : undefined));
     }
   }
 

@@ -38,6 +38,10 @@ export class LoneHandlers {
     return this.#byActor.size > 0 && (this.#isDue || this.#isHandingOn);
   }
 
+  get isSearching(): boolean {
+    return this.#isSearching;
+  }
+
   add(interest: Interest): void {
     const { waiter } = interest;
     if (this.#byActor.size === 0) this.#timedSince = now();
