@@ -5,6 +5,7 @@ import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
 import type { ClusterOptions } from './cluster-options.js';
 import { toClientFactory } from './connection-options.js';
+import { resendForgottenScripts } from './forgotten-scripts.js';
 import { resendInOrder } from './resend-order.js';
 
 /** How long to wait before trying an address again that has led to a replica. */
@@ -41,6 +42,7 @@ export class Connections {
     const client = platform.runDetached(this.#createClient);
     // BullMQ makes its blocking connection with this.
     client.duplicate = (() => this.open()) as Redis['duplicate'];
+    resendForgottenScripts(client, () => this.onResend?.());
     if (!client.isCluster) {
       gatherWrites(client, belongTogether);
       resendInOrder(client);
@@ -102,7 +104,6 @@ export class Connections {
 
   /** After a failover the old primary may stay up as a replica, and only a new connection reaches the new one. */
   #heardError(error: Error): typeof RESEND | false {
-    if (error.message.startsWith('NOSCRIPT')) this.onResend?.();
     if (!/(^|-)READONLY |^UNBLOCKED /.test(error.message)) return false;
     if (!this.#isAtReplica)
       this.report(this.unreachable('Redis has become a replica, and is being tried again', error));

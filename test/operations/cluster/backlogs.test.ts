@@ -1,5 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { Queue } from 'bullmq';
+import Redis from 'ioredis';
 import { KeyRule, PathRule, Status } from 'umbra-jobs';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
 
@@ -101,5 +102,24 @@ describeWithRedis('a long line', () => {
     await cluster.serve({ concurrency: 1 });
     await Promise.all(handles.map((job) => job.join()));
     expect(started()).toEqual(names);
+  });
+
+  test.each([undefined, 'k'])('keeps its order if Redis forgets each script at once (rule: %s)', async (rule) => {
+    const { sendCommand } = Redis.prototype;
+    Redis.prototype.sendCommand = function (...args) {
+      const reply = sendCommand.apply(this, args);
+      if (args[0].name === 'eval') this.script('FLUSH').catch(() => {});
+      return reply;
+    };
+    try {
+      const { operation, started } = gated({ k: new KeyRule('k') });
+      const { cluster, errors } = redis.open({ operations: [operation] });
+      const handles = await many(40, (n) => cluster.enqueue(operation, { name: `${n}`, rule, quick: true }));
+      await cluster.serve({ concurrency: 1 });
+      await Promise.all(handles.map((job) => job.join()));
+      expect([started(), errors]).toEqual([handles.map((_, n) => `${n}`), []]);
+    } finally {
+      Redis.prototype.sendCommand = sendCommand;
+    }
   });
 });
