@@ -20,6 +20,15 @@ const FEW_FILES = {
   minifyInternalExports: false,
   // Two classes with one name may now meet in a file, as our TimeoutError and p-queue's do.
   keepNames: true,
+  // One "…" would have V8 read the whole file at two bytes a character.
+  charset: 'ascii',
+};
+
+/** An import is mostly parsing. Public names and lines stay, for stack traces, and the source maps have the rest. */
+const SHORT_LOCAL_NAMES = {
+  compress: false,
+  mangle: { toplevel: false, keepNames: true },
+  codegen: { removeWhitespace: false },
 };
 
 /** `copied` names the packages that become part of the output. */
@@ -53,7 +62,12 @@ export async function buildCode() {
     // For bundlers, which are all good at leaving out whole files.
     bundle(ENTRIES, { preserveModules: true, preserveModulesRoot: 'src' }),
     // For Node, where each file and each package adds to the time of an import.
-    bundle([...ENTRIES, THREAD_MAIN], { ...FEW_FILES, dir: 'dist/node', copied: DEPENDENCIES }),
+    bundle([...ENTRIES, THREAD_MAIN], {
+      ...FEW_FILES,
+      dir: 'dist/node',
+      minify: SHORT_LOCAL_NAMES,
+      copied: DEPENDENCIES,
+    }),
     // For a `require` that cannot load ES modules, which p-queue and log-update are. It copies all that Node's build does.
     bundle(ENTRIES, {
       ...FEW_FILES,
