@@ -32,7 +32,7 @@ export function runInScope<Result>(
   } catch (error) {
     return NativePromise.reject(error);
   }
-  const call = new CallbackCall(scheduler, options.monitor);
+  const call = new CallbackCall(scheduler, options.monitor, findActor(scheduler, options.monitor));
   const promise = WatchedPromise.create<unknown>(call, call.takeSettlers.bind(call));
   (call.callback = new Callback(scheduler, call, lock ? 'withLock' : 'withRule', rule, fn, options)).request(lock);
   return promise as Promise<Awaited<Result>>;

@@ -4,7 +4,6 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
 import { actorBehind, type Actor, type Target } from './actor.js';
-import { findActor } from './caller.js';
 import { coordinationOf } from './coordination.js';
 import { Interest, type Awaitable } from './interest.js';
 
@@ -30,15 +29,14 @@ export function doubt(watch: Watch | undefined, owner: object | undefined): void
 
 /** The watch on a promise that a call of the library has returned. */
 export abstract class CallWatch implements Awaitable {
-  // Each job has one, and V8 makes it sooner if this class has no `#` members and only declares its fields.
+  // Each nested job has one, and V8 makes it sooner if this class has no `#` members and only declares its fields.
   /** Most promises have one at most. */
   declare private interests: Interest | Map<Actor, Interest> | undefined;
   /** Who waits, when the async context does not tell. */
   declare private assumedWaiter: Actor | undefined;
   declare private readonly wasMadeInJob: boolean;
 
-  constructor(scheduler: Scheduler, monitor: IProgressMonitor | undefined) {
-    const maker = findActor(scheduler, monitor);
+  constructor(scheduler: Scheduler, monitor: IProgressMonitor | undefined, maker: Actor | undefined) {
     const contextTells =
       platform.ownerFollowsAwait && (!monitor || maker === actorBehind(platform.currentOwner(), scheduler));
     this.interests = undefined;

@@ -2,6 +2,7 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
 import type { Target } from './actor.js';
+import { findActor } from './caller.js';
 import type { Awaitable } from './interest.js';
 import { CallWatch } from './watch.js';
 import { WatchedPromise } from './watched-promise.js';
@@ -15,7 +16,7 @@ export function watchedPromise<Value>(
   monitor: IProgressMonitor | undefined,
   begin: Begin<Value>,
 ): Promise<Value> {
-  const call = new WatchedCall(scheduler, monitor);
+  const call = new WatchedCall(scheduler, monitor, findActor(scheduler, monitor));
   return WatchedPromise.create<Value>(call, (resolve, reject) => call.begin(scheduler, begin, resolve, reject));
 }
 

@@ -1,6 +1,8 @@
 import { platform } from '#platform';
 import { afterTurn } from '../../host/event-loop.js';
 import { NativePromise, SUBSCRIBE } from '../../host/native-promise.js';
+import { JobRecord, type Answer } from '../core/job-record.js';
+import { JobWatch } from './job-watch.js';
 import { DerivedWatch, doubt, notice, type Watch } from './watch.js';
 
 type Executor<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => void;
@@ -14,14 +16,32 @@ let lastAwaited: Watch | undefined;
 /** `Promise.all` gives the same one to all its promises, and reading a function's source is slow. */
 let lastEngineHandler: unknown;
 
+let latestResolve: Answer['give'] | undefined;
+
+/** One executor for the promises of all jobs, which saves a closure for each. */
+function keepResolve(resolve: Answer['give']): void {
+  latestResolve = resolve;
+}
+
 /** Notices who waits for it, or for a promise derived from it. */
-export class WatchedPromise<Value> extends NativePromise<Value> {
-  #watch: Watch | undefined;
+export class WatchedPromise<Value> extends NativePromise<Value> implements Answer {
+  /** The record of a job that was submitted outside any job, until its watch is needed. Most never are. */
+  #watch: Watch | JobRecord | undefined;
+  #resolve: Answer['give'] | undefined;
 
   static create<Value>(watch: Watch, executor: Executor<Value>): Promise<Value> {
     const promise = new WatchedPromise<Value>(executor);
     promise.#watch = watch;
     return promise;
+  }
+
+  /** It is the record's answer as well, since one more object for each waiting job slows a burst by 6%. */
+  static answering(record: JobRecord, watch: JobWatch | undefined): Promise<unknown> {
+    const promise = new WatchedPromise<unknown>(keepResolve);
+    promise.#watch = watch ?? record;
+    promise.#resolve = latestResolve;
+    latestResolve = undefined;
+    return (record.answer = promise);
   }
 
   static {
@@ -31,11 +51,20 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
       get(this: object) {
         if (!(#watch in this)) return NativePromise;
         // So does `then`, so no handler is attached without this.
-        this.#watch?.handlerComing?.();
-        if (!isSubscribing) notice((lastAwaited = this.#watch), platform.currentOwner(), true);
+        const owner = isSubscribing ? undefined : platform.currentOwner();
+        const watch = WatchedPromise.#watchFor(this, owner);
+        watch?.handlerComing?.();
+        if (!isSubscribing) notice((lastAwaited = watch), owner, true);
         return NativePromise;
       },
     });
+  }
+
+  give(answer: unknown): void {
+    const resolve = this.#resolve;
+    if (this.#watch instanceof JobWatch) this.#watch.close();
+    this.#watch = this.#resolve = undefined;
+    resolve?.(answer);
   }
 
   override then<Fulfilled = Value, Rejected = never>(
@@ -44,10 +73,11 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
   ): Promise<Fulfilled | Rejected> {
     // Both handlers are what a compiled `await` attaches.
     if (typeof onFulfilled !== 'function' || typeof onRejected !== 'function') {
-      noticeNoWait(this.#watch, typeof onFulfilled === 'function');
+      noticeNoWait(WatchedPromise.#watchOf(this), typeof onFulfilled === 'function');
       return WatchedPromise.#derive(this, onFulfilled, onRejected);
     }
-    notice(this.#watch, platform.currentOwner(), true);
+    const owner = platform.currentOwner();
+    notice(WatchedPromise.#watchFor(this, owner), owner, true);
     // The engine, as in `Promise.all`, drops what this returns.
     return isEngineHandler(onRejected)
       ? this[SUBSCRIBE](onFulfilled, onRejected)
@@ -63,7 +93,7 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
         ? WatchedPromise.#derive(result, passOn)
         : NativePromise.resolve(result).then(passOn);
     };
-    noticeNoWait(this.#watch, true);
+    noticeNoWait(WatchedPromise.#watchOf(this), true);
     return WatchedPromise.#derive(
       this,
       (value: Value) => cleanUp(() => value),
@@ -82,9 +112,19 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
     return derived;
   }
 
-  // Static, since a private method would take a field in each promise.
+  // These are static, since a private method would take a field in each promise.
+  static #watchOf(promise: WatchedPromise<unknown>): Watch | undefined {
+    const watch = promise.#watch;
+    return watch instanceof JobRecord ? (promise.#watch = new JobWatch(watch)) : watch;
+  }
+
+  /** A watch that has yet to be made would learn nothing from code outside any job. */
+  static #watchFor(promise: WatchedPromise<unknown>, owner: object | undefined): Watch | undefined {
+    return owner === undefined && promise.#watch instanceof JobRecord ? undefined : WatchedPromise.#watchOf(promise);
+  }
+
   static #derive<Result>(source: WatchedPromise<unknown>, onFulfilled: Handler, onRejected?: Handler): Promise<Result> {
-    const watch = new DerivedWatch(source.#watch);
+    const watch = new DerivedWatch(WatchedPromise.#watchOf(source));
     const derived = new WatchedPromise<Result>((resolve, reject) => {
       const settleWith = (handler: Handler, passOn: (input: never) => void) => (input: never) => {
         try {
@@ -92,7 +132,7 @@ export class WatchedPromise<Value> extends NativePromise<Value> {
           if (result instanceof WatchedPromise && result !== derived) {
             // The engine would adopt it with both handlers, and so make a wait of `a.then(() => submit(b))`.
             void result[SUBSCRIBE](settleWith(undefined, resolve), settleWith(undefined, reject));
-            return watch.follow(result.#watch);
+            return watch.follow(WatchedPromise.#watchOf(result));
           }
           if (typeof handler === 'function') resolve(result as Result);
         } catch (error) {
