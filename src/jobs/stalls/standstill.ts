@@ -48,7 +48,7 @@ export function dependsOnJobs(scheduler: Scheduler): boolean {
     ...[...scheduler.waitingScopes].filter(isBehindHolder),
   ];
   return (
-    (blocked.length > 0 && !waitOnlyForTime(holdersAgainst(blocked, scheduler))) ||
+    (blocked.length > 0 && !waitOnlyForTime(whoHoldsUp(blocked, scheduler))) ||
     targets.some(isLastAndSilent) ||
     targets.some(needsGroupResumed) ||
     (awaitsQueue && some(jobs.inState(WAITING), isInSuspendedGroup)) ||
@@ -84,7 +84,7 @@ function waitsOfRunningJobs({ jobs }: Scheduler): Map<JobRecord, Awaited> {
 }
 
 /** Those who have the rules, slots or workers that `tickets` lack. */
-function holdersAgainst(tickets: readonly Ticket[], { jobs }: Scheduler): Set<Target> {
+function whoHoldsUp(tickets: readonly Ticket[], { jobs }: Scheduler): Set<Target> {
   const holders = new Set<Target>();
   const lacking = new Set<unknown>();
   let lacksWorker = false;
