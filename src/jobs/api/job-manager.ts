@@ -136,7 +136,10 @@ export class JobManager {
     options: MapOptions<Item> = {},
   ): Promise<unknown> {
     try {
-      return submit(createMapJob(this.#scheduler, items, fn, options), options.delay ?? 0, options.monitor);
+      const record = createMapJob(this.#scheduler, items, fn, options);
+      const values = submit(record, options.delay ?? 0, options.monitor);
+      record.feature(Mapping)!.holdSource(record);
+      return values;
     } catch (error) {
       return NativePromise.reject(error);
     }

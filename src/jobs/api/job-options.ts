@@ -14,6 +14,7 @@ import { KnownOptions } from '../../host/known-options.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { MapSource } from '../calls/map-source.js';
 import { Mapping } from '../calls/map.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
@@ -249,7 +250,7 @@ export function createMapJob<Item>(
   // Bad options are refused even if there is no item.
   const sample = itemJob(() => {}, name, rulesDiffer ? undefined : rule);
   const mapping = new Mapping({
-    items,
+    source: new MapSource(items),
     concurrency,
     rulesDiffer,
     group: sample.feature(GroupRecord),

@@ -7,12 +7,13 @@ import type { Answer, JobFeature, JobRecord, Run } from '../core/job-record.js';
 import { Join } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { GroupRecord } from '../features/group-record.js';
-import { RUNNING, SLEEPING } from '../values/job-state.js';
+import { NONE, RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import { ASYNC_FINISH, NEVER_RAN, outcomeOfThrow, type Outcome } from '../values/outcome.js';
 import { ensureActor } from '../waits/actor.js';
 import { watchedPromise } from '../waits/watched-call.js';
 import { scheduleJob } from './admission.js';
 import { claimInTheWayOf } from './explain.js';
+import type { MapSource } from './map-source.js';
 
 /** How many items of one map may be queued, and so how far it looks for one that no rule blocks. */
 const MOST_QUEUED = 256;
@@ -20,7 +21,7 @@ const MOST_QUEUED = 256;
 const HANDLED: Answer = { give() {} };
 
 export interface MapPlan<Item> {
-  readonly items: Iterable<Item> | AsyncIterable<Item>;
+  readonly source: MapSource<Item>;
   readonly concurrency: number | undefined;
   readonly group: GroupRecord | undefined;
   /** Whether an item may be free to start when the one before it is blocked. */
@@ -40,9 +41,8 @@ export class Mapping<Item> implements JobFeature {
   /** Jobs that cannot use a worker for now, and so leave their place to a later item. */
   readonly #blocked = new Set<JobRecord>();
   #run!: Run;
-  /** Absent once there is nothing more to pull or to close. */
-  #iterator: Iterator<Item> | AsyncIterator<Item> | undefined;
-  #isAsync = false;
+  /** `drained` once there is nothing more to pull or to close. */
+  #sourceState: 'unused' | 'inUse' | 'drained' = 'unused';
   #isPulling = false;
   #isAdvancing = false;
   #isClosing = false;
@@ -57,23 +57,35 @@ export class Mapping<Item> implements JobFeature {
   /** How many items have no job yet, if that is known. */
   get membersToCome(): number {
     const isOver = this.#failure !== undefined || this.#run?.stage === 'ended';
-    return isOver ? 0 : Math.max(0, (this.#total ?? 0) - this.#values.length);
+    return isOver ? 0 : Math.max(0, (this.#plan.source.total ?? 0) - this.#values.length);
   }
 
   /** Whether its next item would stand in line if it had a job, and no other item does so. */
   get holdsBackItem(): boolean {
-    const hasNext = this.#iterator && !this.#isPulling && this.#values.length !== this.#total;
-    return !!hasNext && !this.#isAsleep && this.#queued.size === 0 && !this.#plan.group?.suspended;
+    const hasNext = this.#mayHaveMore && !this.#isPulling && this.#values.length !== this.#plan.source.total;
+    return hasNext && !this.#isAsleep && this.#queued.size === 0 && !this.#plan.group?.suspended;
   }
 
   /** Whether every item has its job, so that their ends decide the map's. */
   get isFullyPulled(): boolean {
-    return this.#run !== undefined && !this.#iterator;
+    return this.#run !== undefined && !this.#mayHaveMore;
   }
 
-  get #total(): number | undefined {
-    const { length, size } = this.#plan.items as { length?: number; size?: number };
-    return Number.isInteger(length ?? size) ? (length ?? size) : undefined;
+  get #mayHaveMore(): boolean {
+    return this.#sourceState === 'inUse';
+  }
+
+  /** To be called once the job is scheduled. It may then have to wait for a worker, and a live source does not. */
+  holdSource(record: JobRecord): void {
+    const { source } = this.#plan;
+    if (record.state === NONE || !source.isAsync) return;
+    source.open();
+    // Behind the dispatcher, so that a map which begins at once makes its first pull in its own context.
+    soon(() => {
+      if (record.state !== WAITING) return;
+      if (record.context) record.context.runInAsyncScope(() => source.readAhead());
+      else source.readAhead();
+    });
   }
 
   scheduled(record: JobRecord): boolean {
@@ -112,11 +124,9 @@ export class Mapping<Item> implements JobFeature {
     const { record } = this.#run;
     const { signal } = monitor;
     signal.throwIfAborted();
-    const items = this.#plan.items as Iterable<Item> & Partial<AsyncIterable<Item>>;
     // -1 is UNKNOWN. The build would inline that name and leave a bare import, of which bundlers warn.
-    monitor.beginTask(record.name, this.#total ?? -1);
-    this.#isAsync = Boolean(items[Symbol.asyncIterator]);
-    this.#iterator = items[Symbol.asyncIterator]?.() ?? items[Symbol.iterator]();
+    monitor.beginTask(record.name, this.#plan.source.total ?? -1);
+    this.#sourceState = 'inUse';
     onAbort(signal, () => this.#stop(outcomeOfThrow(signal.reason, monitor), signal.reason));
 
     const { members, arrivals } = this.#jobs;
@@ -136,6 +146,7 @@ export class Mapping<Item> implements JobFeature {
 
   settled(): void {
     this.#releaseGroup?.();
+    if (this.#sourceState === 'unused') void this.#plan.source.close();
   }
 
   /** Pulls the items that there is room for, and ends the map when nothing is left. */
@@ -147,11 +158,11 @@ export class Mapping<Item> implements JobFeature {
     if (!run.record.answer) this.#stop(NEVER_RAN);
     // In the map's own context, which the iterator and the new jobs would else take from whichever item has ended.
     run.enter(() => {
-      while (this.#iterator && !this.#failure && !this.#isPulling && this.#hasRoom()) this.#pull(this.#iterator);
+      while (this.#mayHaveMore && !this.#failure && !this.#isPulling && this.#hasRoom()) this.#pull();
       if (this.#failure) void this.#close();
     });
     this.#isAdvancing = false;
-    if (this.#iterator || this.#isClosing || this.#jobs.members.size > 0) return;
+    if (this.#mayHaveMore || this.#isClosing || this.#jobs.members.size > 0) return;
     this.#jobs.release();
     run.done(Status.OK_STATUS, this.#values);
   };
@@ -163,14 +174,15 @@ export class Mapping<Item> implements JobFeature {
     return size - this.#blocked.size < (this.#plan.concurrency ?? scheduler.concurrency);
   }
 
-  #pull(iterator: Iterator<Item> | AsyncIterator<Item>): void {
+  #pull(): void {
+    const { source } = this.#plan;
     const broke = (error: unknown): void => {
-      this.#iterator = undefined;
+      this.#sourceState = 'drained';
       this.#fail(error);
     };
     try {
-      const step = iterator.next();
-      if (!this.#isAsync) return this.#take(step as IteratorResult<Item>);
+      const step = source.next();
+      if (!source.isAsync) return this.#take(step as IteratorResult<Item>);
       this.#isPulling = true;
       void NativePromise.resolve(step)
         .then((result) => ((this.#isPulling = false), this.#take(result), this.#advance()))
@@ -183,7 +195,7 @@ export class Mapping<Item> implements JobFeature {
   #take(step: IteratorResult<Item>): void {
     const { record } = this.#run;
     if (step.done) {
-      this.#iterator = undefined;
+      this.#sourceState = 'drained';
       // A drain may be waiting for this answer alone.
       record.host.detailChanged(record);
     } else if (!this.#failure) this.#schedule(step.value, this.#values.push(undefined) - 1);
@@ -250,16 +262,12 @@ export class Mapping<Item> implements JobFeature {
   }
 
   async #close(): Promise<void> {
-    const iterator = this.#iterator;
-    if (!iterator) return;
-    this.#iterator = undefined;
+    const { source } = this.#plan;
+    if (!this.#mayHaveMore) return;
+    this.#sourceState = 'drained';
     // A generator closes only after its pending step, which may never come.
-    this.#isClosing = !this.#isPulling;
-    try {
-      await iterator.return?.();
-    } catch {
-      // As in a `for` loop, the failure that ended it comes first.
-    }
+    this.#isClosing = !this.#isPulling && !source.hasReadAhead;
+    await source.close();
     this.#isClosing = false;
     soon(this.#advance);
   }

@@ -1,5 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { createInterface } from 'node:readline';
+import { PassThrough } from 'node:stream';
 import { setImmediate as turn } from 'node:timers/promises';
 import {
   DeadlockError,
@@ -112,6 +114,66 @@ describe.each(['sync', 'async'])('over a %s iterable', (kind) => {
     const waits = [manager.join(), manager.join('f'), group.join(), manager.shutdown({ drain: true })];
     expect(await Promise.all(waits.map((wait) => wait.then(() => ran)))).toEqual([20, 20, 20, 20]);
   });
+});
+
+describe('a map that has to wait for a worker', () => {
+  function busy() {
+    const { manager } = setUp({ concurrency: 1 });
+    const { open, opened } = gate();
+    void manager.submit(() => opened);
+    return { manager, free: open };
+  }
+  async function* wrapped(source) {
+    yield* source;
+  }
+
+  test.each([
+    ['a readline', (source) => source],
+    ['a generator around one', wrapped],
+  ])('misses no line of %s', async (_, wrap) => {
+    const { manager, free } = busy();
+    const input = new PassThrough();
+    const lines = manager.map(wrap(createInterface({ input })), (line) => line);
+    await settle();
+    input.end('a\nb\n');
+    await settle();
+    free();
+    expect(await lines).toEqual(['a', 'b']);
+  });
+
+  test('rejects with the error of a stream that fails meanwhile', async () => {
+    const { manager, free } = busy();
+    const stream = new PassThrough();
+    const chunks = manager.map(stream, (chunk) => chunk);
+    await settle();
+    stream.destroy(new Error('No such file'));
+    await settle();
+    free();
+    await expect(chunks).rejects.toThrow('No such file');
+  });
+
+  test('reads one item ahead, and closes its source if it is cancelled', async () => {
+    const { manager, free } = busy();
+    const { seen, items } = counted(5, 'async');
+    const controller = new AbortController();
+    const values = manager.map(items, (n) => n, { signal: controller.signal });
+    await settle();
+    controller.abort(new Error('Enough'));
+    await expect(values).rejects.toThrow('Enough');
+    await settle();
+    expect(seen).toEqual({ pulled: 1, closed: true });
+    free();
+  });
+});
+
+test('it takes what a collection holds at the call', async () => {
+  const { manager } = setUp();
+  const [array, set, map] = [[1, 2], new Set([1, 2]), new Map([[1, 2]])];
+  const all = Promise.all([array, set, map].map((items) => manager.map<unknown>(items, (item) => item)));
+  array.length = 0;
+  set.clear();
+  map.clear();
+  expect((await all).flat(2)).toEqual([1, 2, 1, 2, 1, 2]);
 });
 
 test('an iterator or a rule function that throws fails the map', async () => {
