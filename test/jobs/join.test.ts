@@ -83,17 +83,6 @@ test.each([
   expect([joins[3].state, getEventListeners(unused.signal, 'abort')]).toEqual(['resolved', []]);
 });
 
-test.each([undefined, 'crawl'])('the join of family %s counts what a caller submits on an answer', async (family) => {
-  const { manager } = setUp();
-  let pages = 0;
-  const fetchPage = async () => manager.submit(() => 'page', { family });
-  const parsePage = async () => (await fetchPage()).length;
-  const visit = (depth) => void parsePage().then(() => (pages++, depth < 3 && [0, 1].map(() => visit(depth + 1))));
-  visit(0);
-  await manager.join(family);
-  expect(pages).toBe(15);
-});
-
 test('the join of a family follows reruns and members scheduled meanwhile, and no other job', async () => {
   const { manager, held } = setUp();
   held('stranger').schedule();

@@ -5,12 +5,6 @@ import { Join } from '../core/join.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { NONE, type JobState } from '../values/job-state.js';
 
-/**
- * The microtasks that a job's value gets to pass through `then` handlers and async functions. A whole turn of the event
- * loop would let timers and I/O add members, and so keep a join from ever resolving.
- */
-const HANDLER_STEPS = 32;
-
 /** Keeps a `Join` for each family that somebody has joined, and releases it when the family has no member left. */
 export class FamilyJoins implements JobObserver {
   readonly #joins = new Map<unknown, Join<JobRecord, void>>();
@@ -23,7 +17,7 @@ export class FamilyJoins implements JobObserver {
   /** `undefined` stands for all jobs. */
   joinFor(family: unknown): Join<JobRecord, void> {
     const join = this.#joins.get(family) ?? this.#open(family);
-    if (join.members.size === 0) this.#releaseIfStillEmpty(family, join, this.#checks.has(join) ? HANDLER_STEPS : 1);
+    if (join.members.size === 0) this.#releaseIfStillEmpty(family, join);
     return join;
   }
 
@@ -37,7 +31,7 @@ export class FamilyJoins implements JobObserver {
       if (from === NONE) {
         if (!join.members.has(record) && jobs.belongsTo(record, family)) join.addMember(record);
       } else if (join.removeMember(record)) {
-        this.#releaseIfStillEmpty(family, join, HANDLER_STEPS);
+        this.#releaseIfStillEmpty(family, join);
       }
     }
   }
@@ -56,19 +50,14 @@ export class FamilyJoins implements JobObserver {
     this.#stopObserving = undefined;
   }
 
-  /** Waits first for reruns, for listeners and for the code that awaited the last member. Each may schedule another. */
-  #releaseIfStillEmpty(family: unknown, join: Join<JobRecord, void>, steps: number): void {
-    const isWanted = (): boolean => join.members.size === 0 && this.#checks.get(join) === release;
+  /** Waits for reruns and for listeners first, since either may schedule a member. */
+  #releaseIfStillEmpty(family: unknown, join: Join<JobRecord, void>): void {
     const release = (): void => {
-      if (!isWanted()) return;
+      if (join.members.size > 0 || this.#checks.get(join) !== release) return;
       this.#close(family, join);
       join.release();
     };
-    const step = (): void => {
-      if (--steps === 0) this.scheduler.afterListeners(release);
-      else if (isWanted()) soon(step);
-    };
     this.#checks.set(join, release);
-    soon(step);
+    soon(() => this.scheduler.afterListeners(release));
   }
 }
