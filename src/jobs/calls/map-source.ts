@@ -1,14 +1,17 @@
-import { NativePromise } from '../../host/native-promise.js';
+import { hasMethod } from '../../host/arguments.js';
 
-type Step<Item> = IteratorResult<Item> | Promise<IteratorResult<Item>>;
 type Items<Item> = Iterable<Item> & Partial<AsyncIterable<Item>>;
 
-/** The items of one `map`. They are those that a loop at the call would get, though the map may begin much later. */
+interface NodeStream {
+  on(event: string, listener: () => void): this;
+  destroy(): void;
+}
+
+/** The items of one `map`. They are those that a loop at the call would get, though the map begins later. */
 export class MapSource<Item> {
   readonly isAsync: boolean;
   readonly #items: Items<Item>;
   #iterator: Iterator<Item> | AsyncIterator<Item> | undefined;
-  #earlyStep: Step<Item> | undefined;
 
   constructor(items: Iterable<Item> | AsyncIterable<Item>) {
     // The caller may well clear it, to collect the next batch.
@@ -21,11 +24,6 @@ export class MapSource<Item> {
   get total(): number | undefined {
     const { length, size } = this.#items as { length?: number; size?: number };
     return Number.isInteger(length ?? size) ? (length ?? size) : undefined;
-  }
-
-  /** Whether a step has been asked for that nobody has taken yet. */
-  get hasReadAhead(): boolean {
-    return this.#earlyStep !== undefined;
   }
 
   /** Some sources, such as `readline`, drop what comes before they have an iterator. A failure is kept for `next`. */
@@ -41,18 +39,14 @@ export class MapSource<Item> {
     }
   }
 
-  /** Asks an async source for its first item, since a stream has nobody to tell of an error until then. */
-  readAhead(): void {
-    const step = new NativePromise<IteratorResult<Item>>((resolve) => resolve(this.next()));
-    step.catch(() => {});
-    this.#earlyStep = step;
+  /** For a map that cannot begin for now. A Node stream that nobody listens to throws its error, or may be drained. */
+  keepStream(): void {
+    if (isNodeStream(this.#items)) this.#items.on('error', ignore).on('readable', ignore);
   }
 
-  next(): Step<Item> {
-    const early = this.#earlyStep;
-    this.#earlyStep = undefined;
+  next(): IteratorResult<Item> | Promise<IteratorResult<Item>> {
     this.open();
-    return early ?? this.#iterator!.next();
+    return this.#iterator!.next();
   }
 
   async close(): Promise<void> {
@@ -62,4 +56,16 @@ export class MapSource<Item> {
       // As in a `for` loop, the failure that ended it comes first.
     }
   }
+
+  /** For a map that has ended before it began. A Node stream's iterator closes it only after a first pull. */
+  discard(): void {
+    void this.close();
+    if (isNodeStream(this.#items)) this.#items.on('error', ignore).destroy();
+  }
 }
+
+function isNodeStream(items: unknown): items is NodeStream {
+  return ['on', 'pipe', 'destroy'].every((method) => hasMethod(items, method));
+}
+
+function ignore(): void {}

@@ -75,16 +75,15 @@ export class Mapping<Item> implements JobFeature {
     return this.#sourceState === 'inUse';
   }
 
-  /** To be called once the job is scheduled. It may then have to wait for a worker, and a live source does not. */
+  /** To be called once the job is scheduled. An async source may be live, so its map does not wait for a worker. */
   holdSource(record: JobRecord): void {
     const { source } = this.#plan;
     if (record.state === NONE || !source.isAsync) return;
     source.open();
-    // Behind the dispatcher, so that a map which begins at once makes its first pull in its own context.
     soon(() => {
-      if (record.state !== WAITING) return;
-      if (record.context) record.context.runInAsyncScope(() => source.readAhead());
-      else source.readAhead();
+      const scheduler = Scheduler.of(record);
+      if (record.state === WAITING && !scheduler.suspended) scheduler.startWithoutWorker(record);
+      else if (this.#sourceState === 'unused') source.keepStream();
     });
   }
 
@@ -146,7 +145,7 @@ export class Mapping<Item> implements JobFeature {
 
   settled(): void {
     this.#releaseGroup?.();
-    if (this.#sourceState === 'unused') void this.#plan.source.close();
+    if (this.#sourceState === 'unused') this.#plan.source.discard();
   }
 
   /** Pulls the items that there is room for, and ends the map when nothing is left. */
@@ -266,7 +265,7 @@ export class Mapping<Item> implements JobFeature {
     if (!this.#mayHaveMore) return;
     this.#sourceState = 'drained';
     // A generator closes only after its pending step, which may never come.
-    this.#isClosing = !this.#isPulling && !source.hasReadAhead;
+    this.#isClosing = !this.#isPulling;
     await source.close();
     this.#isClosing = false;
     soon(this.#advance);

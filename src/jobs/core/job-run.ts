@@ -54,13 +54,14 @@ export class JobRun implements Run {
     host: RunHost,
     readonly record: JobRecord,
     loans: readonly Seat[] | undefined,
+    needsWorker: boolean,
   ) {
     this.#host = host;
     this.startedAt = host.starter.time;
     this.monitor = new JobMonitor(record);
     platform.countOwners(1);
     host.starter.watcher?.moved();
-    this.worker = this.#takeSeat(host.starter.pool, loans);
+    if (needsWorker) this.worker = this.#takeSeat(host.starter.pool, loans);
     if (record.throttles) this.slots = this.#takeSlots(record.throttles, loans);
     this.hold = record.extras?.keptHold ?? host.starter.index.grant(record.ticket!);
     if (record.extras) record.extras.keptHold = undefined;

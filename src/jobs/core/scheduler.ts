@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { now } from '../../host/clock.js';
 import type { AsyncContext } from '../../host/platform.js';
 import type { Counted } from '../../host/slot-list.js';
 import { TimerHeap } from '../../host/timer-heap.js';
@@ -81,7 +82,7 @@ export class Scheduler implements JobHost {
     this.#starter = new Starter(
       new WorkerPool(settings.concurrency, settings.strictLimit),
       (error, owner) => errors.reportThrownSoon(error, owner?.wholeJob as JobRecord | undefined),
-      (record, loans) => this.#start(record, loans),
+      (record, loans) => this.#start(record, loans, true),
     );
     this.#runHost = {
       starter: this.#starter,
@@ -281,6 +282,12 @@ export class Scheduler implements JobHost {
     this.requestStarts();
   }
 
+  /** Starts a waiting job out of turn. Only for one that has no rule or throttle, and whose body returns at once. */
+  startWithoutWorker(record: JobRecord): void {
+    this.#starter.time = now();
+    this.#start(record, undefined, false);
+  }
+
   #shouldSchedule(record: JobRecord): boolean {
     return record.job === undefined || askShouldSchedule(record, record.job);
   }
@@ -312,8 +319,8 @@ export class Scheduler implements JobHost {
     extras.alarm = this.timers.set(nap, () => this.#putOff(record, timeLeft?.() ?? 0, timeLeft), keepAlive);
   }
 
-  #start(record: JobRecord, loans: readonly Seat[] | undefined): void {
-    const run = (record.run = new JobRun(this.#runHost, record, loans));
+  #start(record: JobRecord, loans: readonly Seat[] | undefined, needsWorker: boolean): void {
+    const run = (record.run = new JobRun(this.#runHost, record, loans, needsWorker));
     this.#changeState(record, RUNNING);
     run.start();
   }

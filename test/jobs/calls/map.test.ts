@@ -116,7 +116,7 @@ describe.each(['sync', 'async'])('over a %s iterable', (kind) => {
   });
 });
 
-describe('a map that has to wait for a worker', () => {
+describe('a map over a live source, with no worker free', () => {
   function busy() {
     const { manager } = setUp({ concurrency: 1 });
     const { open, opened } = gate();
@@ -141,29 +141,57 @@ describe('a map that has to wait for a worker', () => {
     expect(await lines).toEqual(['a', 'b']);
   });
 
-  test('rejects with the error of a stream that fails meanwhile', async () => {
+  test('makes its first pull as itself, and not as its caller', async () => {
+    const { manager } = setUp({ concurrency: 1 });
+    const rule = new KeyRule('db');
+    async function* pages() {
+      yield await manager.submit(() => 'page', { rule });
+    }
+    const [values] = await manager.submit(
+      async () => {
+        const started = manager.map(pages(), (page) => page);
+        await settle();
+        return [started];
+      },
+      { rule },
+    );
+    expect(await values).toEqual(['page']);
+  });
+
+  test.each([
+    ['busy', () => {}],
+    ['suspended', (manager) => manager.suspend()],
+  ])('rejects with the error of a stream that fails while the manager is %s', async (_, prepare) => {
     const { manager, free } = busy();
+    prepare(manager);
     const stream = new PassThrough();
-    const chunks = manager.map(stream, (chunk) => chunk);
+    const outcome = manager.map(stream, (chunk) => chunk).catch(({ message }) => message);
     await settle();
     stream.destroy(new Error('No such file'));
     await settle();
+    manager.resume();
     free();
-    await expect(chunks).rejects.toThrow('No such file');
+    expect(await outcome).toBe('No such file');
   });
+});
 
-  test('reads one item ahead, and closes its source if it is cancelled', async () => {
-    const { manager, free } = busy();
-    const { seen, items } = counted(5, 'async');
-    const controller = new AbortController();
-    const values = manager.map(items, (n) => n, { signal: controller.signal });
-    await settle();
-    controller.abort(new Error('Enough'));
-    await expect(values).rejects.toThrow('Enough');
-    await settle();
-    expect(seen).toEqual({ pulled: 1, closed: true });
-    free();
-  });
+test('a map that is put off keeps what a stream has for it', async () => {
+  const { manager } = setUp();
+  manager.suspend();
+  const stream = new PassThrough();
+  const chunks = manager.map(stream, String);
+  await settle();
+  // As Node does with the output of a child process that has exited.
+  stream.end('output').resume();
+  await settle();
+  manager.resume();
+  expect(await chunks).toEqual(['output']);
+});
+
+test('a map that is cancelled before it begins closes its stream', async () => {
+  const stream = new PassThrough();
+  await expect(setUp().manager.map(stream, String, { signal: AbortSignal.abort('No') })).rejects.toBe('No');
+  expect(stream.destroyed).toBe(true);
 });
 
 test('it takes what a collection holds at the call', async () => {
