@@ -130,3 +130,20 @@ test('join does not wait for a UI executor that is never drained', async () => {
   await manager.join();
   expect(uiExecutor.pending).toBe(1);
 });
+
+test('a loop of joins on a suspended manager lets the event loop turn', async () => {
+  const { manager, job } = setUp();
+  manager.suspend();
+  const waiting = job('a').schedule();
+  setImmediate(() => setImmediate(() => manager.resume()));
+  while (!manager.isIdle()) await manager.join();
+  expect(waiting.getResult()).toBe(Status.OK_STATUS);
+});
+
+test('options in the place of the family give a warning', async () => {
+  const warnings: string[] = [];
+  const { manager } = setUp({ onWarning: ({ message }) => void warnings.push(message) });
+  await manager.join({ name: 'A family' });
+  await manager.join({ signal: new AbortController().signal });
+  expect(warnings).toEqual([expect.stringContaining('Write join(undefined, options)')]);
+});

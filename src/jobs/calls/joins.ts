@@ -1,3 +1,5 @@
+import { now } from '../../host/clock.js';
+import { afterTurn, isTurnDue } from '../../host/event-loop.js';
 import { throwIfCanceled } from '../../progress/checkpoint.js';
 import { checkMonitor } from '../../progress/progress-monitor.js';
 import { MultiStatus, Status } from '../../progress/status.js';
@@ -35,6 +37,10 @@ export function joinFamily(
   family: unknown,
   options: JoinOptions,
 ): Promise<void> {
+  if (looksLikeOptions(family) && scheduler.jobs.find(family).length === 0) {
+    const message = 'join() took its options for a family that has no jobs. Write join(undefined, options).';
+    scheduler.warnings.warn('ERR_UNKNOWN_OPTION', message, message);
+  }
   // Nothing but the running jobs can end while the manager is suspended.
   return awaitJoin(
     scheduler,
@@ -91,13 +97,21 @@ function awaitJoin<Value>(
   });
 }
 
+function looksLikeOptions(family: unknown): boolean {
+  const names = typeof family === 'object' && family?.constructor === Object ? Object.keys(family) : [];
+  return names.length > 0 && names.every((name) => JOIN_OPTIONS.names.has(name));
+}
+
 function joinOf(record: JobRecord): Join<JobRecord, Status> {
   return (record.ensureExtras().join ??= new Join([record]));
 }
 
 function emptyJoin<Value>(scheduler: Scheduler, value: Value): Join<JobRecord, Value> {
   const join = new Join<JobRecord, Value>();
-  scheduler.afterListeners(() => join.release(value));
+  const release = (): void => scheduler.afterListeners(() => join.release(value));
+  // Or `while (!manager.isIdle()) await manager.join()` would starve the timer that is to resume the manager.
+  if (scheduler.suspended && isTurnDue(now())) afterTurn(release);
+  else release();
   return join;
 }
 

@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { claimInTheWayOf, explain } from '../calls/explain.js';
+import { Mapping } from '../calls/map.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Ticket } from '../line/ticket.js';
@@ -24,7 +25,8 @@ export function describeRunDry(scheduler: Scheduler): string {
   return [heading, ...describeWaits(scheduler)].join('\n');
 }
 
-export function describeStuck({ record, cancelRequested, stage }: Run, stallTimeout: number): string {
+/** `when` is such as "500 ms after". */
+export function describeStuck({ record, cancelRequested, stage }: Run, when: string): string {
   const cause = cancelRequested ? 'it was cancelled' : 'it timed out';
   const [awaited] = awaitedBy(record).targets;
   const wayOut =
@@ -32,7 +34,7 @@ export function describeStuck({ record, cancelRequested, stage }: Run, stallTime
       ? 'It returned ASYNC_FINISH, so it must call done() after a cancel too.'
       : 'Pass monitor.signal to what it awaits, or call monitor.checkpoint() as it works.';
   return [
-    `Job ${record.label} has not stopped ${stallTimeout} ms after ${cause}, and keeps all that it holds.`,
+    `Job ${record.label} has not stopped ${when} ${cause}, and keeps all that it holds.`,
     ...(awaited ? [`It waits for ${describeTarget(awaited)}.`] : []),
     wayOut,
   ].join(' ');
@@ -101,7 +103,9 @@ function describeScope(ticket: Ticket): string {
   return `A call of ${describeTarget(ownerOf(ticket))} is waiting${claim ? ` for ${describeClaim(claim)}` : ''}.`;
 }
 
-function describeSilent({ label, run }: JobRecord, hasLooseEnd: boolean): string {
+function describeSilent(job: JobRecord, hasLooseEnd: boolean): string {
+  const { label, run } = job;
+  if (job.feature(Mapping)) return `Job ${label} is a map, and waits for its source to give an item.`;
   const unseen = hasLooseEnd
     ? 'has a then handler on a pending submit() or join(), or has joined a group that is kept open'
     : 'is not seen to wait for any job';

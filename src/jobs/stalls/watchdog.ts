@@ -69,7 +69,12 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
 
   reportHang(): boolean {
     const scheduler = this.#scheduler;
-    if (this.#runDry !== 'seen' || scheduler.suspended || waitAtRunDry(scheduler) !== 'inVain') return false;
+    if (this.#runDry !== 'seen' || scheduler.suspended) return false;
+    const wait = waitAtRunDry(scheduler);
+    if (wait !== 'inVain') {
+      if (wait !== 'forAlarm') this.#reportTimedOut();
+      return false;
+    }
     this.#runDry = 'reported';
     scheduler.warnings.warn('ERR_STALLED', describeRunDry(scheduler), 'ran dry');
     return true;
@@ -88,13 +93,21 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
       this.#quietTicks = 0;
     }
     this.#updateTimer();
-    if (hasWaiters && !this.#scheduler.suspended) {
+    if ((hasWaiters || this.#stopping.size > 0) && !this.#scheduler.suspended) {
       this.#unwatchRunDry ??= platform.watchRunDry(this);
     } else {
       this.#unwatchRunDry?.();
       this.#unwatchRunDry = undefined;
     }
   };
+
+  /** Their callers would otherwise never hear why the process ended. A cancel is the way to leave a job on purpose. */
+  #reportTimedOut(): void {
+    for (const run of [...this.#stopping.keys()]) {
+      if (run.cancelRequested || !this.#stopping.delete(run)) continue;
+      this.#scheduler.warnings.warn('ERR_JOB_STUCK', describeStuck(run, 'when the event loop ran dry after'));
+    }
+  }
 
   #updateTimer(): void {
     if (this.#stallTimeout === Infinity) return;
@@ -121,7 +134,8 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
       this.#stopping.set(run, ticks + 1);
       if (!isTimeUp(ticks + 1)) continue;
       this.#stopping.delete(run);
-      this.#scheduler.warnings.warn('ERR_JOB_STUCK', describeStuck(run, this.#stallTimeout));
+      this.#scheduler.warnings.warn('ERR_JOB_STUCK', describeStuck(run, `${this.#stallTimeout} ms after`));
+      this.rested();
     }
   }
 

@@ -184,3 +184,11 @@ test('a manager whose waits are over leaves no listener, and can be collected', 
     console.log(listeners(), handler.deref());`;
   expect(run(source)).toEqual({ status: 0, stdout: '0 undefined', stderr: '' });
 });
+
+test('a job that has timed out, and would end the process in silence, is named', () => {
+  const { status, stderr } = run(`new JobManager().submit(() => gate, { name: 'Deaf', timeout: 1 });`);
+  expect([status, stderr]).toEqual([
+    0,
+    expect.stringMatching(/ERR_JOB_STUCK: Job "Deaf" .* ran dry after it timed out/),
+  ]);
+});
