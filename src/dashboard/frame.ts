@@ -32,6 +32,8 @@ export interface Overview {
   readonly suspended: boolean;
   readonly concurrency?: number | undefined;
   readonly counts: Readonly<Record<StoredState, number>>;
+  /** Of how many each of the four lists shows a part. */
+  readonly totals: Readonly<Record<'running' | 'waiting' | 'sleeping' | 'failed', number>>;
   readonly running: readonly Row[];
   readonly waiting: readonly Row[];
   /** With the schedules, the soonest first. */

@@ -9,7 +9,7 @@ import { attemptOf, causeOf, isRepeating, sleepLeftOf, startOf } from '../views/
 import { MOST_ROWS, type Overview, type Row } from './frame.js';
 import { JobIds } from './job-ids.js';
 import { canRetry, retryInManager } from './retry.js';
-import { describeFailure, type Subject } from './subject.js';
+import { describeFailure, totalOf, type Subject } from './subject.js';
 
 /** Sleeping jobs are not kept by their times, so the soonest are looked for among this many. */
 const MOST_SLEEPERS_READ = 2000;
@@ -34,15 +34,12 @@ export class ManagerSubject implements Subject {
     const sleepers = [...take(line.inState(SLEEPING), MOST_SLEEPERS_READ)]
       .map((job) => ({ job, left: sleepLeftOf(job) ?? Number.MAX_VALUE }))
       .sort((a, b) => a.left - b.left);
+    const scheduled = { running: line.count(RUNNING), waiting: line.count(WAITING), sleeping: line.count(SLEEPING) };
     return {
       suspended: this.manager.isSuspended(),
       concurrency: line.concurrency < Infinity ? line.concurrency : undefined,
-      counts: {
-        running: line.count(RUNNING),
-        waiting: line.count(WAITING),
-        sleeping: line.count(SLEEPING),
-        ...this.#ended,
-      },
+      counts: { ...scheduled, ...this.#ended },
+      totals: { ...scheduled, failed: totalOf(this.#failures.size, this.#ended.failed) },
       running: [...take(line.inState(RUNNING), MOST_ROWS)].map((job) =>
         this.#runningRow(job, startOf(job) + toWallClock),
       ),

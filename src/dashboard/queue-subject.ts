@@ -5,7 +5,7 @@ import { MOST_ROWS, type Filter, type Listing, type Overview, type Row } from '.
 import { retryInQueue } from './retry.js';
 import { fromRowId, rowOfJob, rowOfSchedule, toCause } from './stored-rows.js';
 import { StoredRuns } from './stored-runs.js';
-import { soonestFirst, type Subject } from './subject.js';
+import { soonestFirst, totalOf, type Subject } from './subject.js';
 
 /** Each waiting row takes a question of its own. */
 const WAITING_ROWS = 20;
@@ -58,6 +58,12 @@ export class QueueSubject implements Subject {
     return {
       suspended,
       counts,
+      totals: {
+        running: totalOf(running.length, counts.running),
+        waiting: totalOf(waiting.length, counts.waiting, WAITING_ROWS),
+        sleeping: totalOf(sleeping.length, counts.sleeping) + schedules.length,
+        failed: totalOf(failed.length, counts.failed),
+      },
       running: await this.#toRows(running),
       waiting: await this.#toRows(waiting),
       sleeping: planned.sort(soonestFirst).slice(0, MOST_ROWS),

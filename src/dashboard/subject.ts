@@ -1,7 +1,7 @@
 import { fieldOf } from '../progress/errors.js';
 import type { Status } from '../progress/status.js';
 import { clip, type TimelineUpdate } from '../views/timeline/timeline.js';
-import type { Filter, FullFrame, Listing, Overview, Row } from './frame.js';
+import { MOST_ROWS, type Filter, type FullFrame, type Listing, type Overview, type Row } from './frame.js';
 
 const LONGEST_ERROR = 1000;
 export const LONGEST_DETAIL = 4000;
@@ -26,6 +26,11 @@ export function describeFailure({ message, cause }: Status): Pick<Row, 'error' |
     error: clip(message, LONGEST_ERROR),
     details: { Stack: typeof stack === 'string' ? clip(stack, LONGEST_DETAIL) : undefined },
   };
+}
+
+/** A list with room has all there is. The count may be from another moment, or include failures that were retried. */
+export function totalOf(listed: number, count: number, room = MOST_ROWS): number {
+  return listed < room ? listed : Math.max(listed, count);
 }
 
 export function soonestFirst(a: Row, b: Row): number {

@@ -89,7 +89,7 @@ test("Retry runs a failed job once more, outside the request's context", async (
   await advance();
   expect(await act('retry', id)).toBe('409 The job is no longer among the failures');
   expect(seen).toEqual([undefined, undefined]);
-  expect((await frame()).overview.failed).toEqual([]);
+  expect((await frame()).overview).toMatchObject({ failed: [], totals: { failed: 0 }, counts: { failed: 1 } });
 });
 
 test('a Retry that cannot be done says why, and the failure stays', async () => {
@@ -149,6 +149,7 @@ test('with 100,000 jobs queued, a frame reads few of them, and long texts and ma
   const shown = await frame();
 
   expect(shown.overview.counts).toMatchObject({ waiting: 100_000, failed: 200 });
+  expect(shown.overview.totals).toMatchObject({ waiting: 100_000, failed: 200 });
   expect([shown.overview.waiting.length, shown.overview.failed.length]).toEqual([50, 50]);
   expect(shown.overview.failed[0].name).toMatch(/^199 n+…$/);
   expect(readName.mock.calls.length).toBeLessThan(500);

@@ -58,6 +58,8 @@ describeInChromium('the dashboard', (browser) => {
     await button('Retry Upload').press('Enter');
     await page.getByRole('application', { name: '3 runs in the last minute' }).waitFor();
     expect(started).toEqual(['Import', 'Upload', 'Upload']);
+    await page.locator('.count.failed').getByText('2').waitFor();
+    expect(await page.getByRole('region', { name: 'Failures' }).locator('header p').textContent()).toBe('1');
   });
 
   test('keeps markup as text, fits a phone with 100,000 jobs queued, and has no buttons if read-only', async () => {

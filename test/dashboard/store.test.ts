@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
 import { backendOf } from '../../src/operations/durable/backend.js';
 import { newFile, openStore, start, until } from '../operations/sqlite/harness.js';
@@ -29,6 +29,17 @@ test("a store's dashboard has the latest failures first, the rule of a wait, and
     expect(await act(action, id)).toBe('200 Done');
   }
   expect((await frame()).overview).toMatchObject({ suspended: true, counts: { failed: 59, waiting: 1, canceled: 1 } });
+});
+
+test("a list's total has the schedules that do not fit, and no job that left after it was counted", async () => {
+  const { store, task, addMany } = start();
+  const { frame } = withDashboard(store);
+  await addMany(21, 'Mail');
+  for (let n = 0; n < 51; n++) await store.setSchedule(`${n}`, task, { name: 'Backup' }, { every: 3_600_000 });
+  const counts = { ...(await store.stats()), running: 1, failed: 1 };
+  jest.spyOn(backendOf(store), 'stats').mockResolvedValue(counts);
+
+  expect((await frame()).overview.totals).toEqual({ running: 0, waiting: 21, sleeping: 51, failed: 0 });
 });
 
 test('a running job has its progress and its step, in both lists', async () => {

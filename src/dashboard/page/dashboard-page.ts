@@ -77,7 +77,7 @@ export class DashboardPage {
   #receive(frame: Frame): void {
     if ('problem' in frame) return this.#showTrouble('No data', `The server cannot read its jobs. ${frame.problem}`);
     const { overview, timeline, listing, readOnly, noun, name } = frame;
-    const { suspended, counts } = overview;
+    const { suspended, totals } = overview;
     const allowed = (rows: readonly Row[]): readonly Row[] =>
       readOnly ? rows.map((row) => ({ ...row, action: undefined })) : rows;
     if (frame.epoch !== this.#last?.epoch) this.#timeline.clear();
@@ -95,8 +95,7 @@ export class DashboardPage {
     this.#summary.show(frame);
     this.#timeline.update(timeline);
     for (const state of ['running', 'waiting', 'sleeping', 'failed'] as const) {
-      const schedules = overview[state].filter((row) => row.state === 'scheduled').length;
-      this.#lists[state].show(allowed(overview[state]), counts[state] + schedules, timeline.wallTime);
+      this.#lists[state].show(allowed(overview[state]), totals[state], timeline.wallTime);
     }
     this.#allJobs.show(listing && { ...listing, rows: allowed(listing.rows) }, timeline.wallTime);
   }
