@@ -6,10 +6,11 @@ import { RunRecorder } from '../views/timeline/run-recorder.js';
 import { clip, type Bar, type TimelineUpdate } from '../views/timeline/timeline.js';
 import { cancel, factsOf, NONE, resultOf, RUNNING, SLEEPING, WAITING, type WatchedJob } from '../views/watched-jobs.js';
 import { attemptOf, causeOf, isRepeating, sleepLeftOf, startOf } from '../views/watched-line.js';
+import { describeFailure } from './failure.js';
 import { MOST_ROWS, type Overview, type Row } from './frame.js';
 import { JobIds } from './job-ids.js';
 import { canRetry, retryInManager } from './retry.js';
-import { describeFailure, totalOf, type Subject } from './subject.js';
+import { totalOf, type Subject } from './subject.js';
 
 /** Sleeping jobs are not kept by their times, so the soonest are looked for among this many. */
 const MOST_SLEEPERS_READ = 2000;

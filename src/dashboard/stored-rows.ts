@@ -5,8 +5,9 @@ import { statusOf } from '../operations/packed-outcome.js';
 import type { ProgressState } from '../progress/task-progress.js';
 import { formatDuration } from '../views/timeline/timeline-text.js';
 import { clip, type Cause } from '../views/timeline/timeline.js';
+import { describeFailure } from './failure.js';
 import type { Row } from './frame.js';
-import { describeFailure, LONGEST_DETAIL } from './subject.js';
+import { LONGEST_DETAIL } from './subject.js';
 
 export function toCause({ reason, blockedBy, rule }: Obstacle): Cause {
   return { reason, blocker: blockedBy && clip(blockedBy.name), rule: rule && clip(rule) };

@@ -1,9 +1,6 @@
-import { fieldOf } from '../progress/errors.js';
-import type { Status } from '../progress/status.js';
-import { clip, type TimelineUpdate } from '../views/timeline/timeline.js';
+import type { TimelineUpdate } from '../views/timeline/timeline.js';
 import { MOST_ROWS, type Filter, type FullFrame, type Listing, type Overview, type Row } from './frame.js';
 
-const LONGEST_ERROR = 1000;
 export const LONGEST_DETAIL = 4000;
 
 /** A manager or a durable queue, as the dashboard sees it. An action throws or rejects with why it was not done. */
@@ -18,14 +15,6 @@ export interface Subject extends Pick<FullFrame, 'noun' | 'name'> {
   retry(id: string): unknown;
   setSuspended(suspended: boolean): unknown;
   close(): void;
-}
-
-export function describeFailure({ message, cause }: Status): Pick<Row, 'error' | 'details'> {
-  const stack = fieldOf(cause, 'stack');
-  return {
-    error: clip(message, LONGEST_ERROR),
-    details: { Stack: typeof stack === 'string' ? clip(stack, LONGEST_DETAIL) : undefined },
-  };
 }
 
 /** A list with room has all there is. The count may be from another moment, or include failures that were retried. */

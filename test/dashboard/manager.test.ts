@@ -50,6 +50,23 @@ test('a frame has what runs, waits, sleeps and has failed', async () => {
   });
 });
 
+test('a failure has the errors behind it, up to ten, and no cause that is mere data', async () => {
+  const { job, frame } = watched();
+  const refused = new AggregateError([new Error('Port 1 refused'), new RangeError('Port 2', { cause: 'secret' })]);
+  const endless = new Error('Again');
+  endless.cause = endless;
+  job('Fetch', {}, throwing(new TypeError('fetch failed', { cause: refused }))).schedule();
+  job('Endless', {}, throwing(endless)).schedule();
+  job('Plain', {}, throwing(new Error('No', { cause: { message: 'secret' } }))).schedule();
+  await advance();
+
+  expect((await frame()).overview.failed.map(({ details }) => details['Caused by']?.split('\n'))).toEqual([
+    undefined,
+    Array(10).fill('Error: Again'),
+    ['AggregateError', 'Error: Port 1 refused', 'RangeError: Port 2'],
+  ]);
+});
+
 test('it knows nothing from before it was made, and shows no value', async () => {
   const { manager, job } = setUp();
   job('Before', {}, () => Status.error('No')).schedule();

@@ -3,7 +3,7 @@ import { defineOperation, KeyRule, Status } from 'umbra-jobs';
 import { backendOf } from '../../src/operations/durable/backend.js';
 import { newFile, openStore, start, until } from '../operations/sqlite/harness.js';
 import { untilAborted } from '../support/fake-clock.js';
-import { setUp } from '../support/jobs.js';
+import { setUp, throwing } from '../support/jobs.js';
 import { withDashboard } from './harness.js';
 
 const task = defineOperation({
@@ -40,6 +40,15 @@ test("a list's total has the schedules that do not fit, and no job that left aft
   jest.spyOn(backendOf(store), 'stats').mockResolvedValue(counts);
 
   expect((await frame()).overview.totals).toEqual({ running: 0, waiting: 21, sleeping: 51, failed: 0 });
+});
+
+test('a stored failure has the error behind it', async () => {
+  const { store, bodies, add } = start();
+  bodies.Fetch = throwing(new TypeError('fetch failed', { cause: new Error('Refused') }));
+  await store.serve();
+  await (await add('Fetch')).join();
+
+  expect((await withDashboard(store).frame()).overview.failed[0].details['Caused by']).toBe('Error: Refused');
 });
 
 test('a running job has its progress and its step, in both lists', async () => {
