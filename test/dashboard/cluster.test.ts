@@ -178,6 +178,10 @@ describeWithRedis('the dashboard of a cluster', () => {
       await all.getByLabel('Operation').fill('gated');
       await untilRows(1);
       expect(await all.getByRole('listitem').innerText()).toMatch(/^Export\s+Running/);
+      await page.setViewportSize({ width: 320, height: 640 });
+      const [name, figures] = await Promise.all([0, 1].map((n) => all.locator('li p').nth(n).boundingBox()));
+      // On a phone, the state and the time leave the name its line.
+      expect(figures.y).toBeGreaterThanOrEqual(name.y + name.height);
       await all.getByLabel('State').selectOption('Failed');
       await all.getByText('No job matches').waitFor();
     });

@@ -11,6 +11,8 @@ export const ALL_JOBS_CSS = `
   .controls { flex-wrap: wrap; gap: 0.5em 1.25em; }
   select, input { min-height: 2em; padding: 0.2em 0.5em; border: 1px solid var(--_border); border-radius: calc(var(--_radius) * 0.6); background: var(--_background); color: var(--_text); font: inherit; }
   input { width: 11em; }
+  /* With the state among them, the figures would leave a name only a few letters. */
+  @container (max-width: 30em) { .all .body { grid-template-columns: minmax(0, 1fr); } }
 `;
 
 /** All jobs of a cluster or a store, a page at a time, with a filter. */
