@@ -94,6 +94,12 @@ describeInChromium('the dashboard', (browser) => {
 
     server.stop();
     await alert(/^The server does not answer\. What you see is from [\d:]+\. This page keeps trying\.$/);
+    expect(
+      await page
+        .getByText(/^(Idle|0 running)$/)
+        .filter({ visible: true })
+        .count(),
+    ).toBe(0);
     await button('Cancel Old').click();
     await alert('Could not cancel Old. The server does not answer.');
 
@@ -107,6 +113,7 @@ describeInChromium('the dashboard', (browser) => {
     await page.clock.fastForward(5000);
     await rows('Running').getByText('New').waitFor();
     await page.getByRole('application', { name: '1 run in the last minute' }).waitFor();
+    await page.getByText('1 running').waitFor();
     expect(await page.getByText('This page keeps trying').count()).toBe(0);
     expect(browser.errors.splice(0).filter((error) => !error.startsWith('Failed to load resource'))).toEqual([]);
   });

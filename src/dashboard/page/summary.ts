@@ -56,12 +56,14 @@ export class Summary {
       setText(extra, state === 'running' && concurrency ? ` of ${formatCount(concurrency)}` : '');
       element.classList.toggle('some', count > 0);
     }
+    this.#activity.classList.remove('unknown');
     const totals = { ...EMPTY_SNAPSHOT.totals, running: counts.running, waiting: counts.waiting };
     this.#store.publish({ ...EMPTY_SNAPSHOT, totals, busy: counts.running + counts.waiting > 0 });
   }
 
   /** Or the trace would go on drawing counts that nobody knows any more. */
   stopTrace(): void {
+    this.#activity.classList.add('unknown');
     this.#store.publish(EMPTY_SNAPSHOT);
   }
 }

@@ -12,6 +12,8 @@ const CSS = `${TRACE_CSS}
   .busy .state::before { border-color: var(--_accent); border-top-color: transparent; animation: spin 0.9s linear infinite; }
   /* For a page that is busy all day. */
   :host(.calm) .busy .state::before { border-color: var(--_accent); background: var(--_accent); animation: none; }
+  /* For a page that has lost its server, and so does not know that it is idle. */
+  :host(.unknown) .heading { visibility: hidden; }
   .key::before { content: ''; display: inline-block; width: 1em; margin-inline-end: 0.4em; vertical-align: middle; }
   .key.running::before { border-top: 2px solid var(--_accent); }
   .key.waiting::before { border-top: 1px dashed var(--_warning); }
