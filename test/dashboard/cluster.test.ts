@@ -15,7 +15,10 @@ describeWithRedis('the dashboard of a cluster', () => {
   async function watched(options = {}) {
     const jobs = gated(RULES);
     const { cluster } = await redis.serving([jobs.operation, echo], {}, { concurrency: 4 });
-    const client = withDashboard(redis.open().cluster, options);
+    const watcher = redis.open().cluster;
+    // Connecting can take longer than an action waits.
+    await watcher.stats();
+    const client = withDashboard(watcher, options);
     const frameWith = async (condition) => {
       for (;;) {
         const frame = await client.frame();
@@ -27,7 +30,7 @@ describeWithRedis('the dashboard of a cluster', () => {
   }
 
   test('has the jobs of other processes, with their rules, times and errors', async () => {
-    const { cluster, enqueue, runOf, frameWith } = await watched();
+    const { cluster, enqueue, runOf, frame, frameWith } = await watched();
     await enqueue('Upload');
     (await runOf('Upload')).fail(new Error('Disk full'));
     for (const [name, rule] of [
@@ -42,9 +45,11 @@ describeWithRedis('the dashboard of a cluster', () => {
     monitor.worked(1);
     await enqueue('Later', undefined, { delay: 7_200_000 });
     await cluster.setSchedule('hourly', echo, { n: 0 }, { every: 3_600_000 });
-    const { overview, timeline } = await frameWith(
+    await frameWith(
       ({ overview: { running, failed } }) => running.length === 2 && running[0].fraction && failed.length > 0,
     );
+    // The counts and lists of one frame are read one after another, so they agree only once nothing moves.
+    const { overview, timeline } = await frame();
 
     expect(overview.counts).toMatchObject({ running: 2, waiting: 2, sleeping: 1, failed: 1 });
     expect(overview.running[0]).toMatchObject({ name: 'Import', fraction: 0.25, note: 'Prices' });

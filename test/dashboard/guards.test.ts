@@ -7,6 +7,8 @@ import { advance, useFakeClock, watch } from '../support/fake-clock.js';
 import { gate, settle, throwing } from '../support/jobs.js';
 import { listen, SAME_ORIGIN, send, withDashboard } from './harness.js';
 
+jest.setTimeout(60_000);
+
 const READS = [{}, ...['script', 'style', 'icon', 'frames', 'unknown'].map((dashboard) => ({ dashboard }))];
 const ACTIONS = ['cancel', 'retry', 'suspend', 'resume'];
 

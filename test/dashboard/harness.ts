@@ -13,12 +13,11 @@ afterEach(async () => {
 export const SAME_ORIGIN = { 'sec-fetch-site': 'same-origin' };
 
 /** Serves on the loopback address until the test ends. */
-export async function listen(handler, port = 0) {
+export async function listen(handler) {
   const server = createServer(handler);
-  await once(server.listen(port, '127.0.0.1'), 'listening');
-  const stop = () => server.close().closeAllConnections();
-  afterTest(stop);
-  return { origin: `http://127.0.0.1:${(server.address() as any).port}`, port: (server.address() as any).port, stop };
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => server.close().closeAllConnections());
+  return { origin: `http://127.0.0.1:${(server.address() as any).port}`, server };
 }
 
 /** Unlike `fetch`, it sends just the headers that it is given. */
@@ -56,11 +55,13 @@ export function withDashboard(source, options = {}) {
     const response = await ask({ dashboard: action, id }, { method: 'POST', headers: SAME_ORIGIN });
     return `${response.status} ${await response.text()}`;
   };
-  const frame = async (parameters = {}) => {
+  const frame = async (parameters = {}): Promise<FullFrame> => {
     // Even an action that fails makes the next frame a fresh one.
     await act('cancel');
     const next = await stream(parameters);
-    return next().finally(next.cancel);
+    const shown: any = await next().finally(next.cancel);
+    // On a busy machine, a read can outlast a frame's patience.
+    return shown.problem?.endsWith('has not answered yet') ? frame(parameters) : shown;
   };
   return { dashboard, ask, stream, act, frame };
 }

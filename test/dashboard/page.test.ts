@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import type { RequestListener } from 'node:http';
 import { expect, jest, test } from '@jest/globals';
 import { KeyRule } from 'umbra-jobs';
 import { axeViolations, BROWSER_TIMEOUT, describeInChromium } from '../support/browser.js';
@@ -7,15 +8,23 @@ import { listen, withDashboard } from './harness.js';
 
 jest.setTimeout(BROWSER_TIMEOUT);
 
+/** For a page that has yet to load. The leap is longer than a test, so the clock cannot be past it already. */
+async function installStoppedClock(page) {
+  await page.clock.install({ time: 0 });
+  await page.clock.pauseAt(2 * BROWSER_TIMEOUT);
+}
+
 describeInChromium('the dashboard', (browser) => {
   async function open(source, options = {}, pageOptions = {}) {
-    const { dashboard } = withDashboard(source, options);
-    const server = await listen(dashboard);
+    return openAt((await listen(withDashboard(source, options).dashboard)).origin, pageOptions);
+  }
+
+  async function openAt(origin, pageOptions = {}) {
     const page = await browser.newPage(pageOptions);
-    const show = () => page.goto(`${server.origin}/admin/jobs?token=1`);
+    const show = () => page.goto(`${origin}/admin/jobs?token=1`);
     const button = (name) => page.getByRole('button', { name, exact: true });
     const rows = (title) => page.getByRole('region', { name: title }).getByRole('listitem');
-    return { page, server, show, button, rows };
+    return { page, show, button, rows };
   }
 
   test('shows the jobs live, satisfies axe-core, and its buttons work', async () => {
@@ -84,7 +93,10 @@ describeInChromium('the dashboard', (browser) => {
 
   test('says when it has lost the server or is refused, and comes back by itself', async () => {
     const before = setUp();
-    const { page, server, show, button, rows } = await open(before.manager);
+    // One server plays all parts, since a port that is let go may be taken by another test.
+    let handler: RequestListener = withDashboard(before.manager).dashboard;
+    const { origin, server } = await listen((request, response) => handler(request, response));
+    const { page, show, button, rows } = await openAt(origin);
     const alert = (text) => page.getByRole('alert').getByText(text).waitFor();
     before.job('Gone').schedule();
     before.held('Old').schedule();
@@ -92,7 +104,8 @@ describeInChromium('the dashboard', (browser) => {
     await show();
     await page.getByText('Live', { exact: true }).waitFor();
 
-    server.stop();
+    handler = ({ socket }) => socket.destroy();
+    server.closeAllConnections();
     await alert(/^The server does not answer\. What you see is from [\d:]+\. This page keeps trying\.$/);
     expect(
       await page
@@ -105,7 +118,7 @@ describeInChromium('the dashboard', (browser) => {
 
     const after = setUp();
     let isAllowed = false;
-    await listen(withDashboard(after.manager, { authorize: () => isAllowed }).dashboard, server.port);
+    handler = withDashboard(after.manager, { authorize: () => isAllowed }).dashboard;
     after.held('New').schedule();
     await page.clock.fastForward(5000);
     await alert('Refused, since authorize did not answer true');
@@ -151,7 +164,7 @@ describeInChromium('the dashboard', (browser) => {
       (request, response) => request.url.includes('frames') || dashboard(request, response),
     );
     const page = await browser.newPage();
-    await page.clock.install();
+    await installStoppedClock(page);
     await page.goto(origin);
     await page.getByText('Connecting', { exact: true }).waitFor();
     await page.clock.fastForward(10_000);
@@ -163,11 +176,9 @@ describeInChromium('the dashboard', (browser) => {
     const { manager, held } = setUp();
     const { page, show, button, rows } = await open(manager);
     const [first, second] = [held('First').schedule(), held('Second').schedule()];
-    await page.clock.install();
+    await installStoppedClock(page);
     await show();
     await button('Cancel First').hover();
-    await page.clock.pauseAt(await page.evaluate(() => Date.now() + 1000));
-    await button('Cancel First').hover({ position: { x: 10, y: 10 }, force: true });
     await first.finish();
     await page.locator('li.gone').waitFor();
     await page.mouse.down();

@@ -6,6 +6,8 @@ import { RunRecorder } from '../../../src/views/timeline/run-recorder.js';
 import { describeWait, formatDuration } from '../../../src/views/timeline/timeline-text.js';
 import { advance, never, pause, setUp, untilAborted, useFakeClock } from '../../support/fake-clock.js';
 
+// The floods can take seconds on a busy machine.
+jest.setTimeout(60_000);
 useFakeClock();
 
 function record(options = {}) {

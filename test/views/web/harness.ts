@@ -34,7 +34,7 @@ export const button = (page: Page, name: string) => page.getByRole('button', { n
 export const rowNames = (page: Page) => page.locator('job-progress li .name').allTextContents();
 export const focusOf = (page: Page) => page.evaluate(() => focused());
 
-/** From here on, time passes only in `page.clock.runFor`. */
+/** From here on, time passes only in `page.clock.runFor`. The leap outlasts a test, so it is never to the past. */
 export async function stopClock(page: Page): Promise<void> {
-  await page.clock.pauseAt(await page.evaluate(() => Date.now() + 10_000));
+  await page.clock.pauseAt((await page.evaluate(() => Date.now())) + BROWSER_TIMEOUT);
 }
