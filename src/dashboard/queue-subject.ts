@@ -92,8 +92,10 @@ export class QueueSubject implements Subject {
     await this.backend.cancel(id);
   }
 
-  retry(rowId: string): Promise<void> {
-    return retryInQueue(this.backend, fromRowId(rowId));
+  async retry(rowId: string): Promise<void> {
+    const id = fromRowId(rowId);
+    await retryInQueue(this.backend, id);
+    this.#runs.seeOutOfLine(id);
   }
 
   setSuspended(suspended: boolean): Promise<void> {

@@ -13,7 +13,7 @@ interface Span {
 }
 
 interface OpenRun {
-  readonly job: Pick<JobSummary, 'id' | 'run'>;
+  readonly job: Pick<JobSummary, 'id' | 'run' | 'startedAt'>;
   readonly bar: Bar;
   readonly span: Span;
   seenAt: number;
@@ -40,6 +40,11 @@ export class StoredRuns {
 
   seeSleep({ id, dueAt }: JobSummary): void {
     if (dueAt !== undefined) remember(this.#dueTimes, id, dueAt);
+  }
+
+  /** A stored job does not say when it was retried, so its next wait counts from the last of these calls. */
+  seeOutOfLine(id: string): void {
+    remember(this.#dueTimes, id, Date.now());
   }
 
   /** For a job that has ended: whether it is news. */
@@ -87,6 +92,7 @@ export class StoredRuns {
       open.seenAt = Date.now();
       if (state !== 'running') this.#close(open, state, end);
     }
+    for (const { id, state } of jobs) if (state === 'failed' || state === 'canceled') this.seeOutOfLine(id);
   }
 
   noteGap(): void {
@@ -108,6 +114,10 @@ export class StoredRuns {
 
   #begin(job: JobSummary, span: Span): OpenRun {
     const { start } = span;
+    for (const earlier of this.#open.values()) {
+      if (earlier.job.id === job.id && earlier.span.start < start)
+        this.#close(earlier, 'retried', Math.min(earlier.seenAt, start));
+    }
     const account = this.#waits.get(job.id);
     const since = this.inLineSince(job);
     this.#waits.delete(job.id);
@@ -121,7 +131,7 @@ export class StoredRuns {
       waited: Math.max(0, start - since),
       causes: account?.since === since ? account.close(start) : [],
     };
-    const open = { job: { id: job.id, run: job.run }, bar, span, seenAt: start };
+    const open = { job: { id: job.id, run: job.run, startedAt: start }, bar, span, seenAt: start };
     this.#open.set(keyOf(job), open);
     return open;
   }
@@ -146,8 +156,9 @@ export class StoredRuns {
   }
 }
 
-function keyOf({ id, run }: OpenRun['job']): string {
-  return `${run} ${id}`;
+/** With the start, since a store counts the runs anew after a Retry, and an id may be used again. */
+function keyOf({ id, run, startedAt }: OpenRun['job']): string {
+  return `${run} ${startedAt} ${id}`;
 }
 
 function remember<Value>(map: Map<string, Value>, key: string, value: Value): void {

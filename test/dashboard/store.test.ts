@@ -69,6 +69,18 @@ test('a running job has its progress and its step, in both lists', async () => {
   expect([overview.running, listing.rows]).toMatchObject([[row], [row]]);
 });
 
+test('a job waits from its Retry, not from its enqueue', async () => {
+  const { store, add } = start();
+  const { frame, act } = withDashboard(store);
+  const clock = jest.spyOn(Date, 'now').mockReturnValue(Date.now() - 3_600_000);
+  await add('Upload').finally(() => clock.mockRestore());
+  await act('cancel', 'Upload');
+  const before = Date.now();
+  await act('retry', 'Upload');
+
+  expect((await frame()).overview.waiting[0].time).toBeGreaterThanOrEqual(before);
+});
+
 test("Retry on a manager's dashboard has the store run its job again", async () => {
   const { store, manager, bodies, add, resultOf, started } = start();
   const { frame, act } = withDashboard(manager);
