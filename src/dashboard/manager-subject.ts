@@ -6,10 +6,11 @@ import { RunRecorder } from '../views/timeline/run-recorder.js';
 import { clip, type Bar, type TimelineUpdate } from '../views/timeline/timeline.js';
 import { cancel, factsOf, NONE, resultOf, RUNNING, SLEEPING, WAITING, type WatchedJob } from '../views/watched-jobs.js';
 import { attemptOf, causeOf, isRepeating, sleepLeftOf, startOf } from '../views/watched-line.js';
+import { describeFailure } from './failure.js';
 import { MOST_ROWS, type Overview, type Row } from './frame.js';
 import { JobIds } from './job-ids.js';
 import { canRetry, retryInManager } from './retry.js';
-import { describeFailure, type Subject } from './subject.js';
+import { totalOf, type Subject } from './subject.js';
 
 /** Sleeping jobs are not kept by their times, so the soonest are looked for among this many. */
 const MOST_SLEEPERS_READ = 2000;
@@ -34,15 +35,12 @@ export class ManagerSubject implements Subject {
     const sleepers = [...take(line.inState(SLEEPING), MOST_SLEEPERS_READ)]
       .map((job) => ({ job, left: sleepLeftOf(job) ?? Number.MAX_VALUE }))
       .sort((a, b) => a.left - b.left);
+    const scheduled = { running: line.count(RUNNING), waiting: line.count(WAITING), sleeping: line.count(SLEEPING) };
     return {
       suspended: this.manager.isSuspended(),
       concurrency: line.concurrency < Infinity ? line.concurrency : undefined,
-      counts: {
-        running: line.count(RUNNING),
-        waiting: line.count(WAITING),
-        sleeping: line.count(SLEEPING),
-        ...this.#ended,
-      },
+      counts: { ...scheduled, ...this.#ended },
+      totals: { ...scheduled, failed: totalOf(this.#failures.size, this.#ended.failed) },
       running: [...take(line.inState(RUNNING), MOST_ROWS)].map((job) =>
         this.#runningRow(job, startOf(job) + toWallClock),
       ),

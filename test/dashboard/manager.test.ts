@@ -50,6 +50,23 @@ test('a frame has what runs, waits, sleeps and has failed', async () => {
   });
 });
 
+test('a failure has the errors behind it, up to ten, and no cause that is mere data', async () => {
+  const { job, frame } = watched();
+  const refused = new AggregateError([new Error('Port 1 refused'), new RangeError('Port 2', { cause: 'secret' })]);
+  const endless = new Error('Again');
+  endless.cause = endless;
+  job('Fetch', {}, throwing(new TypeError('fetch failed', { cause: refused }))).schedule();
+  job('Endless', {}, throwing(endless)).schedule();
+  job('Plain', {}, throwing(new Error('No', { cause: { message: 'secret' } }))).schedule();
+  await advance();
+
+  expect((await frame()).overview.failed.map(({ details }) => details['Caused by']?.split('\n'))).toEqual([
+    undefined,
+    Array(10).fill('Error: Again'),
+    ['AggregateError', 'Error: Port 1 refused', 'RangeError: Port 2'],
+  ]);
+});
+
 test('it knows nothing from before it was made, and shows no value', async () => {
   const { manager, job } = setUp();
   job('Before', {}, () => Status.error('No')).schedule();
@@ -89,7 +106,7 @@ test("Retry runs a failed job once more, outside the request's context", async (
   await advance();
   expect(await act('retry', id)).toBe('409 The job is no longer among the failures');
   expect(seen).toEqual([undefined, undefined]);
-  expect((await frame()).overview.failed).toEqual([]);
+  expect((await frame()).overview).toMatchObject({ failed: [], totals: { failed: 0 }, counts: { failed: 1 } });
 });
 
 test('a Retry that cannot be done says why, and the failure stays', async () => {
@@ -149,6 +166,7 @@ test('with 100,000 jobs queued, a frame reads few of them, and long texts and ma
   const shown = await frame();
 
   expect(shown.overview.counts).toMatchObject({ waiting: 100_000, failed: 200 });
+  expect(shown.overview.totals).toMatchObject({ waiting: 100_000, failed: 200 });
   expect([shown.overview.waiting.length, shown.overview.failed.length]).toEqual([50, 50]);
   expect(shown.overview.failed[0].name).toMatch(/^199 n+…$/);
   expect(readName.mock.calls.length).toBeLessThan(500);

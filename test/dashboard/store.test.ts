@@ -1,9 +1,9 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
 import { backendOf } from '../../src/operations/durable/backend.js';
 import { newFile, openStore, start, until } from '../operations/sqlite/harness.js';
 import { untilAborted } from '../support/fake-clock.js';
-import { setUp } from '../support/jobs.js';
+import { setUp, throwing } from '../support/jobs.js';
 import { withDashboard } from './harness.js';
 
 const task = defineOperation({
@@ -31,6 +31,26 @@ test("a store's dashboard has the latest failures first, the rule of a wait, and
   expect((await frame()).overview).toMatchObject({ suspended: true, counts: { failed: 59, waiting: 1, canceled: 1 } });
 });
 
+test("a list's total has the schedules that do not fit, and no job that left after it was counted", async () => {
+  const { store, task, addMany } = start();
+  const { frame } = withDashboard(store);
+  await addMany(21, 'Mail');
+  for (let n = 0; n < 51; n++) await store.setSchedule(`${n}`, task, { name: 'Backup' }, { every: 3_600_000 });
+  const counts = { ...(await store.stats()), running: 1, failed: 1 };
+  jest.spyOn(backendOf(store), 'stats').mockResolvedValue(counts);
+
+  expect((await frame()).overview.totals).toEqual({ running: 0, waiting: 21, sleeping: 51, failed: 0 });
+});
+
+test('a stored failure has the error behind it', async () => {
+  const { store, bodies, add } = start();
+  bodies.Fetch = throwing(new TypeError('fetch failed', { cause: new Error('Refused') }));
+  await store.serve();
+  await (await add('Fetch')).join();
+
+  expect((await withDashboard(store).frame()).overview.failed[0].details['Caused by']).toBe('Error: Refused');
+});
+
 test('a running job has its progress and its step, in both lists', async () => {
   const { store, bodies, add } = start();
   const { frame } = withDashboard(store);
@@ -47,6 +67,18 @@ test('a running job has its progress and its step, in both lists', async () => {
 
   const row = { name: 'Import', fraction: 0.25, note: 'Prices' };
   expect([overview.running, listing.rows]).toMatchObject([[row], [row]]);
+});
+
+test('a job waits from its Retry, not from its enqueue', async () => {
+  const { store, add } = start();
+  const { frame, act } = withDashboard(store);
+  const clock = jest.spyOn(Date, 'now').mockReturnValue(Date.now() - 3_600_000);
+  await add('Upload').finally(() => clock.mockRestore());
+  await act('cancel', 'Upload');
+  const before = Date.now();
+  await act('retry', 'Upload');
+
+  expect((await frame()).overview.waiting[0].time).toBeGreaterThanOrEqual(before);
 });
 
 test("Retry on a manager's dashboard has the store run its job again", async () => {
