@@ -12,6 +12,10 @@ export class Fifo<Item> {
     return this.size > 0 ? this.#items[this.#head] : undefined;
   }
 
+  get last(): Item | undefined {
+    return this.size > 0 ? this.#items[this.#head + this.size - 1] : undefined;
+  }
+
   push(item: Item): void {
     this.#items[this.#head + this.size++] = item;
   }

@@ -1,13 +1,19 @@
 import { platform } from '#platform';
 import { Fifo } from '../host/fifo.js';
 import { isolate } from '../host/isolation.js';
+import type { TimerHeap } from '../host/timer-heap.js';
 import { EventLoopExecutor } from './event-loop-executor.js';
 import type { Executor } from './executor.js';
+import { ManualExecutor } from './manual-executor.js';
 import { taskQueueOf } from './task-queue.js';
 
 interface Posting {
   task: (() => unknown) | undefined;
+  afterwards?: (() => void)[];
 }
+
+/** How long an executor may run no task before it is taken for one that waits to be told. A hidden tab takes 100. */
+const PATIENCE_MS = 250;
 
 const plainExecute: unknown = Reflect.get(EventLoopExecutor.prototype, 'execute');
 
@@ -53,6 +59,30 @@ export class UIThread {
     else callback();
   }
 
+  /** Calls `callback` after the tasks now posted to any executor, or once that seems not to run them by itself. */
+  afterPostedTasks(callback: () => void, timers: TimerHeap): void {
+    const last = this.#postings.last;
+    if (last === undefined || this.hasPlainExecutor || this.executor instanceof ManualExecutor) return callback();
+    let stopWaiting: (() => void) | undefined;
+    const finish = (): void => {
+      if (stopWaiting === undefined) return;
+      stopWaiting();
+      stopWaiting = undefined;
+      callback();
+    };
+    const wait = (): void => {
+      const { first } = this.#postings;
+      const check = (): void => (last.task && this.#postings.first !== first ? wait() : finish());
+      stopWaiting?.();
+      // The first keeps the process alive, and the second comes under fake timers too.
+      const alarm = timers.set(PATIENCE_MS, check);
+      const clearRealTimer = platform.setBackgroundTimer(check, PATIENCE_MS);
+      stopWaiting = () => (timers.clear(alarm), clearRealTimer());
+    };
+    (last.afterwards ??= []).push(finish);
+    wait();
+  }
+
   readonly #isolate = (task: () => unknown): unknown => isolate(task, this.onError);
 
   #handOver(posting: Posting, mayRunInline: boolean, onRefused: (error: unknown) => void): void {
@@ -79,6 +109,7 @@ export class UIThread {
       const { task } = posting;
       posting.task = undefined;
       if (task) this.run(task);
+      if (posting.afterwards) for (const callback of posting.afterwards) callback();
     }
   }
 }

@@ -1,6 +1,13 @@
 import { expect, jest, test } from '@jest/globals';
 import { getEventListeners } from 'node:events';
-import { Job, ManualExecutor, NullProgressMonitor, OperationCanceledError, Status } from 'umbra-jobs';
+import {
+  AnimationFrameExecutor,
+  Job,
+  ManualExecutor,
+  NullProgressMonitor,
+  OperationCanceledError,
+  Status,
+} from 'umbra-jobs';
 import { settle, setUp, watch } from '../support/jobs.js';
 
 test('join of a job in NONE gives its last result, or CANCEL if it has none', async () => {
@@ -146,4 +153,31 @@ test('options in the place of the family give a warning', async () => {
   await manager.join({ name: 'A family' });
   await manager.join({ signal: new AbortController().signal });
   expect(warnings).toEqual([expect.stringContaining('Write join(undefined, options)')]);
+});
+
+test.each([
+  ['frames', () => new AnimationFrameExecutor()],
+  ['timers', () => ({ execute: (task) => void setTimeout(task, 200) })],
+])('the join of a manager waits for follow-ups on an executor of %s', async (_, createExecutor) => {
+  jest.useFakeTimers();
+  try {
+    const { manager, job, started } = setUp({ uiExecutor: createExecutor() });
+    const again = job('a').andThen(() => started.length < 3 && again.schedule());
+    again.schedule();
+    const runs = manager.join().then(() => started.length);
+    await jest.advanceTimersByTimeAsync(1000);
+    expect(await runs).toBe(3);
+  } finally {
+    jest.useRealTimers();
+  }
+});
+
+test('the join of a manager gives up on an executor that holds its tasks', async () => {
+  const held: unknown[] = [];
+  const { manager, job } = setUp({ uiExecutor: { execute: (task) => void held.push(task) } });
+  job('a')
+    .andThen(() => {})
+    .schedule();
+  await manager.join();
+  expect(held).toHaveLength(1);
 });

@@ -52,12 +52,14 @@ export class FamilyJoins implements JobObserver {
 
   /** Waits for reruns and for listeners first, since either may schedule a member. */
   #releaseIfStillEmpty(family: unknown, join: Join<JobRecord, void>): void {
+    const isWanted = (): boolean => join.members.size === 0 && this.#checks.get(join) === release;
     const release = (): void => {
-      if (join.members.size > 0 || this.#checks.get(join) !== release) return;
+      if (!isWanted()) return;
       this.#close(family, join);
       join.release();
     };
     this.#checks.set(join, release);
-    soon(() => this.scheduler.afterListeners(release));
+    const { scheduler } = this;
+    soon(() => scheduler.afterListeners(() => isWanted() && scheduler.ui.afterPostedTasks(release, scheduler.timers)));
   }
 }
