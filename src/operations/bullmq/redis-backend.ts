@@ -16,12 +16,12 @@ import type {
 import type { NewJob } from '../durable/job-description.js';
 import type { QueueLimits } from '../durable/limits.js';
 import type { ListQuery, StoredState } from '../durable/listing.js';
-import { closedError } from '../durable/queue-errors.js';
-import type { Timing } from '../durable/schedule.js';
+import { closedError, overlapError } from '../durable/queue-errors.js';
+import { scheduleOfRun, type Timing } from '../durable/schedule.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
 import { explainJob } from './explain.js';
 import { countJobs, listJobs } from './job-lists.js';
-import { toStoredId } from './key-names.js';
+import { fromStoredId, toStoredId } from './key-names.js';
 import { joinAndLend } from './loans.js';
 import { RedisLink } from './redis-link.js';
 import { listSchedules, removeSchedule, setSchedule } from './schedules.js';
@@ -84,13 +84,16 @@ export class RedisBackend implements Backend {
   }
 
   async retry(id: string): Promise<Inspection['state']> {
+    const scheduleId = scheduleOfRun(id);
+    const schedule = scheduleId === undefined ? undefined : toStoredId(scheduleId);
     for (; ; await setTimeout(BUSY_RETRY_MS)) {
       const job = await this.#read(id);
       if (job === undefined) return 'gone';
       const { gates, priority } = job;
       const state = await this.#callFor('Retrying', id, ({ scripts }, key) =>
-        scripts.revive.run({ id: key, gates, priority }),
+        scripts.revive.run({ id: key, gates, priority, schedule }),
       );
+      if (Array.isArray(state)) throw overlapError(id, fromStoredId(state[0]));
       if (state !== 'busy') return state;
     }
   }

@@ -83,7 +83,7 @@ export interface Scripts {
   readonly awaited: Script<{ id: string; waiter: string }, [priority: number, isBlockedByWaiter: 0 | 1]>;
   readonly shelve: Script<{ id: string; delay: number }, 0 | 1>;
   readonly unshelve: Script<{ operations: readonly string[]; count: number; wakes: boolean }, number>;
-  readonly revive: Script<Place, StoredState | 'gone' | 'busy'>;
+  readonly revive: Script<Place & { schedule: string | undefined }, StoredState | 'gone' | 'busy' | [otherRun: string]>;
   readonly forget: Script<string, 0 | 1>;
   readonly explain: Script<string, Hindrance>;
   readonly list: Script<ListRequest, [jobs: ListedJob[], score?: string, id?: string]>;
@@ -118,7 +118,7 @@ export function loadScripts(context: ScriptContext): Scripts {
     awaited: new Script('awaited', context),
     shelve: new Script('shelve', context),
     unshelve: new Script('unshelve', context),
-    revive: new Script('revive', context),
+    revive: new Script('revive', context, { uses: ['schedules'] }),
     forget: new Script('forget', context),
     explain: new Script('explain', context),
     list: new Script('list', context, { uses: ['pages'], oneAtATime: true }),

@@ -94,7 +94,10 @@ export interface Backend {
   join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status>;
   /** False if the job is running, and has only been asked to stop. */
   cancel(id: string): Promise<boolean>;
-  /** Gives the state in which it found the job. Only one that had failed or was cancelled is run again. */
+  /**
+   * Gives the state in which it found the job. Only one that had failed or was cancelled is run again.
+   * Rejects with `overlapError` for a run of a schedule that has another one going.
+   */
   retry(id: string): Promise<Inspection['state']>;
   /** False if the job is running, and so stays. */
   remove(id: string): Promise<boolean>;

@@ -1,4 +1,4 @@
-import { quote } from '../../host/arguments.js';
+import { invalidState, quote } from '../../host/arguments.js';
 import { ShutdownError } from '../../jobs/values/errors.js';
 import { codedError } from '../coded-error.js';
 import type { Backend } from './backend.js';
@@ -11,6 +11,11 @@ export function removedError(id: string, noun: Backend['noun']): Error {
   const place = noun === 'cluster' ? 'Redis' : 'the store';
   const message = `Job ${quote(id)} is no longer in ${place}. It was removed, or its retention has passed`;
   return codedError('ERR_JOB_REMOVED', message);
+}
+
+export function overlapError(id: string, otherRun: string): Error {
+  const reason = `the runs of a schedule never overlap, and ${quote(otherRun)} has not ended`;
+  return invalidState(`Job ${quote(id)} cannot be retried now, as ${reason}. Wait for that one, or cancel it`);
 }
 
 export function crashedError(id: string, crashes: number): Error {

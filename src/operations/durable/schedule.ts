@@ -62,3 +62,8 @@ export function nextPeriod(every: number, last: number, now: number): number {
 export function idOfRun(scheduleId: string, time: number): string {
   return `${scheduleId}@${new Date(time).toISOString()}`;
 }
+
+/** @internal The schedule whose run would have this id. */
+export function scheduleOfRun(jobId: string): string | undefined {
+  return /^(.*)@\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/s.exec(jobId)?.[1];
+}

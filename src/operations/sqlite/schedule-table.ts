@@ -4,7 +4,7 @@ import { cronCalendar } from '../../jobs/features/cron-calendar.js';
 import { codedError } from '../coded-error.js';
 import type { StoredSchedule } from '../durable/backend.js';
 import type { JobDescription } from '../durable/job-description.js';
-import { idOfRun, nextPeriod, type Timing } from '../durable/schedule.js';
+import { idOfRun, nextPeriod, scheduleOfRun, type Timing } from '../durable/schedule.js';
 import { loadInstalled } from '../installed-packages.js';
 import type { Database, Statement } from './driver.js';
 import { fromStoredText, toStoredText } from './format.js';
@@ -53,8 +53,9 @@ export class ScheduleTable {
       INSERT INTO schedules (id, timing, next_at, last_job, description) VALUES (?, ?, ?, ?, ?)
       ON CONFLICT (id) DO UPDATE SET timing = excluded.timing, description = excluded.description,
         next_at = iif(timing = excluded.timing, next_at, excluded.next_at)`);
+    // By place, which a retry renews. The plus keeps SQLite to the index of ids.
     this.#latestRun = database.prepare(
-      'SELECT id FROM jobs WHERE id BETWEEN ? AND ? AND length(id) = length(?) ORDER BY id DESC LIMIT 1',
+      'SELECT id FROM jobs WHERE id BETWEEN ? AND ? AND length(id) = length(?) ORDER BY +place DESC LIMIT 1',
     );
     this.#remove = database.prepare('DELETE FROM schedules WHERE id = ?');
     this.#advance = database.prepare('UPDATE schedules SET next_at = ?, last_job = ? WHERE id = ?');
@@ -67,7 +68,8 @@ export class ScheduleTable {
   set(id: string, description: JobDescription, timing: Timing, firstAt: number | null): void {
     // A schedule that was removed may have left a job, which the first of the new one must not overlap.
     const [earliest, latest] = [0, Date.now()].map((time) => toStoredText(idOfRun(id, time)));
-    const lastJob = this.#latestRun.get(earliest!, latest!, latest!)?.id ?? null;
+    const isNew = this.#find.get(toStoredText(id)) === undefined;
+    const lastJob = isNew ? (this.#latestRun.get(earliest!, latest!, latest!)?.id ?? null) : null;
     this.#set.run(toStoredText(id), JSON.stringify(timing), firstAt, lastJob, JSON.stringify(description));
   }
 
@@ -101,11 +103,25 @@ export class ScheduleTable {
     } catch (error) {
       return { schedule, error };
     }
-    const last = last_job === null ? undefined : this.jobs.glance(fromStoredText(last_job));
-    if (last && !hasEnded(last.state)) return (this.#advance.run(nextAt, last_job, id), { schedule });
+    if (this.#isUnfinished(last_job)) return (this.#advance.run(nextAt, last_job, id), { schedule });
     const { operation, priority } = readDescription(description);
     const job = { id: idOfRun(schedule, next_at!), operation, priority, description };
     this.#advance.run(nextAt, toStoredText(job.id), id);
     return this.jobs.add(job) ? { schedule, job } : { schedule };
+  }
+
+  /** Gives the run that a retry of this job would overlap. With none, its schedule now skips times until the job ends. */
+  admitRetry(jobId: string): string | undefined {
+    const schedule = scheduleOfRun(jobId);
+    const row = schedule === undefined ? undefined : this.#find.get(toStoredText(schedule));
+    if (row === undefined) return undefined;
+    if (this.#isUnfinished(row.last_job)) return fromStoredText(row.last_job!);
+    this.#advance.run(row.next_at, toStoredText(jobId), row.id);
+    return undefined;
+  }
+
+  #isUnfinished(storedId: string | null): boolean {
+    const job = storedId === null ? undefined : this.jobs.glance(fromStoredText(storedId));
+    return job !== undefined && !hasEnded(job.state);
   }
 }

@@ -17,7 +17,7 @@ import type {
 import type { NewJob } from '../durable/job-description.js';
 import type { QueueLimits } from '../durable/limits.js';
 import type { ListQuery, StoredState } from '../durable/listing.js';
-import { closedError } from '../durable/queue-errors.js';
+import { closedError, overlapError } from '../durable/queue-errors.js';
 import { DEFAULT_RETENTION, type QueueSettings } from '../durable/queue-options.js';
 import { noteServing } from '../durable/queue-tracer.js';
 import type { Timing } from '../durable/schedule.js';
@@ -115,17 +115,19 @@ export class StoreBackend implements Backend {
   }
 
   async retry(id: string): Promise<Inspection['state']> {
-    const { journal, jobs } = this.#store;
-    const canRetry = (state: StoredState): boolean => state === 'failed' || state === 'canceled';
+    const { journal, jobs, schedules } = this.#store;
     const found = await journal.request(
       () => {
         const row = jobs.find(id);
-        if (row && canRetry(row.state)) jobs.requeue(row.place);
-        return row;
+        if (row?.state !== 'failed' && row?.state !== 'canceled') return { row };
+        const otherRun = schedules.admitRetry(id);
+        if (otherRun === undefined) jobs.requeue(row.place);
+        return { row, otherRun, isRequeued: otherRun === undefined };
       },
-      (row) => row && canRetry(row.state) && this.#server?.noteWaiting(id, row.priority),
+      ({ row, isRequeued }) => isRequeued && this.#server?.noteWaiting(id, row.priority),
     );
-    return found?.state ?? 'gone';
+    if (found.otherRun !== undefined) throw overlapError(id, found.otherRun);
+    return found.row?.state ?? 'gone';
   }
 
   remove(id: string): Promise<boolean> {

@@ -242,6 +242,50 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
       expect(await queue.schedules()).toEqual([]);
     });
 
+    /** The first run has failed, and the second is running. */
+    async function afterFailedRun() {
+      const world = await withGated({ concurrency: 8 });
+      const { queue, operation, runOf } = world;
+      const set = (every: number) => queue.setSchedule('a@b é', operation, { name: 'tick' }, { every });
+      await set(20);
+      (await runOf('tick')).fail(new Error('No'));
+      const second = await runOf('tick', 1);
+      const [old] = (await queue.list({ state: 'failed' })).jobs;
+      const [newer] = (await queue.list({ state: 'running' })).jobs;
+      return { ...world, set, old, newer, second };
+    }
+
+    test('refuses the retry of an old run until the newer one has ended', async () => {
+      const { set, old, newer, runOf } = await afterFailedRun();
+      await set(HOUR);
+      await expect(old.retry()).rejects.toMatchObject({
+        code: 'ERR_INVALID_STATE',
+        message: expect.stringContaining(`"${newer.id}" has not ended`),
+      });
+      await newer.cancel();
+      await newer.join();
+      await old.retry();
+      await runOf('tick', 2);
+      await expect(newer.retry()).rejects.toThrow(`"${old.id}" has not ended`);
+    });
+
+    test.each(['never', 'before', 'after'])('skips its times during a retry (removed: %s)', async (removed) => {
+      const { queue, set, old, newer, second, runOf } = await afterFailedRun();
+      await set(HOUR);
+      second.finish();
+      await newer.join();
+      if (removed === 'before') await queue.removeSchedule('a@b é');
+      await old.retry();
+      const retried = await runOf('tick', 2);
+      if (removed === 'after') await queue.removeSchedule('a@b é');
+      await set(20);
+      const [{ next }] = await queue.schedules();
+      await eventually(async () => (await queue.schedules())[0].next - next >= 60);
+      expect(ids(await queue.list()).sort()).toEqual([old.id, newer.id]);
+      retried.finish();
+      await runOf('tick', 3);
+    });
+
     test('keeps its next time when it is set again, unless its timing has changed', async () => {
       const before = open().queue;
       await before.setSchedule('a', echo, 1, { every: HOUR });
