@@ -8,6 +8,7 @@ import { watchedPromise } from '../../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import type { BeginJoin } from '../durable/backend.js';
+import type { HeldJob } from './held-job.js';
 import { blockedByWaiter, type OpenWaits } from './open-waits.js';
 import type { RedisLink } from './redis-link.js';
 
@@ -17,9 +18,7 @@ export interface AwaitedJob {
 }
 
 /** A stored job that runs here, and so has a slot in BullMQ besides its manager's worker. */
-export interface Lender {
-  /** Whether the job holds a rule in Redis. */
-  readonly hasRule: boolean;
+export interface Lender extends HeldJob {
   /** Moves the job ahead, so that it is the one that gets the slot. Gives false if the lender's own rule blocks it. */
   expedite(job: AwaitedJob): Promise<boolean>;
   lendSlot(): Promise<void>;

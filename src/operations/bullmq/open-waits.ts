@@ -9,11 +9,15 @@ import { describeActor } from '../../jobs/waits/descriptions.js';
 import { holdersAgainstClaim, waitsOn } from '../../jobs/waits/wait-graph.js';
 import { LocalRun } from '../durable/local-run.js';
 import { STORED } from '../durable/stored-attempt.js';
+import type { HeldJob } from './held-job.js';
 import { toStoredId } from './key-names.js';
 import type { Scripts } from './scripts.js';
+import type { Dependency, WaitCycles } from './wait-cycles.js';
 
 /** How many waits one sweep looks at. */
 const CHECK_BATCH = 2000;
+/** How many of one job's waits are followed in search of a cycle. */
+const MOST_FOLLOWED = 100;
 
 /** Code of a serving manager awaits the stored job `id`. */
 export interface OpenWait {
@@ -25,7 +29,7 @@ export interface OpenWait {
 }
 
 /**
- * Refuses the waits for a job that the waiter's own rule has come to block.
+ * Refuses the waits for a job that the waiter's own rule has come to block, and has longer cycles looked for.
  *
  * Say Parent holds a key and awaits Child, which needs that key after a delay. Child is in no line when the wait begins.
  * Any worker may put it there later, and those of the first release tell nobody. So each sweep looks again.
@@ -37,9 +41,10 @@ export class OpenWaits {
 
   constructor(
     private readonly script: Scripts['awaited'],
-    /** The stored jobs that are in the manager, and whether each holds a rule in Redis. */
-    private readonly runs: ReadonlyMap<LocalRun, { readonly hasRule: boolean }>,
+    /** The stored jobs that are in the manager. */
+    private readonly runs: ReadonlyMap<LocalRun, HeldJob>,
     private readonly warnings: Warnings,
+    private readonly cycles: WaitCycles,
   ) {}
 
   /** Returns a function that ends the wait. */
@@ -49,7 +54,7 @@ export class OpenWaits {
   }
 
   async check(): Promise<void> {
-    if (this.#isChecking || this.#waits.size === 0) return;
+    if (this.#isChecking) return;
     const batch = [...take((this.#unchecked ??= this.#waits.values()), CHECK_BATCH)];
     if (batch.length < CHECK_BATCH) this.#unchecked = undefined;
     const inLine = new Map<string, JobRecord>();
@@ -57,9 +62,34 @@ export class OpenWaits {
     this.#isChecking = true;
     try {
       await Promise.all(batch.map((wait) => this.#check(wait, inLine.get(wait.id))));
+      await this.cycles.search(this.#dependencies());
     } finally {
       this.#isChecking = false;
     }
+  }
+
+  /** By the oldest waits, which those of a cycle come to be. */
+  #dependencies(): Map<HeldJob, Dependency[]> {
+    const awaited = new Map<Actor, string[]>();
+    for (const { id, waiter, isSure } of take(this.#waits, CHECK_BATCH)) {
+      for (const actor of actorsHeldUpBy(waiter)) {
+        if (actor.ended || !(isSure || actor.run?.record.job instanceof LocalRun)) continue;
+        const ids = awaited.get(actor) ?? [];
+        if (ids.length < MOST_FOLLOWED) ids.push(toStoredId(id));
+        awaited.set(actor, ids);
+      }
+    }
+    const idsOf = (actor: Actor | undefined): string[] => (actor && awaited.get(actor)) ?? [];
+    const found = new Map<HeldJob, Dependency[]>();
+    for (const [run, slot] of awaited.size > 0 ? this.runs : []) {
+      const record = recordOf(run);
+      const dependencies: Dependency[] = idsOf(actorOf(record)).map((on) => ({ on }));
+      for (const holder of record.ticket ? holdersAgainstClaim(record.ticket).map(actorOf) : []) {
+        for (const on of idsOf(holder)) dependencies.push({ on, through: describeActor(holder!) });
+      }
+      if (dependencies.length > 0) found.set(slot, dependencies.slice(0, MOST_FOLLOWED));
+    }
+    return found;
   }
 
   /** With `local`, Redis has let the job go, and only a rule of this manager can be in its way. */

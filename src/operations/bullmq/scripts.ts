@@ -16,6 +16,7 @@ export type Announcement =
   ['changed', id: string] | ['running', id: string, run: number] | ['progress', id: string, progress: string];
 
 export type RunMark = 'alone' | 'excused' | 'cleared';
+export type NoteField = 'umbraAwaits';
 export type Hindrance =
   | [kind: 'sleeping', delay: number]
   | [kind: 'rule', id: string, gate: string]
@@ -81,6 +82,8 @@ export interface Scripts {
   readonly lend: Script<{ id: string; step: 'lend' | 'return' | 'end' }, 0 | 1>;
   readonly presence: Script<{ lasts?: number }, 0 | 1>;
   readonly awaited: Script<{ id: string; waiter: string }, [priority: number, isBlockedByWaiter: 0 | 1]>;
+  readonly note: Script<{ id: string; delivery: number; field: NoteField; text: string | undefined }, 0 | 1>;
+  readonly waitsFor: Script<string, [noted: string, rivals: string[]]>;
   readonly shelve: Script<{ id: string; delay: number }, 0 | 1>;
   readonly unshelve: Script<{ operations: readonly string[]; count: number; wakes: boolean }, number>;
   readonly revive: Script<Place & { schedule: string | undefined }, StoredState | 'gone' | 'busy' | [otherRun: string]>;
@@ -116,6 +119,8 @@ export function loadScripts(context: ScriptContext): Scripts {
     lend: new Script('lend', context),
     presence: new Script('presence', context),
     awaited: new Script('awaited', context),
+    note: new Script('note', context),
+    waitsFor: new Script('waits-for', context),
     shelve: new Script('shelve', context),
     unshelve: new Script('unshelve', context),
     revive: new Script('revive', context, { uses: ['schedules'] }),

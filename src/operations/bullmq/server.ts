@@ -24,6 +24,7 @@ import { ScheduleClock } from './schedules.js';
 import { Shelf } from './shelf.js';
 import { Store } from './store.js';
 import type { StoredJob } from './stored-job.js';
+import { WaitCycles } from './wait-cycles.js';
 
 /** BullMQ takes no unlimited concurrency. */
 const MOST_BY_DEFAULT = 1000;
@@ -79,7 +80,8 @@ export class Server implements Workplace, LoanPlace {
     this.intake = new Intake(concurrency, link.timers, (isReserved) => {
       this.#worker.concurrency = isReserved ? 1 : concurrency;
     });
-    this.waits = new OpenWaits(this.store.scripts.awaited, this.slots, scheduler.warnings);
+    const cycles = new WaitCycles(this.store.scripts.waitsFor, (id) => backend.nameOf(id), scheduler.warnings);
+    this.waits = new OpenWaits(this.store.scripts.awaited, this.slots, scheduler.warnings, cycles);
     this.#shelf = new Shelf(this.store, this.intake, [...operations.keys()]);
     this.#clock = new ScheduleClock(link, this.store);
     this.#listen();

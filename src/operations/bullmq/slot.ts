@@ -6,7 +6,7 @@ import type { Intake } from './intake.js';
 import { toStoredId } from './key-names.js';
 import type { AwaitedJob, Lender } from './loans.js';
 import type { RedisLink } from './redis-link.js';
-import type { RunMark } from './scripts.js';
+import type { NoteField, RunMark } from './scripts.js';
 import type { Store } from './store.js';
 import type { StoredJob } from './stored-job.js';
 
@@ -46,6 +46,10 @@ export class Slot implements Lender {
     place.intake.enter();
   }
 
+  get storedId(): string {
+    return this.job.id!;
+  }
+
   /**
    * Resolves when the other jobs here have ended, and keeps new ones out. Either may take for ever, so both have a
    * limit, which grows with each loss until the job is seen to crash by itself.
@@ -74,6 +78,11 @@ export class Slot implements Lender {
     const marked = markRun.run({ id: this.job.id!, stalls: this.job.stalledCounter, mark });
     markRun.send();
     await marked.catch(this.place.link.report);
+  }
+
+  note(field: NoteField, content: object | undefined): Promise<unknown> {
+    const text = content && JSON.stringify(content);
+    return this.place.store.scripts.note.run({ id: this.storedId, delivery: this.job.attemptsStarted, field, text });
   }
 
   async expedite({ id, link }: AwaitedJob): Promise<boolean> {

@@ -1,5 +1,5 @@
 import { expect, jest, test } from '@jest/globals';
-import { defineOperation, KeyRule, Status } from 'umbra-jobs';
+import { defineOperation, KeyRule, MultiRule, Status } from 'umbra-jobs';
 import { JobTracker } from '../../../src/operations/durable/job-tracker.js';
 import { gate } from '../../support/jobs.js';
 import { describeWithRedis, eventually, until, useRedis } from './harness.js';
@@ -105,5 +105,105 @@ describeWithRedis('a wait for a job that is blocked only later', () => {
     release.open();
     await held;
     expect(await job.join()).toBe(Status.OK_STATUS);
+  });
+});
+
+describeWithRedis('a cycle of waits', () => {
+  const redis = useRedis();
+  const sweptAt = () => redis.client.hget('umbra:{test}:jobs:meta', 'umbraServedUntil');
+  async function passSweeps(count: number) {
+    for (let n = 0; n < count; n++) {
+      const before = await sweptAt();
+      await eventually(async () => (await sweptAt()) !== before);
+    }
+  }
+
+  /** Each list of names is a worker, which runs the jobs with those names. */
+  async function withWorkers(...workers: string[][]) {
+    const warnings: any[] = [];
+    const producer = redis.open().cluster;
+    const ready = gate();
+    const define = (id: string, cluster: () => any) =>
+      defineOperation({
+        id,
+        name: () => id.toUpperCase(),
+        rule: ({ keys }: any) => keys && MultiRule.combine(...keys.map((key) => new KeyRule(key))),
+        async run({ awaits }, monitor) {
+          await ready.promise;
+          if (awaits) await (await cluster().get(awaits)).join({ monitor });
+        },
+      });
+    const opened = workers.map((names) => {
+      const operations = names.map((name) => define(name, () => worker.cluster));
+      const onWarning = (warning) => warnings.push(warning);
+      const worker = redis.open({ operations, leaseTime: 4000 }, { concurrency: 8, stallTimeout: Infinity, onWarning });
+      return worker;
+    });
+    for (const { cluster } of opened) await cluster.serve();
+    const add = (id: string, input: object) =>
+      producer.enqueue(
+        define(id, () => producer),
+        input,
+        { id },
+      );
+    const warning = async () => (await until(() => warnings.length > 0), warnings[0]);
+    return { ...opened[0], add, ready, warnings, warning };
+  }
+
+  test('is warned of once, and ends with a cancel', async () => {
+    const { add, ready, warning, warnings } = await withWorkers(['a', 'b', 'c']);
+    const a = await add('a', { keys: ['k'], awaits: 'b' });
+    await add('b', { awaits: 'c' });
+    const c = await add('c', { keys: ['k'] });
+    ready.open();
+    const { code, message } = await warning();
+    expect(code).toBe('ERR_STALLED');
+    expect(message.split('\n').slice(1).sort()).toEqual([
+      '  Job "A" (id "a") awaits job "B" (id "b").',
+      '  Job "B" (id "b") awaits job "C" (id "c").',
+      '  Job "C" (id "c") is blocked by the rule of job "A" (id "a").',
+    ]);
+    await passSweeps(2);
+    await c.cancel();
+    expect([await a.join(), warnings.length]).toEqual([Status.OK_STATUS, 1]);
+  });
+
+  test('is found across workers, and through a job that is only ahead in line', async () => {
+    const { add, ready, warning } = await withWorkers(['a'], ['b', 'c', 'd']);
+    await add('a', { keys: ['k'], awaits: 'b' });
+    await add('b', { awaits: 'c' });
+    await add('d', { keys: ['k', 'l'] });
+    await add('c', { keys: ['l'] });
+    ready.open();
+    expect((await warning()).message).toContain('Job "C" (id "c") is blocked by the rule of job "D" (id "d").');
+  });
+
+  test('is found through the rule of a plain job', async () => {
+    const { add, ready, warning, manager, cluster } = await withWorkers(['b', 'c']);
+    const b = await add('b', { awaits: 'c' });
+    const holding = gate();
+    const awaitB = async () => (holding.open(), await (await cluster.get('b'))!.join());
+    const plain = manager.submit(awaitB, { name: 'plain', rule: rule() });
+    await holding.promise;
+    const c = await add('c', { keys: ['k'] });
+    ready.open();
+    expect((await warning()).message).toContain(
+      'Job "C" (id "c") is blocked by the rule of job "plain" in its worker, which awaits job "B" (id "b").',
+    );
+    await c.cancel();
+    await plain;
+    expect(await b.join()).toBe(Status.OK_STATUS);
+  });
+
+  test('is not seen in a chain that has an end', async () => {
+    const { add, ready, warnings } = await withWorkers(['a', 'b', 'c']);
+    await add('unserved', {});
+    await add('b', { keys: ['k'], awaits: 'unserved' });
+    await add('c', { keys: ['k'] });
+    await add('a', { awaits: 'c' });
+    ready.open();
+    await eventually(() => redis.client.hexists('umbra:{test}:jobs:id-a', 'umbraAwaits'));
+    await passSweeps(2);
+    expect(warnings).toEqual([]);
   });
 });

@@ -69,6 +69,12 @@ local function settle(id)
   if isDue and call('ZSCORE', delayedKey, id) then wake(id) else call('ZREM', unsettledKey, id) end
 end
 
+-- A note counts only for the delivery in which it was made, so a worker that dies need not take it back.
+local function noteOn(id, field)
+  local delivery, note = unpack(call('HMGET', jobKey(id), 'ats', field))
+  return delivery and note and string.match(note, '^' .. delivery .. ' (.*)')
+end
+
 -- Also gives the due time of a sleeping job.
 local function stateBeforeEnd(id)
   local claim = readClaim(id)
