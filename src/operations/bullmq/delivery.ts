@@ -25,6 +25,7 @@ import { fromStoredId } from './key-names.js';
 import type { KnownOperations } from './known-operations.js';
 import { Lease, type Leaseholder } from './lease.js';
 import type { Lender } from './loans.js';
+import type { LocalLine } from './local-line.js';
 import { isFull } from './redis-faults.js';
 import { Slot, type SlotPlace } from './slot.js';
 import { dueTimeOf, isReadable, PARKING_MS, type StoredJob } from './stored-job.js';
@@ -42,6 +43,7 @@ export interface Workplace extends RunPlace, SlotPlace {
   readonly limit: Throttle | undefined;
   /** Those of the runs that are going on. */
   readonly slots: Map<LocalRun, Lender>;
+  readonly line: LocalLine;
   readonly isClosing: boolean;
 }
 
@@ -216,6 +218,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
       return outcomeOfThrow(error);
     }
     place.slots.set(this.run, this.slot!);
+    place.line.lookSoon();
     const record = recordOf(this.run);
     if (place.limit) record.ensureExtras().throttles = [...(record.throttles ?? []), place.limit];
     // To the manager each attempt is a whole job, but only the last is to reach `onError`.

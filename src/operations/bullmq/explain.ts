@@ -26,6 +26,10 @@ export async function explainJob(
       const message = `is waiting for job ${quote(name)} (id ${quote(id)}), whose rule conflicts with its own`;
       return { reason: 'rule', message, blockedBy: { id, name }, rule: describeGate(hindrance[2]) };
     }
+    case 'inWorker': {
+      const obstacle = JSON.parse(hindrance[1]) as Obstacle;
+      return { ...obstacle, message: `is in a worker, where it ${obstacle.message}` };
+    }
     case 'concurrency':
       return { reason: 'groupLimit', message: `is waiting because the cluster's concurrency is ${hindrance[1]}` };
     case 'rateLimit':

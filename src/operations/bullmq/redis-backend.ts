@@ -100,7 +100,10 @@ export class RedisBackend implements Backend {
 
   async remove(id: string): Promise<boolean> {
     while ((await this.#callFor('Removing', id, ({ queue }, key) => queue.remove(key))) === 0) {
-      if ((await this.inspect(id)).state === 'running') return false;
+      const [stage] = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
+      if (stage === 'running') return false;
+      // Only that makes its worker let go of it.
+      if (stage === 'inWorker') await this.cancel(id);
       await setTimeout(BUSY_RETRY_MS);
     }
     await this.#callFor('Removing', id, ({ scripts }, key) => scripts.forget.run(key));

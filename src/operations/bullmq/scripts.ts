@@ -16,10 +16,11 @@ export type Announcement =
   ['changed', id: string] | ['running', id: string, run: number] | ['progress', id: string, progress: string];
 
 export type RunMark = 'alone' | 'excused' | 'cleared';
-export type NoteField = 'umbraAwaits';
+export type NoteField = 'umbraAwaits' | 'umbraWaits';
 export type Hindrance =
   | [kind: 'sleeping', delay: number]
   | [kind: 'rule', id: string, gate: string]
+  | [kind: 'inWorker', obstacle: string]
   | [kind: 'concurrency' | 'rateLimit', detail: string]
   | [kind: 'suspended' | 'shelved' | 'gone' | Exclude<StoredState, 'sleeping'>];
 export type ListedJob = [

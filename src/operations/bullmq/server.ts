@@ -18,6 +18,7 @@ import { HeadStarts } from './head-starts.js';
 import { Intake } from './intake.js';
 import { KnownOperations } from './known-operations.js';
 import { servers, type Lender, type LoanPlace } from './loans.js';
+import { LocalLine } from './local-line.js';
 import { OpenWaits } from './open-waits.js';
 import type { RedisLink } from './redis-link.js';
 import { ScheduleClock } from './schedules.js';
@@ -44,6 +45,7 @@ export class Server implements Workplace, LoanPlace {
   readonly operations: KnownOperations;
   readonly intake: Intake;
   readonly slots = new Map<LocalRun, Lender>();
+  readonly line: LocalLine;
   readonly waits: OpenWaits;
   readonly #worker: BullWorker;
   readonly #shelf: Shelf;
@@ -80,6 +82,7 @@ export class Server implements Workplace, LoanPlace {
     this.intake = new Intake(concurrency, link.timers, (isReserved) => {
       this.#worker.concurrency = isReserved ? 1 : concurrency;
     });
+    this.line = new LocalLine(this.slots, this.store, link.timers);
     const cycles = new WaitCycles(this.store.scripts.waitsFor, (id) => backend.nameOf(id), scheduler.warnings);
     this.waits = new OpenWaits(this.store.scripts.awaited, this.slots, scheduler.warnings, cycles);
     this.#shelf = new Shelf(this.store, this.intake, [...operations.keys()]);
@@ -96,6 +99,7 @@ export class Server implements Workplace, LoanPlace {
     this.#publishRetention();
     link.sweeper.onSwept = () => {
       this.store.followUp(this.waits.check());
+      this.line.review();
       this.#lookForWork();
     };
   }

@@ -50,6 +50,10 @@ export class Slot implements Lender {
     return this.job.id!;
   }
 
+  get delivery(): number {
+    return this.job.attemptsStarted;
+  }
+
   /**
    * Resolves when the other jobs here have ended, and keeps new ones out. Either may take for ever, so both have a
    * limit, which grows with each loss until the job is seen to crash by itself.
@@ -82,7 +86,7 @@ export class Slot implements Lender {
 
   note(field: NoteField, content: object | undefined): Promise<unknown> {
     const text = content && JSON.stringify(content);
-    return this.place.store.scripts.note.run({ id: this.storedId, delivery: this.job.attemptsStarted, field, text });
+    return this.place.store.scripts.note.run({ id: this.storedId, delivery: this.delivery, field, text });
   }
 
   async expedite({ id, link }: AwaitedJob): Promise<boolean> {

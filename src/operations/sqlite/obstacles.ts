@@ -1,13 +1,10 @@
 import { quote } from '../../host/arguments.js';
 import { recordOf } from '../../jobs/api/job.js';
-import { explain } from '../../jobs/calls/explain.js';
-import { describeRule } from '../../rules/scheduling-rule.js';
 import type { Obstacle } from '../durable/backend.js';
-import { STORED } from '../durable/stored-attempt.js';
+import { askManager } from '../durable/manager-obstacle.js';
 import { hasEnded, readDescription } from './job-row.js';
 import type { Server } from './server.js';
 import type { Store } from './store.js';
-import { StoredRun } from './stored-run.js';
 
 /** Why a stored job is not running. The manager knows, if the job is in it or can be put there. */
 export function findObstacle(id: string, store: Store, server: Server | undefined): Obstacle {
@@ -23,7 +20,7 @@ export function findObstacle(id: string, store: Store, server: Server | undefine
   }
   server?.reader.loadEarly(row, false);
   const job = server?.loaded.get(id);
-  if (job) return askManager(job);
+  if (job) return askManager(recordOf(job));
   if (row.state === 'running') return { reason: 'running', message: 'is running' };
   if (!server || server.isStopped) return { reason: 'noWorker', message: 'is waiting for the store to be served' };
   const { operation } = readDescription(row.description);
@@ -33,18 +30,4 @@ export function findObstacle(id: string, store: Store, server: Server | undefine
       message: 'is waiting far back in line, and is not read until some of the jobs ahead have started',
     };
   return { reason: 'noWorker', message: `is waiting for a process that has the operation ${quote(operation)}` };
-}
-
-function askManager(job: StoredRun): Obstacle {
-  const record = recordOf(job);
-  const { reason, message, blockedBy, rule, delay } = explain(record);
-  const blocker: unknown = blockedBy?.job;
-  const isOfThisStore = blocker instanceof StoredRun && blocker[STORED].backend === job[STORED].backend;
-  return {
-    reason,
-    message: message.slice(`Job ${record.label} `.length, -'.'.length),
-    blockedBy: blockedBy && { id: isOfThisStore ? blocker.id : undefined, name: blockedBy.name },
-    rule: rule && describeRule(rule),
-    delay,
-  };
 }

@@ -168,6 +168,44 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
     });
   });
 
+  describe('a job behind a plain job of the serving manager', () => {
+    async function behindPlainJob(rule?: string) {
+      const world = await withGated({}, { concurrency: rule ? 4 : 1 });
+      const [holding, release] = [gate(), gate()];
+      const hold = () => (holding.open(), release.promise);
+      const plain = world.manager.submit(hold, { name: 'plain', rule: RULES.k });
+      await holding.promise;
+      const job = await world.add('a', { rule });
+      await eventually(async () => /"plain"|concurrency is 1/.test((await job.explain()).message));
+      return { ...world, job, endPlain: () => (release.open(), plain) };
+    }
+
+    test.each([
+      ['k', 'rule', 'is waiting for job "plain", which holds KeyRule("k").'],
+      [undefined, 'noWorker', 'is waiting for a free worker, as the concurrency is 1.'],
+    ])('with the rule %s is waiting until it starts, and says why', async (rule, reason, words) => {
+      const { queue, job, endPlain, runOf } = await behindPlainJob(rule);
+      expect(await job.explain()).toEqual({ reason, message: expect.stringContaining(words) });
+      expect([await job.getState(), await queue.stats()]).toMatchObject([Job.WAITING, { waiting: 1, running: 0 }]);
+      const listed = async (state: string) => ids(await queue.list({ state }));
+      expect([await listed('waiting'), await listed('running')]).toEqual([['a'], []]);
+
+      const heard = new Promise((running) => job.addJobChangeListener({ running }));
+      await endPlain();
+      await Promise.all([runOf('a'), heard]);
+      await eventually(async () => (await job.getState()) === Job.RUNNING);
+      expect(await queue.stats()).toMatchObject({ waiting: 0, running: 1 });
+    });
+
+    test('can be removed', async () => {
+      const { queue, job, endPlain, add, started } = await behindPlainJob('k');
+      await job.remove();
+      await endPlain();
+      await (await add('b', { rule: 'k', quick: true })).join();
+      expect([await queue.get('a'), started()]).toEqual([undefined, ['b']]);
+    });
+  });
+
   test('a field that is undefined is dropped from an input and from a value', async () => {
     const adds = defineOperation({ id: 'adds', run: (input: object) => ({ input, missing: undefined }) });
     const { queue } = open({ operations: [adds] });

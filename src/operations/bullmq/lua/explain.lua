@@ -1,5 +1,6 @@
 -- Answers { 'sleeping', ms left }, { 'rule', id of the job in the way, its gate },
--- { 'concurrency' | 'rateLimit', the limit }, { 'suspended' | 'shelved' }, or else { the job's state }.
+-- { 'concurrency' | 'rateLimit', the limit }, { 'suspended' | 'shelved' }, { 'inWorker', its note },
+-- or else { the job's state }.
 
 -- The one that is furthest ahead, which is the holder if there is one.
 local function firstRival(id, claim)
@@ -16,6 +17,8 @@ end
 return answerAll(function(id)
   local state, due = stateOf(id)
   if state ~= 'waiting' then return { state, due and due - now() } end
+  local note = call('EXISTS', lockKey(id)) == 1 and noteOn(id, 'umbraWaits')
+  if note then return { 'inWorker', note } end
   local paused, concurrency, limit, count, per = unpack(call('HMGET', metaKey, 'paused', 'concurrency', 'umbraConcurrency', 'max', 'duration'))
   if paused then return { 'suspended' } end
   local claim = readClaim(id)

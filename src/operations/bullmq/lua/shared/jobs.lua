@@ -78,7 +78,9 @@ end
 -- Also gives the due time of a sleeping job.
 local function stateBeforeEnd(id)
   local claim = readClaim(id)
-  if call('EXISTS', lockKey(id)) == 1 and (not claim or claim.score == HELD) then return 'running' end
+  if call('EXISTS', lockKey(id)) == 1 and (not claim or claim.score == HELD) then
+    return noteOn(id, 'umbraWaits') and 'waiting' or 'running'
+  end
   local due = math.floor((call('ZSCORE', delayedKey, id) or 0) / TICKS_PER_MS)
   if due <= tonumber(now()) or (claim and claim.score ~= HELD) then return 'waiting' end
   if call('EXISTS', shelfKey) == 1 and call('ZSCORE', shelfKey, shelfEntry(id)) then return 'waiting' end
