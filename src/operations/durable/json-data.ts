@@ -3,6 +3,7 @@ import { codedError } from '../coded-error.js';
 
 /** For an input and for a value, as JSON. Redis does nothing else while it copies one. */
 export const MOST_BYTES = 1024 * 1024;
+const NOT_JSON = 'cannot be stored, as JSON would change it';
 
 /** Gives `value` as JSON, or throws if that would change it. `undefined` is allowed as the whole value and as a field. */
 export function checkStorable(subject: string, value: unknown): string | undefined {
@@ -10,13 +11,21 @@ export function checkStorable(subject: string, value: unknown): string | undefin
   const flaw = findFlaw(value, []);
   if (flaw) {
     const where = flaw.path === '' ? 'it is' : `${flaw.path} is`;
-    throw codedError('ERR_NOT_JSON', `${subject} cannot be stored, as JSON would change it: ${where} ${flaw.what}`);
+    throw codedError('ERR_NOT_JSON', `${subject} ${NOT_JSON}: ${where} ${flaw.what}`);
   }
   const json = JSON.stringify(value);
   const bytes = Buffer.byteLength(json);
   if (bytes <= MOST_BYTES) return json;
   const message = `${subject} takes ${bytes} bytes as JSON, and the limit is ${MOST_BYTES}. Store it elsewhere and pass its address`;
   throw codedError('ERR_TOO_LARGE', message);
+}
+
+/**
+ * For a view that hides inputs and values: an error's message or stack without the keys that `checkStorable` has named.
+ * It goes by the text, which may have been stored by an earlier release, or be quoted in another error.
+ */
+export function withoutDataKeys(text: string): string {
+  return text.replace(new RegExp(`${NOT_JSON}: [^\\n]*`, 'g'), NOT_JSON);
 }
 
 export function isStorable(value: unknown): boolean {

@@ -3,6 +3,7 @@ import { afterEach, expect, jest, test } from '@jest/globals';
 import Redis from 'ioredis';
 import { defineOperation, KeyRule, MultiRule } from 'umbra-jobs';
 import { Cluster } from 'umbra-jobs/bullmq';
+import { withoutDataKeys } from '../../../src/operations/durable/json-data.js';
 
 // Nothing here gets as far as connecting.
 const connection = { path: '/nonexistent/redis.sock' };
@@ -33,6 +34,16 @@ test.each([
     code: 'ERR_NOT_JSON',
     message: `The input of operation "echo" cannot be stored, as JSON would change it: ${flaw}`,
   });
+});
+
+test('the keys can be taken out of that error and its stack', async () => {
+  const input = { 'secret\nsecret\u2028secret': { secret: Symbol('secret') } };
+  const { message, stack } = await open()
+    .enqueue(echo, input)
+    .catch((error) => error);
+  expect(withoutDataKeys(message)).toBe('The input of operation "echo" cannot be stored, as JSON would change it');
+  expect(withoutDataKeys(stack)).toMatch(/change it\n +at /);
+  expect(withoutDataKeys(stack)).not.toContain('secret');
 });
 
 test.each([
