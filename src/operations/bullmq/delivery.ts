@@ -6,6 +6,7 @@ import { recordOf } from '../../jobs/api/job.js';
 import { schedulerOf } from '../../jobs/api/managers.js';
 import type { Answer } from '../../jobs/core/job-record.js';
 import type { Throttle } from '../../jobs/line/ticket.js';
+import { WAITING } from '../../jobs/values/job-state.js';
 import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
@@ -64,6 +65,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   #blocker: string | undefined;
   #cancelAsked = false;
   #isAbandoned = false;
+  #wasWithdrawn = false;
   #wasFrozen = false;
   #onRunOver: (() => void) | undefined;
 
@@ -139,6 +141,17 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     this.run?.stop();
   }
 
+  get waitsInManager(): boolean {
+    return this.run !== undefined && recordOf(this.run).state === WAITING;
+  }
+
+  /** Takes the job out of the manager's line, if it is there, and hands it back. */
+  withdraw(): void {
+    if (!this.waitsInManager) return;
+    this.#wasWithdrawn = true;
+    this.run!.stop();
+  }
+
   /** For a cancel whose message may have been missed. */
   async checkForCancel(): Promise<void> {
     const [, , , cancelAsked] = await this.place.store.scripts.inspect.run(this.id);
@@ -190,6 +203,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     // The lock is left to lapse, which BullMQ counts as a loss.
     if (this.#wasFrozen) throw new WaitingError();
     if (!isSafe || this.#isAbandoned || (outcome === undefined && place.isClosing)) return this.#handBack();
+    if (this.#wasWithdrawn) return this.#handBack();
     if (outcome === undefined) return this.#putAside(REFUSAL_DELAY_MS);
     if (losses > 0) void this.slot!.clear();
     const { severity } = outcome.result;
@@ -253,7 +267,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
 
   async #handBack(): Promise<never> {
     const { store } = this.place;
-    this.wasTurnedAway = this.run === undefined;
+    this.wasTurnedAway = this.run === undefined || this.#wasWithdrawn;
     if (this.wasTurnedAway) store.followUp(store.scripts.refund.run(0));
     await this.job.moveToWait(this.lock).catch(() => {});
     store.settle(this.id);

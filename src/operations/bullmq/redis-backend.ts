@@ -128,9 +128,11 @@ export class RedisBackend implements Backend {
   }
 
   setSuspended(suspended: boolean): Promise<void> {
-    return this.#call(suspended ? 'Suspending' : 'Resuming', ({ queue }) =>
-      suspended ? queue.pause() : queue.resume(),
-    );
+    return this.#call(suspended ? 'Suspending' : 'Resuming', async ({ queue, client, channel }) => {
+      if (!suspended) return queue.resume();
+      await queue.pause();
+      await client.publish(`${channel}:workers`, 'suspended');
+    });
   }
 
   async setLimits({ concurrency, rateLimit }: QueueLimits): Promise<void> {

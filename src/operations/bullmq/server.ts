@@ -100,6 +100,7 @@ export class Server implements Workplace, LoanPlace {
     link.sweeper.onSwept = () => {
       this.store.followUp(this.waits.check());
       this.line.review();
+      this.store.followUp(this.#withdrawIfSuspended());
       this.#lookForWork();
     };
   }
@@ -241,6 +242,12 @@ export class Server implements Workplace, LoanPlace {
     if (this.#strandedFor > 1) this.#onStranded!();
   }
 
+  /** BullMQ's pause stops only deliveries, and a job that waits in the manager has had its own. */
+  async #withdrawIfSuspended(): Promise<void> {
+    const waiting = [...this.#deliveries].filter((delivery) => delivery.waitsInManager);
+    if (waiting.length > 0 && (await this.store.queue.isPaused())) for (const delivery of waiting) delivery.withdraw();
+  }
+
   /** So that a process which does not serve removes nothing that is kept here. */
   #publishRetention(): void {
     const { retention } = this.link.settings;
@@ -261,6 +268,7 @@ export class Server implements Workplace, LoanPlace {
     subscriber.on('message', (channel: string, message: string) => {
       if (channel === cancels) this.#cancel(message);
       else if (message === 'schedules') this.#clock.check();
+      else if (message === 'suspended') this.store.followUp(this.#withdrawIfSuspended());
       else if (!this.#isClosing) this.#shelf.check();
     });
   }

@@ -197,6 +197,22 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
       expect(await queue.stats()).toMatchObject({ waiting: 0, running: 1 });
     });
 
+    test('is held by a suspension, and keeps its place in line', async () => {
+      const { queue, job, endPlain, add, runOf, started } = await behindPlainJob('k');
+      const next = await add('b', { rule: 'k', quick: true });
+      await queue.suspend();
+      await eventually(async () => (await job.explain()).reason === 'suspended');
+      await endPlain();
+      expect([await queue.stats(), started()]).toMatchObject([{ waiting: 2, canceled: 0 }, []]);
+      await queue.resume();
+      (await runOf('a')).finish();
+      expect([await job.join(), await next.join(), started()]).toEqual([
+        Status.OK_STATUS,
+        Status.OK_STATUS,
+        ['a', 'b'],
+      ]);
+    });
+
     test('can be removed', async () => {
       const { queue, job, endPlain, add, started } = await behindPlainJob('k');
       await job.remove();
