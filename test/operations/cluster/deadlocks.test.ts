@@ -95,7 +95,7 @@ describeWithRedis('a wait for a job that is blocked only later', () => {
     const release = gate();
     const held = manager.submit(() => release.promise, { rule: rule() });
     const job = await cluster.enqueue(parent);
-    await eventually(async () => manager.stats().waiting === 1);
+    await until(() => manager.stats().waiting === 1);
     // Each sweep moves this ahead.
     const sweep = () => redis.client.hget('umbra:{test}:jobs:meta', 'umbraServedUntil');
     for (let n = 0; n < 2; n++) {
