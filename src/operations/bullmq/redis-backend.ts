@@ -16,12 +16,12 @@ import type {
 import type { NewJob } from '../durable/job-description.js';
 import type { QueueLimits } from '../durable/limits.js';
 import type { ListQuery, StoredState } from '../durable/listing.js';
-import { closedError } from '../durable/queue-errors.js';
-import type { Timing } from '../durable/schedule.js';
+import { closedError, overlapError } from '../durable/queue-errors.js';
+import { scheduleOfRun, type Timing } from '../durable/schedule.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
 import { explainJob } from './explain.js';
 import { countJobs, listJobs } from './job-lists.js';
-import { toStoredId } from './key-names.js';
+import { fromStoredId, toStoredId } from './key-names.js';
 import { joinAndLend } from './loans.js';
 import { RedisLink } from './redis-link.js';
 import { listSchedules, removeSchedule, setSchedule } from './schedules.js';
@@ -84,20 +84,26 @@ export class RedisBackend implements Backend {
   }
 
   async retry(id: string): Promise<Inspection['state']> {
+    const scheduleId = scheduleOfRun(id);
+    const schedule = scheduleId === undefined ? undefined : toStoredId(scheduleId);
     for (; ; await setTimeout(BUSY_RETRY_MS)) {
       const job = await this.#read(id);
       if (job === undefined) return 'gone';
       const { gates, priority } = job;
       const state = await this.#callFor('Retrying', id, ({ scripts }, key) =>
-        scripts.revive.run({ id: key, gates, priority }),
+        scripts.revive.run({ id: key, gates, priority, schedule }),
       );
+      if (Array.isArray(state)) throw overlapError(id, fromStoredId(state[0]));
       if (state !== 'busy') return state;
     }
   }
 
   async remove(id: string): Promise<boolean> {
     while ((await this.#callFor('Removing', id, ({ queue }, key) => queue.remove(key))) === 0) {
-      if ((await this.inspect(id)).state === 'running') return false;
+      const [stage] = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
+      if (stage === 'running') return false;
+      // Only that makes its worker let go of it.
+      if (stage === 'inWorker') await this.cancel(id);
       await setTimeout(BUSY_RETRY_MS);
     }
     await this.#callFor('Removing', id, ({ scripts }, key) => scripts.forget.run(key));
@@ -122,9 +128,11 @@ export class RedisBackend implements Backend {
   }
 
   setSuspended(suspended: boolean): Promise<void> {
-    return this.#call(suspended ? 'Suspending' : 'Resuming', ({ queue }) =>
-      suspended ? queue.pause() : queue.resume(),
-    );
+    return this.#call(suspended ? 'Suspending' : 'Resuming', async ({ queue, client, channel }) => {
+      if (!suspended) return queue.resume();
+      await queue.pause();
+      await client.publish(`${channel}:workers`, 'suspended');
+    });
   }
 
   async setLimits({ concurrency, rateLimit }: QueueLimits): Promise<void> {

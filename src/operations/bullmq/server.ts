@@ -18,12 +18,14 @@ import { HeadStarts } from './head-starts.js';
 import { Intake } from './intake.js';
 import { KnownOperations } from './known-operations.js';
 import { servers, type Lender, type LoanPlace } from './loans.js';
+import { LocalLine } from './local-line.js';
 import { OpenWaits } from './open-waits.js';
 import type { RedisLink } from './redis-link.js';
 import { ScheduleClock } from './schedules.js';
 import { Shelf } from './shelf.js';
 import { Store } from './store.js';
 import type { StoredJob } from './stored-job.js';
+import { WaitCycles } from './wait-cycles.js';
 
 /** BullMQ takes no unlimited concurrency. */
 const MOST_BY_DEFAULT = 1000;
@@ -43,6 +45,7 @@ export class Server implements Workplace, LoanPlace {
   readonly operations: KnownOperations;
   readonly intake: Intake;
   readonly slots = new Map<LocalRun, Lender>();
+  readonly line: LocalLine;
   readonly waits: OpenWaits;
   readonly #worker: BullWorker;
   readonly #shelf: Shelf;
@@ -79,7 +82,9 @@ export class Server implements Workplace, LoanPlace {
     this.intake = new Intake(concurrency, link.timers, (isReserved) => {
       this.#worker.concurrency = isReserved ? 1 : concurrency;
     });
-    this.waits = new OpenWaits(this.store.scripts.awaited, this.slots, scheduler.warnings);
+    this.line = new LocalLine(this.slots, this.store, link.timers);
+    const cycles = new WaitCycles(this.store.scripts.waitsFor, (id) => backend.nameOf(id), scheduler.warnings);
+    this.waits = new OpenWaits(this.store.scripts.awaited, this.slots, scheduler.warnings, cycles);
     this.#shelf = new Shelf(this.store, this.intake, [...operations.keys()]);
     this.#clock = new ScheduleClock(link, this.store);
     this.#listen();
@@ -94,6 +99,8 @@ export class Server implements Workplace, LoanPlace {
     this.#publishRetention();
     link.sweeper.onSwept = () => {
       this.store.followUp(this.waits.check());
+      this.line.review();
+      this.store.followUp(this.#withdrawIfSuspended());
       this.#lookForWork();
     };
   }
@@ -235,6 +242,12 @@ export class Server implements Workplace, LoanPlace {
     if (this.#strandedFor > 1) this.#onStranded!();
   }
 
+  /** BullMQ's pause stops only deliveries, and a job that waits in the manager has had its own. */
+  async #withdrawIfSuspended(): Promise<void> {
+    const waiting = [...this.#deliveries].filter((delivery) => delivery.waitsInManager);
+    if (waiting.length > 0 && (await this.store.queue.isPaused())) for (const delivery of waiting) delivery.withdraw();
+  }
+
   /** So that a process which does not serve removes nothing that is kept here. */
   #publishRetention(): void {
     const { retention } = this.link.settings;
@@ -255,6 +268,7 @@ export class Server implements Workplace, LoanPlace {
     subscriber.on('message', (channel: string, message: string) => {
       if (channel === cancels) this.#cancel(message);
       else if (message === 'schedules') this.#clock.check();
+      else if (message === 'suspended') this.store.followUp(this.#withdrawIfSuspended());
       else if (!this.#isClosing) this.#shelf.check();
     });
   }

@@ -168,6 +168,60 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
     });
   });
 
+  describe('a job behind a plain job of the serving manager', () => {
+    async function behindPlainJob(rule?: string) {
+      const world = await withGated({}, { concurrency: rule ? 4 : 1 });
+      const [holding, release] = [gate(), gate()];
+      const hold = () => (holding.open(), release.promise);
+      const plain = world.manager.submit(hold, { name: 'plain', rule: RULES.k });
+      await holding.promise;
+      const job = await world.add('a', { rule });
+      await eventually(async () => /"plain"|concurrency is 1/.test((await job.explain()).message));
+      return { ...world, job, endPlain: () => (release.open(), plain) };
+    }
+
+    test.each([
+      ['k', 'rule', 'is waiting for job "plain", which holds KeyRule("k").'],
+      [undefined, 'noWorker', 'is waiting for a free worker, as the concurrency is 1.'],
+    ])('with the rule %s is waiting until it starts, and says why', async (rule, reason, words) => {
+      const { queue, job, endPlain, runOf } = await behindPlainJob(rule);
+      expect(await job.explain()).toEqual({ reason, message: expect.stringContaining(words) });
+      expect([await job.getState(), await queue.stats()]).toMatchObject([Job.WAITING, { waiting: 1, running: 0 }]);
+      const listed = async (state: string) => ids(await queue.list({ state }));
+      expect([await listed('waiting'), await listed('running')]).toEqual([['a'], []]);
+
+      const heard = new Promise((running) => job.addJobChangeListener({ running }));
+      await endPlain();
+      await Promise.all([runOf('a'), heard]);
+      await eventually(async () => (await job.getState()) === Job.RUNNING);
+      expect(await queue.stats()).toMatchObject({ waiting: 0, running: 1 });
+    });
+
+    test('is held by a suspension, and keeps its place in line', async () => {
+      const { queue, job, endPlain, add, runOf, started } = await behindPlainJob('k');
+      const next = await add('b', { rule: 'k', quick: true });
+      await queue.suspend();
+      await eventually(async () => (await job.explain()).reason === 'suspended');
+      await endPlain();
+      expect([await queue.stats(), started()]).toMatchObject([{ waiting: 2, canceled: 0 }, []]);
+      await queue.resume();
+      (await runOf('a')).finish();
+      expect([await job.join(), await next.join(), started()]).toEqual([
+        Status.OK_STATUS,
+        Status.OK_STATUS,
+        ['a', 'b'],
+      ]);
+    });
+
+    test('can be removed', async () => {
+      const { queue, job, endPlain, add, started } = await behindPlainJob('k');
+      await job.remove();
+      await endPlain();
+      await (await add('b', { rule: 'k', quick: true })).join();
+      expect([await queue.get('a'), started()]).toEqual([undefined, ['b']]);
+    });
+  });
+
   test('a field that is undefined is dropped from an input and from a value', async () => {
     const adds = defineOperation({ id: 'adds', run: (input: object) => ({ input, missing: undefined }) });
     const { queue } = open({ operations: [adds] });
@@ -240,6 +294,50 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
       await runOf('tick', 1);
       expect([await queue.removeSchedule('tick'), await queue.removeSchedule('tick')]).toEqual([true, false]);
       expect(await queue.schedules()).toEqual([]);
+    });
+
+    /** The first run has failed, and the second is running. */
+    async function afterFailedRun() {
+      const world = await withGated({ concurrency: 8 });
+      const { queue, operation, runOf } = world;
+      const set = (every: number) => queue.setSchedule('a@b é', operation, { name: 'tick' }, { every });
+      await set(20);
+      (await runOf('tick')).fail(new Error('No'));
+      const second = await runOf('tick', 1);
+      const [old] = (await queue.list({ state: 'failed' })).jobs;
+      const [newer] = (await queue.list({ state: 'running' })).jobs;
+      return { ...world, set, old, newer, second };
+    }
+
+    test('refuses the retry of an old run until the newer one has ended', async () => {
+      const { set, old, newer, runOf } = await afterFailedRun();
+      await set(HOUR);
+      await expect(old.retry()).rejects.toMatchObject({
+        code: 'ERR_INVALID_STATE',
+        message: expect.stringContaining(`"${newer.id}" has not ended`),
+      });
+      await newer.cancel();
+      await newer.join();
+      await old.retry();
+      await runOf('tick', 2);
+      await expect(newer.retry()).rejects.toThrow(`"${old.id}" has not ended`);
+    });
+
+    test.each(['never', 'before', 'after'])('skips its times during a retry (removed: %s)', async (removed) => {
+      const { queue, set, old, newer, second, runOf } = await afterFailedRun();
+      await set(HOUR);
+      second.finish();
+      await newer.join();
+      if (removed === 'before') await queue.removeSchedule('a@b é');
+      await old.retry();
+      const retried = await runOf('tick', 2);
+      if (removed === 'after') await queue.removeSchedule('a@b é');
+      await set(20);
+      const [{ next }] = await queue.schedules();
+      await eventually(async () => (await queue.schedules())[0].next - next >= 60);
+      expect(ids(await queue.list()).sort()).toEqual([old.id, newer.id]);
+      retried.finish();
+      await runOf('tick', 3);
     });
 
     test('keeps its next time when it is set again, unless its timing has changed', async () => {
