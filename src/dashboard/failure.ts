@@ -1,3 +1,4 @@
+import { withoutDataKeys } from '../operations/durable/json-data.js';
 import { fieldOf } from '../progress/errors.js';
 import type { Status } from '../progress/status.js';
 import { clip } from '../views/timeline/timeline.js';
@@ -8,13 +9,14 @@ const LONGEST_ERROR = 1000;
 const MOST_CAUSES = 10;
 
 /** What a row says of a failure. */
-export function describeFailure({ message, cause }: Status): Pick<Row, 'error' | 'details'> {
+export function describeFailure({ message, cause }: Status, showData = false): Pick<Row, 'error' | 'details'> {
+  const shown = (text: string): string => (showData ? text : withoutDataKeys(text));
   const causes = causesOf(cause).map((error) =>
     [textOf(error, 'name'), textOf(error, 'message')].filter(Boolean).join(': '),
   );
   return {
-    error: clip(message, LONGEST_ERROR),
-    details: { 'Caused by': toDetail(causes.join('\n')), Stack: toDetail(textOf(cause, 'stack')) },
+    error: clip(shown(message), LONGEST_ERROR),
+    details: { 'Caused by': toDetail(shown(causes.join('\n'))), Stack: toDetail(shown(textOf(cause, 'stack'))) },
   };
 }
 

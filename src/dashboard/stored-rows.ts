@@ -29,7 +29,7 @@ export function fromRowId(rowId: string): string {
 
 export function rowOfJob(job: JobSummary, showData: boolean): Row {
   const { id, state, description, outcome } = job;
-  const failure = state === 'failed' && outcome ? describeFailure(statusOf(outcome)) : undefined;
+  const failure = state === 'failed' && outcome ? describeFailure(statusOf(outcome), showData) : undefined;
   const data = showData && { Input: toText(description.input), Value: toText(outcome?.value) };
   const times: Partial<Record<typeof state, number | undefined>> = {
     running: job.startedAt,

@@ -51,6 +51,17 @@ test('a stored failure has the error behind it', async () => {
   expect((await withDashboard(store).frame()).overview.failed[0].details['Caused by']).toBe('Error: Refused');
 });
 
+test('the keys of a value that cannot be stored are shown only with showData', async () => {
+  const { store, bodies, add } = start();
+  bodies.Export = () => ({ 'ann@example.com': new Date() });
+  await store.serve();
+  await (await add('Export')).join();
+
+  const hidden = JSON.stringify(await withDashboard(store).frame());
+  expect([hidden.includes('cannot be stored'), hidden.includes('ann@')]).toEqual([true, false]);
+  expect((await withDashboard(store, { showData: true }).frame()).overview.failed[0].error).toContain('ann@');
+});
+
 test('a running job has its progress and its step, in both lists', async () => {
   const { store, bodies, add } = start();
   const { frame } = withDashboard(store);
