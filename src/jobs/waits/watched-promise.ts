@@ -50,9 +50,9 @@ export class WatchedPromise<Value> extends NativePromise<Value> implements Answe
       configurable: true,
       get(this: object) {
         if (!(#watch in this)) return NativePromise;
-        // So does `then`, so no handler is attached without this.
         const owner = isSubscribing ? undefined : platform.currentOwner();
         const watch = WatchedPromise.#watchFor(this, owner);
+        // So does `then`, so no handler is attached without this.
         watch?.handlerComing?.();
         if (!isSubscribing) notice((lastAwaited = watch), owner, true);
         return NativePromise;
