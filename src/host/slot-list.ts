@@ -20,9 +20,15 @@ export class SlotList<Item extends Slotted> {
   size = 0;
   /** An empty array would start as one of integers, and V8 is slow to store into arrays of several kinds. */
   #items: (Item | undefined)[] = [undefined];
+  /** Where the first item is, and where the next will go. */
+  #head = 0;
   #used = 0;
   /** The number of the array's first slot. */
   #offset = 0;
+
+  get first(): Item | undefined {
+    return this.#items[this.#head];
+  }
 
   add(item: Item): void {
     item.slot = this.#offset + this.#used;
@@ -31,14 +37,19 @@ export class SlotList<Item extends Slotted> {
   }
 
   remove(item: Item): void {
-    this.#items[item.slot - this.#offset] = undefined;
-    if (this.#used > 2 * --this.size + SLACK) this.#closeUp();
-    if (this.size === 0) this.#used = this.#offset = 0;
+    const items = this.#items;
+    items[item.slot - this.#offset] = undefined;
+    if (--this.size === 0) this.#head = this.#used = this.#offset = 0;
+    else if (this.#used > 2 * this.size + SLACK) this.#closeUp();
+    else while (items[this.#head] === undefined) this.#head++;
   }
 
   /** The list must not change meanwhile. */
   *[Symbol.iterator](): Generator<Item, void> {
-    for (const item of this.#items) if (item) yield item;
+    for (let index = this.#head; index < this.#used; index++) {
+      const item = this.#items[index];
+      if (item) yield item;
+    }
   }
 
   /** Numbers back from the end. Items mostly leave from the front, and then none has to be touched. */
@@ -53,6 +64,7 @@ export class SlotList<Item extends Slotted> {
       items[to--] = item;
     }
     this.#offset = offset;
+    this.#head = 0;
     this.#used = this.size;
   }
 }

@@ -36,6 +36,7 @@ test('a SlotList keeps its order, wherever items leave', () => {
       }
       const items = [...list];
       expect([list.size, items.length]).toEqual([model.length, model.length]);
+      expect(list.first).toBe(model[0]);
       expect(items.every((item, at) => item === model[at])).toBe(true);
     }
   });

@@ -10,11 +10,11 @@ import type { Measures } from '../events/done-event.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import type { EventSubject, ListenerList } from '../events/listener-list.js';
 import type { Occupant, Seat, SeatPool } from '../line/seat.js';
-import type { Claimant, Obstacle, Throttle, Ticket } from '../line/ticket.js';
+import { Ticket, type Claimant, type Obstacle, type Throttle, type WaitingJob } from '../line/ticket.js';
 import type { JobFunction } from '../values/job-body.js';
-import { NONE, type JobState } from '../values/job-state.js';
+import { NONE, WAITING, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
-import { DEFAULT_PRIORITY } from '../values/priority.js';
+import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
 import type { PublicJob } from '../values/public-job.js';
 import type { Join } from './join.js';
 
@@ -157,7 +157,7 @@ export class JobExtras {
 let jobsNumbered = 0;
 
 /** All that the scheduler knows of a job. A submitted job gets its `Job` object only on demand. */
-export class JobRecord implements Claimant, EventSubject {
+export class JobRecord implements WaitingJob, EventSubject {
   job: PublicJob | undefined;
   priority = DEFAULT_PRIORITY;
   rule: ISchedulingRule | undefined;
@@ -168,7 +168,8 @@ export class JobRecord implements Claimant, EventSubject {
   // Only the scheduler writes these.
   state: JobState = NONE;
   context: AsyncContext | undefined;
-  ticket: Ticket | undefined;
+  arrival = 0;
+  issuedTicket: Ticket | undefined;
   run: Run | undefined;
   /** When it last joined the line. Only a job that somebody listens to is timed. */
   timedSince: number | undefined;
@@ -179,7 +180,7 @@ export class JobRecord implements Claimant, EventSubject {
   coordinatorState: unknown;
   /** Free for one view to use. */
   viewEntry: object | undefined;
-  /** Its place in the registry's list for its state. */
+  /** Its place in the list for its state. */
   slot = 0;
 
   constructor(
@@ -200,6 +201,11 @@ export class JobRecord implements Claimant, EventSubject {
 
   get publicJob(): PublicJob {
     return (this.job ??= this.host.createPublicJob(this));
+  }
+
+  get ticket(): Ticket | undefined {
+    if (this.state !== WAITING) return undefined;
+    return (this.issuedTicket ??= new Ticket(this, undefined, rankOf(this.priority), this.arrival));
   }
 
   get throttles(): readonly Throttle[] | undefined {

@@ -1,6 +1,7 @@
 import { isolate } from '../../host/isolation.js';
 import { SlotList } from '../../host/slot-list.js';
 import { sameKey } from '../../rules/key-rule.js';
+import type { WaitingLine } from '../line/waiting-line.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../values/job-state.js';
 import type { JobCounts, JobStats } from '../values/job-stats.js';
 import { PRIORITIES, rankOf } from '../values/priority.js';
@@ -9,20 +10,22 @@ import type { JobRecord } from './job-record.js';
 
 type JobList = SlotList<JobRecord>;
 
-const CLASSES = PRIORITIES.length;
-
 export type ScheduledJobs = Omit<JobRegistry, 'move' | 'reclassify'>;
 
 /** The jobs that are not in NONE, by state and by family. */
 export class JobRegistry {
-  /** A list for each state and priority class. */
-  readonly #lists: JobList[] = Array.from({ length: (RUNNING + 1) * CLASSES }, () => new SlotList());
+  // A list for each priority class. The line has those of the waiting jobs.
+  readonly #running: JobList[] = PRIORITIES.map(() => new SlotList());
+  readonly #sleeping: JobList[] = PRIORITIES.map(() => new SlotList());
   #queued = 0;
   readonly #byFamily = new Map<unknown, Set<JobRecord>>();
   /** Jobs that override `belongsTo`, and so have to be asked. */
   readonly #selfDeclared = new Set<JobRecord>();
 
-  constructor(private readonly overridesBelongsTo: (job: PublicJob) => boolean) {}
+  constructor(
+    private readonly line: WaitingLine,
+    private readonly overridesBelongsTo: (job: PublicJob) => boolean,
+  ) {}
 
   /** The number of waiting and sleeping jobs. */
   get queued(): number {
@@ -32,7 +35,7 @@ export class JobRegistry {
   /** The number of jobs in `state`: in one priority class, or in all. */
   count(state: JobState, priority?: number): number {
     if (priority === undefined) return PRIORITIES.reduce((sum, each) => sum + this.count(state, each), 0);
-    return this.#list(state, priority).size;
+    return state === WAITING ? this.line.classes[rankOf(priority)]!.jobCount : this.#list(state, priority).size;
   }
 
   stats(): JobStats {
@@ -49,18 +52,20 @@ export class JobRegistry {
 
   /** The jobs in `state`, by priority class and then from the oldest. */
   *inState(state: JobState): Generator<JobRecord, void> {
-    for (const priority of PRIORITIES) yield* this.#list(state, priority);
+    if (state === WAITING) for (const each of this.line.classes) yield* each.jobs() as Iterable<JobRecord>;
+    else for (const priority of PRIORITIES) yield* this.#list(state, priority);
   }
 
   move(record: JobRecord, from: JobState, to: JobState): void {
     if (from === NONE) this.#enterFamily(record);
-    else this.#list(from, record.priority).remove(record);
+    else if (from !== WAITING) this.#list(from, record.priority).remove(record);
     if (to === NONE) this.#leaveFamily(record);
-    else this.#list(to, record.priority).add(record);
+    else if (to !== WAITING) this.#list(to, record.priority).add(record);
     if (from !== NONE && from !== RUNNING) this.#queued--;
     if (to !== NONE && to !== RUNNING) this.#queued++;
   }
 
+  /** For a job that is not waiting. */
   reclassify(record: JobRecord, priority: number): void {
     if (record.state === NONE) return;
     this.#list(record.state, record.priority).remove(record);
@@ -86,7 +91,7 @@ export class JobRegistry {
   }
 
   #list(state: JobState, priority: number): JobList {
-    return this.#lists[state * CLASSES + rankOf(priority)]!;
+    return (state === RUNNING ? this.#running : this.#sleeping)[rankOf(priority)]!;
   }
 
   #enterFamily(record: JobRecord): void {

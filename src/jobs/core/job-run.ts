@@ -63,7 +63,7 @@ export class JobRun implements Run {
     host.starter.watcher?.moved();
     if (needsWorker) this.worker = this.#takeSeat(host.starter.pool, loans);
     if (record.throttles) this.slots = this.#takeSlots(record.throttles, loans);
-    this.hold = record.extras?.keptHold ?? host.starter.index.grant(record.ticket!);
+    this.hold = record.extras?.keptHold ?? (record.rule && host.starter.index.grant(record.ticket!));
     if (record.extras) record.extras.keptHold = undefined;
   }
 
@@ -180,7 +180,7 @@ export class JobRun implements Run {
 
   #takeSeat(pool: SeatPool, loans: readonly Seat[] | undefined): Seat {
     const seat = (loans && loanFrom(pool, loans)) ?? pool.take();
-    seat.occupants.push(this);
+    seat.enter(this);
     this.#host.starter.coordinator?.seatChanged(seat);
     return seat;
   }

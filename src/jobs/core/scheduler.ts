@@ -78,12 +78,12 @@ export class Scheduler implements JobHost {
     this.maxQueued = settings.maxQueued;
     this.#events = new EventDelivery(settings.ui, errors);
     this.#stopwatch = new Stopwatch(this.#events);
-    this.#registry = new JobRegistry(settings.overridesBelongsTo);
     this.#starter = new Starter(
       new WorkerPool(settings.concurrency, settings.strictLimit),
       (error, owner) => errors.reportThrownSoon(error, owner?.wholeJob as JobRecord | undefined),
       (record, loans) => this.#start(record, loans, true),
     );
+    this.#registry = new JobRegistry(this.#starter.line, settings.overridesBelongsTo);
     this.#runHost = {
       starter: this.#starter,
       events: this.#events,
@@ -270,14 +270,13 @@ export class Scheduler implements JobHost {
 
   setPriority(record: JobRecord, priority: number): void {
     if (priority === record.priority) return;
-    this.#registry.reclassify(record, priority);
+    const { line, coordinator } = this.#starter;
+    if (record.state === WAITING)
+      line.moveJob(record, ruleToWaitFor(record), rankOf(record.priority), rankOf(priority));
+    else this.#registry.reclassify(record, priority);
     record.priority = priority;
     this.detailChanged(record);
-    const { ticket } = record;
-    if (ticket === undefined) return;
-    const { line, coordinator } = this.#starter;
-    record.ticket = line.add(record, ruleToWaitFor(record), rankOf(priority), ticket.sequence);
-    line.remove(ticket);
+    if (record.state !== WAITING) return;
     coordinator?.jobMoved(record, WAITING);
     this.requestStarts();
   }
@@ -340,7 +339,7 @@ export class Scheduler implements JobHost {
   }
 
   #end(record: JobRecord, outcome: Outcome): void {
-    const { result, value } = outcome;
+    const { result } = outcome;
     const { features, run } = record;
     if (features) for (const feature of features) feature.ending?.(record, outcome);
     const { answer, extras } = record;
@@ -355,7 +354,7 @@ export class Scheduler implements JobHost {
       extras.keptHold = undefined;
     }
     this.#changeState(record, NONE);
-    if (measures) this.#events.queue(record, 'done', undefined, result, value, measures);
+    if (measures) this.#events.queueDone(record, outcome, measures);
     record.context = undefined;
     if (extras?.rerun) this.#betweenRuns.add(record);
 
@@ -383,8 +382,7 @@ export class Scheduler implements JobHost {
     const from = record.state;
     const starter = this.#starter;
     if (from === WAITING) {
-      starter.line.remove(record.ticket!);
-      record.ticket = undefined;
+      starter.line.removeJob(record, rankOf(record.priority));
     } else if (from === RUNNING) {
       (record.run as JobRun).close();
       record.run = undefined;
@@ -393,9 +391,8 @@ export class Scheduler implements JobHost {
     }
     record.state = to;
     this.#registry.move(record, from, to);
-    if (to === WAITING) {
-      record.ticket = starter.line.add(record, ruleToWaitFor(record), rankOf(record.priority), record.extras?.sequence);
-    }
+    if (to === WAITING)
+      starter.line.addJob(record, ruleToWaitFor(record), rankOf(record.priority), record.extras?.sequence);
     if (record.features) for (const feature of record.features) feature.stateChanged?.(record, from);
     starter.coordinator?.jobMoved(record, from);
     for (const observer of this.#observers) observer.stateChanged?.(record, from);

@@ -65,10 +65,9 @@ export class Starter implements Dispatchable {
       this.watcher?.moved();
       return true;
     }
-    const ticket = this.suspended || !this.pool.hasFreeSeat ? undefined : this.line.peek(time);
-    if (ticket === undefined) return false;
-    this.line.starting(ticket, time);
-    this.start(ticket.owner);
+    const next = this.suspended || !this.pool.hasFreeSeat ? undefined : this.line.choose(time);
+    if (next === undefined) return false;
+    this.start(next);
     return true;
   }
 }

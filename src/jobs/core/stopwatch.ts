@@ -25,7 +25,7 @@ export class Stopwatch {
     const since = this.#since(record);
     if (since === undefined && record.listeners === undefined) return;
     const time = (record.timedSince = now());
-    if (record.ticket || record.run) record.ensureExtras().earlierMeasures = measure(record, since!, time);
+    if (record.state === WAITING || record.run) record.ensureExtras().earlierMeasures = measure(record, since!, time);
   }
 
   /** The job is about to end. Gives nothing if nobody listens. */

@@ -2,10 +2,10 @@ import { platform } from '#platform';
 import { Fifo } from '../../host/fifo.js';
 import { isThenable } from '../../host/isolation.js';
 import type { AsyncContext } from '../../host/platform.js';
-import type { Status } from '../../progress/status.js';
 import { sameThread } from '../../ui/executor.js';
 import { GuardedUI } from '../../ui/guarded-ui.js';
 import type { UIThread } from '../../ui/ui-thread.js';
+import type { Outcome } from '../values/outcome.js';
 import { DoneEvent, type Measures } from './done-event.js';
 import type { ErrorReporter } from './error-reporter.js';
 import { ListenerList, type Delivery, type EventSubject, type EventType, type JobEvent } from './listener-list.js';
@@ -16,6 +16,11 @@ const contextsOfEvents = new WeakMap<JobEvent, AsyncContext>();
 /** The async context of whoever scheduled the run that a `done` event ends. A follow-up job inherits it. */
 export function contextOf(event: JobEvent): AsyncContext | undefined {
   return contextsOfEvents.get(event);
+}
+
+function changeEvent(subject: EventSubject, type: EventType, delay: number | undefined): JobEvent {
+  const event = { type, job: subject.publicJob, delay, result: undefined, value: undefined };
+  return event;
 }
 
 /**
@@ -38,43 +43,23 @@ export class EventDelivery {
     return this.managerListeners.hasListenerFor('done');
   }
 
-  emit(subject: EventSubject, type: EventType): void {
+  emit(subject: EventSubject, type: Exclude<EventType, 'done'>): void {
     this.queue(subject, type);
     this.flush();
   }
 
   /** Queues an event. No listener runs before `flush`. */
-  queue(
-    subject: EventSubject,
-    type: EventType,
-    delay?: number,
-    result?: Status,
-    value?: unknown,
-    measures?: Measures,
-  ): void {
-    const jobListeners = subject.listeners;
-    if (jobListeners === undefined && this.managerListeners.isEmpty) return;
-    if (!this.managerListeners.hasListenerFor(type) && !jobListeners?.hasListenerFor(type)) return;
-    const job = subject.publicJob;
-    const event = Object.freeze(
-      measures ? new DoneEvent(job, result, value, measures) : { type, job, delay, result, value },
-    );
-    this.managerListeners.address(this.#pending, event, subject);
-    jobListeners?.address(this.#pending, event, subject, measures && subject.context);
+  queue(subject: EventSubject, type: Exclude<EventType, 'done'>, delay?: number): void {
+    if (this.#isHeard(subject, type)) this.#address(subject, changeEvent(subject, type, delay), undefined);
+  }
+
+  queueDone(subject: EventSubject, { result, value }: Outcome, measures: Measures): void {
+    if (!this.#isHeard(subject, 'done')) return;
+    this.#address(subject, new DoneEvent(subject.publicJob, result, value, measures), subject.context);
   }
 
   flush(): void {
-    if (this.#pending.size === 0 || this.#flushing) return;
-    this.#flushing = true;
-    try {
-      for (let next = this.#pending.shift(); next; next = this.#pending.shift()) {
-        // One by one, or a listener would see what the one before it gave to `enterWith`.
-        if (typeof next === 'function') platform.runDetached(next);
-        else this.#handOver(next);
-      }
-    } finally {
-      this.#flushing = false;
-    }
+    if (this.#pending.size > 0 && !this.#flushing) this.#handOverAll();
   }
 
   /** Calls `callback` after the listeners on the default UI executor have heard of all that has happened so far. */
@@ -86,6 +71,29 @@ export class EventDelivery {
   afterHandOver(callback: () => void): void {
     this.#pending.push(callback);
     this.flush();
+  }
+
+  #isHeard(subject: EventSubject, type: EventType): boolean {
+    return this.managerListeners.hasListenerFor(type) || subject.listeners?.hasListenerFor(type) === true;
+  }
+
+  #address(subject: EventSubject, event: JobEvent, context: AsyncContext | undefined): void {
+    Object.freeze(event);
+    this.managerListeners.address(this.#pending, event, subject);
+    subject.listeners?.address(this.#pending, event, subject, context);
+  }
+
+  #handOverAll(): void {
+    this.#flushing = true;
+    try {
+      for (let next = this.#pending.shift(); next; next = this.#pending.shift()) {
+        // One by one, or a listener would see what the one before it gave to `enterWith`.
+        if (typeof next === 'function') platform.runDetached(next);
+        else this.#handOver(next);
+      }
+    } finally {
+      this.#flushing = false;
+    }
   }
 
   #handOver(delivery: Delivery): void {

@@ -72,13 +72,11 @@ export class ListenerList {
     running: 0,
     done: 0,
   };
+  #total = 0;
 
-  get isEmpty(): boolean {
-    return this.#registrations.size === 0;
-  }
-
+  /** Asked several times for each job. Most lists hear only `done`, and a look-up by a varying name is slow. */
   hasListenerFor(type: EventType): boolean {
-    return this.#counts[type] > 0;
+    return type === 'done' ? this.#counts.done > 0 : this.#total > this.#counts.done && this.#counts[type] > 0;
   }
 
   /** Subscribes `listener` to those of `types` that it has a method for. Returns a function that removes it. */
@@ -98,6 +96,7 @@ export class ListenerList {
       if (registration.types.has(type)) continue;
       this.#emitter.on(type, registration.receive);
       this.#counts[type]++;
+      this.#total++;
       registration.types.add(type);
     }
     return () => void (registration.removed || this.remove(registration.listener));
@@ -111,6 +110,7 @@ export class ListenerList {
     guardWatches.unregister(registration);
     this.#registrations.delete(listener);
     for (const type of registration.types) this.#counts[type]--;
+    this.#total -= registration.types.size;
     registration.listener = NOBODY;
     registration.executor = undefined;
     // The emitter's `off` copies its whole list, so the list is rebuilt only when half of it has gone.

@@ -16,7 +16,9 @@ export interface Occupant {
 
 /** A worker or a slot. A job that waits can lend it, so its occupants form a stack with the borrower on top. */
 export class Seat {
-  readonly occupants: Occupant[] = [];
+  top: Occupant | undefined;
+  /** The occupants below `top`, from the bottom. */
+  readonly lenders: Occupant[] = [];
   /** Whether the coordinator has it listed as one whose top occupant waits. */
   isListed = false;
   slot = 0;
@@ -28,14 +30,19 @@ export class Seat {
   constructor(readonly pool: SeatPool) {}
 
   isLentBy(occupant: Occupant): boolean {
-    return this.occupants[this.occupants.length - 1] !== occupant;
+    return this.top !== occupant;
+  }
+
+  enter(occupant: Occupant): void {
+    if (this.top) this.lenders.push(this.top);
+    this.top = occupant;
   }
 
   /** A lender that ends before its borrower leaves the seat to it. */
   leave(occupant: Occupant): void {
-    const { occupants } = this;
-    if (occupants[occupants.length - 1] === occupant) occupants.pop();
-    else occupants.splice(occupants.lastIndexOf(occupant), 1);
-    if (occupants.length === 0) this.pool.release(this);
+    const { lenders } = this;
+    if (this.top !== occupant) lenders.splice(lenders.lastIndexOf(occupant), 1);
+    else this.top = lenders.pop();
+    if (this.top === undefined) this.pool.release(this);
   }
 }

@@ -1,4 +1,5 @@
 import type { OrderedQueue } from '../../host/ordered-queue.js';
+import type { Slotted } from '../../host/slot-list.js';
 import { Claim, type Gate, type ObstacleWatcher } from '../../rules/claim.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { WaitReason } from '../values/wait-reason.js';
@@ -13,6 +14,14 @@ export interface Claimant {
   readonly wholeJob: unknown;
   /** Its ticket has been found blocked, and set aside. */
   parked?(obstacle: Obstacle): void;
+}
+
+/** A job, as the line sees it. Only the line writes these, but for the ticket of an unblockable job. */
+export interface WaitingJob extends Claimant, Slotted {
+  /** When it joined its class, as a sequence number. That is its place in line, unless its ticket has another. */
+  arrival: number;
+  /** A job that nothing can block has none until `ticket` is read, and then one that stands in no queue. */
+  issuedTicket: Ticket | undefined;
 }
 
 /** A limit that some jobs share, besides the manager's own. */

@@ -3,46 +3,11 @@ import { SlotList, type Slotted } from '../../host/slot-list.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { PRIORITIES } from '../values/priority.js';
-import { Parking } from './parking.js';
-import type { Throttle } from './ticket.js';
-import { Ticket, type Claimant } from './ticket.js';
+import { firstUnblocked, PriorityClass } from './priority-class.js';
+import { Ticket, type Claimant, type WaitingJob } from './ticket.js';
 
-/** For how long, and by how many starts, a class must be passed before it gets a worker out of turn. */
-const PATIENCE_MS = 1000;
-const PATIENCE_STARTS = 8;
 /** Starts out of turn in a row, after which the best class goes. This lets each other class go once. */
 const MOST_STARTS_OUT_OF_TURN = PRIORITIES.length - 1;
-
-/** The tickets of one priority class that are not known to be blocked. */
-class ReadyTickets extends OrderedQueue<Ticket> {
-  /** The starts of more urgent jobs while it has had an unblocked ticket and no start. The times are of those. */
-  passes = 0;
-  firstPass = 0;
-  #lastPass = 0;
-  #longestGap = 0;
-
-  constructor(readonly rank: number) {
-    super();
-  }
-
-  countPass(time: number): void {
-    if (this.passes++ === 0) {
-      this.firstPass = this.#lastPass = time;
-      this.#longestGap = 0;
-    }
-    this.#longestGap = Math.max(this.#longestGap, time - this.#lastPass);
-    this.#lastPass = time;
-  }
-
-  /**
-   * The time since the last pass counts only as far as it is a usual gap between passes. Say sixteen jobs start at
-   * once and all take a minute: they have passed this class for an instant, and the next urgent job still goes first.
-   */
-  isOverdue(time: number): boolean {
-    if (this.passes < PATIENCE_STARTS) return false;
-    return this.#lastPass - this.firstPass + Math.min(time - this.#lastPass, this.#longestGap) >= PATIENCE_MS;
-  }
-}
 
 /** The ticket of one who waits for a rule or a lock and needs no worker. */
 class ScopeTicket extends Ticket implements Slotted {
@@ -51,8 +16,9 @@ class ScopeTicket extends Ticket implements Slotted {
 
 /** The order in which waiting jobs start. A ticket is checked for conflicts when it is the first of its class. */
 export class WaitingLine {
+  readonly classes: readonly PriorityClass[] = PRIORITIES.map((_, rank) => new PriorityClass(rank));
   /** The classes that have ever had a job, the most urgent first. Each start looks at all, and most programs use one. */
-  readonly #classes: ReadyTickets[] = [];
+  #classesInUse: readonly PriorityClass[] = [];
   /** Scopes need no worker, so they never wait behind a job that they do not conflict with. */
   readonly #scopes = new OrderedQueue<Ticket>();
   /** Parked or not. */
@@ -65,9 +31,9 @@ export class WaitingLine {
     this.#index = index;
   }
 
-  /** Whether any ticket that needs a worker is not known to be blocked. */
+  /** Whether anybody who needs a worker is not known to be blocked. */
   get hasReadyJobs(): boolean {
-    for (const ready of this.#classes) if (ready.size > 0) return true;
+    for (const each of this.#classesInUse) if (each.hasReady) return true;
     return false;
   }
 
@@ -75,15 +41,40 @@ export class WaitingLine {
     return this.#scopes.size > 0;
   }
 
+  get hasHead(): boolean {
+    for (const each of this.#classesInUse) if (each.head()) return true;
+    return false;
+  }
+
   nextSequence(): number {
     return this.#sequence++;
   }
 
-  add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence = this.#sequence++): Ticket {
-    const ready = this.#classFor(rank);
-    // Those who were passed have left.
-    if (ready.size === 0) ready.passes = 0;
-    return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, ready);
+  /** Puts a job at the back of its class, or at the place that `sequence` has reserved. */
+  addJob(job: WaitingJob, rule: ISchedulingRule | undefined, rank: number, sequence?: number): void {
+    job.arrival = this.#sequence++;
+    if (rule === undefined && sequence === undefined && job.throttles === undefined) {
+      return this.#join(rank).unblockable.add(job);
+    }
+    job.issuedTicket = this.add(job, rule, rank, sequence ?? job.arrival);
+    this.classes[rank]!.withTickets.add(job);
+  }
+
+  removeJob(job: WaitingJob, rank: number): void {
+    const ticket = this.#unlist(job, rank);
+    if (ticket) this.remove(ticket);
+    job.issuedTicket = undefined;
+  }
+
+  /** Takes a job to another class, where it keeps its age. */
+  moveJob(job: WaitingJob, rule: ISchedulingRule | undefined, from: number, to: number): void {
+    const former = this.#unlist(job, from);
+    this.addJob(job, rule, to, former?.sequence ?? job.arrival);
+    if (former) this.remove(former);
+  }
+
+  add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence: number): Ticket {
+    return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, this.#join(rank).ready);
   }
 
   addScope(scope: Claimant, rule: ISchedulingRule | undefined, index: RuleIndex<Claimant>, rank: number): Ticket {
@@ -101,57 +92,69 @@ export class WaitingLine {
     if (cameFrom) for (const parked of cameFrom) parked.sendFirst();
   }
 
-  /** The ticket that should get the next free worker. */
-  peek(time: number): Ticket | undefined {
-    let best: Ticket | undefined;
-    let starved: ReadyTickets | undefined;
-    for (const ready of this.#classes) {
-      const first = ready.size === 0 ? undefined : firstUnblocked(ready);
-      if (first === undefined) {
-        ready.passes = 0;
+  /** Chooses who gets the next free worker. The caller must start it. */
+  choose(time: number): Claimant | undefined {
+    let best: PriorityClass | undefined;
+    let bestHead: Claimant | undefined;
+    let starved: PriorityClass | undefined;
+    for (const each of this.#classesInUse) {
+      const head = each.head();
+      if (head === undefined) {
+        each.passes = 0;
         continue;
       }
-      best ??= first;
-      if (ready.isOverdue(time) && ready.firstPass < (starved?.firstPass ?? Infinity)) starved = ready;
+      best ??= each;
+      bestHead ??= head;
+      if (each.isOverdue(time) && each.firstPass < (starved?.firstPass ?? Infinity)) starved = each;
     }
-    return starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved.peek() : best;
+    const chosen = starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved : best;
+    if (chosen) this.#countPasses(chosen, time);
+    return chosen === best ? bestHead : chosen!.head();
   }
 
   peekScope(): Ticket | undefined {
     return firstUnblocked(this.#scopes);
   }
 
-  /** The first job of each class that lacks nothing but a worker. */
+  /** The first ticket of each class that lacks nothing but a worker. */
   heads(): Ticket[] {
-    return this.#classes.map(firstUnblocked).filter((ticket) => ticket !== undefined);
-  }
-
-  get hasHead(): boolean {
-    return this.#classes.some(firstUnblocked);
-  }
-
-  /** The ticket from `peek` is getting a worker. */
-  starting({ rank }: Ticket, time: number): void {
-    let outOfTurn = false;
-    for (const ready of this.#classes) {
-      if (ready.rank === rank) ready.passes = 0;
-      else if (ready.size > 0 && ready.rank < rank) outOfTurn = true;
-      else if (ready.size > 0) ready.countPass(time);
-    }
-    this.#startsOutOfTurn = outOfTurn ? this.#startsOutOfTurn + 1 : 0;
+    return this.#classesInUse.map((each) => each.head()?.ticket).filter((ticket) => ticket !== undefined);
   }
 
   /** Forgets how long classes have been passed over, as after a time in which nothing could start. */
   resetPatience(): void {
-    for (const ready of this.#classes) ready.passes = 0;
+    for (const each of this.#classesInUse) each.passes = 0;
   }
 
-  #classFor(rank: number): ReadyTickets {
-    for (const ready of this.#classes) if (ready.rank === rank) return ready;
-    const ready = new ReadyTickets(rank);
-    this.#classes.push(ready);
-    this.#classes.sort((a, b) => a.rank - b.rank);
-    return ready;
+  #countPasses(chosen: PriorityClass, time: number): void {
+    let outOfTurn = false;
+    for (const each of this.#classesInUse) {
+      if (each === chosen) each.passes = 0;
+      else if (each.hasReady && each.rank < chosen.rank) outOfTurn = true;
+      else if (each.hasReady) each.countPass(time);
+    }
+    this.#startsOutOfTurn = outOfTurn ? this.#startsOutOfTurn + 1 : 0;
+  }
+
+  /** The class for a newcomer. */
+  #join(rank: number): PriorityClass {
+    const joined = this.classes[rank]!;
+    if (joined.hasReady) return joined;
+    // Those who were passed have left.
+    joined.passes = 0;
+    if (!joined.isInUse) this.#startUsing(joined);
+    return joined;
+  }
+
+  #startUsing(joined: PriorityClass): void {
+    joined.isInUse = true;
+    this.#classesInUse = this.classes.filter((each) => each.isInUse);
+  }
+
+  #unlist(job: WaitingJob, rank: number): Ticket | undefined {
+    const { withTickets, unblockable } = this.classes[rank]!;
+    (job.issuedTicket?.queue ? withTickets : unblockable).remove(job);
+    return job.issuedTicket;
   }
 }
 
@@ -160,20 +163,4 @@ function enqueue(ticket: Ticket, index: RuleIndex<Claimant>, ready: OrderedQueue
   ticket.queue = ready;
   ready.push(ticket);
   return ticket;
-}
-
-function isClosed(throttle: Throttle): boolean {
-  return throttle.blocks();
-}
-
-/** Parks the blocked tickets at the head of `ready`, and returns the one that is then first. */
-function firstUnblocked(ready: OrderedQueue<Ticket>): Ticket | undefined {
-  for (let ticket = ready.peek(); ticket; ticket = ready.peek()) {
-    const obstacle = ticket.findObstacle() ?? ticket.owner.throttles?.find(isClosed);
-    if (obstacle === undefined) return ticket;
-    ready.shift();
-    Parking.park(ticket, ready, obstacle);
-    ticket.owner.parked?.(obstacle);
-  }
-  return undefined;
 }

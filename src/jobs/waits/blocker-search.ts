@@ -67,8 +67,9 @@ export class BlockerSearch {
     for (const seats of this.detours.seatsInTheWayOf(ticket)) {
       if (this.#visited.has(seats)) continue;
       this.#visited.add(seats);
-      for (const { occupants } of take(seats, this.#breadth)) {
-        for (let level = occupants.length; level-- > 0;) yield actorIn(occupants[level]);
+      for (const { top, lenders } of take(seats, this.#breadth)) {
+        yield actorIn(top);
+        for (let level = lenders.length; level-- > 0;) yield actorIn(lenders[level]);
       }
     }
   }

@@ -20,8 +20,7 @@ export class WaitingSeats {
   }
 }
 
-export function waiterOn({ occupants }: Seat): Actor | undefined {
-  // Reading beyond the end of an array is slow.
-  const actor = occupants.length === 0 ? undefined : actorIn(occupants[occupants.length - 1]);
+export function waiterOn({ top }: Seat): Actor | undefined {
+  const actor = actorIn(top);
   return actor?.isWaiting ? actor : undefined;
 }

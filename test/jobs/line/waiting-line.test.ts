@@ -7,23 +7,27 @@ function setUpLine() {
   const index = new RuleIndex<any>(() => {});
   const line = new WaitingLine(index);
   const take = (time = 0) => {
-    const ticket = line.peek(time);
-    if (ticket === undefined) return undefined;
-    const { owner } = ticket;
-    line.starting(ticket, time);
-    line.remove(ticket);
-    return owner;
+    const job: any = line.choose(time);
+    if (job) remove(job);
+    return job?.name;
   };
-  return { index, line, take, add: (name, rank, rule?) => line.add(name, rule, rank) };
+  const add = (name, rank, rule?, sequence?) => {
+    const job: any = { name, rank };
+    line.addJob(job, rule, rank, sequence);
+    return job;
+  };
+  const remove = (job) => line.removeJob(job, job.rank);
+  const listed = (rank) => Array.from(line.classes[rank].jobs(), (job: any) => job.name);
+  return { index, line, take, add, remove, listed };
 }
 
-test('tickets come out by rank, then by arrival, without those that left', () => {
-  const { line, add, take } = setUpLine();
+test('jobs come out by rank, then by arrival, without those that left', () => {
+  const { add, remove, take } = setUpLine();
   add('b', 2);
   const gone = add('gone', 2);
   add('c', 2);
   add('a', 0);
-  line.remove(gone);
+  remove(gone);
   expect([take(), take(), take(), take()]).toEqual(['a', 'b', 'c', undefined]);
 });
 
@@ -36,6 +40,26 @@ test('a blocked ticket is passed, and has its old place once the rule is free', 
   expect(take()).toBe('first');
   hold.withdraw();
   expect([take(), take(), index.isEmpty]).toEqual(['blocked', 'last', true]);
+});
+
+test('jobs with and without rules keep one order, in which they are also listed', () => {
+  const { line, add, take, listed } = setUpLine();
+  const names = ['a', 'b', 'C', 'd', 'E', 'F', 'g'];
+  for (const name of names) add(name, 2, name < 'a' ? new KeyRule(name) : undefined);
+  expect([listed(2), line.classes[2].jobCount]).toEqual([names, 7]);
+  expect(names.map(() => take())).toEqual(names);
+  expect([listed(2), line.hasReadyJobs]).toEqual([[], false]);
+});
+
+test('a job that moves to another class, or has a reserved place, goes by its age', () => {
+  const { line, add, take } = setUpLine();
+  add('first', 1);
+  const reserved = line.nextSequence();
+  const moved = add('moved', 2);
+  add('last', 1);
+  line.moveJob(moved, undefined, 2, (moved.rank = 1));
+  add('reserved', 1, undefined, reserved);
+  expect([take(), take(), take(), take(), take()]).toEqual(['first', 'reserved', 'moved', 'last', undefined]);
 });
 
 /** The places at which a low rank starts, when an endless higher one gets a worker at each of `times`. */
@@ -61,11 +85,11 @@ test('resetPatience forgets how a rank was passed', () => {
 });
 
 test('a ticket does not inherit the passes of one that left', () => {
-  const { line, add, take } = setUpLine();
+  const { add, remove, take } = setUpLine();
   const gone = add('gone', 4);
   for (let n = 0; n < 9; n++) add('high', 0);
   every(5000, 8).forEach((time) => take(time));
-  line.remove(gone);
+  remove(gone);
   add('low', 4);
   expect(take(40_000)).toBe('high');
 });
