@@ -32,9 +32,11 @@ export function runInScope<Result>(
   } catch (error) {
     return NativePromise.reject(error);
   }
-  const call = new CallbackCall(scheduler, options.monitor, findActor(scheduler, options.monitor));
+  const asker = findActor(scheduler, options.monitor);
+  const call = new CallbackCall(scheduler, options.monitor, asker);
   const promise = WatchedPromise.create<unknown>(call, call.takeSettlers.bind(call));
-  (call.callback = new Callback(scheduler, call, lock ? 'withLock' : 'withRule', rule, fn, options)).request(lock);
+  call.callback = new Callback(scheduler, call, asker, lock ? 'withLock' : 'withRule', rule, fn, options);
+  call.callback.request(lock);
   return promise as Promise<Awaited<Result>>;
 }
 
@@ -85,12 +87,13 @@ class Callback implements ScopeCaller {
   constructor(
     readonly scheduler: Scheduler,
     private readonly call: CallbackCall,
+    asker: Actor | undefined,
     kind: ScopeKind,
     rule: ISchedulingRule,
     readonly fn: ScopeCallback<unknown>,
     private readonly options: WaitOptions,
   ) {
-    const asker = (this.#asker = findActor(scheduler, options.monitor));
+    this.#asker = asker;
     // The context may lead to the asker through callbacks of other managers, which must stay known.
     const inContext = platform.currentOwner();
     const outer = actorBehind(inContext, scheduler) === asker ? inContext : asker?.monitor;
