@@ -11,8 +11,8 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   sharedHere: SharedGate<Owner> | undefined;
   exclusiveBelow: NodeGate<Owner> | undefined;
   sharedBelow: NodeGate<Owner> | undefined;
-  /** For a key: whether it has run empty in this turn of the event loop. */
-  isVacated = false;
+  /** For a key: how often it has run empty in this turn of the event loop. */
+  timesVacated = 0;
   #shortcut: { readonly map: Map<string, RuleNode<Owner>>; readonly path: string } | undefined;
 
   constructor(

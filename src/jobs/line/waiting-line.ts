@@ -3,6 +3,7 @@ import { SlotList, type Slotted } from '../../host/slot-list.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { PRIORITIES } from '../values/priority.js';
+import { Parking } from './parking.js';
 import { firstUnblocked, PriorityClass } from './priority-class.js';
 import { Ticket, type Claimant, type WaitingJob } from './ticket.js';
 
@@ -74,13 +75,20 @@ export class WaitingLine {
   }
 
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence: number): Ticket {
-    return enqueue(new Ticket(owner, rule, rank, sequence), this.#index, this.#join(rank).ready);
+    const ticket = new Ticket(owner, rule, rank, sequence);
+    this.#index.add(ticket);
+    return makeReady(ticket, this.#join(rank).ready);
   }
 
   addScope(scope: Claimant, rule: ISchedulingRule | undefined, index: RuleIndex<Claimant>, rank: number): Ticket {
     const ticket = new ScopeTicket(scope, rule, rank, this.#sequence++);
     if (scope.rule) this.waitingScopes.add(ticket);
-    return enqueue(ticket, index, this.#scopes);
+    index.add(ticket);
+    // A scope is looked at right away, so one that is blocked need not pass through the dispatcher to be parked.
+    const gate = ticket.findObstacle();
+    if (gate === undefined) return makeReady(ticket, this.#scopes);
+    Parking.park(ticket, this.#scopes, gate);
+    return ticket;
   }
 
   remove(ticket: Ticket): void {
@@ -110,6 +118,10 @@ export class WaitingLine {
     const chosen = starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved : best;
     if (chosen) this.#countPasses(chosen, time);
     return chosen === best ? bestHead : chosen!.head();
+  }
+
+  isParked(scopeTicket: Ticket): boolean {
+    return scopeTicket.queue !== this.#scopes;
   }
 
   peekScope(): Ticket | undefined {
@@ -158,8 +170,7 @@ export class WaitingLine {
   }
 }
 
-function enqueue(ticket: Ticket, index: RuleIndex<Claimant>, ready: OrderedQueue<Ticket>): Ticket {
-  index.add(ticket);
+function makeReady(ticket: Ticket, ready: OrderedQueue<Ticket>): Ticket {
   ticket.queue = ready;
   ready.push(ticket);
   return ticket;

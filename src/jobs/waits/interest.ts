@@ -46,8 +46,12 @@ export class Interest implements WaitingCall {
   startWaiting(): void {
     if (this.#waits) return;
     this.sequence = this.graph.tick();
-    // Pushing to an empty array would reserve room for seventeen.
-    this.#waits = [...this.awaited.targets()].map(this.#waitFor, this);
+    const targets = this.awaited.targets();
+    // Most promises stand for one target, and the general way costs more than the wait itself.
+    this.#waits =
+      Array.isArray(targets) && targets.length === 1
+        ? [this.#waitFor(targets[0] as Target)]
+        : [...targets].map(this.#waitFor, this);
     this.#letGo = this.awaited.holdUp?.(this.waiter, this.isWait);
     this.awaited.arrivals?.add((this.#onArrival = this.#waitForNewcomer.bind(this)));
   }

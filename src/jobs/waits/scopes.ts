@@ -65,7 +65,7 @@ export class Scopes {
     }
     scope.askedAt = this.graph.tick();
     this.#enqueue(scope, within, rank);
-    if (!scope.ticket!.findObstacle() && !scope.throttles?.[0]!.blocks()) return this.grant(scope);
+    if (!this.starter.line.isParked(scope.ticket!) && !scope.throttles?.[0]!.blocks()) return this.grant(scope);
 
     const refuse = this.refuse.bind(this, scope);
     // A job that has yielded its rule cannot go on without it.
