@@ -1,20 +1,24 @@
 import { OrderedQueue } from '../../host/ordered-queue.js';
 import { SlotList } from '../../host/slot-list.js';
 import { Parking } from './parking.js';
-import type { Claimant, Throttle, Ticket, WaitingJob } from './ticket.js';
+import type { Claimant, Obstacle, Throttle, Ticket, WaitingJob } from './ticket.js';
 
 /** For how long, and by how many starts, a class must be passed before it gets a worker out of turn. */
 const PATIENCE_MS = 1000;
 const PATIENCE_STARTS = 8;
 
-/** Those of one priority who wait for a worker. */
+/**
+ * Those of one priority who wait for a worker. Most jobs start from among the newcomers, and stand in no other queue.
+ *
+ * Say A, B and C arrive, and B's key is held. A starts. B is then the first newcomer, is found blocked, and is parked.
+ * When the key comes free, B's ticket is ready, and goes ahead of any newcomer that is younger.
+ */
 export class PriorityClass {
-  /** The tickets that are not known to be blocked. */
+  /** The tickets that have come back from parking or have a reserved place, and are not known to be blocked. */
   readonly ready = new OrderedQueue<Ticket>();
-  /** The jobs whose tickets are ready or parked. */
-  readonly withTickets = new SlotList<WaitingJob>();
-  /** The jobs that nothing can block. They keep their order with no ticket, which makes a burst a tenth faster. */
-  readonly unblockable = new SlotList<WaitingJob>();
+  readonly #newcomers = new SlotList<WaitingJob>();
+  /** The jobs that have been the first newcomer, and whose tickets are ready or parked. */
+  readonly #passedOver = new SlotList<WaitingJob>();
   isInUse = false;
   /** The starts of more urgent jobs while one of these could have started and none has. The times are of those. */
   passes = 0;
@@ -26,29 +30,42 @@ export class PriorityClass {
 
   /** Whether anybody is not known to be blocked. */
   get hasReady(): boolean {
-    return this.unblockable.size > 0 || this.ready.size > 0;
+    return this.#newcomers.size > 0 || this.ready.size > 0;
   }
 
   get jobCount(): number {
-    return this.unblockable.size + this.withTickets.size;
-  }
-
-  /** The first who lacks nothing but a worker. */
-  head(): Claimant | undefined {
-    const job = this.unblockable.first;
-    return this.ready.size === 0 ? job : (firstUnblocked(this.ready, job?.arrival)?.owner ?? job);
+    return this.#newcomers.size + this.#passedOver.size;
   }
 
   /** In the order of their arrival. The class must not change meanwhile. */
   *jobs(): Generator<WaitingJob, void> {
-    const others = this.unblockable[Symbol.iterator]();
-    let other = others.next().value;
-    for (const job of this.withTickets) {
-      for (; other && other.arrival < job.arrival; other = others.next().value) yield other;
-      yield job;
+    yield* this.#passedOver;
+    yield* this.#newcomers;
+  }
+
+  add(job: WaitingJob): void {
+    this.#newcomers.add(job);
+  }
+
+  remove(job: WaitingJob): void {
+    (job.arrival >= (this.#newcomers.first?.arrival ?? Infinity) ? this.#newcomers : this.#passedOver).remove(job);
+  }
+
+  /** The first who lacks nothing but a worker. Those ahead of it get parked. */
+  head(): Claimant | undefined {
+    for (let job = this.#newcomers.first; job; job = this.#newcomers.first) {
+      const older = this.ready.size > 0 ? firstUnblocked(this.ready, job.arrival) : undefined;
+      if (older) return older.owner;
+      const ticket = job.issuedTicket;
+      if (ticket?.queue === undefined) {
+        const obstacle = ticket?.findObstacle() ?? job.throttles?.find(isClosed);
+        if (obstacle === undefined) return job;
+        park(job.ticket!, this.ready, obstacle);
+      }
+      this.#newcomers.remove(job);
+      this.#passedOver.add(job);
     }
-    if (other) yield other;
-    yield* others;
+    return this.ready.size > 0 ? firstUnblocked(this.ready)?.owner : undefined;
   }
 
   countPass(time: number): void {
@@ -74,14 +91,18 @@ function isClosed(throttle: Throttle): boolean {
   return throttle.blocks();
 }
 
+function park(ticket: Ticket, ready: OrderedQueue<Ticket>, obstacle: Obstacle): void {
+  Parking.park(ticket, ready, obstacle);
+  ticket.owner.parked?.(obstacle);
+}
+
 /** Parks the blocked tickets at the head of `ready`, and returns the one that is then first, unless it is after `last`. */
 export function firstUnblocked(ready: OrderedQueue<Ticket>, last?: number): Ticket | undefined {
   for (let ticket = ready.peek(); ticket && (last === undefined || ticket.sequence <= last); ticket = ready.peek()) {
     const obstacle = ticket.findObstacle() ?? ticket.owner.throttles?.find(isClosed);
     if (obstacle === undefined) return ticket;
     ready.shift();
-    Parking.park(ticket, ready, obstacle);
-    ticket.owner.parked?.(obstacle);
+    park(ticket, ready, obstacle);
   }
   return undefined;
 }

@@ -16,11 +16,11 @@ export interface Claimant {
   parked?(obstacle: Obstacle): void;
 }
 
-/** A job, as the line sees it. Only the line writes these, but for the ticket of an unblockable job. */
+/** A job, as the line sees it. */
 export interface WaitingJob extends Claimant, Slotted {
   /** When it joined its class, as a sequence number. That is its place in line, unless its ticket has another. */
   arrival: number;
-  /** A job that nothing can block has none until `ticket` is read, and then one that stands in no queue. */
+  /** A job with no rule has none until `ticket` is read, which spares most jobs an object. */
   issuedTicket: Ticket | undefined;
 }
 
@@ -44,7 +44,7 @@ const NO_THROTTLES: readonly Throttle[] = [];
 
 /** A place in the waiting line. */
 export class Ticket extends Claim<Claimant> {
-  /** Where it stands: among the ready tickets of its class, or parked. */
+  /** Where it stands: among the ready tickets of its class, or parked. A newcomer's stands in neither. */
   queue: OrderedQueue<Ticket> | undefined;
   /** The queues of parked tickets that it has come back from. Each sends its next when this one has moved on. */
   cameFrom: { sendFirst(): void }[] | undefined;

@@ -54,22 +54,21 @@ export class WaitingLine {
   /** Puts a job at the back of its class, or at the place that `sequence` has reserved. */
   addJob(job: WaitingJob, rule: ISchedulingRule | undefined, rank: number, sequence?: number): void {
     job.arrival = this.#sequence++;
-    if (rule === undefined && sequence === undefined && job.throttles === undefined) {
-      return this.#join(rank).unblockable.add(job);
-    }
-    job.issuedTicket = this.add(job, rule, rank, sequence ?? job.arrival);
-    this.classes[rank]!.withTickets.add(job);
+    if (sequence !== undefined) job.issuedTicket = this.add(job, rule, rank, sequence);
+    else if (rule) this.#index.add((job.issuedTicket = new Ticket(job, rule, rank, job.arrival)));
+    this.#join(rank).add(job);
   }
 
   removeJob(job: WaitingJob, rank: number): void {
-    const ticket = this.#unlist(job, rank);
-    if (ticket) this.remove(ticket);
+    this.classes[rank]!.remove(job);
+    if (job.issuedTicket) this.remove(job.issuedTicket);
     job.issuedTicket = undefined;
   }
 
   /** Takes a job to another class, where it keeps its age. */
   moveJob(job: WaitingJob, rule: ISchedulingRule | undefined, from: number, to: number): void {
-    const former = this.#unlist(job, from);
+    const former = job.issuedTicket;
+    this.classes[from]!.remove(job);
     this.addJob(job, rule, to, former?.sequence ?? job.arrival);
     if (former) this.remove(former);
   }
@@ -161,12 +160,6 @@ export class WaitingLine {
   #startUsing(joined: PriorityClass): void {
     joined.isInUse = true;
     this.#classesInUse = this.classes.filter((each) => each.isInUse);
-  }
-
-  #unlist(job: WaitingJob, rank: number): Ticket | undefined {
-    const { withTickets, unblockable } = this.classes[rank]!;
-    (job.issuedTicket?.queue ? withTickets : unblockable).remove(job);
-    return job.issuedTicket;
   }
 }
 
