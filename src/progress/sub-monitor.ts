@@ -27,10 +27,11 @@ interface Root {
 export class SubMonitor implements IProgressMonitor {
   readonly #root: Root;
   readonly #parent: SubMonitor | undefined;
+  // A field that starts as `undefined` would have V8 allocate each fraction that it is given.
   /** The part of this monitor's share that neither it nor its children have reported. */
-  #unreported: number;
+  #unreported = 0;
   /** The part of its share that is neither reported nor given to a child. */
-  #unassigned: number;
+  #unassigned = 0;
   #unitsLeft = 0;
 
   private constructor(root: Root, parent: SubMonitor | undefined, share: number) {

@@ -2,7 +2,7 @@ import type { Run } from './job-record.js';
 
 /** Hears whether work is going on. It is called for every job, in the middle of changes, and so only takes notes. */
 export interface ActivityWatcher {
-  /** Something has started or reported progress. */
+  /** Something has started, or has reported progress since the scheduler's `expectProgress`. */
   moved(): void;
   askedToStop(run: Run): void;
   runEnded(run: Run): void;

@@ -28,9 +28,10 @@ export class JobMonitor extends TrackingMonitor {
   protected progressed(): void {
     const record = this.#record;
     if (record === undefined) return;
-    if (record.features) for (const feature of record.features) feature.progressed?.(record.run!);
-    record.host.noteProgress();
-    record.host.detailChanged(record);
+    const { features, host } = record;
+    if (features !== undefined) for (const feature of features) feature.progressed?.(record.run!);
+    host.noteProgress();
+    host.detailChanged(record);
   }
 
   protected canceledThroughLink(): void {

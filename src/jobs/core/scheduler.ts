@@ -67,6 +67,7 @@ export class Scheduler implements JobHost {
   readonly #betweenRuns = new Set<JobRecord>();
   #observers: readonly JobObserver[] = [];
   #admission: Admission = 'open';
+  #expectsProgress = false;
 
   constructor(settings: SchedulerSettings) {
     const errors = (this.errors = settings.errors);
@@ -184,12 +185,19 @@ export class Scheduler implements JobHost {
     this.#starter.watcher = watcher;
   }
 
+  /** Has the activity watcher hear of the next report. It is spared the others, which may come in a tight loop. */
+  expectProgress(): void {
+    this.#expectsProgress = true;
+  }
+
   noteProgress(): void {
+    if (!this.#expectsProgress) return;
+    this.#expectsProgress = false;
     this.#starter.watcher?.moved();
   }
 
   detailChanged(record?: JobRecord): void {
-    for (const observer of this.#observers) observer.detailChanged?.(record);
+    if (this.#observers.length > 0) for (const observer of this.#observers) observer.detailChanged?.(record);
   }
 
   addListener(listener: Listener, executor: Executor | undefined): () => void {

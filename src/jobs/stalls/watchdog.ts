@@ -63,6 +63,7 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
   /** Whether a job with `keepAlive: false` holds up others is asked only now, so that no wait pays for it. */
   ranDry(): void {
     const scheduler = this.#scheduler;
+    scheduler.expectProgress();
     if (this.#runDry === 'no') this.#runDry = 'seen';
     if (waitAtRunDry(scheduler) === 'forAlarm') this.#stopKeepingAlive ??= scheduler.timers.keepAliveForAll();
   }
@@ -141,6 +142,7 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
 
   #countStandstill(): void {
     const scheduler = this.#scheduler;
+    scheduler.expectProgress();
     const isDue = isTimeUp(++this.#quietTicks);
     if (!isDue && scheduler.jobs.queued + scheduler.jobs.count(RUNNING) > MANY_JOBS) return;
     if (!dependsOnJobs(scheduler)) {

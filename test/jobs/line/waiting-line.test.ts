@@ -13,6 +13,7 @@ function setUpLine() {
   };
   const add = (name, rank, rule?, sequence?) => {
     const job: any = { name, rank };
+    Object.defineProperty(job, 'ticket', { get: () => job.issuedTicket });
     line.addJob(job, rule, rank, sequence);
     return job;
   };
