@@ -99,8 +99,9 @@ export class OrderedQueue<Item extends Ordered> {
     const stragglers = this.#stragglers;
     while (stragglers?.peek()?.live === false) stragglers.pop();
     const straggler = stragglers?.peek();
-    if (straggler && (next === undefined || precedes(straggler, next))) return (this.#first = stragglers!.pop());
-    if (next) this.#head++;
+    if (straggler !== undefined && (next === undefined || precedes(straggler, next)))
+      return (this.#first = stragglers!.pop());
+    if (next !== undefined) this.#head++;
     return (this.#first = next);
   }
 

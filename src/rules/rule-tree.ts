@@ -56,14 +56,14 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
 
   enter(claim: Claim<Owner>): void {
     this.push(claim);
-    for (let above = this.parent; above; above = above.parent)
+    for (let above = this.parent; above !== undefined; above = above.parent)
       (above.exclusiveBelow ??= new NodeGate(above)).push(claim);
   }
 
   leave(): void {
     this.claimLeft();
     this.dropIfEmpty();
-    for (let above = this.parent; above; above = above.parent) {
+    for (let above = this.parent; above !== undefined; above = above.parent) {
       above.exclusiveBelow!.claimLeft();
       above.dropIfEmpty();
     }
@@ -103,14 +103,14 @@ class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
 
   enter(claim: Claim<Owner>): void {
     this.push(claim);
-    for (let above = this.node.parent; above; above = above.parent)
+    for (let above = this.node.parent; above !== undefined; above = above.parent)
       (above.sharedBelow ??= new NodeGate(above)).push(claim);
   }
 
   leave(): void {
     this.claimLeft();
     this.node.dropIfEmpty();
-    for (let above = this.node.parent; above; above = above.parent) {
+    for (let above = this.node.parent; above !== undefined; above = above.parent) {
       above.sharedBelow!.claimLeft();
       above.dropIfEmpty();
     }
@@ -131,7 +131,7 @@ class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
 
 function obstacleAt<Owner>(node: RuleNode<Owner>, claim: Claim<Owner>, shared: boolean): Gate<Owner> | undefined {
   // The nearest gate comes first, so that jobs for one path queue there and not at a busy ancestor.
-  for (let at: RuleNode<Owner> | undefined = node; at; at = at.parent) {
+  for (let at: RuleNode<Owner> | undefined = node; at !== undefined; at = at.parent) {
     if (at.blocks(claim)) return at;
     if (!shared && at.sharedHere?.blocks(claim)) return at.sharedHere;
   }

@@ -62,9 +62,9 @@ export class JobRun implements Run {
     platform.countOwners(1);
     host.starter.watcher?.moved();
     if (needsWorker) this.worker = this.#takeSeat(host.starter.pool, loans);
-    if (record.throttles) this.slots = this.#takeSlots(record.throttles, loans);
+    if (record.throttles !== undefined) this.slots = this.#takeSlots(record.throttles, loans);
     this.hold = record.extras?.keptHold ?? (record.rule && host.starter.index.grant(record.ticket!));
-    if (record.extras) record.extras.keptHold = undefined;
+    if (record.extras !== undefined) record.extras.keptHold = undefined;
   }
 
   get wasCanceled(): boolean {
@@ -83,24 +83,25 @@ export class JobRun implements Run {
     const { record } = this;
     const { events } = this.#host;
     const refusal = record.job && this.#askShouldRun(record.job);
-    if (refusal) return this.#finish(refusal);
+    if (refusal !== undefined) return this.#finish(refusal);
     if (this.stage === 'aboutToRun') events.emit(record, 'aboutToRun');
-    if (this.#host.provideMonitor && this.stage === 'aboutToRun' && !this.cancelRequested) this.#linkMonitor();
+    if (this.#host.provideMonitor !== undefined && this.stage === 'aboutToRun' && !this.cancelRequested)
+      this.#linkMonitor();
     if (this.stage === 'ended') return;
     if (this.cancelRequested) return this.#finish(NEVER_RAN);
 
     this.stage = 'inBody';
-    if (record.features) for (const feature of record.features) feature.running?.(this);
+    if (record.features !== undefined) for (const feature of record.features) feature.running?.(this);
     events.emit(record, 'running');
-    if (record.features) for (const feature of record.features) feature.bodyStarting?.(this);
+    if (record.features !== undefined) for (const feature of record.features) feature.bodyStarting?.(this);
     this.#runBody();
   }
 
   enter<Result>(task: (run: Run) => Result): Result {
-    if (this.wrapTask) task = this.wrapTask(task);
+    if (this.wrapTask !== undefined) task = this.wrapTask(task);
     const scope = scopeFor(this.record);
     const call: typeof runOwned<Result> = this.#host.trackContext ? runOwned : task;
-    return scope ? scope.runInAsyncScope(call, undefined, this, task) : call(this, task);
+    return scope !== undefined ? scope.runInAsyncScope(call, undefined, this, task) : call(this, task);
   }
 
   done(status: Status, value?: unknown): void {
@@ -171,7 +172,7 @@ export class JobRun implements Run {
     platform.countOwners(-1);
     this.hold?.withdraw();
     this.#releaseWorker();
-    if (this.slots) for (const slot of this.slots) this.#leave(slot);
+    if (this.slots !== undefined) for (const slot of this.slots) this.#leave(slot);
   }
 
   #takeSlots(throttles: readonly Throttle[], loans: readonly Seat[] | undefined): Seat[] {
@@ -191,7 +192,7 @@ export class JobRun implements Run {
   }
 
   #releaseWorker(): void {
-    if (this.worker) this.#leave(this.worker);
+    if (this.worker !== undefined) this.#leave(this.worker);
     this.worker = undefined;
   }
 
@@ -245,7 +246,8 @@ export class JobRun implements Run {
   #bodyEnded(outcome: Outcome): void {
     // A throw or an ERROR outranks an early `done`, or it would be lost.
     const early = this.#earlyOutcome;
-    if (early && !outcome.thrown && outcome.result.severity !== Status.ERROR) return this.#finish(early);
+    if (early !== undefined && outcome.thrown === undefined && outcome.result.severity !== Status.ERROR)
+      return this.#finish(early);
     if (outcome.result !== ASYNC_FINISH) return this.#finish(outcome);
     this.stage = 'awaitingDone';
     this.#releaseWorker();
@@ -255,8 +257,9 @@ export class JobRun implements Run {
     if (this.stage === 'ended') return;
     this.stage = 'ended';
     const { features } = this.record;
-    const verdict = features ? this.#review(features, outcome) : outcome;
-    if (!features || !(verdict instanceof NativePromise)) return this.#host.finish(this, verdict as Verdict);
+    const verdict = features !== undefined ? this.#review(features, outcome) : outcome;
+    if (features === undefined || !(verdict instanceof NativePromise))
+      return this.#host.finish(this, verdict as Verdict);
     // The answer may take another job.
     if (!features.some((feature) => feature.keepsWorker)) this.#releaseWorker();
     this.#host.starter.dispatcher.request();
@@ -278,7 +281,7 @@ function scopeFor({ context, job, features }: JobRecord): AsyncContext | undefin
   // Callers are detached. With no context to restore, a copy of theirs keeps what the body sets from the next job.
   if (context === undefined) return platform.captureContext();
   // A retry, the next run of a series or a follow-up starts from this context too. A plain `submit` has none of them.
-  return job || features ? platform.copyContext(context) : context;
+  return job !== undefined || features !== undefined ? platform.copyContext(context) : context;
 }
 
 // These take the run as an argument, which saves closures on the path of every job.

@@ -235,7 +235,7 @@ export class Scheduler implements JobHost {
       record.ensureExtras().rerun = { delay, context, canceled: false, isAutomatic: false };
     } else if (record.state === NONE) {
       if (this.#registry.queued >= maxQueued) throw queueFull(record, maxQueued);
-      const first = record.features ? firstDelay(record, record.features, delay) : delay;
+      const first = record.features !== undefined ? firstDelay(record, record.features, delay) : delay;
       this.#admit(record, first ?? NO_DELAY, context, first === undefined);
     }
     return true;
@@ -301,10 +301,14 @@ export class Scheduler implements JobHost {
 
   #admit(record: JobRecord, delay: Delay, context: AsyncContext | undefined, canceled: boolean): void {
     record.context = context;
-    if (record.extras) record.extras.rerun = undefined;
+    if (record.extras !== undefined) record.extras.rerun = undefined;
     this.#putOff(record, delay.ms, delay.timeLeft);
     this.#events.queue(record, 'scheduled', delay.ms);
-    if (canceled || this.#admission === 'closed' || (record.features && !featuresAgree(record, record.features))) {
+    if (
+      canceled ||
+      this.#admission === 'closed' ||
+      (record.features !== undefined && !featuresAgree(record, record.features))
+    ) {
       this.#end(record, (record.outcome = NEVER_RAN));
     }
     this.#events.flush();
@@ -349,33 +353,33 @@ export class Scheduler implements JobHost {
   #end(record: JobRecord, outcome: Outcome): void {
     const { result } = outcome;
     const { features, run } = record;
-    if (features) for (const feature of features) feature.ending?.(record, outcome);
+    if (features !== undefined) for (const feature of features) feature.ending?.(record, outcome);
     const { answer, extras } = record;
     const measures = this.#stopwatch.stop(record);
     const join = extras?.join;
     record.answer = undefined;
     join?.members.clear();
-    if (extras) {
+    if (extras !== undefined) {
       extras.join = undefined;
       extras.attempt = 1;
       extras.keptHold?.withdraw();
       extras.keptHold = undefined;
     }
     this.#changeState(record, NONE);
-    if (measures) this.#events.queueDone(record, outcome, measures);
+    if (measures !== undefined) this.#events.queueDone(record, outcome, measures);
     record.context = undefined;
-    if (extras?.rerun) this.#betweenRuns.add(record);
+    if (extras?.rerun !== undefined) this.#betweenRuns.add(record);
 
     // From here on users' code runs, and may schedule the job again.
     answer?.give(answerFor(outcome));
     run?.monitor.disconnect();
-    if (features) for (const feature of features) feature.ended?.(record, outcome);
+    if (features !== undefined) for (const feature of features) feature.ended?.(record, outcome);
     this.#events.flush();
-    if (result.severity === Status.ERROR && !answer) this.errors.report(result, record);
-    if (join) this.afterListeners(join.release.bind(join, result));
-    if (extras) this.#betweenRuns.delete(record);
-    if (extras?.rerun && record.state === NONE) this.#rerun(record, extras.rerun);
-    if (features) for (const feature of features) feature.settled?.(record);
+    if (result.severity === Status.ERROR && answer === undefined) this.errors.report(result, record);
+    if (join !== undefined) this.afterListeners(join.release.bind(join, result));
+    if (extras !== undefined) this.#betweenRuns.delete(record);
+    if (extras?.rerun !== undefined && record.state === NONE) this.#rerun(record, extras.rerun);
+    if (features !== undefined) for (const feature of features) feature.settled?.(record);
   }
 
   #rerun(record: JobRecord, rerun: Rerun): void {
@@ -401,7 +405,7 @@ export class Scheduler implements JobHost {
     this.#registry.move(record, from, to);
     if (to === WAITING)
       starter.line.addJob(record, ruleToWaitFor(record), rankOf(record.priority), record.extras?.sequence);
-    if (record.features) for (const feature of record.features) feature.stateChanged?.(record, from);
+    if (record.features !== undefined) for (const feature of record.features) feature.stateChanged?.(record, from);
     starter.coordinator?.jobMoved(record, from);
     for (const observer of this.#observers) observer.stateChanged?.(record, from);
     starter.dispatcher.request();

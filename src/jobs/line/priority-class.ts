@@ -53,9 +53,9 @@ export class PriorityClass {
 
   /** The first who lacks nothing but a worker. Those ahead of it get parked. */
   head(): Claimant | undefined {
-    for (let job = this.#newcomers.first; job; job = this.#newcomers.first) {
+    for (let job = this.#newcomers.first; job !== undefined; job = this.#newcomers.first) {
       const older = this.ready.size > 0 ? firstUnblocked(this.ready, job.arrival) : undefined;
-      if (older) return older.owner;
+      if (older !== undefined) return older.owner;
       const ticket = job.issuedTicket;
       if (ticket?.queue === undefined) {
         const obstacle = ticket?.findObstacle() ?? job.throttles?.find(isClosed);

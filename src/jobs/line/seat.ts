@@ -34,7 +34,7 @@ export class Seat {
   }
 
   enter(occupant: Occupant): void {
-    if (this.top) this.lenders.push(this.top);
+    if (this.top !== undefined) this.lenders.push(this.top);
     this.top = occupant;
   }
 

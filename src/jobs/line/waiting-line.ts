@@ -55,13 +55,13 @@ export class WaitingLine {
   addJob(job: WaitingJob, rule: ISchedulingRule | undefined, rank: number, sequence?: number): void {
     job.arrival = this.#sequence++;
     if (sequence !== undefined) job.issuedTicket = this.add(job, rule, rank, sequence);
-    else if (rule) this.#index.add((job.issuedTicket = new Ticket(job, rule, rank, job.arrival)));
+    else if (rule !== undefined) this.#index.add((job.issuedTicket = new Ticket(job, rule, rank, job.arrival)));
     this.#join(rank).add(job);
   }
 
   removeJob(job: WaitingJob, rank: number): void {
     this.classes[rank]!.remove(job);
-    if (job.issuedTicket) this.remove(job.issuedTicket);
+    if (job.issuedTicket !== undefined) this.remove(job.issuedTicket);
     job.issuedTicket = undefined;
   }
 
@@ -93,10 +93,10 @@ export class WaitingLine {
   remove(ticket: Ticket): void {
     const { queue, cameFrom } = ticket;
     ticket.queue = ticket.cameFrom = undefined;
-    if (ticket instanceof ScopeTicket && ticket.owner.rule) this.waitingScopes.remove(ticket);
+    if (ticket instanceof ScopeTicket && ticket.owner.rule !== undefined) this.waitingScopes.remove(ticket);
     ticket.withdraw();
     queue?.itemLeft();
-    if (cameFrom) for (const parked of cameFrom) parked.sendFirst();
+    if (cameFrom !== undefined) for (const parked of cameFrom) parked.sendFirst();
   }
 
   /** Chooses who gets the next free worker. The caller must start it. */
@@ -114,8 +114,8 @@ export class WaitingLine {
       bestHead ??= head;
       if (each.isOverdue(time) && each.firstPass < (starved?.firstPass ?? Infinity)) starved = each;
     }
-    const chosen = starved && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved : best;
-    if (chosen) this.#countPasses(chosen, time);
+    const chosen = starved !== undefined && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved : best;
+    if (chosen !== undefined) this.#countPasses(chosen, time);
     return chosen === best ? bestHead : chosen!.head();
   }
 
