@@ -14,8 +14,9 @@ export class ContenderProcess {
     suite: string,
     title: string,
     readonly name: string,
+    bench = new URL('..', import.meta.url),
   ) {
-    const main = new URL('./contender-main.js', import.meta.url);
+    const main = new URL('harness/contender-main.js', bench);
     this.#child = fork(main, [suite, title, name], { execArgv: ['--expose-gc', '--max-old-space-size=6144'] });
   }
 

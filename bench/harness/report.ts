@@ -1,13 +1,16 @@
 import type { Comparison, Target } from './comparison.js';
 import { CUT_OFF_MS, type ContenderProcess } from './contender-process.js';
 
-function median({ figures, wasCutOff }: ContenderProcess): number {
-  if (wasCutOff) return CUT_OFF_MS;
+export function medianOf(figures: readonly number[]): number {
   const sorted = figures.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
 }
 
-const format = (figure: number): string => figure.toLocaleString('en', { maximumSignificantDigits: 3 });
+function median({ figures, wasCutOff }: ContenderProcess): number {
+  return wasCutOff ? CUT_OFF_MS : medianOf(figures);
+}
+
+export const format = (figure: number): string => figure.toLocaleString('en', { maximumSignificantDigits: 3 });
 
 function describeFigures(contender: ContenderProcess, unit: string): string {
   const { figures, wasCutOff } = contender;
