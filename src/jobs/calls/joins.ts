@@ -66,7 +66,7 @@ export function joinGroup(group: GroupRecord, options: JoinOptions): Promise<Mul
 
 /**
  * A promise for the release of the join that `open` gives, unless the options end the wait first.
- * A join that can show progress gives `ended`, the number of members that have ended already.
+ * A join of many jobs can show progress, and gives `ended`, the number of members that have ended already.
  */
 function awaitJoin<Value>(
   scheduler: Scheduler,
@@ -74,10 +74,11 @@ function awaitJoin<Value>(
   open: () => Join<JobRecord, Value>,
   ended?: number,
 ): Promise<Value> {
-  const progress = ended === undefined ? undefined : options?.progress;
+  const isOfOneJob = ended === undefined;
+  const progress = isOfOneJob ? undefined : options?.progress;
   const monitor = options?.monitor ?? progress;
   return watchedPromise(scheduler, monitor, (resolve, reject) => {
-    checkWaitOptions(options, scheduler.warnings, ended === undefined ? undefined : JOIN_OPTIONS);
+    checkWaitOptions(options, scheduler.warnings, isOfOneJob ? undefined : JOIN_OPTIONS);
     if (progress !== undefined) throwIfCanceled(checkMonitor('progress', progress));
     const join = open();
     const stopProgress = progress && showJoinProgress(join, progress, ended!, scheduler.errors);
@@ -93,7 +94,7 @@ function awaitJoin<Value>(
       stopProgress?.(true);
       resolve(value);
     });
-    return { targets: () => join.members, arrivals: join.arrivals, refuse };
+    return { targets: () => join.members, arrivals: isOfOneJob ? undefined : join.arrivals, refuse };
   });
 }
 

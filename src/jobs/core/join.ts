@@ -9,29 +9,33 @@ export interface Feeder {
 /** Some jobs, and those who wait for them to end. A job's run, a family and a group are all joined through one. */
 export class Join<Member, Value> {
   /** Those who have yet to end. Whoever made the join removes them, and calls `release`. */
-  readonly members: Set<Member>;
-  /** Are told of each new member. */
-  readonly arrivals = new Set<(member: Member) => void>();
+  readonly members = new Set<Member>();
   /** Are told of each member that has ended. */
   departures: Set<(member: Member) => void> | undefined;
   feeders: Set<Feeder> | undefined;
-  readonly #joiners = new Set<Joiner<Value>>();
+  #arrivals: Set<(member: Member) => void> | undefined;
+  #joiners: Set<Joiner<Value>> | undefined;
   readonly #onDeserted: (() => void) | undefined;
   #released: { readonly value: Value } | undefined;
 
   /** `onDeserted` is called when the last joiner has given up. */
   constructor(members: Iterable<Member> = [], onDeserted?: () => void) {
-    this.members = new Set(members);
+    for (const member of members) this.members.add(member);
     this.#onDeserted = onDeserted;
   }
 
+  /** Are told of each new member. */
+  get arrivals(): Set<(member: Member) => void> {
+    return (this.#arrivals ??= new Set());
+  }
+
   get hasJoiners(): boolean {
-    return this.#joiners.size > 0;
+    return (this.#joiners?.size ?? 0) > 0;
   }
 
   addMember(member: Member): void {
     this.members.add(member);
-    for (const arrival of this.arrivals) arrival(member);
+    this.#arrivals?.forEach((arrival) => arrival(member));
   }
 
   /** Returns true if it was the last. */
@@ -44,13 +48,13 @@ export class Join<Member, Value> {
   /** Returns a function that gives up. */
   enter(joiner: Joiner<Value>): () => void {
     if (this.#released) joiner(this.#released.value);
-    else this.#joiners.add(joiner);
-    return () => void (this.#joiners.delete(joiner) && this.#joiners.size === 0 && this.#onDeserted?.());
+    else (this.#joiners ??= new Set()).add(joiner);
+    return () => void (this.#joiners?.delete(joiner) && !this.hasJoiners && this.#onDeserted?.());
   }
 
   release(value: Value): void {
     this.#released = { value };
-    for (const joiner of this.#joiners) joiner(value);
-    this.#joiners.clear();
+    this.#joiners?.forEach((joiner) => joiner(value));
+    this.#joiners = undefined;
   }
 }

@@ -358,7 +358,7 @@ export class Scheduler implements JobHost {
     const measures = this.#stopwatch.stop(record);
     const join = extras?.join;
     record.answer = undefined;
-    join?.members.clear();
+    join?.members.delete(record);
     if (extras !== undefined) {
       extras.join = undefined;
       extras.attempt = 1;

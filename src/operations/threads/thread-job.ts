@@ -26,10 +26,8 @@ export class ThreadJob<Value> extends Job<Value> {
       throw wrongType('transfer', 'left out with "retry" or "repeat", as the first run takes the buffers', transfer);
     }
     // `Job` would warn of `transfer`, so the names are checked here.
-    super(
-      core.nameFor(input),
-      Object.fromEntries(Object.entries(jobOptions).filter(([name]) => JOB_OPTIONS.names.has(name))),
-    );
+    for (const name in jobOptions) if (!JOB_OPTIONS.names.has(name)) Reflect.deleteProperty(jobOptions, name);
+    super(core.nameFor(input), jobOptions);
     THREAD_JOB_OPTIONS.check(options, Scheduler.of(recordOf(this)).warnings);
     this.#runner = runner;
     this.#operationId = core.id;
