@@ -6,6 +6,15 @@ afterEach(() => void jest.useRealTimers());
 
 const turn = () => new Promise((resolve) => setImmediate(resolve));
 
+test('the monitors of a job, a callback and a group are NullProgressMonitors', async () => {
+  const manager = new JobManager();
+  const [ofJob, ofCallback] = await manager.submit((monitor) =>
+    manager.newLock().withLock((inner) => [monitor, inner]),
+  );
+  for (const monitor of [ofJob, ofCallback, manager.createProgressGroup()])
+    expect(monitor).toBeInstanceOf(NullProgressMonitor);
+});
+
 describe.each([
   ['a NullProgressMonitor', () => new NullProgressMonitor()],
   ['a SubMonitor', () => SubMonitor.convert(undefined, 2).split(1)],

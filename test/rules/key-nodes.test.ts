@@ -16,3 +16,13 @@ test('a key that nobody claims is forgotten when the event loop turns, and one t
   nodes.nodeFor('b').leave();
   expect(await keysAfterTurn()).toEqual([]);
 });
+
+test('a key that was used again and again stays for one more turn', async () => {
+  const nodes = new KeyNodes();
+  const keysAfterTurn = () => new Promise<void>(afterTurn).then(() => [...nodes.byKey.keys()]);
+  for (const key of ['once', 'often', 'often']) {
+    nodes.nodeFor(key).push(new Claim('owner', undefined, 0, 0));
+    nodes.nodeFor(key).leave();
+  }
+  expect([await keysAfterTurn(), await keysAfterTurn()]).toEqual([['often'], []]);
+});

@@ -114,7 +114,7 @@ describe('a standstill is reported once', () => {
     [
       'for a map whose source is silent',
       ({ start, manager }) => start('a', {}, () => manager.map(silentSource, never, { name: 'm' })),
-      /"a" is running, and waits for job "m"/,
+      /"a" is running, and waits for job "m"[^]*"m" is a map, and waits for its source/,
     ],
     [
       'for a map in a suspended group',
