@@ -1,20 +1,19 @@
-import { BaseMonitor } from './base-monitor.js';
 import type { MonitorLink } from './monitor-link.js';
+import { NullProgressMonitor } from './null-progress-monitor.js';
 import { STILL_WORKING } from './progress-monitor.js';
 import { TaskProgress } from './task-progress.js';
 
 /** A monitor that keeps count for the views, and passes reports on to the application's own monitor. */
-export abstract class TrackingMonitor extends BaseMonitor {
-  declare link: MonitorLink | undefined;
-  declare private reported: TaskProgress | undefined;
-
-  constructor() {
-    super();
-    this.link = this.reported = undefined;
-  }
+export abstract class TrackingMonitor extends NullProgressMonitor {
+  #progress: TaskProgress | undefined;
+  #link: MonitorLink | undefined;
 
   get progress(): TaskProgress {
-    return (this.reported ??= new TaskProgress(this.link));
+    return (this.#progress ??= new TaskProgress(this.#link));
+  }
+
+  get link(): MonitorLink | undefined {
+    return this.#link;
   }
 
   protected abstract progressed(): void;
@@ -24,17 +23,17 @@ export abstract class TrackingMonitor extends BaseMonitor {
 
   /** Must come before the first report. */
   connect(link: MonitorLink): void {
-    this.link = link;
-    this.reported = undefined;
+    this.#link = link;
+    this.#progress = undefined;
     link.watch(() => this.canceledThroughLink());
   }
 
   /** Tells the application's monitor that the work is over, and lets go of it. */
   disconnect(): void {
-    if (this.link === undefined) return;
-    this.link.unwatch();
+    if (this.#link === undefined) return;
+    this.#link.unwatch();
     this.progress.done();
-    this.link = undefined;
+    this.#link = undefined;
   }
 
   override beginTask(name: string, total: number): void {
@@ -68,19 +67,19 @@ export abstract class TrackingMonitor extends BaseMonitor {
 
   override isCanceled(): boolean {
     // A hand-written monitor may have a flag and no working signal.
-    if (!super.isCanceled() && this.link?.isCanceled()) this.canceledThroughLink();
+    if (!super.isCanceled() && this.#link?.isCanceled()) this.canceledThroughLink();
     return super.isCanceled();
   }
 
   override setCanceled(canceled: boolean): void {
     if (canceled) return this.cancel(undefined);
-    this.link?.setCanceled(false);
+    this.#link?.setCanceled(false);
     super.setCanceled(false);
   }
 
   cancel(reason: unknown): void {
     if (super.isCanceled()) return;
-    this.cancelWith(reason);
-    this.link?.setCanceled(true);
+    NullProgressMonitor.cancel(this, reason);
+    this.#link?.setCanceled(true);
   }
 }

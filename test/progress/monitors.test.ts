@@ -6,13 +6,14 @@ afterEach(() => void jest.useRealTimers());
 
 const turn = () => new Promise((resolve) => setImmediate(resolve));
 
-test('the monitors of a job, a callback and a group are NullProgressMonitors', async () => {
+test("the monitors of a job, a callback and a group are NullProgressMonitors, and a job's shows no field", async () => {
   const manager = new JobManager();
   const [ofJob, ofCallback] = await manager.submit((monitor) =>
     manager.newLock().withLock((inner) => [monitor, inner]),
   );
   for (const monitor of [ofJob, ofCallback, manager.createProgressGroup()])
     expect(monitor).toBeInstanceOf(NullProgressMonitor);
+  expect(Reflect.ownKeys(ofJob)).toEqual([]);
 });
 
 describe.each([

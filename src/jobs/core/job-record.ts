@@ -203,6 +203,7 @@ export class JobRecord implements WaitingJob, EventSubject {
     return (this.job ??= this.host.createPublicJob(this));
   }
 
+  /** Present while it waits. Reading it makes one for a job that had no need of it. */
   get ticket(): Ticket | undefined {
     if (this.state !== WAITING) return undefined;
     return (this.issuedTicket ??= new Ticket(this, undefined, rankOf(this.priority), this.arrival));

@@ -18,11 +18,6 @@ export function contextOf(event: JobEvent): AsyncContext | undefined {
   return contextsOfEvents.get(event);
 }
 
-function changeEvent(subject: EventSubject, type: EventType, delay: number | undefined): JobEvent {
-  const event = { type, job: subject.publicJob, delay, result: undefined, value: undefined };
-  return event;
-}
-
 /**
  * Takes events to listeners, each on its executor. Events pass through one queue, so one that a listener causes
  * waits until all listeners have been handed the events before it.
@@ -50,7 +45,9 @@ export class EventDelivery {
 
   /** Queues an event. No listener runs before `flush`. */
   queue(subject: EventSubject, type: Exclude<EventType, 'done'>, delay?: number): void {
-    if (this.#isHeard(subject, type)) this.#address(subject, changeEvent(subject, type, delay), undefined);
+    if (!this.#isHeard(subject, type)) return;
+    const event = { type, job: subject.publicJob, delay, result: undefined, value: undefined };
+    this.#address(subject, event, undefined);
   }
 
   queueDone(subject: EventSubject, { result, value }: Outcome, measures: Measures): void {

@@ -17,8 +17,10 @@ export class PriorityClass {
   /** The tickets that have come back from parking or have a reserved place, and are not known to be blocked. */
   readonly ready = new OrderedQueue<Ticket>();
   readonly #newcomers = new SlotList<WaitingJob>();
-  /** The jobs that have been the first newcomer, and whose tickets are ready or parked. */
-  readonly #passedOver = new SlotList<WaitingJob>();
+  /** The jobs that have been the first newcomer, and whose tickets are ready or parked. All came before any newcomer. */
+  readonly #setAside = new SlotList<WaitingJob>();
+  /** A newcomer with a reserved place, as after `setPriority`, goes by its ticket. This counts the others. */
+  #unqueued = 0;
   isInUse = false;
   /** The starts of more urgent jobs while one of these could have started and none has. The times are of those. */
   passes = 0;
@@ -30,25 +32,27 @@ export class PriorityClass {
 
   /** Whether anybody is not known to be blocked. */
   get hasReady(): boolean {
-    return this.#newcomers.size > 0 || this.ready.size > 0;
+    return this.#unqueued > 0 || this.ready.size > 0;
   }
 
   get jobCount(): number {
-    return this.#newcomers.size + this.#passedOver.size;
+    return this.#newcomers.size + this.#setAside.size;
   }
 
   /** In the order of their arrival. The class must not change meanwhile. */
   *jobs(): Generator<WaitingJob, void> {
-    yield* this.#passedOver;
+    yield* this.#setAside;
     yield* this.#newcomers;
   }
 
   add(job: WaitingJob): void {
     this.#newcomers.add(job);
+    if (!isQueued(job)) this.#unqueued++;
   }
 
   remove(job: WaitingJob): void {
-    (job.arrival >= (this.#newcomers.first?.arrival ?? Infinity) ? this.#newcomers : this.#passedOver).remove(job);
+    (job.arrival >= (this.#newcomers.first?.arrival ?? Infinity) ? this.#newcomers : this.#setAside).remove(job);
+    if (!isQueued(job)) this.#unqueued--;
   }
 
   /** The first who lacks nothing but a worker. Those ahead of it get parked. */
@@ -56,14 +60,14 @@ export class PriorityClass {
     for (let job = this.#newcomers.first; job !== undefined; job = this.#newcomers.first) {
       const older = this.ready.size > 0 ? firstUnblocked(this.ready, job.arrival) : undefined;
       if (older !== undefined) return older.owner;
-      const ticket = job.issuedTicket;
-      if (ticket?.queue === undefined) {
-        const obstacle = ticket?.findObstacle() ?? job.throttles?.find(isClosed);
+      if (!isQueued(job)) {
+        const obstacle = job.issuedTicket?.findObstacle() ?? job.throttles?.find(isClosed);
         if (obstacle === undefined) return job;
+        this.#unqueued--;
         park(job.ticket!, this.ready, obstacle);
       }
       this.#newcomers.remove(job);
-      this.#passedOver.add(job);
+      this.#setAside.add(job);
     }
     return this.ready.size > 0 ? firstUnblocked(this.ready)?.owner : undefined;
   }
@@ -85,6 +89,11 @@ export class PriorityClass {
     if (this.passes < PATIENCE_STARTS) return false;
     return this.#lastPass - this.firstPass + Math.min(time - this.#lastPass, this.#longestGap) >= PATIENCE_MS;
   }
+}
+
+/** Whether it has a ticket that is ready or parked. */
+function isQueued({ issuedTicket }: WaitingJob): boolean {
+  return issuedTicket !== undefined && issuedTicket.queue !== undefined;
 }
 
 function isClosed(throttle: Throttle): boolean {

@@ -44,7 +44,7 @@ const NO_THROTTLES: readonly Throttle[] = [];
 
 /** A place in the waiting line. */
 export class Ticket extends Claim<Claimant> {
-  /** Where it stands: among the ready tickets of its class, or parked. A newcomer's stands in neither. */
+  /** Where it stands: among the ready tickets of its class, or parked. Most start without having been either. */
   queue: OrderedQueue<Ticket> | undefined;
   /** The queues of parked tickets that it has come back from. Each sends its next when this one has moved on. */
   cameFrom: { sendFirst(): void }[] | undefined;

@@ -56,7 +56,7 @@ export class WaitingLine {
     job.arrival = this.#sequence++;
     if (sequence !== undefined) job.issuedTicket = this.add(job, rule, rank, sequence);
     else if (rule !== undefined) this.#index.add((job.issuedTicket = new Ticket(job, rule, rank, job.arrival)));
-    this.#join(rank).add(job);
+    this.#classToEnter(rank).add(job);
   }
 
   removeJob(job: WaitingJob, rank: number): void {
@@ -73,10 +73,11 @@ export class WaitingLine {
     if (former) this.remove(former);
   }
 
+  /** Makes a ticket that is ready at once. A producer, which is no job, stands in line by this alone. */
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence: number): Ticket {
     const ticket = new Ticket(owner, rule, rank, sequence);
     this.#index.add(ticket);
-    return makeReady(ticket, this.#join(rank).ready);
+    return makeReady(ticket, this.#classToEnter(rank).ready);
   }
 
   addScope(scope: Claimant, rule: ISchedulingRule | undefined, index: RuleIndex<Claimant>, rank: number): Ticket {
@@ -147,18 +148,18 @@ export class WaitingLine {
     this.#startsOutOfTurn = outOfTurn ? this.#startsOutOfTurn + 1 : 0;
   }
 
-  /** The class for a newcomer. */
-  #join(rank: number): PriorityClass {
-    const joined = this.classes[rank]!;
-    if (joined.hasReady) return joined;
+  /** Also starts the class's patience afresh, if nobody in it was ready. */
+  #classToEnter(rank: number): PriorityClass {
+    const entered = this.classes[rank]!;
+    if (entered.hasReady) return entered;
     // Those who were passed have left.
-    joined.passes = 0;
-    if (!joined.isInUse) this.#startUsing(joined);
-    return joined;
+    entered.passes = 0;
+    if (!entered.isInUse) this.#startUsing(entered);
+    return entered;
   }
 
-  #startUsing(joined: PriorityClass): void {
-    joined.isInUse = true;
+  #startUsing(entered: PriorityClass): void {
+    entered.isInUse = true;
     this.#classesInUse = this.classes.filter((each) => each.isInUse);
   }
 }

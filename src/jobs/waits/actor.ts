@@ -197,14 +197,11 @@ export class ScopeLine {
 /** The monitor of a `withRule` or `withLock` callback. It also stands for that callback in the async context. */
 export class ScopeMonitor extends ForwardingMonitor {
   /** The callback, while it runs. */
-  declare actor: Actor | undefined;
-  /** The monitor of the job or callback around this one. */
-  declare outer: object | undefined;
+  actor: Actor | undefined;
 
-  constructor(outer: object | undefined) {
+  /** `outer` is the monitor of the job or callback around this one. */
+  constructor(public outer: object | undefined) {
     super();
-    this.actor = undefined;
-    this.outer = outer;
   }
 
   override close(): void {

@@ -54,9 +54,7 @@ export class WatchedPromise<Value> extends NativePromise<Value> implements Answe
         const watch = WatchedPromise.#watchFor(this, owner);
         // So does `then`, so no handler is attached without this.
         watch?.handlerComing?.();
-        // With no constructor, `then` makes a plain promise, and does not look for a species.
-        if (isSubscribing) return undefined;
-        notice((lastAwaited = watch), owner, true);
+        if (!isSubscribing) notice((lastAwaited = watch), owner, true);
         return NativePromise;
       },
     });

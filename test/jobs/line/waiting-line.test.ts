@@ -94,3 +94,17 @@ test('a ticket does not inherit the passes of one that left', () => {
   add('low', 4);
   expect(take(40_000)).toBe('high');
 });
+
+test('nor does it when a blocked job has moved into the class', () => {
+  const { index, line, add, remove, take } = setUpLine();
+  const key = new KeyRule('k');
+  index.hold('holder', key);
+  const moved = add('moved', 3, key);
+  const gone = add('gone', 4);
+  line.moveJob(moved, key, 3, (moved.rank = 4));
+  for (let n = 0; n < 9; n++) add('high', 0);
+  every(5000, 8).forEach((time) => take(time));
+  remove(gone);
+  add('low', 4);
+  expect(take(40_000)).toBe('high');
+});
