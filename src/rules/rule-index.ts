@@ -2,19 +2,18 @@ import { Claim, HELD, type IndexedRule } from './claim.js';
 import { KeyNodes } from './key-nodes.js';
 import { isKeyRule, type KeyRule } from './key-rule.js';
 import { partsOf } from './multi-rule.js';
-import { toSegments, type PathRule } from './path-rule.js';
+import { PathNodes } from './path-nodes.js';
+import type { PathRule } from './path-rule.js';
 import { isMarkedAsIndexed } from './rule-mark.js';
 import { RuleParts } from './rule-parts.js';
 import { RuleTable } from './rule-table.js';
-import { RuleNode } from './rule-tree.js';
+import type { RuleNode } from './rule-tree.js';
 import type { ISchedulingRule } from './scheduling-rule.js';
 
 /** Files claims by what their rules cover, so that each can find the conflicting ones without a search. */
 export class RuleIndex<Owner> {
   readonly #keys = new KeyNodes<Owner>();
-  readonly #paths = new RuleNode<Owner>();
-  /** Nodes by a path as it was given, which spares further jobs on that path the walk down the tree. */
-  readonly #byPath = new Map<string, RuleNode<Owner>>();
+  readonly #paths = new PathNodes<Owner>();
   readonly #table: RuleTable<Owner>;
   #holds = 0;
 
@@ -24,7 +23,7 @@ export class RuleIndex<Owner> {
 
   get isEmpty(): boolean {
     for (const node of this.#keys.byKey.values()) if (!node.isEmpty) return false;
-    return this.#paths.isEmpty && this.#table.listed.size === 0;
+    return this.#paths.root.isEmpty && this.#table.listed.size === 0;
   }
 
   add(claim: Claim<Owner>): void {
@@ -64,15 +63,7 @@ export class RuleIndex<Owner> {
   }
 
   #nodeFor(rule: KeyRule | PathRule): RuleNode<Owner> {
-    if (isKeyRule(rule)) return this.#keys.nodeFor(rule.key);
-    return this.#byPath.get(rule.path) ?? this.#walkTo(rule.path);
-  }
-
-  #walkTo(path: string): RuleNode<Owner> {
-    let node = this.#paths;
-    for (const segment of toSegments(path)) node = node.child(segment);
-    node.addShortcut(this.#byPath, path);
-    return node;
+    return isKeyRule(rule) ? this.#keys.nodeFor(rule.key) : this.#paths.nodeFor(rule.path);
   }
 
   #listInTable(claim: Claim<Owner>): void {
@@ -80,7 +71,7 @@ export class RuleIndex<Owner> {
   }
 
   #listBuiltInClaims(): void {
-    const gates = [this.#paths, ...this.#keys.byKey.values()].flatMap((node) => [
+    const gates = [this.#paths.root, ...this.#keys.byKey.values()].flatMap((node) => [
       node,
       node.sharedHere,
       node.exclusiveBelow,

@@ -1,7 +1,10 @@
 import { Gate, type Claim, type IndexedRule } from './claim.js';
 
+/** Empty children that are not worth deleting. */
+const SLACK = 64;
+
 /**
- * A key, or one segment of a path. It is dropped when no claim stands at or below it. Each operation costs the depth.
+ * A key, or one segment of a path. It can be dropped when no claim stands at or below it. Each operation costs the depth.
  *
  * It is itself the exclusive rule for that key or path, and the gate of that rule's claims. In a long line each
  * further object on the way would be a cache miss for every job.
@@ -13,7 +16,7 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   sharedBelow: NodeGate<Owner> | undefined;
   /** For a key: how often it has run empty in this turn of the event loop. */
   timesVacated = 0;
-  #shortcut: { readonly map: Map<string, RuleNode<Owner>>; readonly path: string } | undefined;
+  #childrenVacated = 0;
 
   constructor(
     readonly name?: unknown,
@@ -39,15 +42,12 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
     return node;
   }
 
-  drop(child: RuleNode<Owner>): void {
-    this.children!.delete(child.name);
-  }
-
-  /** Stands in `map` for as long as it has claims, under the first spelling of its path that it is given. */
-  addShortcut(map: Map<string, RuleNode<Owner>>, path: string): void {
-    if (this.#shortcut) return;
-    this.#shortcut = { map, path };
-    map.set(path, this);
+  /** Empty children are deleted in bulk, or go with their parent. One by one, that took a tenth of a burst on paths. */
+  drop(): void {
+    const children = this.children!;
+    if (++this.#childrenVacated < children.size / 2 + SLACK) return;
+    this.#childrenVacated = 0;
+    for (const [name, child] of children) if (child.isEmpty) children.delete(name);
   }
 
   rule(shared: boolean): IndexedRule<Owner> {
@@ -72,8 +72,8 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   dropIfEmpty(): void {
     if (!this.isEmpty) return;
     this.keeper?.drop(this);
-    this.#shortcut?.map.delete(this.#shortcut.path);
-    this.#shortcut = undefined;
+    this.children = undefined;
+    this.#childrenVacated = 0;
   }
 
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined {
