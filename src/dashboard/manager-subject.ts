@@ -4,8 +4,18 @@ import type { JobManager } from '../jobs/api/job-manager.js';
 import type { Status } from '../progress/status.js';
 import { RunRecorder } from '../views/timeline/run-recorder.js';
 import { clip, type Bar, type TimelineUpdate } from '../views/timeline/timeline.js';
-import { cancel, factsOf, NONE, resultOf, RUNNING, SLEEPING, WAITING, type WatchedJob } from '../views/watched-jobs.js';
-import { attemptOf, causeOf, isRepeating, sleepLeftOf, startOf } from '../views/watched-line.js';
+import {
+  cancel,
+  factsOf,
+  NONE,
+  resultOf,
+  RUNNING,
+  SLEEPING,
+  startOf,
+  WAITING,
+  type WatchedJob,
+} from '../views/watched-jobs.js';
+import { attemptOf, causeOf, isRepeating, sleepLeftOf } from '../views/watched-line.js';
 import { describeFailure } from './failure.js';
 import { MOST_ROWS, type Overview, type Row } from './frame.js';
 import { JobIds } from './job-ids.js';

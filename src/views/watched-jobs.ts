@@ -97,6 +97,11 @@ export function publicJobOf(job: WatchedJob): Job {
   return jobFor(asRecord(job));
 }
 
+/** For a running job, by the monotonic clock. */
+export function startOf(job: WatchedJob): number {
+  return asRecord(job).run!.startedAt;
+}
+
 export function isSystem(job: WatchedJob): boolean {
   return asRecord(job).extras?.system ?? false;
 }

@@ -47,11 +47,6 @@ export function attemptOf(job: WatchedJob): number {
   return (job as JobRecord).attempt;
 }
 
-/** For a running job, by the monotonic clock. */
-export function startOf(job: WatchedJob): number {
-  return (job as JobRecord).run!.startedAt;
-}
-
 /** For a sleeping job: the milliseconds until it joins the line, unless it needs `wakeUp`. */
 export function sleepLeftOf(job: WatchedJob): number | undefined {
   const { extras } = job as JobRecord;

@@ -15,6 +15,7 @@ import {
   resultOf,
   RUNNING,
   SLEEPING,
+  startOf,
   WAITING,
   type JobState,
   type JobWatcher,
@@ -106,7 +107,7 @@ export class Board implements JobWatcher {
     // A job that has ended does not keep its row while it sleeps until its next run.
     else if (from === NONE && state === SLEEPING) entry.row = undefined;
     if (state === NONE) this.#noteResult(job, entry, resultOf(job, from));
-    this.#file(entry);
+    this.#file(entry, from === WAITING && state === RUNNING ? startOf(job) : undefined);
   }
 
   detailChanged(job: WatchedJob | undefined): void {
@@ -183,7 +184,8 @@ export class Board implements JobWatcher {
     }
   }
 
-  #file(entry: Entry): void {
+  /** `startedAt` is that of a job that has just started, and saves reading the clock. */
+  #file(entry: Entry, startedAt?: number): void {
     const list = this.#listFor(entry);
     if (list !== entry.list) {
       entry.list?.remove(entry);
@@ -195,7 +197,7 @@ export class Board implements JobWatcher {
       entry.startFraction = 0;
     }
     if (entry.state === RUNNING) {
-      const time = now();
+      const time = startedAt ?? now();
       entry.startedAt ??= time;
       entry.eligibleSince ??= time;
     } else if (entry.state === WAITING) {

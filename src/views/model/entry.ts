@@ -19,17 +19,23 @@ const ROUNDING = 1e-9;
 
 /** A row that is shown, or could come to be. */
 export abstract class Entry implements Linked<Entry> {
-  previous: Entry | undefined;
-  next: Entry | undefined;
-  list: LinkedList<Entry> | undefined;
+  // Declared only, since V8 is slow to make a subclass whose base has fields, and each job gets an entry.
+  declare previous: Entry | undefined;
+  declare next: Entry | undefined;
+  declare list: LinkedList<Entry> | undefined;
   /** Since when the list has had room for it. */
-  eligibleSince: number | undefined;
+  declare eligibleSince: number | undefined;
   /** When its progress began. */
-  startedAt: number | undefined;
+  declare startedAt: number | undefined;
   /** How far it was by then. */
-  startFraction = 0;
+  declare startFraction: number;
   /** As it was last shown. */
-  row: ProgressRow | undefined;
+  declare row: ProgressRow | undefined;
+
+  constructor() {
+    this.previous = this.next = this.list = this.eligibleSince = this.startedAt = this.row = undefined;
+    this.startFraction = 0;
+  }
 
   abstract readonly subject: WatchedJob | WatchedGroup;
   abstract readonly state: JobState;

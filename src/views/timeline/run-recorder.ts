@@ -5,13 +5,14 @@ import {
   NONE,
   resultOf,
   RUNNING,
+  startOf,
   WAITING,
   WatchedManager,
   type JobState,
   type JobWatcher,
   type WatchedJob,
 } from '../watched-jobs.js';
-import { attemptOf, startOf, WatchedLine } from '../watched-line.js';
+import { attemptOf, WatchedLine } from '../watched-line.js';
 import { BarLog } from './bar-log.js';
 import { JobNotes } from './job-notes.js';
 import { Crowd, LaneRun } from './lane.js';
