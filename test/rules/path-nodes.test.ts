@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { afterTurn } from '../../src/host/event-loop.js';
 import { Claim } from '../../src/rules/claim.js';
 import { PathNodes } from '../../src/rules/path-nodes.js';
 
@@ -30,4 +31,13 @@ test('two spellings of a path conflict after its node has left the tree', () => 
   claim('folder/file').withdraw();
   claim('./FOLDER/file');
   expect(claim('folder/file').findObstacle()).toBeDefined();
+});
+
+test('no shortcut outlasts a turn of the event loop, though a path stays claimed', async () => {
+  const { nodes, claim } = setUp();
+  claim('lasting');
+  claim('folder/file').withdraw();
+  await new Promise<void>(afterTurn);
+  expect(nodes.shortcuts.size).toBe(0);
+  expect(claim('lasting').findObstacle()).toBeDefined();
 });
