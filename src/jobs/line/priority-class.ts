@@ -21,7 +21,6 @@ export class PriorityClass {
   readonly #setAside = new SlotList<WaitingJob>();
   /** A newcomer with a reserved place, as after `setPriority`, goes by its ticket. This counts the others. */
   #unqueued = 0;
-  isInUse = false;
   /** The starts of more urgent jobs while one of these could have started and none has. The times are of those. */
   passes = 0;
   firstPass = 0;
@@ -61,7 +60,7 @@ export class PriorityClass {
       const older = this.ready.size > 0 ? firstUnblocked(this.ready, job.arrival) : undefined;
       if (older !== undefined) return older.owner;
       if (!isQueued(job)) {
-        const obstacle = job.issuedTicket?.findObstacle() ?? job.throttles?.find(isClosed);
+        const obstacle = obstacleFor(job, job.issuedTicket);
         if (obstacle === undefined) return job;
         this.#unqueued--;
         park(job.ticket!, this.ready, obstacle);
@@ -96,6 +95,10 @@ function isQueued({ issuedTicket }: WaitingJob): boolean {
   return issuedTicket !== undefined && issuedTicket.queue !== undefined;
 }
 
+function obstacleFor({ throttles }: Claimant, ticket: Ticket | undefined): Obstacle | undefined {
+  return ticket?.findObstacle() ?? throttles?.find(isClosed);
+}
+
 function isClosed(throttle: Throttle): boolean {
   return throttle.blocks();
 }
@@ -108,7 +111,7 @@ function park(ticket: Ticket, ready: OrderedQueue<Ticket>, obstacle: Obstacle): 
 /** Parks the blocked tickets at the head of `ready`, and returns the one that is then first, unless it is after `last`. */
 export function firstUnblocked(ready: OrderedQueue<Ticket>, last?: number): Ticket | undefined {
   for (let ticket = ready.peek(); ticket && (last === undefined || ticket.sequence <= last); ticket = ready.peek()) {
-    const obstacle = ticket.findObstacle() ?? ticket.owner.throttles?.find(isClosed);
+    const obstacle = obstacleFor(ticket.owner, ticket);
     if (obstacle === undefined) return ticket;
     ready.shift();
     park(ticket, ready, obstacle);

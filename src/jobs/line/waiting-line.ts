@@ -43,8 +43,7 @@ export class WaitingLine {
   }
 
   get hasHead(): boolean {
-    for (const each of this.#classesInUse) if (each.head()) return true;
-    return false;
+    return this.#classesInUse.some((each) => each.head());
   }
 
   nextSequence(): number {
@@ -154,13 +153,12 @@ export class WaitingLine {
     if (entered.hasReady) return entered;
     // Those who were passed have left.
     entered.passes = 0;
-    if (!entered.isInUse) this.#startUsing(entered);
+    if (!this.#classesInUse.includes(entered)) this.#startUsing(entered);
     return entered;
   }
 
   #startUsing(entered: PriorityClass): void {
-    entered.isInUse = true;
-    this.#classesInUse = this.classes.filter((each) => each.isInUse);
+    this.#classesInUse = [...this.#classesInUse, entered].sort((a, b) => a.rank - b.rank);
   }
 }
 

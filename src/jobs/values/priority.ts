@@ -15,5 +15,5 @@ export function checkPriority(priority: unknown): number {
 }
 
 function isPriority(priority: number): boolean {
-  return PRIORITIES[rankOf(priority)] === priority;
+  return PRIORITIES.includes(priority);
 }
