@@ -64,7 +64,9 @@ for (const [suite, load] of Object.entries(SUITES)) {
   for (const comparison of comparisons) {
     if (!isWanted(`${suite} ${comparison.title}`)) continue;
     const tearDown = await setUp?.();
-    missed += await (other?.compare(suite, comparison) ?? compare(suite, comparison)).finally(tearDown);
+    const misses = await (other?.compare(suite, comparison) ?? compare(suite, comparison)).finally(tearDown);
+    if (misses === undefined) continue;
+    missed += misses;
     compared++;
   }
 }

@@ -23,14 +23,15 @@ export class OtherCheckout {
     );
   }
 
-  /** Prints our time over the other's, for each of our rows that both have. Returns how many are over the bound. */
-  async compare(suite: string, comparison: Comparison): Promise<number> {
+  /** Prints our time over the other's, for each of our rows that both have. Returns how many are over the bound, if it has any. */
+  async compare(suite: string, comparison: Comparison): Promise<number | undefined> {
     const { SUITES } = (await import(new URL('suites/index.js', this.#bench).href)) as {
       SUITES: Record<string, () => Promise<Suite>>;
     };
     const theirs = (await SUITES[suite]?.())?.comparisons.find(({ title }) => title === comparison.title);
     const names = ourContenders(comparison).filter((name) => theirs?.contenders[name]);
-    if (names.length > 0) console.log(`\n${comparison.title}`);
+    if (names.length === 0) return undefined;
+    console.log(`\n${comparison.title}`);
     let missed = 0;
     for (const name of names) {
       const ratios: number[] = [];
