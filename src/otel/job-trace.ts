@@ -10,7 +10,7 @@ import { storedAttemptOf } from '../operations/durable/stored-attempt.js';
 import { carriersOfRuns } from '../operations/trace-carrier.js';
 import { toCarrier } from '../operations/trace-context.js';
 import { Status } from '../progress/status.js';
-import { Gate } from '../rules/claim.js';
+import { Gate, opposingGates } from '../rules/claim.js';
 import { Attempt, resultLabels, type Origin } from './attempt.js';
 import { jobLabels } from './attributes.js';
 import type { LineClock } from './line-clock.js';
@@ -83,7 +83,7 @@ export class JobTrace implements JobFeature {
 
   review(run: Run, outcome: Outcome): Outcome {
     this.#reviewed = outcome.result;
-    this.#rivals ??= run.hold?.opposingGates();
+    this.#rivals ??= run.hold && opposingGates(run.hold);
     return outcome;
   }
 

@@ -4,55 +4,47 @@ import type { ISchedulingRule } from './scheduling-rule.js';
 /** The rank of a claim whose rule is held. A holder is simply ahead of everyone who waits. */
 export const HELD = -1;
 
-/** Somebody's place in line for a rule, or their hold on it. */
-export class Claim<Owner> implements Ordered {
-  // Declared only, since V8 does not inline the making of a subclass whose base has fields, and each job makes a ticket.
-  declare owner: Owner;
-  declare rule: ISchedulingRule | undefined;
-  declare readonly rank: number;
-  declare readonly sequence: number;
+/** Somebody's place in line for a rule, or their hold on it. It is plain data, for the reason given at `newTicket`. */
+export interface Claim<Owner> extends Ordered {
+  owner: Owner;
+  rule: ISchedulingRule | undefined;
+  live: boolean;
   /** Its rule, as the index has it. */
-  declare indexed: IndexedRule<Owner> | undefined;
+  indexed: IndexedRule<Owner> | undefined;
+}
 
-  constructor(owner: Owner, rule: ISchedulingRule | undefined, rank: number, sequence: number) {
-    this.owner = owner;
-    this.rule = rule;
-    this.rank = rank;
-    this.sequence = sequence;
-    this.indexed = undefined;
-  }
+export function newClaim<Owner>(
+  owner: Owner,
+  rule: ISchedulingRule | undefined,
+  rank: number,
+  sequence: number,
+): Claim<Owner> {
+  return { owner, rule, rank, sequence, live: true, indexed: undefined };
+}
 
-  get live(): boolean {
-    return this.owner !== undefined;
-  }
+/** Takes the claim out of the index, and tells those who watch the gates that it stood at. */
+export function withdraw<Owner>(claim: Claim<Owner>): void {
+  const { indexed } = claim;
+  claim.live = false;
+  // Queues keep a dead claim for a while, and it must not keep a finished job in memory.
+  claim.owner = undefined as Owner;
+  claim.rule = claim.indexed = undefined;
+  indexed?.leave();
+}
 
-  /** False if the part of its rule that was last found blocked is known to be exclusive. */
-  get mayShare(): boolean {
-    return this.indexed?.shared ?? true;
-  }
+/** A gate at which a conflicting claim is ahead of this one, if there is any. */
+export function gateBlocking<Owner>(claim: Claim<Owner>): Gate<Owner> | undefined {
+  return claim.indexed?.findObstacle(claim);
+}
 
-  /** Leaves the index, and tells those who watch the gates that it stood at. */
-  withdraw(): void {
-    const { indexed } = this;
-    // Queues keep a dead claim for a while, and it must not keep a finished job in memory.
-    this.owner = undefined as Owner;
-    this.rule = this.indexed = undefined;
-    indexed?.leave();
-  }
-
-  /** A gate at which a conflicting claim is ahead of this one, if there is any. */
-  findObstacle(): Gate<Owner> | undefined {
-    return this.indexed?.findObstacle(this);
-  }
-
-  /** The gates whose claims conflict with this one, be they ahead of it or behind. */
-  opposingGates(): Gate<Owner>[] {
-    return this.indexed?.opposingGates() ?? [];
-  }
+/** The gates whose claims conflict with this one, be they ahead of it or behind. */
+export function opposingGates<Owner>(claim: Claim<Owner>): Gate<Owner>[] {
+  return claim.indexed?.opposingGates() ?? [];
 }
 
 /** A rule, as it is entered in the index. */
 export interface IndexedRule<Owner> {
+  /** Whether the part of it that was last found blocked is shared, if that is known. */
   readonly shared?: boolean | undefined;
   /** Stands `claim` at this rule's gates. */
   enter(claim: Claim<Owner>): void;

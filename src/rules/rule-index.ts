@@ -1,4 +1,4 @@
-import { Claim, HELD, type IndexedRule } from './claim.js';
+import { HELD, newClaim, type Claim, type IndexedRule } from './claim.js';
 import { KeyNodes } from './key-nodes.js';
 import { isKeyRule, type KeyRule } from './key-rule.js';
 import { partsOf } from './multi-rule.js';
@@ -47,7 +47,7 @@ export class RuleIndex<Owner> {
 
   /** Holds `rule` for `owner`, whether or not anybody is in the way. */
   hold(owner: Owner, rule: ISchedulingRule): Claim<Owner> {
-    const hold = new Claim(owner, rule, HELD, this.#holds++);
+    const hold = newClaim(owner, rule, HELD, this.#holds++);
     this.add(hold);
     return hold;
   }
@@ -55,9 +55,9 @@ export class RuleIndex<Owner> {
   /** Turns a place in line into a hold. The caller then withdraws the old claim. */
   grant(claim: Claim<Owner>): Claim<Owner> | undefined {
     if (claim.indexed === undefined) return undefined;
-    const hold = new Claim(claim.owner, claim.rule, HELD, this.#holds++);
+    const hold = newClaim(claim.owner, claim.rule, HELD, this.#holds++);
     // No longer live, it makes way for the hold at each gate, and is not moved to second place.
-    claim.owner = undefined as Owner;
+    claim.live = false;
     enter(hold, claim.indexed);
     return hold;
   }

@@ -1,6 +1,7 @@
 import { afterEach, expect, jest, test } from '@jest/globals';
 import { Job, JobGroup, KeyRule, PathRule, sameThread } from 'umbra-jobs';
-import { Claim } from '../../src/rules/claim.js';
+import { SlotPool } from '../../src/jobs/line/throttle.js';
+import { RuleNode } from '../../src/rules/rule-tree.js';
 import { setUp } from '../support/jobs.js';
 
 const MANY = 100_000;
@@ -8,16 +9,16 @@ const MANY = 100_000;
 jest.setTimeout(120_000);
 
 // Counts how often a waiting job is checked for conflicts. A mock would keep every call in memory.
-const { findObstacle } = Claim.prototype;
+const { findObstacle } = RuleNode.prototype;
 function countChecks() {
   const counter = { checks: 0 };
-  Claim.prototype.findObstacle = function () {
+  RuleNode.prototype.findObstacle = function (claim) {
     counter.checks++;
-    return findObstacle.call(this);
+    return findObstacle.call(this, claim);
   };
   return counter;
 }
-afterEach(() => void (Claim.prototype.findObstacle = findObstacle));
+afterEach(() => void (RuleNode.prototype.findObstacle = findObstacle));
 
 test('100,000 jobs behind one rule run in order, with a few checks each', async () => {
   const { manager } = setUp();
@@ -86,14 +87,16 @@ test('urgent jobs that take turns on two folders do not recheck every job blocke
 test('a backlog is not tossed to and fro between a group limit and a rate limit', async () => {
   jest.useFakeTimers();
   const { manager } = setUp();
-  const counter = countChecks();
+  const checks = jest.spyOn(SlotPool.prototype, 'blocks');
   const count = 500;
   const group = new JobGroup('both limits', { manager, concurrency: 1, rateLimit: { count: 2, per: 10 } });
   for (let n = 0; n < count; n++) void manager.submit(async () => {}, { group });
   await jest.advanceTimersByTimeAsync(count * 5);
   jest.useRealTimers();
   expect(group.getResult()?.isOK()).toBe(true);
-  expect(counter.checks / count).toBeLessThan(20);
+  expect(checks.mock.calls.length / count).toBeGreaterThanOrEqual(1);
+  expect(checks.mock.calls.length / count).toBeLessThan(20);
+  checks.mockRestore();
 });
 
 test('a chain of 100,000 sync jobs does not overflow the stack', async () => {

@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { KeyRule, MultiRule, PathRule } from 'umbra-jobs';
-import { Claim } from '../../src/rules/claim.js';
+import { gateBlocking, newClaim, opposingGates, withdraw } from '../../src/rules/claim.js';
 import { RuleIndex } from '../../src/rules/rule-index.js';
 
 // For a longer search: SOAK_RUNS=100000 SOAK_SEED=7 npm run jest -- test/rules/rule-index.test.ts
@@ -64,23 +64,23 @@ function agreesWithPairwiseComparison(rules, steps) {
   const entries = [];
   let sequence = 0;
   const add = (parts, rank) => {
-    const claim = new Claim('owner', MultiRule.combine(...parts), rank, sequence++);
+    const claim = newClaim('owner', MultiRule.combine(...parts), rank, sequence++);
     index.add(claim);
     entries.push({ parts, claim, rank, sequence: claim.sequence });
   };
   const noteHold = (parts, claim) => entries.push({ parts, claim, rank: -Infinity, held: true });
-  const withdraw = (at) => entries.splice(at % entries.length, 1)[0]?.claim.withdraw();
+  const leave = (at) => entries.splice(at % entries.length, 1).forEach(({ claim }) => withdraw(claim));
 
   const check = (entry) => {
     const rivals = entries.filter((other) => other !== entry && conflict(entry, other));
-    const opposed = new Set(entry.claim.opposingGates().flatMap((gate) => [...gate]));
+    const opposed = new Set(opposingGates(entry.claim).flatMap((gate) => [...gate]));
     opposed.delete(entry.claim);
     if (opposed.size !== rivals.length || !rivals.every(({ claim }) => opposed.has(claim))) {
       throw new Error(`Wrong rivals for claim ${entry.sequence}`);
     }
     if (entry.held) return;
     const blockers = rivals.filter((other) => isAhead(other, entry)).map(({ claim }) => claim);
-    const obstacle = entry.claim.findObstacle();
+    const obstacle = gateBlocking(entry.claim);
     if (obstacle ? !blockers.includes(obstacle.peek()) : blockers.length > 0) {
       throw new Error(`Wrong obstacle for claim ${entry.sequence}`);
     }
@@ -97,17 +97,17 @@ function agreesWithPairwiseComparison(rules, steps) {
     // Enough claims on one rule for the index to treat it as popular.
     else if (kind === 'crowd') for (let count = 0; count < 17; count++) add(parts.slice(0, 1), count % 3);
     else if (kind === 'hold') noteHold(parts, index.hold('owner', MultiRule.combine(...parts)));
-    else if (kind === 'withdraw') withdraw(picks[0]);
-    else if (kind === 'clear') for (let count = entries.length >> rank; count > 0; count--) withdraw(picks[0]);
+    else if (kind === 'withdraw') leave(picks[0]);
+    else if (kind === 'clear') for (let count = entries.length >> rank; count > 0; count--) leave(picks[0]);
     else if (chosen && !chosen.held) {
       noteHold(chosen.parts, index.grant(chosen.claim));
-      withdraw(entries.indexOf(chosen));
+      leave(entries.indexOf(chosen));
     }
     checkSome(picks[0]);
     if (index.isEmpty !== (entries.length === 0)) throw new Error('Wrong isEmpty');
   }
   while (entries.length > 0) {
-    withdraw(sequence);
+    leave(sequence);
     if (entries.length < 8) checkSome(0);
   }
   return index.isEmpty && errors.length === 0;
@@ -127,9 +127,9 @@ test('a custom rule is not asked more often when more claims share it', () => {
     let questions = 0;
     const rule = { contains: () => true, isConflicting: () => ++questions > 0 };
     const index = new RuleIndex(() => {});
-    const claims = Array.from({ length: count }, (_, at) => new Claim('owner', rule, 0, at));
+    const claims = Array.from({ length: count }, (_, at) => newClaim('owner', rule, 0, at));
     claims.forEach((claim) => index.add(claim));
-    expect(claims.filter((claim) => claim.findObstacle())).toHaveLength(count - 1);
+    expect(claims.filter((claim) => gateBlocking(claim))).toHaveLength(count - 1);
     return questions;
   };
   expect(questionsFor(2000)).toBe(questionsFor(100));

@@ -1,11 +1,12 @@
-import { HELD } from '../../rules/claim.js';
+import { HELD, opposingGates } from '../../rules/claim.js';
 import type { JobRecord } from '../core/job-record.js';
 import { rankOf } from '../values/priority.js';
 import type { Target } from '../waits/actor.js';
 
 export function holdsBackUrgentJob(record: JobRecord): boolean {
   const ownRank = rankOf(record.priority);
-  for (const gate of record.run?.hold?.opposingGates() ?? []) {
+  const hold = record.run?.hold;
+  for (const gate of hold ? opposingGates(hold) : []) {
     for (const { rank, owner } of gate) {
       if (rank >= ownRank) break;
       const job = rank === HELD ? undefined : (owner as Target).wholeJob;

@@ -1,10 +1,10 @@
 import { now } from '../../host/clock.js';
-import { HELD, type Claim } from '../../rules/claim.js';
+import { HELD, opposingGates, type Claim } from '../../rules/claim.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
-import type { Claimant, Ticket } from '../line/ticket.js';
+import { throttlesOf, type Claimant, type Ticket } from '../line/ticket.js';
 import { NONE, SLEEPING } from '../values/job-state.js';
 import type { WaitReason } from '../values/wait-reason.js';
 import { actorOf, ownerOf, RuleScope, type Target } from '../waits/actor.js';
@@ -43,7 +43,7 @@ function examine(record: JobRecord): Explanation {
     const message = `is waiting for ${describeClaim(claim)}`;
     return { reason: 'rule', message, blockedBy: ownerOf(claim).wholeJob, rule: claim.rule };
   }
-  const throttle = ticket.throttles.find((candidate) => candidate.blocks());
+  const throttle = throttlesOf(ticket).find((candidate) => candidate.blocks());
   if (throttle) {
     const message = `is waiting for ${throttle.description}`;
     if (throttle.awaits) return { reason: throttle.reason, message, blockedBy: throttle.awaits as JobRecord };
@@ -83,6 +83,6 @@ function examineRun(record: JobRecord): Explanation {
 
 /** A holder if there is one, since that is the more useful answer. */
 export function claimInTheWayOf(ticket: Ticket): Claim<Claimant> | undefined {
-  const claims = ticket.opposingGates().flatMap((gate) => (gate.blocks(ticket) ? [gate.peek()!] : []));
+  const claims = opposingGates(ticket).flatMap((gate) => (gate.blocks(ticket) ? [gate.peek()!] : []));
   return claims.find((claim) => claim.rank === HELD) ?? claims[0];
 }

@@ -2,6 +2,7 @@ import { checkBoolean, checkDelay, checkObject } from '../../host/arguments.js';
 import { soon } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
 import { checkMonitor } from '../../progress/progress-monitor.js';
+import { gateBlocking } from '../../rules/claim.js';
 import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
@@ -143,7 +144,7 @@ class Shutdown {
     }
     const { strictLimits } = coordinationOf(this.scheduler);
     for (const { ticket } of jobs.inState(WAITING)) {
-      if (!ticket!.findObstacle() && strictLimits.seatsInTheWayOf(ticket!).length === 0) return true;
+      if (!gateBlocking(ticket!) && strictLimits.seatsInTheWayOf(ticket!).length === 0) return true;
     }
     for (const { run } of jobs.inState(RUNNING)) if (!isBlockedByCaller(actorIn(run)!, strictLimits)) return true;
     for (const { ticket } of jobs.inState(WAITING)) if (!isBlockedByCaller(ticket!, strictLimits)) return true;

@@ -2,7 +2,7 @@ import { invalidState } from '../../host/arguments.js';
 import { NativePromise } from '../../host/native-promise.js';
 import { precedes } from '../../host/ordered-queue.js';
 import { turnIfDue } from '../../progress/checkpoint.js';
-import { HELD, type Claim } from '../../rules/claim.js';
+import { HELD, opposingGates, withdraw, type Claim } from '../../rules/claim.js';
 import type { JobRecord, Run } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { Claimant } from '../line/ticket.js';
@@ -47,7 +47,7 @@ function stepAside(run: Run, hold: Claim<Claimant>, caller: Actor | undefined): 
     for (const inner of nested.toReversed()) scopes.setAside(inner);
     if (actor.inside) scopes.close(actor.inside);
     actor.inside = run.hold = undefined;
-    hold.withdraw();
+    withdraw(hold);
 
     const scope: RuleScope = new RuleScope('yieldRule', rule, actor, {
       granted() {
@@ -78,7 +78,7 @@ function stepAside(run: Run, hold: Claim<Claimant>, caller: Actor | undefined): 
 
 /** The claims that conflict with `hold` and stand in line, in its order. */
 function waitingBehind(hold: Claim<Claimant>): Claim<Claimant>[] {
-  const rivals = new Set(hold.opposingGates().flatMap((gate) => [...gate]));
+  const rivals = new Set(opposingGates(hold).flatMap((gate) => [...gate]));
   return [...rivals].filter(({ rank }) => rank !== HELD).sort((a, b) => (precedes(a, b) ? -1 : 1));
 }
 

@@ -10,7 +10,14 @@ import type { Measures } from '../events/done-event.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import type { EventSubject, ListenerList } from '../events/listener-list.js';
 import type { Occupant, Seat, SeatPool } from '../line/seat.js';
-import { Ticket, type Claimant, type Obstacle, type Throttle, type WaitingJob } from '../line/ticket.js';
+import {
+  newTicket,
+  type Claimant,
+  type Obstacle,
+  type Throttle,
+  type Ticket,
+  type WaitingJob,
+} from '../line/ticket.js';
 import type { JobFunction } from '../values/job-body.js';
 import { NONE, WAITING, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
@@ -206,7 +213,7 @@ export class JobRecord implements WaitingJob, EventSubject {
   /** Present while it waits. Reading it makes one for a job that had no need of it. */
   get ticket(): Ticket | undefined {
     if (this.state !== WAITING) return undefined;
-    return (this.issuedTicket ??= new Ticket(this, undefined, rankOf(this.priority), this.arrival));
+    return (this.issuedTicket ??= newTicket(this, undefined, rankOf(this.priority), this.arrival));
   }
 
   get throttles(): readonly Throttle[] | undefined {

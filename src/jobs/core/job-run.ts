@@ -4,7 +4,7 @@ import { NativePromise, whenSettled } from '../../host/native-promise.js';
 import type { AsyncContext } from '../../host/platform.js';
 import { MonitorLink } from '../../progress/monitor-link.js';
 import { checkStatus, Status } from '../../progress/status.js';
-import type { Claim } from '../../rules/claim.js';
+import { withdraw, type Claim } from '../../rules/claim.js';
 import type { EventDelivery } from '../events/event-delivery.js';
 import type { Seat, SeatPool } from '../line/seat.js';
 import { SlotPool } from '../line/throttle.js';
@@ -170,7 +170,7 @@ export class JobRun implements Run {
     this.#host.starter.watcher?.runEnded(this);
     this.monitor.detach();
     platform.countOwners(-1);
-    this.hold?.withdraw();
+    if (this.hold !== undefined) withdraw(this.hold);
     this.#releaseWorker();
     if (this.slots !== undefined) for (const slot of this.slots) this.#leave(slot);
   }

@@ -4,6 +4,7 @@ import type { AsyncContext } from '../../host/platform.js';
 import type { Counted } from '../../host/slot-list.js';
 import { TimerHeap } from '../../host/timer-heap.js';
 import { Status } from '../../progress/status.js';
+import { withdraw } from '../../rules/claim.js';
 import type { Executor } from '../../ui/executor.js';
 import type { UIThread } from '../../ui/ui-thread.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
@@ -362,7 +363,7 @@ export class Scheduler implements JobHost {
     if (extras !== undefined) {
       extras.join = undefined;
       extras.attempt = 1;
-      extras.keptHold?.withdraw();
+      if (extras.keptHold !== undefined) withdraw(extras.keptHold);
       extras.keptHold = undefined;
     }
     this.#changeState(record, NONE);

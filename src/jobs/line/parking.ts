@@ -1,20 +1,14 @@
 import { OrderedQueue } from '../../host/ordered-queue.js';
 import { Gate, type ObstacleWatcher } from '../../rules/claim.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { Obstacle, Throttle, Ticket } from './ticket.js';
-
-/** What all tickets of a queue have in common. */
-interface Likeness {
-  readonly rule: ISchedulingRule | undefined;
-  readonly throttles: readonly Throttle[];
-  /** Whether any of them may be blocked on a shared rule. */
-  readonly mayShare: boolean;
-}
+import { throttlesOf, type Obstacle, type Throttle, type Ticket } from './ticket.js';
 
 /** The tickets of one class that one obstacle blocks. */
-class ParkedTickets extends OrderedQueue<Ticket> implements Likeness {
+class ParkedTickets extends OrderedQueue<Ticket> {
+  // What all of them have in common.
   rule: ISchedulingRule | undefined;
   throttles: readonly Throttle[] = [];
+  /** Whether any of them may be blocked on a shared rule. */
   mayShare = false;
 
   constructor(
@@ -29,12 +23,13 @@ class ParkedTickets extends OrderedQueue<Ticket> implements Likeness {
   park(ticket: Ticket, followers: ParkedTickets[] | undefined): void {
     if (this.size === 0) {
       this.rule = ticket.rule;
-      this.throttles = ticket.throttles;
+      this.throttles = throttlesOf(ticket);
       this.mayShare = false;
     }
-    this.#keepCommonWith(ticket);
+    this.#keepCommonWith(ticket.rule, throttlesOf(ticket), ticket.indexed?.shared ?? true);
     // Their tickets now wait for this obstacle too.
-    if (followers) for (const follower of followers) this.#keepCommonWith(follower);
+    if (followers)
+      for (const { rule, throttles, mayShare } of followers) this.#keepCommonWith(rule, throttles, mayShare);
     ticket.cameFrom = followers;
     ticket.queue = this;
     this.push(ticket);
@@ -63,7 +58,7 @@ class ParkedTickets extends OrderedQueue<Ticket> implements Likeness {
     return this.rule !== undefined || (this.obstacle instanceof Gate && other.covers(this.obstacle, this.mayShare));
   }
 
-  #keepCommonWith({ rule, throttles, mayShare }: Likeness): void {
+  #keepCommonWith(rule: ISchedulingRule | undefined, throttles: readonly Throttle[], mayShare: boolean): void {
     if (rule !== this.rule) this.rule = undefined;
     if (throttles !== this.throttles) this.throttles = this.throttles.filter((common) => throttles.includes(common));
     this.mayShare ||= mayShare;

@@ -1,5 +1,6 @@
 import { OrderedQueue } from '../../host/ordered-queue.js';
 import { SlotList } from '../../host/slot-list.js';
+import { gateBlocking } from '../../rules/claim.js';
 import { Parking } from './parking.js';
 import type { Claimant, Obstacle, Throttle, Ticket, WaitingJob } from './ticket.js';
 
@@ -96,7 +97,7 @@ function isQueued({ issuedTicket }: WaitingJob): boolean {
 }
 
 function obstacleFor({ throttles }: Claimant, ticket: Ticket | undefined): Obstacle | undefined {
-  return ticket?.findObstacle() ?? throttles?.find(isClosed);
+  return (ticket !== undefined ? gateBlocking(ticket) : undefined) ?? throttles?.find(isClosed);
 }
 
 function isClosed(throttle: Throttle): boolean {

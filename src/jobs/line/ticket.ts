@@ -1,6 +1,6 @@
 import type { OrderedQueue } from '../../host/ordered-queue.js';
 import type { Slotted } from '../../host/slot-list.js';
-import { Claim, type Gate, type ObstacleWatcher } from '../../rules/claim.js';
+import type { Claim, Gate, ObstacleWatcher } from '../../rules/claim.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { WaitReason } from '../values/wait-reason.js';
 
@@ -43,13 +43,21 @@ export type Obstacle = Gate<Claimant> | Throttle;
 const NO_THROTTLES: readonly Throttle[] = [];
 
 /** A place in the waiting line. */
-export class Ticket extends Claim<Claimant> {
+export interface Ticket extends Claim<Claimant> {
   /** Where it stands: among the ready tickets of its class, or parked. Most start without having been either. */
   queue: OrderedQueue<Ticket> | undefined;
   /** The queues of parked tickets that it has come back from. Each sends its next when this one has moved on. */
   cameFrom: { sendFirst(): void }[] | undefined;
+}
 
-  get throttles(): readonly Throttle[] {
-    return this.owner.throttles ?? NO_THROTTLES;
-  }
+/**
+ * An object literal, since V8 learns when those last long and then makes them in the old generation, as it never
+ * does for a class. The collector would otherwise copy a long line gate by gate, and scatter its jobs over the heap.
+ */
+export function newTicket(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence: number): Ticket {
+  return { owner, rule, rank, sequence, live: true, indexed: undefined, queue: undefined, cameFrom: undefined };
+}
+
+export function throttlesOf({ owner }: Ticket): readonly Throttle[] {
+  return owner.throttles ?? NO_THROTTLES;
 }

@@ -1,19 +1,18 @@
 import { OrderedQueue } from '../../host/ordered-queue.js';
 import { SlotList, type Slotted } from '../../host/slot-list.js';
+import { gateBlocking, withdraw } from '../../rules/claim.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { PRIORITIES } from '../values/priority.js';
 import { Parking } from './parking.js';
 import { firstUnblocked, PriorityClass } from './priority-class.js';
-import { Ticket, type Claimant, type WaitingJob } from './ticket.js';
+import { newTicket, type Claimant, type Ticket, type WaitingJob } from './ticket.js';
 
 /** Starts out of turn in a row, after which the best class goes. This lets each other class go once. */
 const MOST_STARTS_OUT_OF_TURN = PRIORITIES.length - 1;
 
 /** The ticket of one who waits for a rule or a lock and needs no worker. */
-class ScopeTicket extends Ticket implements Slotted {
-  slot = 0;
-}
+interface ScopeTicket extends Ticket, Slotted {}
 
 /** The order in which waiting jobs start. A ticket is checked for conflicts when it is the first of its class. */
 export class WaitingLine {
@@ -54,7 +53,7 @@ export class WaitingLine {
   addJob(job: WaitingJob, rule: ISchedulingRule | undefined, rank: number, sequence?: number): void {
     job.arrival = this.#sequence++;
     if (sequence !== undefined) job.issuedTicket = this.add(job, rule, rank, sequence);
-    else if (rule !== undefined) this.#index.add((job.issuedTicket = new Ticket(job, rule, rank, job.arrival)));
+    else if (rule !== undefined) this.#index.add((job.issuedTicket = newTicket(job, rule, rank, job.arrival)));
     this.#classToEnter(rank).add(job);
   }
 
@@ -74,27 +73,42 @@ export class WaitingLine {
 
   /** Makes a ticket that is ready at once. A producer, which is no job, stands in line by this alone. */
   add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence: number): Ticket {
-    const ticket = new Ticket(owner, rule, rank, sequence);
+    const ticket = newTicket(owner, rule, rank, sequence);
     this.#index.add(ticket);
     return makeReady(ticket, this.#classToEnter(rank).ready);
   }
 
   addScope(scope: Claimant, rule: ISchedulingRule | undefined, index: RuleIndex<Claimant>, rank: number): Ticket {
-    const ticket = new ScopeTicket(scope, rule, rank, this.#sequence++);
+    const ticket: ScopeTicket = {
+      owner: scope,
+      rule,
+      rank,
+      sequence: this.#sequence++,
+      live: true,
+      indexed: undefined,
+      queue: undefined,
+      cameFrom: undefined,
+      slot: 0,
+    };
     if (scope.rule) this.waitingScopes.add(ticket);
     index.add(ticket);
     // A scope is looked at right away, so one that is blocked need not pass through the dispatcher to be parked.
-    const gate = ticket.findObstacle();
+    const gate = gateBlocking(ticket);
     if (gate === undefined) return makeReady(ticket, this.#scopes);
     Parking.park(ticket, this.#scopes, gate);
     return ticket;
   }
 
+  /** For a ticket that `addScope` gave. */
+  removeScope(ticket: Ticket): void {
+    if (ticket.owner.rule !== undefined) this.waitingScopes.remove(ticket as ScopeTicket);
+    this.remove(ticket);
+  }
+
   remove(ticket: Ticket): void {
     const { queue, cameFrom } = ticket;
     ticket.queue = ticket.cameFrom = undefined;
-    if (ticket instanceof ScopeTicket && ticket.owner.rule !== undefined) this.waitingScopes.remove(ticket);
-    ticket.withdraw();
+    withdraw(ticket);
     queue?.itemLeft();
     if (cameFrom !== undefined) for (const parked of cameFrom) parked.sendFirst();
   }

@@ -5,7 +5,7 @@ import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
 import { SlotPool } from '../line/throttle.js';
-import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
+import { throttlesOf, type Claimant, type Throttle, type Ticket } from '../line/ticket.js';
 import { RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import { actorIn, actorOf, ownerOf, type Target } from '../waits/actor.js';
 import { awaitedBy, findCycle, type Awaited } from './awaited.js';
@@ -90,7 +90,7 @@ function whoHoldsUp(tickets: readonly Ticket[], { jobs }: Scheduler): Set<Target
   let lacksWorker = false;
   for (const ticket of tickets) {
     const claim = claimInTheWayOf(ticket);
-    const closed = ticket.throttles.find((throttle) => throttle.blocks());
+    const closed = throttlesOf(ticket).find((throttle) => throttle.blocks());
     const holder = claim?.owner ?? closed?.awaits;
     if (holder) holders.add(holder as Target);
     else if (closed) lacking.add(closed);
@@ -110,7 +110,8 @@ function waitOnlyForTime(chains: Set<Target>): boolean {
     const { ticket } = link;
     const claim = ticket && claimInTheWayOf(ticket);
     const actor = ticket ? undefined : actorOf(link);
-    if (link.state === SLEEPING ? !isAsleep(link) : ticket?.throttles.some(isClosedRateLimit)) hasEnd = true;
+    if (link.state === SLEEPING ? !isAsleep(link) : ticket && throttlesOf(ticket).some(isClosedRateLimit))
+      hasEnd = true;
     else if (claim) chains.add(ownerOf(claim));
     else if (actor?.waits.size) for (const { target } of actor.waits) chains.add(target);
     else return false;
@@ -137,7 +138,7 @@ export function isBlockedByRunningCode(job: JobRecord, scheduler: Scheduler): bo
   if (isRemote(job) || isInSuspendedGroup(job)) return false;
   const claim = claimInTheWayOf(job.ticket!);
   if (claim) return isHeldForGood(claim);
-  const closed = job.ticket!.throttles.filter((throttle) => throttle.blocks());
+  const closed = throttlesOf(job.ticket!).filter((throttle) => throttle.blocks());
   if (closed.some((throttle) => opensByItself(throttle, scheduler))) return false;
   return closed.length > 0 || !scheduler.hasFreeWorker;
 }
@@ -162,7 +163,7 @@ function opensByItself(throttle: Throttle, scheduler: Scheduler): boolean {
 
 function isBehindHolder(ticket: Ticket): boolean {
   const claim = claimInTheWayOf(ticket);
-  return claim ? isHeldForGood(claim) : ticket.throttles.some(({ awaits }) => awaits);
+  return claim ? isHeldForGood(claim) : throttlesOf(ticket).some(({ awaits }) => awaits);
 }
 
 /** A job that keeps its rule until its next attempt goes on with time, or is judged as it stands in line. */

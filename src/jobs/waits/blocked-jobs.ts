@@ -1,5 +1,5 @@
 import { precedes } from '../../host/ordered-queue.js';
-import { HELD, type Claim, type Gate } from '../../rules/claim.js';
+import { HELD, opposingGates, type Claim, type Gate } from '../../rules/claim.js';
 import { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { SeatPool } from '../line/seat.js';
@@ -36,7 +36,7 @@ export function countJobsBlockedBy(
       jobs++;
     }
     for (const claim of isActor ? holdsOf(blocker) : [blocker]) {
-      for (const gate of claim.opposingGates()) {
+      for (const gate of opposingGates(claim)) {
         const earlier = readFrom.get(gate);
         if (earlier && !precedes(claim, earlier)) continue;
         if (isActor && gate.size > LONG_GATE && gate.size > enough + scheduler.waitingScopes.size) return enough;

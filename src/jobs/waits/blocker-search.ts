@@ -1,8 +1,8 @@
 import { precedes } from '../../host/ordered-queue.js';
 import { take } from '../../host/take.js';
-import { HELD, type Claim, type Gate } from '../../rules/claim.js';
+import { HELD, opposingGates, type Claim, type Gate } from '../../rules/claim.js';
 import type { Seat } from '../line/seat.js';
-import type { Claimant, Ticket } from '../line/ticket.js';
+import { throttlesOf, type Claimant, type Ticket } from '../line/ticket.js';
 import { Actor, actorIn, actorOf, ownerOf, type Target } from './actor.js';
 import type { Effort } from './search-budget.js';
 
@@ -58,12 +58,12 @@ export class BlockerSearch {
   }
 
   *#obstaclesOf(ticket: Ticket): Generator<Blocker | undefined, void> {
-    for (const gate of ticket.opposingGates()) {
+    for (const gate of opposingGates(ticket)) {
       for (const claim of this.#unreadClaimsAhead(gate, ticket)) {
         yield claim.rank === HELD ? blockerBehind(ownerOf(claim)) : (claim as Ticket);
       }
     }
-    for (const { awaits } of ticket.throttles) if (awaits) yield actorOf(awaits as Target);
+    for (const { awaits } of throttlesOf(ticket)) if (awaits) yield actorOf(awaits as Target);
     for (const seats of this.detours.seatsInTheWayOf(ticket)) {
       if (this.#visited.has(seats)) continue;
       this.#visited.add(seats);

@@ -1,11 +1,12 @@
 import { LinkedList } from '../../host/linked-list.js';
 import { take } from '../../host/take.js';
+import { gateBlocking } from '../../rules/claim.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Starter } from '../core/starter.js';
 import { Parking } from '../line/parking.js';
 import type { Seat, SeatPool } from '../line/seat.js';
 import { SlotPool } from '../line/throttle.js';
-import { Ticket } from '../line/ticket.js';
+import { throttlesOf, type Ticket } from '../line/ticket.js';
 import { Actor, actorIn, RuleScope } from './actor.js';
 import type { BackPressure } from './back-pressure.js';
 import { BlockerSearch, type Detours } from './blocker-search.js';
@@ -103,7 +104,7 @@ export class Lending implements Detours {
     const { pool, suspended } = this.starter;
     const { owner } = ticket;
     if (!(owner instanceof Producer) && (suspended || !(owner instanceof JobRecord))) return false;
-    const lacking = ticket.throttles.filter((throttle) => throttle.blocks());
+    const lacking = throttlesOf(ticket).filter((throttle) => throttle.blocks());
     if (!lacking.every((throttle) => throttle instanceof SlotPool)) return false;
     const lacksWorker = !pool.hasFreeSeat && !(owner instanceof Producer && !owner.needsWorker);
     const loans: Seat[] = [];
@@ -125,7 +126,7 @@ export class Lending implements Detours {
   }
 
   *seatsInTheWayOf(ticket: Ticket): Generator<Iterable<Seat>, void> {
-    for (const pool of ticket.throttles) if (pool instanceof SlotPool && pool.blocks()) yield pool.taken;
+    for (const pool of throttlesOf(ticket)) if (pool instanceof SlotPool && pool.blocks()) yield pool.taken;
     if (this.starter.pool.isStrict) yield* this.strictLimits.seatsInTheWayOf(ticket);
   }
 
@@ -144,13 +145,14 @@ export class Lending implements Detours {
 
   #lend(seat: Seat, search: BlockerSearch, effort: Effort): boolean {
     for (const blocker of search.from(waiterOn(seat)!)) {
-      if (blocker instanceof Ticket && this.#lendTo(blocker, seat, effort)) return true;
+      if (!(blocker instanceof Actor) && this.#lendTo(blocker, seat, effort)) return true;
     }
     return false;
   }
 
   #lendTo(ticket: Ticket, seat: Seat, effort: Effort): boolean {
-    if (ticket.findObstacle() || (seat.pool instanceof SlotPool && !ticket.throttles.includes(seat.pool))) return false;
+    if (gateBlocking(ticket) || (seat.pool instanceof SlotPool && !throttlesOf(ticket).includes(seat.pool)))
+      return false;
     return this.tryToStart(ticket, waiterOn(seat), effort);
   }
 

@@ -1,6 +1,6 @@
 import { precedes } from '../../host/ordered-queue.js';
 import { take } from '../../host/take.js';
-import { HELD, type Claim } from '../../rules/claim.js';
+import { gateBlocking, HELD, opposingGates, type Claim } from '../../rules/claim.js';
 import type { Claimant, Ticket } from '../line/ticket.js';
 import type { Actor } from './actor.js';
 import { BlockerSearch, type Blocker, type Detours } from './blocker-search.js';
@@ -40,7 +40,7 @@ export class Passing {
       let blockedByWaiter: ((claim: Claim<Claimant>) => boolean) | undefined;
       for (const { ticket } of take(waiter.queuedTargets, BREADTH)) {
         effort.step();
-        const first = ticket!.findObstacle()?.peek();
+        const first = gateBlocking(ticket!)?.peek();
         if (first === undefined || first.rank === HELD) continue;
         blockedByWaiter ??= testForBlockedBy(waiter, () => new BlockerSearch(effort, this.detours));
         if (blockedByWaiter(first) && allAhead(ticket!, blockedByWaiter) && this.tryToStart(ticket!, waiter, effort)) {
@@ -53,7 +53,7 @@ export class Passing {
 }
 
 function allAhead(ticket: Ticket, canBePassed: (claim: Claim<Claimant>) => boolean): boolean {
-  const gates = ticket.opposingGates();
+  const gates = opposingGates(ticket);
   if (gates.some((gate) => gate.peek()?.rank === HELD)) return false;
   for (const gate of gates) {
     for (const claim of gate) {

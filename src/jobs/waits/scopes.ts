@@ -1,4 +1,5 @@
 import { OperationCanceledError } from '../../progress/errors.js';
+import { withdraw } from '../../rules/claim.js';
 import { partsOf } from '../../rules/multi-rule.js';
 import { RuleIndex } from '../../rules/rule-index.js';
 import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
@@ -107,7 +108,7 @@ export class Scopes {
     scope.within?.scopes.delete(scope);
     const { holds } = scope;
     scope.holds = NO_HOLDS;
-    for (const hold of holds) hold.withdraw();
+    for (const hold of holds) withdraw(hold);
     scope.within = scope.inside = undefined;
     if (this.#widerRequests.size === 0) return;
     for (const { watcher, scope: waiting } of this.#widerRequests) {
@@ -210,7 +211,7 @@ export class Scopes {
 
   #dequeue(scope: RuleScope): void {
     if (scope.throttles) this.#widerRequests.delete(scope.throttles[0] as WiderRequest);
-    this.starter.line.remove(scope.ticket!);
+    this.starter.line.removeScope(scope.ticket!);
     scope.throttles = undefined;
   }
 

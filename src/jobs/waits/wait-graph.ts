@@ -1,4 +1,4 @@
-import { Claim, HELD } from '../../rules/claim.js';
+import { HELD, newClaim, opposingGates, withdraw, type Claim } from '../../rules/claim.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import { JobKey } from '../features/job-key.js';
@@ -164,7 +164,7 @@ export function holdsOf({ subject, run, openScopes }: Actor): readonly Claim<Cla
 /** Those who hold a rule that conflicts with the claim's. */
 export function holdersAgainstClaim(claim: Claim<Claimant>): Target[] {
   const holders: Target[] = [];
-  for (const gate of claim.opposingGates()) {
+  for (const gate of opposingGates(claim)) {
     for (const { rank, owner } of gate) {
       if (rank !== HELD) break;
       holders.push(owner as Target);
@@ -175,9 +175,9 @@ export function holdersAgainstClaim(claim: Claim<Claimant>): Target[] {
 
 /** The same for one who is not in line for its rule. */
 export function holdersOfRivalRules(target: Target, index: RuleIndex<Claimant>): Target[] {
-  const probe = new Claim<Claimant>(target, target.rule, Infinity, 0);
+  const probe = newClaim<Claimant>(target, target.rule, Infinity, 0);
   index.add(probe);
   const holders = holdersAgainstClaim(probe);
-  probe.withdraw();
+  withdraw(probe);
   return holders;
 }

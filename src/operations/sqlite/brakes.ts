@@ -3,7 +3,7 @@ import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { RateLimiter } from '../../jobs/features/rate-limiter.js';
 import { SlotPool } from '../../jobs/line/throttle.js';
 import type { Throttle } from '../../jobs/line/ticket.js';
-import type { ObstacleWatcher } from '../../rules/claim.js';
+import { gateBlocking, type ObstacleWatcher } from '../../rules/claim.js';
 import type { QueueLimits } from '../durable/limits.js';
 import { Quarantine, WAIT_FOR_TURN, type Suspect } from './quarantine.js';
 
@@ -79,12 +79,12 @@ export class Brakes {
     const extras = recordOf(job).ensureExtras();
     scheduler.holdRule(recordOf(job));
     const hold = extras.keptHold;
-    if (!hold?.findObstacle()) return;
+    if (!hold || !gateBlocking(hold)) return;
     const earlierHolder: Throttle = {
       watcher: undefined,
       reason: 'rule',
       description: 'a rule that was taken before the store was served',
-      blocks: () => hold.findObstacle() !== undefined,
+      blocks: () => gateBlocking(hold) !== undefined,
     };
     extras.throttles = [...extras.throttles!, earlierHolder];
     const check = (): void => {

@@ -1,6 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { KeyRule } from 'umbra-jobs';
 import { WaitingLine } from '../../../src/jobs/line/waiting-line.js';
+import { withdraw } from '../../../src/rules/claim.js';
 import { RuleIndex } from '../../../src/rules/rule-index.js';
 
 function setUpLine() {
@@ -39,7 +40,7 @@ test('a blocked ticket is passed, and has its old place once the rule is free', 
   add('first', 2);
   add('last', 2);
   expect(take()).toBe('first');
-  hold.withdraw();
+  withdraw(hold);
   expect([take(), take(), index.isEmpty]).toEqual(['blocked', 'last', true]);
 });
 
