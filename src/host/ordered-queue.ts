@@ -16,8 +16,6 @@ export function precedes(a: Ordered, b: Ordered): boolean {
 const SLACK = 16;
 /** Shared by all empty queues. `push` replaces an empty array rather than add to it. */
 const NOTHING: never[] = [];
-/** Stands in for a first item that has left. */
-const GONE: Ordered = { rank: 0, sequence: 0, live: false };
 
 /**
  * A priority queue that costs O(1) for items which belong at either end, as most do, and O(log n) for the rest.
@@ -37,7 +35,7 @@ export class OrderedQueue<Item extends Ordered> {
   }
 
   push(item: Item): void {
-    const first = this.#first === GONE ? this.#advance() : this.#first;
+    const first = this.#first;
     this.#size++;
     if (first === undefined || precedes(item, first)) {
       this.#first = item;
@@ -70,9 +68,6 @@ export class OrderedQueue<Item extends Ordered> {
       this.#first = undefined;
       return this.#reset(NOTHING);
     }
-    // The first is often a short hold. Let go of at once, it dies young, which spares the collector a copy.
-    // The next is not read yet, since in a long line that would be a cache miss.
-    if (this.#first?.live === false) this.#first = GONE as Item;
     if (this.#sorted.length + (this.#stragglers?.items.length ?? 0) > 2 * this.#size + SLACK) this.#compact();
   }
 
@@ -123,7 +118,7 @@ export class OrderedQueue<Item extends Ordered> {
     const rest = this.#sorted.slice(this.#head);
     const stragglers = this.#stragglers?.items ?? [];
     // Items mostly leave from the front. Then the rest need not be read, which saves a cache miss for each.
-    if (rest.length + stragglers.length + (this.#first === GONE ? 0 : 1) <= this.#size) {
+    if (rest.length + stragglers.length + (this.#first?.live ? 1 : 0) <= this.#size) {
       this.#sorted = rest;
       this.#head = 0;
       return;

@@ -11,6 +11,9 @@ export interface Claim<Owner> extends Ordered {
   live: boolean;
   /** Its rule, as the index has it. */
   indexed: IndexedRule<Owner> | undefined;
+  /** Its neighbours in a gate's chain. */
+  ahead: Claim<Owner> | undefined;
+  behind: Claim<Owner> | undefined;
 }
 
 export function newClaim<Owner>(
@@ -19,7 +22,7 @@ export function newClaim<Owner>(
   rank: number,
   sequence: number,
 ): Claim<Owner> {
-  return { owner, rule, rank, sequence, live: true, indexed: undefined };
+  return { owner, rule, rank, sequence, live: true, indexed: undefined, ahead: undefined, behind: undefined };
 }
 
 /** Takes the claim out of the index, and tells those who watch the gates that it stood at. */
@@ -29,7 +32,7 @@ export function withdraw<Owner>(claim: Claim<Owner>): void {
   // Queues keep a dead claim for a while, and it must not keep a finished job in memory.
   claim.owner = undefined as Owner;
   claim.rule = claim.indexed = undefined;
-  indexed?.leave();
+  indexed?.leave(claim);
 }
 
 /** A gate at which a conflicting claim is ahead of this one, if there is any. */
@@ -48,8 +51,8 @@ export interface IndexedRule<Owner> {
   readonly shared?: boolean | undefined;
   /** Stands `claim` at this rule's gates. */
   enter(claim: Claim<Owner>): void;
-  /** A claim which had entered is no longer live. */
-  leave(): void;
+  /** `claim` had entered, and is no longer live. */
+  leave(claim: Claim<Owner>): void;
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined;
   opposingGates(): Gate<Owner>[];
 }
@@ -59,11 +62,72 @@ export interface ObstacleWatcher {
   obstacleMoved(): void;
 }
 
-/** Claims that all conflict with the same rules, in line order. Only the first is needed to tell who is blocked. */
-export class Gate<Owner> extends OrderedQueue<Claim<Owner>> {
+/**
+ * Claims that all conflict with the same rules, in line order. Only the first is needed to tell who is blocked.
+ *
+ * Say A holds a file, B and C have asked for it, and then D with a higher priority. At the file's gate A is the hold,
+ * B and C are chained to each other, and D is among the others. At the gate for all that is below the file's folder,
+ * B and C are among the others too, since a claim can be in one chain only.
+ */
+export class Gate<Owner> {
   watcher: ObstacleWatcher | undefined;
+  size = 0;
+  /** The oldest hold, unless that is among the later ones. Holds come and go fast, and would stir up a long queue. */
+  #hold: Claim<Owner> | undefined;
+  #laterHolds: OrderedQueue<Claim<Owner>> | undefined;
+  /** The ends of the chain. With many files, an array for each would cost every job several cache misses. */
+  #first: Claim<Owner> | undefined;
+  #last: Claim<Owner> | undefined;
+  #others: OrderedQueue<Claim<Owner>> | undefined;
+
+  add(claim: Claim<Owner>): void {
+    this.size++;
+    if (claim.rank === HELD) {
+      if (this.#hold === undefined && !this.#laterHolds?.size) this.#hold = claim;
+      else (this.#laterHolds ??= new OrderedQueue()).push(claim);
+      return;
+    }
+    const last = this.#last;
+    if ((claim.indexed as unknown) !== this || (last !== undefined && precedes(claim, last)))
+      return (this.#others ??= new OrderedQueue()).push(claim);
+    if (last === undefined) this.#first = claim;
+    else last.behind = claim;
+    claim.ahead = last;
+    this.#last = claim;
+  }
+
+  /** For a claim that is no longer live. It must leave its gates in the order it entered them, so its chain first. */
+  remove(claim: Claim<Owner>): void {
+    this.size--;
+    if (claim === this.#hold) this.#hold = undefined;
+    else if (claim.rank === HELD) this.#laterHolds!.itemLeft();
+    else if (claim === this.#first || claim.ahead !== undefined) this.#unchain(claim);
+    else this.#others!.itemLeft();
+    this.watcher?.obstacleMoved();
+  }
+
+  peek(): Claim<Owner> | undefined {
+    const hold = this.#hold ?? this.#laterHolds?.peek();
+    if (hold !== undefined) return hold;
+    const first = this.#first;
+    const other = this.#others?.peek();
+    return other !== undefined && (first === undefined || precedes(other, first)) ? other : first;
+  }
+
+  /** The gate must not change meanwhile. */
+  *[Symbol.iterator](): Generator<Claim<Owner>, void> {
+    if (this.#hold) yield this.#hold;
+    yield* this.#laterHolds ?? [];
+    let chained = this.#first;
+    for (const other of this.#others ?? []) {
+      for (; chained && precedes(chained, other); chained = chained.behind) yield chained;
+      yield other;
+    }
+    for (; chained; chained = chained.behind) yield chained;
+  }
 
   blocks(claim: Claim<Owner>): boolean {
+    if (this.size === 0) return false;
     const first = this.peek();
     return first !== undefined && precedes(first, claim);
   }
@@ -73,8 +137,15 @@ export class Gate<Owner> extends OrderedQueue<Claim<Owner>> {
     return false;
   }
 
-  claimLeft(): void {
-    this.itemLeft();
-    this.watcher?.obstacleMoved();
+  #unchain(claim: Claim<Owner>): void {
+    const { ahead, behind } = claim;
+    claim.ahead = claim.behind = undefined;
+    // The new first keeps its link to this one, since clearing that would be a cache miss.
+    if (claim === this.#first) this.#first = behind;
+    else {
+      ahead!.behind = behind;
+      if (behind !== undefined) behind.ahead = ahead;
+    }
+    if (behind === undefined) this.#last = this.#first && ahead;
   }
 }

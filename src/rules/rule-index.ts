@@ -56,8 +56,6 @@ export class RuleIndex<Owner> {
   grant(claim: Claim<Owner>): Claim<Owner> | undefined {
     if (claim.indexed === undefined) return undefined;
     const hold = newClaim(claim.owner, claim.rule, HELD, this.#holds++);
-    // No longer live, it makes way for the hold at each gate, and is not moved to second place.
-    claim.live = false;
     enter(hold, claim.indexed);
     return hold;
   }

@@ -14,8 +14,8 @@ export class RuleParts<Owner> implements IndexedRule<Owner> {
     for (const part of this.parts) part.enter(claim);
   }
 
-  leave(): void {
-    for (const part of this.parts) part.leave();
+  leave(claim: Claim<Owner>): void {
+    for (const part of this.parts) part.leave(claim);
   }
 
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined {

@@ -20,12 +20,12 @@ class ListedRule<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   }
 
   enter(claim: Claim<Owner>): void {
-    this.push(claim);
+    this.add(claim);
     if (this.custom && this.rivals === undefined && this.size >= POPULAR) this.table.rememberRivals(this);
   }
 
-  leave(): void {
-    this.claimLeft();
+  leave(claim: Claim<Owner>): void {
+    this.remove(claim);
     if (this.size === 0) this.table.remove(this);
   }
 

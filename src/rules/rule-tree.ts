@@ -55,16 +55,16 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   }
 
   enter(claim: Claim<Owner>): void {
-    this.push(claim);
+    this.add(claim);
     for (let above = this.parent; above !== undefined; above = above.parent)
-      (above.exclusiveBelow ??= new NodeGate(above)).push(claim);
+      (above.exclusiveBelow ??= new NodeGate(above)).add(claim);
   }
 
-  leave(): void {
-    this.claimLeft();
+  leave(claim: Claim<Owner>): void {
+    this.remove(claim);
     this.dropIfEmpty();
     for (let above = this.parent; above !== undefined; above = above.parent) {
-      above.exclusiveBelow!.claimLeft();
+      above.exclusiveBelow!.remove(claim);
       above.dropIfEmpty();
     }
   }
@@ -102,16 +102,16 @@ class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
   }
 
   enter(claim: Claim<Owner>): void {
-    this.push(claim);
+    this.add(claim);
     for (let above = this.node.parent; above !== undefined; above = above.parent)
-      (above.sharedBelow ??= new NodeGate(above)).push(claim);
+      (above.sharedBelow ??= new NodeGate(above)).add(claim);
   }
 
-  leave(): void {
-    this.claimLeft();
+  leave(claim: Claim<Owner>): void {
+    this.remove(claim);
     this.node.dropIfEmpty();
     for (let above = this.node.parent; above !== undefined; above = above.parent) {
-      above.sharedBelow!.claimLeft();
+      above.sharedBelow!.remove(claim);
       above.dropIfEmpty();
     }
   }

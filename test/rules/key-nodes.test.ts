@@ -1,28 +1,27 @@
 import { expect, test } from '@jest/globals';
 import { afterTurn } from '../../src/host/event-loop.js';
-import { newClaim } from '../../src/rules/claim.js';
+import { newClaim, withdraw } from '../../src/rules/claim.js';
 import { KeyNodes } from '../../src/rules/key-nodes.js';
+
+function claimIn(nodes, key) {
+  const claim = newClaim('owner', undefined, 0, 0);
+  (claim.indexed = nodes.nodeFor(key)).enter(claim);
+  return claim;
+}
 
 test('a key that nobody claims is forgotten when the event loop turns, and one that is claimed again is not', async () => {
   const nodes = new KeyNodes();
-  const claim = (key) => nodes.nodeFor(key).push(newClaim('owner', undefined, 0, 0));
   const keysAfterTurn = () => new Promise<void>(afterTurn).then(() => [...nodes.byKey.keys()]);
-  for (const key of ['a', 'b']) {
-    claim(key);
-    nodes.nodeFor(key).leave();
-  }
-  claim('b');
+  for (const key of ['a', 'b']) withdraw(claimIn(nodes, key));
+  const again = claimIn(nodes, 'b');
   expect(await keysAfterTurn()).toEqual(['b']);
-  nodes.nodeFor('b').leave();
+  withdraw(again);
   expect(await keysAfterTurn()).toEqual([]);
 });
 
 test('a key that was used again and again stays for one more turn', async () => {
   const nodes = new KeyNodes();
   const keysAfterTurn = () => new Promise<void>(afterTurn).then(() => [...nodes.byKey.keys()]);
-  for (const key of ['once', 'often', 'often']) {
-    nodes.nodeFor(key).push(newClaim('owner', undefined, 0, 0));
-    nodes.nodeFor(key).leave();
-  }
+  for (const key of ['once', 'often', 'often']) withdraw(claimIn(nodes, key));
   expect([await keysAfterTurn(), await keysAfterTurn()]).toEqual([['often'], []]);
 });

@@ -55,7 +55,18 @@ export interface Ticket extends Claim<Claimant> {
  * does for a class. The collector would otherwise copy a long line gate by gate, and scatter its jobs over the heap.
  */
 export function newTicket(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence: number): Ticket {
-  return { owner, rule, rank, sequence, live: true, indexed: undefined, queue: undefined, cameFrom: undefined };
+  return {
+    owner,
+    rule,
+    rank,
+    sequence,
+    live: true,
+    indexed: undefined,
+    ahead: undefined,
+    behind: undefined,
+    queue: undefined,
+    cameFrom: undefined,
+  };
 }
 
 export function throttlesOf({ owner }: Ticket): readonly Throttle[] {

@@ -86,6 +86,8 @@ export class WaitingLine {
       sequence: this.#sequence++,
       live: true,
       indexed: undefined,
+      ahead: undefined,
+      behind: undefined,
       queue: undefined,
       cameFrom: undefined,
       slot: 0,
