@@ -35,18 +35,10 @@ export class OrderedQueue<Item extends Ordered> {
   }
 
   push(item: Item): void {
-    const first = this.#first;
-    this.#size++;
-    if (first === undefined || precedes(item, first)) {
-      this.#first = item;
-      if (first?.live) this.#putBack(first);
-      return;
-    }
     const sorted = this.#sorted;
-    // A first `push` would reserve room for seventeen.
-    if (sorted.length === 0) this.#sorted = [item];
-    else if (!precedes(item, sorted[sorted.length - 1]!)) sorted.push(item);
-    else this.#addStraggler(item);
+    this.#size++;
+    if (sorted.length > this.#head && !precedes(item, sorted[sorted.length - 1]!)) sorted.push(item);
+    else this.#insert(item);
   }
 
   peek(): Item | undefined {
@@ -65,8 +57,10 @@ export class OrderedQueue<Item extends Ordered> {
   /** Must be called once for each item in the queue that has stopped being live. */
   itemLeft(): void {
     if (--this.#size === 0) {
-      this.#first = undefined;
-      return this.#reset(NOTHING);
+      this.#first = this.#stragglers = undefined;
+      this.#sorted = NOTHING;
+      this.#head = 0;
+      return;
     }
     if (this.#sorted.length + (this.#stragglers?.items.length ?? 0) > 2 * this.#size + SLACK) this.#compact();
   }
@@ -103,6 +97,18 @@ export class OrderedQueue<Item extends Ordered> {
     return (this.#first = next);
   }
 
+  /** For an item that does not simply follow those in the array. */
+  #insert(item: Item): void {
+    const first = this.#first;
+    if (first === undefined || precedes(item, first)) {
+      this.#first = item;
+      if (first?.live) this.#putBack(first);
+    } else if (this.#head < this.#sorted.length) this.#addStraggler(item);
+    // A first `push` would reserve room for seventeen.
+    else if (this.#sorted.length === 0) this.#sorted = [item];
+    else this.#sorted.push(item);
+  }
+
   /** For the item that was first. */
   #putBack(item: Item): void {
     if (this.#head > 0) this.#sorted[--this.#head] = item;
@@ -114,22 +120,19 @@ export class OrderedQueue<Item extends Ordered> {
     (this.#stragglers ??= new Heap<Item>(precedes)).push(item);
   }
 
+  /** In place, since a new array for a long queue means fresh pages of memory. */
   #compact(): void {
-    const rest = this.#sorted.slice(this.#head);
-    const stragglers = this.#stragglers?.items ?? [];
+    const sorted = this.#sorted;
+    const stragglers = this.#stragglers?.items ?? NOTHING;
     // Items mostly leave from the front. Then the rest need not be read, which saves a cache miss for each.
-    if (rest.length + stragglers.length + (this.#first?.live ? 1 : 0) <= this.#size) {
-      this.#sorted = rest;
-      this.#head = 0;
-      return;
-    }
-    this.#reset(rest.filter((item) => item.live));
-    for (const item of stragglers) if (item.live) this.#addStraggler(item);
-  }
-
-  #reset(sorted: Item[]): void {
-    this.#sorted = sorted;
+    const allAreLive = sorted.length - this.#head + stragglers.length + (this.#first?.live ? 1 : 0) <= this.#size;
+    let kept = 0;
+    for (let index = this.#head; index < sorted.length; index++)
+      if (allAreLive || sorted[index]!.live) sorted[kept++] = sorted[index]!;
+    sorted.length = kept;
     this.#head = 0;
+    if (allAreLive) return;
     this.#stragglers = undefined;
+    for (const item of stragglers) if (item.live) this.#addStraggler(item);
   }
 }

@@ -62,15 +62,12 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
 
   leave(claim: Claim<Owner>): void {
     this.remove(claim);
-    this.dropIfEmpty();
-    for (let above = this.parent; above !== undefined; above = above.parent) {
-      above.exclusiveBelow!.remove(claim);
-      above.dropIfEmpty();
-    }
+    for (let above = this.parent; above !== undefined; above = above.parent) above.exclusiveBelow!.remove(claim);
+    dropEmptyNodes(this);
   }
 
-  dropIfEmpty(): void {
-    if (!this.isEmpty) return;
+  /** For a node that has run empty. */
+  vacate(): void {
     this.keeper?.drop(this);
     this.children = undefined;
     this.#childrenVacated = 0;
@@ -109,11 +106,8 @@ class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
 
   leave(claim: Claim<Owner>): void {
     this.remove(claim);
-    this.node.dropIfEmpty();
-    for (let above = this.node.parent; above !== undefined; above = above.parent) {
-      above.sharedBelow!.remove(claim);
-      above.dropIfEmpty();
-    }
+    for (let above = this.node.parent; above !== undefined; above = above.parent) above.sharedBelow!.remove(claim);
+    dropEmptyNodes(this.node);
   }
 
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined {
@@ -127,6 +121,11 @@ class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
   override covers(other: Gate<Owner>, claimMayShare: boolean): boolean {
     return !claimMayShare && isAtOrBelow(other, this.node);
   }
+}
+
+/** From `node` upwards. */
+function dropEmptyNodes<Owner>(node: RuleNode<Owner> | undefined): void {
+  for (; node !== undefined && node.isEmpty; node = node.parent) node.vacate();
 }
 
 function obstacleAt<Owner>(node: RuleNode<Owner>, claim: Claim<Owner>, shared: boolean): Gate<Owner> | undefined {
