@@ -4,14 +4,17 @@ import type { ISchedulingRule } from './scheduling-rule.js';
 /** The rank of a claim whose rule is held. A holder is simply ahead of everyone who waits. */
 export const HELD = -1;
 
-/** Somebody's place in line for a rule, or their hold on it. It is plain data, for the reason given at `newTicket`. */
+/**
+ * Somebody's place in line for a rule, or their hold on it. It is no class, for the sake of a long line: see
+ * `jobs/line/ticket.ts`.
+ */
 export interface Claim<Owner> extends Ordered {
   owner: Owner;
   rule: ISchedulingRule | undefined;
   live: boolean;
   /** Its rule, as the index has it. */
   indexed: IndexedRule<Owner> | undefined;
-  /** Its neighbours in a gate's chain. */
+  /** Its neighbours, if a gate has chained it. The first of a chain may still point to one that has left. */
   ahead: Claim<Owner> | undefined;
   behind: Claim<Owner> | undefined;
 }
@@ -47,11 +50,11 @@ export function opposingGates<Owner>(claim: Claim<Owner>): Gate<Owner>[] {
 
 /** A rule, as it is entered in the index. */
 export interface IndexedRule<Owner> {
-  /** Whether the part of it that was last found blocked is shared, if that is known. */
+  /** Not known of a custom rule. One with several parts answers for the part that was last found blocked. */
   readonly shared?: boolean | undefined;
   /** Stands `claim` at this rule's gates. */
   enter(claim: Claim<Owner>): void;
-  /** `claim` had entered, and is no longer live. */
+  /** Takes `claim`, which is no longer live, from those gates, in the order that it entered them. */
   leave(claim: Claim<Owner>): void;
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined;
   opposingGates(): Gate<Owner>[];
@@ -65,17 +68,25 @@ export interface ObstacleWatcher {
 /**
  * Claims that all conflict with the same rules, in line order. Only the first is needed to tell who is blocked.
  *
- * Say A holds a file, B and C have asked for it, and then D with a higher priority. At the file's gate A is the hold,
- * B and C are chained to each other, and D is among the others. At the gate for all that is below the file's folder,
- * B and C are among the others too, since a claim can be in one chain only.
+ * A request that belongs at the end is chained: it is linked to the one before it. It has one pair of links, so that
+ * happens only at the gate of its own key, path or custom rule, and not for a `MultiRule`. The rest go in `#others`.
+ *
+ * Say A holds a file, B and C ask for it, and then D with a higher priority. At the file's gate, A is the hold, B and
+ * C are chained, and D is in `#others`. At the gate for all that is below the file's folder, B and C are there too.
  */
 export class Gate<Owner> {
   watcher: ObstacleWatcher | undefined;
   size = 0;
-  /** The oldest hold, unless that is among the later ones. Holds come and go fast, and would stir up a long queue. */
+  /**
+   * A hold that came when there was no other. Holds are kept apart, since they come and go at the front of a long
+   * queue.
+   */
   #hold: Claim<Owner> | undefined;
   #laterHolds: OrderedQueue<Claim<Owner>> | undefined;
-  /** The ends of the chain. With many files, an array for each would cost every job several cache misses. */
+  /**
+   * The ends of the chain. Where there are thousands of gates, an array in each would cost every job several cache
+   * misses.
+   */
   #first: Claim<Owner> | undefined;
   #last: Claim<Owner> | undefined;
   #others: OrderedQueue<Claim<Owner>> | undefined;
@@ -88,7 +99,9 @@ export class Gate<Owner> {
       return;
     }
     const last = this.#last;
-    if ((claim.indexed as unknown) !== this || (last !== undefined && precedes(claim, last)))
+    // The gate of a key, a path or a custom rule is also that rule's entry in the index.
+    const isOwnGate = (claim.indexed as unknown) === this;
+    if (!isOwnGate || (last !== undefined && precedes(claim, last)))
       return (this.#others ??= new OrderedQueue()).push(claim);
     if (last === undefined) this.#first = claim;
     else last.behind = claim;
@@ -96,7 +109,10 @@ export class Gate<Owner> {
     this.#last = claim;
   }
 
-  /** For a claim that is no longer live. It must leave its gates in the order it entered them, so its chain first. */
+  /**
+   * For a claim that is no longer live. Its own gate must come first, since any gate takes links to mean "chained
+   * here".
+   */
   remove(claim: Claim<Owner>): void {
     this.size--;
     if (claim === this.#hold) this.#hold = undefined;
@@ -146,6 +162,6 @@ export class Gate<Owner> {
       ahead!.behind = behind;
       if (behind !== undefined) behind.ahead = ahead;
     }
-    if (behind === undefined) this.#last = this.#first && ahead;
+    if (behind === undefined) this.#last = this.#first === undefined ? undefined : ahead;
   }
 }

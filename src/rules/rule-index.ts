@@ -79,6 +79,7 @@ export class RuleIndex<Owner> {
   }
 }
 
+/** The earlier entry stays the first part, since a claim must leave its gates in the order that it entered them. */
 function enter<Owner>(claim: Claim<Owner>, rule: IndexedRule<Owner>): void {
   claim.indexed = claim.indexed ? new RuleParts([claim.indexed, rule]) : rule;
   rule.enter(claim);

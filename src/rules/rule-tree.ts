@@ -63,10 +63,10 @@ export class RuleNode<Owner> extends Gate<Owner> implements IndexedRule<Owner> {
   leave(claim: Claim<Owner>): void {
     this.remove(claim);
     for (let above = this.parent; above !== undefined; above = above.parent) above.exclusiveBelow!.remove(claim);
-    dropEmptyNodes(this);
+    vacateUpwards(this);
   }
 
-  /** For a node that has run empty. */
+  /** Lets go of its children, and tells its keeper, who deletes it sooner or later. Only for an empty node. */
   vacate(): void {
     this.keeper?.drop(this);
     this.children = undefined;
@@ -107,7 +107,7 @@ class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
   leave(claim: Claim<Owner>): void {
     this.remove(claim);
     for (let above = this.node.parent; above !== undefined; above = above.parent) above.sharedBelow!.remove(claim);
-    dropEmptyNodes(this.node);
+    vacateUpwards(this.node);
   }
 
   findObstacle(claim: Claim<Owner>): Gate<Owner> | undefined {
@@ -123,8 +123,7 @@ class SharedGate<Owner> extends NodeGate<Owner> implements IndexedRule<Owner> {
   }
 }
 
-/** From `node` upwards. */
-function dropEmptyNodes<Owner>(node: RuleNode<Owner> | undefined): void {
+function vacateUpwards<Owner>(node: RuleNode<Owner> | undefined): void {
   for (; node !== undefined && node.isEmpty; node = node.parent) node.vacate();
 }
 

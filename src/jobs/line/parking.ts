@@ -26,10 +26,10 @@ class ParkedTickets extends OrderedQueue<Ticket> {
       this.throttles = throttlesOf(ticket);
       this.mayShare = false;
     }
-    this.#keepCommonWith(ticket.rule, throttlesOf(ticket), ticket.indexed?.shared ?? true);
+    const mayShare = ticket.indexed?.shared !== false;
+    this.#keepCommonWith(ticket.rule, throttlesOf(ticket), mayShare);
     // Their tickets now wait for this obstacle too.
-    if (followers)
-      for (const { rule, throttles, mayShare } of followers) this.#keepCommonWith(rule, throttles, mayShare);
+    if (followers) for (const each of followers) this.#keepCommonWith(each.rule, each.throttles, each.mayShare);
     ticket.cameFrom = followers;
     ticket.queue = this;
     this.push(ticket);

@@ -79,6 +79,7 @@ export class WaitingLine {
   }
 
   addScope(scope: Claimant, rule: ISchedulingRule | undefined, index: RuleIndex<Claimant>, rank: number): Ticket {
+    // Written out, since V8 would keep a field that is added to a ticket in a second object.
     const ticket: ScopeTicket = {
       owner: scope,
       rule,
@@ -101,7 +102,7 @@ export class WaitingLine {
     return ticket;
   }
 
-  /** For a ticket that `addScope` gave. */
+  /** Also takes it off `waitingScopes`, which lists the scopes that have a rule. */
   removeScope(ticket: Ticket): void {
     if (ticket.owner.rule !== undefined) this.waitingScopes.remove(ticket as ScopeTicket);
     this.remove(ticket);
