@@ -211,8 +211,16 @@ describe('crashes', () => {
 
   test('count against a job only when it ran alone, so that its neighbours finish and its rule comes free', async () => {
     const file = newFile();
-    const bodies = 'before: () => turn().then(turn), after: () => turn().then(turn), poison: () => turn().then(die)';
-    const main = `const jobs = await Promise.all([add('before'), add('poison', 'k'), add('after'), add('behind', 'k')]);`;
+    // The first life ends only when all three run, however many turns of the event loop their starts take.
+    const bodies = `
+      before: () => (isFirstLife ? forEver() : turn()),
+      poison: () => (isFirstLife ? allRun : turn()).then(die),
+      after: () => (isFirstLife ? (noteAllRun(), forEver()) : turn())`;
+    const main = `
+      const isFirstLife = !(await store.get('poison'));
+      let noteAllRun;
+      const allRun = new Promise((resolve) => (noteAllRun = resolve));
+      const jobs = await Promise.all([add('before'), add('poison', 'k'), add('after'), add('behind', 'k')]);`;
     expect(await lives(file, bodies, main)).toEqual(['before poison after', 'after poison', 'poison', 'before behind']);
     expect(endsIn(file)).toEqual(['before succeeded 0', 'poison failed 2', 'after succeeded 0', 'behind succeeded 0']);
 
