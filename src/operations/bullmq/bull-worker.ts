@@ -10,15 +10,12 @@ const RETRY_DELAY_MS = 500;
 
 /** BullMQ's worker, as a cluster needs it. */
 export class BullWorker extends Worker<StoredJob, PackedOutcome> {
-  constructor(
-    { client, prefix }: Store,
-    concurrency: number,
-    leaseTime: number,
-    process: Processor<StoredJob, PackedOutcome>,
-  ) {
+  readonly #store: Store;
+
+  constructor(store: Store, concurrency: number, leaseTime: number, process: Processor<StoredJob, PackedOutcome>) {
     super(QUEUE_NAME, process, {
-      connection: client,
-      prefix,
+      connection: store.client,
+      prefix: store.prefix,
       concurrency,
       lockDuration: leaseTime,
       // BullMQ's own renewal would not stop a run that loses its lock.
@@ -34,15 +31,22 @@ export class BullWorker extends Worker<StoredJob, PackedOutcome> {
           (error as { retryDelay?: number }).retryDelay ?? delayAfterAttempt(job!.data as StoredJob, attempt),
       },
     });
+    this.#store = store;
   }
 
-  /** After a refusal, as from a full Redis, BullMQ would ask again at once. */
   protected override async moveToActive(
     ...args: Parameters<Worker['moveToActive']>
   ): ReturnType<Worker<StoredJob, PackedOutcome>['moveToActive']> {
+    // BullMQ fetches once more if it was waiting when it was paused. A job that came too late to be handed back, such
+    // as the one whose hand-back has ended that wait, would stay locked for a whole lease.
+    if (this.isPaused()) {
+      this.#store.wakeIdleWorker();
+      return undefined as never;
+    }
     try {
       return await super.moveToActive(...args);
     } catch (error) {
+      // After a refusal, as from a full Redis, BullMQ would ask again at once.
       if (!this.closing) await setTimeout(RETRY_DELAY_MS);
       throw error;
     }

@@ -76,6 +76,22 @@ describeWithRedis('a job that is aborted at the deadline of close', () => {
     expect(await (await second.get('p'))!.join()).toBe(Status.OK_STATUS);
   });
 
+  test('cannot be fetched again by its worker, which takes no job once it closes and wakes another', async () => {
+    const { operation, runOf } = gated();
+    const { cluster } = await redis.serving([operation], options, { concurrency: 2 });
+    const producer = redis.open().cluster;
+    await producer.enqueue(operation, { name: 'a' });
+    const run = await runOf('a');
+    await eventually(async () => (await redis.client.info('clients')).includes('blocked_clients:1'));
+    const closed = cluster.close();
+
+    await producer.enqueue(operation, { name: 'b' }, { id: 'b' });
+    await eventually(() => redis.client.exists('umbra:{test}:jobs:marker'));
+    run.finish();
+    await closed;
+    expect(await fieldOf('b', 'ats')).toBeNull();
+  });
+
   test('is not handed back while it runs on', async () => {
     const { operation, runOf } = gated();
     const { cluster } = await redis.serving([operation], options);
