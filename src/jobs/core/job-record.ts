@@ -140,6 +140,8 @@ export class JobExtras {
   declare whenFinished?: { readonly keep: boolean; readonly action: object | undefined };
   /** Its place in line, if that was reserved. Declared only, too. */
   declare sequence?: number | undefined;
+  /** The failure of its last run, if another job was there to get it. Views leave that to the other job. Declared only. */
+  declare failureTakenByJob?: Outcome | undefined;
   keepAlive = true;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;

@@ -5,7 +5,13 @@ import { printWarning } from '../../host/print-warning.js';
 /** What `onWarning` is given. */
 export interface JobWarning extends Error {
   /** The kind of warning. */
-  readonly code: 'ERR_STALLED' | 'ERR_JOB_STUCK' | 'ERR_GROUP_GROWING' | 'ERR_UNKNOWN_OPTION';
+  readonly code:
+    | 'ERR_STALLED'
+    | 'ERR_JOB_STUCK'
+    | 'ERR_GROUP_GROWING'
+    | 'ERR_UNKNOWN_OPTION'
+    | 'ERR_JOBS_DROPPED'
+    | 'ERR_WAIT_GUESSED';
 }
 
 export type WarningHandler = (warning: JobWarning) => unknown;
