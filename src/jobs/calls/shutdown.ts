@@ -15,19 +15,30 @@ import { BlockerSearch, type Blocker, type Detours } from '../waits/blocker-sear
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
 import { Effort } from '../waits/search-budget.js';
+import { DroppedJobs, isBetweenRuns } from './dropped-jobs.js';
 import { Mapping } from './map.js';
 
 /** The jobs and callbacks that are inside a call of `shutdown`, and so cannot end before it. */
 const callers = new WeakSet<Blocker>();
+
+/** Why the jobs that are left are cancelled, as the first sentence of the warning about them. */
+const ENDINGS = {
+  deadline: 'A drain reached its deadline and dropped work.',
+  cutShort: 'Another call of shutdown() cut a drain short and dropped work.',
+  drained: 'A drain dropped jobs that were asleep, or that waited for the job which called shutdown().',
+} as const;
+
+type Ending = keyof typeof ENDINGS;
 
 /** Resolves with the jobs that still run at the deadline. */
 export function shutDown(scheduler: Scheduler, options: ShutdownOptions): Promise<PublicJob[]> {
   return new NativePromise((resolve) => {
     checkObject('options', options);
     SHUTDOWN_OPTIONS.check(options, scheduler.warnings);
-    const { timeout = Infinity, drain = false, monitor } = options;
+    const { timeout = Infinity, flush = false, drain = flush, monitor } = options;
+    checkBoolean('flush', flush);
     const caller = findActor(scheduler, monitor === undefined ? undefined : checkMonitor('monitor', monitor));
-    new Shutdown(scheduler, resolve).begin(checkDelay('timeout', timeout), checkBoolean('drain', drain), caller);
+    new Shutdown(scheduler, resolve).begin(checkDelay('timeout', timeout), checkBoolean('drain', drain), flush, caller);
   });
 }
 
@@ -50,9 +61,9 @@ class Shutdown {
     private readonly resolve: (stillRunning: PublicJob[]) => void,
   ) {}
 
-  begin(timeout: number, drain: boolean, caller: Actor | undefined): void {
+  begin(timeout: number, drain: boolean, flush: boolean, caller: Actor | undefined): void {
     const { scheduler } = this;
-    const deadline = scheduler.timers.set(timeout, () => this.#end());
+    const deadline = scheduler.timers.set(timeout, () => this.#end('deadline'));
     this.#cleanUps.push(() => scheduler.timers.clear(deadline));
     this.#cleanUps.push(
       scheduler.observe({
@@ -61,8 +72,8 @@ class Shutdown {
       }),
     );
     if (caller) this.#addCaller(caller);
-    if (drain && scheduler.admission !== 'closed') this.#beginDrain();
-    else this.#cancelAll();
+    if (drain && scheduler.admission !== 'closed') this.#beginDrain(flush);
+    else this.#closeAtOnce();
     this.#requestCheck();
   }
 
@@ -75,7 +86,7 @@ class Shutdown {
     }
   }
 
-  #beginDrain(): void {
+  #beginDrain(flush: boolean): void {
     const { scheduler } = this;
     scheduler.restrictAdmission('draining');
     scheduler.suspended = false;
@@ -84,6 +95,22 @@ class Shutdown {
     for (const record of scheduler.jobs.inState(SLEEPING)) this.#newSleepers.push(record);
     this.#resumedGroups = new WeakSet();
     for (const record of scheduler.jobs.find(undefined)) this.#resumeGroupOf(record);
+    if (flush) this.#flush();
+  }
+
+  /** Ends the delays. The wait of a retry stays, since it may be what a server has asked for. */
+  #flush(): void {
+    const { scheduler } = this;
+    // A debounced job that was scheduled while it ran has yet to begin its delay.
+    for (const record of scheduler.jobs.inState(RUNNING)) {
+      const rerun = record.extras?.rerun;
+      if (!rerun || rerun.delay.ms === Infinity || record.feature(Repetition)) continue;
+      record.ensureExtras().rerun = { ...rerun, delay: { ms: 0 } };
+    }
+    const dueAt = (record: JobRecord): number => record.extras?.alarm?.rank ?? Infinity;
+    const delayed = [...scheduler.jobs.inState(SLEEPING)].filter(isDelayed).sort((a, b) => dueAt(a) - dueAt(b));
+    // A listener that hears of one may put the next to sleep.
+    for (const record of delayed) if (isDelayed(record)) scheduler.wakeUp(record, 0);
   }
 
   #resumeGroupOf(record: JobRecord): void {
@@ -91,6 +118,29 @@ class Shutdown {
     if (!group || !this.#resumedGroups || this.#resumedGroups.has(group)) return;
     this.#resumedGroups.add(group);
     group.suspended = false;
+  }
+
+  #closeAtOnce(): void {
+    const dropped = this.#workLostBy('cutShort');
+    this.#cancelAll();
+    this.#warn('cutShort', dropped);
+  }
+
+  #warn(ending: Ending, dropped: DroppedJobs | undefined): void {
+    const lines = dropped?.describe() ?? [];
+    if (lines.length > 0) this.scheduler.warnings.warn('ERR_JOBS_DROPPED', [ENDINGS[ending], ...lines].join('\n  '));
+  }
+
+  /** What a drain loses by ending now, if one is under way. */
+  #workLostBy(ending: Ending): DroppedJobs | undefined {
+    if (this.scheduler.admission !== 'draining') return undefined;
+    const isLost = ({ run }: JobRecord): boolean => {
+      if (!run) return true;
+      // Whatever still runs after a complete drain is a caller, or waits for one.
+      const actor = actorIn(run);
+      return ending !== 'drained' && !(actor && callers.has(actor));
+    };
+    return new DroppedJobs(this.scheduler.jobs.find(undefined).filter(isLost));
   }
 
   #cancelAll(isDrained = false): void {
@@ -118,7 +168,7 @@ class Shutdown {
         this.#checkRequested = false;
         this.#sortNewSleepers();
         if (this.#checkIsStale) this.#requestCheck();
-        else if (!this.#hasWorkLeft()) this.#end(true);
+        else if (!this.#hasWorkLeft()) this.#end('drained');
       });
     });
   }
@@ -127,7 +177,7 @@ class Shutdown {
   #sortNewSleepers(): void {
     for (const record of this.#newSleepers.splice(0)) {
       if (record.state !== SLEEPING) continue;
-      if (record.feature(Repetition) && record.attempt === 1) this.scheduler.cancel(record);
+      if (isBetweenRuns(record)) this.scheduler.cancel(record);
       else this.#sleepers.push(record);
     }
   }
@@ -158,15 +208,25 @@ class Shutdown {
     return sleepers.length > 0;
   }
 
-  #end(isDrained = false): void {
+  #end(ending: Ending): void {
     if (this.#cleanUps.length === 0) return;
+    // Before the clean-ups, which forget the callers.
+    const dropped = this.#workLostBy(ending);
     for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
-    this.#cancelAll(isDrained);
+    this.#cancelAll(ending === 'drained');
     const { jobs } = this.scheduler;
-    const resolve = (): void => this.resolve(Array.from(jobs.inState(RUNNING), (record) => record.publicJob));
+    const resolve = (): void => {
+      dropped?.omitStillRunning();
+      this.#warn(ending, dropped);
+      this.resolve(Array.from(jobs.inState(RUNNING), (record) => record.publicJob));
+    };
     // The promises of the jobs just cancelled take one microtask to reject.
     soon(() => this.scheduler.afterListeners(resolve));
   }
+}
+
+function isDelayed(record: JobRecord): boolean {
+  return Boolean(record.extras?.alarm?.live) && record.attempt === 1 && !record.feature(Repetition);
 }
 
 function isBlockedByCaller(start: Blocker, detours: Detours): boolean {
