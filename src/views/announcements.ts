@@ -3,9 +3,10 @@ import type { Job } from '../jobs/api/job.js';
 import { Status } from '../progress/status.js';
 import { backlogs } from './backlog.js';
 import { toEnding, type Ending } from './ending.js';
+import { FailureTopics } from './failure-topics.js';
 import type { NotificationInput } from './notification.js';
 import type { ProgressSnapshot, ProgressSource } from './snapshot.js';
-import { isUser, NONE, publicJobOf, resultOf, type WatchedManager } from './watched-jobs.js';
+import { failureRoleOf, isUser, NONE, publicJobOf, resultOf, type WatchedManager } from './watched-jobs.js';
 
 /** A job that has failed, or a user job that has finished. */
 export interface AnnouncedJob {
@@ -21,32 +22,44 @@ export interface AnnouncedJob {
   readonly id?: string | undefined;
 }
 
-type Announce = (ended: AnnouncedJob) => void;
+/** @internal */
+export interface Audience {
+  announce(ended: AnnouncedJob, topic: number | undefined): void;
+  /** The failures with this topic are old news. */
+  withdraw(topic: number): void;
+}
 
 /** @internal Returns a function that stops it. */
-export function announceJobs(manager: WatchedManager, announce: Announce): () => void {
+export function announceJobs(manager: WatchedManager, audience: Audience): () => void {
+  const topics = new FailureTopics((topic) => soon(() => audience.withdraw(topic)));
   return manager.watch({
     stateChanged(job, from) {
       if (job.state !== NONE) return;
       const status = resultOf(job, from);
-      if (status.severity !== Status.ERROR && !isUser(job)) return;
+      topics.noteResult(job, status);
+      const role = status.severity === Status.ERROR ? failureRoleOf(job) : undefined;
+      if (role === 'taken' || role === 'kept' || (role === undefined && !isUser(job))) return;
+      const topic = role && topics.noteShownFailure(job);
       const ending = toEnding(job.name, status, isUser(job));
-      if (isNews(ending)) soon(() => announce({ ...summaryOf(ending), job: publicJobOf(job) }));
+      if (isNews(ending)) soon(() => audience.announce({ ...summaryOf(ending), job: publicJobOf(job) }, topic));
     },
   });
 }
 
 /** @internal Failures that the model already has are announced too. Returns a function that stops it. */
-export function announceResults(source: ProgressSource, announce: Announce): () => void {
+export function announceResults(source: ProgressSource, audience: Audience): () => void {
   let newest = 0;
-  const read = ({ results, totals }: ProgressSnapshot, failuresOnly: boolean): void => {
+  let withdrawn = new Set<number>();
+  const read = ({ results, totals, outdatedTopics = [] }: ProgressSnapshot, failuresOnly: boolean): void => {
+    for (const topic of outdatedTopics) if (!withdrawn.has(topic)) audience.withdraw(topic);
+    withdrawn = new Set(outdatedTopics);
     // The next results may be those of a new model on the same port, which counts from 1 again.
     if (results.length === 0 && totals.failed === 0) newest = 0;
     const fresh = results.filter(({ sequence }) => sequence > newest).reverse();
     newest = fresh.at(-1)?.sequence ?? newest;
     for (const result of fresh) {
       if (failuresOnly && result.severity !== 'error') continue;
-      if (isNews(result)) announce({ ...summaryOf(result), id: result.id });
+      if (isNews(result)) audience.announce({ ...summaryOf(result), id: result.id }, result.topic);
     }
   };
   read(source.getSnapshot(), true);
@@ -60,6 +73,7 @@ export function toNotification({ name, severity, message }: AnnouncedJob): Notif
 }
 
 function isNews(ending: Ending): ending is Ending & AnnouncedJob {
+  if (ending.taken) return false;
   return ending.severity === 'error' || (ending.user && ending.severity !== 'cancel');
 }
 

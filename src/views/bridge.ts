@@ -71,9 +71,10 @@ export function connectProgress(port: ProgressPort): ProgressSource & Required<P
 function ignore(): void {}
 
 function isSnapshot(value: unknown): value is ProgressSnapshot {
-  const { jobs, results, totals } = (value ?? {}) as Message;
+  const { jobs, results, totals, outdatedTopics = [], takenRows = [] } = (value ?? {}) as Message;
   const areNamed = (items: unknown): boolean =>
     Array.isArray(items) &&
     items.every((item?: Message) => typeof item?.id === 'string' && typeof item.name === 'string');
+  if (!Array.isArray(outdatedTopics) || !Array.isArray(takenRows)) return false;
   return areNamed(jobs) && areNamed(results) && typeof totals === 'object' && totals !== null;
 }

@@ -2,7 +2,7 @@ import { checkFunction, checkNumber, checkObject } from '../host/arguments.js';
 import { isolate } from '../host/isolation.js';
 import { KnownOptions } from '../host/known-options.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
-import { announceJobs, announceResults, toNotification, type AnnouncedJob } from './announcements.js';
+import { announceJobs, announceResults, toNotification, type AnnouncedJob, type Audience } from './announcements.js';
 import { isProgressSource } from './check-source.js';
 import {
   checkActions,
@@ -48,6 +48,8 @@ export class NotificationService {
   readonly #unwatch: (() => void) | undefined;
   /** By type, title, message and link. */
   readonly #open = new Map<string, JobNotification>();
+  /** The topics of the failures that an open notification stands for, by its key. `undefined` is never outdated. */
+  readonly #topics = new Map<string, Set<number | undefined>>();
   /** The changes that subscribers have yet to hear of, by id. */
   #outbox = new Map<string, { notification: JobNotification; to: Subscribers<JobNotification> }>();
   #deliveryIsPlanned = false;
@@ -77,23 +79,16 @@ export class NotificationService {
     SERVICE_OPTIONS.check(options, this.#manager.warnings);
     this.#onShown = new Subscribers(this.#manager.report);
     this.#onDismissed = new Subscribers(this.#manager.report);
-    if (isModel) this.#unwatch = announceResults(source, this.#announce);
-    else if (source) this.#unwatch = announceJobs(this.#manager, this.#announce);
+    const audience: Audience = {
+      announce: (ended, topic) => this.#announce(ended, topic),
+      withdraw: (topic) => this.#withdraw(topic),
+    };
+    if (isModel) this.#unwatch = announceResults(source, audience);
+    else if (source) this.#unwatch = announceJobs(this.#manager, audience);
   }
 
   /** Shows a notification, or counts it as a repeat of an open one. Returns its id, unless its type is left out. */
-  readonly show = (notification: NotificationInput): string | undefined => {
-    NOTIFICATION_FIELDS.check(notification, this.#manager.warnings);
-    const checked = checkNotification(notification);
-    if (this.#disposed || !this.#types.has(checked.type)) return undefined;
-    const key = JSON.stringify([checked.type, checked.title, checked.message, checked.link]);
-    const { id = `notification-${this.#nextId++}`, count = 0 } = this.#open.get(key) ?? {};
-    const shown = Object.freeze({ ...checked, id, count: count + 1 });
-    this.#open.set(key, shown);
-    this.#remember(shown);
-    this.#queue(shown, this.#onShown);
-    return id;
-  };
+  readonly show = (notification: NotificationInput): string | undefined => this.#show(notification, undefined);
 
   /** Closes a notification. An unknown id is ignored. */
   readonly dismiss = (id: string): void => {
@@ -137,10 +132,32 @@ export class NotificationService {
     for (const [key, notification] of this.#open) this.#close(key, notification);
   };
 
-  readonly #announce = (ended: AnnouncedJob): void => {
+  #announce(ended: AnnouncedJob, topic: number | undefined): void {
     const actions = isolate(() => checkActions(this.#actionsFor?.(ended) ?? []), this.#manager.report);
-    this.show({ ...toNotification(ended), actions });
-  };
+    this.#show({ ...toNotification(ended), actions }, topic);
+  }
+
+  /** A notification that stands for several failures closes with the last of them. */
+  #withdraw(topic: number): void {
+    for (const [key, notification] of this.#open) {
+      const topics = this.#topics.get(key);
+      if (topics?.delete(topic) && topics.size === 0) this.#close(key, notification);
+    }
+  }
+
+  #show(notification: NotificationInput, topic: number | undefined): string | undefined {
+    NOTIFICATION_FIELDS.check(notification, this.#manager.warnings);
+    const checked = checkNotification(notification);
+    if (this.#disposed || !this.#types.has(checked.type)) return undefined;
+    const key = JSON.stringify([checked.type, checked.title, checked.message, checked.link]);
+    const { id = `notification-${this.#nextId++}`, count = 0 } = this.#open.get(key) ?? {};
+    const shown = Object.freeze({ ...checked, id, count: count + 1 });
+    this.#open.set(key, shown);
+    this.#topics.set(key, (this.#topics.get(key) ?? new Set<number | undefined>()).add(topic));
+    this.#remember(shown);
+    this.#queue(shown, this.#onShown);
+    return id;
+  }
 
   #remember(shown: JobNotification): void {
     // A repeat moves to the end.
@@ -152,6 +169,7 @@ export class NotificationService {
 
   #close(key: string, notification: JobNotification): void {
     this.#open.delete(key);
+    this.#topics.delete(key);
     this.#queue(notification, this.#onDismissed);
   }
 

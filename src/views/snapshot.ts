@@ -46,6 +46,10 @@ export interface ProgressResult {
   readonly user: boolean;
   /** Present if the job asks to stay in the list until it is dismissed. */
   readonly kept?: true;
+  /** Present on a kept job's failure that another job owned or awaited. It is not counted, and not announced. */
+  readonly taken?: true;
+  /** Present on a failure that another job can outdate, as by a success with the same key. See `outdatedTopics`. */
+  readonly topic?: number;
   /** The label of its button, if it has one. See `runAction`. */
   readonly action?: string;
 }
@@ -74,6 +78,10 @@ export interface ProgressSnapshot {
   readonly results: readonly ProgressResult[];
   /** Whether jobs have been running or waiting for long enough to show it. */
   readonly busy: boolean;
+  /** The latest topics whose failures have been outdated, if any. What a view made of those failures can go. */
+  readonly outdatedTopics?: readonly number[];
+  /** The ids of the latest rows that ended with no result because another job got their failure, if any. */
+  readonly takenRows?: readonly string[];
 }
 
 /** What a view is given: a `ProgressModel`, or the far end of one from `connectProgress`. Its methods are bound. */
@@ -95,9 +103,17 @@ export interface ProgressSource {
 }
 
 /** @internal */
-export function freezeSnapshot({ jobs, totals, results, busy }: ProgressSnapshot): ProgressSnapshot {
+export function freezeSnapshot(snapshot: ProgressSnapshot): ProgressSnapshot {
+  const { jobs, totals, results, busy, outdatedTopics, takenRows } = snapshot;
   for (const part of [jobs, totals, results, ...jobs, ...results]) Object.freeze(part);
-  return Object.freeze({ jobs, totals, results, busy });
+  return Object.freeze({
+    jobs,
+    totals,
+    results,
+    busy,
+    ...(outdatedTopics?.length && { outdatedTopics: Object.freeze(outdatedTopics) }),
+    ...(takenRows?.length && { takenRows: Object.freeze(takenRows) }),
+  });
 }
 
 /** @internal */

@@ -13,9 +13,11 @@ import type { JobObserver } from '../jobs/core/job-observer.js';
 import type { JobRecord } from '../jobs/core/job-record.js';
 import type { Scheduler } from '../jobs/core/scheduler.js';
 import { GroupRecord } from '../jobs/features/group-record.js';
+import { JobKey } from '../jobs/features/job-key.js';
 import { ProgressGroup, ProgressShare } from '../jobs/features/progress-group.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../jobs/values/job-state.js';
 import type { WaitReason } from '../jobs/values/wait-reason.js';
+import { StatusError } from '../progress/errors.js';
 import { Status } from '../progress/status.js';
 import type { TaskProgress } from '../progress/task-progress.js';
 
@@ -113,6 +115,35 @@ export function isUser(job: WatchedJob): boolean {
 /** Whether a job that has ended with `result` stays in the list. Whoever cancels a job wants it gone. */
 export function isKept(job: WatchedJob, result: Status): boolean {
   return (asRecord(job).extras?.whenFinished?.keep ?? false) && result.severity !== Status.CANCEL;
+}
+
+/**
+ * Who tells the user of the failure with which a job has just ended.
+ *
+ * - `own`: the job itself, since no other job got the failure.
+ * - `taken`: the job that owned or awaited it, should that one fail too.
+ * - `kept`: the same, but the job has asked for a row when it ends, or for a button.
+ * - `provisional`: the job itself, since it is a user job, until another job fails with the same error.
+ */
+export type FailureRole = 'own' | 'taken' | 'kept' | 'provisional';
+
+export function failureRoleOf(job: WatchedJob): FailureRole {
+  const { extras, outcome } = asRecord(job);
+  if (extras?.failureTakenByJob === undefined || extras.failureTakenByJob !== outcome) return 'own';
+  if (extras.whenFinished?.keep || extras.whenFinished?.action) return 'kept';
+  return extras.user ? 'provisional' : 'taken';
+}
+
+/** For a job that has just failed. It is the same value for each job that has let the failure through. */
+export function errorOf(job: WatchedJob): unknown {
+  const { thrown, result } = asRecord(job).outcome!;
+  if (thrown === undefined) return result;
+  return thrown.error instanceof StatusError ? thrown.error.status : thrown.error;
+}
+
+/** Its `share` or `replace` key. */
+export function keyOf(job: WatchedJob): unknown {
+  return asRecord(job).feature(JobKey)?.['key'];
 }
 
 /** A job's action, with what it takes and where its failures go. */

@@ -3,8 +3,10 @@ import { LinkedList } from '../../host/linked-list.js';
 import { take } from '../../host/take.js';
 import { Status } from '../../progress/status.js';
 import { toEnding, type Ending } from '../ending.js';
+import { FailureTopics } from '../failure-topics.js';
 import {
   actionOf,
+  failureRoleOf,
   isKept,
   isSystem,
   isUser,
@@ -36,6 +38,10 @@ export interface BoardListener {
   ended(subject: object, ending: Ending, wasShown: boolean, action?: ResultAction): void;
   /** A job of a progress group has ended well. It gets no result of its own. */
   memberSucceeded(job: WatchedJob): void;
+  /** A job that had a row has failed. It gets no result, since another job got the failure. */
+  failureTaken(job: WatchedJob): void;
+  /** The failures with this topic are old news. */
+  outdated(topic: number): void;
 }
 
 /** Keeps the jobs in the order of a view's rows as they change, so that a frame reads only those that it shows. */
@@ -53,6 +59,7 @@ export class Board implements JobWatcher {
   readonly #ended = new LinkedList<Entry>();
   /** They have a row beyond the limits, until they end. */
   readonly #revealed = new Set<WatchedJob>();
+  readonly #topics = new FailureTopics((topic) => this.listener.outdated(topic));
 
   constructor(
     private readonly settings: ModelSettings,
@@ -72,8 +79,9 @@ export class Board implements JobWatcher {
   }
 
   stateChanged(job: WatchedJob, from: JobState): void {
-    if (this.hides(job)) return this.#noteHiddenChange();
     const { state } = job;
+    if (state === NONE) this.#topics.noteResult(job, resultOf(job, from));
+    if (this.hides(job)) return this.#noteHiddenChange();
     if (state === WAITING || state === RUNNING) this.busySince ??= now();
     this.#counts[from]!--;
     this.#counts[state]!++;
@@ -171,14 +179,23 @@ export class Board implements JobWatcher {
 
   #noteResult(job: WatchedJob, entry: Entry | undefined, result: Status): void {
     const isMember = entry instanceof GroupEntry;
-    if (isMember) entry.memberEnded(job, result);
     const kept = isKept(job, result);
     const failed = result.severity === Status.ERROR;
-    if (!isMember || failed || kept) {
-      const ending = toEnding(job.name, result, isUser(job));
+    const role = failed ? failureRoleOf(job) : undefined;
+    const wasShown = entry?.row !== undefined || this.#revealed.has(job);
+    if (isMember) entry.memberEnded(job, result, role === 'taken' || role === 'kept');
+    if (role === 'taken') {
+      if (wasShown && !isMember) this.listener.failureTaken(job);
+    } else if (!isMember || failed || kept) {
+      const topic = failed ? this.#topics.noteShownFailure(job) : undefined;
+      const ending: Ending = {
+        ...toEnding(job.name, result, isUser(job)),
+        ...(kept && { kept }),
+        ...(role === 'kept' && { taken: true }),
+        ...(topic !== undefined && { topic }),
+      };
       const call = kept || failed ? actionOf(job) : undefined;
-      const wasShown = entry?.row !== undefined || this.#revealed.has(job);
-      this.listener.ended(job, kept ? { ...ending, kept } : ending, wasShown, call && new ResultAction(call));
+      this.listener.ended(job, ending, wasShown, call && new ResultAction(call));
     } else if (result.severity !== Status.CANCEL) {
       this.listener.memberSucceeded(job);
     }

@@ -138,10 +138,11 @@ export class GroupEntry extends Entry {
     this.user ||= isUser(job);
   }
 
-  memberEnded(job: WatchedJob, { severity }: Status): void {
+  /** A failure that `isTaken` by another job is not counted here, since that job reports it or gets over it. */
+  memberEnded(job: WatchedJob, { severity }: Status, isTaken: boolean): void {
     if (severity === Status.CANCEL) return void this.#canceled.add(job);
     this.#canceled.delete(job);
-    if (severity === Status.ERROR) this.#failed.add(job);
+    if (severity === Status.ERROR && !isTaken) this.#failed.add(job);
     else this.#failed.delete(job);
   }
 

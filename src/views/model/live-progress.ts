@@ -1,7 +1,15 @@
 import type { Ending } from '../ending.js';
 import { Pacer } from '../pacer.js';
 import { EMPTY_SNAPSHOT, freezeSnapshot, type ProgressSnapshot } from '../snapshot.js';
-import { progressGroupOf, RUNNING, SLEEPING, WAITING, type WatchedJob, type WatchedManager } from '../watched-jobs.js';
+import {
+  NONE,
+  progressGroupOf,
+  RUNNING,
+  SLEEPING,
+  WAITING,
+  type WatchedJob,
+  type WatchedManager,
+} from '../watched-jobs.js';
 import { Board } from './board.js';
 import type { Entry } from './entry.js';
 import type { ModelSettings } from './model-options.js';
@@ -11,6 +19,9 @@ import { isShallowlyEqual, toRow } from './row.js';
 
 /** Work that ends sooner than this is not worth a flash on the screen. */
 const SHOW_AFTER_MS = 150;
+
+/** The most outdated topics, and taken rows, in a snapshot. A service has no more open notifications than this. */
+const MOST_RECENT = 100;
 
 export interface FrameListener {
   /** On the UI executor. The snapshot may be the last one again. */
@@ -27,6 +38,8 @@ export class LiveProgress {
   readonly #results: ResultLog;
   readonly #unwatch: () => void;
   readonly #ids = new WeakMap<object, string>();
+  readonly #outdatedTopics = new Set<number>();
+  readonly #takenRows = new Set<string>();
   #nextId = 1;
   #shown = new Map<string, Entry>();
 
@@ -42,6 +55,8 @@ export class LiveProgress {
       ended: (subject, ending, wasShown, action) =>
         listener.ended ? listener.ended(ending) : this.#keepResult(subject, ending, wasShown, action),
       memberSucceeded: (job) => this.#outdateResult(job),
+      failureTaken: (job) => addRecent(this.#takenRows, this.#idOf(job)),
+      outdated: (topic) => this.#outdateTopic(topic),
     });
     this.#unwatch = manager.watch(this.#board);
   }
@@ -62,7 +77,9 @@ export class LiveProgress {
 
   reveal(job: WatchedJob): string {
     this.#board.reveal(job);
-    return this.#idOf(progressGroupOf(job) ?? job);
+    const id = this.#idOf(progressGroupOf(job) ?? job);
+    if (job.state !== NONE && this.#takenRows.delete(id)) this.#pacer.request();
+    return id;
   }
 
   stop(): void {
@@ -83,6 +100,12 @@ export class LiveProgress {
   /** A success that is not listed still outdates the job's failure. */
   #outdateResult(subject: object): void {
     if (this.#ids.has(subject)) this.#results.remove(this.#idOf(subject));
+  }
+
+  #outdateTopic(topic: number): void {
+    this.#results.removeTopic(topic);
+    addRecent(this.#outdatedTopics, topic);
+    this.#pacer.request();
   }
 
   #idOf(subject: object): string {
@@ -117,13 +140,21 @@ export class LiveProgress {
     };
     // A job has one row, so while it runs again its failure is on that row.
     const results = this.#results.latest().filter(({ id }) => !this.#shown.has(id));
-    this.#publish({ jobs: shown.map((entry) => entry.row!), totals, results, busy });
+    this.#publish({
+      jobs: shown.map((entry) => entry.row!),
+      totals,
+      results,
+      busy,
+      outdatedTopics: [...this.#outdatedTopics],
+      takenRows: [...this.#takenRows],
+    });
   }
 
   #show(entries: readonly Entry[], time: number): void {
     this.#shown = new Map(entries.map((entry) => [this.#idOf(entry.subject), entry]));
     const hides = (job: WatchedJob): boolean => this.#board.hides(job);
     for (const [id, entry] of this.#shown) {
+      this.#takenRows.delete(id);
       const lastError = this.#results.failureOf(id)?.message;
       if (lastError === undefined) this.#results.remove(id);
       entry.row = toRow(entry, { id, lastError, time, hides });
@@ -131,7 +162,7 @@ export class LiveProgress {
   }
 
   /** Parts that have not changed stay the same objects, so that a renderer can skip them. */
-  #publish(fresh: ProgressSnapshot): void {
+  #publish(fresh: Required<ProgressSnapshot>): void {
     const last = this.snapshot;
     const reuse = <Part extends object>(old: Part, part: Part): Part => (isShallowlyEqual(old, part) ? old : part);
     const next = {
@@ -139,8 +170,15 @@ export class LiveProgress {
       totals: reuse(last.totals, fresh.totals),
       results: reuse(last.results, fresh.results),
       busy: fresh.busy,
+      outdatedTopics: reuse(last.outdatedTopics ?? [], fresh.outdatedTopics),
+      takenRows: reuse(last.takenRows ?? [], fresh.takenRows),
     };
     this.snapshot = reuse(last, freezeSnapshot(next));
     this.listener.frame(this.snapshot);
   }
+}
+
+function addRecent<Item>(items: Set<Item>, item: Item): void {
+  items.add(item);
+  if (items.size > MOST_RECENT) items.delete(items.values().next().value!);
 }

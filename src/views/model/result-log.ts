@@ -18,6 +18,7 @@ export class ResultLog {
   readonly #others = new LinkedList<Logged>();
   /** Apart from the others, so that a burst of those does not push them out. */
   readonly #kept = new LinkedList<Logged>();
+  readonly #idsByTopic = new Map<number, Set<string>>();
   #sequence = 0;
 
   constructor(private readonly limit: number) {}
@@ -37,6 +38,8 @@ export class ResultLog {
       next: undefined,
     };
     this.#byId.set(id, logged);
+    const { topic } = ending;
+    if (topic !== undefined) this.#idsByTopic.set(topic, (this.#idsByTopic.get(topic) ?? new Set<string>()).add(id));
     const list = this.#listOf(logged);
     list.add(logged);
     if (list === this.#failures || list.size <= this.limit) return;
@@ -47,13 +50,23 @@ export class ResultLog {
   /** Returns whether there was such a result. */
   remove(id: string): boolean {
     const logged = this.#byId.get(id);
-    if (logged) this.#listOf(logged).remove(logged);
+    if (logged === undefined) return false;
+    this.#listOf(logged).remove(logged);
+    const { topic } = logged.result;
+    if (topic !== undefined) {
+      const ids = this.#idsByTopic.get(topic);
+      if (ids?.delete(id) && ids.size === 0) this.#idsByTopic.delete(topic);
+    }
     return this.#byId.delete(id);
+  }
+
+  removeTopic(topic: number): void {
+    for (const id of this.#idsByTopic.get(topic) ?? []) this.remove(id);
   }
 
   failureOf(id: string): ProgressResult | undefined {
     const result = this.#byId.get(id)?.result;
-    return result?.severity === 'error' ? result : undefined;
+    return result?.severity === 'error' && !result.taken ? result : undefined;
   }
 
   /** The action of a result whose button has been shown. */
@@ -73,6 +86,7 @@ export class ResultLog {
   }
 
   #listOf({ result }: Logged): LinkedList<Logged> {
+    if (result.taken) return this.#kept;
     return result.severity === 'error' ? this.#failures : result.kept ? this.#kept : this.#others;
   }
 }

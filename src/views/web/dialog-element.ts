@@ -125,9 +125,10 @@ export class JobDialogElement extends SourceElement {
       const { id } = this.#shown;
       const row = snapshot.jobs.find((job) => job.id === id);
       if (row) return this.#show(row);
-      // With no result, the source has lost sight of the job, which may well go on.
+      // With no word of its end, the source has lost sight of the job, which may well go on.
       const result = snapshot.results.find((ended) => ended.id === id);
-      this.#close(result ? outcomeOf(result) : 'background');
+      if (snapshot.takenRows?.includes(id)) this.#close('done');
+      else this.#close(result ? outcomeOf(result) : 'background');
     }
     this.#offerSlowJob();
   }

@@ -17,6 +17,8 @@ export function searchRow(
 ): () => void {
   const isWanted = (item: { id: string; user: boolean }): boolean => (id === undefined ? item.user : item.id === id);
   const lastKnown = source.getSnapshot().results[0]?.sequence ?? 0;
+  const isTaken = ({ takenRows }: ProgressSnapshot): boolean => id !== undefined && takenRows?.includes(id) === true;
+  const wasTaken = isTaken(source.getSnapshot());
 
   const look = (isLastLook: boolean): void => {
     const snapshot = source.getSnapshot();
@@ -24,6 +26,7 @@ export function searchRow(
     // A job that is on its way out gives way to one that has yet to get its row.
     const row = rows.find(({ canceling }) => !canceling) ?? (isLastLook || id !== undefined ? rows[0] : undefined);
     if (row) return end(row);
+    if (isTaken(snapshot) && (!wasTaken || isLastLook)) return end('done');
     const result = snapshot.results.find(isWanted);
     const isFresh = result !== undefined && result.sequence > lastKnown;
     const { running, waiting, sleeping } = snapshot.totals;
