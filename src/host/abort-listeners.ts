@@ -1,3 +1,5 @@
+import { Given } from './given.js';
+
 interface Subscriber {
   readonly callback: () => void;
 }
@@ -41,11 +43,6 @@ class Subscribers {
     }
   }
 }
-
-/** As a base class, it has the fields of its subclass put on the object that it is given. */
-const Given = function (object: object) {
-  return object;
-} as unknown as new (object: object) => object;
 
 /** Keeps a signal's subscribers in a private field on it. A `WeakMap` costs jobs with a signal each a fifth more. */
 class HeardSignal extends Given {

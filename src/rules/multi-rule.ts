@@ -45,6 +45,11 @@ export function partsOf(rule: ISchedulingRule): readonly ISchedulingRule[] {
   return isMultiRule(rule) ? rule.children : [rule];
 }
 
+/** @internal Also where `outer` is a custom rule that knows no `MultiRule`. */
+export function containsAll(outer: ISchedulingRule, inner: ISchedulingRule): boolean {
+  return outer.contains(inner) || partsOf(inner).every((part) => outer.contains(part));
+}
+
 /** @internal */
 export function conflicts(a: ISchedulingRule, b: ISchedulingRule): boolean {
   return a.isConflicting(b) || (a !== b && b.isConflicting(a));

@@ -143,7 +143,7 @@ export function errorOf(job: WatchedJob): unknown {
 
 /** Its `share` or `replace` key. */
 export function keyOf(job: WatchedJob): unknown {
-  return asRecord(job).feature(JobKey)?.['key'];
+  return asRecord(job).feature(JobKey)?.key;
 }
 
 /** A job's action, with what it takes and where its failures go. */

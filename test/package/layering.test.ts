@@ -6,14 +6,21 @@ import { filesUnder } from './compiler.js';
 import { CHECKOUT, ENTRY_POINTS } from './entry-points.js';
 
 /** The folders of src. Each may import from those before it. Entry points directly in src may import from any. */
-const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'stalls', 'api'].map(
+const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'children', 'stalls', 'api'].map(
   (name) => `jobs/${name}`,
 );
 const LAYERS = ['host', 'rules', 'progress', 'ui', ...JOBS, 'views', 'operations', 'otel', 'dashboard'];
 /** The public classes and their types name each other. */
-const PUBLIC_CIRCLE = ['job', 'job-events', 'job-group', 'job-manager', 'job-options', 'manager-options'].map(
-  (name) => `jobs/api/${name}.ts`,
-);
+const PUBLIC_CIRCLE = [
+  'job',
+  'job-events',
+  'job-group',
+  'job-manager',
+  'job-monitor',
+  'job-options',
+  'lock',
+  'manager-options',
+].map((name) => `jobs/api/${name}.ts`);
 const PLATFORMS = ['host/browser-platform.ts', 'host/node-platform.ts'];
 
 const inSource = (path: string) => relative(join(CHECKOUT, 'src'), path);

@@ -49,6 +49,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'JobFunction',
       'JobGroupOptions',
       'JobManagerOptions',
+      'JobMonitor',
       'JobNotification',
       'JobOptions',
       'JobReturn',

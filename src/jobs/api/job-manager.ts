@@ -1,6 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { platform } from '#platform';
-import { checkFunction, checkLimit, notAFunction, wrongType } from '../../host/arguments.js';
+import { checkFunction, checkLimit, wrongType } from '../../host/arguments.js';
 import { NativePromise } from '../../host/native-promise.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
@@ -13,12 +13,12 @@ import { runInScope } from '../calls/callback-scope.js';
 import { explain } from '../calls/explain.js';
 import { FamilyJoins } from '../calls/family-joins.js';
 import { joinFamily } from '../calls/joins.js';
-import type { Lock } from '../calls/lock.js';
 import { ManagerLock } from '../calls/manager-lock.js';
 import { Mapping } from '../calls/map.js';
+import { jobNamedBy } from '../calls/named-job.js';
 import { shutDown } from '../calls/shutdown.js';
-import { submitJob, submitReplacing, submitSharing } from '../calls/submit-shared.js';
-import { submit } from '../calls/submit.js';
+import { hasKey, submitShared } from '../calls/submit-shared.js';
+import { isJobPromise, refusedCall, submit, submittedJobOf } from '../calls/submit.js';
 import { whenQueuedBelow } from '../calls/when-queued-below.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
@@ -35,14 +35,10 @@ import type { WaitReason } from '../values/wait-reason.js';
 import { currentRule, findActor } from '../waits/caller.js';
 import type { JobChangeListener } from './job-events.js';
 import type { JobGroup } from './job-group.js';
-import {
-  applySubmitOptions,
-  checkOptionsForJob,
-  createMapJob,
-  type MapOptions,
-  type SubmitOptions,
-} from './job-options.js';
-import { adopt, createPublicJob, Job, jobFor, overridesBelongsTo, recordOf, refuseForeignJob } from './job.js';
+import { ChildCalls, type JobMonitor } from './job-monitor.js';
+import { applySubmitOptions, createMapJob, type MapOptions, type SubmitOptions } from './job-options.js';
+import { createPublicJob, Job, jobFor, overridesBelongsTo, recordOf, recordToSubmit } from './job.js';
+import type { Lock } from './lock.js';
 import {
   checkProvider,
   MANAGER_OPTIONS,
@@ -92,7 +88,16 @@ export class JobManager {
     const warnings = new Warnings(onWarning);
     MANAGER_OPTIONS.check(options, warnings);
     const ui = new UIThread(uiExecutor, (error) => errors.reportThrown(error));
-    this.#scheduler = new Scheduler({ ...settings, errors, warnings, ui, createPublicJob, overridesBelongsTo });
+    const monitorCalls = new ChildCalls(stallTimeout);
+    this.#scheduler = new Scheduler({
+      ...settings,
+      errors,
+      warnings,
+      ui,
+      monitorCalls,
+      createPublicJob,
+      overridesBelongsTo,
+    });
     this.#scheduler.watchActivity(new Watchdog(this.#scheduler, stallTimeout));
     this.#familyJoins = new FamilyJoins(this.#scheduler);
     this.ui = new GuardedUI(ui, this.#scheduler.timers, warnings);
@@ -106,18 +111,18 @@ export class JobManager {
    */
   submit<Value>(job: Job<Value>, options?: Pick<SubmitOptions, 'delay' | 'monitor' | 'signal'>): Promise<Value>;
   /** Runs `fn` as a job. Resolves with its value, or rejects with what it threw or with why it was cancelled. */
-  submit<Value = unknown>(fn: JobFunction<Value>, options?: SubmitOptions): Promise<JobValue<Value>>;
-  submit(work: Job | JobFunction<unknown>, options?: SubmitOptions): Promise<unknown> {
+  submit<Value = unknown>(fn: JobFunction<Value, JobMonitor>, options?: SubmitOptions): Promise<JobValue<Value>>;
+  submit(work: Job | JobFunction<unknown, JobMonitor>, options?: SubmitOptions): Promise<unknown> {
     try {
-      if (typeof work !== 'function') return this.#submitJob(work, options);
-      const record = new JobRecord(this.#scheduler, work, undefined);
+      if (typeof work !== 'function')
+        return submitShared(recordToSubmit(this.#scheduler, work, options), options ?? {});
+      const record = new JobRecord(this.#scheduler, work as JobFunction<unknown>, undefined);
       if (options === undefined) return submit(record, 0, undefined);
       applySubmitOptions(record, options);
-      if (options.share !== undefined) return submitSharing(record, options.share, options);
-      if (options.replace !== undefined) return submitReplacing(record, options.replace, options);
+      if (hasKey(options)) return submitShared(record, options);
       return submit(record, options.delay ?? 0, options.monitor);
     } catch (error) {
-      return NativePromise.reject(error);
+      return refusedCall(error);
     }
   }
 
@@ -127,12 +132,12 @@ export class JobManager {
    */
   map<Item, Value = unknown>(
     items: Iterable<Item> | AsyncIterable<Item>,
-    fn: (item: Item, monitor: IProgressMonitor) => JobReturn<Value>,
+    fn: (item: Item, monitor: JobMonitor) => JobReturn<Value>,
     options?: MapOptions<Item>,
   ): Promise<JobValue<Value>[]>;
   map<Item>(
     items: Iterable<Item> | AsyncIterable<Item>,
-    fn: (item: Item, monitor: IProgressMonitor) => unknown,
+    fn: (item: Item, monitor: JobMonitor) => unknown,
     options: MapOptions<Item> = {},
   ): Promise<unknown> {
     try {
@@ -141,7 +146,7 @@ export class JobManager {
       record.feature(Mapping)!.holdSource(record);
       return values;
     } catch (error) {
-      return NativePromise.reject(error);
+      return refusedCall(error);
     }
   }
 
@@ -150,8 +155,10 @@ export class JobManager {
     return this.#scheduler.jobs.find(family).map(jobFor);
   }
 
-  /** Cancels the jobs of `family`, or all jobs. */
+  /** Cancels the jobs of `family`, or all jobs. A promise of `submit` means its job, and a `Job` itself too, unless it calls. */
   cancel(family?: unknown): void {
+    const job = jobNamedBy(this.#scheduler, family, recordIfJob(family))?.();
+    job?.host.cancel(job);
     this.#scheduler.cancelFamily(family);
   }
 
@@ -173,10 +180,11 @@ export class JobManager {
 
   /**
    * Resolves when `family`, or the whole manager, has no job left, counting reruns and jobs scheduled meanwhile.
+   * A promise of `submit` means its job, and a `Job` itself too, unless it is the caller.
    * Called while the manager is suspended, it waits for the running jobs only.
    */
   join(family?: unknown, options: JoinOptions = {}): Promise<void> {
-    return joinFamily(this.#scheduler, this.#familyJoins, family, options);
+    return joinFamily(this.#scheduler, this.#familyJoins, family, recordIfJob(family), options);
   }
 
   /** Starts no more jobs until `resume`. Running ones go on. */
@@ -220,7 +228,7 @@ export class JobManager {
   /** Waits in line for `rule`, runs `fn`, and releases the rule however `fn` ends. It needs no worker. */
   withRule<Result>(
     rule: ISchedulingRule,
-    fn: (monitor: IProgressMonitor) => Result,
+    fn: (monitor: JobMonitor) => Result,
     options: WaitOptions = {},
   ): Promise<Awaited<Result>> {
     return runInScope(this.#scheduler, rule, fn, options);
@@ -246,10 +254,13 @@ export class JobManager {
     return whenQueuedBelow(this.#scheduler, n, options);
   }
 
-  /** Says why `job` is not running. */
-  explain(job: Job): JobExplanation {
-    if (!(job instanceof Job)) throw wrongType('job', 'a Job', job);
-    const { blockedBy, group, ...rest } = explain(recordOf(job));
+  /** Says why `job` is not running. A promise of `submit` means its job. */
+  explain(job: Job | Promise<unknown>): JobExplanation {
+    if (!(job instanceof Job) && !isJobPromise(job))
+      throw wrongType('job', 'a Job, or what submit() has returned', job);
+    const record = job instanceof Job ? recordOf(job) : submittedJobOf(job);
+    if (record === undefined) return { reason: 'notScheduled', message: 'The job has ended.' };
+    const { blockedBy, group, ...rest } = explain(record);
     return {
       ...rest,
       ...(blockedBy && { blockedBy: jobFor(blockedBy) }),
@@ -306,20 +317,14 @@ export class JobManager {
     this.#scheduler.ui.executor = checkExecutor('executor', executor);
   }
 
-  #submitJob(job: Job, options: SubmitOptions = {}): Promise<unknown> {
-    if (!(job instanceof Job)) {
-      refuseForeignJob('job', job);
-      if (typeof job === 'string') throw wrongType('fn', 'a function or a Job', job, 'submit(fn, { name })');
-      throw notAFunction('fn', 'a function or a Job', job);
-    }
-    checkOptionsForJob(this.#scheduler, options);
-    return submitJob(adopt(job, this.#scheduler), options);
-  }
-
   #useProvider(provider: ProgressProvider | undefined): void {
     this.#progressProvider = provider;
     this.#scheduler.provideMonitors(provider && ((record) => provideMonitor(provider, record)));
   }
+}
+
+function recordIfJob(family: unknown): JobRecord | undefined {
+  return family instanceof Job ? recordOf(family) : undefined;
 }
 
 function provideMonitor(provider: ProgressProvider, record: JobRecord): unknown {

@@ -16,6 +16,7 @@ import type { Status } from '../../progress/status.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { MapSource } from '../calls/map-source.js';
 import { Mapping } from '../calls/map.js';
+import { noteFamily } from '../calls/named-job.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
@@ -31,6 +32,7 @@ import { REPEAT_OPTIONS, RETRY_OPTIONS, type Repeat, type RetryOptions } from '.
 import { groupRecordOf } from './groups.js';
 import type { JobGroup } from './job-group.js';
 import type { JobManager } from './job-manager.js';
+import type { JobMonitor } from './job-monitor.js';
 import type { Job } from './job.js';
 import { schedulerOf } from './managers.js';
 
@@ -168,7 +170,7 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
   const { priority, rule, family, system, user, keep, action, signal, group, timeout, retry, repeat } = options;
   if (priority !== undefined) record.priority = checkPriority(priority);
   if (rule !== undefined) record.rule = checkRule('rule', rule);
-  if (family !== undefined) record.ensureExtras().family = family;
+  if (family !== undefined) noteFamily((record.ensureExtras().family = family));
   if (system !== undefined) record.ensureExtras().system = checkBoolean('system', system);
   if (user !== undefined) record.ensureExtras().user = checkBoolean('user', user);
   if (keep !== undefined || action !== undefined) {
@@ -215,12 +217,20 @@ export function checkOptionsForJob(scheduler: Scheduler, options: SubmitOptions)
   throw wrongType(misplaced, 'left out, as submit takes only delay, monitor and signal with a Job', options[misplaced]);
 }
 
+/** @internal What the jobs of a map get from the job whose child the map is. */
+export interface Inheritance {
+  readonly priority: number | undefined;
+  /** Throws if the job's rule conflicts with an ancestor's. */
+  place(record: JobRecord): void;
+}
+
 /** @internal The job that stands for a whole `map`. */
 export function createMapJob<Item>(
   scheduler: Scheduler,
   items: Iterable<Item> | AsyncIterable<Item>,
-  fn: (item: Item, monitor: IProgressMonitor) => unknown,
+  fn: (item: Item, monitor: JobMonitor) => unknown,
   options: MapOptions<Item>,
+  inheritance?: Inheritance,
 ): JobRecord {
   const source = Object(items) as Record<symbol, unknown>;
   if (typeof (source[Symbol.asyncIterator] ?? source[Symbol.iterator]) !== 'function') {
@@ -232,7 +242,8 @@ export function createMapJob<Item>(
     const value = (options as SubmitOptions)[name];
     if (value !== undefined) throw wrongType(name, 'left out, as map does not take it', value);
   }
-  const { name = fn.name || 'Map', concurrency, rule, group, timeout, retry, keepAlive, priority, family } = options;
+  const { name = fn.name || 'Map', concurrency, rule, group, timeout, retry, keepAlive, family } = options;
+  const { priority = inheritance?.priority } = options;
   checkString('name', name);
   if (concurrency !== undefined) checkLimit('concurrency', concurrency);
   const rulesDiffer = typeof rule === 'function';
@@ -245,6 +256,7 @@ export function createMapJob<Item>(
     const record = new JobRecord(scheduler, body, name);
     record.ensureExtras().throttles = throttles;
     applyOptions(record, { rule, group, timeout, retry, keepAlive, priority, family, system: true });
+    inheritance?.place(record);
     return record;
   };
   // Bad options are refused even if there is no item.
@@ -255,11 +267,19 @@ export function createMapJob<Item>(
     rulesDiffer,
     group: sample.feature(GroupRecord),
     createJob: (item, index) =>
-      itemJob((monitor) => fn(item, monitor), `${name} [${index}]`, rulesDiffer ? rule(item) : rule),
+      itemJob((monitor) => fn(item, monitor as JobMonitor), `${name} [${index}]`, rulesDiffer ? rule(item) : rule),
   });
   const record = new JobRecord(scheduler, (monitor) => mapping.begin(monitor), name);
   record.addFeature(mapping);
-  applyOptions(record, { ...options, rule: undefined, group: undefined, timeout: undefined, retry: undefined });
+  applyOptions(record, {
+    ...options,
+    priority,
+    rule: undefined,
+    group: undefined,
+    timeout: undefined,
+    retry: undefined,
+  });
+  inheritance?.place(record);
   return record;
 }
 

@@ -38,14 +38,15 @@ import { groupRecordOf } from './groups.js';
 import type { JobChangeListener, JobDoneEvent } from './job-events.js';
 import type { JobGroup } from './job-group.js';
 import { defaultManager, type JobManager } from './job-manager.js';
-import { applyOptions, JOB_OPTIONS, type JobOptions } from './job-options.js';
+import type { JobMonitor } from './job-monitor.js';
+import { applyOptions, checkOptionsForJob, JOB_OPTIONS, type JobOptions, type SubmitOptions } from './job-options.js';
 import { schedulerOf } from './managers.js';
 
 /** @internal */
 export let recordOf: (job: Job) => JobRecord;
 
-/** @internal Gives the record of a job that `scheduler` is to run. One that was given no manager moves to it. */
-export let adopt: (job: Job, scheduler: Scheduler) => JobRecord;
+/** Gives the record of a job that `scheduler` is to run. One that was given no manager moves to it. */
+let adopt: (job: Job, scheduler: Scheduler) => JobRecord;
 
 /** A unit of work that a `JobManager` runs. Extend it, or use `Job.create`. A job can be scheduled again and again. */
 export abstract class Job<Value = unknown> {
@@ -94,17 +95,21 @@ export abstract class Job<Value = unknown> {
           ? groupRecordOf(group).scheduler
           : schedulerOf(manager === undefined ? defaultManager() : manager);
       JOB_OPTIONS.check(options, scheduler.warnings);
-      this.#record = new JobRecord(scheduler, (monitor, done) => this.run(monitor, done), name);
+      this.#record = new JobRecord(scheduler, (monitor, done) => this.run(monitor as JobMonitor, done), name);
       applyOptions(this.#record, options);
     }
     this.#record.job = this as unknown as PublicJob;
   }
 
   /** Makes a job from a function. */
-  static create<Value = unknown>(name: string, fn: JobFunction<Value>, options?: JobOptions): Job<JobValue<Value>> {
+  static create<Value = unknown>(
+    name: string,
+    fn: JobFunction<Value, JobMonitor>,
+    options?: JobOptions,
+  ): Job<JobValue<Value>> {
     if (typeof name !== 'string') throw wrongType('name', 'a string', name, "the name first: Job.create('Save', fn)");
     checkFunction('fn', fn);
-    return new FunctionJob(name, fn as JobFunction<JobValue<Value>>, options);
+    return new FunctionJob(name, fn as JobFunction<JobValue<Value>, JobMonitor>, options);
   }
 
   /** The manager of the jobs that name none. It is created at first use. */
@@ -113,7 +118,7 @@ export abstract class Job<Value = unknown> {
   }
 
   /** The work. `done` ends this run if it returns `Job.ASYNC_FINISH`. */
-  protected abstract run(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value>;
+  protected abstract run(monitor: JobMonitor, done: JobDone<Value>): JobReturn<Value>;
 
   /** Hook: return false to have `schedule` do nothing. */
   shouldSchedule(): boolean {
@@ -362,21 +367,32 @@ export abstract class Job<Value = unknown> {
 }
 
 class FunctionJob<Value> extends Job<Value> {
-  readonly #fn: JobFunction<Value>;
+  readonly #fn: JobFunction<Value, JobMonitor>;
 
-  constructor(name: string, fn: JobFunction<Value>, options?: JobOptions) {
+  constructor(name: string, fn: JobFunction<Value, JobMonitor>, options?: JobOptions) {
     super(name, options);
     this.#fn = fn;
   }
 
-  protected run(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value> {
+  protected run(monitor: JobMonitor, done: JobDone<Value>): JobReturn<Value> {
     const fn = this.#fn;
     return fn(monitor, done);
   }
 }
 
-/** @internal Throws if `value`, which is not a `Job` of ours, looks like one. */
-export function refuseForeignJob(name: string, value: unknown): void {
+/** @internal For a call of `submit` that was given no function. */
+export function recordToSubmit(scheduler: Scheduler, job: Job, options: SubmitOptions = {}): JobRecord {
+  if (!(job instanceof Job)) {
+    refuseForeignJob('job', job);
+    if (typeof job === 'string') throw wrongType('fn', 'a function or a Job', job, 'submit(fn, { name })');
+    throw notAFunction('fn', 'a function or a Job', job);
+  }
+  checkOptionsForJob(scheduler, options);
+  return adopt(job, scheduler);
+}
+
+/** Throws if `value`, which is not a `Job` of ours, looks like one. */
+function refuseForeignJob(name: string, value: unknown): void {
   if (!['schedule', 'andThen', 'shouldSchedule', 'getState'].every((method) => hasMethod(value, method))) return;
   const problem = `Expected ${name} to be a job from this copy of umbra-jobs, got one from another copy`;
   throw Object.assign(new TypeError(`${problem}. Install the package only once.`), { code: 'ERR_INVALID_ARG_TYPE' });

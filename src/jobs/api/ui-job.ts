@@ -5,6 +5,7 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { JobDone, JobFunction, JobReturn, JobValue } from '../values/job-body.js';
+import type { JobMonitor } from './job-monitor.js';
 import type { JobOptions } from './job-options.js';
 import { Job, recordOf } from './job.js';
 
@@ -13,17 +14,17 @@ export abstract class UIJob<Value = unknown> extends Job<Value> {
   /** Makes a job from a function, which starts on the UI executor. */
   static override create<Value = unknown>(
     name: string,
-    fn: JobFunction<Value>,
+    fn: JobFunction<Value, JobMonitor>,
     options?: JobOptions,
   ): UIJob<JobValue<Value>> {
     if (typeof name !== 'string')
       throw wrongType('name', 'a string', name, "the name first: UIJob.create('Paint', fn)");
     checkFunction('fn', fn);
-    return new FunctionUIJob(name, fn as JobFunction<JobValue<Value>>, options);
+    return new FunctionUIJob(name, fn as JobFunction<JobValue<Value>, JobMonitor>, options);
   }
 
   /** The work. Only the part before its first `await` is on the UI executor. */
-  protected abstract runInUIThread(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value>;
+  protected abstract runInUIThread(monitor: JobMonitor, done: JobDone<Value>): JobReturn<Value>;
 
   protected run(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value> {
     const { run } = recordOf(this);
@@ -35,7 +36,7 @@ export abstract class UIJob<Value = unknown> extends Job<Value> {
         unwatch();
         try {
           if (signal.aborted) resolve(Status.CANCEL_STATUS);
-          else run.enter(() => resolve(this.runInUIThread(monitor, done)));
+          else run.enter(() => resolve(this.runInUIThread(monitor as JobMonitor, done)));
         } catch (error) {
           reject(error);
         }
@@ -46,14 +47,14 @@ export abstract class UIJob<Value = unknown> extends Job<Value> {
 }
 
 class FunctionUIJob<Value> extends UIJob<Value> {
-  readonly #fn: JobFunction<Value>;
+  readonly #fn: JobFunction<Value, JobMonitor>;
 
-  constructor(name: string, fn: JobFunction<Value>, options?: JobOptions) {
+  constructor(name: string, fn: JobFunction<Value, JobMonitor>, options?: JobOptions) {
     super(name, options);
     this.#fn = fn;
   }
 
-  protected runInUIThread(monitor: IProgressMonitor, done: JobDone<Value>): JobReturn<Value> {
+  protected runInUIThread(monitor: JobMonitor, done: JobDone<Value>): JobReturn<Value> {
     const fn = this.#fn;
     return fn(monitor, done);
   }

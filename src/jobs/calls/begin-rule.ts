@@ -6,12 +6,13 @@ import { OperationCanceledError } from '../../progress/errors.js';
 import { checkMonitor, type IProgressMonitor } from '../../progress/progress-monitor.js';
 import { SubMonitor } from '../../progress/sub-monitor.js';
 import { checkRule, describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
-import { JobMonitor } from '../core/job-monitor.js';
+import { RunMonitor } from '../core/run-monitor.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { checkWaitOptions } from '../values/wait-options.js';
 import { Actor, actorBehind, namedOwners, RuleScope, ScopeMonitor } from '../waits/actor.js';
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
+import { lineForRule } from '../waits/nesting.js';
 import { cancelable } from './callback-scope.js';
 
 const OWNER_EXPECTED = 'a progress monitor that names the owner, as no current job is known';
@@ -63,7 +64,7 @@ export function beginRule(
       if (!owner.subject)
         begunOutside.set(rule, (begunOutside.get(rule) ?? new Map<RuleScope, Actor>()).set(scope, owner));
       checkWaitOptions({ monitor }, scheduler.warnings);
-      scopes.request(scope, scopes.lineFor(owner, scopes.line, namedOwner), cancelable({ monitor }, owner));
+      scopes.request(scope, lineForRule(scopes, owner, rule, namedOwner), cancelable({ monitor }, owner));
     } catch (error) {
       scopes.refuse(scope, error);
     }
@@ -109,7 +110,7 @@ function onlyOwnerOf(scheduler: Scheduler, rule: ISchedulingRule): Actor | undef
 }
 
 function isOfTheLibrary(monitor: object | undefined): boolean {
-  return monitor instanceof JobMonitor || monitor instanceof ScopeMonitor;
+  return monitor instanceof RunMonitor || monitor instanceof ScopeMonitor;
 }
 
 function unmatched(message: string): RangeError {

@@ -3,19 +3,23 @@ import { checkFunction } from '../../host/arguments.js';
 import { soon } from '../../host/event-loop.js';
 import { NativePromise, whenSettled } from '../../host/native-promise.js';
 import type { AsyncContext } from '../../host/platform.js';
-import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { Status } from '../../progress/status.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { errorFor } from '../core/answer.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
+import { outcomeOfThrow } from '../values/outcome.js';
 import { checkWaitOptions, type WaitOptions } from '../values/wait-options.js';
 import { Actor, actorBehind, RuleScope, type ScopeCaller, type ScopeKind, type ScopeLine } from '../waits/actor.js';
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
+import { lineForRule } from '../waits/nesting.js';
 import { CallWatch } from '../waits/watch.js';
 import { WatchedPromise } from '../waits/watched-promise.js';
 import { CallbackMonitor } from './callback-monitor.js';
 
-export type ScopeCallback<Result> = (monitor: IProgressMonitor) => Result;
+/** It gets a `JobMonitor`, a type that only the layer of the public classes can name. */
+export type ScopeCallback<Result> = (monitor: never) => Result;
 
 /** Runs `fn` while holding `rule`: in the manager's line, or in that of `lock`. */
 export function runInScope<Result>(
@@ -46,6 +50,10 @@ class CallbackCall extends CallWatch {
   callback: Callback | undefined;
   #resolve: ((value: unknown) => void) | undefined;
   #reject: ((error: unknown) => void) | undefined;
+
+  get submittedJob(): undefined {
+    return undefined;
+  }
 
   protected get scheduler(): Scheduler | undefined {
     return this.callback?.scheduler;
@@ -104,7 +112,7 @@ class Callback implements ScopeCaller {
   request(lock: ScopeLine | undefined): void {
     const { scopes } = coordinationOf(this.scheduler);
     try {
-      const within = scopes.lineFor(this.#asker, lock ?? scopes.line);
+      const within = lock ? scopes.lineFor(this.#asker, lock) : lineForRule(scopes, this.#asker, this.scope.rule);
       scopes.request(this.scope, within, lock ? this.options : cancelable(this.options, this.#asker));
     } catch (error) {
       this.refused(error);
@@ -133,9 +141,17 @@ class Callback implements ScopeCaller {
       monitor.open(options.monitor ?? this.#asker?.monitor, options.signal);
       returned = this.#context ? this.#context.runInAsyncScope(callAsOwner, undefined, this) : callAsOwner(this);
     } catch (error) {
-      return this.#end(true, error);
+      return this.#bodyEnded(true, error);
     }
-    whenSettled(returned, this.#end.bind(this, false), this.#end.bind(this, true));
+    whenSettled(returned, this.#bodyEnded.bind(this, false), this.#bodyEnded.bind(this, true));
+  }
+
+  #bodyEnded(hasFailed: boolean, value: unknown): void {
+    const { children } = this.scope.holder!;
+    if (children === undefined) return this.#end(hasFailed, value);
+    // To a callback's caller, a `Status` is a value like any other.
+    const own = hasFailed ? outcomeOfThrow(value) : { result: Status.OK_STATUS, value, thrown: undefined };
+    children.outlast(own, (final) => (final === own ? this.#end(hasFailed, value) : this.#end(true, errorFor(final))));
   }
 
   #end(hasFailed: boolean, outcome: unknown): void {
@@ -162,7 +178,7 @@ function callAsOwner(callback: Callback): Promise<unknown> {
 
 function invoke({ fn, monitor }: Callback): Promise<unknown> {
   // Adopted in here, so that a promise which it returns counts as its wait.
-  return NativePromise.resolve(fn(monitor));
+  return NativePromise.resolve(fn(monitor as never));
 }
 
 /** Cancelling a job ends its wait for a rule. A job that is cancelled already may still take one, to clean up. */

@@ -21,20 +21,21 @@ import { watchedPromise } from '../waits/watched-call.js';
 import type { FamilyJoins } from './family-joins.js';
 import { showJoinProgress } from './join-progress.js';
 import { Mapping } from './map.js';
+import { jobNamedBy, type NamedJob } from './named-job.js';
 
 export function joinJob(record: JobRecord, options: WaitOptions): Promise<Status> {
   const scheduler = Scheduler.of(record);
-  return awaitJoin(scheduler, options, () => {
-    const { state, outcome } = record;
-    const willEnd = state === RUNNING || (state !== NONE && !scheduler.suspended);
-    return willEnd ? joinOf(record) : emptyJoin(scheduler, outcome?.result ?? Status.CANCEL_STATUS);
-  });
+  return awaitJoin(scheduler, options, () =>
+    willEnd(record) ? joinOf(record) : emptyJoin(scheduler, record.outcome?.result ?? Status.CANCEL_STATUS),
+  );
 }
 
 export function joinFamily(
   scheduler: Scheduler,
   families: FamilyJoins,
   family: unknown,
+  /** Present if `family` is a `Job`. */
+  record: JobRecord | undefined,
   options: JoinOptions,
 ): Promise<void> {
   if (looksLikeOptions(family) && scheduler.jobs.find(family).length === 0) {
@@ -42,12 +43,13 @@ export function joinFamily(
     scheduler.warnings.warn('ERR_UNKNOWN_OPTION', message, message);
   }
   // Nothing but the running jobs can end while the manager is suspended.
-  return awaitJoin(
-    scheduler,
-    options,
-    () => (scheduler.suspended ? joinOfRunning(scheduler, family) : families.joinFor(family)),
-    0,
-  );
+  const ofFamily = (): Join<JobRecord, void> =>
+    scheduler.suspended ? joinOfRunning(scheduler, family) : families.joinFor(family);
+  const open = (): Join<JobRecord, void> => {
+    const namedJob = jobNamedBy(scheduler, family, record, options.monitor ?? options.progress);
+    return namedJob ? joinOfJobThenFamily(scheduler, namedJob, ofFamily) : ofFamily();
+  };
+  return awaitJoin(scheduler, options, open, 0);
 }
 
 export function joinGroup(group: GroupRecord, options: JoinOptions): Promise<MultiStatus> {
@@ -94,13 +96,44 @@ function awaitJoin<Value>(
       stopProgress?.(true);
       resolve(value);
     });
-    return { targets: () => join.members, arrivals: isOfOneJob ? undefined : join.arrivals, refuse };
+    return {
+      targets: () => join.members,
+      arrivals: isOfOneJob ? undefined : join.arrivals,
+      hidesResults: !isOfOneJob,
+      refuse,
+    };
   });
 }
 
 function looksLikeOptions(family: unknown): boolean {
   const names = typeof family === 'object' && family?.constructor === Object ? Object.keys(family) : [];
   return names.length > 0 && names.every((name) => JOIN_OPTIONS.names.has(name));
+}
+
+function willEnd(record: JobRecord): boolean {
+  return record.state === RUNNING || (record.state !== NONE && !Scheduler.of(record).suspended);
+}
+
+/** The family comes last, since the job may add members to it for as long as it runs. */
+function joinOfJobThenFamily(
+  scheduler: Scheduler,
+  namedJob: NamedJob,
+  ofFamily: () => Join<JobRecord, void>,
+): Join<JobRecord, void> {
+  let leave: () => void;
+  const whole = new Join<JobRecord, void>([], () => leave());
+  const next = (): void => {
+    const job = namedJob();
+    if (job && willEnd(job)) {
+      // A wait for another manager's job is not followed.
+      if (job.host === scheduler) whole.addMember(job);
+      leave = joinOf(job).enter(() => (whole.removeMember(job), next()));
+    } else {
+      leave = whole.mirror(ofFamily());
+    }
+  };
+  next();
+  return whole;
 }
 
 function joinOf(record: JobRecord): Join<JobRecord, Status> {

@@ -6,12 +6,11 @@ import { RuleScope, type Actor, type ScopeLine } from '../waits/actor.js';
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
 import { runInScope, type ScopeCallback } from './callback-scope.js';
-import type { Lock } from './lock.js';
 
 const LOCK_RULE = new KeyRule('lock');
 
 /** A lock is a line of its own with a single rule, so all that is true of waiting for a rule is true of it. */
-export class ManagerLock implements Lock {
+export class ManagerLock {
   readonly #scheduler: Scheduler;
   #ownLine: ScopeLine | undefined;
 

@@ -234,6 +234,7 @@ export class Mapping<Item> implements JobFeature {
         else this.#queued.add(job);
       },
       progressed: ({ monitor }) => credit(monitor.progress.fraction ?? 0),
+      ending: (job, outcome) => job.noteTakenByJob(outcome),
       ended: (job, outcome) => {
         const { result } = outcome;
         this.#queued.delete(job);

@@ -1,5 +1,6 @@
 import { onAbort } from '../../host/abort-listeners.js';
 import { NativePromise } from '../../host/native-promise.js';
+import type { JobRecord } from '../core/job-record.js';
 import { Answering, type Callers } from '../features/callers.js';
 import type { Target } from '../waits/actor.js';
 import type { Awaitable } from '../waits/interest.js';
@@ -34,7 +35,18 @@ export class Caller implements Awaitable {
     private readonly resolve: (answer: unknown) => void,
     private readonly reject: (error: unknown) => void,
     private readonly signal: AbortSignal | undefined,
+    /** Whether the call is a child of a job. */
+    private readonly isOwnedByJob = false,
   ) {}
+
+  /** All who wait for the same run, once the call has found its job. */
+  get callers(): Callers | undefined {
+    return this.#callers;
+  }
+
+  get submittedJob(): JobRecord | undefined {
+    return this.#callers?.record;
+  }
 
   get arrivals(): Callers['arrivals'] | undefined {
     return this.#relay ? undefined : this.#callers?.arrivals;
@@ -46,14 +58,22 @@ export class Caller implements Awaitable {
     return this.#relay ? [this.#relay] : callers.members;
   }
 
+  /** A second call moves it to other callers. */
   enter(callers: Callers): void {
     const { signal } = this;
+    this.#stopWaiting?.();
     this.#callers = callers;
-    if (signal) this.#unsubscribe = onAbort(signal, () => this.#withdraw(signal.reason, true));
-    this.#stopWaiting = callers.enter((answer) => {
+    if (signal) this.#unsubscribe ??= onAbort(signal, () => this.withdraw(signal.reason, true));
+    const stopWaiting = callers.enter((answer) => {
       this.#unsubscribe?.();
       this.resolve(answer);
     });
+    if (this.isOwnedByJob) callers.owningJobs++;
+    this.#stopWaiting = () => {
+      this.#stopWaiting = undefined;
+      if (this.isOwnedByJob) callers.owningJobs--;
+      stopWaiting();
+    };
   }
 
   /**
@@ -73,7 +93,7 @@ export class Caller implements Awaitable {
     }
     (earlier.#mergedInto = merged).count++;
     earlier.#unsubscribe?.();
-    earlier.#stopWaiting!();
+    earlier.#stopWaiting?.();
   }
 
   handlerComing(): void {
@@ -85,7 +105,7 @@ export class Caller implements Awaitable {
   refuse(error: unknown): void {
     const merged = this.#mergedInto;
     if (merged && --merged.count === 0) merged.caller.leave(error);
-    this.#withdraw(error, false);
+    this.withdraw(error, false);
   }
 
   leave(error: unknown): void {
@@ -94,7 +114,8 @@ export class Caller implements Awaitable {
     this.reject(error);
   }
 
-  #withdraw(reason: unknown, stopsRun: boolean): void {
+  /** Leaves, and calls the job off if no caller is left. One that has started goes on, unless `stopsRun`. */
+  withdraw(reason: unknown, stopsRun: boolean): void {
     const callers = this.#callers!;
     this.leave(reason);
     Answering.of(callers.record).callOff(callers, stopsRun, reason);

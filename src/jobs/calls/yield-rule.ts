@@ -3,6 +3,7 @@ import { NativePromise } from '../../host/native-promise.js';
 import { precedes } from '../../host/ordered-queue.js';
 import { turnIfDue } from '../../progress/checkpoint.js';
 import { HELD, opposingGates, withdraw, type Claim } from '../../rules/claim.js';
+import { containsAll } from '../../rules/multi-rule.js';
 import type { JobRecord, Run } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { Claimant } from '../line/ticket.js';
@@ -10,7 +11,8 @@ import { rankOf } from '../values/priority.js';
 import { actorIn, ensureActor, ownerOf, RuleScope, type Actor, type ScopeLine } from '../waits/actor.js';
 import { findActor } from '../waits/caller.js';
 import { coordinationOf } from '../waits/coordination.js';
-import { containsAll, type Scopes } from '../waits/scopes.js';
+import { Nesting } from '../waits/nesting.js';
+import type { Scopes } from '../waits/scopes.js';
 
 const yieldsInProgress = new WeakMap<Run, Promise<JobRecord | undefined>>();
 
@@ -39,7 +41,8 @@ function stepAside(run: Run, hold: Claim<Claimant>, caller: Actor | undefined): 
   const { scopes, graph } = coordinationOf(Scheduler.of(record));
   const rule = hold.rule!;
   const blocked = waitingBehind(hold).map((claim) => ({ claim, job: ownerOf(claim).wholeJob }));
-  const nested = blocked.length > 0 ? scopesAround(scopes, caller, ensureActor(run)) : undefined;
+  const nested =
+    blocked.length > 0 && !hasChildren(run, caller) ? scopesAround(scopes, caller, ensureActor(run)) : undefined;
   if (nested === undefined) return NativePromise.resolve(undefined);
 
   return new NativePromise((resolve) => {
@@ -48,10 +51,14 @@ function stepAside(run: Run, hold: Claim<Claimant>, caller: Actor | undefined): 
     if (actor.inside) scopes.close(actor.inside);
     actor.inside = run.hold = undefined;
     withdraw(hold);
+    record.feature(Nesting)?.releaseOutside();
 
     const scope: RuleScope = new RuleScope('yieldRule', rule, actor, {
       granted() {
-        if (!actor.ended) run.hold = scopes.line.index.hold(record, rule);
+        if (!actor.ended) {
+          run.hold = scopes.lineOf(record).index.hold(record, rule);
+          record.feature(Nesting)?.holdOutside();
+        }
         scopes.takeBack(nested, actor.ended ? undefined : run);
         if (actor.openScopes.includes(scope)) actor.openScopes.splice(actor.openScopes.indexOf(scope), 1);
         for (const { owner } of waitingBehind(scope.holds[0]!)) {
@@ -69,11 +76,16 @@ function stepAside(run: Run, hold: Claim<Claimant>, caller: Actor | undefined): 
     // The request ends with the job, unless a callback that may outlive the job needs its own rule back.
     if (nested.every(({ holder }) => holder === actor)) actor.openScopes.push(scope);
     const lastRank = blocked.reduce((rank, { claim }) => Math.max(rank, claim.rank), rankOf(record.priority));
-    scopes.request(scope, scopes.line, {}, lastRank);
+    scopes.request(scope, scopes.lineOf(record), {}, lastRank);
 
     // A callback that yields its job's rule waits too.
     if (caller && caller !== actor && scope.state === 'waiting') graph.add(caller, scope, graph.newCall(undefined));
   });
+}
+
+/** Children count on the rule being held, and the job could not take it back while they run under it. */
+function hasChildren(run: Run, caller: Actor | undefined): boolean {
+  return [ensureActor(run), ...(caller?.lineage() ?? [])].some(({ children }) => children?.isEmpty === false);
 }
 
 /** The claims that conflict with `hold` and stand in line, in its order. */

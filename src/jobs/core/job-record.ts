@@ -2,9 +2,10 @@
 import { quote } from '../../host/arguments.js';
 import type { AsyncContext } from '../../host/platform.js';
 import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
-import type { Status } from '../../progress/status.js';
+import { Status } from '../../progress/status.js';
 import type { TrackingMonitor } from '../../progress/tracking-monitor.js';
 import type { Claim } from '../../rules/claim.js';
+import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { Measures } from '../events/done-event.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
@@ -20,6 +21,7 @@ import {
 } from '../line/ticket.js';
 import type { JobFunction } from '../values/job-body.js';
 import { NONE, WAITING, type JobState } from '../values/job-state.js';
+import type { MonitorCalls } from '../values/monitor-calls.js';
 import type { Outcome } from '../values/outcome.js';
 import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
 import type { PublicJob } from '../values/public-job.js';
@@ -29,6 +31,7 @@ import type { Join } from './join.js';
 export interface JobHost {
   readonly errors: ErrorReporter;
   readonly timers: TimerHeap;
+  readonly monitorCalls: MonitorCalls;
   /** Returns false if the job is running, and so can only be asked to stop. */
   cancel(record: JobRecord, reason?: unknown): boolean;
   /** Tells observers of a change, other than of state, to one job or else to any. */
@@ -40,7 +43,8 @@ export interface JobHost {
 /** One run of a job, from the moment it has a worker until its result is known. */
 export interface Run extends Occupant {
   readonly record: JobRecord;
-  readonly stage: 'aboutToRun' | 'inBody' | 'awaitingDone' | 'ended';
+  /** It is `afterBody` while a feature outlasts the body. */
+  readonly stage: 'aboutToRun' | 'inBody' | 'awaitingDone' | 'afterBody' | 'ended';
   readonly monitor: TrackingMonitor;
   readonly startedAt: number;
   readonly cancelRequested: boolean;
@@ -119,7 +123,9 @@ export interface JobFeature {
   bodyStarting?(run: Run): void;
   progressed?(run: Run): void;
   askedToStop?(run: Run): void;
-  /** The body has ended. Only the last feature to be asked may answer with a promise, which must not reject. */
+  /** The body has ended, but the run lasts until this calls `conclude`. At most one feature of a job has it. */
+  outlast?(outcome: Outcome, conclude: (outcome: Outcome) => void): void;
+  /** The run has its outcome. Only the last feature to be asked may answer with a promise, which must not reject. */
   review?(run: Run, outcome: Outcome): Verdict | Promise<Verdict>;
   /** Whether the run keeps its worker until such a promise settles. */
   readonly keepsWorker?: boolean;
@@ -142,6 +148,8 @@ export class JobExtras {
   declare sequence?: number | undefined;
   /** The failure of its last run, if another job was there to get it. Views leave that to the other job. Declared only. */
   declare failureTakenByJob?: Outcome | undefined;
+  /** Where its rule takes turns, if that is inside a rule which somebody holds for it. Declared only. */
+  declare ruleLine?: { readonly index: RuleIndex<Claimant> } | undefined;
   keepAlive = true;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
@@ -222,6 +230,10 @@ export class JobRecord implements WaitingJob, EventSubject {
     return this.extras?.throttles;
   }
 
+  get ruleIndex(): RuleIndex<Claimant> | undefined {
+    return this.extras?.ruleLine?.index;
+  }
+
   get wholeJob(): JobRecord {
     return this;
   }
@@ -237,6 +249,11 @@ export class JobRecord implements WaitingJob, EventSubject {
 
   parked(obstacle: Obstacle): void {
     if (this.features) for (const feature of this.features) feature.parked?.(obstacle);
+  }
+
+  /** Another job gets the outcome with which this one is ending. */
+  noteTakenByJob(outcome: Outcome): void {
+    if (outcome.result.severity === Status.ERROR) this.ensureExtras().failureTakenByJob = outcome;
   }
 
   ensureExtras(): JobExtras {

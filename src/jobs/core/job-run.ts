@@ -18,7 +18,7 @@ import {
   type Outcome,
 } from '../values/outcome.js';
 import type { PublicJob } from '../values/public-job.js';
-import { JobMonitor } from './job-monitor.js';
+import { RunMonitor } from './run-monitor.js';
 import type { JobFeature, JobRecord, Run, Verdict } from './job-record.js';
 import type { Starter } from './starter.js';
 
@@ -36,7 +36,7 @@ export interface RunHost {
 /** Takes a run from its seats, through the job's hooks and body, to its outcome. */
 export class JobRun implements Run {
   stage: Run['stage'] = 'aboutToRun';
-  readonly monitor: JobMonitor;
+  readonly monitor: RunMonitor;
   readonly startedAt: number;
   hold: Claim<Claimant> | undefined;
   worker: Seat | undefined;
@@ -58,12 +58,13 @@ export class JobRun implements Run {
   ) {
     this.#host = host;
     this.startedAt = host.starter.time;
-    this.monitor = new JobMonitor(record);
+    this.monitor = new RunMonitor(record);
     platform.countOwners(1);
     host.starter.watcher?.moved();
     if (needsWorker) this.worker = this.#takeSeat(host.starter.pool, loans);
     if (record.throttles !== undefined) this.slots = this.#takeSlots(record.throttles, loans);
-    this.hold = record.extras?.keptHold ?? (record.rule && host.starter.index.grant(record.ticket!));
+    this.hold =
+      record.extras?.keptHold ?? (record.rule && (record.ruleIndex ?? host.starter.index).grant(record.ticket!));
     if (record.extras !== undefined) record.extras.keptHold = undefined;
   }
 
@@ -255,6 +256,13 @@ export class JobRun implements Run {
 
   #finish(outcome: Outcome): void {
     if (this.stage === 'ended') return;
+    const outlasting = this.record.features?.find(outlastsBody);
+    if (outlasting === undefined) return this.#conclude(outcome);
+    this.stage = 'afterBody';
+    outlasting.outlast!(outcome, this.#conclude.bind(this));
+  }
+
+  #conclude(outcome: Outcome): void {
     this.stage = 'ended';
     const { features } = this.record;
     const verdict = features !== undefined ? this.#review(features, outcome) : outcome;
@@ -294,6 +302,10 @@ function callBody(run: Run): unknown {
   const result = body(run.monitor, run.done.bind(run));
   // Adopted in here, so that a thenable runs in the job's context.
   return isThenable(result) ? NativePromise.resolve(result) : result;
+}
+
+function outlastsBody(feature: JobFeature): boolean {
+  return feature.outlast !== undefined;
 }
 
 function loanFrom(pool: SeatPool, loans: readonly Seat[]): Seat | undefined {

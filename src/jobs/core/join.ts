@@ -52,6 +52,21 @@ export class Join<Member, Value> {
     return () => void (this.#joiners?.delete(joiner) && !this.hasJoiners && this.#onDeserted?.());
   }
 
+  /** Has the members of `other` from now on, and is released with it. Returns a function that ends this. */
+  mirror(other: Join<Member, Value>): () => void {
+    const arrived = (member: Member): void => this.addMember(member);
+    const departed = (member: Member): void => void this.removeMember(member);
+    other.members.forEach(arrived);
+    other.arrivals.add(arrived);
+    (other.departures ??= new Set()).add(departed);
+    const leave = other.enter((value) => this.release(value));
+    return () => {
+      other.arrivals.delete(arrived);
+      other.departures!.delete(departed);
+      leave();
+    };
+  }
+
   release(value: Value): void {
     this.#released = { value };
     this.#joiners?.forEach((joiner) => joiner(value));

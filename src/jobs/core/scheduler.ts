@@ -16,6 +16,7 @@ import type { Ticket } from '../line/ticket.js';
 import { WorkerPool } from '../line/worker-pool.js';
 import { QueueFullError } from '../values/errors.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../values/job-state.js';
+import type { MonitorCalls } from '../values/monitor-calls.js';
 import { NEVER_RAN, type Outcome } from '../values/outcome.js';
 import { rankOf } from '../values/priority.js';
 import type { PublicJob } from '../values/public-job.js';
@@ -44,6 +45,7 @@ export interface SchedulerSettings {
   readonly errors: ErrorReporter;
   readonly warnings: Warnings;
   readonly ui: UIThread;
+  readonly monitorCalls: MonitorCalls;
   readonly createPublicJob: (record: JobRecord) => PublicJob;
   readonly overridesBelongsTo: (job: PublicJob) => boolean;
 }
@@ -57,6 +59,7 @@ export class Scheduler implements JobHost {
   readonly timers = new TimerHeap();
   readonly trackContext: boolean;
   readonly maxQueued: number;
+  readonly monitorCalls: MonitorCalls;
   readonly createPublicJob: (record: JobRecord) => PublicJob;
 
   readonly #events: EventDelivery;
@@ -77,6 +80,7 @@ export class Scheduler implements JobHost {
     this.trackContext = settings.trackContext;
     if (this.trackContext) platform.followGlobalPromise();
     this.createPublicJob = settings.createPublicJob;
+    this.monitorCalls = settings.monitorCalls;
     this.maxQueued = settings.maxQueued;
     this.#events = new EventDelivery(settings.ui, errors);
     this.#stopwatch = new Stopwatch(this.#events);

@@ -2,11 +2,13 @@ import { answerFor } from '../core/answer.js';
 import type { JobFeature, JobRecord } from '../core/job-record.js';
 import { Join } from '../core/join.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../values/job-state.js';
-import { NEVER_RAN } from '../values/outcome.js';
+import { NEVER_RAN, type Outcome } from '../values/outcome.js';
 
 /** The calls of `submit` that one run will answer. It is released with what their promises are resolved with. */
 export class Callers extends Join<JobRecord, unknown> {
   wasReplaced = false;
+  /** How many of them are jobs that own the call. */
+  owningJobs = 0;
 
   constructor(
     public record: JobRecord,
@@ -95,13 +97,14 @@ export class Answering implements JobFeature {
     else this.#current = next;
   }
 
-  ending(record: JobRecord): void {
+  ending(record: JobRecord, outcome: Outcome): void {
     const callers = this.#current;
     this.#current = undefined;
     callers?.members.clear();
     if (this.#isKeptAlive) record.extras!.keepAlive = this.#isKeptAlive = false;
     // With no `answer`, a failure goes to `onError`.
     if (!callers?.hasJoiners) return;
+    if (callers.owningJobs > 0) record.noteTakenByJob(outcome);
     const { answer: answerFirstCaller } = record;
     record.answer = {
       give(answer) {

@@ -49,9 +49,11 @@ export class JobKey implements JobFeature {
   /** The job that had the key before, until `cancelFormer`. */
   #former: JobRecord | undefined;
   #state: KeyState | undefined;
+  /** With false, the job takes its key only at `takeLate`. */
+  takesKeyWhenScheduled = true;
 
   constructor(
-    private readonly key: unknown,
+    readonly key: unknown,
     private readonly inheritsCallers: boolean,
   ) {}
 
@@ -62,6 +64,12 @@ export class JobKey implements JobFeature {
     return isLive ? record : undefined;
   }
 
+  /** The job that has `key`, and the one that must stop before it can start. */
+  static holdersOf(host: JobHost, key: unknown): JobRecord[] {
+    const state = keysOf(host).get(key);
+    return [state?.latest, state?.predecessor?.awaits].filter((record) => record !== undefined);
+  }
+
   /** The job that starts only after `record`, which has this key, has stopped. */
   successorOf(record: JobRecord): JobRecord | undefined {
     return this.#state?.predecessor?.awaits === record ? this.#state.latest : undefined;
@@ -70,9 +78,13 @@ export class JobKey implements JobFeature {
   /** To be called before `record` is scheduled. */
   addTo(record: JobRecord): void {
     record.addFeature(this);
-    const state = keysOf(record.host).get(this.key);
-    if (state?.latest?.state === RUNNING) state.predecessor ??= new Predecessor(state.latest);
-    if (state?.predecessor) record.ensureExtras().throttles = [state.predecessor, ...(record.throttles ?? [])];
+    this.#queueBehindRunning(record);
+  }
+
+  /** For a job that is scheduled, and has been kept from starting. */
+  takeLate(record: JobRecord): void {
+    this.#queueBehindRunning(record);
+    this.#takeKey(record);
   }
 
   /** To be called after that, since a cancel runs users' code. */
@@ -83,9 +95,9 @@ export class JobKey implements JobFeature {
   }
 
   stateChanged(record: JobRecord, from: JobState): void {
-    if (from === NONE && this.#state === undefined) return this.#takeKey(record);
-    const state = this.#state!;
-    if (record.state !== NONE || state.predecessor?.awaits !== record) return;
+    const state = this.#state;
+    if (from === NONE && state === undefined && this.takesKeyWhenScheduled) return this.#takeKey(record);
+    if (record.state !== NONE || state?.predecessor?.awaits !== record) return;
     state.predecessor.open();
     state.predecessor = undefined;
   }
@@ -94,10 +106,19 @@ export class JobKey implements JobFeature {
   settled(record: JobRecord): void {
     if (record.state !== NONE) return;
     record.removeFeature(this);
-    const state = this.#state!;
+    const state = this.#state;
+    if (state === undefined) return;
     const keys = keysOf(record.host);
     if (state.latest === record) state.latest = undefined;
     if (!state.latest && !state.predecessor && keys.get(this.key) === state) keys.delete(this.key);
+  }
+
+  #queueBehindRunning(record: JobRecord): void {
+    const state = keysOf(record.host).get(this.key);
+    if (state?.latest?.state === RUNNING) state.predecessor ??= new Predecessor(state.latest);
+    const { throttles = [] } = record;
+    if (state?.predecessor && !throttles.includes(state.predecessor))
+      record.ensureExtras().throttles = [state.predecessor, ...throttles];
   }
 
   #takeKey(record: JobRecord): void {

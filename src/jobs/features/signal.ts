@@ -17,9 +17,10 @@ export class CancelOnAbort implements JobFeature {
     return true;
   }
 
-  ending(record: JobRecord, { result }: Outcome): void {
+  ending(record: JobRecord, outcome: Outcome): void {
     this.#unsubscribe?.();
     this.#unsubscribe = undefined;
-    if (result.severity === Status.CANCEL && this.signal.aborted) refuseCaller(record, this.signal.reason);
+    if (outcome.result.severity === Status.CANCEL && this.signal.aborted)
+      refuseCaller(record, this.signal.reason, outcome);
   }
 }

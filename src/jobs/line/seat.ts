@@ -1,7 +1,7 @@
 /** A limited supply of seats: the manager's workers, or the slots of a group. */
 export interface SeatPool {
   readonly limit: number;
-  /** Its seats are never lent. */
+  /** Its seats are never lent by a job whose body is at work. */
   readonly isStrict: boolean;
   readonly hasFreeSeat: boolean;
   /** Only while one is free. */
@@ -19,8 +19,8 @@ export class Seat {
   top: Occupant | undefined;
   /** The occupants below `top`, from the bottom. */
   readonly lenders: Occupant[] = [];
-  /** Whether the coordinator has it listed as one whose top occupant waits. */
-  isListed = false;
+  /** The list in which the coordinator has it, as one whose top occupant waits. */
+  listedIn: object | undefined;
   slot = 0;
   /** Whether it is also among those that have changed since a borrower was last looked for. */
   isFresh = false;

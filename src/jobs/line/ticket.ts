@@ -1,6 +1,7 @@
 import type { OrderedQueue } from '../../host/ordered-queue.js';
 import type { Slotted } from '../../host/slot-list.js';
 import type { Claim, Gate, ObstacleWatcher } from '../../rules/claim.js';
+import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { WaitReason } from '../values/wait-reason.js';
 
@@ -22,6 +23,8 @@ export interface WaitingJob extends Claimant, Slotted {
   arrival: number;
   /** A job with no rule has none until `ticket` is read, which spares most jobs an object. */
   issuedTicket: Ticket | undefined;
+  /** Where its rule takes turns, if not in the line's own index. */
+  readonly ruleIndex?: RuleIndex<Claimant> | undefined;
 }
 
 /** A limit that some jobs share, besides the manager's own. */

@@ -52,8 +52,9 @@ export class WaitingLine {
   /** Puts a job at the back of its class, or at the place that `sequence` has reserved. */
   addJob(job: WaitingJob, rule: ISchedulingRule | undefined, rank: number, sequence?: number): void {
     job.arrival = this.#sequence++;
-    if (sequence !== undefined) job.issuedTicket = this.add(job, rule, rank, sequence);
-    else if (rule !== undefined) this.#index.add((job.issuedTicket = newTicket(job, rule, rank, job.arrival)));
+    if (sequence !== undefined) job.issuedTicket = this.add(job, rule, rank, sequence, job.ruleIndex);
+    else if (rule !== undefined)
+      (job.ruleIndex ?? this.#index).add((job.issuedTicket = newTicket(job, rule, rank, job.arrival)));
     this.#classToEnter(rank).add(job);
   }
 
@@ -72,9 +73,9 @@ export class WaitingLine {
   }
 
   /** Makes a ticket that is ready at once. A producer, which is no job, stands in line by this alone. */
-  add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence: number): Ticket {
+  add(owner: Claimant, rule: ISchedulingRule | undefined, rank: number, sequence: number, index = this.#index): Ticket {
     const ticket = newTicket(owner, rule, rank, sequence);
-    this.#index.add(ticket);
+    index.add(ticket);
     return makeReady(ticket, this.#classToEnter(rank).ready);
   }
 

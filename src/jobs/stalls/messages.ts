@@ -117,7 +117,9 @@ function describeUnseenWait({ trackContext }: Scheduler): string {
   const byHand = 'await the promise of submit() or join() itself, or use the share option, so that the wait is seen';
   const where = platform.ownerFollowsAwait ? 'With trackContext: false' : 'In a browser';
   const needsMonitor = !platform.ownerFollowsAwait || !trackContext;
-  const withMonitor = needsMonitor ? ` ${where}, also pass its { monitor } to that call.` : '';
+  const withMonitor = needsMonitor
+    ? ` ${where}, each body must use its own monitor for that: start jobs with the monitor's submit(), and pass its { monitor } to join(), withRule() and withLock().`
+    : '';
   return `If a running job needs one that waits, have it ${byHand}.${withMonitor}`;
 }
 

@@ -135,6 +135,8 @@ export class Watchdog implements ActivityWatcher, RunDryWatcher {
       this.#stopping.set(run, ticks + 1);
       if (!isTimeUp(ticks + 1)) continue;
       this.#stopping.delete(run);
+      // It only waits for a child to stop, and the child gets the warning.
+      if (run.stage === 'afterBody') continue;
       this.#scheduler.warnings.warn('ERR_JOB_STUCK', describeStuck(run, `${this.#stallTimeout} ms after`));
       this.rested();
     }

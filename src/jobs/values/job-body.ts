@@ -7,8 +7,11 @@ export type JobReturn<Value> = Value | Status | PromiseLike<Value | Status>;
 /** Ends one run of a job that returns `Job.ASYNC_FINISH`. Once that run is over it does nothing. */
 export type JobDone<Value> = (status: Status, value?: Value) => void;
 
-/** The work of a job. */
-export type JobFunction<Value> = (monitor: IProgressMonitor, done: JobDone<Value>) => JobReturn<Value>;
+/** The work of a job. One that starts children is a `JobFunction<Value, JobMonitor>`. */
+export type JobFunction<Value, Monitor extends IProgressMonitor = IProgressMonitor> = (
+  monitor: Monitor,
+  done: JobDone<Value>,
+) => JobReturn<Value>;
 
 /** The value of a job whose function returns `Returned`. A `Status` is a result, and never a value. */
 export type JobValue<Returned> = Exclude<Returned, Status | PromiseLike<Status>>;

@@ -4,8 +4,8 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Claim } from '../../rules/claim.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
-import { JobMonitor } from '../core/job-monitor.js';
-import { JobRecord, type JobHost, type Run } from '../core/job-record.js';
+import { RunMonitor } from '../core/run-monitor.js';
+import { JobRecord, type JobFeature, type JobHost, type Run } from '../core/job-record.js';
 import type { Occupant } from '../line/seat.js';
 import type { Claimant, Throttle, Ticket } from '../line/ticket.js';
 import type { DeadlockError } from '../values/errors.js';
@@ -36,6 +36,8 @@ export class Actor {
   pendingPromises = 0;
   /** Where the scopes inside a job's rule take turns. */
   inside: ScopeLine | undefined;
+  /** Present from its first child on. */
+  children: OwnedWork | undefined;
   ended = false;
 
   constructor(
@@ -83,12 +85,21 @@ export class Actor {
   }
 }
 
+/** The jobs that an actor owns, and must outlast. */
+export interface OwnedWork extends Required<Pick<JobFeature, 'outlast'>> {
+  readonly isEmpty: boolean;
+}
+
 /** A call that waits, for one target or for many. */
 export interface WaitingCall {
   /** Later calls have higher numbers. */
   readonly sequence: number;
   /** Whether the waiter is known to be held up by it. Only such a call can be a part of a deadlock. */
   readonly isSure: boolean;
+  /** Whether only a handler suggests that the waiter waits at all. */
+  readonly isGuess?: boolean;
+  /** Whether the waiter learns how its target has ended. */
+  readonly getsResult?: boolean;
   /** Rejects the call and ends its waits. Absent if the caller could not safely go on. */
   readonly refuse: ((error: DeadlockError) => void) | undefined;
 }
@@ -176,12 +187,14 @@ export class RuleScope implements Claimant {
 
 /**
  * A line in which scopes take turns. The manager's is one and each lock has one.
- * So has the inside of a held rule, where nobody but the holder's own scopes can be.
+ * So has the inside of a held rule, where nobody but the holder's own scopes and descendants can be.
  */
 export class ScopeLine {
   readonly root: ScopeLine;
   /** The scopes that wait or hold in here. A root never closes, and so keeps no list. */
   readonly scopes = new Set<RuleScope>();
+  /** The same for jobs. */
+  jobs: Set<{ moveOutTo(outer: ScopeLine): void }> | undefined;
 
   constructor(
     readonly index: RuleIndex<Claimant>,
@@ -243,6 +256,6 @@ export function actorBehind(monitor: object | undefined, host: JobHost): Actor |
   for (; monitor instanceof ScopeMonitor; monitor = monitor.outer) {
     if (monitor.actor?.host === host) return monitor.actor;
   }
-  const record = monitor instanceof JobMonitor ? monitor.record : undefined;
+  const record = monitor instanceof RunMonitor ? monitor.record : undefined;
   return record?.host === host ? ensureActor(record.run!) : undefined;
 }

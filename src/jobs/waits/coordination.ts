@@ -1,3 +1,4 @@
+import { Status } from '../../progress/status.js';
 import { JobRecord, type Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Coordinator, Starter } from '../core/starter.js';
@@ -15,7 +16,8 @@ import { Producer } from './producer.js';
 import { Scopes } from './scopes.js';
 import { Effort, SearchBudget } from './search-budget.js';
 import { StrictLimits } from './strict-limits.js';
-import { WaitGraph, type WaitGraphListener } from './wait-graph.js';
+import { isResultAwaitedByJob, WaitGraph, type WaitGraphListener } from './wait-graph.js';
+import { isLendable } from './waiting-seats.js';
 
 export function coordinationOf(scheduler: Scheduler): Coordination {
   return scheduler.coordinate(createCoordination) as Coordination;
@@ -48,7 +50,9 @@ export class Coordination implements Coordinator, WaitGraphListener {
     this.scopes = new Scopes(scheduler.errors, starter, this.graph, this.deadlocks);
     this.backPressure = new BackPressure(scheduler, starter, this.graph);
     this.strictLimits = new StrictLimits(scheduler, starter, this.backPressure);
-    this.lending = new Lending(starter, this.backPressure, this.strictLimits);
+    this.lending = new Lending(starter, this.backPressure, this.strictLimits, (lender) =>
+      this.loneHandlers.noteLoan(lender),
+    );
     this.loneHandlers = new LoneHandlers(scheduler);
     this.passing = new Passing(this.strictLimits, (ticket, waiter, effort) => this.#tryToStart(ticket, waiter, effort));
     this.#budget = new SearchBudget(scheduler);
@@ -88,13 +92,18 @@ export class Coordination implements Coordinator, WaitGraphListener {
       for (const { awaits } of record.throttles) this.#reviewPassing(awaits as Target | undefined);
     }
     if (record.coordinatorState === undefined) return;
-    if (record.state === NONE) this.graph.targetEnded(record);
-    else this.graph.targetMoved(record, from === RUNNING);
+    if (record.state !== NONE) return this.graph.targetMoved(record, from === RUNNING);
+    const { outcome } = record;
+    if (from === RUNNING && outcome?.result.severity === Status.ERROR && isResultAwaitedByJob(record))
+      record.noteTakenByJob(outcome);
+    this.graph.targetEnded(record);
   }
 
   seatChanged(seat: Seat): void {
-    if (seat.pool.isStrict) this.strictLimits.review(seat);
-    else this.lending.review(seat);
+    if (!seat.pool.isStrict) return this.lending.review(seat);
+    // A seat has room for one list, so it leaves the old one first.
+    const lists = isLendable(seat) ? [this.strictLimits, this.lending] : [this.lending, this.strictLimits];
+    for (const list of lists) list.review(seat);
   }
 
   runEnded(run: Run): void {

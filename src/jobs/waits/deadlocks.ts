@@ -2,22 +2,10 @@ import type { RuleIndex } from '../../rules/rule-index.js';
 import { JobRecord } from '../core/job-record.js';
 import type { Claimant } from '../line/ticket.js';
 import { DeadlockError } from '../values/errors.js';
-import { actorOf, type Actor, type Target, type Wait } from './actor.js';
-import { describeActor, describeNeed, describeTarget } from './descriptions.js';
+import { actorOf, Wait, type Actor, type Target } from './actor.js';
+import { describeCycle, type Step } from './deadlock-messages.js';
 import { Effort, QUICK_STEPS } from './search-budget.js';
-import { hasStarted, holdersAgainstClaim, holdersOfRivalRules, mayBlockOthers } from './wait-graph.js';
-
-export const DETACH_HINT =
-  'If the caller is a listener or a timer that a job merely set off, wrap it in manager.detach().';
-
-/** How many steps of a long cycle a message gives. */
-const MOST_NAMED = 12;
-
-/** One step of a cycle: the target of `wait` is `next`, or needs what `next` holds. */
-interface Step {
-  readonly wait: Wait;
-  readonly next: Actor;
-}
+import { hasStarted, holdersAgainstClaim, holdersOfRivalRules, mayBlockOthers, predecessorsOf } from './wait-graph.js';
 
 /**
  * Finds cycles of waits and holds.
@@ -70,6 +58,19 @@ export class Deadlocks {
       this.#farReaching.delete(wait);
     }
     return false;
+  }
+
+  /** False only if `waiter` could safely wait for `target`, which need not be scheduled yet. */
+  mayCloseCycle(waiter: Actor, target: Target): boolean {
+    const effort = new Effort(QUICK_STEPS);
+    const wait = new Wait(waiter, target, { sequence: Infinity, isSure: true, refuse: undefined });
+    return this.#findCycle(wait, new Set(), effort) !== undefined || effort.isSpent;
+  }
+
+  /** Rejects the newest wait of a cycle that `wait` leads to, however long the search takes. */
+  resolveNow(wait: Wait): void {
+    const cycle = this.#findCycle(wait, new Set(), new Effort());
+    if (cycle) breakCycle(cycle);
   }
 
   forget(wait: Wait): void {
@@ -130,13 +131,10 @@ export function targetsInTheWayOf(wait: Wait, index: RuleIndex<Claimant>): Targe
   ];
 }
 
-function predecessorsOf({ throttles = [] }: Target): Target[] {
-  return throttles.flatMap(({ awaits }) => (awaits ? [awaits as Target] : []));
-}
-
 function holdersAgainst(target: Target, index: RuleIndex<Claimant>): Target[] {
   // A sleeping job has no ticket, but will need its rule all the same.
-  return target.ticket ? holdersAgainstClaim(target.ticket) : holdersOfRivalRules(target, index);
+  if (target.ticket) return holdersAgainstClaim(target.ticket);
+  return holdersOfRivalRules(target, (target instanceof JobRecord && target.ruleIndex) || index);
 }
 
 /**
@@ -154,31 +152,4 @@ function getsItAfterEndRule({ target: asking, call }: Wait, held: Target): boole
   if (asking.askedAt < held.askedAt && call.sequence > held.enteredAt) return false;
   // A call made after `beginRule` has resolved is nested in it. An earlier one waits its turn.
   return asking.askedAt < held.enteredAt;
-}
-
-function describeCycle(whole: Step[]): string {
-  const cycle = whole.filter(({ wait: { target } }) => target instanceof JobRecord || target.kind !== 'relay');
-  const steps = cycle.map(({ wait: { target }, next }) => {
-    if (hasStarted(target)) return `waits for ${describeActor(next)}`;
-    if (predecessorsOf(target).includes(next.subject!)) {
-      return `waits for ${describeTarget(target)}, which starts after ${describeActor(next)}`;
-    }
-    const need = `${describeNeed(target)}, held by ${describeActor(next)}`;
-    return target instanceof JobRecord ? `waits for job ${target.label}, which needs ${need}` : `needs ${need}`;
-  });
-  const skipped = steps.length - MOST_NAMED;
-  if (skipped > 1) steps.splice(MOST_NAMED / 2, skipped, `waits, through ${skipped - 1} others, for one`);
-  return `Deadlock: ${describeActor(whole[0]!.wait.waiter)} ${steps.join(', which ')}. ${describeWayOut(cycle)} ${DETACH_HINT}`;
-}
-
-function describeWayOut(cycle: Step[]): string {
-  const { waiter, target } = cycle[0]!.wait;
-  const withinOneJob = cycle.every(({ next }) => next.job === waiter.job);
-  if (!(target instanceof JobRecord) && !hasStarted(target)) {
-    return withinOneJob
-      ? 'Release it before asking again, or nest the calls with withLock() or withRule(), which re-enter.'
-      : 'Take rules and locks in one order everywhere, or take rules together with MultiRule.combine().';
-  }
-  if (hasStarted(target)) return 'Follow up with andThen() instead of waiting.';
-  return 'Do that work under the rule already held, with withRule(), or follow up with andThen() instead of waiting.';
 }

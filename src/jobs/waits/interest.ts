@@ -11,6 +11,10 @@ export interface Awaitable {
   readonly arrivals?: Set<(member: JobRecord) => void> | undefined;
   /** For what is no job or scope: has `waiter` wait for it. Returns a function that ends the wait. */
   readonly holdUp?: ((waiter: Actor, isWait: boolean) => () => void) | undefined;
+  /** For a join of many jobs, which does not tell how each has ended. */
+  readonly hidesResults?: boolean | undefined;
+  /** For a call of `submit`: the job that will answer it. */
+  readonly submittedJob?: JobRecord | undefined;
   /** The promise is about to get a handler of any kind, from anybody. */
   handlerComing?(): void;
   /** Rejects the promise, because waiting for it would never end. */
@@ -20,6 +24,8 @@ export interface Awaitable {
 /** One actor's handlers on one promise, and the waits that they stand for. */
 export class Interest implements WaitingCall {
   sequence = 0;
+  /** What looked like an `await` has turned out to be perhaps none. */
+  isDoubted = false;
   #waits: Wait[] | undefined;
   #letGo: (() => void) | undefined;
   #onArrival: ((target: Target) => void) | undefined;
@@ -37,6 +43,14 @@ export class Interest implements WaitingCall {
 
   get isWait(): boolean {
     return this.loneHandlers === undefined;
+  }
+
+  get isGuess(): boolean {
+    return !this.isWait || this.isDoubted;
+  }
+
+  get getsResult(): boolean {
+    return !this.isGuess && !this.awaited.hidesResults;
   }
 
   refuse(error: DeadlockError): void {

@@ -21,6 +21,10 @@ export class JobWatch extends CallWatch {
     return this.record && Scheduler.of(this.record);
   }
 
+  get submittedJob(): JobRecord | undefined {
+    return this.record;
+  }
+
   targets(): JobRecord[] {
     return [this.record!];
   }

@@ -12,7 +12,7 @@ import type { BackPressure } from './back-pressure.js';
 import { BlockerSearch, type Detours } from './blocker-search.js';
 import { Producer } from './producer.js';
 import { Effort, QUICK_STEPS } from './search-budget.js';
-import { waiterOn, WaitingSeats } from './waiting-seats.js';
+import { isLendable, waiterOn, WaitingSeats } from './waiting-seats.js';
 
 /**
  * How many entries of one queue a lender looks at. The first alone is enough to avoid a hang, since a wait cannot
@@ -28,7 +28,7 @@ const BREADTH = 256;
  */
 export class Lending implements Detours {
   readonly breadth = BREADTH;
-  readonly #offers = new WaitingSeats();
+  readonly #offers = new WaitingSeats('lendable');
   /** The offers that have changed since they were last tried. */
   readonly #freshOffers = new LinkedList<Seat>();
   /** The lenders that have gone on while their borrowers still run. */
@@ -38,6 +38,7 @@ export class Lending implements Detours {
     private readonly starter: Starter,
     private readonly backPressure: BackPressure,
     private readonly strictLimits: Detours,
+    private readonly onLoan: (lender: Actor) => void,
   ) {}
 
   get hasOffers(): boolean {
@@ -109,10 +110,11 @@ export class Lending implements Detours {
     const lacksWorker = !pool.hasFreeSeat && !(owner instanceof Producer && !owner.needsWorker);
     const loans: Seat[] = [];
     for (const needed of lacksWorker ? [pool, ...lacking] : lacking) {
-      const loan = needed.isStrict ? undefined : this.#findLoan(needed, ticket, waiter, effort);
+      const loan = this.#findLoan(needed, ticket, waiter, effort);
       if (loan === undefined) return false;
       loans.push(loan);
     }
+    for (const loan of loans) this.onLoan(waiterOn(loan)!);
     this.starter.start(owner, loans);
     return true;
   }
@@ -164,7 +166,7 @@ export class Lending implements Detours {
   #findLoan(pool: SeatPool, ticket: Ticket, waiter: Actor | undefined, effort: Effort): Seat | undefined {
     const run = waiter?.run;
     const own = run?.worker?.pool === pool ? run.worker : run?.slots?.find((slot) => slot.pool === pool);
-    if (own && waiterOn(own) === waiter) return own;
+    if (own && waiterOn(own) === waiter && isLendable(own)) return own;
     const search = new BlockerSearch(effort, this);
     for (const seat of this.#offers.byPool.get(pool) ?? []) {
       for (const blocker of search.from(waiterOn(seat)!)) {

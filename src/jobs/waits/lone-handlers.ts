@@ -1,4 +1,5 @@
 import { now } from '../../host/clock.js';
+import { soon } from '../../host/event-loop.js';
 import type { Alarm } from '../../host/timer-heap.js';
 import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
@@ -6,6 +7,7 @@ import { SlotPool } from '../line/throttle.js';
 import type { Throttle } from '../line/ticket.js';
 import { WAITING } from '../values/job-state.js';
 import type { Actor } from './actor.js';
+import { describeActor } from './descriptions.js';
 import type { Interest } from './interest.js';
 
 /** How long no job must have started or ended before a lone handler is taken for a wait. */
@@ -31,6 +33,7 @@ export class LoneHandlers {
   #alarm: Alarm | undefined;
   #isDue = false;
   #isSearching = false;
+  #hasWarned = false;
 
   constructor(private readonly scheduler: Scheduler) {}
 
@@ -96,6 +99,17 @@ export class LoneHandlers {
     return lender !== undefined;
   }
 
+  /** Warns the first time that a job lends on a guess, since the job may be at work, and the limit then exceeded. */
+  noteLoan(lender: Actor): void {
+    if (this.#hasWarned || !(this.#isSearching || isOnlyGuessedToWait(lender))) return;
+    this.#hasWarned = true;
+    const message =
+      `A worker or slot of ${describeActor(lender)} was lent on a guess: a then() or finally() handler on a pending job ` +
+      'was taken for a wait. If the job is still at work, its limit is now exceeded. Await the promise of submit() ' +
+      'itself. If the handler is no wait, use andThen(), or attach it inside manager.detach().';
+    soon(() => this.scheduler.warnings.warn('ERR_WAIT_GUESSED', message));
+  }
+
   /** Until the manager, or a group in which the actor's job has a slot, will have stood still for long enough. */
   #timeLeftFor({ job }: Actor): number {
     const fullGroups = job?.throttles?.filter((throttle) => throttle instanceof SlotPool && throttle.blocks()) ?? [];
@@ -117,4 +131,10 @@ export class LoneHandlers {
       this.scheduler.requestStarts();
     });
   }
+}
+
+function isOnlyGuessedToWait({ waits }: Actor): boolean {
+  if (!waits.first?.call.isGuess) return false;
+  for (const { call } of waits) if (!call.isGuess) return false;
+  return true;
 }

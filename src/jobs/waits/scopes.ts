@@ -1,16 +1,16 @@
 import { OperationCanceledError } from '../../progress/errors.js';
 import { withdraw } from '../../rules/claim.js';
-import { partsOf } from '../../rules/multi-rule.js';
+import { containsAll } from '../../rules/multi-rule.js';
 import { RuleIndex } from '../../rules/rule-index.js';
 import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { Run } from '../core/job-record.js';
+import type { JobRecord, Run } from '../core/job-record.js';
 import type { Starter } from '../core/starter.js';
 import type { ErrorReporter } from '../events/error-reporter.js';
 import { DEFAULT_PRIORITY, rankOf } from '../values/priority.js';
 import { watchWaitOptions, type WaitOptions } from '../values/wait-options.js';
-import { ensureActor, NO_HOLDS, RuleScope, ScopeLine, type Actor } from './actor.js';
+import { ensureActor, NO_HOLDS, RuleScope, ScopeLine, type Actor, type Target } from './actor.js';
 import type { Deadlocks } from './deadlocks.js';
-import { DETACH_HINT } from './deadlocks.js';
+import { DETACH_HINT } from './deadlock-messages.js';
 import { describeActor, describeNeed } from './descriptions.js';
 import type { WaitGraph } from './wait-graph.js';
 import { WiderRequest } from './wider-request.js';
@@ -50,7 +50,17 @@ export class Scopes {
   /** The inside of the innermost hold that `actor` has in `root`, or else `root` itself. */
   lineFor(actor: Actor | undefined, root: ScopeLine, namedOwner?: object): ScopeLine {
     const hold = this.innermostHold(actor, root, namedOwner);
-    return hold ? this.#insideOf(hold) : root;
+    return hold ? this.insideOf(hold) : root;
+  }
+
+  /** The line in which a job's rule takes turns. */
+  lineOf(record: JobRecord): ScopeLine {
+    return (record.extras?.ruleLine as ScopeLine | undefined) ?? this.line;
+  }
+
+  insideOf(hold: RuleScope | Run): ScopeLine {
+    if (hold instanceof RuleScope) return (hold.inside ??= this.createLine(hold.rule, hold.within));
+    return (ensureActor(hold).inside ??= this.createLine(hold.record.rule, this.lineOf(hold.record)));
   }
 
   /** Grants `scope` at once if it can, and else has it wait. Throws if the outermost rule held does not contain its own. */
@@ -110,6 +120,11 @@ export class Scopes {
     scope.holds = NO_HOLDS;
     for (const hold of holds) withdraw(hold);
     scope.within = scope.inside = undefined;
+    this.nestedHoldEnded();
+  }
+
+  /** A wider request stands at no gate, and so must be told. */
+  nestedHoldEnded(): void {
     if (this.#widerRequests.size === 0) return;
     for (const { watcher, scope: waiting } of this.#widerRequests) {
       watcher?.obstacleMoved();
@@ -120,7 +135,7 @@ export class Scopes {
   /** Holds scopes that were set aside again, each inside the one before. The caller keeps their rivals out. */
   takeBack(nested: readonly RuleScope[], outer: RuleScope | Run | undefined): void {
     for (const scope of nested.filter(({ state }) => state === 'held')) {
-      this.#place(scope, outer ? this.#insideOf(outer) : this.line);
+      this.#place(scope, outer ? this.insideOf(outer) : this.line);
       this.#takeRule(scope);
       this.graph.holdGained(scope.holder!);
       outer = scope;
@@ -129,11 +144,20 @@ export class Scopes {
 
   /** Brings a scope that is waiting in the manager's line inside `hold`. */
   adopt(scope: RuleScope, hold: RuleScope | Run): void {
-    this.#move(scope, this.#insideOf(hold));
+    this.#move(scope, this.insideOf(hold));
   }
 
-  /** Moves the scopes inside a hold that is ending one step outwards. */
-  close({ scopes, outer }: ScopeLine): void {
+  /** A job's rule now takes turns in another line. */
+  jobChangedLine(record: JobRecord): void {
+    const { ticket } = record;
+    if (ticket?.rule) this.starter.line.moveJob(record, ticket.rule, ticket.rank, ticket.rank);
+    this.graph.targetMoved(record, true);
+    this.starter.dispatcher.request();
+  }
+
+  /** Moves the scopes and jobs inside a hold that is ending one step outwards. */
+  close({ scopes, jobs, outer }: ScopeLine): void {
+    if (jobs) for (const job of jobs) job.moveOutTo(outer!);
     for (const scope of scopes) {
       if (scope.ticket) {
         this.#move(scope, outer!);
@@ -161,11 +185,6 @@ export class Scopes {
       }
     }
     if (actor.inside) this.close(actor.inside);
-  }
-
-  #insideOf(hold: RuleScope | Run): ScopeLine {
-    if (hold instanceof RuleScope) return (hold.inside ??= this.createLine(hold.rule, hold.within));
-    return (ensureActor(hold).inside ??= this.createLine(hold.record.rule, this.line));
   }
 
   /** A lock goes to whoever asked first. A rule goes by the priority of the job that asks. */
@@ -229,8 +248,8 @@ export class Scopes {
   }
 }
 
-function fitsIn({ rule }: ScopeLine, scope: RuleScope): boolean {
-  return rule === undefined || containsAll(rule, scope.rule);
+export function fitsIn({ rule }: ScopeLine, asker: Target): boolean {
+  return rule === undefined || containsAll(rule, asker.rule!);
 }
 
 function lastBegun({ openScopes }: Actor, namedOwner: object | undefined): RuleScope | undefined {
@@ -241,8 +260,4 @@ function lastBegun({ openScopes }: Actor, namedOwner: object | undefined): RuleS
       scope.enteredAt < Infinity &&
       (!namedOwner || scope.namedOwner === namedOwner),
   );
-}
-
-export function containsAll(outer: ISchedulingRule, inner: ISchedulingRule): boolean {
-  return outer.contains(inner) || partsOf(inner).every((part) => outer.contains(part));
 }

@@ -10,7 +10,8 @@ import type { Actor, Target, Wait, WaitingCall } from './actor.js';
 import type { BackPressure } from './back-pressure.js';
 import { countJobsBlockedBy } from './blocked-jobs.js';
 import type { Blocker, Detours } from './blocker-search.js';
-import { actorsInTheWayOf, DETACH_HINT, targetsInTheWayOf } from './deadlocks.js';
+import { DETACH_HINT } from './deadlock-messages.js';
+import { actorsInTheWayOf, targetsInTheWayOf } from './deadlocks.js';
 import { describeActor, describeTarget } from './descriptions.js';
 import type { Effort } from './search-budget.js';
 import { hasStarted } from './wait-graph.js';
@@ -36,7 +37,7 @@ interface StuckCall {
  */
 export class StrictLimits implements Detours {
   readonly breadth = Infinity;
-  readonly #seats = new WaitingSeats();
+  readonly #seats = new WaitingSeats('kept');
   readonly #jammed = new Set<SeatPool>();
 
   constructor(

@@ -135,6 +135,11 @@ export function* waitsOn(target: Target | undefined): Generator<Wait, void> {
   for (let wait = first; wait; wait = wait.later === first ? undefined : wait.later) yield wait;
 }
 
+export function isResultAwaitedByJob(record: JobRecord): boolean {
+  // A relay waits on behalf of jobs.
+  return [...waitsOn(record)].some(({ call, waiter }) => call.getsResult && waiter.subject?.wholeJob !== undefined);
+}
+
 /** False only if nobody can be blocked by `actor`, which spares most waits a search. */
 export function mayBlockOthers(actor: Actor): boolean {
   if (firstWaitOn(actor.subject) !== undefined || holdsOf(actor).length > 0) return true;
@@ -145,6 +150,11 @@ export function mayBlockOthers(actor: Actor): boolean {
 
 export function successorOf(job: JobRecord): JobRecord | undefined {
   return job.feature(JobKey)?.successorOf(job);
+}
+
+/** The jobs or scopes that must end before `target` starts, whatever its rule. */
+export function predecessorsOf({ throttles = [] }: Target): Target[] {
+  return throttles.flatMap(({ awaits }) => (awaits ? [awaits as Target] : []));
 }
 
 export function isUnderStrictLimit({ worker, slots }: Run): boolean {

@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import { take } from '../../host/take.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
 import { actorBehind, type Actor, type Target } from './actor.js';
@@ -27,6 +28,23 @@ export function doubt(watch: Watch | undefined, owner: object | undefined): void
   watch?.doubt(owner);
 }
 
+/** The promise has got a handler for its rejection, and so have those whose rejection it would pass on. */
+export function noticeRejectionHandler(watch: Watch | undefined): void {
+  if (!(watch instanceof DerivedWatch)) return watch?.rejectionHandled?.();
+  // A list, since a chain of promises can be deeper than the call stack.
+  const watches: Watch[] = [watch];
+  for (const each of watches) {
+    if (each instanceof DerivedWatch) watches.push(...each.handleRejection());
+    else each.rejectionHandled?.();
+  }
+}
+
+/** The job whose end the promise waits for, if it comes from a call of `submit` that has no answer yet. */
+export function submittedJobOf(watch: Watch | undefined): JobRecord | undefined {
+  while (watch instanceof DerivedWatch) watch = watch.source;
+  return watch?.submittedJob;
+}
+
 /** The watch on a promise that a call of the library has returned. */
 export abstract class CallWatch implements Awaitable {
   // Each nested job has one, and V8 makes it sooner if this class has no `#` members and only declares its fields.
@@ -48,7 +66,11 @@ export abstract class CallWatch implements Awaitable {
   protected abstract get scheduler(): Scheduler | undefined;
   abstract targets(): Iterable<Target>;
   abstract refuse(error: DeadlockError): void;
+  abstract get submittedJob(): JobRecord | undefined;
   handlerComing?(): void;
+  /** Whether somebody else sees to `error`, with which the promise has rejected, should no handler come. */
+  answersFor?(error: unknown): boolean;
+  rejectionHandled?(): void;
 
   notice(owner: object | undefined, isWait: boolean): void {
     const waiter = this.waiterFor(owner);
@@ -56,7 +78,7 @@ export abstract class CallWatch implements Awaitable {
     // A cached promise is often awaited by a listener or a timer that a job has merely set off.
     const isSure = isWait && this.wasMadeInJob;
     const earlier = this.interestOf(waiter);
-    if (earlier && (!isWait || (earlier.isWait && earlier.isSure === isSure))) return;
+    if (earlier && (!isWait || (!earlier.isGuess && earlier.isSure === isSure))) return;
     earlier?.end();
 
     const { graph, loneHandlers } = coordinationOf(this.scheduler!);
@@ -69,7 +91,7 @@ export abstract class CallWatch implements Awaitable {
   doubt(owner: object | undefined): void {
     const waiter = this.waiterFor(owner);
     const interest = waiter && this.interestOf(waiter);
-    if (interest) interest.isSure = false;
+    if (interest) [interest.isSure, interest.isDoubted] = [false, true];
   }
 
   protected close(): void {
@@ -110,9 +132,46 @@ export class DerivedWatch {
   #source: Watch | undefined;
   /** For each owner, whether it waits. */
   #owners: Map<object | undefined, boolean> | undefined;
+  /** The promises whose rejection this one would pass on. */
+  #rejectionSources: Watch[] = [];
+  #hasRejectionHandler = false;
+  /** Present if it has rejected with an error that one of those answers for. */
+  #passedOn: { readonly error: unknown } | undefined;
 
   constructor(source: Watch | undefined) {
     this.#source = source;
+  }
+
+  get source(): Watch | undefined {
+    return this.#source;
+  }
+
+  passRejectionOf(source: Watch | undefined): void {
+    if (source) this.#rejectionSources.push(source);
+    if (this.#hasRejectionHandler) noticeRejectionHandler(source);
+  }
+
+  /** Gives the sources that have yet to hear of a handler. */
+  handleRejection(): Watch[] {
+    const sources = this.#hasRejectionHandler ? [] : this.#rejectionSources;
+    this.#hasRejectionHandler = true;
+    return sources;
+  }
+
+  /** A source has been fulfilled, so those before it can no longer reject. */
+  forgetRejectionSources(): void {
+    this.#rejectionSources = [];
+  }
+
+  /** The promise is about to reject. Tells whether it only passes on an error that somebody else answers for. */
+  rejecting(error: unknown): boolean {
+    this.#rejectionSources = this.#rejectionSources.filter((source) => source.answersFor?.(error));
+    if (this.#rejectionSources.length > 0) this.#passedOn = { error };
+    return this.#passedOn !== undefined;
+  }
+
+  answersFor(error: unknown): boolean {
+    return this.#passedOn !== undefined && Object.is(this.#passedOn.error, error);
   }
 
   /** Gives the source, unless that has been told already. */

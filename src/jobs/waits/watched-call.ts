@@ -1,4 +1,5 @@
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
 import type { Target } from './actor.js';
@@ -30,6 +31,14 @@ class WatchedCall extends CallWatch {
 
   get holdUp(): Awaitable['holdUp'] {
     return this.#pending?.awaited.holdUp;
+  }
+
+  get hidesResults(): boolean | undefined {
+    return this.#pending?.awaited.hidesResults;
+  }
+
+  get submittedJob(): JobRecord | undefined {
+    return this.#pending?.awaited.submittedJob;
   }
 
   protected get scheduler(): Scheduler | undefined {

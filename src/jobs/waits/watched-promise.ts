@@ -1,9 +1,9 @@
 import { platform } from '#platform';
 import { afterTurn } from '../../host/event-loop.js';
-import { NativePromise, SUBSCRIBE } from '../../host/native-promise.js';
+import { NativePromise, SUBSCRIBE, whenSettled } from '../../host/native-promise.js';
 import { JobRecord, type Answer } from '../core/job-record.js';
 import { JobWatch } from './job-watch.js';
-import { DerivedWatch, doubt, notice, type Watch } from './watch.js';
+import { DerivedWatch, doubt, notice, noticeRejectionHandler, submittedJobOf, type Watch } from './watch.js';
 
 type Executor<Value> = (resolve: (value: Value) => void, reject: (error: unknown) => void) => void;
 type Handler = ((input: never) => unknown) | null | undefined;
@@ -44,6 +44,11 @@ export class WatchedPromise<Value> extends NativePromise<Value> implements Answe
     return (record.answer = promise);
   }
 
+  static submittedJobOf(promise: WatchedPromise<unknown>): JobRecord | undefined {
+    const watch = promise.#watch;
+    return watch instanceof JobRecord ? watch : submittedJobOf(watch);
+  }
+
   static {
     // `await` reads this to learn whether it can use the promise as it is, and so do `Promise.all` and its kin.
     void Object.defineProperty(this.prototype, 'constructor', {
@@ -54,7 +59,9 @@ export class WatchedPromise<Value> extends NativePromise<Value> implements Answe
         const watch = WatchedPromise.#watchFor(this, owner);
         // So does `then`, so no handler is attached without this.
         watch?.handlerComing?.();
-        if (!isSubscribing) notice((lastAwaited = watch), owner, true);
+        if (isSubscribing) return NativePromise;
+        lastAwaited = watch;
+        noticeAwait(watch, owner);
         return NativePromise;
       },
     });
@@ -74,10 +81,11 @@ export class WatchedPromise<Value> extends NativePromise<Value> implements Answe
     // Both handlers are what a compiled `await` attaches.
     if (typeof onFulfilled !== 'function' || typeof onRejected !== 'function') {
       noticeNoWait(WatchedPromise.#watchOf(this), typeof onFulfilled === 'function');
+      if (typeof onRejected === 'function') noticeRejectionHandler(WatchedPromise.#watchOf(this));
       return WatchedPromise.#derive(this, onFulfilled, onRejected);
     }
     const owner = platform.currentOwner();
-    notice(WatchedPromise.#watchFor(this, owner), owner, true);
+    noticeAwait(WatchedPromise.#watchFor(this, owner), owner);
     // The engine, as in `Promise.all`, drops what this returns.
     return isEngineHandler(onRejected)
       ? this[SUBSCRIBE](onFulfilled, onRejected)
@@ -101,6 +109,7 @@ export class WatchedPromise<Value> extends NativePromise<Value> implements Answe
         cleanUp(() => {
           throw error;
         }),
+      true,
     );
   }
 
@@ -123,28 +132,56 @@ export class WatchedPromise<Value> extends NativePromise<Value> implements Answe
     return owner === undefined && promise.#watch instanceof JobRecord ? undefined : WatchedPromise.#watchOf(promise);
   }
 
-  static #derive<Result>(source: WatchedPromise<unknown>, onFulfilled: Handler, onRejected?: Handler): Promise<Result> {
+  static #derive<Result>(
+    source: WatchedPromise<unknown>,
+    onFulfilled: Handler,
+    onRejected?: Handler,
+    passesRejection = typeof onRejected !== 'function',
+  ): Promise<Result> {
     const watch = new DerivedWatch(WatchedPromise.#watchOf(source));
+    if (passesRejection) watch.passRejectionOf(watch.source);
     const derived = new WatchedPromise<Result>((resolve, reject) => {
-      const settleWith = (handler: Handler, passOn: (input: never) => void) => (input: never) => {
+      const fail = (error: unknown): void => {
+        if (watch.rejecting(error)) silence(derived);
+        reject(error);
+      };
+      const settleWith = (handler: Handler, hasFailed: boolean) => (input: never) => {
+        if (!hasFailed) watch.forgetRejectionSources();
         try {
-          const result = typeof handler === 'function' ? handler(input) : passOn(input);
+          const result = typeof handler === 'function' ? handler(input) : (hasFailed ? fail : resolve)(input);
           if (result instanceof WatchedPromise && result !== derived) {
             // The engine would adopt it with both handlers, and so make a wait of `a.then(() => submit(b))`.
-            void result[SUBSCRIBE](settleWith(undefined, resolve), settleWith(undefined, reject));
+            void result[SUBSCRIBE](settleWith(undefined, false), settleWith(undefined, true));
+            watch.passRejectionOf(WatchedPromise.#watchOf(result));
             return watch.follow(WatchedPromise.#watchOf(result));
           }
-          if (typeof handler === 'function') resolve(result as Result);
+          // In `finally`, the result is a promise that rejects once the clean-up is over.
+          if (typeof handler === 'function' && hasFailed && passesRejection)
+            whenSettled(result as Promise<never>, ignore, fail);
+          else if (typeof handler === 'function') resolve(result as Result);
         } catch (error) {
-          reject(error);
+          fail(error);
         }
         watch.close();
       };
-      void source[SUBSCRIBE](settleWith(onFulfilled, resolve), settleWith(onRejected, reject));
+      void source[SUBSCRIBE](settleWith(onFulfilled, false), settleWith(onRejected, true));
     });
     derived.#watch = watch;
     return derived;
   }
+}
+
+/** Keeps the host from reporting the promise's rejection as unhandled. The promise's watch does not count this handler. */
+export function silence(promise: Promise<unknown>): void {
+  whenSettled(promise, ignore, ignore);
+}
+
+function ignore(): void {}
+
+function noticeAwait(watch: Watch | undefined, owner: object | undefined): void {
+  if (watch === undefined) return;
+  noticeRejectionHandler(watch);
+  notice(watch, owner, true);
 }
 
 function noticeNoWait(watch: Watch | undefined, isLoneHandler: boolean): void {

@@ -1,3 +1,4 @@
+import { bindMethodsOnRead, type BoundMethods } from '../../progress/bound-methods.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import { TrackingMonitor } from '../../progress/tracking-monitor.js';
 import { ReportPacer } from '../report-pacer.js';
@@ -11,6 +12,11 @@ export class ThreadMonitor extends TrackingMonitor {
   #pacer: ReportPacer | undefined;
   #isListening = false;
   readonly #send: (progress: ProgressState) => void;
+  readonly #bound: BoundMethods = [];
+
+  static {
+    bindMethodsOnRead(this.prototype, (monitor) => monitor.#bound);
+  }
 
   constructor(cells: RunCells, send: (progress: ProgressState) => void) {
     super();

@@ -216,11 +216,11 @@ describe('replace', () => {
     expect([started, a.seen, b.seen, c.seen]).toEqual([['c'], ...Array(3).fill(resolved('c'))]);
   });
 
-  test('a job that awaits its own replacement is refused, and its callers get the new value', async () => {
+  test('a job that awaits its own replacement is refused, and answers its own callers', async () => {
     const { manager, causes } = setUp();
     const seen = watch(manager.submit(async () => await manager.submit(() => 'new', { replace }), { replace }));
     await settle();
-    expect([seen, causes()]).toEqual([resolved('new'), [expect.any(DeadlockError)]]);
+    expect([seen, causes()]).toEqual([{ state: 'rejected', value: expect.any(DeadlockError) }, []]);
   });
 
   test('the new job keeps to the limit of its group', async () => {
