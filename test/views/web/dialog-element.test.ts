@@ -21,6 +21,19 @@ describePage('<job-dialog>', (open) => {
   const titlesOf = (page) => page.evaluate(() => dialog.titles);
   const shown = (page, name) => page.getByRole('dialog', { name }).waitFor();
 
+  test('closes as done when its job fails and another job gets the failure', async () => {
+    const page = await openPage();
+    await page.evaluate(() => {
+      const put = umbra.Job.create('Put', () => new Promise((_, reject) => (dialog.failJob = reject)), { manager });
+      put.schedule(1e6);
+      manager.submit((monitor) => manager.submit(put, { monitor })).catch(() => {});
+      dialog.outcome = manager.submit(() => put.wakeUp()).then(() => dialog.open(put));
+    });
+    await shown(page, 'Put');
+    await page.evaluate(() => dialog.failJob(new Error('No')));
+    expect(await outcomeOf(page)).toBe('done');
+  });
+
   test.each([
     ['Cancel', (page) => button(page, 'Cancel').click(), 'canceled', false],
     ['Run in background', (page) => button(page, 'Run in background').click(), 'background', true],
