@@ -1,4 +1,5 @@
-import { Job, JobManager, Status, UIJob, type IProgressMonitor } from 'umbra-jobs';
+import { Job, JobManager, KeyRule, NullProgressMonitor, Status, UIJob } from 'umbra-jobs';
+import type { IProgressMonitor, JobFunction, JobMonitor } from 'umbra-jobs';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 /** `typeOf(x).is<T>(true)` compiles only if `x` has exactly the type `T`. */
@@ -22,7 +23,7 @@ typeOf(
 ).is<number | undefined>(true);
 typeOf(Job.create('join', () => 1).join()).is<Promise<Status>>(true);
 
-Job.create('follow-up', (monitor) => (typeOf(monitor).is<IProgressMonitor>(true), new Date()))
+Job.create('follow-up', (monitor) => (typeOf(monitor).is<JobMonitor>(true), new Date()))
   .andThen(({ result, value }) => {
     typeOf(result).is<Status>(true);
     typeOf(value).is<Date | undefined>(true);
@@ -89,3 +90,45 @@ declare const dates: AsyncIterable<Date>;
 void manager.map(dates, (date) => typeOf(date).is<Date>(true), { rule: (date) => void typeOf(date).is<Date>(true) });
 // @ts-expect-error A map cannot repeat.
 void manager.map([1], () => {}, { repeat: { every: 1 } });
+
+void manager.submit((monitor) => typeOf(monitor).is<JobMonitor>(true));
+void manager.map([1], (_item, monitor) => typeOf(monitor).is<JobMonitor>(true));
+void manager.withRule(new KeyRule(1), (monitor) => typeOf(monitor).is<JobMonitor>(true));
+void manager.newLock().withLock((monitor) => typeOf(monitor).is<JobMonitor>(true));
+
+declare const { submit, map }: JobMonitor;
+typeOf(submit(async () => (flag ? Status.CANCEL_STATUS : new Date()))).is<Promise<Date>>(true);
+typeOf(submit(() => 1 + 1, { share: 'key' })).is<Promise<number>>(true);
+typeOf(submit(new Count('count'), { delay: 1 })).is<Promise<number>>(true);
+typeOf(submit((child) => child.submit(() => new Date()))).is<Promise<Date>>(true);
+typeOf(map(dates, (date, item) => item.submit(() => date.getTime()))).is<Promise<number[]>>(true);
+void map(dates, () => {}, { rule: (date) => void typeOf(date).is<Date>(true) });
+// @ts-expect-error A job has its own options.
+void submit(new Count('count'), { priority: Job.SHORT });
+
+// A function that starts a job can take the manager or a monitor.
+export const caller: Pick<JobMonitor, 'submit' | 'map'> = manager;
+
+// Users implement IProgressMonitor, so it has neither method.
+typeOf(undefined as never as Extract<keyof IProgressMonitor, 'submit' | 'map'>).is<never>(true);
+// @ts-expect-error A plain monitor cannot start children.
+export const plain: JobMonitor = new NullProgressMonitor();
+
+const reporting: JobFunction<number> = (monitor) => (typeOf(monitor).is<IProgressMonitor>(true), 1);
+void reporting(new NullProgressMonitor(), () => {});
+typeOf(manager.submit(reporting)).is<Promise<number>>(true);
+typeOf(submit(reporting)).is<Promise<number>>(true);
+const owning: JobFunction<number, JobMonitor> = (monitor) => monitor.submit(reporting);
+typeOf(manager.submit(owning)).is<Promise<number>>(true);
+typeOf(Job.create('owning', owning)).is<Job<number>>(true);
+
+export class Reporting extends Job {
+  run(monitor: IProgressMonitor) {
+    monitor.done();
+  }
+}
+export class Owning extends Job<number> {
+  run(monitor: JobMonitor) {
+    return monitor.submit(reporting);
+  }
+}
