@@ -5,6 +5,7 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   loads: () => import('./loads.js'),
   peers: () => import('./peers.js'),
   growth: () => import('./growth.js'),
+  children: () => import('./children.js'),
   'hot-paths': () => import('./hot-paths.js'),
   loading: () => import('./loading.js'),
   views: () => import('./views.js'),
