@@ -2,7 +2,7 @@
 //
 //   npm start -- [DIR] [--out FILE]
 
-import { JobManager, PathRule } from 'umbra-jobs';
+import { JobManager, PathRule, type JobMonitor } from 'umbra-jobs';
 import { showProgress } from 'umbra-jobs/terminal';
 import { readCommandLine } from './index-directory/command-line.js';
 import { hashFile, listFiles, type HashedFile } from './index-directory/files.js';
@@ -25,12 +25,12 @@ const { signal } = interrupt;
 // Not `once`: a Ctrl-C can arrive twice, from the terminal and from npm.
 process.on('SIGINT', () => interrupt.abort());
 
-let manifest: string | undefined;
-try {
+async function index({ map, signal }: JobMonitor): Promise<void> {
   const files = await listFiles(directory, { except: out, signal, onError: report });
   console.log(`Found ${count(files.length, 'file')}.`);
 
-  await manager.map(
+  // The files are children of this job, so its cancel stops them too.
+  await map(
     files,
     async (file, monitor) => {
       try {
@@ -41,10 +41,16 @@ try {
       }
     },
     // A job that wrote to a file, or to a directory above it, would not run while that file is hashed.
-    { name: 'Hashing', signal, rule: (file) => new PathRule(file.path.toString(), { shared: true }) },
+    { name: 'Hashing', rule: (file) => new PathRule(file.path.toString(), { shared: true }) },
   );
 
   if (out) await writeManifest(out, hashed, signal);
+}
+
+let manifest: string | undefined;
+try {
+  // As a system job it has no row of its own beside that of the map.
+  await manager.submit(index, { name: 'Indexing', system: true, signal });
   manifest = out;
 } catch (error) {
   if (!signal.aborted) report(error);

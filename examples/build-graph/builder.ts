@@ -1,4 +1,4 @@
-import type { JobManager } from 'umbra-jobs';
+import type { JobManager, JobMonitor } from 'umbra-jobs';
 
 export function createBuilder(
   manager: JobManager,
@@ -7,12 +7,12 @@ export function createBuilder(
 ) {
   const built = new Set<string>();
 
-  return function build(target: string): Promise<void> {
-    return manager.submit(
-      async ({ signal }) => {
+  return function build(target: string, caller: Pick<JobMonitor, 'submit'> = manager): Promise<void> {
+    return caller.submit(
+      async (monitor) => {
         if (built.has(target)) return;
-        await Promise.all((needs[target] ?? []).map(build));
-        await compile(target, signal);
+        await Promise.all((needs[target] ?? []).map((needed) => build(needed, monitor)));
+        await compile(target, monitor.signal);
         built.add(target);
       },
       { name: target, share: `build ${target}` },
