@@ -324,7 +324,7 @@ export const lifetime: Scenarios = {
         await outcomeOf(monitor.submit(late.body)),
         await outcomeOf(monitor.submit(late.body, { share: 'key' })),
         await outcomeOf(monitor.map([1], (_item, inner) => late.body(inner))),
-        await manager.withRule(new KeyRule('key'), () => 'clean', { monitor }),
+        await manager.withRule(new KeyRule('key'), () => 'clean'),
       ];
     });
     same([await watch(parent)(), late.state], [[CANCELED, CANCELED, CANCELED, 'clean'], 'unstarted']);

@@ -37,7 +37,7 @@ test.each([
 });
 
 test.each([
-  ['has succeeded', `await submit(() => kept)`],
+  ['was awaited before another', `await submit(() => kept); await submit(() => {})`],
   ['has succeeded unawaited', `submit(() => kept)`],
   ['has failed and been caught', `await submit(() => { throw kept; }).catch(() => {})`],
   [
@@ -45,8 +45,8 @@ test.each([
     `const child = submit(() => { throw kept; }); await turns(); child.catch(() => {})`,
   ],
   ['was cancelled', `submit(() => kept, { delay: 60_000, family: 1 }); manager.cancel(1)`],
-  ['ran under its hold', `await submit(() => kept, { rule: new PathRule('docs/a') })`],
-  ['was shared', `await submit(() => kept, { share: 1 })`],
+  ['ran under its hold', `submit(() => kept, { rule: new PathRule('docs/a') })`],
+  ['was shared', `submit(() => kept, { share: 1 })`],
   ['was a map', `await map([kept], (item) => item)`],
 ])('a parent keeps nothing of a child that %s', async (_how, use) => {
   const printed = await runInChild(`${PRELUDE}
