@@ -12,7 +12,8 @@ export const DETACH_HINT =
 const FOLLOW_UP = 'follow up with andThen() instead of waiting';
 const TAKE_TOGETHER = 'Take rules and locks in one order everywhere, or take rules together with MultiRule.combine().';
 const HOLD_MORE = `Give the holder a rule that contains the one needed, which a shared rule does not for a writer, or ${FOLLOW_UP}.`;
-const RUN_UNDER_HOLD = `Submit it as a function, with the submit() of the holder's own monitor and no share or replace key, and it runs under that hold. Or ${FOLLOW_UP}.`;
+const RUN_UNDER_HOLD =
+  "Start it with the submit() of the holder's monitor, as a function with no share or replace key, and it runs under that hold";
 const OWN_REPLACEMENT = 'Do that work in the job itself, or call manager.submit() and do not wait for the replacement.';
 
 /** How many steps of a long cycle a message gives. */
@@ -44,7 +45,7 @@ export function describeCycle(whole: Step[]): string {
 /** `holder` is an ancestor of `child`, or a scope of one, and so cannot end before the child. */
 export function conflictWithAncestor(child: JobRecord, holder: Target): DeadlockError {
   const conflict = `needs ${describeNeed(child)}, but its ancestor ${describeTarget(holder)} holds ${describeNeed(holder)}`;
-  const wayOut = containsAll(holder.rule!, child.rule!) ? RUN_UNDER_HOLD : HOLD_MORE;
+  const wayOut = containsAll(holder.rule!, child.rule!) ? `${RUN_UNDER_HOLD}.` : HOLD_MORE;
   return new DeadlockError(`Deadlock: job ${child.label} ${conflict}. ${wayOut}`);
 }
 
@@ -62,16 +63,18 @@ function describeWayOut(cycle: Step[]): string {
   const [first, ...others] = cycle.filter(({ wait }) => !hasStarted(wait.target));
   if (first === undefined) return 'Follow up with andThen() instead of waiting.';
   const { waiter, target } = first.wait;
+  if (target instanceof JobRecord && startsAfter(first)) return OWN_REPLACEMENT;
+  if (others.length > 0) return TAKE_TOGETHER;
   if (!(target instanceof JobRecord)) {
     if (cycle.every(({ next }) => next.job === waiter.job))
       return 'Release it before asking again, or nest the calls with withLock() or withRule(), which re-enter.';
-    if (others.length > 0 || target.isLock) return TAKE_TOGETHER;
-  } else if (startsAfter(first)) return OWN_REPLACEMENT;
-  if (others.length > 0) return TAKE_TOGETHER;
+    if (target.isLock) return `Release the lock before waiting for a job that takes it, or ${FOLLOW_UP}.`;
+  }
   if (!holdsOf(first.next).some(({ rule }) => rule && containsAll(rule, target.rule!))) return HOLD_MORE;
   if (!(target instanceof JobRecord))
     return `Start the job that asks with the submit() of the holder's own monitor, and it takes the rule under that hold. Or ${FOLLOW_UP}.`;
-  // A job with many callers runs under nobody's hold, so its caller may rather do the work itself.
-  const mayDoItself = target.feature(Answering) && waiter.lineage().includes(first.next);
-  return mayDoItself ? `Do that work under the rule already held, with withRule(), or ${FOLLOW_UP}.` : RUN_UNDER_HOLD;
+  if (!waiter.lineage().includes(first.next)) return `${RUN_UNDER_HOLD}. Or ${FOLLOW_UP}.`;
+  // A job with many callers runs under nobody's hold.
+  const asChild = target.feature(Answering) ? '' : `${RUN_UNDER_HOLD}. `;
+  return `${asChild}${asChild ? 'Or do' : 'Do'} that work under the rule already held, with withRule(), or ${FOLLOW_UP}.`;
 }

@@ -9,7 +9,9 @@ describeInChromium('warnings', (browser) => {
     await page.goto(await browser.serve({ '/page.js': await bundle(new URL('chromium-page.ts', import.meta.url)) }));
 
     expect(await page.evaluate("import('/page.js').then(({ runAll }) => runAll())")).toEqual([
-      expect.stringMatching(/^ERR_STALLED[^]*"Child" is waiting[^]*"Parent" is running[^]*\{ monitor \}/),
+      expect.stringMatching(
+        /^ERR_STALLED[^]*"Child" is waiting[^]*"Parent" is running[^]*In a browser.*the monitor's submit\(\)/,
+      ),
       expect.stringMatching(/^ERR_JOB_STUCK Job "Deaf"/),
     ]);
   });
