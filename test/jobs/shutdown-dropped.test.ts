@@ -156,6 +156,10 @@ describe('the documented SIGTERM handler', () => {
 
   test('exits with 1 after dropping work', async () => {
     const failing = `Job.create('Sync', () => Status.error('503'), { manager, retry: { attempts: 2, delay: 1e6 } })`;
-    await expect(terminate(`${failing}.schedule()`, '20')).rejects.toMatchObject({ code: 1 });
+    // The job is dropped whether the deadline comes before its first attempt or after it.
+    await expect(terminate(`${failing}.schedule()`, '20')).rejects.toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/dropped work\.\n.*"Sync"/),
+    });
   });
 });

@@ -143,7 +143,7 @@ describe('shutdown', () => {
     });
 
     test('hangs neither on a suspended manager nor on a job that nobody will wake', async () => {
-      const { manager, job, starts } = setUp();
+      const { manager, job, starts } = setUp({ onWarning() {} });
       manager.suspend();
       job('waiting').schedule();
       job('asleep').schedule().sleep();
@@ -161,7 +161,7 @@ describe('shutdown', () => {
     });
 
     test('cancels what is left at the deadline', async () => {
-      const { manager, job, starts } = setUp({ concurrency: 1 });
+      const { manager, job, starts } = setUp({ concurrency: 1, onWarning() {} });
       let signal!: AbortSignal;
       job('deaf', {}, (monitor) => (({ signal } = monitor), never())).schedule();
       job('waiting').schedule();
@@ -174,7 +174,7 @@ describe('shutdown', () => {
     });
 
     test('is cut short by a second call without it', async () => {
-      const { manager, job } = setUp();
+      const { manager, job } = setUp({ onWarning() {} });
       job('a', {}, untilAborted).schedule();
       const draining = manager.shutdown({ drain: true });
       await advance(10);
@@ -184,7 +184,7 @@ describe('shutdown', () => {
 
   describe.each([false, true])('called by a job, with drain: %s,', (drain) => {
     test('waits neither for that job nor for those that need its rule', async () => {
-      const { manager, job } = setUp();
+      const { manager, job } = setUp({ onWarning() {} });
       const rule = new KeyRule('k');
       const quit = job('quit', { rule }, () => manager.shutdown({ drain }).then(names)).schedule();
       job('blocked', { rule }).schedule();
@@ -209,7 +209,7 @@ describe('shutdown', () => {
   });
 
   test('called under a rule outside any job does not wait for the jobs that need that rule', async () => {
-    const { manager, job } = setUp();
+    const { manager, job } = setUp({ onWarning() {} });
     const rule = new KeyRule('k');
     const quit = () => (job('blocked', { rule }).schedule(), manager.shutdown({ drain: true }));
     const ended = watch(manager.withRule(rule, quit));

@@ -108,7 +108,7 @@ describe('a drain that an item awaits', () => {
   });
 
   test('cancels the items that need its rule, and so the map', async () => {
-    const { manager } = setUp();
+    const { manager } = setUp({ onWarning() {} });
     const map = manager.map(items, () => manager.shutdown({ drain: true }), { rule: new KeyRule(1), concurrency: 1 });
     await expect(map).rejects.toMatchObject({ name: 'OperationCanceledError' });
   });
