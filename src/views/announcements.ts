@@ -6,7 +6,7 @@ import { toEnding, type Ending } from './ending.js';
 import { FailureTopics } from './failure-topics.js';
 import type { NotificationInput } from './notification.js';
 import type { ProgressSnapshot, ProgressSource } from './snapshot.js';
-import { failureRoleOf, isUser, NONE, publicJobOf, resultOf, type WatchedManager } from './watched-jobs.js';
+import { isFailureTaken, isUser, NONE, publicJobOf, resultOf, type WatchedManager } from './watched-jobs.js';
 
 /** A job that has failed, or a user job that has finished. */
 export interface AnnouncedJob {
@@ -37,9 +37,9 @@ export function announceJobs(manager: WatchedManager, audience: Audience): () =>
       if (job.state !== NONE) return;
       const status = resultOf(job, from);
       topics.noteResult(job, status);
-      const role = status.severity === Status.ERROR ? failureRoleOf(job) : undefined;
-      if (role === 'taken' || role === 'kept' || (role === undefined && !isUser(job))) return;
-      const topic = role && topics.noteShownFailure(job);
+      const failed = status.severity === Status.ERROR;
+      if (failed ? isFailureTaken(job) : !isUser(job)) return;
+      const topic = failed ? topics.noteShownFailure(job) : undefined;
       const ending = toEnding(job.name, status, isUser(job));
       if (isNews(ending)) soon(() => audience.announce({ ...summaryOf(ending), job: publicJobOf(job) }, topic));
     },
@@ -73,7 +73,6 @@ export function toNotification({ name, severity, message }: AnnouncedJob): Notif
 }
 
 function isNews(ending: Ending): ending is Ending & AnnouncedJob {
-  if (ending.taken) return false;
   return ending.severity === 'error' || (ending.user && ending.severity !== 'cancel');
 }
 

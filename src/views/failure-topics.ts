@@ -1,43 +1,17 @@
 import { Status } from '../progress/status.js';
-import { errorOf, failureRoleOf, keyOf, type WatchedJob } from './watched-jobs.js';
+import { keyOf, type WatchedJob } from './watched-jobs.js';
 
 /** Past this many the oldest is forgotten, so that keys which never succeed do not pile up. */
 const MOST_PRIMITIVES = 10_000;
 
-/** A map that keeps no object alive. */
-class TopicMap {
-  readonly #byObject = new WeakMap<object, Topic>();
-  readonly #byPrimitive = new Map<unknown, Topic>();
-
-  /** The topic of `key`, unless it is outdated. */
-  get(key: unknown): Topic | undefined {
-    const topic = isObject(key) ? this.#byObject.get(key) : this.#byPrimitive.get(key);
-    return topic?.isOutdated ? undefined : topic;
-  }
-
-  set(key: unknown, topic: Topic): void {
-    if (isObject(key)) return void this.#byObject.set(key, topic);
-    this.#byPrimitive.delete(key);
-    this.#byPrimitive.set(key, topic);
-    if (this.#byPrimitive.size > MOST_PRIMITIVES) this.#byPrimitive.delete(this.#byPrimitive.keys().next().value);
-  }
-}
-
-interface Topic {
-  readonly id: number;
-  isOutdated: boolean;
-}
-
 /**
- * Knows which failures the end of another job makes old news. Failures that go together have one topic.
- *
- * The failures of a `share` or `replace` key are outdated when a job with that key succeeds. A provisional failure is
- * outdated when another job fails with the same error, and so reports it.
+ * Numbers the failures of each `share` or `replace` key, since a key cannot cross a port. The failures of one key have
+ * one number, their topic, which is outdated when a job with that key succeeds.
  */
 export class FailureTopics {
-  readonly #byKey = new TopicMap();
-  readonly #byError = new TopicMap();
-  #nextId = 1;
+  readonly #byObject = new WeakMap<object, number>();
+  readonly #byPrimitive = new Map<unknown, number>();
+  #nextTopic = 1;
 
   /** `onOutdated` is called in the middle of changes. */
   constructor(private readonly onOutdated: (topic: number) => void) {}
@@ -46,27 +20,34 @@ export class FailureTopics {
   noteResult(job: WatchedJob, { severity }: Status): void {
     if (severity === Status.ERROR || severity === Status.CANCEL) return;
     const key = keyOf(job);
-    if (key !== undefined) this.#outdate(this.#byKey.get(key));
+    const topic = key === undefined ? undefined : this.#remove(key);
+    if (topic !== undefined) this.onOutdated(topic);
   }
 
-  /** To be called for each failure that the view shows. Returns its topic, if it can become outdated. */
+  /** To be called for each failure that the view shows. Returns its topic, if the job has a key. */
   noteShownFailure(job: WatchedJob): number | undefined {
-    const [key, error, role] = [keyOf(job), errorOf(job), failureRoleOf(job)];
-    if (role !== 'kept') this.#outdate(this.#byError.get(error));
-    if (key === undefined && role !== 'provisional') return undefined;
-    const topic = this.#byKey.get(key) ?? { id: this.#nextId++, isOutdated: false };
-    if (key !== undefined) this.#byKey.set(key, topic);
-    if (role === 'provisional') this.#byError.set(error, topic);
-    return topic.id;
+    const key = keyOf(job);
+    if (key === undefined) return undefined;
+    const topic = this.#remove(key) ?? this.#nextTopic++;
+    this.#topicsFor(key).set(key, topic);
+    if (this.#byPrimitive.size > MOST_PRIMITIVES) this.#byPrimitive.delete(this.#byPrimitive.keys().next().value);
+    return topic;
   }
 
-  #outdate(topic: Topic | undefined): void {
-    if (topic === undefined) return;
-    topic.isOutdated = true;
-    this.onOutdated(topic.id);
+  #remove(key: unknown): number | undefined {
+    const topics = this.#topicsFor(key);
+    const topic = topics.get(key);
+    topics.delete(key);
+    return topic;
+  }
+
+  #topicsFor(key: unknown): TopicsByKey {
+    return Object(key) === key ? this.#byObject : this.#byPrimitive;
   }
 }
 
-function isObject(value: unknown): value is object {
-  return Object(value) === value;
+interface TopicsByKey {
+  get(key: unknown): number | undefined;
+  set(key: unknown, topic: number): void;
+  delete(key: unknown): void;
 }

@@ -46,9 +46,7 @@ export interface ProgressResult {
   readonly user: boolean;
   /** Present if the job asks to stay in the list until it is dismissed. */
   readonly kept?: true;
-  /** Present on a kept job's failure that another job owned or awaited. It is not counted, and not announced. */
-  readonly taken?: true;
-  /** Present on a failure that another job can outdate, as by a success with the same key. See `outdatedTopics`. */
+  /** @internal Present on the failure of a job with a `share` or `replace` key. The failures of one key share it. */
   readonly topic?: number;
   /** The label of its button, if it has one. See `runAction`. */
   readonly action?: string;
@@ -78,9 +76,9 @@ export interface ProgressSnapshot {
   readonly results: readonly ProgressResult[];
   /** Whether jobs have been running or waiting for long enough to show it. */
   readonly busy: boolean;
-  /** The latest topics whose failures have been outdated, if any. What a view made of those failures can go. */
+  /** @internal The latest topics whose failures have been outdated, if any. What a view made of those failures can go. */
   readonly outdatedTopics?: readonly number[];
-  /** The ids of the latest rows that ended with no result because another job got their failure, if any. */
+  /** @internal The ids of the latest rows that ended with no result because another job got their failure, if any. */
   readonly takenRows?: readonly string[];
 }
 

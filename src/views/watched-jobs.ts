@@ -17,7 +17,6 @@ import { JobKey } from '../jobs/features/job-key.js';
 import { ProgressGroup, ProgressShare } from '../jobs/features/progress-group.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../jobs/values/job-state.js';
 import type { WaitReason } from '../jobs/values/wait-reason.js';
-import { StatusError } from '../progress/errors.js';
 import { Status } from '../progress/status.js';
 import type { TaskProgress } from '../progress/task-progress.js';
 
@@ -117,28 +116,10 @@ export function isKept(job: WatchedJob, result: Status): boolean {
   return (asRecord(job).extras?.whenFinished?.keep ?? false) && result.severity !== Status.CANCEL;
 }
 
-/**
- * Who tells the user of the failure with which a job has just ended.
- *
- * - `own`: the job itself, since no other job got the failure.
- * - `taken`: the job that owned or awaited it, should that one fail too.
- * - `kept`: the same, but the job has asked for a row when it ends, or for a button.
- * - `provisional`: the job itself, since it is a user job, until another job fails with the same error.
- */
-export type FailureRole = 'own' | 'taken' | 'kept' | 'provisional';
-
-export function failureRoleOf(job: WatchedJob): FailureRole {
+/** Whether the job has just ended with a failure that another job owned or awaited. Views leave it to the other job. */
+export function isFailureTaken(job: WatchedJob): boolean {
   const { extras, outcome } = asRecord(job);
-  if (extras?.failureTakenByJob === undefined || extras.failureTakenByJob !== outcome) return 'own';
-  if (extras.whenFinished?.keep || extras.whenFinished?.action) return 'kept';
-  return extras.user ? 'provisional' : 'taken';
-}
-
-/** For a job that has just failed. It is the same value for each job that has let the failure through. */
-export function errorOf(job: WatchedJob): unknown {
-  const { thrown, result } = asRecord(job).outcome!;
-  if (thrown === undefined) return result;
-  return thrown.error instanceof StatusError ? thrown.error.status : thrown.error;
+  return extras?.failureTakenByJob !== undefined && extras.failureTakenByJob === outcome;
 }
 
 /** Its `share` or `replace` key. */

@@ -75,33 +75,34 @@ describe.each(['manager', 'model', 'port'] as const)('with notifications from a 
       expect(shown()).toEqual(only('Put'));
     });
 
-    test.each<JobOptions>([{ keep: true }, { keep: false, action: { label: 'Retry', run() {} } }])(
-      'keeps its row with %j, and is not counted or announced',
-      async (options) => {
-        const { manager, model, run, shown } = withViews();
-        await run(() => manager.submit(throwing(boom), { name: 'Put', ...options }), { name: 'Sync' });
-        expect(shown()).toEqual({ ...only('Sync'), rows: ['Sync: error', 'Put: error'] });
-        expect(model.getSnapshot().results[1]).toMatchObject({ taken: true });
-        expect(model.getSnapshot().results[1]!.action).toBe(options.action?.label);
+    describe.each<JobOptions>([{ user: true }, { keep: true }, { action: { label: 'Retry', run() {} } }])(
+      'of a job with %j',
+      (options) => {
+        const put = ({ submit }) => submit(throwing(boom), { name: 'Put', ...options });
+
+        test('is shown by its parent alone', async () => {
+          const { run, shown, service } = withViews();
+          await run(put, { name: 'Sync' });
+          expect([shown(), service.getHistory().length]).toEqual([only('Sync'), 1]);
+        });
+
+        test('leaves nothing if its parent gets over it', async () => {
+          const { run, results, service } = withViews();
+          await run((monitor) => put(monitor).catch(() => {}), { name: 'Sync' });
+          expect([results(), service.getHistory()]).toEqual([[], []]);
+        });
       },
     );
 
     test.each([
-      ['throws', throwing(boom)],
-      ['returns a status', () => Status.error('No')],
-    ])('of a user job that %s is shown until another job fails with it', async (_, body) => {
-      const { manager, run, shown } = withViews();
-      const parent = async () => {
-        try {
-          await manager.submit(body, { name: 'Put', user: true });
-        } finally {
-          await pause(100);
-        }
-      };
-      await run(parent, { name: 'Sync' });
-      expect(shown()).toEqual(only('Put'));
-      await advance(100 + FRAME);
-      expect(shown()).toEqual(only('Sync'));
+      ['by itself', throwing(boom)],
+      ['with a taken failure', ({ submit }) => submit(throwing(boom), { name: 'Put', user: true })],
+    ])('is no special case for a system job, here one that fails %s', async (_, body) => {
+      const { job, shown, errors } = withViews();
+      job('Sync', { system: true }, body).schedule();
+      await advance(FRAME);
+      expect(shown()).toEqual({ ...NOTHING, toasts: on === 'manager' ? ['Sync failed'] : [] });
+      expect(errors).toMatchObject([{ status: { cause: boom } }]);
     });
   });
 
@@ -163,6 +164,19 @@ describe('a taken failure', () => {
     progressGroup.done();
     await advance(FRAME);
     expect(results()).toEqual(['Sync: ok']);
+  });
+
+  test("does not pass for the success of a user job's progress group", async () => {
+    const { manager, model, job, results } = withModel();
+    const progressGroup = manager.createProgressGroup();
+    const put = job('Put', { user: true }, throwing(boom));
+    put.setProgressGroup(progressGroup, 1);
+    watch(manager.submit(({ submit }) => submit(put), { name: 'Sync' }));
+    const id = model.reveal(put);
+    await advance(FRAME);
+    progressGroup.done();
+    await advance(FRAME);
+    expect([results(), model.getSnapshot().takenRows]).toEqual([['Sync: error'], [id]]);
   });
 
   test("ends a dialog's search for the row, and is forgotten when the job has a row again", async () => {

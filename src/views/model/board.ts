@@ -6,7 +6,7 @@ import { toEnding, type Ending } from '../ending.js';
 import { FailureTopics } from '../failure-topics.js';
 import {
   actionOf,
-  failureRoleOf,
+  isFailureTaken,
   isKept,
   isSystem,
   isUser,
@@ -38,8 +38,8 @@ export interface BoardListener {
   ended(subject: object, ending: Ending, wasShown: boolean, action?: ResultAction): void;
   /** A job of a progress group has ended well. It gets no result of its own. */
   memberSucceeded(job: WatchedJob): void;
-  /** A job that had a row has failed. It gets no result, since another job got the failure. */
-  failureTaken(job: WatchedJob): void;
+  /** A job that had a row has failed, or every job of a group has. It gets no result, since another job got the failure. */
+  failureTaken(subject: object): void;
   /** The failures with this topic are old news. */
   outdated(topic: number): void;
 }
@@ -138,7 +138,9 @@ export class Board implements JobWatcher {
       if (entry instanceof JobEntry) this.#jobs.delete(entry);
       if (!(entry instanceof GroupEntry)) continue;
       this.#groups.delete(entry.subject);
-      this.listener.ended(entry.subject, toEnding(entry.name, entry.result, entry.user), entry.row !== undefined);
+      const wasShown = entry.row !== undefined;
+      if (entry.hasResult) this.listener.ended(entry.subject, toEnding(entry.name, entry.result, entry.user), wasShown);
+      else this.listener.failureTaken(entry.subject);
     }
     if (this.activeCount === 0) this.busySince = undefined;
   }
@@ -181,17 +183,16 @@ export class Board implements JobWatcher {
     const isMember = entry instanceof GroupEntry;
     const kept = isKept(job, result);
     const failed = result.severity === Status.ERROR;
-    const role = failed ? failureRoleOf(job) : undefined;
+    const isTaken = failed && isFailureTaken(job);
     const wasShown = entry?.row !== undefined || this.#revealed.has(job);
-    if (isMember) entry.memberEnded(job, result, role === 'taken' || role === 'kept');
-    if (role === 'taken') {
+    if (isMember) entry.memberEnded(job, result, isTaken);
+    if (isTaken) {
       if (wasShown && !isMember) this.listener.failureTaken(job);
     } else if (!isMember || failed || kept) {
       const topic = failed ? this.#topics.noteShownFailure(job) : undefined;
       const ending: Ending = {
         ...toEnding(job.name, result, isUser(job)),
         ...(kept && { kept }),
-        ...(role === 'kept' && { taken: true }),
         ...(topic !== undefined && { topic }),
       };
       const call = kept || failed ? actionOf(job) : undefined;

@@ -82,6 +82,8 @@ export class GroupEntry extends Entry {
     [WAITING]: new Set<WatchedJob>(),
     [SLEEPING]: new Set<WatchedJob>(),
   };
+  /** False while every member that has ended did so with a failure that another job took. */
+  hasResult = false;
   /** Each goes by its last run. */
   readonly #failed = new Set<WatchedJob>();
   readonly #canceled = new Set<WatchedJob>();
@@ -140,6 +142,7 @@ export class GroupEntry extends Entry {
 
   /** A failure that `isTaken` by another job is not counted here, since that job reports it or gets over it. */
   memberEnded(job: WatchedJob, { severity }: Status, isTaken: boolean): void {
+    this.hasResult ||= !isTaken;
     if (severity === Status.CANCEL) return void this.#canceled.add(job);
     this.#canceled.delete(job);
     if (severity === Status.ERROR && !isTaken) this.#failed.add(job);

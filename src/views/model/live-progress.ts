@@ -55,7 +55,7 @@ export class LiveProgress {
       ended: (subject, ending, wasShown, action) =>
         listener.ended ? listener.ended(ending) : this.#keepResult(subject, ending, wasShown, action),
       memberSucceeded: (job) => this.#outdateResult(job),
-      failureTaken: (job) => addRecent(this.#takenRows, this.#idOf(job)),
+      failureTaken: (subject) => addRecent(this.#takenRows, this.#idOf(subject)),
       outdated: (topic) => this.#outdateTopic(topic),
     });
     this.#unwatch = manager.watch(this.#board);

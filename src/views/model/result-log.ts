@@ -66,7 +66,7 @@ export class ResultLog {
 
   failureOf(id: string): ProgressResult | undefined {
     const result = this.#byId.get(id)?.result;
-    return result?.severity === 'error' && !result.taken ? result : undefined;
+    return result?.severity === 'error' ? result : undefined;
   }
 
   /** The action of a result whose button has been shown. */
@@ -86,7 +86,6 @@ export class ResultLog {
   }
 
   #listOf({ result }: Logged): LinkedList<Logged> {
-    if (result.taken) return this.#kept;
     return result.severity === 'error' ? this.#failures : result.kept ? this.#kept : this.#others;
   }
 }

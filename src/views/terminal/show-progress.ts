@@ -47,8 +47,6 @@ export function showProgress(manager: JobManager, options: TerminalOptions = {})
   };
   const progress = new LiveProgress(watched, isLive ? settings : { ...settings, maxRunning: 0, maxWaiting: 0 }, {
     ended(ending) {
-      // A terminal has no rows to keep and no buttons, so the job that got the failure has the only line.
-      if (ending.taken) return;
       if (!isLive || outlastsItsBar(ending)) unprinted += resultLine(ending, paint);
     },
     frame(next) {

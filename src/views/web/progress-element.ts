@@ -88,8 +88,7 @@ export class JobProgressElement extends SnapshotElement {
     const failures = results.filter(({ severity }) => severity === 'error');
     const kept = results.filter((result) => result.kept && result.severity !== 'error');
     // The failure of a job that runs again is on its row.
-    const listedFailures =
-      failures.filter(({ taken }) => !taken).length + jobs.filter(({ lastError }) => lastError !== undefined).length;
+    const listedFailures = failures.length + jobs.filter(({ lastError }) => lastError !== undefined).length;
     this.#jobs.update(jobs);
     this.#failures.update(failures);
     this.#kept.update(kept);

@@ -21,17 +21,21 @@ describePage('<job-dialog>', (open) => {
   const titlesOf = (page) => page.evaluate(() => dialog.titles);
   const shown = (page, name) => page.getByRole('dialog', { name }).waitFor();
 
-  test('closes as done when its job fails and another job gets the failure', async () => {
+  test.each([false, true])('closes as done when another job takes the failure, with user: %s', async (user) => {
     const page = await openPage();
-    await page.evaluate(() => {
-      const put = umbra.Job.create('Put', () => new Promise((_, reject) => (dialog.failJob = reject)), { manager });
+    await page.evaluate((user) => {
+      const put = umbra.Job.create('Put', () => new Promise((_, reject) => (dialog.failJob = reject)), {
+        manager,
+        user,
+      });
       put.schedule(1e6);
       manager.submit((monitor) => manager.submit(put, { monitor })).catch(() => {});
       dialog.outcome = manager.submit(() => put.wakeUp()).then(() => dialog.open(put));
-    });
+    }, user);
     await shown(page, 'Put');
     await page.evaluate(() => dialog.failJob(new Error('No')));
     expect(await outcomeOf(page)).toBe('done');
+    expect(await page.getByRole('dialog').count()).toBe(0);
   });
 
   test.each([
