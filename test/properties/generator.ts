@@ -1,18 +1,12 @@
 import fc from 'fast-check';
+import { list, oneIn, op, record, sometimes, weighted } from './arbitraries.js';
 import { RULES } from './rules.js';
-
-const record = (fields) => fc.record(fields, { noNullPrototype: true });
-const list = (item, minLength, maxLength) => fc.array(item, { minLength, maxLength, size: 'max' });
-const weighted = (...choices) => fc.oneof(...choices.map(([weight, arbitrary]) => ({ weight, arbitrary })));
-const oneIn = (n, arbitrary) => weighted([n - 1, fc.constant(undefined)], [1, arbitrary]);
-const op = (names, fields = {}) => record({ op: fc.constantFrom(...names.split(' ')), ...fields });
 
 const rule = fc.constantFrom(...Object.keys(RULES));
 const priority = fc.constantFrom(30, 10, 50);
 const delay = fc.constantFrom(0, 0, 0, 10, 30);
 const job = fc.nat(5);
 const eitherOfTwo = fc.nat(1);
-const sometimes = fc.constantFrom(false, false, false, true);
 
 const jobOptions = record({
   rule: fc.option(rule, { nil: undefined, freq: 3 }),

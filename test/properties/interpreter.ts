@@ -9,7 +9,7 @@ const PLANNED_FAILURE = new Error('Planned failure');
 const EXPECTED_ERRORS = ['DeadlockError', 'OperationCanceledError', 'TimeoutError', 'AbortError'];
 
 /** Sees a promise settle without counting as a wait for it. The engine's `then` would read `constructor`. */
-function observe(promise, onValue, onError) {
+export function observe(promise, onValue, onError) {
   Object.defineProperty(promise, 'constructor', { value: undefined, configurable: true });
   Promise.prototype.then.call(promise, onValue, onError);
   delete promise.constructor;
