@@ -106,16 +106,18 @@ function startOwn(
   options: Pick<SubmitOptions, 'delay' | 'monitor'> | undefined,
 ): Promise<unknown> {
   const child = new OwnChild(children, options?.monitor);
+  const promise = child.promise!;
   child.start(record, options?.delay ?? 0);
-  return child.promise;
+  return promise;
 }
 
 function startShared(children: Children, record: JobRecord, options: SubmitOptions = {}): Promise<unknown> {
   refuseRepeat(record.feature(Repetition));
   refuseDeadlock(record, options, holdsAround(children.parent));
   const child = new SharedChild(children, options.monitor);
+  const promise = child.promise!;
   child.start(record, options);
-  return child.promise;
+  return promise;
 }
 
 /** A job with many callers runs under nobody's hold, and so must not need what an ancestor holds. */
@@ -131,5 +133,5 @@ function refuseDeadlock(record: JobRecord, { share, replace }: SubmitOptions, ho
 function refuse(children: Children, error: unknown): Promise<unknown> {
   const child = new OwnChild(children);
   child.refuseUnstarted(error);
-  return child.promise;
+  return child.promise!;
 }

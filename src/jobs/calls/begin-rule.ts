@@ -63,8 +63,9 @@ export function beginRule(
       checkRule('rule', rule);
       if (!owner.subject)
         begunOutside.set(rule, (begunOutside.get(rule) ?? new Map<RuleScope, Actor>()).set(scope, owner));
-      checkWaitOptions({ monitor }, scheduler.warnings);
-      scopes.request(scope, lineForRule(scopes, owner, rule, namedOwner), cancelable({ monitor }, owner));
+      const options = cancelable({ monitor }, owner);
+      checkWaitOptions(options, scheduler.warnings);
+      scopes.request(scope, lineForRule(scopes, owner, rule, namedOwner), options);
     } catch (error) {
       scopes.refuse(scope, error);
     }

@@ -1,11 +1,14 @@
 import { platform } from '#platform';
-import { checkFunction } from '../../host/arguments.js';
+import { checkFunction, checkObject } from '../../host/arguments.js';
 import { soon } from '../../host/event-loop.js';
 import { NativePromise, whenSettled } from '../../host/native-promise.js';
 import type { AsyncContext } from '../../host/platform.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
+import { SubMonitor } from '../../progress/sub-monitor.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { errorFor } from '../core/answer.js';
+import type { JobHost } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { DeadlockError } from '../values/errors.js';
 import { outcomeOfThrow } from '../values/outcome.js';
@@ -32,7 +35,11 @@ export function runInScope<Result>(
   try {
     checkRule('rule', rule);
     checkFunction('fn', fn);
-    checkWaitOptions(options, scheduler.warnings);
+    checkObject('options', options);
+    checkWaitOptions(
+      !lock && isCleanUp(scheduler, options.monitor) ? { ...options, monitor: undefined } : options,
+      scheduler.warnings,
+    );
   } catch (error) {
     return NativePromise.reject(error);
   }
@@ -183,6 +190,13 @@ function invoke({ fn, monitor }: Callback): Promise<unknown> {
 
 /** Cancelling a job ends its wait for a rule. A job that is cancelled already may still take one, to clean up. */
 export function cancelable(options: WaitOptions, asker: Actor | undefined): WaitOptions {
-  if (options.monitor || !asker || asker.monitor.isCanceled()) return options;
-  return { signal: options.signal, monitor: asker.monitor };
+  const { signal, monitor } = options;
+  if (asker === undefined) return options;
+  if (monitor) return isCleanUp(asker.host, monitor) ? { signal } : options;
+  return asker.monitor.isCanceled() ? options : { signal, monitor: asker.monitor };
+}
+
+/** Whether `monitor` is that of a job or callback which is cancelled already. It then only tells who is calling. */
+function isCleanUp(host: JobHost, monitor: IProgressMonitor | undefined): boolean {
+  return monitor !== undefined && actorBehind(SubMonitor.rootOf(monitor), host) !== undefined && monitor.isCanceled();
 }

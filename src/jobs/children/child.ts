@@ -14,7 +14,8 @@ export abstract class Child extends CallWatch implements UnfinishedChild, Answer
   // Declared only, for the same reason as the fields of a `CallWatch`.
   declare previous: UnfinishedChild | undefined;
   declare next: UnfinishedChild | undefined;
-  declare readonly promise: Promise<unknown>;
+  /** Absent once it has settled, since the latest watch to be awaited is kept, and must not keep a value. */
+  declare promise: Promise<unknown> | undefined;
   /** Absent once the child has stopped. */
   declare protected siblings: Children | undefined;
   /** Absent once the promise has settled. */
@@ -59,14 +60,14 @@ export abstract class Child extends CallWatch implements UnfinishedChild, Answer
   }
 
   give(answer: unknown): void {
-    const { resolve, siblings, submittedJob } = this;
+    const { promise, resolve, siblings, submittedJob } = this;
     if (resolve === undefined) return;
-    this.resolve = undefined;
+    this.promise = this.resolve = undefined;
     this.close();
     resolve(answer);
     if (!(answer instanceof Rejection)) return;
     this.rejection = answer;
-    silence(this.promise);
+    silence(promise!);
     if (this.hasRejectionHandler || answer.outcome.result.severity !== Status.ERROR) return;
     const failure = { outcome: answer.outcome, job: submittedJob };
     this.unhandled = { failure, keeper: siblings! };

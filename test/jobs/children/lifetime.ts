@@ -317,17 +317,21 @@ export const lifetime: Scenarios = {
   },
 
   async 'a child submitted after a cancel is rejected unstarted, while withRule still cleans up'(kit) {
-    const [manager, late] = [kit.newManager(), new Held()];
-    const parent = manager.submit(async (monitor) => {
-      monitor.setCanceled(true);
-      return [
-        await outcomeOf(monitor.submit(late.body)),
-        await outcomeOf(monitor.submit(late.body, { share: 'key' })),
-        await outcomeOf(monitor.map([1], (_item, inner) => late.body(inner))),
-        await manager.withRule(new KeyRule('key'), () => 'clean'),
-      ];
-    });
-    same([await watch(parent)(), late.state], [[CANCELED, CANCELED, CANCELED, 'clean'], 'unstarted']);
+    const [manager, late, rule] = [kit.newManager(), new Held(), new KeyRule('key')];
+    const parent = manager.submit(
+      async (monitor) => {
+        monitor.setCanceled(true);
+        return [
+          await outcomeOf(monitor.submit(late.body)),
+          await outcomeOf(monitor.submit(late.body, { share: 'key' })),
+          await outcomeOf(monitor.map([1], (_item, inner) => late.body(inner))),
+          await manager.withRule(new KeyRule('key'), () => 'clean', { monitor }),
+          await manager.beginRule(rule, monitor).then(() => manager.endRule(rule, monitor) ?? 'clean'),
+        ];
+      },
+      { rule },
+    );
+    same([await watch(parent)(), late.state], [[CANCELED, CANCELED, CANCELED, 'clean', 'clean'], 'unstarted']);
   },
 
   async 'with ASYNC_FINISH, the body has returned when done is called'(kit) {

@@ -102,3 +102,20 @@ test('a failure climbs a chain 10,000 deep that nobody awaits', async () => {
   `);
   expect(printed).toEqual([['bottom', []]]);
 });
+
+test.each(['{}', `{ rule: new PathRule('docs/a') }`, '{ share: 1 }'])(
+  'a parent keeps nothing of the child that it awaited last, with %s',
+  async (options) => {
+    const printed = await runInChild(`
+      async function useChild({ submit }) {
+        return new WeakRef(await submit(() => ({}), ${options}));
+      }
+      await new JobManager().submit(async (monitor) => {
+        const reference = await useChild(monitor);
+        await collect();
+        print(reference.deref() === undefined);
+      }, { rule: new PathRule('docs') });
+    `);
+    expect(printed).toEqual([true]);
+  },
+);
