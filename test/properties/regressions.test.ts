@@ -166,3 +166,32 @@ describe('a beginRule that overtakes an earlier withRule of its own job', () => 
     expect(await overtake((earlier) => earlier)).toEqual([expect.any(DeadlockError)]);
   });
 });
+
+describe.each([true, false])('the last caller of a shared job, with trackContext: %s,', (trackContext) => {
+  const untilCanceled = ({ signal }) => new Promise((resolve) => signal.addEventListener('abort', resolve));
+
+  test.each([
+    ['it is a child of that job', {}],
+    ['each is the last caller of the other', { share: 'inner' }],
+  ])('does not wait for that job to stop if %s', async (_, innerOptions) => {
+    const manager = new JobManager({ trackContext });
+    const [outside, started] = [new AbortController(), gate()];
+    let cancelInner;
+    function inner(monitor) {
+      monitor.submit(outer, { share: 'outer' });
+      cancelInner = () => monitor.setCanceled(true);
+      started.open();
+      return untilCanceled(monitor);
+    }
+    function outer(monitor) {
+      monitor.submit(inner, innerOptions);
+      return untilCanceled(monitor);
+    }
+    manager.submit(outer, { share: 'outer', signal: outside.signal }).catch(() => {});
+    await started.opened;
+    outside.abort();
+    cancelInner();
+    await manager.join();
+    expect(manager.find()).toEqual([]);
+  });
+});

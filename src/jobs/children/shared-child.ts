@@ -11,7 +11,7 @@ import { coordinationOf } from '../waits/coordination.js';
 import { Interest, type Awaitable } from '../waits/interest.js';
 import { predecessorsOf } from '../waits/wait-graph.js';
 import { Child } from './child.js';
-import { OwnChild } from './own-child.js';
+import { StoppingJob } from './stopping-job.js';
 
 /** A child whose job belongs to all its callers: one with `share` or `replace`, or a `Job`. */
 export class SharedChild extends Child {
@@ -76,20 +76,13 @@ export class SharedChild extends Child {
     soon(() => {
       this.give(rejection);
       const stopping = callers?.hasJoiners ? undefined : jobs.find(({ run }) => run?.cancelRequested);
-      if (stopping && !this.#isOfParent(stopping)) this.#outlast(stopping);
+      if (stopping && !this.#isOfParent(stopping)) StoppingJob.outlast(this.siblings!, stopping);
       this.leaveParent();
     });
   }
 
   #isOfParent(record: JobRecord): boolean {
     return this.siblings!.parent.job === record;
-  }
-
-  #outlast(record: JobRecord): void {
-    const siblings = this.siblings!;
-    const stopping = new OwnChild(siblings);
-    stopping.follow(record);
-    siblings.started(stopping);
   }
 
   #stopWaiting(): void {
