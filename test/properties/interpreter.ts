@@ -1,4 +1,7 @@
 import { DeadlockError, Job, JobGroup, JobManager, sameThread } from 'umbra-jobs';
+import { recordOf } from '../../src/jobs/api/job.js';
+import { schedulerOf } from '../../src/jobs/api/managers.js';
+import { JobKey } from '../../src/jobs/features/job-key.js';
 import { Actor, Claim, JobClaim, Model } from './model.js';
 import { LOCK, RULES, ruleWithin } from './rules.js';
 
@@ -13,6 +16,11 @@ export function observe(promise, onValue, onError) {
   Object.defineProperty(promise, 'constructor', { value: undefined, configurable: true });
   Promise.prototype.then.call(promise, onValue, onError);
   delete promise.constructor;
+}
+
+/** No public call tells whether a refused `replace` had taken the key by then. */
+export function holdsKey(manager, key, job) {
+  return JobKey.holdersOf(schedulerOf(manager), key)[0] === recordOf(job);
 }
 
 /** Runs a program through the public API, and keeps the model up to date with what it sees. */
@@ -50,6 +58,8 @@ export class Interpreter {
       strictLimit,
       trackContext,
       onError,
+      // Lone handlers are meant to be guessed at here.
+      onWarning: ({ code, message }) => code === 'ERR_WAIT_GUESSED' || this.unexpectedErrors.push(new Error(message)),
       stallTimeout: Infinity,
     }));
     this.locks = [manager.newLock(), manager.newLock()];
@@ -75,7 +85,16 @@ export class Interpreter {
     if (event.type === 'aboutToRun') claim.lastQueued = claim.queued;
     claim.queued = undefined;
     if (event.type === 'done') Object.assign(claim, { ends: claim.ends + 1, endedIn: this.model.step });
+    if (event.type === 'done' && claim.former) this.undoIfRefused(claim);
   };
+
+  /** A `replace` that is refused at its `await` leaves the key and its callers to the job before it. */
+  undoIfRefused(claim) {
+    const { key, former } = claim;
+    if (this.keys[key].claim !== claim || !holdsKey(this.manager, key, former.job)) return;
+    claim.hasReplacedNothing = true;
+    this.keys[key].claim = former;
+  }
 
   noteError(error) {
     // A racing body can pick its rule by a hold that it has not yet heard the last of.
@@ -235,22 +254,26 @@ export class Interpreter {
 
   submitWithKey({ op, key, options, delay, body, detached }, actor) {
     const { claim, run, realOptions } = this.declareJob(options, body);
-    const former = this.keys[key]?.claim;
-    const wasLive = former?.ends === 0 && !former.holder?.monitor.isCanceled();
-    const wasUnfinished = former?.ends === 0;
+    const unfinished = this.model.jobs.filter((other) => other.key === key && other.ends === 0);
+    const live = unfinished.filter(({ holder }) => !holder?.monitor.isCanceled());
     claim.key = key;
     const promise = this.manager.submit(run, { ...realOptions, [op]: key, delay, ...this.waitOptions(actor) });
+    // Only now, since this call may have had the replacement before it refused.
+    const former = this.keys[key]?.claim;
+    const [wasLive, wasUnfinished] = [live.includes(former), unfinished.includes(former)];
     const isNew = claim.job !== undefined;
     if (isNew ? op === 'share' && wasLive : op === 'replace' || !wasUnfinished) {
       this.unexpectedErrors.push(new Error(`${op} ${isNew ? 'made a' : 'made no'} job`));
     }
+    if (isNew && op === 'replace') claim.former = former;
     if (isNew) this.keys[key] = Object.assign(op === 'replace' && wasUnfinished ? this.keys[key] : {}, { claim });
     const callers = this.keys[key];
+    const awaited = () => (claim.hasReplacedNothing ? claim : callers.claim);
     const wait = {
       get subject() {
-        return callers.claim;
+        return awaited();
       },
-      targets: () => (callers.claim.ends === 0 ? [callers.claim] : []),
+      targets: () => (awaited().ends === 0 ? [awaited()] : []),
     };
     return this.track(promise, detached ? undefined : actor, wait, detached);
   }

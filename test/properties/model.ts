@@ -56,6 +56,9 @@ export class JobClaim extends Claim {
   group;
   family;
   key;
+  /** The job that it was submitted to replace. */
+  former;
+  hasReplacedNothing = false;
   attempts = 1;
   state = Job.NONE;
   events = [];

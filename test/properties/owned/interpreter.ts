@@ -1,5 +1,5 @@
 import { Job, JobGroup, JobManager, OperationCanceledError, sameThread, Status } from 'umbra-jobs';
-import { observe } from '../interpreter.js';
+import { holdsKey, observe } from '../interpreter.js';
 import { RULES, ruleWithin } from '../rules.js';
 import { checkRunEnd, checkSettled, checkStart, noteCycles } from './invariants.js';
 import { Call, Run, Task } from './model.js';
@@ -76,6 +76,7 @@ export class Interpreter {
   done = ({ job, result }) => {
     const task = this.tasks.get(job.getName());
     task.result = result;
+    if (task.former) this.undoIfRefused(task);
     this.log.push(`${task.name} is done with severity ${result.severity}`);
     if (task.key !== undefined) for (const cause of causesOf(result)) if (cause.takers) cause.isShared = true;
     this.endRun(task, result.severity);
@@ -211,15 +212,26 @@ export class Interpreter {
   }
 
   noteKey({ option, value }, call) {
-    const { task, former } = call;
+    const { task } = call;
+    // This call may have had the replacement before it refused.
+    const former = call.former?.hasReplacedNothing ? call.former.former : call.former;
     if (task.job === undefined) {
       if (former && option === 'share') (call.task = former).calls.push(call);
       return;
     }
     this.keys[value] = task;
     if (!former || option !== 'replace') return;
-    former.wasToldToStop = former.wasReplaced = true;
+    task.former = former;
     for (const moved of former.calls.splice(0)) (moved.task = task).calls.push(moved);
+  }
+
+  /** A `replace` that is refused at its `await` leaves the key and its callers to the job before it. */
+  undoIfRefused(task) {
+    const { key, former } = task;
+    if (this.keys[key] !== task || !holdsKey(this.manager, key, former.job)) return;
+    task.hasReplacedNothing = true;
+    this.keys[key] = former;
+    for (const moved of task.calls.splice(1)) (moved.task = former).calls.push(moved);
   }
 
   map(spec, { task, caller, controller }, from) {

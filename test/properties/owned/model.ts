@@ -16,9 +16,11 @@ export class Task {
   calls = [];
   /** The status of its `done` event. */
   result;
-  /** The program itself has cancelled or replaced it. */
+  /** The program itself has cancelled it. */
   wasToldToStop = false;
-  wasReplaced = false;
+  /** The task that it was submitted to replace. */
+  former;
+  hasReplacedNothing = false;
   /** Why it must never start, if so. */
   refusal;
   cameTooLate = false;
