@@ -18,7 +18,7 @@ const METHODS: readonly Exclude<keyof IProgressMonitor, 'signal'>[] = [
 
 /**
  * Lets a class of monitors be destructured, as in `({ worked }) => worked(1)`. Each method is bound when it is first
- * read, since most jobs use none. A method can still be replaced on one monitor, as a test's spy does.
+ * read, since most jobs use none. Assigning to a method still replaces it on one monitor.
  */
 export function bindMethodsOnRead<Monitor extends IProgressMonitor>(
   prototype: Monitor,

@@ -41,7 +41,12 @@ function mayBeCaller(record: JobRecord, monitor: IProgressMonitor | undefined): 
   const scheduler = Scheduler.of(record);
   const caller = findActor(scheduler, monitor);
   if (caller) return caller.job === record;
-  // The `canceling` hook is no part of the run, and without an async context nor is any code after an `await`.
-  const cannotTell = run.wasAskedToStop || !scheduler.trackContext || !platform.ownerFollowsAwait;
-  return cannotTell && (usedAsFamily.has(job!) || scheduler.jobs.find(job).length > 0);
+  if (run.isHearingOfStop) return true;
+  const isFamily = usedAsFamily.has(job!) || scheduler.jobs.find(job).length > 0;
+  if (!isFamily || (scheduler.trackContext && platform.ownerFollowsAwait)) return false;
+  const message =
+    `Job ${record.label} is running and is also a family, and with no async context it may be the caller. So only its ` +
+    'family was meant. For the job itself, call job.cancel() or job.join(). For the family alone, name it by another value.';
+  scheduler.warnings.warn('ERR_CALLER_UNKNOWN', message);
+  return true;
 }

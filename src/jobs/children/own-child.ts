@@ -29,7 +29,8 @@ export class OwnChild extends Child implements JobFeature {
 
   start(record: JobRecord, delay: number): void {
     const siblings = this.siblings!;
-    this.follow(record);
+    this.record = record;
+    record.addFeature(this);
     record.answer = this;
     try {
       scheduleJob(record, delay, siblings.parent.monitor);
@@ -37,12 +38,6 @@ export class OwnChild extends Child implements JobFeature {
       return this.refuseUnstarted(error);
     }
     siblings.started(this);
-  }
-
-  /** Makes the parent outlast a job. */
-  follow(record: JobRecord): void {
-    this.record = record;
-    record.addFeature(this);
   }
 
   /** For a call that has made no job. It fails a moment later, so that the caller has had time to attach a handler. */

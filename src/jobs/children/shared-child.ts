@@ -45,8 +45,9 @@ export class SharedChild extends Child {
     return this.#caller?.targets() ?? [];
   }
 
+  /** A job that has started is stopped too if this was its last caller, or it would outlive its only parent. */
   refuse(error: DeadlockError): void {
-    this.#caller?.refuse(error);
+    this.#caller?.withdraw(error, true);
   }
 
   cancel(reason: unknown): void {
@@ -76,13 +77,9 @@ export class SharedChild extends Child {
     soon(() => {
       this.give(rejection);
       const stopping = callers?.hasJoiners ? undefined : jobs.find(({ run }) => run?.cancelRequested);
-      if (stopping && !this.#isOfParent(stopping)) StoppingJob.outlast(this.siblings!, stopping);
+      if (stopping) new StoppingJob(this.siblings!, stopping).follow();
       this.leaveParent();
     });
-  }
-
-  #isOfParent(record: JobRecord): boolean {
-    return this.siblings!.parent.job === record;
   }
 
   #stopWaiting(): void {

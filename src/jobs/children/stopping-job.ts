@@ -1,31 +1,43 @@
-import type { JobRecord } from '../core/job-record.js';
+import type { JobFeature, JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
+import type { Wait } from '../waits/actor.js';
 import { coordinationOf } from '../waits/coordination.js';
-import type { Children } from './children.js';
-import { OwnChild } from './own-child.js';
+import type { Children, UnfinishedChild } from './children.js';
 
-/**
- * A shared job that was cancelled because the parent left as its last caller. The parent waits for it to stop.
- *
- * Say Sync is shared, and its child Upload calls Sync's key too. If Upload is the last to leave, Upload would wait for
- * Sync and Sync for Upload. In such a cycle the parent stops waiting. Its call is rejected already, so nobody is told.
- */
-export class StoppingJob extends OwnChild {
-  static outlast(siblings: Children, record: JobRecord): void {
-    const stopping = new StoppingJob(siblings);
-    stopping.follow(record);
-    siblings.started(stopping);
+/** A shared job that was cancelled when its last caller left. That caller's parent waits for the run to stop. */
+export class StoppingJob implements UnfinishedChild, JobFeature {
+  previous: UnfinishedChild | undefined;
+  next: UnfinishedChild | undefined;
+  #wait: Wait | undefined;
+
+  constructor(
+    private readonly siblings: Children,
+    private readonly record: JobRecord,
+  ) {}
+
+  follow(): void {
+    this.record.addFeature(this);
+    this.siblings.add(this);
+    this.siblings.started(this);
   }
 
-  override holdUpParent(): void {
-    const record = this.submittedJob;
-    if (record === undefined) return;
-    const { graph } = coordinationOf(Scheduler.of(record));
-    const stopWaiting = (): void => {
-      graph.remove(wait);
-      record.removeFeature(this);
-      this.ended();
-    };
-    const wait = graph.add(this.siblings!.parent, record, graph.newCall(stopWaiting));
+  /** It is cancelled already, and a second cancel would drop a run that somebody else has asked for since. */
+  cancel(): void {}
+
+  /** The job may itself wait for the parent, as when it is an ancestor. The parent then gives way. */
+  holdUpParent(): void {
+    const { graph } = coordinationOf(Scheduler.of(this.record));
+    this.#wait = graph.add(
+      this.siblings.parent,
+      this.record,
+      graph.newCall(() => this.ended()),
+    );
+  }
+
+  ended(): void {
+    const { record } = this;
+    record.removeFeature(this);
+    if (this.#wait) coordinationOf(Scheduler.of(record)).graph.remove(this.#wait);
+    this.siblings.remove(this, false);
   }
 }

@@ -51,6 +51,8 @@ export interface Run extends Occupant {
   /** Whether it was stopped by a cancel, and not by `askToStop` alone. */
   readonly wasCanceled: boolean;
   readonly wasAskedToStop: boolean;
+  /** Whether its abort listeners or its `canceling` hook are being called. They are detached from the run. */
+  readonly isHearingOfStop: boolean;
   readonly worker: Seat | undefined;
   /** Its seats in throttles. */
   readonly slots: readonly Seat[] | undefined;

@@ -44,6 +44,7 @@ export class JobRun implements Run {
   coordinatorState: unknown;
   declare wrapTask?: Run['wrapTask'];
   cancelRequested = false;
+  isHearingOfStop = false;
   readonly #host: RunHost;
   #askedToStop = false;
   #toldOfCancel = false;
@@ -120,8 +121,7 @@ export class JobRun implements Run {
     if (this.stage !== 'ended') this.#host.starter.watcher?.askedToStop(this);
     const { record } = this;
     if (record.features) for (const feature of record.features) feature.askedToStop?.(this);
-    // Detached, or abort listeners and the hook would pass for a part of whichever job did the cancelling.
-    platform.runDetached(() => this.monitor.cancel(reason));
+    this.#tell(() => this.monitor.cancel(reason));
     this.tellOfCancel();
   }
 
@@ -129,7 +129,7 @@ export class JobRun implements Run {
     if (this.#toldOfCancel || this.stage === 'ended' || this.stage === 'aboutToRun') return;
     this.#toldOfCancel = true;
     const { record } = this;
-    platform.runDetached(() => record.host.errors.guard(record, () => record.job?.canceling()));
+    this.#tell(() => record.host.errors.guard(record, () => record.job?.canceling()));
   }
 
   leaveSeats(): void {
@@ -174,6 +174,14 @@ export class JobRun implements Run {
     if (this.hold !== undefined) withdraw(this.hold);
     this.#releaseWorker();
     if (this.slots !== undefined) for (const slot of this.slots) this.#leave(slot);
+  }
+
+  /** Detached, or abort listeners and the hook would pass for a part of whichever job did the cancelling. */
+  #tell(notify: () => void): void {
+    const wasHearing = this.isHearingOfStop;
+    this.isHearingOfStop = true;
+    platform.runDetached(notify);
+    this.isHearingOfStop = wasHearing;
   }
 
   #takeSlots(throttles: readonly Throttle[], loans: readonly Seat[] | undefined): Seat[] {

@@ -11,7 +11,8 @@ export interface JobWarning extends Error {
     | 'ERR_GROUP_GROWING'
     | 'ERR_UNKNOWN_OPTION'
     | 'ERR_JOBS_DROPPED'
-    | 'ERR_WAIT_GUESSED';
+    | 'ERR_WAIT_GUESSED'
+    | 'ERR_CALLER_UNKNOWN';
 }
 
 export type WarningHandler = (warning: JobWarning) => unknown;

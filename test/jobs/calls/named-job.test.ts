@@ -97,7 +97,8 @@ describe.each([true, false])('with trackContext: %s', (trackContext) => {
   });
 
   test('a job that joins and cancels its own family leaves itself out', async () => {
-    const { manager, job, started } = setUp({ trackContext });
+    const warnings = new Set();
+    const { manager, job, started } = setUp({ trackContext, onWarning: ({ code }) => warnings.add(code) });
     const parent = job('parent', {}, async (monitor) => {
       await null;
       job('joined', { family: parent }).schedule();
@@ -110,6 +111,7 @@ describe.each([true, false])('with trackContext: %s', (trackContext) => {
 
     expect(await manager.submit(parent)).toBe(false);
     expect(started).toEqual(['parent', 'joined']);
+    expect([...warnings]).toEqual(trackContext ? [] : ['ERR_CALLER_UNKNOWN']);
   });
 
   test('a join of a job lends to it, and can be given up', async () => {
@@ -147,4 +149,30 @@ test('any other promise gets a warning, unless it is a family', async () => {
   expect(warnings).toEqual([expect.stringMatching(/Pass the promise of submit\(\) itself/)]);
   expect(() => manager.explain(wrapped)).toThrow('what submit() has returned');
   await wrapped;
+});
+
+test('a job that is a family is joined until it has stopped, after a cancel', async () => {
+  const { manager, held, job } = setUp();
+  const parent = held('parent').schedule();
+  job('helper', { family: parent }).schedule();
+  await settle();
+
+  manager.cancel(parent);
+  const joined = watch(manager.join(parent));
+  await settle();
+  expect([parent.monitor.isCanceled(), joined.state]).toEqual([true, 'pending']);
+
+  await parent.finish();
+  expect(joined.state).toBe('resolved');
+});
+
+test('a job that cancels its family as it times out is still tried again', async () => {
+  const { manager, job, started } = setUp();
+  const parent = job('parent', { timeout: 0, retry: { attempts: 2, delay: 0 } }, ({ signal }) => {
+    return new Promise((resolve) => signal.addEventListener('abort', () => resolve(manager.cancel(parent))));
+  });
+
+  await parent.schedule().join();
+
+  expect(started).toEqual(['parent', 'parent']);
 });
