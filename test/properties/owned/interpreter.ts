@@ -241,6 +241,8 @@ export class Interpreter {
     const items = bodies.map((_, index) => this.declare(`${task.name} [${index}]`, 'job', task.mapRun));
     const [options] = items.map((item) => this.configure(item, spec, caller));
     task.refusal = items[0]?.refusal;
+    // A map's one rule is checked with its options, so even after a cancel the clash is a failure.
+    task.hasBadOption = task.refusal !== undefined;
     const runItem = (item, monitor) => this.runBody(item, bodies[items.indexOf(item)], monitor);
     return from.map(items, runItem, { ...options, name: task.name, concurrency, signal: controller.signal });
   }
