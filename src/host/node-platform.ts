@@ -83,8 +83,9 @@ function restIfIdle(): void {
 // Taken now, since the fake timers of `node:test` replace the module's own as well.
 const [realSetTimeout, realClearTimeout] = [setTimeout, clearTimeout];
 
-function setBackgroundTimer(task: () => void, ms: number): () => void {
-  const timer = runDetached(() => realSetTimeout(task, ms)).unref();
+function setBackgroundTimer(task: () => void, ms: number, keepAlive = false): () => void {
+  const timer = runDetached(() => realSetTimeout(task, ms));
+  if (!keepAlive) timer.unref();
   return () => realClearTimeout(timer);
 }
 

@@ -21,8 +21,8 @@ export interface Platform {
   readonly ownerFollowsAwait: boolean;
   /** Runs `task` once the event loop has had a turn, with nobody's async-local values. */
   nextTurn(task: () => void): void;
-  /** A real timer that keeps no process alive, and holds nobody's async-local values. Returns what clears it. */
-  setBackgroundTimer(task: () => void, ms: number): () => void;
+  /** A real timer that holds nobody's async-local values, and by default keeps no process alive. Returns what clears it. */
+  setBackgroundTimer(task: () => void, ms: number, keepAlive?: boolean): () => void;
   /** Returns a function that ends the watch. */
   watchRunDry(watcher: RunDryWatcher): () => void;
   /** Whether background timers outlive the test file that set them, where printing would then fail the test run. */

@@ -35,6 +35,7 @@ export class Brakes {
   readonly #suspension = new Suspension();
   readonly #slots = new SlotPool(Infinity, 'groupLimit', '');
   #concurrency = Infinity;
+  #limitsText: string | undefined;
 
   constructor(
     readonly scheduler: Scheduler,
@@ -53,11 +54,15 @@ export class Brakes {
   }
 
   setSuspended(suspended: boolean): void {
+    if (suspended === this.#suspension.isSuspended) return;
     this.#suspension.isSuspended = suspended;
     this.#review();
   }
 
-  setLimits({ concurrency = Infinity, rateLimit }: QueueLimits): void {
+  setLimits(limits: QueueLimits): void {
+    if (JSON.stringify(limits) === this.#limitsText) return;
+    this.#limitsText = JSON.stringify(limits);
+    const { concurrency = Infinity, rateLimit } = limits;
     this.#concurrency = concurrency;
     this.rateLimiter.limit = rateLimit;
     this.rateLimiter.clearAlarm();

@@ -1,6 +1,6 @@
 import { fieldOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
-import { loadInstalled } from '../installed-packages.js';
+import { findInstalled, loadInstalled } from '../installed-packages.js';
 
 export type Parameter = string | number | null;
 
@@ -29,8 +29,7 @@ interface NodeSqlite {
 
 export function loadDriver(): OpenDatabase {
   const builtIn = loadBuiltIn();
-  // Before 22.13 the module is behind a flag, and incomplete.
-  if (builtIn?.StatementSync.prototype.iterate) return (path, readOnly) => new builtIn.DatabaseSync(path, { readOnly });
+  if (builtIn) return (path, readOnly) => new builtIn.DatabaseSync(path, { readOnly });
   const manifest = loadInstalled('better-sqlite3/package.json') as { version: string } | undefined;
   if (manifest === undefined) throw noDriver('is not installed');
   // It would crash the process.
@@ -44,6 +43,11 @@ export function loadDriver(): OpenDatabase {
     throw noDriver('has not been built for that Node, which takes its install script', error);
   }
   return (path, readonly) => new Better(path, { readonly, timeout: 0 });
+}
+
+/** For a thread to load the same copy of SQLite. Nothing stands for the built-in one. */
+export function pathOfDriver(): string | undefined {
+  return loadBuiltIn() ? undefined : findInstalled('better-sqlite3');
 }
 
 function noDriver(problem: string, cause?: unknown): Error {
@@ -60,7 +64,9 @@ function loadBuiltIn(): NodeSqlite | undefined {
     if (!String(args[0]).startsWith('SQLite is an experimental')) Reflect.apply(emitWarning, process, args);
   };
   try {
-    return process.getBuiltinModule('node:sqlite') as NodeSqlite | undefined;
+    const builtIn = process.getBuiltinModule('node:sqlite') as NodeSqlite | undefined;
+    // Before 22.13 the module is behind a flag, and incomplete.
+    return builtIn?.StatementSync.prototype.iterate ? builtIn : undefined;
   } catch {
     // A test runner's stand-in for `process` may throw where Node gives nothing.
     return undefined;
@@ -74,6 +80,7 @@ const RESULT_CODES: Readonly<Record<number, string>> = {
   10: 'IOERR',
   11: 'CORRUPT',
   13: 'FULL',
+  15: 'PROTOCOL',
   26: 'NOTADB',
 };
 
@@ -82,4 +89,26 @@ export function resultCodeOf(error: unknown): string | undefined {
   const number = fieldOf(error, 'errcode');
   if (typeof number === 'number') return RESULT_CODES[number & 0xff] ?? 'ERROR';
   return /^SQLITE_([A-Z]+)/.exec(String(fieldOf(error, 'code')))?.[1];
+}
+
+/** Another connection has a lock that the call needs. */
+export function isBusy(error: unknown): boolean {
+  return resultCodeOf(error) === 'BUSY' || resultCodeOf(error) === 'PROTOCOL';
+}
+
+/** SQLite calls a quota, and some ways of meeting a full disk, an I/O error. */
+export function isOutOfRoom(error: unknown): boolean {
+  return resultCodeOf(error) === 'FULL' || resultCodeOf(error) === 'IOERR';
+}
+
+export function pragma<Value = number>(database: Database, name: string): Value {
+  return Object.values(database.prepare<object>(`PRAGMA ${name}`).get()!)[0] as Value;
+}
+
+export function rollBack(database: Database): void {
+  try {
+    database.exec('ROLLBACK');
+  } catch {
+    // After some errors SQLite has rolled back by itself.
+  }
 }

@@ -1,15 +1,18 @@
-import type { Change } from './journal.js';
+import type { Change } from './change-queue.js';
 import type { SettingsTable } from './settings-table.js';
 
 const BLOCK = 1_000_000;
 
 /** Numbers that only grow. A power cut can undo a start, so they are reserved in blocks, with a write that it cannot. */
 export class FencingTokens {
-  #next: number;
-  #ceiling: number;
+  #next = 0;
+  #ceiling = 0;
 
-  constructor(private readonly stored: SettingsTable) {
-    this.#ceiling = stored.get('tokenCeiling');
+  constructor(private readonly stored: SettingsTable) {}
+
+  /** For when this store begins to serve. Until then another may be giving out tokens. */
+  start(): void {
+    this.#ceiling = this.stored.get('tokenCeiling');
     // By the clock, they also go on growing in a new file or one from a backup.
     this.#next = Math.max(this.#ceiling, Date.now() * 1000);
   }

@@ -19,6 +19,15 @@ export class Followers<Follower> {
   /** Most jobs have one follower at most, which is not worth a set. */
   readonly #byId = new PassingMap<string, Follower | Set<Follower>>();
 
+  /** How many jobs have followers. */
+  get size(): number {
+    return this.#byId.size;
+  }
+
+  has(id: string): boolean {
+    return this.#byId.has(id);
+  }
+
   /** Returns a function that removes the follower. */
   add(id: string, follower: Follower): () => void {
     const others = this.#byId.get(id);

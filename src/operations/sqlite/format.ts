@@ -1,14 +1,11 @@
 // The stored format. docs/sqlite-format.md describes it, and every later release must read it.
 import { STORED_STATES } from '../durable/listing.js';
 
-export const FORMAT = 1;
-
 /** "UMBR" in ASCII. */
 export const APPLICATION_ID = 0x554d4252;
 
-export const SCHEMA = `
+const FORMAT_1 = `
   PRAGMA application_id = ${APPLICATION_ID};
-  PRAGMA user_version = ${FORMAT};
 
   CREATE TABLE jobs (
     place INTEGER PRIMARY KEY,
@@ -59,14 +56,50 @@ export const SCHEMA = `
   END;
 `;
 
-/** The names of all that the schema makes. */
-export const SCHEMA_PARTS = Array.from(SCHEMA.matchAll(/CREATE \w+ (\w+)/g), ([, name]) => name!);
+/** A step of a trigger. Only while several stores use the file does anybody need to hear of changes. */
+const noteChangeOf = (id: string): string =>
+  `INSERT INTO changes (job) SELECT ${id} FROM settings WHERE name = 'shared';`;
+
+const FORMAT_2 = `
+  CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL);
+  CREATE TABLE progress (job TEXT PRIMARY KEY, token INTEGER, state TEXT NOT NULL) WITHOUT ROWID;
+  CREATE TABLE questions (id TEXT PRIMARY KEY, asked_at INTEGER NOT NULL, job TEXT, answer TEXT) WITHOUT ROWID;
+
+  DROP TRIGGER job_moved;
+  CREATE TRIGGER job_moved AFTER UPDATE OF state ON jobs BEGIN
+    UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
+    UPDATE counts SET jobs = jobs + 1 WHERE state = new.state;
+    ${noteChangeOf('new.id')}
+  END;
+  DROP TRIGGER job_removed;
+  CREATE TRIGGER job_removed AFTER DELETE ON jobs BEGIN
+    UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
+    DELETE FROM progress WHERE job = old.id;
+    ${noteChangeOf('old.id')}
+  END;
+`;
+
+/** The first makes format 1 of an empty file, and each of the others makes the next format. Released ones never change. */
+export const MIGRATIONS: readonly string[] = [FORMAT_1, FORMAT_2];
+
+export const FORMAT = MIGRATIONS.length;
+
+/** The names of all that a file of that format has. */
+export function partsOf(format: number): string[] {
+  return Array.from(schemaOf(format).matchAll(/CREATE \w+ (\w+)/g), ([, name]) => name!);
+}
 
 /** For each table, a query that fails if a column is missing. */
-export const COLUMN_CHECKS = Array.from(
-  SCHEMA.matchAll(/CREATE TABLE (\w+) \(([^)]*)\)/g),
-  ([, table, columns]) => `SELECT ${columns!.replace(/(\w+)[^,]*/g, '$1')} FROM ${table}`,
-);
+export function columnChecksOf(format: number): string[] {
+  return Array.from(
+    schemaOf(format).matchAll(/CREATE TABLE (\w+) \(([^)]*)\)/g),
+    ([, table, columns]) => `SELECT ${columns!.replace(/(\w+)[^,]*/g, '$1')} FROM ${table}`,
+  );
+}
+
+function schemaOf(format: number): string {
+  return MIGRATIONS.slice(0, format).join('');
+}
 
 const NEEDS_NO_ESCAPE = /^[\w-]*$/;
 

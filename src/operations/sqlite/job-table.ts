@@ -2,6 +2,7 @@ import type { StoredState } from '../durable/listing.js';
 import type { Database, Statement } from './driver.js';
 import { toStoredText } from './format.js';
 import type { FullRow, JobRow } from './job-row.js';
+import type { SettingsTable } from './settings-table.js';
 
 /** For an IN of three values, SQLite would build a table at each call. */
 const UNFINISHED = `(state IN ('running', 'waiting') OR state = 'sleeping')`;
@@ -22,11 +23,19 @@ export interface NewRow {
 /** The steps of a job's life, as changes of its row. A job's `place` is its place in line, and is never used twice. */
 export class JobTable {
   readonly #sql: ReturnType<typeof prepareAll>;
-  #nextPlace: number;
+  #nextPlace = 0;
 
-  constructor(database: Database) {
+  constructor(
+    database: Database,
+    private readonly stored: SettingsTable,
+  ) {
     this.#sql = prepareAll(database);
-    this.#nextPlace = (this.#sql.lastPlace.get()!.place ?? 0) + 1;
+    this.readPlaces();
+  }
+
+  /** For when another process has written, and may have given out places. */
+  readPlaces(): void {
+    this.#nextPlace = Math.max(this.#nextPlace, this.#lastPlaceInUse() + 1, this.stored.get('lastPlace') + 1);
   }
 
   find(id: string): JobRow | undefined {
@@ -34,7 +43,7 @@ export class JobTable {
   }
 
   /** Cheaper than `find`, for a job that may be large. */
-  glance(id: string): Pick<FullRow, 'place' | 'state' | 'runs' | 'outcome'> | undefined {
+  glance(id: string): Pick<FullRow, 'place' | 'state' | 'runs' | 'stopping' | 'outcome'> | undefined {
     return this.#sql.glance.get(toStoredText(id));
   }
 
@@ -93,8 +102,12 @@ export class JobTable {
 
   /** For a run that was cut short. The job is to run again, unless it was cancelled. */
   release(place: number): void {
-    this.#sql.endIfCanceled.run(Date.now(), place);
+    this.endIfCanceled(place);
     this.#sql.release.run(place);
+  }
+
+  endIfCanceled(place: number): void {
+    this.#sql.endIfCanceled.run(Date.now(), place);
   }
 
   releaseAll(): void {
@@ -102,7 +115,7 @@ export class JobTable {
   }
 
   /**
-   * For the jobs that were running when the last owner died. Each is to run alone next time. If one did so already,
+   * For the jobs that were running when the last server died. Each is to run alone next time. If one did so already,
    * the crash counts against it, and not against a job that it had lent its slot to.
    */
   recover(): void {
@@ -121,7 +134,7 @@ export class JobTable {
   }
 
   remove(place: number): void {
-    this.#sql.remove.run(place);
+    this.#removing(() => this.#sql.remove.run(place));
   }
 
   firstDueAt(): number | undefined {
@@ -137,7 +150,7 @@ export class JobTable {
 
   /** Gives how many it has removed. */
   removeEndedBefore(time: number, most: number): number {
-    return this.#sql.expire.run(time, most).changes;
+    return this.#removing(() => this.#sql.expire.run(time, most).changes);
   }
 
   /** The waiting jobs of one priority that have not begun, in line order. No write may come before the last read. */
@@ -152,6 +165,18 @@ export class JobTable {
   /** The same for the jobs that have begun, and keep their rules. */
   holdersFrom(place: number): Iterable<JobRow> {
     return this.#sql.holders.iterate(place);
+  }
+
+  #lastPlaceInUse(): number {
+    return this.#sql.lastPlace.get()!.place ?? 0;
+  }
+
+  /** A server reads each place once, and would pass over a new job that another process gave a removed one's. */
+  #removing<Result>(remove: () => Result): Result {
+    const last = this.#lastPlaceInUse();
+    const result = remove();
+    if (this.#lastPlaceInUse() < last && this.stored.get('lastPlace') < last) this.stored.set('lastPlace', last);
+    return result;
   }
 }
 
@@ -172,7 +197,7 @@ function prepareAll(database: Database) {
     lastPlace: database.prepare<{ place: number | null }>('SELECT max(place) AS place FROM jobs'),
     counts: database.prepare<{ state: string; jobs: number }>('SELECT state, jobs FROM counts'),
     find: rows('WHERE id = ?'),
-    glance: select(['place', 'state', 'runs', 'outcome'], 'WHERE id = ?'),
+    glance: select(['place', 'state', 'runs', 'stopping', 'outcome'], 'WHERE id = ?'),
     description: select(['description'], 'WHERE place = ?'),
     token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.

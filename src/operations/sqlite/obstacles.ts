@@ -6,6 +6,11 @@ import { hasEnded, readDescription } from './job-row.js';
 import type { Server } from './server.js';
 import type { Store } from './store.js';
 
+export const NO_ANSWER: Obstacle = {
+  reason: 'noWorker',
+  message: 'is waiting for the process that serves the store, which is busy or paused and has not said why',
+};
+
 /** Why a stored job is not running. The manager knows, if the job is in it or can be put there. */
 export function findObstacle(id: string, store: Store, server: Server | undefined): Obstacle {
   const row = store.jobs.find(id);

@@ -77,6 +77,11 @@ export class ScheduleTable {
     return this.#remove.run(toStoredText(id)).changes > 0;
   }
 
+  /** As JSON. */
+  timingOf(id: string): string | undefined {
+    return this.#find.get(toStoredText(id))?.timing;
+  }
+
   all(): StoredSchedule[] {
     return this.#all.all().map(({ id, description, timing, next_at }) => ({
       id: fromStoredText(id),

@@ -8,6 +8,7 @@ import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { ShutdownError } from '../../jobs/values/errors.js';
 import { RUNNING, SLEEPING } from '../../jobs/values/job-state.js';
 import { outcomeOfThrow } from '../../jobs/values/outcome.js';
+import { PRIORITIES } from '../../jobs/values/priority.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { checkRule } from '../../rules/scheduling-rule.js';
 import type { ServerSettings } from '../durable/backend.js';
@@ -16,11 +17,11 @@ import type { ThreadRunner } from '../threads/thread-runner.js';
 import { Brakes } from './brakes.js';
 import { FencingTokens } from './fencing-tokens.js';
 import { fromStoredText } from './format.js';
-import { readDescription, toInspection, UNREADABLE, unreadableJob, type JobRow } from './job-row.js';
+import { hasEnded, readDescription, toInspection, UNREADABLE, unreadableJob, type JobRow } from './job-row.js';
 import type { Lane } from './lane.js';
 import { LineReader, type Loader } from './line-reader.js';
 import { PassingMap } from './passing-map.js';
-import { toEnding, type Store } from './store.js';
+import { CANCELED, toEnding, type Store } from './store.js';
 import { StoredRun, type ReadJob, type RunHost } from './stored-run.js';
 import { Timekeeper } from './timekeeper.js';
 
@@ -43,7 +44,9 @@ export class Server implements RunHost, Loader {
   readonly #unknownOperations = new Set<string>();
   #stopObserving: (() => void) | undefined;
   #wasStopped = false;
+  #onShutdown: (() => void) | undefined;
   #onIdle: (() => void) | undefined;
+  #finished: Promise<void> | undefined;
 
   constructor(
     readonly store: Store,
@@ -54,8 +57,6 @@ export class Server implements RunHost, Loader {
     if (this.scheduler.admission !== 'open') throw new ShutdownError('Cannot serve: the manager has been shut down');
     this.threads = threads;
     this.brakes = new Brakes(this.scheduler, manager && concurrency, threads?.slots);
-    this.brakes.setSuspended(store.stored.get('suspended'));
-    this.brakes.setLimits(store.stored.get('limits'));
     this.tokens = new FencingTokens(store.stored);
     this.timekeeper = new Timekeeper(store, (id, priority) => this.noteWaiting(id, priority));
     this.reader = new LineReader(this);
@@ -78,11 +79,42 @@ export class Server implements RunHost, Loader {
     return this.loaded.size > Math.min(CROWD, this.scheduler.maxQueued / 2);
   }
 
-  start(): void {
+  /** `onShutdown` is called once the manager has been shut down, and the last stored job has ended. */
+  start(onShutdown: () => void): void {
+    this.#onShutdown = onShutdown;
+    this.store.tryToRead(() => (this.#readSettings(), this.tokens.start()));
     this.#stopObserving = this.scheduler.observe({ detailChanged: (record) => record || this.#noticeShutdown() });
     this.timekeeper.review();
     this.reader.start(this.brakes.pause());
     for (const id of this.store.joins.ids()) if (this.isAwaited(id)) this.noteAwaited(id);
+    this.#noticeShutdown();
+  }
+
+  /** Another store has written. It may have added jobs, or changed the settings or the schedules. */
+  catchUp(): void {
+    this.#readSettings();
+    this.timekeeper.review();
+    for (const priority of PRIORITIES) this.reader.noteArrival(priority);
+    this.reader.readNews();
+  }
+
+  /** Another store has cancelled, removed or retried the job. */
+  noteChangeByOthers(id: string): void {
+    const { journal, jobs, watchers } = this.store;
+    const [job, row] = [this.loaded.get(id), jobs.glance(id)];
+    if (job?.isEnding) return;
+    if (job && (row?.place !== job.place || hasEnded(row.state))) job.unload();
+    else if (job && row!.stopping === 'cancel') job.stop();
+    else if (row?.stopping === 'cancel' && row.state !== 'running') {
+      // The cancel came as its attempt failed, and it has left the manager for its delay.
+      const committed = (): void => watchers.tell(id, () => toInspection({ ...CANCELED, runs: row.runs }));
+      journal.write({ apply: () => jobs.endIfCanceled(row.place), committed });
+    }
+    if (this.isAwaited(id)) this.noteAwaited(id);
+  }
+
+  publishProgress(): void {
+    for (const job of this.#inManager.keys()) job.publishProgress();
   }
 
   /** A job has been added, retried or woken. */
@@ -108,7 +140,10 @@ export class Server implements RunHost, Loader {
 
   read(row: JobRow): ReadJob | undefined {
     const id = fromStoredText(row.id);
-    if (this.loaded.has(id) || this.isStopped) return undefined;
+    const earlier = this.loaded.get(id);
+    if (earlier?.place === row.place || this.isStopped) return undefined;
+    // Another store has retried the job, or removed it and used its id again.
+    earlier?.unload();
     const { operations, maxCrashes } = this.store.settings;
     const description = readDescription(row.description);
     if (description === UNREADABLE) return this.#fail(id, row, unreadableJob(id));
@@ -169,7 +204,9 @@ export class Server implements RunHost, Loader {
   /** Starts no more jobs. Resolves when those that run have ended, and their results are on disk. */
   finish(): Promise<void> {
     this.#stop();
-    return new Promise((resolve) => (this.#inManager.size === 0 ? resolve() : (this.#onIdle = resolve)));
+    return (this.#finished ??= new Promise((resolve) =>
+      this.#inManager.size === 0 ? resolve() : (this.#onIdle = resolve),
+    ));
   }
 
   /** Asks the jobs that still run to stop, and takes no more notice of them. */
@@ -180,6 +217,11 @@ export class Server implements RunHost, Loader {
     for (const job of this.#inManager.keys()) job.unload(reason);
   }
 
+  #readSettings(): void {
+    this.brakes.setSuspended(this.store.stored.get('suspended'));
+    this.brakes.setLimits(this.store.stored.get('limits'));
+  }
+
   #noticeShutdown(): void {
     if (!this.isStopped || (this.#wasStopped && !this.isShuttingDown) || !this.#stopObserving) return;
     if (this.isShuttingDown) this.#stopObserving = void this.#stopObserving();
@@ -187,11 +229,11 @@ export class Server implements RunHost, Loader {
     this.brakes.pause();
     soon(() => {
       const { journal, jobs } = this.store;
-      this.#stop();
+      void this.finish().then(this.#onShutdown);
       journal.stopTryingAgain();
       if (!this.isShuttingDown) return;
       // At once, since the process may exit as soon as the shutdown's time is up.
-      journal.write({ apply: () => jobs.noteShutdown() });
+      journal.write({ apply: () => this.#inManager.size > 0 && jobs.noteShutdown() });
       journal.flush();
     });
   }

@@ -9,6 +9,7 @@ import type {
   Backend,
   BeginJoin,
   Inspection,
+  JobSummary,
   JobWatcher,
   Obstacle,
   ServerSettings,
@@ -21,38 +22,60 @@ import { closedError, overlapError } from '../durable/queue-errors.js';
 import { DEFAULT_RETENTION, type QueueSettings } from '../durable/queue-options.js';
 import { noteServing } from '../durable/queue-tracer.js';
 import type { Timing } from '../durable/schedule.js';
+import { backUp } from './backup.js';
+import { FileStorage } from './file-storage.js';
 import { hasEnded, readDescription, toInspection } from './job-row.js';
-import { findObstacle } from './obstacles.js';
+import type { JournalListener } from './journal.js';
+import { IN_MEMORY, MemoryStorage } from './memory-storage.js';
+import { findObstacle, NO_ANSWER } from './obstacles.js';
+import { OtherStores } from './other-stores.js';
 import { Retention } from './retention.js';
 import { nextTimeOf } from './schedule-table.js';
 import { Server } from './server.js';
+import { Serving } from './serving.js';
+import { isLoss, toStoreError } from './store-errors.js';
 import { CANCELED, Store } from './store.js';
 import { joinStoredJob } from './stored-join.js';
+
+const GRACE_MS = 250;
 
 /** The calls of a `JobStore`. Each change is decided inside its transaction, and reaches the manager after the commit. */
 export class StoreBackend implements Backend {
   readonly noun = 'store';
   readonly name: string;
   readonly #store: Store;
-  #server: Server | undefined;
+  readonly #serving: Serving;
+  readonly #others: OtherStores;
+  readonly #backups = new Set<Promise<unknown>>();
   #retention: Retention | undefined;
   #closed: Promise<void> | undefined;
   #giveUp: (() => void) | undefined;
+  /** Why the store has had to close, until a call of `close` has told of it. */
+  #loss: unknown;
 
   constructor(
     path: string,
+    isShared: boolean,
     readonly settings: QueueSettings,
   ) {
     this.name = basename(path);
-    this.#store = new Store(path, this, {
-      committed: () => this.#server?.reader.readNews(),
-      failed: (error) => this.#store.report(error),
-      damaged: (error) => {
-        this.#store.report(error);
-        this.#shut(error);
-      },
-    });
+    const storage = path === IN_MEMORY ? new MemoryStorage() : new FileStorage(path, isShared);
+    try {
+      this.#store = new Store(storage, this, this.#journalListener());
+      this.#serving = new Serving(this.#store, () => this.#others.lookAtAllJobs());
+      this.#others = new OtherStores(this.#store, this.#serving, isShared);
+      this.#serving.review();
+    } catch (error) {
+      storage.close();
+      throw toStoreError(error, path);
+    }
+    this.#store.journal.checkOpen();
+    this.#others.start();
     if (settings.retention !== undefined) this.#retention = new Retention(this.#store, settings.retention);
+  }
+
+  get #server(): Server | undefined {
+    return this.#serving.server;
   }
 
   get isClosed(): boolean {
@@ -88,20 +111,23 @@ export class StoreBackend implements Backend {
     if (inspection === undefined) return (watcher.abandoned(), () => {});
     const unwatch = this.#store.watchers.add(id, watcher);
     watcher.inspected(inspection);
+    this.#others.reviewTimer();
     return unwatch;
   }
 
   join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status> {
-    return joinStoredJob(id, monitor, begin, this.#store, () => this.#server);
+    return joinStoredJob(id, monitor, begin, this.#store, this.#serving);
   }
 
   async cancel(id: string): Promise<boolean> {
-    const { journal, jobs, watchers } = this.#store;
+    const { journal, jobs, changes, watchers } = this.#store;
     const found = await journal.request(
       () => {
         const row = jobs.glance(id);
-        if (row?.state === 'running') jobs.noteCancel(row.place);
-        else if (row) jobs.end(row.place, CANCELED.state, CANCELED.outcome);
+        if (row?.state === 'running') {
+          jobs.noteCancel(row.place);
+          changes.add(id);
+        } else if (row) jobs.end(row.place, CANCELED.state, CANCELED.outcome);
         return row;
       },
       (row) => {
@@ -146,15 +172,24 @@ export class StoreBackend implements Backend {
     );
   }
 
-  explain(id: string): Promise<Obstacle> {
-    return this.#read((store) => findObstacle(id, store, this.#server));
+  async explain(id: string): Promise<Obstacle> {
+    const { obstacle, asks } = await this.#read((store) => {
+      this.#others.catchUp();
+      const obstacle = findObstacle(id, store, this.#server);
+      const serverKnowsMore = obstacle.reason === 'noWorker' || obstacle.reason === 'running';
+      return { obstacle, asks: serverKnowsMore && this.#serving.isServedElsewhere() };
+    });
+    if (!asks) return obstacle;
+    return (await this.#askServer(id)) ?? (obstacle.reason === 'running' ? obstacle : NO_ANSWER);
   }
 
   list(query: ListQuery): ReturnType<Backend['list']> {
-    return this.#read(async ({ pages }) => {
+    return this.#read(async ({ pages, progress }) => {
       const { jobs, next } = await pages.list(query);
-      // Progress is not in the file.
-      return { jobs: jobs.map((job) => ({ ...job, progress: this.#server?.loaded.get(job.id)?.progress })), next };
+      const progressOf = ({ id, state }: JobSummary): JobSummary['progress'] =>
+        this.#server?.loaded.get(id)?.progress ??
+        (state === 'running' ? this.#store.tryToRead(() => progress.get(id)) : undefined);
+      return { jobs: jobs.map((job) => ({ ...job, progress: progressOf(job) })), next };
     });
   }
 
@@ -199,14 +234,26 @@ export class StoreBackend implements Backend {
     return this.#read(({ schedules }) => schedules.all());
   }
 
-  serve(settings: ServerSettings): Promise<void> {
-    return this.#read((store) => {
-      if (this.#closed) throw closedError('store');
-      this.#server = platform.runDetached(() => new Server(store, settings));
-      this.#retention ??= new Retention(store, DEFAULT_RETENTION);
-      noteServing(this, this.#server.scheduler);
-      this.#server.start();
+  async serve(settings: ServerSettings): Promise<void> {
+    const store = this.#store;
+    store.journal.checkOpen();
+    if (this.#closed) throw closedError('store');
+    const server = platform.runDetached(() => new Server(store, settings));
+    noteServing(this, server.scheduler);
+    await this.#read(() => {
+      platform.runDetached(() => this.#serving.begin(server));
+      // A test that skips days still wants to read its jobs' results.
+      this.#retention ??= new Retention(store, store.storage.path === IN_MEMORY ? Infinity : DEFAULT_RETENTION);
+      this.#others.reviewTimer();
     });
+  }
+
+  async backup(path: string): Promise<void> {
+    const { journal, storage } = this.#store;
+    const backup = this.#read(() => {}).then(() => (journal.checkOpen(), backUp(storage, path)));
+    const settled: Promise<unknown> = backup.catch(() => {}).then(() => this.#backups.delete(settled));
+    this.#backups.add(settled);
+    return backup;
   }
 
   close(timeout: number): Promise<void> {
@@ -227,21 +274,54 @@ export class StoreBackend implements Backend {
     const alarm = timers.set(timeout, this.#giveUp!);
     await this.#closed;
     timers.clear(alarm);
+    const loss = this.#loss;
+    this.#loss = undefined;
+    if (loss) throw loss as Error;
   }
 
   async #close(): Promise<void> {
-    const { journal, jobs } = this.#store;
+    const store = this.#store;
+    const { journal } = store;
     const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
     journal.stopTryingAgain();
+    if (!this.#server) this.#serving.handOver();
     await Promise.race([this.#server?.finish(), givenUp]);
-    journal.write({ apply: () => jobs.releaseAll() });
+    if (this.#backups.size > 0) await Promise.race([Promise.all(this.#backups), givenUp]);
+    this.#serving.handOver();
     journal.flush();
+    if (journal.hasWork) {
+      // Another process is writing, which seldom takes long. So even a deadline that has passed allows a moment.
+      this.#server?.abandon();
+      const late = givenUp.then(() => new Promise<void>((resolve) => platform.setBackgroundTimer(resolve, GRACE_MS)));
+      await Promise.race([journal.whenIdle(), late]);
+    }
+    store.tryToRead(() => store.storage.repair());
     this.#shut();
+  }
+
+  #journalListener(): JournalListener {
+    return {
+      began: () => this.#others.collect(),
+      applied: () => (this.#store.isShared ? this.#store.changes.closeTransaction() : undefined),
+      committed: () => {
+        this.#others.announce();
+        this.#server?.reader.readNews();
+        this.#others.reviewTimer();
+      },
+      failed: (error) => this.#store.report(error),
+      broken: (error) => {
+        if (this.isClosed) return;
+        if (isLoss(error)) this.#loss = error;
+        this.#store.report(error);
+        this.#shut(error);
+      },
+    };
   }
 
   #shut(cause?: unknown): void {
     const { journal, watchers } = this.#store;
     journal.close(cause);
+    this.#others.stop();
     this.#retention?.stop();
     this.#server?.abandon();
     this.#giveUp?.();
@@ -250,16 +330,24 @@ export class StoreBackend implements Backend {
 
   /** It answers after a turn of the event loop, or a caller who polls would keep the jobs from running. */
   async #read<Result>(query: (store: Store) => Result | Promise<Result>): Promise<Result> {
-    const result = await this.#store.journal.read(() => query(this.#store));
+    const store = this.#store;
+    const result = await store.journal.read(() => (store.storage.repair(), query(store)));
     await this.#store.journal.synced();
     return new Promise((resolve) => afterTurn(() => resolve(result)));
   }
 
   #inspect(id: string): Inspection {
-    const job = this.#server?.loaded.get(id);
-    const stored = toInspection(this.#store.jobs.glance(id));
-    const inspection: Inspection = job?.isEnding ? { state: 'running', run: stored.run } : stored;
-    return job?.progress ? { ...inspection, progress: job.progress } : inspection;
+    const store = this.#store;
+    const inspection = store.inspect(id, this.#server);
+    // The process that serves may have written the result without a sync, and nobody may hear of it before one.
+    if (inspection.outcome && store.isShared && !this.#serving.isServing) store.storage.syncLog();
+    return inspection;
+  }
+
+  #askServer(id: string | undefined): Promise<Obstacle | undefined> {
+    const answer = this.#store.questions.ask(id);
+    this.#others.reviewTimer();
+    return answer;
   }
 
   /** For a job that has been cancelled or removed before it could run. */
@@ -273,5 +361,6 @@ export class StoreBackend implements Backend {
   async #configure(apply: () => void, committed: () => void): Promise<void> {
     const goOn = this.#server?.brakes.pause();
     await this.#store.journal.request(apply, committed).finally(goOn);
+    if (this.#store.tryToRead(() => this.#serving.isServedElsewhere())) await this.#askServer(undefined);
   }
 }

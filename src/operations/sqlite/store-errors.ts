@@ -1,7 +1,9 @@
 import { quote } from '../../host/arguments.js';
 import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../coded-error.js';
-import { resultCodeOf } from './driver.js';
+import { isBusy, resultCodeOf } from './driver.js';
+
+const losses = new WeakSet<object>();
 
 export function notAStore(path: string, reason: string, cause?: unknown): Error {
   return codedError(
@@ -16,23 +18,53 @@ export function damaged(path: string, reason: string, cause?: unknown): Error {
   return codedError('ERR_STORE_DAMAGED', message, cause);
 }
 
-export function isDamage(error: unknown): boolean {
-  return fieldOf(error, 'code') === 'ERR_STORE_DAMAGED';
-}
-
 export function unusable(path: string, reason: string, cause?: unknown): Error {
   return codedError('ERR_STORE_IO', `The job store ${quote(path)} cannot be used: ${reason}`, cause);
 }
 
+/** Something has been done to the files of an open store that it cannot recover from. */
+export function lost(path: string, reason: string): Error {
+  const error = unusable(path, `${reason}. The store has closed`);
+  losses.add(error);
+  return error;
+}
+
+export function isLoss(error: unknown): boolean {
+  return losses.has(error as object);
+}
+
+/** Whether the store must close. */
+export function isFatal(error: unknown): boolean {
+  return fieldOf(error, 'code') === 'ERR_STORE_DAMAGED' || isLoss(error);
+}
+
+export function hasOwner(path: string): Error {
+  const message = `The job store ${quote(path)} is open already, in this process or another. To open it beside that one, pass "shared: true"`;
+  return codedError('ERR_STORE_LOCKED', message);
+}
+
+export function isBeingOpened(path: string): Error {
+  const message = `The job store ${quote(path)} is kept by another process, which is still opening it or has met a full disk`;
+  return codedError('ERR_STORE_LOCKED', message);
+}
+
+export function isKeptByOther(path: string, cause?: unknown): Error {
+  const message = `The job store ${quote(path)} is open already in a program that does not share it, such as an earlier release of umbra-jobs. Close that one first, since even "shared: true" cannot go beside it`;
+  return codedError('ERR_STORE_LOCKED', message, cause);
+}
+
+export function tooBusy(path: string, ms: number, cause: unknown): Error {
+  const message = `The job store ${quote(path)} has been locked for ${ms} ms by another process, which may be paused in the middle of a commit. Nothing was changed`;
+  return codedError('ERR_STORE_BUSY', message, cause);
+}
+
 /** Gives an error of SQLite's the file's name and a code of ours. Any other stays as it is. */
 export function toStoreError(error: unknown, path: string): unknown {
+  if (isBusy(error))
+    return codedError('ERR_STORE_BUSY', `The job store ${quote(path)} is locked by another process`, error);
   switch (resultCodeOf(error)) {
     case undefined:
       return error;
-    case 'BUSY': {
-      const message = `The job store ${quote(path)} is open already, in this process or another. It has one owner at a time`;
-      return codedError('ERR_STORE_LOCKED', message, error);
-    }
     case 'NOTADB':
       return notAStore(path, 'it does not begin as a SQLite database does', error);
     case 'CORRUPT':

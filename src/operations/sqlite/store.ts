@@ -1,18 +1,21 @@
 import { outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
-import type { Backend } from '../durable/backend.js';
+import type { ProgressState } from '../../progress/task-progress.js';
+import type { Backend, Inspection } from '../durable/backend.js';
 import { isStorable } from '../durable/json-data.js';
 import { stateAfter, type StoredState } from '../durable/listing.js';
 import type { QueueSettings } from '../durable/queue-options.js';
 import { packOutcome } from '../packed-outcome.js';
-import type { Database } from './driver.js';
+import { ChangeList } from './change-list.js';
 import { Followers, Watchers, type PendingJoin } from './followers.js';
 import { JobPages } from './job-pages.js';
+import { toInspection } from './job-row.js';
 import { JobTable } from './job-table.js';
 import { Journal, type JournalListener } from './journal.js';
+import { ProgressTable } from './progress-table.js';
+import { Questions } from './questions.js';
 import { ScheduleTable } from './schedule-table.js';
 import { SettingsTable } from './settings-table.js';
-import { toStoreError } from './store-errors.js';
-import { openStoreFile } from './store-file.js';
+import type { Storage } from './storage.js';
 
 /** The open file, and those who follow its jobs. The tables are read and written through the journal. */
 export class Store {
@@ -21,26 +24,27 @@ export class Store {
   readonly pages: JobPages;
   readonly schedules: ScheduleTable;
   readonly stored: SettingsTable;
+  readonly changes: ChangeList;
+  readonly progress: ProgressTable;
+  readonly questions: Questions;
+  /** Whether other stores may be using the file, and so changes and progress are written down for them. */
+  isShared = false;
   readonly watchers = new Watchers();
   readonly joins = new Followers<PendingJoin>();
 
   constructor(
-    path: string,
+    readonly storage: Storage,
     readonly backend: Backend,
     listener: JournalListener,
   ) {
-    const database = openStoreFile(path);
-    try {
-      this.journal = new Journal(database, path, listener);
-      this.jobs = new JobTable(database);
-      this.pages = new JobPages(database, this.journal);
-      this.schedules = new ScheduleTable(database, this.jobs);
-      this.stored = new SettingsTable(database);
-      this.#recover(database);
-    } catch (error) {
-      database.close();
-      throw toStoreError(error, path);
-    }
+    this.journal = new Journal(storage, listener);
+    this.stored = new SettingsTable(storage);
+    this.jobs = new JobTable(storage, this.stored);
+    this.pages = new JobPages(storage, this.journal);
+    this.schedules = new ScheduleTable(storage, this.jobs);
+    this.changes = new ChangeList(storage);
+    this.progress = new ProgressTable(storage);
+    this.questions = new Questions(storage, this.journal);
   }
 
   get settings(): QueueSettings {
@@ -57,17 +61,28 @@ export class Store {
     try {
       return this.journal.read(query);
     } catch (error) {
-      // Damage has closed the journal, and been reported.
+      // A fatal error has closed the journal, and been reported.
       if (!this.journal.isClosed) this.report(error);
       return undefined;
     }
   }
 
-  #recover(database: Database): void {
-    database.exec('BEGIN');
-    this.jobs.recover();
-    database.exec('COMMIT');
+  /** How a job stands. Only the server knows the latest progress of its jobs, and which results are not yet on disk. */
+  inspect(id: string, server: LoadedJobs | undefined): Inspection {
+    const job = server?.loaded.get(id);
+    const stored = toInspection(this.jobs.glance(id));
+    const inspection: Inspection = job?.isEnding ? { state: 'running', run: stored.run } : stored;
+    const hasRun = stored.run > 0 && stored.state !== 'waiting' && stored.state !== 'sleeping';
+    const progress = job ? job.progress : hasRun ? this.progress.get(id) : undefined;
+    return progress ? { ...inspection, progress } : inspection;
   }
+}
+
+/** What a server knows of its jobs beyond their rows. */
+interface LoadedJobs {
+  readonly loaded: {
+    get(id: string): { readonly isEnding: boolean; readonly progress: ProgressState | undefined } | undefined;
+  };
 }
 
 /** How a job has ended, as its row has it. */

@@ -4,7 +4,7 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import type { BeginJoin } from '../durable/backend.js';
 import type { PendingJoin } from './followers.js';
-import type { Server } from './server.js';
+import type { Serving } from './serving.js';
 import type { Store } from './store.js';
 
 /** The promise of a handle's `join`. A job that awaits it waits for the stored job, from when that is in the manager. */
@@ -13,9 +13,9 @@ export function joinStoredJob(
   monitor: IProgressMonitor | undefined,
   begin: BeginJoin,
   store: Store,
-  serverOf: () => Server | undefined,
+  serving: Serving,
 ): Promise<Status> {
-  const host = serverOf()?.scheduler ?? store.settings.scheduler;
+  const host = serving.plannedServer?.scheduler ?? store.settings.scheduler;
   return watchedPromise(host, monitor, (resolve, reject) => {
     let leave: (() => void) | undefined;
     const refuse = begin(
@@ -31,7 +31,7 @@ export function joinStoredJob(
     return {
       refuse,
       targets() {
-        const job = serverOf()?.loaded.get(id);
+        const job = serving.server?.loaded.get(id);
         return job && recordOf(job).host === host ? [recordOf(job)] : [];
       },
       get arrivals() {
@@ -40,7 +40,7 @@ export function joinStoredJob(
       holdUp() {
         const pending = listed();
         pending.waiters++;
-        serverOf()?.noteAwaited(id);
+        serving.server?.noteAwaited(id);
         return () => void pending.waiters--;
       },
     };

@@ -14,9 +14,9 @@ import { OperationJob, type RunPlace } from '../durable/operation-job.js';
 import { STORED, type StoredAttempt } from '../durable/stored-attempt.js';
 import type { OperationCore } from '../operation-core.js';
 import type { Brakes } from './brakes.js';
+import type { Change } from './change-queue.js';
 import type { FencingTokens } from './fencing-tokens.js';
 import { readDescription, toInspection, type JobRow } from './job-row.js';
-import type { Change } from './journal.js';
 import type { Lane } from './lane.js';
 import { Suspect } from './quarantine.js';
 import { CANCELED, toEnding, type Ending, type Store } from './store.js';
@@ -60,7 +60,7 @@ export interface ReadJob {
 export class StoredRun extends OperationJob implements JobFeature {
   readonly [STORED]: StoredAttempt;
   readonly id: string;
-  readonly #place: number;
+  readonly place: number;
   readonly #host: RunHost;
   #lane: Lane | undefined;
   #runs: number;
@@ -83,7 +83,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     const attempt = row.failures + 1;
     this[STORED] = { backend: host.store.backend, id, operation, trace, attempt, dueAt: row.ready_at };
     this.id = id;
-    this.#place = row.place;
+    this.place = row.place;
     this.#host = host;
     this.#lane = lane;
     this.#runs = row.runs;
@@ -107,6 +107,15 @@ export class StoredRun extends OperationJob implements JobFeature {
     this.#clearSuspicion();
   }
 
+  /** Writes the latest progress down for the other stores on the file, if there are any. */
+  publishProgress(): void {
+    const { id, progress } = this;
+    const { store } = this.#host;
+    if (!store.isShared || progress === undefined || this.#isDetached) return;
+    const apply = (): void => (store.progress.set(id, progress), store.changes.add(id));
+    store.journal.write({ apply, needsNoSync: true, refused() {} });
+  }
+
   running(): void {
     const { rateLimiter, quarantine } = this.#host.brakes;
     rateLimiter.countStart();
@@ -122,7 +131,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     if (!run.cancelRequested || this.#isDetached || this.#host.isShuttingDown) return;
     this.#cancelWasAsked = true;
     const { journal, jobs } = this.#host.store;
-    journal.write({ apply: () => jobs.noteCancel(this.#place) });
+    journal.write({ apply: () => jobs.noteCancel(this.place) });
   }
 
   review(run: Run, outcome: Outcome): Verdict | Promise<Verdict> {
@@ -164,6 +173,7 @@ export class StoredRun extends OperationJob implements JobFeature {
   protected sendProgress(progress: ProgressState): void {
     this.progress = progress;
     for (const watcher of this.#host.store.watchers.of(this.id)) watcher.progressed(progress);
+    this.publishProgress();
   }
 
   protected async run(monitor: IProgressMonitor): Promise<unknown> {
@@ -180,7 +190,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     journal.write({
       needsNoSync: true,
       apply: () =>
-        jobs.start(this.#place, token, isAlone) ? (this.#json ?? jobs.descriptionAt(this.#place)) : undefined,
+        jobs.start(this.place, token, isAlone) ? (this.#json ?? jobs.descriptionAt(this.place)) : undefined,
       committed: (json) => {
         written();
         if (json === undefined) return;
@@ -213,7 +223,7 @@ export class StoredRun extends OperationJob implements JobFeature {
   #end({ state, outcome }: Ending): Change<boolean> {
     const { jobs, watchers } = this.#host.store;
     return {
-      apply: () => jobs.end(this.#place, state, outcome),
+      apply: () => jobs.end(this.place, state, outcome),
       committed: (hasChanged) => {
         this.#detach();
         if (hasChanged) watchers.tell(this.id, () => toInspection({ state, outcome, runs: this.#runs }));
@@ -225,7 +235,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     const { jobs, watchers } = this.#host.store;
     const holds = delay === 0 || this.getRule() !== undefined || !this.#host.isCrowded;
     return {
-      apply: () => jobs.putOff(this.#place, delay, holds),
+      apply: () => jobs.putOff(this.place, delay, holds),
       committed: () => {
         this.#clearSuspicion();
         recordOf(this).ensureExtras().sequence = undefined;
@@ -240,7 +250,7 @@ export class StoredRun extends OperationJob implements JobFeature {
   #release(): Change<void> {
     const { store } = this.#host;
     return {
-      apply: () => store.jobs.release(this.#place),
+      apply: () => store.jobs.release(this.place),
       committed: () => {
         this.#detach();
         const row = store.tryToRead(() => store.jobs.glance(this.id));
@@ -251,8 +261,8 @@ export class StoredRun extends OperationJob implements JobFeature {
 
   #becomeSuspect(losses: number): void {
     const { store, brakes } = this.#host;
-    const token = store.tryToRead(() => store.jobs.tokenAt(this.#place)) ?? 0;
-    const onCompany = (): void => store.journal.write({ apply: () => store.jobs.noteCompany(this.#place) });
+    const token = store.tryToRead(() => store.jobs.tokenAt(this.place)) ?? 0;
+    const onCompany = (): void => store.journal.write({ apply: () => store.jobs.noteCompany(this.place) });
     this.#suspect = new Suspect(token, losses, onCompany);
     recordOf(this).ensureExtras().throttles = brakes.throttlesOf(this.#suspect);
     brakes.quarantine.add(this.#suspect);

@@ -1,4 +1,5 @@
 import { fromStoredText } from './format.js';
+import { IN_MEMORY } from './memory-storage.js';
 import type { Tick } from './schedule-table.js';
 import type { Store } from './store.js';
 import { WallAlarm } from './wall-alarm.js';
@@ -8,19 +9,27 @@ const MOST_AT_ONCE = 100;
 
 /** Wakes the sleepers of the file and runs its schedules, by the wall clock. */
 export class Timekeeper {
-  readonly #alarm = new WallAlarm(() => this.#catchUp());
+  readonly #alarm: WallAlarm;
   /** The schedules whose times cannot be computed here. They are kept for a process that can. */
   readonly #broken = new Set<string>();
+  /** The timings that those had. Another process may correct one. */
+  readonly #brokenTimings = new Map<string, string | undefined>();
 
   constructor(
     private readonly store: Store,
     private readonly onWaiting: (id: string, priority: number) => void,
-  ) {}
+  ) {
+    // A test that skips a month must not wake up for each minute of it.
+    this.#alarm = new WallAlarm(() => this.#catchUp(), store.storage.path === IN_MEMORY ? Infinity : undefined);
+  }
 
   /** For when there may be an earlier time than before, or none. */
   review(): void {
     const { jobs, schedules } = this.store;
     this.#alarm.clear();
+    for (const id of this.#broken) {
+      if (this.store.tryToRead(() => schedules.timingOf(id)) !== this.#brokenTimings.get(id)) this.#broken.delete(id);
+    }
     this.#alarm.setFor(this.store.tryToRead(() => jobs.firstDueAt()));
     this.#alarm.setFor(this.store.tryToRead(() => schedules.first(this.#broken)?.nextAt));
   }
@@ -48,6 +57,10 @@ export class Timekeeper {
           if (job) this.onWaiting(job.id, job.priority);
           if (error === undefined) continue;
           this.#broken.add(schedule);
+          this.#brokenTimings.set(
+            schedule,
+            this.store.tryToRead(() => this.store.schedules.timingOf(schedule)),
+          );
           this.store.report(error);
         }
         this.review();

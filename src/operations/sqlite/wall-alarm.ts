@@ -10,13 +10,16 @@ export class WallAlarm {
   #time = Infinity;
   #isStopped = false;
 
-  constructor(private readonly ring: () => void) {}
+  constructor(
+    private readonly ring: () => void,
+    private readonly longestNap = LONGEST_NAP_MS,
+  ) {}
 
   setFor(time: number | undefined): void {
     if (time === undefined || time >= this.#time || this.#isStopped) return;
     this.#time = time;
     this.#timers.clear(this.#alarm);
-    this.#alarm = this.#timers.set(Math.min(Math.max(0, time - Date.now()), LONGEST_NAP_MS), () => {
+    this.#alarm = this.#timers.set(Math.min(Math.max(0, time - Date.now()), this.longestNap), () => {
       this.#time = Infinity;
       if (Date.now() < time) this.setFor(time);
       else this.ring();

@@ -29,7 +29,7 @@ describe('the lock', () => {
     await child.hasPrinted();
     expect(thrownBy(() => openStore({ file }))).toMatchObject({
       code: 'ERR_STORE_LOCKED',
-      message: expect.stringContaining(file),
+      message: expect.stringMatching(new RegExp(`${file}.*"shared: true"`)),
     });
     await child.kill();
     expect(await openStore({ file }).get('kept')).toBeDefined();
@@ -68,8 +68,8 @@ describe('a file is refused by name, and left as it is', () => {
     ['zeros', 'ERR_NOT_A_STORE', (file) => fs.writeFileSync(file, Buffer.alloc(8192))],
     ["another program's database", 'ERR_NOT_A_STORE', (file) => sql(file, 'CREATE TABLE jobs (id)')],
     ['the same, with a log', 'ERR_NOT_A_STORE', withLog('PRAGMA application_id = 7')],
-    ['a newer format', 'ERR_UNKNOWN_FORMAT', edited('PRAGMA user_version = 2')],
-    ['a newer format, whose owner has died', 'ERR_UNKNOWN_FORMAT', withLog('PRAGMA user_version = 2')],
+    ['a newer format', 'ERR_UNKNOWN_FORMAT', edited('PRAGMA user_version = 99')],
+    ['a newer format, whose owner has died', 'ERR_UNKNOWN_FORMAT', withLog('PRAGMA user_version = 99')],
     ['a lost table', 'ERR_STORE_DAMAGED', edited('DROP TABLE schedules')],
     ['a lost column', 'ERR_STORE_DAMAGED', edited('ALTER TABLE jobs DROP COLUMN crashes')],
     [
@@ -159,12 +159,31 @@ test('a path may be a URL, have any characters, or name an empty file, and a clo
   expect(fs.readdirSync(dirname(file))).toEqual([basename(file)]);
 });
 
+test('a relative file: URL is read as one, unless a store has that very name', async () => {
+  const folder = dirname(newFile());
+  await filledStore(join(folder, 'file:old.db'), 3);
+  const child = startChild(
+    folder,
+    `process.chdir(file);
+     for (const name of ['file:jobs.db', 'file:./jobs.db', 'FILE:my%20jobs.db', 'file:old.db']) {
+       const store = new JobStore({ file: name });
+       await store.enqueue(defineOperation({ id: 'task', run() {} }));
+       print((await store.stats()).waiting);
+       await store.close();
+     }`,
+  );
+  expect(await child.ended).toEqual({ end: 0, printed: [1, 2, 1, 4], stderr: '' });
+  expect(fs.readdirSync(folder).sort()).toEqual(['file:old.db', 'jobs.db', 'my jobs.db']);
+  for (const bad of ['file::memory:', 'file:jobs.db?mode=ro', 'file:', 'file://host/jobs.db']) {
+    expect(thrownBy(() => openStore({ file: bad })).message).toMatch(/^Expected file to be a path or a file: URL/);
+  }
+});
+
 test('a path that can hold no store says why', () => {
   const file = newFile();
   const problemWith = (file: any) => thrownBy(() => openStore({ file })).message;
   expect(problemWith(join(file, 'jobs.db'))).toMatch(/its folder does not exist/);
   expect(problemWith(dirname(file))).toMatch(/it is a folder/);
-  expect(problemWith(':memory:')).toMatch(/use a JobManager/);
   for (const bad of ['', `${file} `, `${file}\0`, undefined, 7, new URL('https://example.com/jobs.db')]) {
     expect(problemWith(bad)).toMatch(/^Expected file to be a path/);
   }

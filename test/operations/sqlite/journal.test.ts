@@ -1,8 +1,8 @@
 import { expect, jest, test } from '@jest/globals';
 import { statSync } from 'node:fs';
 import { loadDriver } from '../../../src/operations/sqlite/driver.js';
+import { FileStorage } from '../../../src/operations/sqlite/file-storage.js';
 import { Journal } from '../../../src/operations/sqlite/journal.js';
-import { openStoreFile } from '../../../src/operations/sqlite/store-file.js';
 import { advance } from '../../support/fake-clock.js';
 import { nextTurn } from '../../support/jobs.js';
 import { newFile } from './harness.js';
@@ -10,10 +10,10 @@ import { newFile } from './harness.js';
 function setUp() {
   jest.useFakeTimers();
   const file = newFile();
-  const database = openStoreFile(file);
+  const database = new FileStorage(file, false);
   database.exec('CREATE TABLE notes (text)');
-  const listener = { committed: jest.fn(), failed: jest.fn(), damaged: jest.fn() };
-  const journal = new Journal(database, file, listener);
+  const listener = { began() {}, applied: () => undefined, committed: jest.fn(), failed: jest.fn(), broken: jest.fn() };
+  const journal = new Journal(database, listener);
   const note = (text: string) => () => database.prepare('INSERT INTO notes VALUES (?)').run(text);
   const pragma = (name: string) => database.prepare<any>(`PRAGMA ${name}`).get()[name];
   return { file, database, listener, journal, note, pragma };
@@ -32,12 +32,15 @@ test('a burst shares its commits, and each request is written with synchronous=F
   journal.close();
 });
 
-test('when SQLite is out of room, requests fail, and results are written in order once there is room again', async () => {
+test('when SQLite is out of room, only the requests that fit are written, and results are written in order once there is room again', async () => {
   const { file, database, journal, listener, note, pragma } = setUp();
+  // The storage would lift the limit, as it sees that the disk has room.
+  database.noteFailure = () => {};
   database.exec(`PRAGMA max_page_count = ${pragma('page_count')}`);
   journal.write({ apply: note('1'.repeat(9000)) });
   journal.write({ apply: note('2') });
-  await expect(journal.request(note('refused'))).rejects.toMatchObject({ code: 'ERR_STORE_FULL' });
+  await expect(journal.request(note('refused'.repeat(2000)))).rejects.toMatchObject({ code: 'ERR_STORE_FULL' });
+  await journal.request(note('small'));
   await advance(5000);
   expect(listener.failed.mock.calls).toEqual([[expect.objectContaining({ code: 'ERR_STORE_FULL' })]]);
 
@@ -47,7 +50,7 @@ test('when SQLite is out of room, requests fail, and results are written in orde
   const reader = loadDriver()(file, false);
   const notes = reader.prepare<any>('SELECT text FROM notes').all();
   reader.close();
-  expect(notes.map(({ text }) => text[0]).join()).toBe('1,2');
+  expect(notes.map(({ text }) => text[0]).join()).toBe('s,1,2');
 });
 
 test('results share a sync while jobs start, and hear of it only after a synced commit that writes', async () => {

@@ -1,0 +1,109 @@
+import { existsSync, rmSync } from 'node:fs';
+import { Connection } from './connection.js';
+import { isBusy, isOutOfRoom, rollBack, type OpenDatabase } from './driver.js';
+import { checkContent, checkLength, checkSizes, sizeOf } from './file-checks.js';
+import { FORMAT } from './format.js';
+import { migrate } from './migration.js';
+import { isOpenInAnyProcess } from './open-files.js';
+import { isKeptByOther, unusable } from './store-errors.js';
+import { tryForAWhile } from './waiting.js';
+
+/** A larger file is not read through when it is opened, as that would hold up the start. */
+const MOST_BYTES_CHECKED = 16 * 1024 * 1024;
+/** With no other store open, a lock is that of another program, and is likely to stay. */
+const PATIENCE_MS = { alone: 200, besideOthers: 5000 };
+/** An open store looks at its files more often than this. */
+const LOG_PATIENCE_MS = 1000;
+
+/** The file that a store opens. */
+export interface Place {
+  readonly open: OpenDatabase;
+  /** As the user knows it, for messages. */
+  readonly path: string;
+  readonly realPath: string;
+}
+
+/** Checks, makes or migrates a store's file, and connects to it. A file that it refuses has not been written to. */
+export function openStoreFile(place: Place, isAlone: boolean): Connection {
+  if (isAlone) refuseIfKeptOpen(place);
+  else waitForLog(place);
+  let [connection, busy]: [Connection | undefined, unknown] = [undefined, undefined];
+  tryForAWhile(isAlone ? PATIENCE_MS.alone : PATIENCE_MS.besideOthers, () => {
+    try {
+      connection = isAlone ? openAlone(place) : checkAndConnect(place, false, false);
+    } catch (error) {
+      if (!isBusy((busy = error))) throw error;
+    }
+    return connection !== undefined;
+  });
+  if (connection === undefined) throw isKeptByOther(place.path, busy);
+  return connection;
+}
+
+/** Connects to a file that has been checked before. */
+export function reconnect({ open, realPath }: Place, isExclusive: boolean): Connection {
+  const connection = new Connection(open, realPath, isExclusive);
+  try {
+    connection.attachToLog();
+    return connection;
+  } catch (error) {
+    connection.close(false);
+    throw error;
+  }
+}
+
+/** The release with format 1 has a log with no index. Its lock is gone if it has ever read its own file with `fs`. */
+function refuseIfKeptOpen({ path, realPath }: Place): void {
+  const log = `${realPath}-wal`;
+  if (existsSync(log) && !existsSync(`${realPath}-shm`) && isOpenInAnyProcess(log)) throw isKeptByOther(path);
+}
+
+/** The log of an open store has been deleted. That store must save what the log had before anybody begins another. */
+function waitForLog({ path, realPath }: Place): void {
+  const isInOrder = (): boolean => sizeOf(realPath) === 0 || existsSync(`${realPath}-wal`);
+  // With the index gone too, it was most likely a SQLite tool, which has copied the log into the file first.
+  if (tryForAWhile(LOG_PATIENCE_MS, isInOrder) || !existsSync(`${realPath}-shm`)) return;
+  throw unusable(path, 'its log was deleted, and the process that has it open has yet to notice. Try again');
+}
+
+function openAlone(place: Place): Connection {
+  const hasLog = sizeOf(`${place.realPath}-wal`) > 0;
+  try {
+    const connection = checkAndConnect(place, true, false);
+    // The last process may have died between a write and its sync, and nothing may be reported that is not on disk.
+    if (!hasLog || connection.checkpoint()) return connection;
+    connection.close(false);
+  } catch (error) {
+    if (!isOutOfRoom(error)) throw error;
+  }
+  // The disk is full. Doing without the index leaves a little room for removing jobs.
+  const connection = checkAndConnect(place, true, true);
+  connection.checkpoint();
+  return connection;
+}
+
+function checkAndConnect({ open, path, realPath }: Place, isAlone: boolean, isExclusive: boolean): Connection {
+  checkSizes(path, realPath);
+  const [hasLog, hadIndex] = [sizeOf(`${realPath}-wal`) > 0, existsSync(`${realPath}-shm`)];
+  const readsThrough = isAlone && sizeOf(realPath) <= MOST_BYTES_CHECKED;
+  let connection: Connection | undefined;
+  // A connection that can write would merge the log into the file as it closes, even if it only refuses the file.
+  const reader = hasLog && !isExclusive ? open(realPath, true) : undefined;
+  let hasFailed = true;
+  try {
+    reader?.exec('SELECT count(*) FROM sqlite_schema');
+    const { database } = (connection = new Connection(open, realPath, isExclusive));
+    database.exec('BEGIN');
+    const format = checkContent(database, path, readsThrough);
+    if (format > 0 && isAlone && !hasLog) checkLength(database, path);
+    rollBack(database);
+    if (format < FORMAT) migrate(database, path);
+    connection.attachToLog();
+    hasFailed = false;
+    return connection;
+  } finally {
+    if (hasFailed) connection?.close(isAlone);
+    reader?.close();
+    if (hasFailed && reader && isAlone && !hadIndex) rmSync(`${realPath}-shm`, { force: true });
+  }
+}
