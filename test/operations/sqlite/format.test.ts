@@ -1,15 +1,13 @@
-// The fixture was written on 2026-01-01T00:00Z by the first release with a store, which was then killed. Never change it.
+// Each fixture is a store that was killed on 2026-01-01T00:00Z. Never change that of a released format.
+// scripts/make-store-fixture.js writes that of the newest format.
 import { expect, jest, test } from '@jest/globals';
-import { copyFileSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { Status } from 'umbra-jobs';
 import { FORMAT } from '../../../src/operations/sqlite/format.js';
-import { newFile, sql, start, until } from './harness.js';
+import { copyOfFixture } from './file-users.js';
+import { sql, start, until } from './harness.js';
 
-function copyOfFixture(format: number) {
-  const file = newFile();
-  copyFileSync(new URL(`fixtures/format-${format}.db`, import.meta.url), file);
-  return file;
-}
+const FORMATS = Array.from({ length: FORMAT }, (_, n) => n + 1);
 
 const SCHEMA = `SELECT name, sql FROM sqlite_schema UNION ALL SELECT 'format', user_version FROM pragma_user_version`;
 
@@ -19,9 +17,9 @@ async function newStore() {
   return file;
 }
 
-test('the jobs, results, schedules and settings of format 1 open and go on', async () => {
+test.each(FORMATS)('the jobs, results, schedules and settings of format %i open and go on', async (format) => {
   jest.useFakeTimers({ now: new Date('2026-01-01T02:30:00Z') });
-  const { store, started, resultOf, errors } = start(copyOfFixture(1));
+  const { store, started, resultOf, errors } = start(copyOfFixture(format));
   expect(await store.stats()).toEqual({ running: 0, waiting: 3, sleeping: 2, succeeded: 2, failed: 1, canceled: 2 });
   expect(await (await store.get('succeeded'))!.getValue()).toEqual({ sent: ['ü', 1] });
   expect(await resultOf('warned')).toMatchObject({ severity: Status.WARNING, message: 'Slow' });

@@ -1,0 +1,3 @@
+// memory.test.ts runs this.
+
+export default { cacheDir: '../../../../node_modules/.vite', test: { include: ['*.vitest.ts'], testTimeout: 30_000 } };
