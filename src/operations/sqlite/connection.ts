@@ -75,13 +75,13 @@ export class Connection {
     this.#lockWatches = (isExclusive ? [path] : [path, `${path}-shm`]).map((file) => new LockWatch(file));
   }
 
-  /** Copies the log into the file, so that the next commit can write over it. Returns whether all of it is copied. */
-  checkpoint(): boolean {
+  /** Copies the log into the file, so that the next commit can write over it. Another's read keeps a part back. */
+  checkpoint(): 'all' | 'part' | 'noRoom' {
     try {
       const { busy, log, checkpointed } = this.#checkpoint('PASSIVE');
-      return !busy && log === checkpointed;
+      return !busy && log === checkpointed ? 'all' : 'part';
     } catch (error) {
-      if (isOutOfRoom(error)) return false;
+      if (isOutOfRoom(error)) return 'noRoom';
       throw error;
     }
   }

@@ -26,7 +26,8 @@ export class DiskRoom {
   #failedAt = -Infinity;
   /** The connection that has been set up for a short disk, if the disk is short. */
   #limited: Connection | undefined;
-  #isLogCopied = false;
+  /** How much of the log is known to be in the file. */
+  #copied: ReturnType<Connection['checkpoint']> = 'part';
 
   constructor(private readonly path: string) {}
 
@@ -41,7 +42,7 @@ export class DiskRoom {
 
   noteFailure(): void {
     this.#failedAt = now();
-    this.#isLogCopied = false;
+    this.#copied = 'part';
   }
 
   get isShort(): boolean {
@@ -58,22 +59,23 @@ export class DiskRoom {
   /** For before a commit on a disk that is short. */
   limitGrowth(connection: Connection, addsJobs: boolean): void {
     const { database } = connection;
-    if (this.#limited !== connection) this.#isLogCopied = false;
+    if (this.#limited !== connection) this.#copied = 'part';
     this.#limited = connection;
     database.exec(`PRAGMA journal_size_limit = ${LOG_BYTES_KEPT}`);
-    this.#isLogCopied ||= connection.checkpoint();
+    if (this.#copied !== 'all') this.#copied = connection.checkpoint();
     // The first commit of a new log cuts the old one short, which gives its room back.
-    if (this.#isLogCopied && sizeOf(`${this.path}-wal`) > LOG_BYTES_KEPT) connection.touch();
+    if (this.#copied === 'all' && sizeOf(`${this.path}-wal`) > LOG_BYTES_KEPT) connection.touch();
 
     const [pages, pageSize] = [pragma(database, 'page_count'), pragma(database, 'page_size')];
     const reserve = addsJobs ? RESERVE.forNewJobs : RESERVE.forResults;
     const owedToFile = Math.max(0, pages * pageSize - sizeOf(this.path));
+    const free = this.#copied === 'noRoom' ? 0 : this.freeBytes;
     // A new page is written twice, to the log and to the file.
-    const room = Math.max(0, Math.floor((this.freeBytes - reserve - owedToFile) / 2 / pageSize));
+    const room = Math.max(0, Math.floor((free - reserve - owedToFile) / 2 / pageSize));
     database.exec(`PRAGMA max_page_count = ${Math.min(pages + room, NO_PAGE_LIMIT)}`);
   }
 
   afterCommit(connection: Connection): void {
-    if (this.#limited === connection) this.#isLogCopied = connection.checkpoint();
+    if (this.#limited === connection) this.#copied = connection.checkpoint();
   }
 }

@@ -128,7 +128,7 @@ export class FileStorage implements Storage {
 
   maintain(): void {
     this.#locks.renew();
-    if (!this.#isExclusive || this.#room.freeBytes < ROOM_TO_SHARE || !this.#connect().checkpoint()) return;
+    if (!this.#isExclusive || this.#room.freeBytes < ROOM_TO_SHARE || this.#connect().checkpoint() !== 'all') return;
     this.#disconnect();
     try {
       this.#connection = reconnect(this.#place, false);

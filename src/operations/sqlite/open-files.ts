@@ -1,5 +1,5 @@
 // What Linux tells, in /proc, about open files and their locks. Elsewhere these find nothing.
-import { closeSync, openSync, readdirSync, readlinkSync, readSync, statSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readlinkSync, readSync, statSync } from 'node:fs';
 
 /** Tells one file from another that has taken its place. Nothing if there is no file at `path`. */
 export function fileIdAt(path: string): number | undefined {
@@ -8,11 +8,19 @@ export function fileIdAt(path: string): number | undefined {
 
 /** It counts even if the file has been deleted since. */
 export function isOpenIn(pid: number | string, path: string): boolean {
-  return descriptorsOf(pid, path).length > 0;
+  return descriptorsOf(pid, [path, `${path} (deleted)`]).length > 0;
 }
 
 export function isOpenInAnyProcess(path: string): boolean {
-  return orNothing(() => readdirSync('/proc'))?.some((name) => /^\d+$/.test(name) && isOpenIn(name, path)) ?? false;
+  return allProcesses().some((pid) => isOpenIn(pid, path));
+}
+
+/** The contents of the files that have been deleted from `path`, and that some process still has open. */
+export function readDeleted(path: string): Buffer[] {
+  const links = allProcesses().flatMap((pid) =>
+    descriptorsOf(pid, [`${path} (deleted)`]).map((fd) => `/proc/${pid}/fd/${fd}`),
+  );
+  return links.flatMap((link) => orNothing(() => readFileSync(link)) ?? []);
 }
 
 /**
@@ -27,7 +35,7 @@ export class LockWatch {
 
   /** For a file that is locked now. */
   constructor(path: string) {
-    for (const descriptor of descriptorsOf('self', path)) {
+    for (const descriptor of descriptorsOf('self', [path])) {
       this.#info = orNothing(() => openSync(`/proc/self/fdinfo/${descriptor}`, 'r'));
       if (!this.isLost) return;
       this.close();
@@ -49,9 +57,12 @@ export class LockWatch {
 
 const text = /* @__PURE__ */ Buffer.alloc(256);
 
-function descriptorsOf(pid: number | string, path: string): string[] {
+function allProcesses(): string[] {
+  return orNothing(() => readdirSync('/proc'))?.filter((name) => /^\d+$/.test(name)) ?? [];
+}
+
+function descriptorsOf(pid: number | string, names: readonly string[]): string[] {
   const folder = `/proc/${pid}/fd`;
-  const names = [path, `${path} (deleted)`];
   const all = orNothing(() => readdirSync(folder)) ?? [];
   return all.filter((descriptor) => names.includes(orNothing(() => readlinkSync(`${folder}/${descriptor}`)) ?? ''));
 }

@@ -1,10 +1,11 @@
 import { existsSync, rmSync } from 'node:fs';
+import { endianness } from 'node:os';
 import { Connection } from './connection.js';
 import { isBusy, isOutOfRoom, rollBack, type OpenDatabase } from './driver.js';
 import { checkContent, checkLength, checkSizes, sizeOf } from './file-checks.js';
 import { FORMAT } from './format.js';
 import { migrate } from './migration.js';
-import { isOpenInAnyProcess } from './open-files.js';
+import { isOpenInAnyProcess, readDeleted } from './open-files.js';
 import { isKeptByOther, unusable } from './store-errors.js';
 import { tryForAWhile } from './waiting.js';
 
@@ -26,7 +27,8 @@ export interface Place {
 /** Checks, makes or migrates a store's file, and connects to it. A file that it refuses has not been written to. */
 export function openStoreFile(place: Place, isAlone: boolean): Connection {
   if (isAlone) refuseIfKeptOpen(place);
-  else waitForLog(place);
+  const hasNoLog = sizeOf(place.realPath) > 0 && sizeOf(`${place.realPath}-wal`) === 0;
+  if (hasNoLog && (!isAlone || isLockedByOther(place))) waitForLog(place);
   let [connection, busy]: [Connection | undefined, unknown] = [undefined, undefined];
   tryForAWhile(isAlone ? PATIENCE_MS.alone : PATIENCE_MS.besideOthers, () => {
     try {
@@ -58,12 +60,35 @@ function refuseIfKeptOpen({ path, realPath }: Place): void {
   if (existsSync(log) && !existsSync(`${realPath}-shm`) && isOpenInAnyProcess(log)) throw isKeptByOther(path);
 }
 
-/** The log of an open store has been deleted. That store must save what the log had before anybody begins another. */
+/** If the log of an open store has been deleted, that store must save what it had before anybody begins another. */
 function waitForLog({ path, realPath }: Place): void {
-  const isInOrder = (): boolean => sizeOf(realPath) === 0 || existsSync(`${realPath}-wal`);
-  // With the index gone too, it was most likely a SQLite tool, which has copied the log into the file first.
-  if (tryForAWhile(LOG_PATIENCE_MS, isInOrder) || !existsSync(`${realPath}-shm`)) return;
+  const [log, index] = [`${realPath}-wal`, `${realPath}-shm`];
+  // A SQLite tool deletes both files, but only after it has copied the log. Only Linux can tell that from an `rm`.
+  const mayLoseJobs = (): boolean =>
+    (!existsSync(log) && existsSync(index)) || readDeleted(index).some(hasUncopiedPages);
+  const isInOrder = (): boolean => (process.platform === 'linux' ? !mayLoseJobs() : existsSync(log));
+  if (tryForAWhile(LOG_PATIENCE_MS, isInOrder) || !mayLoseJobs()) return;
   throw unusable(path, 'its log was deleted, and the process that has it open has yet to notice. Try again');
+}
+
+/** SQLite's index has the number of pages in the log at byte 16, and of those that are in the file at byte 96. */
+function hasUncopiedPages(index: Buffer): boolean {
+  const read = (offset: number): number =>
+    endianness() === 'LE' ? index.readUInt32LE(offset) : index.readUInt32BE(offset);
+  return index.length >= 100 && read(16) > read(96);
+}
+
+/** For when no lock file tells of another user, since those can be deleted too. */
+function isLockedByOther({ open, realPath }: Place): boolean {
+  const database = open(realPath, false);
+  try {
+    database.exec('PRAGMA locking_mode = EXCLUSIVE; SELECT count(*) FROM sqlite_schema');
+    return false;
+  } catch (error) {
+    return isBusy(error);
+  } finally {
+    database.close();
+  }
 }
 
 function openAlone(place: Place): Connection {
@@ -71,7 +96,7 @@ function openAlone(place: Place): Connection {
   try {
     const connection = checkAndConnect(place, true, false);
     // The last process may have died between a write and its sync, and nothing may be reported that is not on disk.
-    if (!hasLog || connection.checkpoint()) return connection;
+    if (!hasLog || connection.checkpoint() !== 'noRoom') return connection;
     connection.close(false);
   } catch (error) {
     if (!isOutOfRoom(error)) throw error;

@@ -295,7 +295,13 @@ export class StoreBackend implements Backend {
       const late = givenUp.then(() => new Promise<void>((resolve) => platform.setBackgroundTimer(resolve, GRACE_MS)));
       await Promise.race([journal.whenIdle(), late]);
     }
-    store.tryToRead(() => store.storage.repair());
+    try {
+      if (!journal.isClosed) journal.read(() => store.storage.repair());
+    } catch (error) {
+      // The log has been deleted, and this was the last chance to save what it had.
+      this.#loss = error;
+      if (!journal.isClosed) store.report(error);
+    }
     this.#shut();
   }
 

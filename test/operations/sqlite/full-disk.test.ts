@@ -116,6 +116,17 @@ describeOnSmallDisk('a store', () => {
     ]).toContainEqual(printed[0]);
   });
 
+  test('rejects a close that has no room to save a deleted log', async () => {
+    const source = `
+      const store = open();
+      await addEach(store, 'job', 20, { text: 'x'.repeat(20_000) });
+      fillDisk();
+      fs.rmSync(file + '-wal');
+      print(await outcomeOf(() => store.close()));
+      die();`;
+    expect(await runOnSmallDisk(source, ROOMY)).toEqual(killed(expect.stringMatching(/^ERR_STORE_(FULL|IO)$/)));
+  });
+
   test('loses no job when its log is deleted and the file has no room for what was in it', async () => {
     const source = `
       let store = open();
@@ -140,5 +151,14 @@ describe("under a limit on a file's size", () => {
     const source = `await addEach(open(), 'job', 300); print(errors); die();`;
     expect(await startProgram(file, source, 'ulimit -f 1000').ended).toEqual(killed([]));
     expect((await openStore({ file }).stats()).waiting).toBe(300);
+  });
+
+  test('a store that reached the limit and crashed opens, and removes jobs', async () => {
+    const file = newFile();
+    const crash = `const store = open(); ${ADD_UNTIL_FULL} print(stored); die();`;
+    const [stored] = (await startProgram(file, crash, 'ulimit -f 1000').ended).printed;
+    const source = `const store = open(); for (let n = 0; n < 5; n++) await (await store.get('job' + n)).remove(); die();`;
+    expect(await startProgram(file, source, 'ulimit -f 1000').ended).toEqual(killed());
+    expect((await openStore({ file }).stats()).waiting).toBe(stored - 5);
   });
 });

@@ -99,11 +99,14 @@ describe('a kill loses no acknowledged job', () => {
     });
   });
 
-  test.each(DELETIONS)('after %s, and a script that writes first or is refused', async (_name, act) => {
-    const { ended, ids } = await afterKill(act + SCRIPT + ADD_LATE);
-    expect(ended).toEqual(killed(expect.stringMatching(/^(done|ERR_STORE_(BUSY|IO|LOCKED))$/), []));
-    expect(ids).toEqual([...EARLY, ...(ended.printed[0] === 'done' ? ['script0'] : []), ...LATE]);
-  });
+  test.each([...DELETIONS, ONLY_FILE_LEFT])(
+    'after %s, and a script that writes first or is refused',
+    async (_name, act) => {
+      const { ended, ids } = await afterKill(act + SCRIPT + ADD_LATE);
+      expect(ended).toEqual(killed(expect.stringMatching(/^(done|ERR_STORE_(BUSY|IO|LOCKED))$/), []));
+      expect(ids).toEqual([...EARLY, ...(ended.printed[0] === 'done' ? ['script0'] : []), ...LATE]);
+    },
+  );
 
   test.each(readers)('with a look in the process by %s after each job', async (_name, connect) => {
     const steps = `for (let n = 0; n < 20; n++) { await store.enqueue(task, {}, { id: 'late' + n }); ${look(connect)} }`;
@@ -115,6 +118,15 @@ describe('a kill loses no acknowledged job', () => {
     const steps = `process.removeAllListeners('warning'); const database = ${connect};
       ${count} ${ADD_LATE} ${count} database.close(); ${ADD_LAST}`;
     expect(await afterKill(steps)).toEqual({ ended: killed(5, 25, []), ids: [...EARLY, ...LATE, ...LAST] });
+  });
+
+  test('when a script comes after the loss of the log and its index, while the store is busy', async () => {
+    const isBusy = `while (!fs.existsSync(file + '.done'));`;
+    const script = `print(await outcomeOf(() => addEach(open({ shared: true }), 'script', 1)));
+      fs.writeFileSync(file + '.done', ''); die();`;
+    const steps = `${remove('-wal', '-shm')} const script = inAnotherProcess(${JSON.stringify(script)});
+      ${isBusy} await script; ${ADD_LATE}`;
+    expect((await afterKill(steps)).ids).toEqual(expect.arrayContaining([...EARLY, ...LATE]));
   });
 
   test('when the log is deleted between a call and its commit', async () => {
