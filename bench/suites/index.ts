@@ -14,4 +14,5 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   threads: () => import('./threads.js'),
   cluster: () => import('./cluster.js'),
   store: () => import('./store.js'),
+  'shared-store': () => import('./shared-store.js'),
 };

@@ -23,7 +23,7 @@ export async function setUp(): Promise<() => Promise<void>> {
   return async () => {};
 }
 
-async function withFile(use: (file: string) => Promise<number>): Promise<number> {
+export async function withFile(use: (file: string) => Promise<number>): Promise<number> {
   const folder = mkdtempSync(join(process.env.BENCH_STORE_FOLDER!, 'run-'));
   return use(join(folder, 'jobs.db')).finally(() => rmSync(folder, { recursive: true }));
 }
@@ -33,7 +33,7 @@ function task(keys: number, run: () => void = () => {}): Operation<{ n: number }
   return defineOperation({ id: 'task', rule: keys > 0 ? rule : undefined, run });
 }
 
-function umbra(keys: number): Measure {
+export function umbra(keys: number): Measure {
   return (size) =>
     withFile(async (file) => {
       const operation = task(keys);

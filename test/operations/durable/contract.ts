@@ -15,8 +15,9 @@ const ids = ({ jobs }) => jobs.map(({ id }) => id);
 /**
  * `open(options, managerOptions)` gives `{ queue, manager }`, where the queue is not serving yet.
  * A test calls it again only after closing the first, and then finds the same jobs. The caller tidies up after each test.
+ * With `lends: false`, the tests of a job that awaits others are left out.
  */
-export function testDurableQueue(open: (options?: any, managerOptions?: any) => any) {
+export function testDurableQueue(open: (options?: any, managerOptions?: any) => any, { lends = true } = {}) {
   async function withGated(serveOptions: object | false = {}, managerOptions = {}) {
     const parts = gated(RULES);
     const opened = open({ operations: [parts.operation, echo] }, managerOptions);
@@ -386,7 +387,9 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
     );
   });
 
-  describe('a job that awaits others', () => {
+  if (lends) describe('a job that awaits others', testLending);
+
+  function testLending() {
     test.each([
       ['its worker', { concurrency: 2 }, {}, 8],
       ['its manager', {}, {}, 2],
@@ -446,7 +449,7 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
       await queue.enqueue(nested, true);
       expect(await caught.promise).toMatchObject({ code: 'ERR_DEADLOCK' });
     });
-  });
+  }
 
   test('a pool runs the jobs on threads, with their token, and ends one that ignores its signal', async () => {
     const module = new URL('./fixtures/operations.js', import.meta.url);

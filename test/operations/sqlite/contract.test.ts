@@ -11,3 +11,19 @@ describe('a store, as a durable queue', () => {
     return { manager, queue: openStore({ file, manager, ...options }) };
   });
 });
+
+describe('a shared store beside the one that serves, as a durable queue', () => {
+  let file: string;
+  beforeEach(() => void (file = newFile()));
+  function open(options, managerOptions) {
+    const { manager } = setUp(managerOptions);
+    const server = openStore({ file, manager, ...options });
+    const queue = openStore({ file, manager, shared: true });
+    const closeQueue = queue.close.bind(queue);
+    queue.serve = (serveOptions) => server.serve(serveOptions);
+    queue.close = (closeOptions) => server.close(closeOptions).then(() => closeQueue(closeOptions));
+    return { manager, queue };
+  }
+  // A job lends its worker only through a handle of the store that serves.
+  testDurableQueue(open, { lends: false });
+});
