@@ -1,3 +1,4 @@
+import type { StoredState } from '../durable/listing.js';
 import type { Database, Statement } from './driver.js';
 import { fromStoredText, toStoredText } from './format.js';
 
@@ -5,10 +6,17 @@ import { fromStoredText, toStoredText } from './format.js';
 const MOST_KEPT = 20_000;
 const TRIM_EVERY = 1000;
 
+export interface ChangedJob {
+  readonly id: string;
+  /** For a job that has been removed or retried: what those who were following it must hear. */
+  readonly ending: StoredState | 'gone' | null;
+  readonly outcome: string | null;
+}
+
 /** The ids of the jobs that have changed lately, for the other stores on the file. Triggers add most of them. */
 export class ChangeList {
   readonly #add: Statement;
-  readonly #after: Statement<{ sequence: number; job: string }>;
+  readonly #after: Statement<ChangedJob & { sequence: number }>;
   readonly #last: Statement<{ sequence: number | null }>;
   readonly #trim: Statement;
   /** The last entry that this store has read, or has made itself. */
@@ -17,7 +25,9 @@ export class ChangeList {
 
   constructor(database: Database) {
     this.#add = database.prepare(`INSERT INTO changes (job) SELECT ? FROM settings WHERE name = 'shared'`);
-    this.#after = database.prepare('SELECT sequence, job FROM changes WHERE sequence > ? ORDER BY sequence');
+    this.#after = database.prepare(
+      'SELECT sequence, job AS id, ending, outcome FROM changes WHERE sequence > ? ORDER BY sequence',
+    );
     this.#last = database.prepare('SELECT max(sequence) AS sequence FROM changes');
     this.#trim = database.prepare('DELETE FROM changes WHERE sequence <= ?');
     this.#seen = this.#lastSequence();
@@ -29,11 +39,11 @@ export class ChangeList {
   }
 
   /** The jobs that others have changed since the last call. Nothing if some of the entries are gone. */
-  readNew(): string[] | undefined {
+  readNew(): ChangedJob[] | undefined {
     const entries = this.#after.all(this.#seen);
     const hasGap = entries.length > 0 && entries[0]!.sequence > this.#seen + 1;
     this.#seen = entries.at(-1)?.sequence ?? this.#seen;
-    return hasGap ? undefined : entries.map(({ job }) => fromStoredText(job));
+    return hasGap ? undefined : entries.map((entry) => ({ ...entry, id: fromStoredText(entry.id) }));
   }
 
   /** For a store that follows no job. */

@@ -8,6 +8,8 @@ import { sizeOf } from './file-checks.js';
 const KIB = 1024;
 /** With more free than this, neither the log nor one commit is likely to use it up. */
 const PLENTY = 32 * KIB * KIB;
+/** Asking at each commit would slow small jobs. */
+const PLENTY_LASTS_MS = 10;
 /** What new jobs must leave free, so that results can still be written. Those leave room for the log. */
 const RESERVE = { forNewJobs: 256 * KIB, forResults: 64 * KIB };
 const LOG_BYTES_KEPT = 256 * KIB;
@@ -24,6 +26,7 @@ const NO_PAGE_LIMIT = 2 ** 32 - 2;
  */
 export class DiskRoom {
   #failedAt = -Infinity;
+  #plentyAt = -Infinity;
   /** The connection that has been set up for a short disk, if the disk is short. */
   #limited: Connection | undefined;
   /** How much of the log is known to be in the file. */
@@ -46,7 +49,12 @@ export class DiskRoom {
   }
 
   get isShort(): boolean {
-    return this.freeBytes < PLENTY || now() - this.#failedAt < CAUTION_MS;
+    const time = now();
+    if (time - this.#failedAt < CAUTION_MS) return true;
+    if (time - this.#plentyAt < PLENTY_LASTS_MS) return false;
+    const isShort = this.freeBytes < PLENTY;
+    if (!isShort) this.#plentyAt = time;
+    return isShort;
   }
 
   /** For before a commit on a disk with plenty of room. */

@@ -69,6 +69,14 @@ export class FileLock {
     }
   }
 
+  /** Leaves the hold to the caller, who ends it with the function that this returns. */
+  detach(): () => void {
+    const detached = new FileLock(this.open, this.path);
+    detached.#held = this.#held;
+    this.#held = this.#wanted = undefined;
+    return () => detached.release();
+  }
+
   release(): void {
     this.#held?.watch.close();
     this.#held?.database.close();

@@ -97,7 +97,7 @@ export class FileStorage implements Storage {
     else this.#room.liftLimit(connection);
     this.#beginWriting.run();
     // Under the lock, since another store that rescues a deleted log takes that lock too.
-    if (this.isInPlace && connection.hasItsLog && connection.hasItsIndex) return;
+    if (connection.hasItsLog && connection.hasItsIndex) return;
     rollBack(this);
     this.repair();
     this.begin(plan);

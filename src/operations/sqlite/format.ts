@@ -56,12 +56,21 @@ const FORMAT_1 = `
   END;
 `;
 
+const ENDED = `('succeeded', 'failed', 'canceled')`;
+
 /** A step of a trigger. Only while several stores use the file does anybody need to hear of changes. */
 const noteChangeOf = (id: string): string =>
   `INSERT INTO changes (job) SELECT ${id} FROM settings WHERE name = 'shared';`;
 
+/** The same for a job that is removed or retried. Another store may not have seen yet how it ended, if that was just now. */
+const noteEndingOfOld = `
+    INSERT INTO changes (job, ending, outcome)
+      SELECT old.id, iif(is_news, old.state, 'gone'), iif(is_news, old.outcome, NULL)
+      FROM settings, (SELECT old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 10) * 1000 AS is_news)
+      WHERE name = 'shared';`;
+
 const FORMAT_2 = `
-  CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL);
+  CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL, ending TEXT, outcome TEXT);
   CREATE TABLE progress (job TEXT PRIMARY KEY, token INTEGER, state TEXT NOT NULL) WITHOUT ROWID;
   CREATE TABLE questions (id TEXT PRIMARY KEY, asked_at INTEGER NOT NULL, job TEXT, answer TEXT) WITHOUT ROWID;
 
@@ -75,7 +84,10 @@ const FORMAT_2 = `
   CREATE TRIGGER job_removed AFTER DELETE ON jobs BEGIN
     UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
     DELETE FROM progress WHERE job = old.id;
-    ${noteChangeOf('old.id')}
+    ${noteEndingOfOld}
+  END;
+  CREATE TRIGGER job_retried BEFORE UPDATE OF place ON jobs WHEN old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 9) * 1000 BEGIN
+    ${noteEndingOfOld}
   END;
 `;
 

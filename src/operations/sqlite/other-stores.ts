@@ -1,14 +1,16 @@
 import { platform } from '#platform';
 import { afterTurn } from '../../host/event-loop.js';
 import { take } from '../../host/take.js';
-import { hasEnded } from './job-row.js';
+import type { Inspection, JobWatcher } from '../durable/backend.js';
+import { hasEnded, toInspection } from './job-row.js';
 import { findObstacle } from './obstacles.js';
 import type { Serving } from './serving.js';
 import { isFatal } from './store-errors.js';
 import type { Store } from './store.js';
 
-/** How often a store looks at the file while it serves or follows jobs. */
-const LOOK_EVERY_MS = 40;
+/** How often a store looks at the file while it serves or follows jobs, and for a while after others have written. */
+const LOOK_EVERY_MS = { idle: 75, busy: 15 };
+const BUSY_LOOKS = 60;
 /** How often any store does, and also sees whether the one that served is gone. */
 const MAINTAIN_EVERY_MS = 400;
 const JOBS_IN_A_TURN = 500;
@@ -26,6 +28,9 @@ export class OtherStores {
   /** The jobs to look at again. */
   readonly #changed = new Set<string>();
   #timer: { readonly clear: () => void; readonly ms: number; readonly keepsAlive: boolean } | undefined;
+  /** The ends of jobs whose rows no longer tell of them, each with a handle that was following the job. */
+  readonly #endings: { readonly id: string; readonly watcher: JobWatcher; readonly found: Inspection }[] = [];
+  #busyLooks = 0;
   #sinceMaintenance = 0;
   #hasReported = false;
   #isStopped = false;
@@ -68,13 +73,24 @@ export class OtherStores {
     this.serving.checkUnchallenged();
     this.#hasNews = true;
     this.#wantsList ||= written === 'yes';
+    this.#busyLooks = BUSY_LOOKS;
     jobs.readPlaces();
     const wasShared = this.store.isShared;
     this.store.isShared = stored.get('shared') === true;
     if (!this.serving.isServing && watchers.size === 0) return changes.skipNew();
-    const ids = changes.readNew();
-    if (ids === undefined || !wasShared || !this.store.isShared) this.lookAtAllJobs();
-    else for (const id of ids) if (this.serving.isServing || watchers.has(id)) this.#changed.add(id);
+    const entries = changes.readNew();
+    if (entries === undefined || !wasShared || !this.store.isShared) this.lookAtAllJobs();
+    for (const { id, ending, outcome } of entries ?? []) {
+      if (this.serving.isServing || watchers.has(id)) this.#changed.add(id);
+      if (ending === null) continue;
+      for (const watcher of watchers.of(id)) {
+        this.#endings.push({
+          id,
+          watcher,
+          found: toInspection(ending === 'gone' ? undefined : { state: ending, runs: 0, outcome }),
+        });
+      }
+    }
   }
 
   /** For a call that must not wait for the next look. */
@@ -111,27 +127,25 @@ export class OtherStores {
     const { store, serving } = this;
     if (this.#isStopped || store.storage.serverLock === undefined) return;
     const follows = store.watchers.size > 0;
-    const ms = serving.isServing || follows || store.questions.arePending ? LOOK_EVERY_MS : MAINTAIN_EVERY_MS;
+    const isBusy = this.#busyLooks > 0 || store.questions.arePending;
+    const ms =
+      serving.isServing || follows || store.questions.arePending
+        ? LOOK_EVERY_MS[isBusy ? 'busy' : 'idle']
+        : MAINTAIN_EVERY_MS;
     if (this.#timer?.keepsAlive && this.#timer.ms <= ms) return;
     const keepsAlive = serving.isServing
       ? this.expectsOthers
-      : serving.isStandingBy || (follows && this.#mayBeServedElsewhere);
+      : serving.isStandingBy || (follows && (this.expectsOthers || store.isShared));
     if (this.#timer && this.#timer.ms <= ms && !keepsAlive) return;
     this.#timer?.clear();
     // A real timer, since other processes do not go by a test's clock.
     this.#timer = { clear: platform.setBackgroundTimer(() => this.#look(ms), ms, keepsAlive), ms, keepsAlive };
   }
 
-  get #mayBeServedElsewhere(): boolean {
-    const { store } = this;
-    return (
-      this.expectsOthers || (this.store.isShared && store.tryToRead(() => store.stored.get('server')) !== undefined)
-    );
-  }
-
   #look(elapsed: number): void {
     const { journal, storage } = this.store;
     this.#timer = undefined;
+    this.#busyLooks--;
     const maintains = (this.#sinceMaintenance += elapsed) >= MAINTAIN_EVERY_MS;
     if (maintains) this.#sinceMaintenance = 0;
     try {
@@ -170,6 +184,10 @@ export class OtherStores {
 
   #announceJobs(): void {
     const { store, serving } = this;
+    if (this.#endings.length > 0) store.storage.syncLog();
+    for (const { id, watcher, found } of this.#endings.splice(0)) {
+      if (store.watchers.of(id).includes(watcher)) watcher.inspected(found);
+    }
     const ids = [...take(this.#changed, JOBS_IN_A_TURN)];
     for (const id of ids) if (serving.isServing) serving.server!.noteChangeByOthers(id);
     const followed = ids

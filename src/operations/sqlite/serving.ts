@@ -1,9 +1,16 @@
+import { platform } from '#platform';
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { isOpenIn } from './open-files.js';
 import type { Server } from './server.js';
 import { lost } from './store-errors.js';
 import type { Store } from './store.js';
+
+/** How long jobs that were aborted at the deadline of a close may keep the next server out, while they stop. */
+const STOPPING_TIME_MS = 1200;
+
+/** The stores of this process that serve, by the path of their lock. */
+const servingHere = new Map<string | undefined, Serving>();
 
 /**
  * Decides whether this store is the one that serves the file. That is whoever holds the server's lock, which the
@@ -18,7 +25,7 @@ export class Serving {
   #isRescuing = false;
 
   constructor(
-    private readonly store: Store,
+    readonly store: Store,
     /** The jobs that a dead process was running have changed their state. */
     private readonly onRescued: () => void,
   ) {}
@@ -31,6 +38,11 @@ export class Serving {
   /** Present from the call of `serve`. */
   get plannedServer(): Server | undefined {
     return this.#server;
+  }
+
+  /** Of the store in this process that serves the file, if there is one. Its jobs may await this store's handles. */
+  get nearestServing(): Serving {
+    return servingHere.get(this.store.storage.serverLock?.path) ?? this;
   }
 
   get isStandingBy(): boolean {
@@ -66,8 +78,10 @@ export class Serving {
     if (this.#state === 'standingBy') this.#state = 'no';
     if (this.#state !== 'yes' && this.#state !== 'takingOver') return;
     this.#state = 'handingOver';
+    this.leaveProcess();
     const release = (): void => {
       this.#state = 'no';
+      this.#keepLockWhileJobsStop();
       this.#releaseLockIfUnused();
     };
     journal.write({
@@ -75,6 +89,10 @@ export class Serving {
       committed: release,
       dropped: release,
     });
+  }
+
+  leaveProcess(): void {
+    if (this.nearestServing === this) servingHere.delete(this.store.storage.serverLock?.path);
   }
 
   isServedElsewhere(): boolean {
@@ -117,6 +135,7 @@ export class Serving {
         if (this.#state !== 'takingOver') return;
         this.#state = 'yes';
         this.#hasStarted = true;
+        if (this.store.storage.serverLock) servingHere.set(this.store.storage.serverLock.path, this);
         this.#server!.start(() => this.handOver());
         this.onRescued();
       },
@@ -136,6 +155,15 @@ export class Serving {
       // The next review tries again, and a full disk keeps no process alive meanwhile.
       refused: release,
     });
+  }
+
+  /** Or the next server would start them again while they still clean up. One that ignores its signal cannot hold it up. */
+  #keepLockWhileJobsStop(): void {
+    const { server, store } = this;
+    if (!store.isShared || !server?.running().length) return;
+    const release = store.storage.serverLock!.detach();
+    const stopWaiting = platform.setBackgroundTimer(release, STOPPING_TIME_MS);
+    void server.finish().then(() => (stopWaiting(), release()));
   }
 
   #releaseLockIfUnused(): void {

@@ -107,7 +107,8 @@ export class StoreBackend implements Backend {
   }
 
   watch(id: string, watcher: JobWatcher): () => void {
-    const inspection = this.#store.tryToRead(() => this.#inspect(id));
+    // First the news, so that this watcher does not hear of an earlier job with this id.
+    const inspection = this.#store.tryToRead(() => (this.#store.isShared && this.#others.catchUp(), this.#inspect(id)));
     if (inspection === undefined) return (watcher.abandoned(), () => {});
     const unwatch = this.#store.watchers.add(id, watcher);
     watcher.inspected(inspection);
@@ -116,7 +117,7 @@ export class StoreBackend implements Backend {
   }
 
   join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status> {
-    return joinStoredJob(id, monitor, begin, this.#store, this.#serving);
+    return joinStoredJob(id, monitor, begin, this.#serving.nearestServing);
   }
 
   async cancel(id: string): Promise<boolean> {
@@ -328,6 +329,7 @@ export class StoreBackend implements Backend {
     const { journal, watchers } = this.#store;
     journal.close(cause);
     this.#others.stop();
+    this.#serving.leaveProcess();
     this.#retention?.stop();
     this.#server?.abandon();
     this.#giveUp?.();

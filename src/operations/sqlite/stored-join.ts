@@ -5,16 +5,15 @@ import type { Status } from '../../progress/status.js';
 import type { BeginJoin } from '../durable/backend.js';
 import type { PendingJoin } from './followers.js';
 import type { Serving } from './serving.js';
-import type { Store } from './store.js';
 
 /** The promise of a handle's `join`. A job that awaits it waits for the stored job, from when that is in the manager. */
 export function joinStoredJob(
   id: string,
   monitor: IProgressMonitor | undefined,
   begin: BeginJoin,
-  store: Store,
   serving: Serving,
 ): Promise<Status> {
+  const { store } = serving;
   const host = serving.plannedServer?.scheduler ?? store.settings.scheduler;
   return watchedPromise(host, monitor, (resolve, reject) => {
     let leave: (() => void) | undefined;

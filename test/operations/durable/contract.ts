@@ -15,9 +15,8 @@ const ids = ({ jobs }) => jobs.map(({ id }) => id);
 /**
  * `open(options, managerOptions)` gives `{ queue, manager }`, where the queue is not serving yet.
  * A test calls it again only after closing the first, and then finds the same jobs. The caller tidies up after each test.
- * With `lends: false`, the tests of a job that awaits others are left out.
  */
-export function testDurableQueue(open: (options?: any, managerOptions?: any) => any, { lends = true } = {}) {
+export function testDurableQueue(open: (options?: any, managerOptions?: any) => any) {
   async function withGated(serveOptions: object | false = {}, managerOptions = {}) {
     const parts = gated(RULES);
     const opened = open({ operations: [parts.operation, echo] }, managerOptions);
@@ -387,7 +386,7 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
     );
   });
 
-  if (lends) describe('a job that awaits others', testLending);
+  describe('a job that awaits others', testLending);
 
   function testLending() {
     test.each([

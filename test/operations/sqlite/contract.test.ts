@@ -24,6 +24,5 @@ describe('a shared store beside the one that serves, as a durable queue', () => 
     queue.close = (closeOptions) => server.close(closeOptions).then(() => closeQueue(closeOptions));
     return { manager, queue };
   }
-  // A job lends its worker only through a handle of the store that serves.
-  testDurableQueue(open, { lends: false });
+  testDurableQueue(open);
 });

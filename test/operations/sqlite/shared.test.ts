@@ -525,3 +525,77 @@ describe('a paused process', () => {
     ]);
   });
 });
+
+describe('a join in another store hears of an end that the row no longer shows', () => {
+  async function joinedAndFailed() {
+    const { server, client } = await pair();
+    const run = server.hold('job');
+    const joined = (await client.add('job')).join();
+    await run.begun();
+    run.fail(new Error('No'));
+    const job = (await server.store.get('job'))!;
+    await job.join();
+    return { server, joined, job };
+  }
+
+  test('when the job is removed at once', async () => {
+    const { joined, job } = await joinedAndFailed();
+    await job.remove();
+    expect((await joined).message).toBe('No');
+  });
+
+  test('when the job is retried at once', async () => {
+    const { server, joined, job } = await joinedAndFailed();
+    server.hold('job');
+    await job.retry();
+    expect((await joined).message).toBe('No');
+  });
+
+  test('when its id is used again', async () => {
+    const { server, client } = await pair();
+    const joined = (await client.add('job', {}, { delay: HOUR })).join();
+    await (await server.store.get('job'))!.remove();
+    const next = await server.add('job', {}, { delay: HOUR });
+    const joinedNext = watch((await client.store.get('job'))!.join());
+
+    expect((await joined).cause).toMatchObject({ code: 'ERR_JOB_REMOVED' });
+    expect([await next.getState(), joinedNext.state]).toEqual([Job.SLEEPING, 'pending']);
+  });
+});
+
+test('a job that is aborted at the deadline of a close starts again only when it has stopped', async () => {
+  const first = startShared();
+  const [second, cleanUp] = [startShared(first.file), gate()];
+  first.bodies.job = () => cleanUp.promise;
+  await first.store.serve();
+  await second.store.serve();
+  const job = await second.add('job');
+  await until(() => first.started.length > 0);
+
+  await first.store.close({ timeout: 0 });
+  const third = startShared(first.file);
+  await third.store.serve();
+  expect([second.started, third.started]).toEqual([[], []]);
+
+  cleanUp.open();
+  expect(await job.join()).toBe(OK);
+});
+
+test('a script without the option waits in a join while no process serves', async () => {
+  const server = startShared();
+  await server.add('job');
+  const script = startChild(
+    server.file,
+    `const store = new JobStore({ file });
+    const joined = (await store.get('job')).join();
+    process.once('beforeExit', () => print('nothing keeps it alive'));
+    setTimeout(() => print('waiting'), 100);
+    print((await joined).isOK());
+    await store.close();`,
+  );
+  await script.hasPrinted();
+
+  await server.store.serve();
+
+  expect(await script.ended).toMatchObject({ end: 0, printed: ['waiting', true, 'nothing keeps it alive'] });
+});
