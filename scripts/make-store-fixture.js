@@ -1,4 +1,4 @@
-// Writes the fixture of the store's newest format, for test/operations/sqlite/format.test.ts:
+// Writes the fixture of the store's newest format, for test/sqlite/format.test.ts:
 //
 //   npm run build && node scripts/make-store-fixture.js
 //
@@ -71,7 +71,7 @@ async function writeFixture(file) {
   database.close();
   if (format <= LAST_RELEASED_FORMAT)
     throw new Error(`Format ${format} has been released, so its fixture stays as it is`);
-  const fixture = `test/operations/sqlite/fixtures/format-${format}.db`;
+  const fixture = `test/sqlite/fixtures/format-${format}.db`;
   copyFileSync(file, join(import.meta.dirname, '..', fixture));
   process.stdout.write(`Wrote ${fixture}\n`);
 }

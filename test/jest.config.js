@@ -2,8 +2,7 @@
 import base from '../jest.config.js';
 
 /** These wait for real leases and sweeps, or fill Redis with long lines. `npm run test:cluster` has them. */
-const CLUSTER_UNDER_FAULTS =
-  '/test/operations/cluster/(backlogs|crashes|deadlocks|faults|outages|servers|shortcuts)\\.test\\.ts$';
+const CLUSTER_UNDER_FAULTS = '/test/redis/(backlogs|crashes|deadlocks|faults|outages|servers|shortcuts)\\.test\\.ts$';
 
 export default {
   ...base,

@@ -6,7 +6,7 @@ import { shipLicences } from './licences.js';
 import { ENTRIES, manifest } from './manifest.js';
 
 /** Threads run in plain Node whoever starts them, so Node's build of this file serves all. */
-const THREAD_MAIN = 'operations/threads/thread-main';
+const THREAD_MAIN = 'threads/thread-main';
 const PLATFORMS = ['host/browser-platform', 'host/node-platform'];
 
 const DEPENDENCIES = Object.keys(manifest.dependencies);

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 
-const READER = resolve('src/operations/bullmq/lua-files.ts');
-const FOLDER = 'src/operations/bullmq/lua';
+const READER = resolve('src/redis/lua-files.ts');
+const FOLDER = 'src/redis/lua';
 
 /** A plugin that replaces the module that reads the Lua files with one that holds their text. */
 export function inlineLua() {

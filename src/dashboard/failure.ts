@@ -1,4 +1,4 @@
-import { withoutDataKeys } from '../operations/durable/json-data.js';
+import { withoutDataKeys } from '../queue/json-data.js';
 import { fieldOf } from '../progress/errors.js';
 import type { Status } from '../progress/status.js';
 import { clip } from '../views/timeline/timeline.js';

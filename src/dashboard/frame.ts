@@ -1,5 +1,5 @@
 // What the server tells the page. It is all JSON.
-import type { StoredState } from '../operations/durable/listing.js';
+import type { StoredState } from '../queue/listing.js';
 import type { Cause, TimelineUpdate } from '../views/timeline/timeline.js';
 
 /** Every address is the page's own with this parameter, so that it works under any path and behind any proxy. */

@@ -1,5 +1,5 @@
-import type { Backend, JobSummary } from '../operations/durable/backend.js';
-import { toListQuery, type StoredState } from '../operations/durable/listing.js';
+import type { Backend, JobSummary } from '../queue/backend.js';
+import { toListQuery, type StoredState } from '../queue/listing.js';
 import { clip, type TimelineUpdate } from '../views/timeline/timeline.js';
 import { MOST_ROWS, type Filter, type Listing, type Overview, type Row } from './frame.js';
 import { retryInQueue } from './retry.js';

@@ -1,8 +1,8 @@
 import type { JobRecord } from '../jobs/core/job-record.js';
-import type { Backend } from '../operations/durable/backend.js';
-import { LocalRun } from '../operations/durable/local-run.js';
-import { StandIn } from '../operations/durable/stand-in.js';
-import { storedAttemptOf } from '../operations/durable/stored-attempt.js';
+import type { Backend } from '../queue/backend.js';
+import { LocalRun } from '../queue/local-run.js';
+import { StandIn } from '../queue/stand-in.js';
+import { storedAttemptOf } from '../queue/stored-attempt.js';
 import type { WatchedJob } from '../views/watched-jobs.js';
 import { canRunAgain, runAgain } from '../views/watched-line.js';
 

@@ -1,6 +1,6 @@
 import { outOfRange } from '../host/arguments.js';
-import type { JobSummary, Obstacle, StoredSchedule } from '../operations/durable/backend.js';
-import { checkName } from '../operations/durable/queue-options.js';
+import type { JobSummary, Obstacle, StoredSchedule } from '../queue/backend.js';
+import { checkName } from '../queue/queue-options.js';
 import { statusOf } from '../operations/packed-outcome.js';
 import type { ProgressState } from '../progress/task-progress.js';
 import { formatDuration } from '../views/timeline/timeline-text.js';

@@ -1,4 +1,4 @@
-import type { Inspection, JobSummary } from '../operations/durable/backend.js';
+import type { Inspection, JobSummary } from '../queue/backend.js';
 import { BarLog } from '../views/timeline/bar-log.js';
 import { RuleCosts } from '../views/timeline/rule-costs.js';
 import { clip, HISTORY_MS, LAST_LANE, type Bar, type Cause, type TimelineUpdate } from '../views/timeline/timeline.js';

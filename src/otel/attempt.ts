@@ -2,7 +2,7 @@ import { isSpanContextValid, SpanKind, SpanStatusCode, trace } from '@openteleme
 import type { Attributes, Context, Link, Span, SpanContext } from '@opentelemetry/api';
 import { now } from '../host/clock.js';
 import type { JobRecord } from '../jobs/core/job-record.js';
-import { storedAttemptOf } from '../operations/durable/stored-attempt.js';
+import { storedAttemptOf } from '../queue/stored-attempt.js';
 import { fieldOf } from '../progress/errors.js';
 import { Status } from '../progress/status.js';
 import { jobDetails, jobLabels } from './attributes.js';

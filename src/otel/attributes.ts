@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { JobRecord } from '../jobs/core/job-record.js';
-import type { Backend } from '../operations/durable/backend.js';
-import { storedAttemptOf } from '../operations/durable/stored-attempt.js';
+import type { Backend } from '../queue/backend.js';
+import { storedAttemptOf } from '../queue/stored-attempt.js';
 
 const PRIORITY_NAMES: Readonly<Record<number, string>> = {
   10: 'interactive',

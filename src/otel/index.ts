@@ -9,8 +9,8 @@ import { checkObject, hasMethod, wrongType } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
 import { JobManager } from '../jobs/api/job-manager.js';
 import { schedulerOf } from '../jobs/api/managers.js';
-import { backendOf } from '../operations/durable/backend.js';
-import type { DurableQueue } from '../operations/durable/durable-queue.js';
+import { backendOf } from '../queue/backend.js';
+import type { DurableQueue } from '../queue/durable-queue.js';
 import { instrumentManager, instrumentQueue } from './sources.js';
 import { Telemetry } from './telemetry.js';
 

@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import { ValueType, type MeterProvider, type ObservableCallback } from '@opentelemetry/api';
 import type { JobCounts } from '../jobs/values/job-stats.js';
-import type { Backend } from '../operations/durable/backend.js';
+import type { Backend } from '../queue/backend.js';
 import { queueLabels } from './attributes.js';
 import type { Meters } from './telemetry.js';
 

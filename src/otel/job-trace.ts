@@ -5,8 +5,8 @@ import { JobRecord, type JobFeature, type Run } from '../jobs/core/job-record.js
 import type { Claimant, Obstacle } from '../jobs/line/ticket.js';
 import { NONE, RUNNING, WAITING, type JobState } from '../jobs/values/job-state.js';
 import type { Outcome } from '../jobs/values/outcome.js';
-import { LocalRun } from '../operations/durable/local-run.js';
-import { storedAttemptOf } from '../operations/durable/stored-attempt.js';
+import { LocalRun } from '../queue/local-run.js';
+import { storedAttemptOf } from '../queue/stored-attempt.js';
 import { carriersOfRuns } from '../operations/trace-carrier.js';
 import { toCarrier } from '../operations/trace-context.js';
 import { Status } from '../progress/status.js';

@@ -1,8 +1,8 @@
 // What `instrument` sets up for each kind of source. Each function returns what takes it down again.
 import { context } from '@opentelemetry/api';
 import type { Scheduler } from '../jobs/core/scheduler.js';
-import type { Backend } from '../operations/durable/backend.js';
-import { queueTracers, servingSchedulers, type QueueTracer } from '../operations/durable/queue-tracer.js';
+import type { Backend } from '../queue/backend.js';
+import { queueTracers, servingSchedulers, type QueueTracer } from '../queue/queue-tracer.js';
 import { toCarrier } from '../operations/trace-context.js';
 import { countManagerJobs, countStoredJobs } from './job-counts.js';
 import { ManagerWatch } from './manager-watch.js';

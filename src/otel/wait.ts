@@ -1,7 +1,7 @@
 import type { SpanContext } from '@opentelemetry/api';
 import { now } from '../host/clock.js';
 import type { WaitReason } from '../jobs/values/wait-reason.js';
-import type { StoredAttempt } from '../operations/durable/stored-attempt.js';
+import type { StoredAttempt } from '../queue/stored-attempt.js';
 import type { LineClock } from './line-clock.js';
 
 /** A job that was in the way. It is no record, so that a chain of jobs does not keep those that have ended. */

@@ -1,6 +1,6 @@
 import { expect, jest, test } from '@jest/globals';
 import { defineOperation, KeyRule, PathRule } from 'umbra-jobs';
-import { describeWithRedis, eventually, gated, useRedis } from '../operations/cluster/harness.js';
+import { describeWithRedis, eventually, gated, useRedis } from '../redis/harness.js';
 import { axeViolations, BROWSER_TIMEOUT, describeInChromium } from '../support/browser.js';
 import { setUp } from '../support/jobs.js';
 import { listen, withDashboard } from './harness.js';

@@ -1,7 +1,7 @@
 import { expect, jest, test } from '@jest/globals';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
-import { backendOf } from '../../src/operations/durable/backend.js';
-import { newFile, openStore, start, until } from '../operations/sqlite/harness.js';
+import { backendOf } from '../../src/queue/backend.js';
+import { newFile, openStore, start, until } from '../sqlite/harness.js';
 import { untilAborted } from '../support/fake-clock.js';
 import { setUp, throwing } from '../support/jobs.js';
 import { withDashboard } from './harness.js';

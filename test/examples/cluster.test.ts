@@ -1,5 +1,5 @@
 import { expect, jest, test } from '@jest/globals';
-import { describeWithRedis, useRedis } from '../operations/cluster/harness.js';
+import { describeWithRedis, useRedis } from '../redis/harness.js';
 import { EXAMPLE_TIMEOUT, start } from './run-example.js';
 
 const npmRun = (redisUrl: string) =>

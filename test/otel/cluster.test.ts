@@ -2,7 +2,7 @@ import { expect, test } from '@jest/globals';
 import { context, createTraceState, ROOT_CONTEXT, SpanKind, trace } from '@opentelemetry/api';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
-import { describeWithRedis, gated, until, useRedis } from '../operations/cluster/harness.js';
+import { describeWithRedis, gated, until, useRedis } from '../redis/harness.js';
 import { whereAmI } from './fixtures/operations.js';
 import { activeSpanId, idOf, parentOf, sdk, waitOf } from './harness.js';
 

@@ -1,7 +1,7 @@
 import { expect, jest, test } from '@jest/globals';
 import { context, trace } from '@opentelemetry/api';
 import { instrument } from 'umbra-jobs/otel';
-import { start, until } from '../operations/sqlite/harness.js';
+import { start, until } from '../sqlite/harness.js';
 import { activeSpanId, idOf, parentOf, sdk } from './harness.js';
 
 test("each attempt of a store's job continues the trace of its enqueue, after a restart", async () => {

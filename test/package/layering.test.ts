@@ -9,7 +9,21 @@ import { CHECKOUT, ENTRY_POINTS } from './entry-points.js';
 const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'children', 'stalls', 'api'].map(
   (name) => `jobs/${name}`,
 );
-const LAYERS = ['host', 'rules', 'progress', 'ui', ...JOBS, 'views', 'operations', 'otel', 'dashboard'];
+const LAYERS = [
+  'host',
+  'rules',
+  'progress',
+  'ui',
+  ...JOBS,
+  'views',
+  'operations',
+  'threads',
+  'queue',
+  'sqlite',
+  'redis',
+  'otel',
+  'dashboard',
+];
 /** The public classes and their types name each other. */
 const PUBLIC_CIRCLE = [
   'job',

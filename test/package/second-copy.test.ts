@@ -1,7 +1,7 @@
 import { describe, expect, jest, test } from '@jest/globals';
 import * as ours from 'umbra-jobs';
 import { Job, JobGroup, KeyRule, MultiRule, MultiStatus, PathRule, Status } from 'umbra-jobs';
-import { gatesOf } from '../../src/operations/bullmq/gates.js';
+import { gatesOf } from '../../src/redis/storage/gates.js';
 import * as firstRelease from '../fixtures/first-release.js';
 import * as onThreads from '../operations/fixtures/other-copy.js';
 import { fixture, withPool } from '../operations/harness.js';

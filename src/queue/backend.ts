@@ -1,0 +1,132 @@
+// What a durable queue needs of the place that keeps its jobs. All arguments have been checked, and ids are the user's.
+import type { JobManager } from '../jobs/api/job-manager.js';
+import type { WaitReason } from '../jobs/values/wait-reason.js';
+import type { IProgressMonitor } from '../progress/progress-monitor.js';
+import type { Status } from '../progress/status.js';
+import type { ProgressState } from '../progress/task-progress.js';
+import type { PackedOutcome } from '../operations/packed-outcome.js';
+import type { ThreadRunner } from '../threads/thread-runner.js';
+import type { JobDescription, NewJob } from './job-description.js';
+import type { QueueLimits } from './limits.js';
+import type { QueueSettings } from './queue-options.js';
+import type { Timing } from './schedule.js';
+import type { ListQuery, StoredState } from './listing.js';
+
+export interface Inspection {
+  readonly state: StoredState | 'gone';
+  /** Grows with each run of the job. It is 0 before the first. */
+  readonly run: number;
+  readonly progress?: ProgressState | undefined;
+  /** Once it has ended. A job that was cancelled before it ran may have none. */
+  readonly outcome?: PackedOutcome | undefined;
+}
+
+export interface JobWatcher {
+  inspected(inspection: Inspection): void;
+  started(run: number): void;
+  progressed(progress: ProgressState): void;
+  /** The queue has been closed. */
+  abandoned(): void;
+}
+
+/** A job in a list. Times are by the wall clock. */
+export interface JobSummary extends Inspection {
+  readonly id: string;
+  readonly state: StoredState;
+  readonly description: JobDescription;
+  readonly enqueuedAt: number;
+  /** For a sleeping job. */
+  readonly dueAt?: number | undefined;
+  /** Of its latest run. */
+  readonly startedAt?: number | undefined;
+  readonly endedAt?: number | undefined;
+}
+
+/** Why a job is not running. */
+export interface Obstacle {
+  readonly reason: WaitReason;
+  /** Completes the sentence "Job X …". */
+  readonly message: string;
+  /** It has no id if it is a plain job of the manager. */
+  readonly blockedBy?: { readonly id?: string | undefined; readonly name: string } | undefined;
+  /** For `rule`: the one that is in the way, in words. */
+  readonly rule?: string | undefined;
+  readonly delay?: number | undefined;
+}
+
+export interface StoredSchedule {
+  readonly id: string;
+  readonly description: JobDescription;
+  readonly timing: Timing;
+  readonly nextAt: number | undefined;
+}
+
+export interface ServerSettings {
+  /** Absent if the application has named none. */
+  readonly manager: JobManager | undefined;
+  readonly concurrency: number | undefined;
+  readonly threads: ThreadRunner | undefined;
+}
+
+/** Begins a join, and returns what ends it early with an error. */
+export type BeginJoin = (
+  resolve: (result: Status) => void,
+  reject: (error: unknown) => void,
+) => (error: unknown) => void;
+
+/** After `close`, each call rejects with `closedError`. */
+export interface Backend {
+  /** For messages. */
+  readonly noun: 'cluster' | 'store';
+  /** What telemetry calls the queue. It holds no secret. */
+  readonly name: string;
+  readonly settings: QueueSettings;
+  readonly isClosed: boolean;
+
+  /** Resolves once the job is safe. It does nothing if the id is stored. */
+  add(id: string, job: NewJob, delay: number): Promise<void>;
+  /** Nothing if there is no such job. */
+  nameOf(id: string): Promise<string | undefined>;
+  inspect(id: string): Promise<Inspection>;
+  /** The watcher soon hears how the job stands, and then of each change. Returns a function that ends the watch. */
+  watch(id: string, watcher: JobWatcher): () => void;
+  /** Makes the promise of a join, such that a job which awaits it lends its worker. A throw in `begin` rejects it. */
+  join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status>;
+  /** False if the job is running, and has only been asked to stop. */
+  cancel(id: string): Promise<boolean>;
+  /**
+   * Gives the state in which it found the job. Only one that had failed or was cancelled is run again.
+   * Rejects with `overlapError` for a run of a schedule that has another one going.
+   */
+  retry(id: string): Promise<Inspection['state']>;
+  /** False if the job is running, and so stays. */
+  remove(id: string): Promise<boolean>;
+  explain(id: string): Promise<Obstacle>;
+
+  list(query: ListQuery): Promise<{ jobs: JobSummary[]; next: string | undefined }>;
+  stats(): Promise<Record<StoredState, number>>;
+  isSuspended(): Promise<boolean>;
+  setSuspended(suspended: boolean): Promise<void>;
+  setLimits(limits: QueueLimits): Promise<void>;
+
+  /** With the same timing as before, the next time stays. */
+  setSchedule(id: string, job: NewJob, timing: Timing): Promise<void>;
+  /** False if there was none. */
+  removeSchedule(id: string): Promise<boolean>;
+  schedules(): Promise<StoredSchedule[]>;
+
+  serve(settings: ServerSettings): Promise<void>;
+  /** It may be called again, with an earlier deadline. */
+  close(timeout: number): Promise<void>;
+}
+
+const backends = /* @__PURE__ */ new WeakMap<object, Backend>();
+
+export function attachBackend(queue: object, backend: Backend): void {
+  backends.set(queue, backend);
+}
+
+/** Nothing, unless `value` is a durable queue. */
+export function backendOf(value: object): Backend | undefined {
+  return backends.get(value);
+}

@@ -1,0 +1,60 @@
+import { checkDelay, checkNumber, checkObject, outOfRange, quote, wrongType } from '../host/arguments.js';
+import { Retry } from '../jobs/features/retry.js';
+import { checkPriority, DEFAULT_PRIORITY } from '../jobs/values/priority.js';
+import { fieldOf } from '../progress/errors.js';
+import { checkRule, type ISchedulingRule } from '../rules/scheduling-rule.js';
+import type { OperationCore } from '../operations/operation-core.js';
+import type { TraceCarrier } from '../operations/trace-carrier.js';
+import { checkStorable } from './json-data.js';
+import type { EnqueueOptions } from './queue-options.js';
+
+export const LONGEST_DELAY = 100 * 365 * 86_400_000;
+
+/** What is stored of a job before it runs. It is all JSON. */
+export interface JobDescription {
+  readonly operation: string;
+  readonly name: string;
+  readonly priority: number;
+  readonly input?: unknown;
+  readonly retry?: EnqueueOptions['retry'];
+  readonly timeout?: number | undefined;
+  /** Where it was enqueued, if the queue was instrumented. */
+  readonly trace?: TraceCarrier;
+}
+
+export interface NewJob {
+  readonly description: JobDescription;
+  readonly rule: ISchedulingRule | undefined;
+}
+
+/** Checks all that `enqueue` is given. The result is a copy, which later changes to the input do not reach. */
+export function describeJob(core: OperationCore, input: unknown, options: EnqueueOptions): NewJob {
+  checkObject('options', options);
+  const { delay = 0, retry, timeout = Infinity } = options;
+  checkNumber('delay', delay, 'from 0 milliseconds to 100 years', (ms) => ms >= 0 && ms <= LONGEST_DELAY);
+  const { priority = DEFAULT_PRIORITY, rule } = core.optionsFor(input, { priority: options.priority });
+  const json = checkStorable(`The input of operation ${quote(core.id)}`, input);
+  const description = {
+    operation: core.id,
+    name: core.nameFor(input),
+    priority: checkPriority(priority),
+    input: typeof input === 'object' ? JSON.parse(json!) : input,
+    retry: retry === undefined ? undefined : toStoredRetry(retry),
+    timeout: checkDelay('timeout', timeout) < Infinity ? timeout : undefined,
+  };
+  return { description, rule: rule === undefined ? undefined : checkRule('rule', rule) };
+}
+
+function toStoredRetry(retry: NonNullable<EnqueueOptions['retry']>): JobDescription['retry'] {
+  if (typeof retry?.delay === 'function')
+    throw wrongType('retry.delay', 'a number, since the job is stored', retry.delay);
+  const attempts = Math.min(new Retry(retry).attempts, 2 ** 31);
+  const when = fieldOf(retry, 'when');
+  if (when !== undefined) throw outOfRange('retry.when', 'left out, since a function cannot be stored', when);
+  const [delay, maxDelay] = [retry.delay, retry.maxDelay].map((ms) => ms && Math.min(ms, LONGEST_DELAY));
+  return { attempts, delay, factor: retry.factor, maxDelay };
+}
+
+export function delayAfterAttempt({ retry }: JobDescription, attempt: number): number {
+  return retry ? Math.ceil(Math.min(new Retry(retry).delayAfter(attempt), LONGEST_DELAY)) : 0;
+}

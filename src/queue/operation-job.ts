@@ -1,0 +1,103 @@
+import { quote } from '../host/arguments.js';
+import type { JobManager } from '../jobs/api/job-manager.js';
+import type { JobOptions } from '../jobs/api/job-options.js';
+import { Job, recordOf } from '../jobs/api/job.js';
+import { Scheduler } from '../jobs/core/scheduler.js';
+import type { IProgressMonitor } from '../progress/progress-monitor.js';
+import { isStatus } from '../progress/status.js';
+import type { ProgressState } from '../progress/task-progress.js';
+import { contextWith, type OperationCore } from '../operations/operation-core.js';
+import { ReportPacer } from '../operations/report-pacer.js';
+import type { ThreadRun } from '../threads/thread-run.js';
+import type { ThreadRunner } from '../threads/thread-runner.js';
+import type { JobDescription } from './job-description.js';
+import { checkStorable } from './json-data.js';
+
+/** A report may be a write to Redis. */
+const REPORT_INTERVAL_MS = 200;
+
+/** Where the runs of a queue take place. */
+export interface RunPlace {
+  readonly manager: JobManager;
+  readonly threads: ThreadRunner | undefined;
+}
+
+/** A job of this process's manager that does the work of a stored job, here or on a thread. */
+export abstract class OperationJob extends Job {
+  readonly #core: OperationCore;
+  readonly #threads: ThreadRunner | undefined;
+  #threadRun: ThreadRun | undefined;
+  #pacer: ReportPacer | undefined;
+  #sendLatest: (() => void) | undefined;
+  #wasScheduled = false;
+  /** The value is one that cannot be stored, which no retry would change. */
+  hasUnstorableValue = false;
+
+  constructor(core: OperationCore, name: string, options: JobOptions, threads: ThreadRunner | undefined) {
+    super(name, options);
+    this.#core = core;
+    this.#threads = threads;
+    if (threads === undefined) return;
+    threads.slots.noteManager(Scheduler.of(recordOf(this)));
+    recordOf(this).ensureExtras().throttles = [threads.slots];
+  }
+
+  /** Only its queue can have a stored job run again. */
+  override shouldSchedule(): boolean {
+    const isFirst = !this.#wasScheduled;
+    this.#wasScheduled = true;
+    return isFirst;
+  }
+
+  stop(reason?: unknown): void {
+    recordOf(this).host.cancel(recordOf(this), reason);
+  }
+
+  noteProgress(): void {
+    const progress = recordOf(this).run?.monitor.progress;
+    if (progress === undefined) return;
+    this.#sendLatest ??= () => this.sendProgress(progress.state);
+    (this.#pacer ??= new ReportPacer(REPORT_INTERVAL_MS, this.#sendLatest)).request();
+  }
+
+  protected abstract sendProgress(progress: ProgressState): void;
+
+  /** For the end of a run. It sends the report that is being held back. */
+  protected finishProgress(): void {
+    if (this.#pacer?.isBehind) this.#sendLatest?.();
+    this.#pacer?.stop();
+    this.#pacer = this.#sendLatest = undefined;
+  }
+
+  protected async work({ input }: JobDescription, fencingToken: number, monitor: IProgressMonitor): Promise<unknown> {
+    const value = await (this.#threads
+      ? this.#workOnThread(this.#threads, input, fencingToken, monitor)
+      : this.#core.run(input, monitor, contextWith(fencingToken)));
+    if (value === undefined || isStatus(value)) return value;
+    try {
+      checkStorable(`The value of operation ${quote(this.#core.id)}`, value);
+    } catch (error) {
+      this.hasUnstorableValue = true;
+      throw error;
+    }
+    return value;
+  }
+
+  protected override canceling(): void {
+    this.#threadRun?.cancel(this.#threads!.settings.gracePeriod);
+  }
+
+  async #workOnThread(
+    threads: ThreadRunner,
+    input: unknown,
+    fencingToken: number,
+    monitor: IProgressMonitor,
+  ): Promise<unknown> {
+    const work = { operationId: this.#core.id, input, fencingToken };
+    try {
+      return await threads.perform(work, monitor, recordOf(this).host.errors, (run) => (this.#threadRun = run));
+    } finally {
+      this.#threadRun = undefined;
+    }
+  }
+}

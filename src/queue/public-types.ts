@@ -1,0 +1,13 @@
+// The types that each entry point of a durable queue exports.
+export type {
+  ClusterJob,
+  ClusterJobDoneEvent,
+  ClusterJobEvent,
+  ClusterJobExplanation,
+  ClusterJobListener,
+} from './stored-job.js';
+export type { DurableQueue, JobPage } from './durable-queue.js';
+export type { QueueLimits } from './limits.js';
+export type { ListOptions, StoredState } from './listing.js';
+export type { CloseOptions, DurableQueueOptions, EnqueueOptions, ServeOptions } from './queue-options.js';
+export type { Schedule, ScheduleOptions } from './schedule.js';

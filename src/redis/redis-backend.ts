@@ -1,0 +1,232 @@
+import { platform } from '#platform';
+import { setTimeout } from 'node:timers/promises';
+import { outOfRange, quote } from '../host/arguments.js';
+import { watchedPromise } from '../jobs/waits/watched-call.js';
+import type { IProgressMonitor } from '../progress/progress-monitor.js';
+import type { Status } from '../progress/status.js';
+import type {
+  Backend,
+  BeginJoin,
+  Inspection,
+  JobWatcher,
+  Obstacle,
+  ServerSettings,
+  StoredSchedule,
+} from '../queue/backend.js';
+import type { NewJob } from '../queue/job-description.js';
+import type { QueueLimits } from '../queue/limits.js';
+import type { ListQuery, StoredState } from '../queue/listing.js';
+import { closedError, overlapError } from '../queue/queue-errors.js';
+import { scheduleOfRun, type Timing } from '../queue/schedule.js';
+import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
+import { explainJob } from './storage/explain.js';
+import { countJobs, listJobs } from './storage/job-lists.js';
+import { fromStoredId, toStoredId } from './storage/key-names.js';
+import { joinAndLend } from './worker/loans.js';
+import { RedisLink } from './storage/redis-link.js';
+import { listSchedules, removeSchedule, setSchedule } from './storage/schedules.js';
+import { Server } from './worker/server.js';
+import type { Store } from './storage/store.js';
+import { isReadable, readInspection, toJobData, unknownFormat, type JobData } from './storage/job-data.js';
+
+/** A worker also holds a job for the moment that it takes to put it aside. */
+const BUSY_RETRY_MS = 20;
+
+/** Keeps a cluster's jobs in Redis. */
+export class RedisBackend implements Backend {
+  readonly noun = 'cluster';
+  readonly #link: RedisLink;
+  #server: Server | undefined;
+  #closed: Promise<void> | undefined;
+  #giveUp: (() => void) | undefined;
+
+  constructor(
+    readonly settings: ClusterSettings,
+    connection: ClusterOptions['connection'],
+  ) {
+    this.#link = new RedisLink(connection, settings);
+  }
+
+  get name(): string {
+    return this.settings.name;
+  }
+
+  get isClosed(): boolean {
+    return this.#link.isClosed;
+  }
+
+  add(id: string, job: NewJob, delay: number): Promise<void> {
+    const stored = toJobData(job);
+    return this.#link.call(
+      () => `Enqueuing job ${quote(id)}`,
+      (store, noteAnswer) => store.enqueue(toStoredId(id), stored, delay, noteAnswer),
+    );
+  }
+
+  async nameOf(id: string): Promise<string | undefined> {
+    return (await this.#read(id))?.name;
+  }
+
+  async inspect(id: string): Promise<Inspection> {
+    return readInspection(await this.#callFor('Reading', id, ({ scripts }, key) => scripts.inspect.run(key)));
+  }
+
+  watch(id: string, watcher: JobWatcher): () => void {
+    return this.#link.watches.add(toStoredId(id), watcher);
+  }
+
+  join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status> {
+    return joinAndLend({ id, link: this.#link }, this.#server?.scheduler, monitor, begin);
+  }
+
+  async cancel(id: string): Promise<boolean> {
+    return (await this.#callFor('Cancelling', id, ({ scripts }, key) => scripts.cancel.run(key))) === 1;
+  }
+
+  async retry(id: string): Promise<Inspection['state']> {
+    const scheduleId = scheduleOfRun(id);
+    const schedule = scheduleId === undefined ? undefined : toStoredId(scheduleId);
+    for (; ; await setTimeout(BUSY_RETRY_MS)) {
+      const job = await this.#read(id);
+      if (job === undefined) return 'gone';
+      const { gates, priority } = job;
+      const state = await this.#callFor('Retrying', id, ({ scripts }, key) =>
+        scripts.revive.run({ id: key, gates, priority, schedule }),
+      );
+      if (Array.isArray(state)) throw overlapError(id, fromStoredId(state[0]));
+      if (state !== 'busy') return state;
+    }
+  }
+
+  async remove(id: string): Promise<boolean> {
+    while ((await this.#callFor('Removing', id, ({ queue }, key) => queue.remove(key))) === 0) {
+      const [stage] = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
+      if (stage === 'running') return false;
+      // Only that makes its worker let go of it.
+      if (stage === 'inWorker') await this.cancel(id);
+      await setTimeout(BUSY_RETRY_MS);
+    }
+    await this.#callFor('Removing', id, ({ scripts }, key) => scripts.forget.run(key));
+    return true;
+  }
+
+  async explain(id: string): Promise<Obstacle> {
+    const hindrance = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
+    return explainJob(hindrance, (other) => this.nameOf(other));
+  }
+
+  list(query: ListQuery): ReturnType<Backend['list']> {
+    return listJobs(this.#link, query);
+  }
+
+  stats(): Promise<Record<StoredState, number>> {
+    return countJobs(this.#link);
+  }
+
+  isSuspended(): Promise<boolean> {
+    return this.#call('Reading the cluster', ({ queue }) => queue.isPaused());
+  }
+
+  setSuspended(suspended: boolean): Promise<void> {
+    return this.#call(suspended ? 'Suspending' : 'Resuming', async ({ queue, client, channel }) => {
+      if (!suspended) return queue.resume();
+      await queue.pause();
+      await client.publish(`${channel}:workers`, 'suspended');
+    });
+  }
+
+  async setLimits({ concurrency, rateLimit }: QueueLimits): Promise<void> {
+    await this.#call('Setting the limits', async ({ queue, scripts }) => {
+      if (!('removeGlobalRateLimit' in (queue as object))) {
+        if (rateLimit) throw outOfRange('rateLimit', 'left out, as this BullMQ is too old for one', rateLimit);
+      } else if (rateLimit) await queue.setGlobalRateLimit(rateLimit.count, Math.ceil(rateLimit.per));
+      else await queue.removeGlobalRateLimit();
+      await scripts.setConcurrency.run({ limit: concurrency });
+    });
+  }
+
+  setSchedule(id: string, job: NewJob, timing: Timing): Promise<void> {
+    return setSchedule(this.#link, id, toJobData(job), timing);
+  }
+
+  removeSchedule(id: string): Promise<boolean> {
+    return removeSchedule(this.#link, id);
+  }
+
+  schedules(): Promise<StoredSchedule[]> {
+    return listSchedules(this.#link);
+  }
+
+  async serve(settings: ServerSettings): Promise<void> {
+    await this.#call('Starting to serve', async (store) => {
+      await this.#link.checkRights(store);
+      await store.queue.waitUntilReady();
+    });
+    if (this.#closed) throw closedError(this.noun);
+    // Detached, or every job served would see the async context of this call.
+    this.#server = platform.runDetached(() => new Server(this, this.#link, settings));
+  }
+
+  close(timeout: number): Promise<void> {
+    const server = this.#server;
+    const closed = this.#closeWithin(timeout);
+    if (server === undefined || timeout < Infinity) return closed;
+    // A job that awaits the close waits for itself. Detached, that gives a warning and no error, since the `await` may
+    // be in a function that the job has only set off.
+    return platform.runDetached(() =>
+      watchedPromise<void>(server.scheduler, undefined, (resolve, refuse) => {
+        closed.then(resolve, refuse);
+        return { refuse, targets: () => server.running() };
+      }),
+    );
+  }
+
+  async #closeWithin(timeout: number): Promise<void> {
+    this.#closed ??= this.#close();
+    // Each call has its own deadline, so a second one can hurry the first.
+    const alarm = this.#link.timers.set(timeout, this.#giveUp!);
+    await this.#closed;
+    this.#link.timers.clear(alarm);
+  }
+
+  async #close(): Promise<void> {
+    const link = this.#link;
+    const server = this.#server;
+    const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
+    const haveRunsEnded = await Promise.race([server?.finishRuns(), givenUp]);
+
+    const endLimit = link.limitWait(this.#giveUp!);
+    const tidyUp = async (): Promise<void> => {
+      if (haveRunsEnded !== false) await server?.finishReports();
+      await link.finishWork();
+    };
+    await Promise.race([givenUp, tidyUp().catch(link.report)]);
+    endLimit();
+    server?.abandonRuns();
+    // First, since a run that awaits a job or a call cannot stop before that has rejected.
+    link.close();
+    await server?.finishHandBacks();
+    link.connections.endAll();
+  }
+
+  async #read(id: string): Promise<JobData | undefined> {
+    const job = await this.#callFor('Reading', id, ({ queue }, key) => queue.getJob(key));
+    if (job && !isReadable(job.data)) throw unknownFormat(id, job.data);
+    return job?.data;
+  }
+
+  #call<Result>(what: string, send: (store: Store) => Promise<Result>): Promise<Result> {
+    return this.#link.call(() => what, send);
+  }
+
+  #callFor<Result>(
+    verb: string,
+    id: string,
+    send: (store: Store, storedId: string) => Promise<Result>,
+  ): Promise<Result> {
+    return this.#link.call(
+      () => `${verb} job ${quote(id)}`,
+      (store) => send(store, toStoredId(id)),
+    );
+  }
+}

@@ -1,0 +1,138 @@
+// What each Lua script takes and answers. Ids are in their stored form.
+import type { StoredState } from '../../queue/listing.js';
+import type { Gates } from './gates.js';
+import { Script, type ScriptContext } from './script.js';
+
+interface Place {
+  readonly id: string;
+  readonly gates?: Gates | undefined;
+  readonly priority?: number | undefined;
+}
+
+export type Stage = 'sleeping' | 'waiting' | 'running' | 'finished' | 'canceled' | 'gone';
+export type RawInspection = [stage: Stage, run: number, progress: string, cancelAsked: 0 | 1, outcome: string];
+export type HeadStart = [id: string, fencingToken: string, stands: string, blocker?: string] | [];
+export type Announcement =
+  ['changed', id: string] | ['running', id: string, run: number] | ['progress', id: string, progress: string];
+
+export type RunMark = 'alone' | 'excused' | 'cleared';
+export type NoteField = 'umbraAwaits' | 'umbraWaits';
+export type Hindrance =
+  | [kind: 'sleeping', delay: number]
+  | [kind: 'rule', id: string, gate: string]
+  | [kind: 'inWorker', obstacle: string]
+  | [kind: 'concurrency' | 'rateLimit', detail: string]
+  | [kind: 'suspended' | 'shelved' | 'gone' | Exclude<StoredState, 'sleeping'>];
+export type ListedJob = [
+  id: string,
+  score: string,
+  state: StoredState,
+  dueAt: number,
+  ...fields: [data: string, ...rest: (string | null)[]],
+];
+export type RawSchedule = [id: string, nextAt: string, timing?: string, job?: string];
+
+/** Where a page of a sorted set begins: after this member, or else at the start. */
+export interface Cursor {
+  readonly score?: string | undefined;
+  readonly id?: string | undefined;
+}
+
+export interface BeginRequest extends Place {
+  readonly lock: string;
+  readonly canRun: boolean;
+  readonly mayBeCanceled: boolean;
+  readonly storedGates: number;
+  readonly stalls: number;
+  readonly isRedelivery: boolean;
+  readonly maxCrashes: number;
+  readonly followsOutage: boolean;
+}
+
+export interface ListRequest extends Cursor {
+  readonly key: string;
+  readonly isList?: boolean;
+  readonly isBackwards?: boolean;
+  readonly states: Partial<Record<StoredState, true>>;
+  readonly operation: string | undefined;
+  readonly limit: number;
+}
+
+export interface Scripts {
+  readonly claim: Script<Place & { draft: string }, ['stored' | 'front' | 'blocked'] | ['drafted', draft: string]>;
+  readonly confirm: Script<{ id: string; wasParked: boolean }, 1>;
+  readonly begin: Script<
+    BeginRequest,
+    | ['run', losses: number, fencingToken?: string, blocker?: string]
+    | ['crashed', losses: number]
+    | ['lost' | 'canceled' | 'unknown' | 'blocked']
+  >;
+  readonly beginNext: Script<{ lock: string; operation: string }, HeadStart>;
+  readonly settle: Script<string, 1>;
+  readonly cancel: Script<string, 0 | 1>;
+  readonly report: Script<{ id: string; lock: string; progress: string }, 0 | 1>;
+  readonly inspect: Script<string, RawInspection>;
+  readonly sweep: Script<
+    { patience: number; cursor: string },
+    [cursor: string, hasMore: 0 | 1, oldestEnd: string, workersRetention: string, lacksParked: 0 | 1]
+  >;
+  readonly free: Script<0, 1>;
+  readonly markRun: Script<{ id: string; stalls: number; mark: RunMark }, 0 | 1>;
+  readonly refund: Script<0, 1>;
+  readonly renew: Script<{ id: string; lock: string; leaseTime: number }, 0 | 1>;
+  readonly lend: Script<{ id: string; step: 'lend' | 'return' | 'end' }, 0 | 1>;
+  readonly presence: Script<{ lasts?: number }, 0 | 1>;
+  readonly awaited: Script<{ id: string; waiter: string }, [priority: number, isBlockedByWaiter: 0 | 1]>;
+  readonly note: Script<{ id: string; delivery: number; field: NoteField; text: string | undefined }, 0 | 1>;
+  readonly waitsFor: Script<string, [noted: string, rivals: string[]]>;
+  readonly shelve: Script<{ id: string; delay: number }, 0 | 1>;
+  readonly unshelve: Script<{ operations: readonly string[]; count: number; wakes: boolean }, number>;
+  readonly revive: Script<Place & { schedule: string | undefined }, StoredState | 'gone' | 'busy' | [otherRun: string]>;
+  readonly forget: Script<string, 0 | 1>;
+  readonly explain: Script<string, Hindrance>;
+  readonly list: Script<ListRequest, [jobs: ListedJob[], score?: string, id?: string]>;
+  readonly indexCanceled: Script<{ addsUnlisted: boolean }, 0 | 1>;
+  readonly stats: Script<0, [number, number, number, number, number, number]>;
+  readonly setConcurrency: Script<{ limit: number | undefined }, 1>;
+  readonly setSchedule: Script<{ id: string; job?: string; timing?: string; nextAt?: string }, 0 | 1>;
+  readonly readSchedules: Script<Cursor & { dueOnly: boolean }, [now: string, schedules: RawSchedule[]]>;
+  readonly fireSchedule: Script<
+    Place & { run: string; timing: string; job: string; dueAt: string; nextAt: string },
+    0 | 1
+  >;
+}
+
+export function loadScripts(context: ScriptContext): Scripts {
+  return {
+    claim: new Script('claim', context, { keepsOrder: true }),
+    confirm: new Script('confirm', context),
+    begin: new Script('begin', context),
+    beginNext: new Script('begin-next', context),
+    settle: new Script('settle', context),
+    cancel: new Script('cancel', context),
+    report: new Script('report', context),
+    inspect: new Script('inspect', context),
+    sweep: new Script('sweep', context),
+    free: new Script('free', context),
+    markRun: new Script('mark-run', context),
+    refund: new Script('refund', context),
+    renew: new Script('renew', context),
+    lend: new Script('lend', context),
+    presence: new Script('presence', context),
+    awaited: new Script('awaited', context),
+    note: new Script('note', context),
+    waitsFor: new Script('waits-for', context),
+    shelve: new Script('shelve', context),
+    unshelve: new Script('unshelve', context),
+    revive: new Script('revive', context, { uses: ['schedules'] }),
+    forget: new Script('forget', context),
+    explain: new Script('explain', context),
+    list: new Script('list', context, { uses: ['pages'], oneAtATime: true }),
+    indexCanceled: new Script('index-canceled', context, { uses: ['pages'], oneAtATime: true }),
+    stats: new Script('stats', context, { oneAtATime: true }),
+    setConcurrency: new Script('set-concurrency', context),
+    setSchedule: new Script('set-schedule', context, { uses: ['schedules'] }),
+    readSchedules: new Script('read-schedules', context, { uses: ['pages', 'schedules'], oneAtATime: true }),
+    fireSchedule: new Script('fire-schedule', context, { uses: ['schedules'] }),
+  };
+}

@@ -1,0 +1,80 @@
+import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
+import { DEFAULT_RETENTION } from '../../queue/queue-options.js';
+import type { ClusterSettings } from '../cluster-options.js';
+import type { Store } from './store.js';
+
+const LONGEST_INTERVAL = 2000;
+const CLEAN_BATCH = 200;
+/** How many pages of claims a worker checks in one interval, though it finds nothing. */
+const WORKERS_PAGES = 50;
+
+/** Now and then repairs what dead processes left half done, and removes the jobs whose retention has passed. */
+export class Sweeper {
+  readonly interval: number;
+  #cursor = '0';
+  #alarm: Alarm | undefined;
+  #stopped = false;
+  /** What a process that serves does at each sweep. */
+  onSwept: (() => void) | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly settings: ClusterSettings,
+    private readonly timers: TimerHeap,
+    private readonly listener: { swept(): Promise<void>; failed(error: unknown): void },
+  ) {
+    this.interval = Math.min(settings.leaseTime / 2, LONGEST_INTERVAL);
+    this.#plan(this.interval);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.timers.clear(this.#alarm);
+  }
+
+  #plan(delay: number): void {
+    if (this.#stopped) return;
+    this.#alarm = this.timers.set(delay, () => {
+      this.#sweep().then(
+        (hasMore) => this.#plan(hasMore ? 0 : this.interval),
+        (error) => {
+          this.listener.failed(error);
+          this.#plan(this.interval);
+        },
+      );
+    });
+  }
+
+  async #sweep(): Promise<boolean> {
+    const request = (): { cursor: string; patience: number } => ({ cursor: this.#cursor, patience: this.interval });
+    let hasMore, oldestEnd, workersRetention, lacksParked;
+    let pagesLeft = this.onSwept ? WORKERS_PAGES : 1;
+    do
+      [this.#cursor, hasMore, oldestEnd, workersRetention, lacksParked] = await this.store.scripts.sweep.run(request());
+    while ((this.#cursor !== '0' || lacksParked) && --pagesLeft > 0 && !this.#stopped);
+
+    const retention = this.#retention(workersRetention === '' ? 0 : Number(workersRetention));
+    const isOverdue = oldestEnd !== '' && Number(oldestEnd) < Date.now() - retention;
+    const hasMoreToRemove = isOverdue && (await this.#removeOlderThan(retention));
+    await this.listener.swept();
+    this.onSwept?.();
+    return hasMore === 1 || hasMoreToRemove;
+  }
+
+  /** A process that does not serve removes nothing unless it is told to, and never what the workers keep. */
+  #retention(ofWorkers: number): number {
+    const { retention } = this.settings;
+    return this.onSwept ? (retention ?? (ofWorkers || DEFAULT_RETENTION)) : Math.max(retention ?? Infinity, ofWorkers);
+  }
+
+  /** Gives true if there may be more. */
+  async #removeOlderThan(retention: number): Promise<boolean> {
+    const { queue, scripts } = this.store;
+    let removed = 0;
+    for (const state of ['completed', 'failed'] as const) {
+      removed += (await queue.clean(retention, CLEAN_BATCH, state)).length;
+    }
+    await scripts.indexCanceled.run({ addsUnlisted: false });
+    return removed >= CLEAN_BATCH;
+  }
+}

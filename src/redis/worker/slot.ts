@@ -1,0 +1,155 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Job as BullJob } from 'bullmq';
+import { now } from '../../host/clock.js';
+import type { Alarm } from '../../host/timer-heap.js';
+import type { Capacity } from './capacity.js';
+import { toStoredId } from '../storage/key-names.js';
+import type { AwaitedJob, Lender } from './loans.js';
+import type { RedisLink } from '../storage/redis-link.js';
+import type { NoteField, RunMark } from '../storage/scripts.js';
+import type { Store } from '../storage/store.js';
+import type { JobData } from '../storage/job-data.js';
+
+/** How often a job that wants to go on asks whether the limit on all workers lets it. */
+const RETURN_POLL_MS = 25;
+const LONGEST_WAIT_TO_BE_ALONE = 20_000;
+const LONGEST_TIME_ALONE = 600_000;
+/** Priority classes are 10 apart, and an awaited job stays behind the next more urgent one. */
+const MOST_STEPS_AHEAD = 9;
+
+export interface SlotPlace {
+  readonly link: RedisLink;
+  readonly store: Store;
+  readonly capacity: Capacity;
+}
+
+/** The place that a delivered job has in its worker. It may need that to itself, and lends it while it awaits another. */
+export class Slot implements Lender {
+  /** Is told when BullMQ should fetch another job, although this one has not ended. */
+  onLent: (() => void) | undefined;
+  /** It has awaited a job of another cluster, which this one's workers have no part in. */
+  awaitsElsewhere = false;
+  hasRule = false;
+  #state: 'working' | 'lent' | 'ended' = 'working';
+  /** How often the job has lost its worker, for as long as it has to be alone. */
+  #losses = 0;
+  #endOfSolitude: Alarm | undefined;
+  #hasLent = false;
+  #firstAloneAt: number | undefined;
+  #laterLoan: Alarm | undefined;
+  #lending: Promise<void> | undefined;
+
+  constructor(
+    private readonly place: SlotPlace,
+    private readonly job: BullJob<JobData>,
+  ) {
+    place.capacity.enter();
+  }
+
+  get storedId(): string {
+    return this.job.id!;
+  }
+
+  get delivery(): number {
+    return this.job.attemptsStarted;
+  }
+
+  /**
+   * Resolves when the other jobs here have ended, and keeps new ones out. Either may take for ever, so both have a
+   * limit, which grows with each loss until the job is seen to crash by itself.
+   */
+  async beAlone(losses: number): Promise<void> {
+    const { capacity, link } = this.place;
+    const scale = 4 ** Math.min(losses - 1, 8);
+    this.#losses = losses;
+    if (!(await capacity.reserve(this, LONGEST_WAIT_TO_BE_ALONE * scale))) return this.clear();
+    this.#endOfSolitude = link.timers.set(LONGEST_TIME_ALONE * scale, () => void this.clear(), false);
+    this.#firstAloneAt ??= now();
+    await this.mark('alone');
+  }
+
+  /** Lets the job run with others again. */
+  async clear(): Promise<void> {
+    if (this.#losses === 0) return;
+    this.#losses = 0;
+    await this.mark('cleared');
+    this.place.capacity.release(this);
+  }
+
+  /** Notes in Redis what it would mean if this run were lost. It is sent at once, since `close` may follow. */
+  async mark(mark: RunMark): Promise<void> {
+    const { markRun } = this.place.store.scripts;
+    const marked = markRun.run({ id: this.job.id!, stalls: this.job.stalledCounter, mark });
+    markRun.send();
+    await marked.catch(this.place.link.report);
+  }
+
+  note(field: NoteField, content: object | undefined): Promise<unknown> {
+    const text = content && JSON.stringify(content);
+    return this.place.store.scripts.note.run({ id: this.storedId, delivery: this.delivery, field, text });
+  }
+
+  async expedite({ id, link }: AwaitedJob): Promise<boolean> {
+    const { job } = this;
+    const storedId = toStoredId(id);
+    const waiter = link.settings.name === this.place.link.settings.name ? job.id! : '';
+    this.awaitsElsewhere ||= waiter === '';
+    // A step ahead of its waiter, so that a tree is worked off depth first and few jobs are open at once.
+    const wanted = Math.max(job.priority - 1, job.data.priority - MOST_STEPS_AHEAD);
+    const expedite = async ({ scripts, changePriority }: Store): Promise<boolean> => {
+      const [priority, isBlockedByWaiter] = await scripts.awaited.run({ id: storedId, waiter });
+      if (priority > wanted) await changePriority(storedId, wanted);
+      return !isBlockedByWaiter;
+    };
+    // If this fails the job still runs, in its turn.
+    return link.call(() => 'Moving a job ahead', expedite).catch(() => true);
+  }
+
+  /**
+   * A loss during a loan is excused, as it may be the borrower's doing. So that a job which crashes while it waits is
+   * found all the same, each excuse keeps it alone for longer before it lends.
+   */
+  async lendSlot(): Promise<void> {
+    const { timers, settings } = this.place.link;
+    const excuses = this.job.stalledCounter - this.#losses;
+    const delay = this.#losses > 0 ? this.#firstAloneAt! + (excuses * settings.leaseTime) / 2 - now() : 0;
+    if (delay > 0) this.#laterLoan = timers.set(delay, () => void (this.#lending = this.#lend()));
+    else await this.#lend();
+  }
+
+  async takeSlotBack(): Promise<void> {
+    const { capacity, link } = this.place;
+    link.timers.clear(this.#laterLoan);
+    await this.#lending;
+    const isLent = (): boolean => this.#state === 'lent';
+    while (isLent() && !(await this.#tell('return').catch(() => 1))) await setTimeout(RETURN_POLL_MS);
+    while (isLent() && capacity.isReserved) await capacity.whenReleased();
+    if (!isLent()) return;
+    this.#state = 'working';
+    capacity.enter();
+    if (this.#losses > 0) await this.beAlone(this.#losses);
+  }
+
+  end(): void {
+    this.place.link.timers.clear(this.#laterLoan);
+    this.place.link.timers.clear(this.#endOfSolitude);
+    if (this.#state === 'working') this.place.capacity.leave(this);
+    this.#state = 'ended';
+    if (this.#hasLent) this.place.store.followUp(this.#tell('end'));
+  }
+
+  async #lend(): Promise<void> {
+    this.place.link.timers.clear(this.#endOfSolitude);
+    if (this.#losses > 0) await this.mark('excused');
+    if (this.#state !== 'working') return;
+    this.#state = 'lent';
+    this.#hasLent = true;
+    this.place.capacity.leave(this);
+    this.place.store.followUp(this.#tell('lend'));
+    this.onLent?.();
+  }
+
+  #tell(step: 'lend' | 'return' | 'end'): Promise<0 | 1> {
+    return this.place.store.scripts.lend.run({ id: this.job.id!, step });
+  }
+}

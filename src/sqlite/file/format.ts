@@ -1,0 +1,125 @@
+// The stored format. docs/sqlite-format.md describes it, and every later release must read it.
+import { STORED_STATES } from '../../queue/listing.js';
+
+/** "UMBR" in ASCII. */
+export const APPLICATION_ID = 0x554d4252;
+
+const FORMAT_1 = `
+  PRAGMA application_id = ${APPLICATION_ID};
+
+  CREATE TABLE jobs (
+    place INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    operation TEXT NOT NULL,
+    priority INTEGER NOT NULL,
+    state TEXT NOT NULL,
+    sort_key INTEGER NOT NULL,
+    enqueued_at INTEGER NOT NULL,
+    ready_at INTEGER NOT NULL,
+    started_at INTEGER,
+    token INTEGER,
+    runs INTEGER NOT NULL DEFAULT 0,
+    failures INTEGER NOT NULL DEFAULT 0,
+    crashes INTEGER NOT NULL DEFAULT 0,
+    losses INTEGER NOT NULL DEFAULT 0,
+    holds INTEGER NOT NULL DEFAULT 0,
+    alone INTEGER NOT NULL DEFAULT 0,
+    stopping TEXT,
+    description TEXT NOT NULL,
+    outcome TEXT
+  );
+  CREATE INDEX jobs_by_state ON jobs (state, sort_key);
+  CREATE INDEX jobs_that_hold ON jobs (holds) WHERE holds = 1;
+
+  CREATE TABLE schedules (
+    id TEXT PRIMARY KEY NOT NULL,
+    timing TEXT NOT NULL,
+    next_at INTEGER,
+    last_job TEXT,
+    description TEXT NOT NULL
+  );
+  CREATE INDEX schedules_by_time ON schedules (next_at);
+
+  CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+
+  CREATE TABLE counts (state TEXT PRIMARY KEY, jobs INTEGER NOT NULL) WITHOUT ROWID;
+  INSERT INTO counts VALUES ${STORED_STATES.map((state) => `('${state}', 0)`).join(', ')};
+  CREATE TRIGGER job_added AFTER INSERT ON jobs BEGIN
+    UPDATE counts SET jobs = jobs + 1 WHERE state = new.state;
+  END;
+  CREATE TRIGGER job_moved AFTER UPDATE OF state ON jobs BEGIN
+    UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
+    UPDATE counts SET jobs = jobs + 1 WHERE state = new.state;
+  END;
+  CREATE TRIGGER job_removed AFTER DELETE ON jobs BEGIN
+    UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
+  END;
+`;
+
+const ENDED = `('succeeded', 'failed', 'canceled')`;
+
+/** A step of a trigger. Only while several stores use the file does anybody need to hear of changes. */
+const noteChangeOf = (id: string): string =>
+  `INSERT INTO changes (job) SELECT ${id} FROM settings WHERE name = 'shared';`;
+
+/** The same for a job that is removed or retried. Another store may not have seen yet how it ended, if that was just now. */
+const noteEndingOfOld = `
+    INSERT INTO changes (job, ending, outcome)
+      SELECT old.id, iif(is_news, old.state, 'gone'), iif(is_news, old.outcome, NULL)
+      FROM settings, (SELECT old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 10) * 1000 AS is_news)
+      WHERE name = 'shared';`;
+
+const FORMAT_2 = `
+  CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL, ending TEXT, outcome TEXT);
+  CREATE TABLE progress (job TEXT PRIMARY KEY, token INTEGER, state TEXT NOT NULL) WITHOUT ROWID;
+  CREATE TABLE questions (id TEXT PRIMARY KEY, asked_at INTEGER NOT NULL, job TEXT, answer TEXT) WITHOUT ROWID;
+
+  DROP TRIGGER job_moved;
+  CREATE TRIGGER job_moved AFTER UPDATE OF state ON jobs BEGIN
+    UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
+    UPDATE counts SET jobs = jobs + 1 WHERE state = new.state;
+    ${noteChangeOf('new.id')}
+  END;
+  DROP TRIGGER job_removed;
+  CREATE TRIGGER job_removed AFTER DELETE ON jobs BEGIN
+    UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
+    DELETE FROM progress WHERE job = old.id;
+    ${noteEndingOfOld}
+  END;
+  CREATE TRIGGER job_retried BEFORE UPDATE OF place ON jobs WHEN old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 9) * 1000 BEGIN
+    ${noteEndingOfOld}
+  END;
+`;
+
+/** The first makes format 1 of an empty file, and each of the others makes the next format. Released ones never change. */
+export const MIGRATIONS: readonly string[] = [FORMAT_1, FORMAT_2];
+
+export const FORMAT = MIGRATIONS.length;
+
+/** The names of all that a file of that format has. */
+export function partsOf(format: number): string[] {
+  return Array.from(schemaOf(format).matchAll(/CREATE \w+ (\w+)/g), ([, name]) => name!);
+}
+
+/** For each table, a query that fails if a column is missing. */
+export function columnChecksOf(format: number): string[] {
+  return Array.from(
+    schemaOf(format).matchAll(/CREATE TABLE (\w+) \(([^)]*)\)/g),
+    ([, table, columns]) => `SELECT ${columns!.replace(/(\w+)[^,]*/g, '$1')} FROM ${table}`,
+  );
+}
+
+function schemaOf(format: number): string {
+  return MIGRATIONS.slice(0, format).join('');
+}
+
+const NEEDS_NO_ESCAPE = /^[\w-]*$/;
+
+/** Users' text as in a JSON string, since the drivers would change a lone surrogate, and some would stop at a NUL. */
+export function toStoredText(text: string): string {
+  return NEEDS_NO_ESCAPE.test(text) ? text : JSON.stringify(text).slice(1, -1);
+}
+
+export function fromStoredText(stored: string): string {
+  return stored.includes('\\') ? (JSON.parse(`"${stored}"`) as string) : stored;
+}

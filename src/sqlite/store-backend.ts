@@ -1,0 +1,374 @@
+import { platform } from '#platform';
+import { basename } from 'node:path';
+import { afterTurn } from '../host/event-loop.js';
+import { TimerHeap } from '../host/timer-heap.js';
+import { watchedPromise } from '../jobs/waits/watched-call.js';
+import type { IProgressMonitor } from '../progress/progress-monitor.js';
+import type { Status } from '../progress/status.js';
+import type {
+  Backend,
+  BeginJoin,
+  Inspection,
+  JobSummary,
+  JobWatcher,
+  Obstacle,
+  ServerSettings,
+  StoredSchedule,
+} from '../queue/backend.js';
+import type { NewJob } from '../queue/job-description.js';
+import type { QueueLimits } from '../queue/limits.js';
+import type { ListQuery, StoredState } from '../queue/listing.js';
+import { closedError, overlapError } from '../queue/queue-errors.js';
+import { DEFAULT_RETENTION, type QueueSettings } from '../queue/queue-options.js';
+import { noteServing } from '../queue/queue-tracer.js';
+import type { Timing } from '../queue/schedule.js';
+import { backUp } from './file/backup.js';
+import { FileStorage } from './file/file-storage.js';
+import { hasEnded, readDescription, toInspection } from './tables/job-row.js';
+import type { JournalListener } from './tables/journal.js';
+import { IN_MEMORY, MemoryStorage } from './file/memory-storage.js';
+import { findObstacle, NO_ANSWER } from './worker/obstacles.js';
+import { OtherStores } from './other-stores.js';
+import { Retention } from './tables/retention.js';
+import { nextTimeOf } from './tables/schedule-table.js';
+import { Server } from './worker/server.js';
+import { Serving } from './worker/serving.js';
+import { isLoss, toStoreError } from './file/store-errors.js';
+import { CANCELED, Store } from './tables/store.js';
+import { joinStoredJob } from './worker/stored-join.js';
+
+const GRACE_MS = 250;
+
+/** The calls of a `JobStore`. Each change is decided inside its transaction, and reaches the manager after the commit. */
+export class StoreBackend implements Backend {
+  readonly noun = 'store';
+  readonly name: string;
+  readonly #store: Store;
+  readonly #serving: Serving;
+  readonly #others: OtherStores;
+  readonly #backups = new Set<Promise<unknown>>();
+  #retention: Retention | undefined;
+  #closed: Promise<void> | undefined;
+  #giveUp: (() => void) | undefined;
+  /** Why the store has had to close, until a call of `close` has told of it. */
+  #loss: unknown;
+
+  constructor(
+    path: string,
+    isShared: boolean,
+    readonly settings: QueueSettings,
+  ) {
+    this.name = basename(path);
+    const storage = path === IN_MEMORY ? new MemoryStorage() : new FileStorage(path, isShared);
+    try {
+      this.#store = new Store(storage, this, this.#journalListener());
+      this.#serving = new Serving(this.#store, () => this.#others.lookAtAllJobs());
+      this.#others = new OtherStores(this.#store, this.#serving, isShared);
+      this.#serving.review();
+    } catch (error) {
+      storage.close();
+      throw toStoreError(error, path);
+    }
+    this.#store.journal.checkOpen();
+    this.#others.start();
+    if (settings.retention !== undefined) this.#retention = new Retention(this.#store, settings.retention);
+  }
+
+  get #server(): Server | undefined {
+    return this.#serving.server;
+  }
+
+  get isClosed(): boolean {
+    return this.#store.journal.isClosed;
+  }
+
+  async add(id: string, { description }: NewJob, delay: number): Promise<void> {
+    const { journal, jobs } = this.#store;
+    const { operation, priority } = description;
+    const row = { id, operation, priority, description: JSON.stringify(description) };
+    const dueAt = delay > 0 ? Date.now() + Math.ceil(delay) : undefined;
+    const noteNew = (): void =>
+      dueAt === undefined ? this.#server?.noteWaiting(id, priority) : this.#server?.sleepsUntil(dueAt);
+    await journal.request(
+      () => jobs.add(row, dueAt),
+      (isNew) => isNew && noteNew(),
+    );
+  }
+
+  nameOf(id: string): Promise<string | undefined> {
+    return this.#read(({ jobs }) => {
+      const row = jobs.find(id);
+      return row && readDescription(row.description).name;
+    });
+  }
+
+  inspect(id: string): Promise<Inspection> {
+    return this.#read(() => this.#inspect(id));
+  }
+
+  watch(id: string, watcher: JobWatcher): () => void {
+    // First the news, so that this watcher does not hear of an earlier job with this id.
+    const inspection = this.#store.tryToRead(() => (this.#store.isShared && this.#others.catchUp(), this.#inspect(id)));
+    if (inspection === undefined) return (watcher.abandoned(), () => {});
+    const unwatch = this.#store.watchers.add(id, watcher);
+    watcher.inspected(inspection);
+    this.#others.reviewTimer();
+    return unwatch;
+  }
+
+  join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status> {
+    return joinStoredJob(id, monitor, begin, this.#serving.nearestServing);
+  }
+
+  async cancel(id: string): Promise<boolean> {
+    const { journal, jobs, changes, watchers } = this.#store;
+    const found = await journal.request(
+      () => {
+        const row = jobs.glance(id);
+        if (row?.state === 'running') {
+          jobs.noteCancel(row.place);
+          changes.add(id);
+        } else if (row) jobs.end(row.place, CANCELED.state, CANCELED.outcome);
+        return row;
+      },
+      (row) => {
+        if (row === undefined || hasEnded(row.state)) return;
+        if (row.state === 'running') return this.#server?.loaded.get(id)?.stop();
+        this.#noteGone(id);
+        watchers.tell(id, () => toInspection({ ...CANCELED, runs: row.runs }));
+      },
+    );
+    return found?.state !== 'running';
+  }
+
+  async retry(id: string): Promise<Inspection['state']> {
+    const { journal, jobs, schedules } = this.#store;
+    const found = await journal.request(
+      () => {
+        const row = jobs.find(id);
+        if (row?.state !== 'failed' && row?.state !== 'canceled') return { row };
+        const otherRun = schedules.admitRetry(id);
+        if (otherRun === undefined) jobs.requeue(row.place);
+        return { row, otherRun, isRequeued: otherRun === undefined };
+      },
+      ({ row, isRequeued }) => isRequeued && this.#server?.noteWaiting(id, row.priority),
+    );
+    if (found.otherRun !== undefined) throw overlapError(id, found.otherRun);
+    return found.row?.state ?? 'gone';
+  }
+
+  remove(id: string): Promise<boolean> {
+    const { journal, jobs, watchers } = this.#store;
+    return journal.request(
+      () => {
+        const row = jobs.glance(id);
+        if (row && row.state !== 'running') jobs.remove(row.place);
+        return row?.state !== 'running';
+      },
+      (isGone) => {
+        if (!isGone) return;
+        this.#noteGone(id);
+        watchers.tell(id, () => toInspection(undefined));
+      },
+    );
+  }
+
+  async explain(id: string): Promise<Obstacle> {
+    const { obstacle, asks } = await this.#read((store) => {
+      this.#others.catchUp();
+      const obstacle = findObstacle(id, store, this.#server);
+      const serverKnowsMore = obstacle.reason === 'noWorker' || obstacle.reason === 'running';
+      return { obstacle, asks: serverKnowsMore && this.#serving.isServedElsewhere() };
+    });
+    if (!asks) return obstacle;
+    return (await this.#askServer(id)) ?? (obstacle.reason === 'running' ? obstacle : NO_ANSWER);
+  }
+
+  list(query: ListQuery): ReturnType<Backend['list']> {
+    return this.#read(async ({ pages, progress }) => {
+      const { jobs, next } = await pages.list(query);
+      const progressOf = ({ id, state }: JobSummary): JobSummary['progress'] =>
+        this.#server?.loaded.get(id)?.progress ??
+        (state === 'running' ? this.#store.tryToRead(() => progress.get(id)) : undefined);
+      return { jobs: jobs.map((job) => ({ ...job, progress: progressOf(job) })), next };
+    });
+  }
+
+  stats(): Promise<Record<StoredState, number>> {
+    return this.#read(({ jobs }) => jobs.counts());
+  }
+
+  isSuspended(): Promise<boolean> {
+    return this.#read(({ stored }) => stored.get('suspended'));
+  }
+
+  setSuspended(suspended: boolean): Promise<void> {
+    return this.#configure(
+      () => this.#store.stored.set('suspended', suspended),
+      () => this.#server?.limits.setSuspended(suspended),
+    );
+  }
+
+  setLimits(limits: QueueLimits): Promise<void> {
+    return this.#configure(
+      () => this.#store.stored.set('limits', limits),
+      () => this.#server?.limits.setLimits(limits),
+    );
+  }
+
+  async setSchedule(id: string, { description }: NewJob, timing: Timing): Promise<void> {
+    const firstAt = nextTimeOf(id, timing);
+    await this.#store.journal.request(
+      () => this.#store.schedules.set(id, description, timing, firstAt),
+      () => this.#server?.stager.scheduleChanged(id),
+    );
+  }
+
+  removeSchedule(id: string): Promise<boolean> {
+    return this.#store.journal.request(
+      () => this.#store.schedules.remove(id),
+      () => this.#server?.stager.scheduleChanged(id),
+    );
+  }
+
+  schedules(): Promise<StoredSchedule[]> {
+    return this.#read(({ schedules }) => schedules.all());
+  }
+
+  async serve(settings: ServerSettings): Promise<void> {
+    const store = this.#store;
+    store.journal.checkOpen();
+    if (this.#closed) throw closedError('store');
+    const server = platform.runDetached(() => new Server(store, settings));
+    noteServing(this, server.scheduler);
+    await this.#read(() => {
+      platform.runDetached(() => this.#serving.begin(server));
+      // A test that skips days still wants to read its jobs' results.
+      this.#retention ??= new Retention(store, store.storage.path === IN_MEMORY ? Infinity : DEFAULT_RETENTION);
+      this.#others.reviewTimer();
+    });
+  }
+
+  async backup(path: string): Promise<void> {
+    const { journal, storage } = this.#store;
+    const backup = this.#read(() => {}).then(() => (journal.checkOpen(), backUp(storage, path)));
+    const settled: Promise<unknown> = backup.catch(() => {}).then(() => this.#backups.delete(settled));
+    this.#backups.add(settled);
+    return backup;
+  }
+
+  close(timeout: number): Promise<void> {
+    const server = this.#server;
+    const closed = this.#closeWithin(timeout);
+    if (server === undefined || timeout < Infinity) return closed;
+    // A stored job that awaits the close would wait for itself.
+    return watchedPromise(server.scheduler, undefined, (resolve, refuse) => {
+      closed.then(resolve, refuse);
+      return { refuse, targets: () => server.running() };
+    });
+  }
+
+  async #closeWithin(timeout: number): Promise<void> {
+    this.#closed ??= this.#close();
+    // Each call has its own deadline, so a second one can hurry the first.
+    const timers = new TimerHeap();
+    const alarm = timers.set(timeout, this.#giveUp!);
+    await this.#closed;
+    timers.clear(alarm);
+    const loss = this.#loss;
+    this.#loss = undefined;
+    if (loss) throw loss as Error;
+  }
+
+  async #close(): Promise<void> {
+    const store = this.#store;
+    const { journal } = store;
+    const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
+    journal.stopTryingAgain();
+    if (!this.#server) this.#serving.handOver();
+    await Promise.race([this.#server?.finish(), givenUp]);
+    if (this.#backups.size > 0) await Promise.race([Promise.all(this.#backups), givenUp]);
+    this.#serving.handOver();
+    journal.flush();
+    if (journal.hasWork) {
+      // Another process is writing, which seldom takes long. So even a deadline that has passed allows a moment.
+      this.#server?.abandon();
+      const late = givenUp.then(() => new Promise<void>((resolve) => platform.setBackgroundTimer(resolve, GRACE_MS)));
+      await Promise.race([journal.whenIdle(), late]);
+    }
+    try {
+      if (!journal.isClosed) journal.read(() => store.storage.repair());
+    } catch (error) {
+      // The log has been deleted, and this was the last chance to save what it had.
+      this.#loss = error;
+      if (!journal.isClosed) store.report(error);
+    }
+    this.#shut();
+  }
+
+  #journalListener(): JournalListener {
+    return {
+      began: () => this.#others.collect(),
+      applied: () => (this.#store.isShared ? this.#store.changes.closeTransaction() : undefined),
+      committed: () => {
+        this.#others.announce();
+        this.#server?.reader.readNews();
+        this.#others.reviewTimer();
+      },
+      failed: (error) => this.#store.report(error),
+      broken: (error) => {
+        if (this.isClosed) return;
+        if (isLoss(error)) this.#loss = error;
+        this.#store.report(error);
+        this.#shut(error);
+      },
+    };
+  }
+
+  #shut(cause?: unknown): void {
+    const { journal, watchers } = this.#store;
+    journal.close(cause);
+    this.#others.stop();
+    this.#serving.leaveProcess();
+    this.#retention?.stop();
+    this.#server?.abandon();
+    this.#giveUp?.();
+    for (const id of watchers.ids()) for (const watcher of watchers.of(id)) watcher.abandoned();
+  }
+
+  /** It answers after a turn of the event loop, or a caller who polls would keep the jobs from running. */
+  async #read<Result>(query: (store: Store) => Result | Promise<Result>): Promise<Result> {
+    const store = this.#store;
+    const result = await store.journal.read(() => (store.storage.repair(), query(store)));
+    await this.#store.journal.synced();
+    return new Promise((resolve) => afterTurn(() => resolve(result)));
+  }
+
+  #inspect(id: string): Inspection {
+    const store = this.#store;
+    const inspection = store.inspect(id, this.#server);
+    // The process that serves may have written the result without a sync, and nobody may hear of it before one.
+    if (inspection.outcome && store.isShared && !this.#serving.isServing) store.storage.syncLog();
+    return inspection;
+  }
+
+  #askServer(id: string | undefined): Promise<Obstacle | undefined> {
+    const answer = this.#store.questions.ask(id);
+    this.#others.reviewTimer();
+    return answer;
+  }
+
+  /** For a job that has been cancelled or removed before it could run. */
+  #noteGone(id: string): void {
+    this.#server?.loaded.get(id)?.unload();
+    // Its time must not keep the process alive.
+    this.#server?.stager.review();
+  }
+
+  /** No job starts meanwhile, or one could begin under the old setting after the caller has heard of the new. */
+  async #configure(apply: () => void, committed: () => void): Promise<void> {
+    const goOn = this.#server?.limits.pause();
+    await this.#store.journal.request(apply, committed).finally(goOn);
+    if (this.#store.tryToRead(() => this.#serving.isServedElsewhere())) await this.#askServer(undefined);
+  }
+}

@@ -1,0 +1,75 @@
+import { quote } from '../../host/arguments.js';
+import { DEFAULT_PRIORITY } from '../../jobs/values/priority.js';
+import { fieldOf } from '../../progress/errors.js';
+import { Status } from '../../progress/status.js';
+import { codedError } from '../../operations/coded-error.js';
+import type { Inspection } from '../../queue/backend.js';
+import type { JobDescription } from '../../queue/job-description.js';
+import type { StoredState } from '../../queue/listing.js';
+import type { PackedOutcome } from '../../operations/packed-outcome.js';
+
+/** The columns of the table `jobs`, as docs/sqlite-format.md describes them. */
+export interface FullRow {
+  readonly place: number;
+  readonly id: string;
+  readonly operation: string;
+  readonly priority: number;
+  readonly state: StoredState;
+  readonly sort_key: number;
+  readonly enqueued_at: number;
+  readonly ready_at: number;
+  readonly started_at: number | null;
+  readonly token: number | null;
+  readonly runs: number;
+  readonly failures: number;
+  readonly crashes: number;
+  readonly losses: number;
+  readonly holds: number;
+  readonly alone: number;
+  readonly stopping: 'cancel' | 'shutdown' | null;
+  readonly description: string;
+  readonly outcome: string | null;
+}
+
+/** Those that it takes to run a job. */
+export type JobRow = Omit<
+  FullRow,
+  'operation' | 'sort_key' | 'enqueued_at' | 'started_at' | 'token' | 'alone' | 'stopping' | 'outcome'
+>;
+
+export function hasEnded(state: StoredState): boolean {
+  return state === 'succeeded' || state === 'failed' || state === 'canceled';
+}
+
+/** Stands in for a description that cannot be read, so that its job can still be listed and removed. */
+export const UNREADABLE: JobDescription = { operation: '', name: 'Unreadable job', priority: DEFAULT_PRIORITY };
+
+export function readDescription(json: string): JobDescription {
+  const parsed = parse(json);
+  const isWhole = typeof fieldOf(parsed, 'operation') === 'string' && typeof fieldOf(parsed, 'name') === 'string';
+  return isWhole ? (parsed as JobDescription) : UNREADABLE;
+}
+
+export function unreadableJob(id: string): Error {
+  return codedError('ERR_JOB_DAMAGED', `Job ${quote(id)} cannot run, as its stored description is damaged`);
+}
+
+export function toInspection(row: Pick<FullRow, 'state' | 'runs' | 'outcome'> | undefined): Inspection {
+  if (row === undefined) return { state: 'gone', run: 0 };
+  return { state: row.state, run: row.runs, outcome: row.outcome === null ? undefined : readOutcome(row.outcome) };
+}
+
+function readOutcome(json: string): PackedOutcome {
+  const parsed = parse(json);
+  if (typeof parsed === 'object' && parsed !== null) return parsed;
+  return { status: { severity: Status.ERROR, message: 'The stored result is damaged' } };
+}
+
+/** SQLite keeps no checksums, so it does not notice damage inside a text. */
+function parse(json: string): unknown {
+  try {
+    return JSON.parse(json);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,240 @@
+import type { StoredState } from '../../queue/listing.js';
+import type { Database, Statement } from '../file/driver.js';
+import { toStoredText } from '../file/format.js';
+import type { FullRow, JobRow } from './job-row.js';
+import type { SettingsTable } from './settings-table.js';
+
+/** For an IN of three values, SQLite would build a table at each call. */
+const UNFINISHED = `(state IN ('running', 'waiting') OR state = 'sleeping')`;
+/** For a job whose run has ended with no crash. */
+const NO_SUSPECT = 'losses = 0, alone = 0';
+/** What a job that has not begun, or is to begin anew, lacks. */
+const NO_HOLD = `holds = 0, stopping = NULL, ${NO_SUSPECT}`;
+
+/** What a job needs to be stored. */
+export interface NewRow {
+  readonly id: string;
+  readonly operation: string;
+  readonly priority: number;
+  /** As JSON. */
+  readonly description: string;
+}
+
+/** The steps of a job's life, as changes of its row. A job's `place` is its place in line, and is never used twice. */
+export class JobTable {
+  readonly #sql: ReturnType<typeof prepareAll>;
+  #nextPlace = 0;
+
+  constructor(
+    database: Database,
+    private readonly stored: SettingsTable,
+  ) {
+    this.#sql = prepareAll(database);
+    this.readPlaces();
+  }
+
+  /** For when another process has written, and may have given out places. */
+  readPlaces(): void {
+    this.#nextPlace = Math.max(this.#nextPlace, this.#lastPlaceInUse() + 1, this.stored.get('lastPlace') + 1);
+  }
+
+  find(id: string): JobRow | undefined {
+    return this.#sql.find.get(toStoredText(id));
+  }
+
+  /** Cheaper than `find`, for a job that may be large. */
+  glance(id: string): Pick<FullRow, 'place' | 'state' | 'runs' | 'stopping' | 'outcome'> | undefined {
+    return this.#sql.glance.get(toStoredText(id));
+  }
+
+  descriptionAt(place: number): string {
+    return this.#sql.description.get(place)!.description;
+  }
+
+  tokenAt(place: number): number | null {
+    return this.#sql.token.get(place)!.token;
+  }
+
+  counts(): Record<StoredState, number> {
+    const counts = this.#sql.counts.all().map(({ state, jobs }) => [state, jobs]);
+    return Object.fromEntries(counts) as Record<StoredState, number>;
+  }
+
+  /** False if the id is stored already. With no `dueAt` the job waits. */
+  add({ id, operation, priority, description }: NewRow, dueAt?: number): boolean {
+    const state = dueAt === undefined ? 'waiting' : 'sleeping';
+    const names = [toStoredText(id), toStoredText(operation)];
+    const time = Date.now();
+    const rest = [priority, state, dueAt ?? priority, time, dueAt ?? time, description];
+    return this.#sql.add.run(this.#nextPlace++, ...names, ...rest).changes > 0;
+  }
+
+  /** False if the job has been cancelled or removed. */
+  start(place: number, token: number, isAlone: boolean): boolean {
+    return this.#sql.start.run(Date.now(), token, Number(isAlone), place).changes > 0;
+  }
+
+  /** After a failed attempt. A job that `holds` keeps its rule and its place. */
+  putOff(place: number, delay: number, holds: boolean): void {
+    const dueAt = Date.now() + delay;
+    if (delay > 0) this.#sql.sleep.run(dueAt, dueAt, Number(holds), place);
+    else this.#sql.tryAgain.run(dueAt, place);
+  }
+
+  /** False if the job had ended already. */
+  end(place: number, state: StoredState, outcome: string | null): boolean {
+    return this.#sql.end.run(state, Date.now(), outcome, place).changes > 0;
+  }
+
+  /** A job that has run alone so far does so no longer. */
+  noteCompany(place: number): void {
+    this.#sql.noteCompany.run(place);
+  }
+
+  noteCancel(place: number): void {
+    this.#sql.noteCancel.run(place);
+  }
+
+  /** If the process ends now, that is the fault of no job that runs. */
+  noteShutdown(): void {
+    this.#sql.noteShutdown.run();
+  }
+
+  /** For a run that was cut short. The job is to run again, unless it was cancelled. */
+  release(place: number): void {
+    this.endIfCanceled(place);
+    this.#sql.release.run(place);
+  }
+
+  endIfCanceled(place: number): void {
+    this.#sql.endIfCanceled.run(Date.now(), place);
+  }
+
+  releaseAll(): void {
+    for (const { place } of this.#sql.running.all()) this.release(place);
+  }
+
+  /**
+   * For the jobs that were running when the last server died. Each is to run alone next time. If one did so already,
+   * the crash counts against it, and not against a job that it had lent its slot to.
+   */
+  recover(): void {
+    const running = this.#sql.running.all();
+    const guilty = running.length === 1 ? running[0] : running.find(({ alone }) => alone);
+    if (guilty?.stopping === null) this.#sql.countCrash.run(guilty.place);
+    for (const { place, stopping } of running) {
+      if (stopping === null) this.#sql.suspect.run(place);
+      else this.release(place);
+    }
+  }
+
+  /** Gives the job all its attempts again, at the back of the line. */
+  requeue(place: number): void {
+    this.#sql.requeue.run(this.#nextPlace++, Date.now(), place);
+  }
+
+  remove(place: number): void {
+    this.#removing(() => this.#sql.remove.run(place));
+  }
+
+  firstDueAt(): number | undefined {
+    return this.#sql.firstDue.get()?.sort_key;
+  }
+
+  /** Has some of the sleepers whose time has come wait, and gives those. */
+  wakeDue(most: number): Pick<JobRow, 'id' | 'priority'>[] {
+    const due = this.#sql.due.all(Date.now(), most);
+    for (const { place, holds } of due) this.#sql.wake.run(holds ? place : this.#nextPlace++, place);
+    return due;
+  }
+
+  /** Gives how many it has removed. */
+  removeEndedBefore(time: number, most: number): number {
+    return this.#removing(() => this.#sql.expire.run(time, most).changes);
+  }
+
+  /** The waiting jobs of one priority that have not begun, in line order. No write may come before the last read. */
+  waitingFrom(priority: number, place: number): Iterable<JobRow> {
+    return this.#sql.waiting.iterate(priority, place);
+  }
+
+  firstWaitingFrom(priority: number, place: number): JobRow | undefined {
+    return this.#sql.waiting.get(priority, place);
+  }
+
+  /** The same for the jobs that have begun, and keep their rules. */
+  holdersFrom(place: number): Iterable<JobRow> {
+    return this.#sql.holders.iterate(place);
+  }
+
+  #lastPlaceInUse(): number {
+    return this.#sql.lastPlace.get()!.place ?? 0;
+  }
+
+  /** A server reads each place once, and would pass over a new job that another process gave a removed one's. */
+  #removing<Result>(remove: () => Result): Result {
+    const last = this.#lastPlaceInUse();
+    const result = remove();
+    if (this.#lastPlaceInUse() < last && this.stored.get('lastPlace') < last) this.stored.set('lastPlace', last);
+    return result;
+  }
+}
+
+function prepareAll(database: Database) {
+  const select = <Column extends keyof FullRow>(columns: Column[], rest: string): Statement<Pick<FullRow, Column>> =>
+    database.prepare(`SELECT ${columns.join(', ')} FROM jobs ${rest}`);
+  const rows = (rest: string): Statement<JobRow> =>
+    select(
+      ['place', 'id', 'priority', 'state', 'ready_at', 'runs', 'failures', 'crashes', 'losses', 'holds', 'description'],
+      rest,
+    );
+  // A failure undoes the whole transaction, so OR FAIL spares SQLite from preparing to undo each statement.
+  const update = (set: string, where = 'true'): Statement =>
+    database.prepare(`UPDATE OR FAIL jobs SET ${set} WHERE place = ? AND ${where}`);
+  const wait = `state = 'waiting', sort_key = priority`;
+  const failed = `failures = failures + 1, ${NO_SUSPECT}`;
+  return {
+    lastPlace: database.prepare<{ place: number | null }>('SELECT max(place) AS place FROM jobs'),
+    counts: database.prepare<{ state: string; jobs: number }>('SELECT state, jobs FROM counts'),
+    find: rows('WHERE id = ?'),
+    glance: select(['place', 'state', 'runs', 'stopping', 'outcome'], 'WHERE id = ?'),
+    description: select(['description'], 'WHERE place = ?'),
+    token: select(['token'], 'WHERE place = ?'),
+    // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
+    waiting: rows(`WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND +holds = 0 ORDER BY place`),
+    holders: rows('INDEXED BY jobs_that_hold WHERE holds = 1 AND place >= ? ORDER BY place'),
+    running: select(['place', 'alone', 'stopping'], `WHERE state = 'running'`),
+    firstDue: select(['sort_key'], `WHERE state = 'sleeping' ORDER BY sort_key LIMIT 1`),
+    due: select(
+      ['place', 'id', 'priority', 'holds'],
+      `WHERE state = 'sleeping' AND sort_key <= ? ORDER BY sort_key, place LIMIT ?`,
+    ),
+    add: database.prepare(`
+      INSERT OR FAIL INTO jobs (place, id, operation, priority, state, sort_key, enqueued_at, ready_at, description)
+      VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`),
+    start: update(
+      `state = 'running', sort_key = priority, runs = runs + 1, started_at = ?, token = ?, alone = ?`,
+      `state IN ('waiting', 'sleeping') AND stopping IS NULL`,
+    ),
+    sleep: update(`state = 'sleeping', sort_key = ?, ready_at = ?, holds = ?, ${failed}`),
+    tryAgain: update(`${wait}, ready_at = ?, holds = 1, ${failed}`),
+    wake: update(`place = ?, ${wait}`),
+    end: update(`state = ?, sort_key = ?, outcome = ?, ${NO_HOLD}`, UNFINISHED),
+    noteCancel: update(`stopping = 'cancel'`, `state = 'running'`),
+    noteShutdown: database.prepare(
+      `UPDATE jobs SET stopping = 'shutdown' WHERE state = 'running' AND stopping IS NULL`,
+    ),
+    endIfCanceled: update(`state = 'canceled', sort_key = ?, ${NO_HOLD}`, `stopping = 'cancel'`),
+    release: update(`${wait}, holds = 1, stopping = NULL, ${NO_SUSPECT}`, `state = 'running'`),
+    suspect: update(`${wait}, holds = 1, losses = losses + 1, alone = 0`),
+    noteCompany: update('alone = 0'),
+    countCrash: update('crashes = crashes + 1'),
+    requeue: update(
+      `place = ?, ${wait}, ready_at = ?, runs = 0, failures = 0, crashes = 0, started_at = NULL, outcome = NULL`,
+    ),
+    remove: database.prepare('DELETE FROM jobs WHERE place = ?'),
+    expire: database.prepare(`
+      DELETE FROM jobs WHERE place IN
+        (SELECT place FROM jobs WHERE state IN ('succeeded', 'failed', 'canceled') AND sort_key <= ? LIMIT ?)`),
+  };
+}

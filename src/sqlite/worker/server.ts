@@ -1,0 +1,275 @@
+import { platform } from '#platform';
+import { soon } from '../../host/event-loop.js';
+import { JobManager } from '../../jobs/api/job-manager.js';
+import { recordOf } from '../../jobs/api/job.js';
+import { schedulerOf } from '../../jobs/api/managers.js';
+import type { JobRecord } from '../../jobs/core/job-record.js';
+import type { Scheduler } from '../../jobs/core/scheduler.js';
+import { ShutdownError } from '../../jobs/values/errors.js';
+import { RUNNING, SLEEPING } from '../../jobs/values/job-state.js';
+import { outcomeOfThrow } from '../../jobs/values/outcome.js';
+import { PRIORITIES } from '../../jobs/values/priority.js';
+import { OperationCanceledError } from '../../progress/errors.js';
+import { checkRule } from '../../rules/scheduling-rule.js';
+import type { ServerSettings } from '../../queue/backend.js';
+import { crashedError, unknownOperation } from '../../queue/queue-errors.js';
+import type { ThreadRunner } from '../../threads/thread-runner.js';
+import { StoredLimits } from './stored-limits.js';
+import { FencingTokens } from './fencing-tokens.js';
+import { fromStoredText } from '../file/format.js';
+import { hasEnded, readDescription, toInspection, UNREADABLE, unreadableJob, type JobRow } from '../tables/job-row.js';
+import type { Lane } from './lane.js';
+import { LineReader, type Loader } from './line-reader.js';
+import { PassingMap } from '../tables/passing-map.js';
+import { CANCELED, toEnding, type Store } from '../tables/store.js';
+import { StoredRun, type ReadJob, type RunHost } from './stored-run.js';
+import { Stager } from './stager.js';
+
+/** With more stored jobs than this in the manager, one that sleeps and has no rule to keep is left to the file. */
+const CROWD = 2000;
+
+/** Has a manager run the jobs of a store. */
+export class Server implements RunHost, Loader {
+  readonly manager: JobManager;
+  readonly scheduler: Scheduler;
+  readonly threads: ThreadRunner | undefined;
+  readonly limits: StoredLimits;
+  readonly tokens: FencingTokens;
+  readonly stager: Stager;
+  readonly reader: LineReader;
+  /** The jobs in the manager that stand for a row, by id. */
+  readonly loaded = new PassingMap<string, StoredRun>();
+  /** The same, and those that are still on their way out. */
+  readonly #inManager = new PassingMap<StoredRun, true>();
+  readonly #unknownOperations = new Set<string>();
+  #stopObserving: (() => void) | undefined;
+  #wasStopped = false;
+  #onShutdown: (() => void) | undefined;
+  #onIdle: (() => void) | undefined;
+  #finished: Promise<void> | undefined;
+
+  constructor(
+    readonly store: Store,
+    { manager, concurrency, threads }: ServerSettings,
+  ) {
+    this.manager = manager ?? new JobManager({ concurrency });
+    this.scheduler = schedulerOf(this.manager);
+    if (this.scheduler.admission !== 'open') throw new ShutdownError('Cannot serve: the manager has been shut down');
+    this.threads = threads;
+    this.limits = new StoredLimits(this.scheduler, manager && concurrency, threads?.slots);
+    this.tokens = new FencingTokens(store.stored);
+    this.stager = new Stager(store, (id, priority) => this.noteWaiting(id, priority));
+    this.reader = new LineReader(this);
+  }
+
+  get isStopped(): boolean {
+    return this.#wasStopped || this.scheduler.admission !== 'open' || this.isShuttingDown;
+  }
+
+  get isShuttingDown(): boolean {
+    return this.scheduler.admission === 'closed' || this.threads?.isClosed === true;
+  }
+
+  get couldStartJob(): boolean {
+    const { hasFreeWorker, suspended } = this.scheduler;
+    return hasFreeWorker && !suspended && !this.limits.throttles.some((throttle) => throttle.blocks());
+  }
+
+  get isCrowded(): boolean {
+    return this.loaded.size > Math.min(CROWD, this.scheduler.maxQueued / 2);
+  }
+
+  /** `onShutdown` is called once the manager has been shut down, and the last stored job has ended. */
+  start(onShutdown: () => void): void {
+    this.#onShutdown = onShutdown;
+    this.store.tryToRead(() => (this.#readSettings(), this.tokens.start()));
+    this.#stopObserving = this.scheduler.observe({ detailChanged: (record) => record || this.#noticeShutdown() });
+    this.stager.review();
+    this.reader.start(this.limits.pause());
+    for (const id of this.store.joins.ids()) if (this.isAwaited(id)) this.noteAwaited(id);
+    this.#noticeShutdown();
+  }
+
+  /** Another store has written. It may have added jobs, or changed the settings or the schedules. */
+  catchUp(): void {
+    this.#readSettings();
+    this.stager.review();
+    for (const priority of PRIORITIES) this.reader.noteArrival(priority);
+    this.reader.readNews();
+  }
+
+  /** Another store has cancelled, removed or retried the job. */
+  noteChangeByOthers(id: string): void {
+    const { journal, jobs, watchers } = this.store;
+    const [job, row] = [this.loaded.get(id), jobs.glance(id)];
+    if (job?.isEnding) return;
+    if (job && (row?.place !== job.place || hasEnded(row.state))) job.unload();
+    else if (job && row!.stopping === 'cancel') job.stop();
+    else if (row?.stopping === 'cancel' && row.state !== 'running') {
+      // The cancel came as its attempt failed, and it has left the manager for its delay.
+      const committed = (): void => watchers.tell(id, () => toInspection({ ...CANCELED, runs: row.runs }));
+      journal.write({ apply: () => jobs.endIfCanceled(row.place), committed });
+    }
+    if (this.isAwaited(id)) this.noteAwaited(id);
+  }
+
+  publishProgress(): void {
+    for (const job of this.#inManager.keys()) job.publishProgress();
+  }
+
+  /** A job has been added, retried or woken. */
+  noteWaiting(id: string, priority: number): void {
+    const job = this.loaded.get(id);
+    if (job?.getState() === SLEEPING && recordOf(job).extras!.alarm?.live) job.wakeUp();
+    this.reader.noteArrival(priority);
+    if (this.isAwaited(id)) this.noteAwaited(id);
+  }
+
+  /** A job can lend its worker only to one that is in the manager. */
+  noteAwaited(id: string): void {
+    soon(() => {
+      if (this.isStopped) return this.#refuseWaitsFor(id);
+      const row = this.loaded.has(id) ? undefined : this.store.tryToRead(() => this.store.jobs.find(id));
+      if (row) this.reader.loadEarly(row, true);
+    });
+  }
+
+  isAwaited(id: string): boolean {
+    return this.store.joins.of(id).some(({ waiters }) => waiters > 0);
+  }
+
+  read(row: JobRow): ReadJob | undefined {
+    const id = fromStoredText(row.id);
+    const earlier = this.loaded.get(id);
+    if (earlier?.place === row.place || this.isStopped) return undefined;
+    // Another store has retried the job, or removed it and used its id again.
+    earlier?.unload();
+    const { operations, maxCrashes } = this.store.settings;
+    const description = readDescription(row.description);
+    if (description === UNREADABLE) return this.#fail(id, row, unreadableJob(id));
+    const core = operations.get(description.operation);
+    if (core === undefined) return this.#keep(id, description.operation);
+    if (row.losses > 0 && row.crashes >= maxCrashes) return this.#fail(id, row, crashedError(id, row.crashes));
+    try {
+      const { rule } = core.optionsFor(description.input, {});
+      return { id, row, description, core, rule: rule === undefined ? undefined : checkRule('rule', rule) };
+    } catch (error) {
+      return this.#fail(id, row, error);
+    }
+  }
+
+  load(read: ReadJob, sequence: number | undefined, lane?: Lane): void {
+    const { id, row } = read;
+    const job = new StoredRun(this, read, lane);
+    const record = recordOf(job);
+    record.ensureExtras().sequence = sequence;
+    if (row.holds) this.limits.restoreHold(job);
+    this.loaded.set(id, job);
+    this.#inManager.set(job, true);
+    const delay = row.state === 'sleeping' ? Math.max(0, row.ready_at - Date.now()) : 0;
+    // Detached, or the job would see the async context of whichever call made room for it.
+    platform.runDetached(() => this.scheduler.schedule(record, delay, Infinity));
+    if (this.loaded.get(id) !== job) return;
+    for (const { host, arrivals } of this.store.joins.of(id)) {
+      if (host === this.scheduler) arrivals.forEach((arrival) => arrival(record));
+    }
+  }
+
+  leftLane(lane: Lane): void {
+    this.reader.leftLane(lane);
+  }
+
+  sleepsUntil(time: number): void {
+    this.stager.noteSleeper(time);
+  }
+
+  detached({ id }: StoredRun): void {
+    this.loaded.delete(id);
+    if (this.isStopped) this.noteAwaited(id);
+  }
+
+  ended(job: StoredRun): void {
+    this.#inManager.delete(job);
+    this.#noticeShutdown();
+    if (this.#inManager.size > 0) return;
+    this.limits.rateLimiter.clearAlarm();
+    this.#onIdle?.();
+  }
+
+  running(): JobRecord[] {
+    const records = this.#inManager.keys().map((job) => recordOf(job));
+    return records.filter(({ state }) => state === RUNNING);
+  }
+
+  /** Starts no more jobs. Resolves when those that run have ended, and their results are on disk. */
+  finish(): Promise<void> {
+    this.#stop();
+    return (this.#finished ??= new Promise((resolve) =>
+      this.#inManager.size === 0 ? resolve() : (this.#onIdle = resolve),
+    ));
+  }
+
+  /** Asks the jobs that still run to stop, and takes no more notice of them. */
+  abandon(): void {
+    this.#stop();
+    this.#stopObserving?.();
+    const reason = new OperationCanceledError('The store was closed, and the job will run again when it is served');
+    for (const job of this.#inManager.keys()) job.unload(reason);
+  }
+
+  #readSettings(): void {
+    this.limits.setSuspended(this.store.stored.get('suspended'));
+    this.limits.setLimits(this.store.stored.get('limits'));
+  }
+
+  #noticeShutdown(): void {
+    if (!this.isStopped || (this.#wasStopped && !this.isShuttingDown) || !this.#stopObserving) return;
+    if (this.isShuttingDown) this.#stopObserving = void this.#stopObserving();
+    // A drain must not run a job ahead of those that are only in the file.
+    this.limits.pause();
+    soon(() => {
+      const { journal, jobs } = this.store;
+      void this.finish().then(this.#onShutdown);
+      journal.stopTryingAgain();
+      if (!this.isShuttingDown) return;
+      // At once, since the process may exit as soon as the shutdown's time is up.
+      journal.write({ apply: () => this.#inManager.size > 0 && jobs.noteShutdown() });
+      journal.flush();
+    });
+  }
+
+  #stop(): void {
+    if (this.#wasStopped) return;
+    this.#wasStopped = true;
+    this.stager.stop();
+    for (const job of this.#inManager.keys()) if (job.getState() !== RUNNING) job.unload();
+    this.limits.rateLimiter.clearAlarm();
+    for (const id of this.store.joins.ids()) this.#refuseWaitsFor(id);
+  }
+
+  /** A job that waits for one which can no longer start would hold up the close for ever. */
+  #refuseWaitsFor(id: string): void {
+    if (this.loaded.has(id)) return;
+    for (const join of this.store.joins.of(id)) {
+      if (join.waiters > 0) join.refuse(new ShutdownError('The store starts no more jobs, so this wait cannot end'));
+    }
+  }
+
+  #keep(id: string, operation: string): undefined {
+    if (!this.#unknownOperations.has(operation)) this.store.report(unknownOperation(id, operation));
+    this.#unknownOperations.add(operation);
+  }
+
+  #fail(id: string, { place, runs }: JobRow, error: unknown): undefined {
+    const { journal, jobs, watchers } = this.store;
+    const { state, outcome } = toEnding(outcomeOfThrow(error));
+    journal.write({
+      apply: () => jobs.end(place, state, outcome),
+      committed: (hasChanged) => {
+        if (!hasChanged) return;
+        this.store.report(error);
+        watchers.tell(id, () => toInspection({ state, outcome, runs }));
+      },
+    });
+  }
+}

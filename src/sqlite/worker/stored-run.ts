@@ -1,0 +1,287 @@
+import { soon } from '../../host/event-loop.js';
+import { NativePromise } from '../../host/native-promise.js';
+import { recordOf } from '../../jobs/api/job.js';
+import { NextAttempt, type JobFeature, type JobRecord, type Run, type Verdict } from '../../jobs/core/job-record.js';
+import { ShutdownError } from '../../jobs/values/errors.js';
+import { NONE, RUNNING, type JobState } from '../../jobs/values/job-state.js';
+import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
+import type { IProgressMonitor } from '../../progress/progress-monitor.js';
+import { Status } from '../../progress/status.js';
+import type { ProgressState } from '../../progress/task-progress.js';
+import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import { delayAfterAttempt, type JobDescription } from '../../queue/job-description.js';
+import { OperationJob, type RunPlace } from '../../queue/operation-job.js';
+import { STORED, type StoredAttempt } from '../../queue/stored-attempt.js';
+import type { OperationCore } from '../../operations/operation-core.js';
+import type { StoredLimits } from './stored-limits.js';
+import type { Change } from '../tables/change-queue.js';
+import type { FencingTokens } from './fencing-tokens.js';
+import { readDescription, toInspection, type JobRow } from '../tables/job-row.js';
+import type { Lane } from './lane.js';
+import { Suspect } from './quarantine.js';
+import { CANCELED, toEnding, type Ending, type Store } from '../tables/store.js';
+
+/** A longer description is read again for each attempt, and takes no memory in between. */
+const MOST_CHARACTERS_KEPT = 256;
+
+/** What a stored job needs of those who have put it into the manager. */
+export interface RunHost extends RunPlace {
+  readonly store: Store;
+  readonly limits: StoredLimits;
+  readonly tokens: FencingTokens;
+  /** No more jobs start. */
+  readonly isStopped: boolean;
+  /** The manager or the pool is ending its jobs, which is no reason to end those that are meant to outlive it. */
+  readonly isShuttingDown: boolean;
+  /** The manager has so many stored jobs that a sleeper should be left to the file. */
+  readonly isCrowded: boolean;
+  isAwaited(id: string): boolean;
+  /** The job has started or ended, and no longer stands for its lane. */
+  leftLane(lane: Lane): void;
+  /** The job no longer stands for its row. */
+  detached(job: StoredRun): void;
+  ended(job: StoredRun): void;
+  sleepsUntil(time: number): void;
+}
+
+/** A row that has been read, with all that its operation says of it. */
+export interface ReadJob {
+  readonly id: string;
+  readonly row: JobRow;
+  readonly description: JobDescription;
+  readonly core: OperationCore;
+  readonly rule: ISchedulingRule | undefined;
+}
+
+/**
+ * A stored job while it is in the manager. Its body waits until the start is written, so that a crash can be counted.
+ * It stays RUNNING until its result is on disk, so that no listener and no conflicting job can get ahead of that.
+ */
+export class StoredRun extends OperationJob implements JobFeature {
+  readonly [STORED]: StoredAttempt;
+  readonly id: string;
+  readonly place: number;
+  readonly #host: RunHost;
+  #lane: Lane | undefined;
+  #runs: number;
+  #suspect: Suspect | undefined;
+  readonly #json: string | undefined;
+  /** Of the attempt whose start has been written. Each gets its own copy of the input. */
+  #description: JobDescription | undefined;
+  #isDetached = false;
+  #cancelWasAsked = false;
+  /** It is to leave the manager as soon as its attempt is over. */
+  #mustLeave = false;
+  progress: ProgressState | undefined;
+  /** Its row may have a result that is not yet on disk, and that nobody may hear of. */
+  isEnding = false;
+
+  constructor(host: RunHost, { id, row, description, core, rule }: ReadJob, lane: Lane | undefined) {
+    const options = { manager: host.manager, priority: row.priority, rule, timeout: description.timeout };
+    super(core, description.name, options, host.threads);
+    const { operation, trace } = description;
+    const attempt = row.failures + 1;
+    this[STORED] = { backend: host.store.backend, id, operation, trace, attempt, dueAt: row.ready_at };
+    this.id = id;
+    this.place = row.place;
+    this.#host = host;
+    this.#lane = lane;
+    this.#runs = row.runs;
+    this.#json = row.description.length <= MOST_CHARACTERS_KEPT ? row.description : undefined;
+    const extras = recordOf(this).ensureExtras();
+    extras.throttles = host.limits.throttles;
+    extras.attempt = attempt;
+    recordOf(this).addFeature(this);
+    if (row.losses > 0) this.#becomeSuspect(row.losses);
+  }
+
+  /** While its result is written. Else any job could get the worker ahead of one that waits for the rule or the result. */
+  get keepsWorker(): boolean {
+    return this.getRule() !== undefined || this.#host.isAwaited(this.id);
+  }
+
+  /** Takes the job out of the manager, and leaves its row as it is. */
+  unload(reason?: unknown): void {
+    this.#detach();
+    this.stop(reason);
+    this.#clearSuspicion();
+  }
+
+  /** Writes the latest progress down for the other stores on the file, if there are any. */
+  publishProgress(): void {
+    const { id, progress } = this;
+    const { store } = this.#host;
+    if (!store.isShared || progress === undefined || this.#isDetached) return;
+    const apply = (): void => (store.progress.set(id, progress), store.changes.add(id));
+    store.journal.write({ apply, needsNoSync: true, refused() {} });
+  }
+
+  running(): void {
+    const { rateLimiter, quarantine } = this.#host.limits;
+    rateLimiter.countStart();
+    if (this.#suspect) quarantine.noteStart(this.#suspect);
+    this.#leaveLane();
+  }
+
+  progressed(): void {
+    this.noteProgress();
+  }
+
+  askedToStop(run: Run): void {
+    if (!run.cancelRequested || this.#isDetached || this.#host.isShuttingDown) return;
+    this.#cancelWasAsked = true;
+    const { journal, jobs } = this.#host.store;
+    journal.write({ apply: () => jobs.noteCancel(this.place) });
+  }
+
+  review(run: Run, outcome: Outcome): Verdict | Promise<Verdict> {
+    const description = this.#description;
+    this.#description = undefined;
+    this.finishProgress();
+    if (this.#isDetached) return NEVER_RAN;
+    // Nothing has been written, which `ended` will see to.
+    if (description === undefined) return outcome;
+    if (this.#wasCutShort(outcome)) return this.#writeVerdict(NEVER_RAN, this.#release());
+    const { attempt } = run.record;
+    const mayRetry = attempt < (description.retry?.attempts ?? 1) && !run.wasCanceled && !this.hasUnstorableValue;
+    if (outcome.result.severity !== Status.ERROR || !mayRetry) {
+      this.isEnding = true;
+      return this.#writeVerdict(outcome, this.#end(toEnding(outcome)), !this.keepsWorker);
+    }
+    const delay = delayAfterAttempt(description, attempt);
+    return this.#writeVerdict(new NextAttempt(delay, true), this.#putOff(delay));
+  }
+
+  stateChanged(record: JobRecord, from: JobState): void {
+    if (from !== RUNNING || record.state === NONE) return;
+    if (this.#cancelWasAsked) soon(() => this.stop());
+    else if (this.#mustLeave || this.#host.isStopped) soon(() => this.unload());
+  }
+
+  ended(_record: JobRecord, outcome: Outcome): void {
+    // Somebody has cancelled it through the manager, as a view does.
+    if (!this.#isDetached && (this.#cancelWasAsked || !this.#host.isShuttingDown)) {
+      void this.#writeVerdict(outcome, this.#end(outcome === NEVER_RAN ? CANCELED : toEnding(outcome)));
+    } else {
+      this.#detach();
+    }
+    this.#clearSuspicion();
+    this.#leaveLane();
+    this.#host.ended(this);
+  }
+
+  protected sendProgress(progress: ProgressState): void {
+    this.progress = progress;
+    for (const watcher of this.#host.store.watchers.of(this.id)) watcher.progressed(progress);
+    this.publishProgress();
+  }
+
+  protected async run(monitor: IProgressMonitor): Promise<unknown> {
+    const { token, change } = this.#host.tokens.next();
+    await new NativePromise<void>((resolve) => this.#writeStart(token, change, resolve));
+    const description = this.#description;
+    return description && !monitor.isCanceled() ? this.work(description, token, monitor) : Status.CANCEL_STATUS;
+  }
+
+  #writeStart(token: number, reservation: Change | undefined, written: () => void): void {
+    const { journal, jobs, watchers } = this.#host.store;
+    const isAlone = this.#host.limits.quarantine.isAlone(this.#suspect);
+    if (reservation) journal.write(reservation);
+    journal.write({
+      needsNoSync: true,
+      apply: () =>
+        jobs.start(this.place, token, isAlone) ? (this.#json ?? jobs.descriptionAt(this.place)) : undefined,
+      committed: (json) => {
+        written();
+        if (json === undefined) return;
+        this.#description = readDescription(json);
+        this.progress = undefined;
+        this.#runs++;
+        for (const watcher of watchers.of(this.id)) watcher.started(this.#runs);
+      },
+      dropped: () => (this.#detach(), written()),
+    });
+  }
+
+  #wasCutShort({ result, thrown }: Outcome): boolean {
+    if (!result.matches(Status.ERROR | Status.CANCEL) || this.#cancelWasAsked) return false;
+    // A job that awaits another is refused once that other can no longer start.
+    return this.#host.isShuttingDown || (this.#host.isStopped && thrown?.error instanceof ShutdownError);
+  }
+
+  #writeVerdict<Result>(verdict: Verdict, change: Change<Result>, canShareSync = false): Promise<Verdict> {
+    return new NativePromise((resolve) =>
+      this.#host.store.journal.write<Result>({
+        canShareSync,
+        apply: () => change.apply(),
+        committed: (result) => (resolve(verdict), change.committed?.(result)),
+        dropped: () => (this.#detach(), resolve(NEVER_RAN)),
+      }),
+    );
+  }
+
+  #end({ state, outcome }: Ending): Change<boolean> {
+    const { jobs, watchers } = this.#host.store;
+    return {
+      apply: () => jobs.end(this.place, state, outcome),
+      committed: (hasChanged) => {
+        this.#detach();
+        if (hasChanged) watchers.tell(this.id, () => toInspection({ state, outcome, runs: this.#runs }));
+      },
+    };
+  }
+
+  #putOff(delay: number): Change<void> {
+    const { jobs, watchers } = this.#host.store;
+    const holds = delay === 0 || this.getRule() !== undefined || !this.#host.isCrowded;
+    return {
+      apply: () => jobs.putOff(this.place, delay, holds),
+      committed: () => {
+        this.#clearSuspicion();
+        recordOf(this).ensureExtras().sequence = undefined;
+        this.#mustLeave = !holds;
+        if (!holds && !this.#cancelWasAsked) this.#detach();
+        if (delay > 0) this.#host.sleepsUntil(Date.now() + delay);
+        watchers.tell(this.id, () => ({ state: 'sleeping', run: this.#runs }));
+      },
+    };
+  }
+
+  #release(): Change<void> {
+    const { store } = this.#host;
+    return {
+      apply: () => store.jobs.release(this.place),
+      committed: () => {
+        this.#detach();
+        const row = store.tryToRead(() => store.jobs.glance(this.id));
+        if (row) store.watchers.tell(this.id, () => toInspection(row));
+      },
+    };
+  }
+
+  #becomeSuspect(losses: number): void {
+    const { store, limits } = this.#host;
+    const token = store.tryToRead(() => store.jobs.tokenAt(this.place)) ?? 0;
+    const onCompany = (): void => store.journal.write({ apply: () => store.jobs.noteCompany(this.place) });
+    this.#suspect = new Suspect(token, losses, onCompany);
+    recordOf(this).ensureExtras().throttles = limits.throttlesOf(this.#suspect);
+    limits.quarantine.add(this.#suspect);
+  }
+
+  #clearSuspicion(): void {
+    const suspect = this.#suspect;
+    this.#suspect = undefined;
+    if (suspect) this.#host.limits.quarantine.remove(suspect);
+  }
+
+  #leaveLane(): void {
+    const lane = this.#lane;
+    this.#lane = undefined;
+    if (lane) this.#host.leftLane(lane);
+  }
+
+  #detach(): void {
+    if (!this.#isDetached) this.#host.detached(this);
+    this.#isDetached = true;
+  }
+}
