@@ -2,12 +2,13 @@
 import { checkDelay, checkObject, invalidState } from '../host/arguments.js';
 import { schedulerOf } from '../jobs/api/managers.js';
 import type { Warnings } from '../jobs/events/warnings.js';
+import { ShutdownError } from '../jobs/values/errors.js';
 import { RETRY_OPTIONS } from '../jobs/values/time-options.js';
 import { coreOf } from '../operations/operation-core.js';
 import type { Operation } from '../operations/operation.js';
 import { runnerOf } from '../threads/pool-runners.js';
 import { attachBackend, type Backend } from './backend.js';
-import type { ClusterJob } from './stored-job.js';
+import type { StoredJob } from './stored-job.js';
 import { describeJob } from './job-description.js';
 import { JobHandle } from './job-handle.js';
 import { newJobId } from './job-id.js';
@@ -29,7 +30,7 @@ import { SCHEDULE_OPTIONS, toTiming, type Schedule, type ScheduleOptions } from 
 /** What `list` gives. */
 export interface JobPage {
   /** Their handles. */
-  readonly jobs: ClusterJob[];
+  readonly jobs: StoredJob[];
   /** The `after` for the next page, unless this is the last. */
   readonly next: string | undefined;
 }
@@ -52,14 +53,14 @@ export abstract class DurableQueue {
     operation: Operation<Input, Value>,
     input: NoInfer<Input>,
     options?: EnqueueOptions,
-  ): Promise<ClusterJob<Value>>;
+  ): Promise<StoredJob<Value>>;
   /** Stores a job for an operation with no input. */
-  enqueue<Value>(operation: Operation<void, Value>): Promise<ClusterJob<Value>>;
+  enqueue<Value>(operation: Operation<void, Value>): Promise<StoredJob<Value>>;
   async enqueue<Value>(
     operation: Operation<never, Value>,
     input?: unknown,
     options: EnqueueOptions = {},
-  ): Promise<ClusterJob<Value>> {
+  ): Promise<StoredJob<Value>> {
     ENQUEUE_OPTIONS.check(options, this.#warnings);
     RETRY_OPTIONS.check(options?.retry, this.#warnings);
     const job = describeJob(coreOf('operation', operation), input, options);
@@ -71,7 +72,7 @@ export abstract class DurableQueue {
   }
 
   /** The job with this id, unless there is none or its retention has passed. */
-  async get<Value = unknown>(id: string): Promise<ClusterJob<Value> | undefined> {
+  async get<Value = unknown>(id: string): Promise<StoredJob<Value> | undefined> {
     const name = await this.#backend.nameOf(checkName('id', id));
     return name === undefined ? undefined : new JobHandle(id, name, this.#backend);
   }
@@ -148,6 +149,8 @@ export abstract class DurableQueue {
     SERVE_OPTIONS.check(options, manager === undefined ? this.#warnings : schedulerOf(manager).warnings);
     const threads = pool === undefined ? undefined : runnerOf(pool);
     threads?.checkOpen();
+    if (manager && schedulerOf(manager).admission !== 'open')
+      throw new ShutdownError('Cannot serve: the manager has been shut down');
     if (settings.operations.size === 0)
       throw invalidState(`Expected the ${noun} to have "operations" to serve, got none`);
     if (this.#isServing) throw invalidState(`Expected serve to be called once for each ${noun}`);

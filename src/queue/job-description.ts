@@ -52,9 +52,9 @@ function toStoredRetry(retry: NonNullable<EnqueueOptions['retry']>): JobDescript
   const when = fieldOf(retry, 'when');
   if (when !== undefined) throw outOfRange('retry.when', 'left out, since a function cannot be stored', when);
   const [delay, maxDelay] = [retry.delay, retry.maxDelay].map((ms) => ms && Math.min(ms, LONGEST_DELAY));
-  return { attempts, delay, factor: retry.factor, maxDelay };
+  return { attempts, delay, factor: retry.factor, maxDelay, keepRule: retry.keepRule === false ? false : undefined };
 }
 
-export function delayAfterAttempt({ retry }: JobDescription, attempt: number): number {
+export function delayAfterAttempt({ retry }: Pick<JobDescription, 'retry'>, attempt: number): number {
   return retry ? Math.ceil(Math.min(new Retry(retry).delayAfter(attempt), LONGEST_DELAY)) : 0;
 }

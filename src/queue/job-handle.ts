@@ -11,11 +11,11 @@ import { Status } from '../progress/status.js';
 import { checkExecutor, type Executor } from '../ui/executor.js';
 import type { Backend, Inspection } from './backend.js';
 import type {
-  ClusterJob,
-  ClusterJobDoneEvent,
-  ClusterJobEvent,
-  ClusterJobExplanation,
-  ClusterJobListener,
+  StoredJob,
+  StoredJobDoneEvent,
+  StoredJobEvent,
+  StoredJobExplanation,
+  StoredJobListener,
 } from './stored-job.js';
 import { JobTracker } from './job-tracker.js';
 import { closedError, removedError } from './queue-errors.js';
@@ -33,10 +33,10 @@ interface Listening {
   stop(): void;
 }
 
-export class JobHandle<Value> implements ClusterJob<Value> {
+export class JobHandle<Value> implements StoredJob<Value> {
   readonly #name: string;
   readonly #tracker: JobTracker;
-  #listeners: Map<ClusterJobListener<Value>, Listening> | undefined;
+  #listeners: Map<StoredJobListener<Value>, Listening> | undefined;
 
   constructor(
     readonly id: string,
@@ -66,7 +66,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
     return this.#tracker.finalOutcome !== undefined || this.#tracker.backend.cancel(this.id);
   }
 
-  async explain(): Promise<ClusterJobExplanation> {
+  async explain(): Promise<StoredJobExplanation> {
     const { backend } = this.#tracker;
     const { reason, message, blockedBy, delay } = await backend.explain(this.id);
     return {
@@ -123,10 +123,10 @@ export class JobHandle<Value> implements ClusterJob<Value> {
   }
 
   andThen(
-    followUp: ((event: ClusterJobDoneEvent<Value>) => unknown) | ClusterJobListener<Value> | Job,
+    followUp: ((event: StoredJobDoneEvent<Value>) => unknown) | StoredJobListener<Value> | Job,
     executor?: Executor,
   ): this {
-    let done: ClusterJobListener<Value>['done'];
+    let done: StoredJobListener<Value>['done'];
     if (followUp instanceof Job)
       done = ({ result }) => result.matches(Status.ERROR | Status.CANCEL) || followUp.schedule();
     else if (typeof followUp === 'function') done = followUp;
@@ -136,7 +136,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
     return this;
   }
 
-  addJobChangeListener(listener: ClusterJobListener<Value>, executor?: Executor): () => void {
+  addJobChangeListener(listener: StoredJobListener<Value>, executor?: Executor): () => void {
     checkObject('listener', listener);
     if (executor !== undefined) checkExecutor('executor', executor);
     const listeners = (this.#listeners ??= new Map());
@@ -144,7 +144,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
     return () => this.removeJobChangeListener(listener);
   }
 
-  removeJobChangeListener(listener: ClusterJobListener<Value>): void {
+  removeJobChangeListener(listener: StoredJobListener<Value>): void {
     this.#listeners?.get(listener)?.stop();
     this.#listeners?.delete(listener);
   }
@@ -162,12 +162,12 @@ export class JobHandle<Value> implements ClusterJob<Value> {
     return consoleView(this, 'ClusterJob', { name: this.#name, id: this.id, result: this.#tracker.outcome?.result });
   }
 
-  #listen(listener: ClusterJobListener<Value>, executor: Executor | undefined): Listening {
+  #listen(listener: StoredJobListener<Value>, executor: Executor | undefined): Listening {
     const { ui, errors } = this.#tracker.backend.settings.scheduler;
     let removed = false;
-    const deliver = (event: ClusterJobEvent<Value>): void => {
+    const deliver = (event: StoredJobEvent<Value>): void => {
       if (listener[event.type] === undefined) return;
-      const call = (): unknown => listener[event.type]?.(Object.freeze(event) as ClusterJobDoneEvent<Value>);
+      const call = (): unknown => listener[event.type]?.(Object.freeze(event) as StoredJobDoneEvent<Value>);
       const notify = (): void => void (removed || errors.guard(undefined, call));
       const handOver = (): void => {
         const chosen = executor ?? listener.getExecutor?.();
@@ -186,7 +186,7 @@ export class JobHandle<Value> implements ClusterJob<Value> {
         slept: () => deliver({ type: 'sleeping', job: this }),
         ended: ({ result, value }: Outcome) => {
           isFollowing = false;
-          deliver({ type: 'done', job: this, result, value } as ClusterJobDoneEvent<Value>);
+          deliver({ type: 'done', job: this, result, value } as StoredJobDoneEvent<Value>);
         },
       });
     };

@@ -1,36 +1,55 @@
 import { recordOf } from '../jobs/api/job.js';
-import { NEVER_RAN, type Outcome } from '../jobs/values/outcome.js';
+import type { Answer, JobFeature, JobRecord } from '../jobs/core/job-record.js';
+import type { Outcome } from '../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { ProgressState } from '../progress/task-progress.js';
 import type { OperationCore } from '../operations/operation-core.js';
+import type { NextStep } from './after-run.js';
 import type { JobDescription } from './job-description.js';
-import { OperationJob, type RunPlace } from './operation-job.js';
+import { OperationJob, type Lender, type RunPlace } from './operation-job.js';
 import { STORED, type StoredAttempt } from './stored-attempt.js';
 
 export type { RunPlace };
 
+/** A manager keeps the failure of a job that has an answer from `onError`. */
+const HANDLED: Answer = { give() {} };
+
+/** Whoever has fetched the job. */
+export interface RunOwner {
+  readonly lender: Lender;
+  sendProgress(progress: ProgressState): void;
+  /** The job will be tried again. It is called while the run still holds its rule. */
+  keepRule(record: JobRecord): void;
+}
+
 /** One run of a stored job, as a job of this process's manager. */
-export class LocalRun extends OperationJob {
+export class LocalRun extends OperationJob implements JobFeature {
   readonly [STORED]: StoredAttempt;
   readonly #description: JobDescription;
   readonly #fencingToken: number;
-  readonly #sendProgress: (progress: ProgressState) => void;
+  readonly #owner: RunOwner;
+  #next: NextStep | undefined;
 
   constructor(
     core: OperationCore,
     description: JobDescription,
     stored: StoredAttempt,
-    { manager, threads }: RunPlace,
+    place: RunPlace,
     fencingToken: number,
-    sendProgress: (progress: ProgressState) => void,
+    owner: RunOwner,
   ) {
     const { name, input, priority, timeout } = description;
     // With its rule, so that it also keeps clear of the manager's other jobs.
-    super(core, name, core.optionsFor(input, { manager, priority, timeout }), threads);
+    super(core, name, core.optionsFor(input, { manager: place.manager, priority, timeout }), place);
     this[STORED] = stored;
     this.#description = description;
     this.#fencingToken = fencingToken;
-    this.#sendProgress = sendProgress;
+    this.#owner = owner;
+    recordOf(this).addFeature(this);
+  }
+
+  get lender(): Lender {
+    return this.#owner.lender;
   }
 
   /** Whether the queue tries the job again if this run fails. */
@@ -39,17 +58,28 @@ export class LocalRun extends OperationJob {
   }
 
   /** Schedules the job, or throws if the manager refuses it. Its last progress is sent before the result is given. */
-  perform(): Promise<Outcome> {
+  perform(): Promise<NextStep> {
     return this.schedule()
       .join()
       .then(() => {
         this.finishProgress();
-        return recordOf(this).outcome ?? NEVER_RAN;
+        return this.#next!;
       });
   }
 
+  askedToStop(): void {
+    this.noteStop();
+  }
+
+  ending(record: JobRecord, outcome: Outcome): void {
+    const next = (this.#next = this.stepAfter(outcome, this[STORED].attempt, this.#description));
+    // To the manager each attempt is a whole job, but only the last is to reach `onError`.
+    if (next.kind !== 'end') record.answer ??= HANDLED;
+    if (next.kind === 'retry' && next.keepsRule && record.rule) this.#owner.keepRule(record);
+  }
+
   protected sendProgress(progress: ProgressState): void {
-    this.#sendProgress(progress);
+    this.#owner.sendProgress(progress);
   }
 
   protected run(monitor: IProgressMonitor): Promise<unknown> {

@@ -2,7 +2,9 @@ import { quote } from '../host/arguments.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
 import { Job, recordOf } from '../jobs/api/job.js';
+import { schedulerOf } from '../jobs/api/managers.js';
 import { Scheduler } from '../jobs/core/scheduler.js';
+import type { Outcome } from '../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { isStatus } from '../progress/status.js';
 import type { ProgressState } from '../progress/task-progress.js';
@@ -10,6 +12,7 @@ import { contextWith, type OperationCore } from '../operations/operation-core.js
 import { ReportPacer } from '../operations/report-pacer.js';
 import type { ThreadRun } from '../threads/thread-run.js';
 import type { ThreadRunner } from '../threads/thread-runner.js';
+import { afterRun, type NextStep, type StopReason } from './after-run.js';
 import type { JobDescription } from './job-description.js';
 import { checkStorable } from './json-data.js';
 
@@ -20,23 +23,40 @@ const REPORT_INTERVAL_MS = 200;
 export interface RunPlace {
   readonly manager: JobManager;
   readonly threads: ThreadRunner | undefined;
+  /** It starts no more jobs, and lets the running ones finish. */
+  readonly isClosing: boolean;
+}
+
+/** The manager or the pool is ending its jobs, which is no reason to end those that are meant to outlive it. */
+export function isShuttingDown({ manager, threads }: RunPlace): boolean {
+  return schedulerOf(manager).admission === 'closed' || threads?.isClosed === true;
+}
+
+/** What a back end does when one of its jobs gives up its worker to await another, and before that job goes on. */
+export interface Lender {
+  lendSlot(): Promise<void>;
+  takeSlotBack(): Promise<void>;
 }
 
 /** A job of this process's manager that does the work of a stored job, here or on a thread. */
 export abstract class OperationJob extends Job {
   readonly #core: OperationCore;
-  readonly #threads: ThreadRunner | undefined;
+  readonly #place: RunPlace;
   #threadRun: ThreadRun | undefined;
   #pacer: ReportPacer | undefined;
   #sendLatest: (() => void) | undefined;
   #wasScheduled = false;
   /** The value is one that cannot be stored, which no retry would change. */
   hasUnstorableValue = false;
+  abstract readonly lender: Lender;
+  /** The first reason for which it was asked to stop. */
+  stoppedFor: StopReason | undefined;
 
-  constructor(core: OperationCore, name: string, options: JobOptions, threads: ThreadRunner | undefined) {
+  constructor(core: OperationCore, name: string, options: JobOptions, place: RunPlace) {
     super(name, options);
     this.#core = core;
-    this.#threads = threads;
+    this.#place = place;
+    const { threads } = place;
     if (threads === undefined) return;
     threads.slots.noteManager(Scheduler.of(recordOf(this)));
     recordOf(this).ensureExtras().throttles = [threads.slots];
@@ -49,8 +69,10 @@ export abstract class OperationJob extends Job {
     return isFirst;
   }
 
-  stop(reason?: unknown): void {
-    recordOf(this).host.cancel(recordOf(this), reason);
+  /** `error` becomes the reason of the run's signal. */
+  stop(reason: StopReason, error?: unknown): void {
+    this.stoppedFor ??= reason;
+    recordOf(this).host.cancel(recordOf(this), error);
   }
 
   noteProgress(): void {
@@ -58,6 +80,25 @@ export abstract class OperationJob extends Job {
     if (progress === undefined) return;
     this.#sendLatest ??= () => this.sendProgress(progress.state);
     (this.#pacer ??= new ReportPacer(REPORT_INTERVAL_MS, this.#sendLatest)).request();
+  }
+
+  /** Sets `stoppedFor` if the cancel has come through the manager, as from a view or from a shutdown. */
+  protected noteStop(): void {
+    if (recordOf(this).run?.wasCanceled) this.stoppedFor ??= isShuttingDown(this.#place) ? 'interruption' : 'cancel';
+  }
+
+  protected stepAfter(outcome: Outcome, attempt: number, { retry }: JobDescription): NextStep {
+    this.noteStop();
+    const place = this.#place;
+    const worker = isShuttingDown(place) ? 'shuttingDown' : place.isClosing ? 'closing' : 'serving';
+    return afterRun({
+      outcome,
+      stoppedFor: this.stoppedFor,
+      worker,
+      attempt,
+      retry,
+      isHopeless: this.hasUnstorableValue,
+    });
   }
 
   protected abstract sendProgress(progress: ProgressState): void;
@@ -70,8 +111,9 @@ export abstract class OperationJob extends Job {
   }
 
   protected async work({ input }: JobDescription, fencingToken: number, monitor: IProgressMonitor): Promise<unknown> {
-    const value = await (this.#threads
-      ? this.#workOnThread(this.#threads, input, fencingToken, monitor)
+    const { threads } = this.#place;
+    const value = await (threads
+      ? this.#workOnThread(threads, input, fencingToken, monitor)
       : this.#core.run(input, monitor, contextWith(fencingToken)));
     if (value === undefined || isStatus(value)) return value;
     try {
@@ -84,7 +126,7 @@ export abstract class OperationJob extends Job {
   }
 
   protected override canceling(): void {
-    this.#threadRun?.cancel(this.#threads!.settings.gracePeriod);
+    this.#threadRun?.cancel(this.#place.threads!.settings.gracePeriod);
   }
 
   async #workOnThread(

@@ -1,11 +1,12 @@
 // The types that each entry point of a durable queue exports.
 export type {
-  ClusterJob,
-  ClusterJobDoneEvent,
-  ClusterJobEvent,
-  ClusterJobExplanation,
-  ClusterJobListener,
+  StoredJob,
+  StoredJobDoneEvent,
+  StoredJobEvent,
+  StoredJobExplanation,
+  StoredJobListener,
 } from './stored-job.js';
+export type * from './earlier-names.js';
 export type { DurableQueue, JobPage } from './durable-queue.js';
 export type { QueueLimits } from './limits.js';
 export type { ListOptions, StoredState } from './listing.js';

@@ -45,11 +45,13 @@ export interface EnqueueOptions {
   readonly priority?: number | undefined;
   /** How long the job sleeps before it joins the line. */
   readonly delay?: number | undefined;
-  /** Tries the job again after an ERROR. It keeps its rule meanwhile. */
+  /** Tries the job again after an ERROR. */
   readonly retry?:
     | (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & {
         /** The wait after the first attempt, in ms. Default: 100. */
         readonly delay?: number | undefined;
+        /** With false, others may take its rule between attempts, and it goes to the back of the line. Default: true. */
+        readonly keepRule?: boolean | undefined;
       })
     | undefined;
   /** How long each attempt may run. */

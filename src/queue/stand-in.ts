@@ -8,12 +8,12 @@ import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { Status } from '../progress/status.js';
 import { sameThread } from '../ui/executor.js';
 import { ProgressReplay } from '../operations/progress-replay.js';
-import type { ClusterJob } from './stored-job.js';
+import type { StoredJob } from './stored-job.js';
 import type { JobTracker } from './job-tracker.js';
 
 /** A local job that waits, runs and ends as a stored job does. It holds no worker. */
 export class StandIn<Value> extends Job<Value> {
-  readonly #handle: ClusterJob<Value>;
+  readonly #handle: StoredJob<Value>;
   readonly #tracker: JobTracker;
   readonly #gate: Throttle;
   #isOpen = false;
@@ -21,7 +21,7 @@ export class StandIn<Value> extends Job<Value> {
   #outcome: Outcome | undefined;
   #unfollow: (() => void) | undefined;
 
-  constructor(handle: ClusterJob<Value>, tracker: JobTracker, manager: JobManager) {
+  constructor(handle: StoredJob<Value>, tracker: JobTracker, manager: JobManager) {
     schedulerOf(manager);
     super(handle.getName(), { manager });
     this.#handle = handle;

@@ -7,15 +7,15 @@ import type { Status } from '../progress/status.js';
 import type { Executor } from '../ui/executor.js';
 
 /** Something that happened to a stored job. */
-export interface ClusterJobEvent<Value = unknown> {
+export interface StoredJobEvent<Value = unknown> {
   /** What happened. It is also the name of the listener's method. */
   readonly type: 'running' | 'sleeping' | 'done';
   /** The handle of the job. */
-  readonly job: ClusterJob<Value>;
+  readonly job: StoredJob<Value>;
 }
 
 /** The end of a stored job. */
-export interface ClusterJobDoneEvent<Value = unknown> extends ClusterJobEvent<Value> {
+export interface StoredJobDoneEvent<Value = unknown> extends StoredJobEvent<Value> {
   /** Always `'done'`. */
   readonly type: 'done';
   /** How the job ended. */
@@ -25,31 +25,31 @@ export interface ClusterJobDoneEvent<Value = unknown> extends ClusterJobEvent<Va
 }
 
 /** Hears of the events for which it has a method. */
-export interface ClusterJobListener<Value = unknown> {
+export interface StoredJobListener<Value = unknown> {
   /** A run has begun, on any machine. */
-  running?(event: ClusterJobEvent<Value>): unknown;
+  running?(event: StoredJobEvent<Value>): unknown;
   /** An attempt has failed, and the job sleeps until the next. */
-  sleeping?(event: ClusterJobEvent<Value>): unknown;
+  sleeping?(event: StoredJobEvent<Value>): unknown;
   /** The job has ended. A listener that is added afterwards hears this too. */
-  done?(event: ClusterJobDoneEvent<Value>): unknown;
+  done?(event: StoredJobDoneEvent<Value>): unknown;
   /** Where this listener runs, unless it is added with an executor. Default: the UI executor. */
   getExecutor?(): Executor | undefined;
 }
 
 /** Why a stored job is not running. */
-export interface ClusterJobExplanation {
+export interface StoredJobExplanation {
   /** As for `manager.explain`. `groupLimit` and `rateLimit` are those of `setLimits`, and `notScheduled` means ended. */
   readonly reason: WaitReason;
   /** The same as one sentence. */
   readonly message: string;
   /** For `rule`: the stored job that holds the conflicting rule, or is ahead in line for it. */
-  readonly blockedBy?: ClusterJob | undefined;
+  readonly blockedBy?: StoredJob | undefined;
   /** For `delay`: the milliseconds left. */
   readonly delay?: number | undefined;
 }
 
 /** A handle on a job of a `Cluster` or a `JobStore`. A job can have any number of them. */
-export interface ClusterJob<Value = unknown> {
+export interface StoredJob<Value = unknown> {
   /** The id by which any process can `get` the job. */
   readonly id: string;
   /** The name that people see. */
@@ -61,7 +61,7 @@ export interface ClusterJob<Value = unknown> {
   /** Ends the job. If a worker has it, asks it to stop and resolves with false. */
   cancel(): Promise<boolean>;
   /** Why it is not running. */
-  explain(): Promise<ClusterJobExplanation>;
+  explain(): Promise<StoredJobExplanation>;
   /** Runs a job that has failed or was cancelled again, from the back of the line, with all its attempts. Else it rejects. */
   retry(): Promise<void>;
   /** Deletes the job, which frees its id and its rule. It rejects if the job is running. */
@@ -70,13 +70,13 @@ export interface ClusterJob<Value = unknown> {
   join(options?: WaitOptions): Promise<Status>;
   /** Calls a function or listener at the end, whatever the result, or schedules a job unless that is ERROR or CANCEL. */
   andThen(
-    followUp: ((event: ClusterJobDoneEvent<Value>) => unknown) | ClusterJobListener<Value> | Job,
+    followUp: ((event: StoredJobDoneEvent<Value>) => unknown) | StoredJobListener<Value> | Job,
     executor?: Executor,
   ): this;
   /** Adds a listener, unless it is there already. Returns a function that removes it. */
-  addJobChangeListener(listener: ClusterJobListener<Value>, executor?: Executor): () => void;
+  addJobChangeListener(listener: StoredJobListener<Value>, executor?: Executor): () => void;
   /** Removes a listener. It gets nothing more. */
-  removeJobChangeListener(listener: ClusterJobListener<Value>): void;
+  removeJobChangeListener(listener: StoredJobListener<Value>): void;
   /** Schedules a stand-in with this job's state and progress, for the views of `manager`. Cancelling it cancels this job. */
   showIn(manager: JobManager): Job<Value>;
 }

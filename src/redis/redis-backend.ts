@@ -1,7 +1,6 @@
 import { platform } from '#platform';
 import { setTimeout } from 'node:timers/promises';
 import { outOfRange, quote } from '../host/arguments.js';
-import { watchedPromise } from '../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { Status } from '../progress/status.js';
 import type {
@@ -13,13 +12,15 @@ import type {
   ServerSettings,
   StoredSchedule,
 } from '../queue/backend.js';
+import { Closing } from '../queue/closing.js';
 import type { NewJob } from '../queue/job-description.js';
 import type { QueueLimits } from '../queue/limits.js';
 import type { ListQuery, StoredState } from '../queue/listing.js';
+import { toObstacle } from '../queue/obstacles.js';
 import { closedError, overlapError } from '../queue/queue-errors.js';
 import { scheduleOfRun, type Timing } from '../queue/schedule.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
-import { explainJob } from './storage/explain.js';
+import { readHindrance } from './storage/explain.js';
 import { countJobs, listJobs } from './storage/job-lists.js';
 import { fromStoredId, toStoredId } from './storage/key-names.js';
 import { joinAndLend } from './worker/loans.js';
@@ -37,8 +38,7 @@ export class RedisBackend implements Backend {
   readonly noun = 'cluster';
   readonly #link: RedisLink;
   #server: Server | undefined;
-  #closed: Promise<void> | undefined;
-  #giveUp: (() => void) | undefined;
+  readonly #closing = new Closing((deadline) => this.#close(deadline));
 
   constructor(
     readonly settings: ClusterSettings,
@@ -112,7 +112,7 @@ export class RedisBackend implements Backend {
 
   async explain(id: string): Promise<Obstacle> {
     const hindrance = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
-    return explainJob(hindrance, (other) => this.nameOf(other));
+    return toObstacle(await readHindrance(hindrance, (other) => this.nameOf(other)), this.noun);
   }
 
   list(query: ListQuery): ReturnType<Backend['list']> {
@@ -162,40 +162,21 @@ export class RedisBackend implements Backend {
       await this.#link.checkRights(store);
       await store.queue.waitUntilReady();
     });
-    if (this.#closed) throw closedError(this.noun);
+    if (this.#closing.hasBegun) throw closedError(this.noun);
     // Detached, or every job served would see the async context of this call.
     this.#server = platform.runDetached(() => new Server(this, this.#link, settings));
   }
 
   close(timeout: number): Promise<void> {
-    const server = this.#server;
-    const closed = this.#closeWithin(timeout);
-    if (server === undefined || timeout < Infinity) return closed;
-    // A job that awaits the close waits for itself. Detached, that gives a warning and no error, since the `await` may
-    // be in a function that the job has only set off.
-    return platform.runDetached(() =>
-      watchedPromise<void>(server.scheduler, undefined, (resolve, refuse) => {
-        closed.then(resolve, refuse);
-        return { refuse, targets: () => server.running() };
-      }),
-    );
+    return this.#closing.close(timeout, this.#server);
   }
 
-  async #closeWithin(timeout: number): Promise<void> {
-    this.#closed ??= this.#close();
-    // Each call has its own deadline, so a second one can hurry the first.
-    const alarm = this.#link.timers.set(timeout, this.#giveUp!);
-    await this.#closed;
-    this.#link.timers.clear(alarm);
-  }
-
-  async #close(): Promise<void> {
+  async #close(givenUp: Promise<void>): Promise<void> {
     const link = this.#link;
     const server = this.#server;
-    const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
     const haveRunsEnded = await Promise.race([server?.finishRuns(), givenUp]);
 
-    const endLimit = link.limitWait(this.#giveUp!);
+    const endLimit = link.limitWait(this.#closing.giveUp);
     const tidyUp = async (): Promise<void> => {
       if (haveRunsEnded !== false) await server?.finishReports();
       await link.finishWork();

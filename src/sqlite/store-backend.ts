@@ -1,8 +1,6 @@
 import { platform } from '#platform';
 import { basename } from 'node:path';
 import { afterTurn } from '../host/event-loop.js';
-import { TimerHeap } from '../host/timer-heap.js';
-import { watchedPromise } from '../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { Status } from '../progress/status.js';
 import type {
@@ -15,9 +13,11 @@ import type {
   ServerSettings,
   StoredSchedule,
 } from '../queue/backend.js';
+import { Closing } from '../queue/closing.js';
 import type { NewJob } from '../queue/job-description.js';
 import type { QueueLimits } from '../queue/limits.js';
 import type { ListQuery, StoredState } from '../queue/listing.js';
+import { toObstacle } from '../queue/obstacles.js';
 import { closedError, overlapError } from '../queue/queue-errors.js';
 import { DEFAULT_RETENTION, type QueueSettings } from '../queue/queue-options.js';
 import { noteServing } from '../queue/queue-tracer.js';
@@ -27,7 +27,7 @@ import { FileStorage } from './file/file-storage.js';
 import { hasEnded, readDescription, toInspection } from './tables/job-row.js';
 import type { JournalListener } from './tables/journal.js';
 import { IN_MEMORY, MemoryStorage } from './file/memory-storage.js';
-import { findObstacle, NO_ANSWER } from './worker/obstacles.js';
+import { findObstacle } from './worker/obstacles.js';
 import { OtherStores } from './other-stores.js';
 import { Retention } from './tables/retention.js';
 import { nextTimeOf } from './tables/schedule-table.js';
@@ -48,9 +48,8 @@ export class StoreBackend implements Backend {
   readonly #others: OtherStores;
   readonly #backups = new Set<Promise<unknown>>();
   #retention: Retention | undefined;
-  #closed: Promise<void> | undefined;
-  #giveUp: (() => void) | undefined;
-  /** Why the store has had to close, until a call of `close` has told of it. */
+  readonly #closing = new Closing((deadline) => this.#close(deadline));
+  /** What has been done to the store's files, for `close` to reject with. */
   #loss: unknown;
 
   constructor(
@@ -83,7 +82,7 @@ export class StoreBackend implements Backend {
   }
 
   async add(id: string, { description }: NewJob, delay: number): Promise<void> {
-    const { journal, jobs } = this.#store;
+    const { journal, jobs, sleepers } = this.#store;
     const { operation, priority } = description;
     const row = { id, operation, priority, description: JSON.stringify(description) };
     const dueAt = delay > 0 ? Date.now() + Math.ceil(delay) : undefined;
@@ -92,6 +91,7 @@ export class StoreBackend implements Backend {
     await journal.request(
       () => jobs.add(row, dueAt),
       (isNew) => isNew && noteNew(),
+      () => sleepers.wakeDue(),
     );
   }
 
@@ -133,7 +133,7 @@ export class StoreBackend implements Backend {
       },
       (row) => {
         if (row === undefined || hasEnded(row.state)) return;
-        if (row.state === 'running') return this.#server?.loaded.get(id)?.stop();
+        if (row.state === 'running') return this.#server?.loaded.get(id)?.stop('cancel');
         this.#noteGone(id);
         watchers.tell(id, () => toInspection({ ...CANCELED, runs: row.runs }));
       },
@@ -181,7 +181,10 @@ export class StoreBackend implements Backend {
       return { obstacle, asks: serverKnowsMore && this.#serving.isServedElsewhere() };
     });
     if (!asks) return obstacle;
-    return (await this.#askServer(id)) ?? (obstacle.reason === 'running' ? obstacle : NO_ANSWER);
+    return (
+      (await this.#askServer(id)) ??
+      (obstacle.reason === 'running' ? obstacle : toObstacle({ kind: 'noAnswer' }, this.noun))
+    );
   }
 
   list(query: ListQuery): ReturnType<Backend['list']> {
@@ -238,7 +241,7 @@ export class StoreBackend implements Backend {
   async serve(settings: ServerSettings): Promise<void> {
     const store = this.#store;
     store.journal.checkOpen();
-    if (this.#closed) throw closedError('store');
+    if (this.#closing.hasBegun) throw closedError('store');
     const server = platform.runDetached(() => new Server(store, settings));
     noteServing(this, server.scheduler);
     await this.#read(() => {
@@ -258,32 +261,12 @@ export class StoreBackend implements Backend {
   }
 
   close(timeout: number): Promise<void> {
-    const server = this.#server;
-    const closed = this.#closeWithin(timeout);
-    if (server === undefined || timeout < Infinity) return closed;
-    // A stored job that awaits the close would wait for itself.
-    return watchedPromise(server.scheduler, undefined, (resolve, refuse) => {
-      closed.then(resolve, refuse);
-      return { refuse, targets: () => server.running() };
-    });
+    return this.#closing.close(timeout, this.#server);
   }
 
-  async #closeWithin(timeout: number): Promise<void> {
-    this.#closed ??= this.#close();
-    // Each call has its own deadline, so a second one can hurry the first.
-    const timers = new TimerHeap();
-    const alarm = timers.set(timeout, this.#giveUp!);
-    await this.#closed;
-    timers.clear(alarm);
-    const loss = this.#loss;
-    this.#loss = undefined;
-    if (loss) throw loss as Error;
-  }
-
-  async #close(): Promise<void> {
+  async #close(givenUp: Promise<void>): Promise<void> {
     const store = this.#store;
     const { journal } = store;
-    const givenUp = new Promise<void>((resolve) => (this.#giveUp = resolve));
     journal.stopTryingAgain();
     if (!this.#server) this.#serving.handOver();
     await Promise.race([this.#server?.finish(), givenUp]);
@@ -304,13 +287,18 @@ export class StoreBackend implements Backend {
       if (!journal.isClosed) store.report(error);
     }
     this.#shut();
+    if (this.#loss) throw this.#loss as Error;
   }
 
   #journalListener(): JournalListener {
     return {
-      began: () => this.#others.collect(),
+      began: () => {
+        this.#store.sleepers.reset();
+        this.#others.collect();
+      },
       applied: () => (this.#store.isShared ? this.#store.changes.closeTransaction() : undefined),
       committed: () => {
+        for (const { id, priority } of this.#store.sleepers.takeWoken()) this.#server?.noteWaiting(id, priority);
         this.#others.announce();
         this.#server?.reader.readNews();
         this.#others.reviewTimer();
@@ -332,7 +320,7 @@ export class StoreBackend implements Backend {
     this.#serving.leaveProcess();
     this.#retention?.stop();
     this.#server?.abandon();
-    this.#giveUp?.();
+    this.#closing.giveUp();
     for (const id of watchers.ids()) for (const watcher of watchers.of(id)) watcher.abandoned();
   }
 

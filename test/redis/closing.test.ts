@@ -1,26 +1,21 @@
 import { expect, test } from '@jest/globals';
 import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
-import { gate } from '../support/jobs.js';
 import { describeWithRedis, eventually, gated, useRedis } from './harness.js';
 
 describeWithRedis('a job that closes its own cluster', () => {
   const redis = useRedis();
 
-  async function start(run, managerOptions = {}) {
+  async function start(run) {
     const operation = defineOperation({ id: 'quit', run: () => run(cluster) });
-    const { cluster, causes } = redis.open({ operations: [operation] }, managerOptions);
+    const { cluster, causes } = redis.open({ operations: [operation] });
     const job = await redis.open().cluster.enqueue(operation, {});
     await cluster.serve();
     return { job, causes };
   }
 
-  test('is named in a warning if it awaits that', async () => {
-    const warned = gate();
-    await start((cluster) => cluster.close(), { stallTimeout: 10, onWarning: warned.open });
-    expect(await warned.promise).toMatchObject({
-      code: 'ERR_STALLED',
-      message: expect.stringContaining('job "quit" -> job "quit"'),
-    });
+  test('gets a DeadlockError if it awaits that', async () => {
+    const { job } = await start((cluster) => cluster.close());
+    expect((await job.join()).cause).toMatchObject({ name: 'DeadlockError' });
   });
 
   test('ends well if it only sets off a function that awaits that', async () => {

@@ -44,10 +44,11 @@ describeWithRedis('a job that loses its worker', () => {
     expect(runs.slice(3).filter(({ running }) => running.length > 1)).toEqual([]);
   });
 
-  test('while it awaits another is given up too', async () => {
+  test('while it awaits another is given up after ten times maxCrashes', async () => {
     const job = await redis.open().cluster.enqueue(defineOperation({ id: 'parent', run() {} }));
-    // It has lost two workers already, the second during a loan.
-    await redis.client.hset(`umbra:{test}:jobs:id-${job.id}`, { stc: 2, ats: 2, umbraLosses: '{"2":"excused"}' });
+    // With maxCrashes at 2, it may lose twenty workers while it waits. It has lost all but one of them already.
+    const umbraLosses = JSON.stringify(Object.fromEntries(Array.from({ length: 19 }, (_, n) => [n + 1, 'waiting'])));
+    await redis.client.hset(`umbra:{test}:jobs:id-${job.id}`, { stc: 19, ats: 19, umbraLosses });
     const supervise = () => (worker = forkWorker('2').on('exit', supervise));
     supervise();
     expect((await job.join()).cause).toMatchObject({ code: 'ERR_JOB_CRASHED' });

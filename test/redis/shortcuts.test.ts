@@ -1,14 +1,14 @@
 import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { defineOperation, Job, KeyRule, PathRule, Status } from 'umbra-jobs';
-import { HeadStarts } from '../../src/redis/worker/rule-prefetch.js';
+import { RulePrefetch } from '../../src/redis/worker/rule-prefetch.js';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
 
 const RULES = Object.fromEntries(['a', 'b', ...Array(200).keys()].map((key) => [key, new KeyRule(`${key}`)]));
 
 test('a head start serves one delivery, and those of locks that are no longer used are dropped', async () => {
   const script: any = { batchSize: 0, run: async ({ lock }) => [lock] };
-  const headStarts = new HeadStarts(script, 2, () => {});
+  const headStarts = new RulePrefetch(script, 2, () => {});
   for (const lock of ['a', 'b', 'c']) await headStarts.request(lock, 'operation');
   const taken = await Promise.all(['a', 'b', 'b', 'c'].map((lock) => headStarts.take(lock)));
   expect(taken).toEqual([undefined, ['b'], undefined, ['c']]);

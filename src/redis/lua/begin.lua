@@ -1,6 +1,6 @@
 -- Decides whether a job that BullMQ has delivered may run, and if so gives it its rule. Most jobs with no rule skip it.
--- Answers { 'run', losses, fencing token if it has a rule, the job that it was behind }, where a job with losses is to run alone, { 'crashed', losses },
--- or { 'lost' | 'canceled' | 'unknown' | 'blocked' }.
+-- Answers { 'run', fencing token if it has a rule, the job that it was behind },
+-- or { 'lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked' }.
 
 -- Returns whether `own` has grown.
 local function addAll(own, gates)
@@ -37,27 +37,14 @@ local function takeRule(id, request)
   saveClaim(id, claim)
 end
 
--- BullMQ counts how often a job has lost its worker, and mark-run.lua notes what is known of each time.
-local function judgeLosses(id, request)
-  local stalls = request.stalls
-  if stalls == 0 then
-    -- A run that was excused has been handed back after all, and its excuse is not for this one.
-    if request.isRedelivery then call('HDEL', jobKey(id), 'umbraLosses') end
-    return 'run', 0
+-- The worker has judged the job's lost runs. Notes of a run that was handed back after all are not for this one.
+local function noteLosses(id, request)
+  if request.marks then
+    call('HSET', jobKey(id), 'umbraLosses', request.marks)
+    call('HDEL', jobKey(id), 'umbraLent')
+  elseif request.isRedelivery then
+    call('HDEL', jobKey(id), 'umbraLosses', 'umbraLent')
   end
-  local marks = cjson.decode(call('HGET', jobKey(id), 'umbraLosses') or '{}')
-  local last, coming = tostring(stalls), tostring(stalls + 1)
-  if marks[coming] == 'cleared' then return 'run', 0 end
-  if request.followsOutage and not marks[coming] then marks[last] = 'excused' end
-  local losses = stalls
-  for number, mark in pairs(marks) do
-    if mark == 'excused' and tonumber(number) <= stalls then losses = losses - 1 end
-  end
-  if marks[last] == 'alone' and losses >= request.maxCrashes then return 'crashed', losses end
-  -- Until it starts, a loss would be the fault of those that it waits for.
-  marks[coming] = losses > 0 and 'excused' or nil
-  call('HSET', jobKey(id), 'umbraLosses', cjson.encode(marks))
-  return 'run', losses
 end
 
 local function decide(id, request)
@@ -71,10 +58,11 @@ local function decide(id, request)
     return { 'unknown' }
   end
   takeOffShelf(id)
-  local verdict, losses = judgeLosses(id, request)
-  if verdict == 'crashed' or not request.gates then return { verdict, losses } end
+  noteLosses(id, request)
+  if request.isGivenUp then return { 'givenUp' } end
+  if not request.gates then return { 'run' } end
   local token, blocker = takeRule(id, request)
-  return token and { verdict, losses, token, blocker } or { 'blocked' }
+  return token and { 'run', token, blocker } or { 'blocked' }
 end
 
 goOnIfFull()

@@ -1,5 +1,5 @@
 -- Answers { 'sleeping', ms left }, { 'rule', id of the job in the way, its gate },
--- { 'concurrency' | 'rateLimit', the limit }, { 'suspended' | 'shelved' }, { 'inWorker', its note },
+-- { 'concurrency' | 'rateLimit', the limit }, { 'suspended' }, { 'unknownOperation', its id }, { 'inWorker', its note },
 -- or else { the job's state }.
 
 -- The one that is furthest ahead, which is the holder if there is one.
@@ -24,7 +24,7 @@ return answerAll(function(id)
   local claim = readClaim(id)
   local rival = claim and firstRival(id, claim)
   if rival then return rival end
-  if call('ZSCORE', shelfKey, shelfEntry(id)) then return { 'shelved' } end
+  if call('ZSCORE', shelfKey, shelfEntry(id)) then return { 'unknownOperation', call('HGET', jobKey(id), 'name') } end
   if concurrency and call('LLEN', activeKey) >= tonumber(concurrency) then return { 'concurrency', limit or concurrency } end
   if count and tonumber(call('GET', base .. 'jobs:limiter') or 0) >= tonumber(count) then
     return { 'rateLimit', count .. ' in ' .. per .. ' ms' }

@@ -9,7 +9,13 @@ return answerAll(function(request)
   call('ZADD', lendersKey, request.step == 'lend' and 1 or 0, id)
   local limit = updateConcurrency()
   if request.step == 'return' and limit and call('LLEN', activeKey) - call('ZCARD', lendersKey) >= limit then return 0 end
-  if request.step ~= 'lend' then call('ZREM', lendersKey, id) end
+  if request.step ~= 'lend' then
+    call('ZREM', lendersKey, id)
+    call('HDEL', jobKey(id), 'umbraLent')
+  elseif call('EXISTS', jobKey(id)) == 1 then
+    -- Should the worker die now, the next one sees that this job was only waiting.
+    call('HSET', jobKey(id), 'umbraLent', request.stalls + 1)
+  end
   if limit and request.step ~= 'return' then wakeIdleWorker() end
   return 1
 end)

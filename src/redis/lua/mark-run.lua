@@ -1,4 +1,5 @@
--- Notes what it would mean if a run lost its worker: it ran 'alone', it is 'excused', or it was 'cleared' to run with others.
+-- Notes what it would mean if a run lost its worker: it ran 'alone', it was 'waiting', it is 'excused', or it was
+-- 'cleared' to run with others.
 
 goOnIfFull()
 

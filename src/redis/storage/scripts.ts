@@ -11,18 +11,18 @@ interface Place {
 
 export type Stage = 'sleeping' | 'waiting' | 'running' | 'finished' | 'canceled' | 'gone';
 export type RawInspection = [stage: Stage, run: number, progress: string, cancelAsked: 0 | 1, outcome: string];
-export type HeadStart = [id: string, fencingToken: string, stands: string, blocker?: string] | [];
+export type PrefetchedRule = [id: string, fencingToken: string, stands: string, blocker?: string] | [];
 export type Announcement =
   ['changed', id: string] | ['running', id: string, run: number] | ['progress', id: string, progress: string];
 
-export type RunMark = 'alone' | 'excused' | 'cleared';
+export type RunMark = 'alone' | 'waiting' | 'excused' | 'cleared';
 export type NoteField = 'umbraAwaits' | 'umbraWaits';
-export type Hindrance =
+export type RawHindrance =
   | [kind: 'sleeping', delay: number]
   | [kind: 'rule', id: string, gate: string]
   | [kind: 'inWorker', obstacle: string]
-  | [kind: 'concurrency' | 'rateLimit', detail: string]
-  | [kind: 'suspended' | 'shelved' | 'gone' | Exclude<StoredState, 'sleeping'>];
+  | [kind: 'concurrency' | 'rateLimit' | 'unknownOperation', detail: string]
+  | [kind: 'suspended' | 'gone' | Exclude<StoredState, 'sleeping'>];
 export type ListedJob = [
   id: string,
   score: string,
@@ -45,8 +45,9 @@ export interface BeginRequest extends Place {
   readonly storedGates: number;
   readonly stalls: number;
   readonly isRedelivery: boolean;
-  readonly maxCrashes: number;
-  readonly followsOutage: boolean;
+  /** What is to be noted of its lost runs, as JSON. */
+  readonly marks: string | undefined;
+  readonly isGivenUp: boolean;
 }
 
 export interface ListRequest extends Cursor {
@@ -63,11 +64,9 @@ export interface Scripts {
   readonly confirm: Script<{ id: string; wasParked: boolean }, 1>;
   readonly begin: Script<
     BeginRequest,
-    | ['run', losses: number, fencingToken?: string, blocker?: string]
-    | ['crashed', losses: number]
-    | ['lost' | 'canceled' | 'unknown' | 'blocked']
+    ['run', fencingToken?: string, blocker?: string] | ['lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked']
   >;
-  readonly beginNext: Script<{ lock: string; operation: string }, HeadStart>;
+  readonly beginNext: Script<{ lock: string; operation: string }, PrefetchedRule>;
   readonly settle: Script<string, 1>;
   readonly cancel: Script<string, 0 | 1>;
   readonly report: Script<{ id: string; lock: string; progress: string }, 0 | 1>;
@@ -78,9 +77,10 @@ export interface Scripts {
   >;
   readonly free: Script<0, 1>;
   readonly markRun: Script<{ id: string; stalls: number; mark: RunMark }, 0 | 1>;
+  readonly freeRule: Script<{ id: string; lock: string }, 0 | 1>;
   readonly refund: Script<0, 1>;
   readonly renew: Script<{ id: string; lock: string; leaseTime: number }, 0 | 1>;
-  readonly lend: Script<{ id: string; step: 'lend' | 'return' | 'end' }, 0 | 1>;
+  readonly lend: Script<{ id: string; stalls: number; step: 'lend' | 'return' | 'end' }, 0 | 1>;
   readonly presence: Script<{ lasts?: number }, 0 | 1>;
   readonly awaited: Script<{ id: string; waiter: string }, [priority: number, isBlockedByWaiter: 0 | 1]>;
   readonly note: Script<{ id: string; delivery: number; field: NoteField; text: string | undefined }, 0 | 1>;
@@ -89,7 +89,7 @@ export interface Scripts {
   readonly unshelve: Script<{ operations: readonly string[]; count: number; wakes: boolean }, number>;
   readonly revive: Script<Place & { schedule: string | undefined }, StoredState | 'gone' | 'busy' | [otherRun: string]>;
   readonly forget: Script<string, 0 | 1>;
-  readonly explain: Script<string, Hindrance>;
+  readonly explain: Script<string, RawHindrance>;
   readonly list: Script<ListRequest, [jobs: ListedJob[], score?: string, id?: string]>;
   readonly indexCanceled: Script<{ addsUnlisted: boolean }, 0 | 1>;
   readonly stats: Script<0, [number, number, number, number, number, number]>;
@@ -115,6 +115,7 @@ export function loadScripts(context: ScriptContext): Scripts {
     sweep: new Script('sweep', context),
     free: new Script('free', context),
     markRun: new Script('mark-run', context),
+    freeRule: new Script('free-rule', context),
     refund: new Script('refund', context),
     renew: new Script('renew', context),
     lend: new Script('lend', context),

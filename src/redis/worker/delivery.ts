@@ -3,29 +3,30 @@ import { quote } from '../../host/arguments.js';
 import { now } from '../../host/clock.js';
 import type { Linked } from '../../host/linked-list.js';
 import { recordOf } from '../../jobs/api/job.js';
-import { schedulerOf } from '../../jobs/api/managers.js';
-import type { Answer } from '../../jobs/core/job-record.js';
+import type { Scheduler } from '../../jobs/core/scheduler.js';
 import type { Throttle } from '../../jobs/line/ticket.js';
 import { WAITING } from '../../jobs/values/job-state.js';
 import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
-import type { ProgressState } from '../../progress/task-progress.js';
+import { withdraw } from '../../rules/claim.js';
 import { codedError } from '../../operations/coded-error.js';
 import type { Backend } from '../../queue/backend.js';
-import { delayAfterAttempt } from '../../queue/job-description.js';
+import type { NextStep } from '../../queue/after-run.js';
+import type { KnownOperations } from '../../queue/known-operations.js';
 import { isStorable } from '../../queue/json-data.js';
-import { LocalRun, type RunPlace } from '../../queue/local-run.js';
-import { crashedError } from '../../queue/queue-errors.js';
+import { LocalRun, type RunOwner, type RunPlace } from '../../queue/local-run.js';
 import type { StoredAttempt } from '../../queue/stored-attempt.js';
 import type { OperationCore } from '../../operations/operation-core.js';
 import { packOutcome, type PackedOutcome } from '../../operations/packed-outcome.js';
 import type { Gates } from '../storage/gates.js';
 import { tokenFrom, type RulePrefetch } from './rule-prefetch.js';
 import { fromStoredId } from '../storage/key-names.js';
-import type { KnownOperations } from './known-operations.js';
+import { gatesFor, operationFor } from './job-reader.js';
+import type { KeptRules } from './kept-rules.js';
 import { Lease, type Leaseholder } from './lease.js';
-import type { Lender } from './loans.js';
+import type { Waiter } from './loans.js';
+import { judgeLostRuns, NEVER_LOST } from './lost-runs.js';
 import type { LocalLine } from './local-line.js';
 import { isFull } from '../connection/redis-faults.js';
 import { Slot, type SlotPlace } from './slot.js';
@@ -33,8 +34,6 @@ import { dueTimeOf, isReadable, PARKING_MS, type JobData } from '../storage/job-
 
 /** How long a job stays away after this process's manager has refused it. */
 const REFUSAL_DELAY_MS = 1000;
-/** A manager keeps the failure of a job that has an answer from `onError`. */
-const HANDLED: Answer = { give() {} };
 
 export interface DeliveryHost extends RunPlace, SlotPlace {
   readonly backend: Backend;
@@ -43,9 +42,10 @@ export interface DeliveryHost extends RunPlace, SlotPlace {
   /** Holds the jobs to the worker's concurrency, where their manager would let more of them run. */
   readonly limit: Throttle | undefined;
   /** Those of the runs that are going on. */
-  readonly slots: Map<LocalRun, Lender>;
+  readonly slots: Map<LocalRun, Waiter>;
   readonly line: LocalLine;
-  readonly isClosing: boolean;
+  readonly keptRules: KeptRules;
+  readonly scheduler: Scheduler;
 }
 
 /** A job that BullMQ has handed to this process, from then until it is handed back or has an outcome. */
@@ -81,11 +81,11 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   /** Returns or throws what BullMQ is to record. */
   async process(cancelWasHeard: boolean): Promise<PackedOutcome> {
     const { id, lock, place, job } = this;
-    const { link, operations } = place;
+    const { operations } = place;
     const prefetched = place.rulePrefetch.take(lock);
     if (this.slot === undefined) return this.#handBack();
-    const core = operations.find(id, job.data);
-    const gates = (this.gates = core && operations.gatesFor(core, job.data));
+    const core = operationFor(operations, id, job.data);
+    const gates = (this.gates = core && gatesFor(operations, core, job.data));
     this.slot.hasRule = gates !== undefined;
     const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
@@ -96,39 +96,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
       this.#blocker = granted?.[3];
       if (token !== undefined) return this.#runLeased(core, token, 0);
     }
-    const { leaseTime, maxCrashes } = link.settings;
-    const answer = await place.store.scripts.begin
-      .run({
-        id,
-        lock,
-        canRun: core !== undefined,
-        mayBeCanceled,
-        gates,
-        storedGates: (core && job.data.gates?.stands.length) ?? 0,
-        priority: core && job.data.priority,
-        stalls: job.stalledCounter,
-        isRedelivery: job.attemptsStarted > 1,
-        maxCrashes: Math.min(maxCrashes, Number.MAX_SAFE_INTEGER),
-        // The worker that had the job may not have got through to say so.
-        followsOutage: now() - link.connections.troubledAt < 1.5 * leaseTime,
-      })
-      .catch(link.report);
-
-    switch (answer?.[0]) {
-      case 'run':
-        this.#blocker = answer[3];
-        return this.#runLeased(core!, Number(answer[2] ?? tokenWithNoRule), answer[1]);
-      case 'crashed':
-        throw toFailure(outcomeOfThrow(crashedError(fromStoredId(id), answer[1])), undefined);
-      case 'canceled':
-        return packOutcome(NEVER_RAN, isStorable);
-      case 'blocked':
-        return this.#putAside(PARKING_MS);
-      case 'unknown':
-        return this.#putAside(leaseTime, isReadable(job.data));
-      default:
-        return this.#putAside(REFUSAL_DELAY_MS);
-    }
+    return this.#askAndRun(core, mayBeCanceled, tokenWithNoRule);
   }
 
   /** Resolves when no run is going on whose outcome would count. It never waits for Redis. */
@@ -138,7 +106,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
 
   cancel(): void {
     this.#cancelAsked = true;
-    this.run?.stop();
+    this.run?.stop('cancel');
   }
 
   get waitsInManager(): boolean {
@@ -149,7 +117,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   withdraw(): void {
     if (!this.waitsInManager) return;
     this.#wasWithdrawn = true;
-    this.run!.stop();
+    this.run!.stop('interruption');
   }
 
   /** For a cancel whose message may have been missed. */
@@ -163,7 +131,10 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     this.#isAbandoned = true;
     void this.slot?.mark('excused');
     this.#lease?.end();
-    this.run?.stop(new OperationCanceledError('The cluster was closed, and another worker will run the job'));
+    this.run?.stop(
+      'interruption',
+      new OperationCanceledError('The cluster was closed, and another worker will run the job'),
+    );
   }
 
   async renew(): Promise<boolean> {
@@ -180,21 +151,73 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     if (!this.#wasFrozen) void this.slot!.mark('excused');
     const message = `The lease on job ${quote(fromStoredId(this.id))} could not be renewed, so the job will run again`;
     const error = codedError('ERR_LEASE_LOST', message);
-    this.run?.stop(error);
+    this.run?.stop('interruption', error);
     this.place.link.report(error);
     this.#onRunOver?.();
   }
 
+  /** For a job that needs Redis's word before it runs. */
+  async #askAndRun(
+    core: OperationCore | undefined,
+    mayBeCanceled: boolean,
+    tokenWithNoRule: number,
+  ): Promise<PackedOutcome> {
+    const { id, lock, gates, job } = this;
+    const { link, store } = this.place;
+    const { leaseTime, maxCrashes } = link.settings;
+    const followsOutage = now() - link.connections.troubledAt < 1.5 * leaseTime;
+    const judgement =
+      job.stalledCounter === 0
+        ? NEVER_LOST
+        : await judgeLostRuns(store, job, maxCrashes, followsOutage).catch(link.report);
+    if (!judgement) return this.#putAside(REFUSAL_DELAY_MS);
+    const { verdict, marks } = judgement;
+    const answer = await store.scripts.begin
+      .run({
+        id,
+        lock,
+        canRun: core !== undefined,
+        mayBeCanceled,
+        gates,
+        storedGates: (core && job.data.gates?.stands.length) ?? 0,
+        priority: core && job.data.priority,
+        stalls: job.stalledCounter,
+        isRedelivery: job.attemptsStarted > 1,
+        marks,
+        isGivenUp: verdict.kind === 'giveUp',
+      })
+      .catch(link.report);
+
+    if (answer?.[0] === 'givenUp' && verdict.kind === 'giveUp') return this.#record(this.#fail(verdict.error));
+    switch (answer?.[0]) {
+      case 'run':
+        this.#blocker = answer[2];
+        return this.#runLeased(
+          core!,
+          Number(answer[1] ?? tokenWithNoRule),
+          verdict.kind === 'runAlone' ? verdict.losses : 0,
+        );
+      case 'canceled':
+        return packOutcome(NEVER_RAN, isStorable);
+      case 'blocked':
+        return this.#putAside(PARKING_MS);
+      case 'unknown':
+        return this.#putAside(leaseTime, isReadable(job.data));
+      default:
+        return this.#putAside(REFUSAL_DELAY_MS);
+    }
+  }
+
   async #runLeased(core: OperationCore, fencingToken: number, losses: number): Promise<PackedOutcome> {
     const { place, job } = this;
-    const { link, manager, threads } = place;
+    const { link } = place;
     if (place.isClosing || place.capacity.isReserved) return this.#handBack();
     const { leaseTime } = link.settings;
     // BullMQ took `processedOn` from this process's clock before it asked for the job.
     const age = Math.max(0, Date.now() - job.processedOn!);
     const lease = (this.#lease = new Lease(link.timers, leaseTime, now() - age + leaseTime, this));
     if (losses > 0) await this.slot!.beAlone(losses);
-    const outcome = lease.isSafe && !place.isClosing ? await this.#runLocally(core, fencingToken) : undefined;
+    const next = lease.isSafe && !place.isClosing ? await this.#runLocally(core, fencingToken) : undefined;
     const isSafe = lease.isSafe;
     if (!isSafe) lease.lose();
     lease.end();
@@ -202,45 +225,55 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
 
     // The lock is left to lapse, which BullMQ counts as a loss.
     if (this.#wasFrozen) throw new WaitingError();
-    if (!isSafe || this.#isAbandoned || (outcome === undefined && place.isClosing)) return this.#handBack();
-    if (this.#wasWithdrawn) return this.#handBack();
-    if (outcome === undefined) return this.#putAside(REFUSAL_DELAY_MS);
-    if (losses > 0) void this.slot!.clear();
-    const { severity } = outcome.result;
-    const wasShutDown = (schedulerOf(manager).admission === 'closed' || threads?.isClosed) && !this.#cancelAsked;
-    if (wasShutDown && (severity === Status.CANCEL || severity === Status.ERROR)) return this.#handBack();
-
-    if (severity !== Status.ERROR) return packOutcome(outcome, isStorable);
-    throw toFailure(outcome, this.#isLastAttempt ? undefined : delayAfterAttempt(job.data, job.attemptsMade + 1));
+    if (!isSafe || this.#isAbandoned || (next === undefined && place.isClosing)) return this.#handBack();
+    if (next === undefined) return this.#putAside(REFUSAL_DELAY_MS);
+    if (losses > 0 && !this.#wasWithdrawn) void this.slot!.clear();
+    return this.#record(next);
   }
 
-  get #isLastAttempt(): boolean {
-    const { attemptsMade, data } = this.job;
-    return this.#cancelAsked || this.run?.hasUnstorableValue || attemptsMade + 1 >= (data.retry?.attempts ?? 1);
+  /** Returns or throws what BullMQ is to record. */
+  async #record(next: NextStep): Promise<PackedOutcome> {
+    if (next.kind === 'handBack') return this.#handBack();
+    if (next.kind === 'end') {
+      if (next.outcome.result.severity === Status.ERROR) throw toFailure(next.outcome, undefined);
+      return packOutcome(next.outcome, isStorable);
+    }
+    const { id, lock, place } = this;
+    if (!next.keepsRule && this.gates) await place.store.scripts.freeRule.run({ id, lock }).catch(place.link.report);
+    throw toFailure(next.outcome, next.delay);
+  }
+
+  /** For a job that cannot run at all. No run of it will tell `onError`. */
+  #fail(error: unknown): NextStep {
+    this.place.scheduler.errors.reportThrown(error);
+    return { kind: 'end', outcome: outcomeOfThrow(error) };
   }
 
   /** Gives nothing if the manager refuses the job. */
-  #runLocally(core: OperationCore, fencingToken: number): Promise<Outcome> | Outcome | undefined {
-    const { id, lock, place } = this;
-    if (this.#cancelAsked) return NEVER_RAN;
-    place.store.announce(['running', id, this.job.attemptsStarted]);
-    const sendProgress = (progress: ProgressState): void =>
-      void place.store.scripts.report.run({ id, lock, progress: JSON.stringify(progress) }).catch(place.link.report);
+  #runLocally(core: OperationCore, fencingToken: number): Promise<NextStep> | NextStep | undefined {
+    const { id, lock, place, job } = this;
+    if (this.#cancelAsked) return { kind: 'end', outcome: NEVER_RAN };
+    place.store.announce(['running', id, job.attemptsStarted]);
+    const owner: RunOwner = {
+      lender: this.slot!,
+      sendProgress: (progress) =>
+        void place.store.scripts.report.run({ id, lock, progress: JSON.stringify(progress) }).catch(place.link.report),
+      keepRule: (record) => place.keptRules.keep(id, job.attemptsStarted, record),
+    };
     try {
-      this.run = new LocalRun(core, this.job.data, this.#describeAttempt(), place, fencingToken, sendProgress);
+      this.run = new LocalRun(core, job.data, this.#describeAttempt(), place, fencingToken, owner);
     } catch (error) {
-      return outcomeOfThrow(error);
+      return this.#fail(error);
     }
     place.slots.set(this.run, this.slot!);
     place.line.lookSoon();
     const record = recordOf(this.run);
     if (place.limit) record.ensureExtras().throttles = [...(record.throttles ?? []), place.limit];
-    // To the manager each attempt is a whole job, but only the last is to reach `onError`.
-    if (!this.#isLastAttempt)
-      record.addFeature({ ending: () => void (this.#isLastAttempt || (record.answer = HANDLED)) });
     try {
+      place.keptRules.passOn(id, record);
       return this.run.perform();
     } catch {
+      if (record.extras?.keptHold) withdraw(record.extras.keptHold);
       return undefined;
     }
   }

@@ -3,7 +3,7 @@ import { recordOf } from '../../jobs/api/job.js';
 import type { JobRecord } from '../../jobs/core/job-record.js';
 import { RUNNING, WAITING } from '../../jobs/values/job-state.js';
 import type { LocalRun } from '../../queue/local-run.js';
-import { askManager } from '../../queue/manager-obstacle.js';
+import { askManager } from '../../queue/obstacles.js';
 import type { HeldJob } from './held-job.js';
 import type { Store } from '../storage/store.js';
 

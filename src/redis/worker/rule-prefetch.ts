@@ -1,13 +1,13 @@
 import type { Gates } from '../storage/gates.js';
 import { MOST_REQUESTS } from '../storage/script.js';
-import type { HeadStart, Scripts } from '../storage/scripts.js';
+import type { PrefetchedRule, Scripts } from '../storage/scripts.js';
 
 /** A script would send a full batch at once, ahead of the steps that it is to follow. */
 const LARGEST_BATCH = MOST_REQUESTS - 1;
 
 /** Asks for the rule of a worker's next job in the round trip that fetches it. Whatever this misses, `begin` does. */
 export class RulePrefetch {
-  readonly #byLock = new Map<string, Promise<HeadStart | void>>();
+  readonly #byLock = new Map<string, Promise<PrefetchedRule | void>>();
 
   constructor(
     private readonly script: Scripts['beginNext'],
@@ -31,7 +31,7 @@ export class RulePrefetch {
   }
 
   /** What was asked for under `lock`. It is good for the next delivery only. */
-  take(lock: string): Promise<HeadStart | void> | undefined {
+  take(lock: string): Promise<PrefetchedRule | void> | undefined {
     const prefetched = this.#byLock.get(lock);
     this.#byLock.delete(lock);
     return prefetched;
@@ -39,6 +39,6 @@ export class RulePrefetch {
 }
 
 /** The fencing token, if the head start was for this job and its own rule. */
-export function tokenFrom(prefetched: HeadStart | void, id: string, { stands }: Gates): number | undefined {
+export function tokenFrom(prefetched: PrefetchedRule | void, id: string, { stands }: Gates): number | undefined {
   return prefetched?.[0] === id && prefetched[2] === stands.join(' ') ? Number(prefetched[1]) : undefined;
 }

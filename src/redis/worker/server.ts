@@ -8,6 +8,7 @@ import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { SlotPool } from '../../jobs/line/throttle.js';
 import { RUNNING } from '../../jobs/values/job-state.js';
 import type { Backend, ServerSettings } from '../../queue/backend.js';
+import { KnownOperations } from '../../queue/known-operations.js';
 import { stateAfter } from '../../queue/listing.js';
 import { LocalRun } from '../../queue/local-run.js';
 import { noteServing } from '../../queue/queue-tracer.js';
@@ -16,8 +17,8 @@ import { BullWorker } from './bull-worker.js';
 import { Delivery, type DeliveryHost } from './delivery.js';
 import { RulePrefetch } from './rule-prefetch.js';
 import { Capacity } from './capacity.js';
-import { KnownOperations } from './known-operations.js';
-import { servers, type Lender, type LoanPlace } from './loans.js';
+import { KeptRules } from './kept-rules.js';
+import { servers, type LoanPlace, type Waiter } from './loans.js';
 import { LocalLine } from './local-line.js';
 import { OpenWaits } from './open-waits.js';
 import type { RedisLink } from '../storage/redis-link.js';
@@ -44,8 +45,9 @@ export class Server implements DeliveryHost, LoanPlace {
   readonly rulePrefetch: RulePrefetch;
   readonly operations: KnownOperations;
   readonly capacity: Capacity;
-  readonly slots = new Map<LocalRun, Lender>();
+  readonly slots = new Map<LocalRun, Waiter>();
   readonly line: LocalLine;
+  readonly keptRules: KeptRules;
   readonly waits: OpenWaits;
   readonly #worker: BullWorker;
   readonly #unknownJobs: UnknownJobs;
@@ -83,6 +85,9 @@ export class Server implements DeliveryHost, LoanPlace {
       this.#worker.concurrency = isReserved ? 1 : concurrency;
     });
     this.line = new LocalLine(this.slots, this.store, link.timers);
+    this.keptRules = new KeptRules(scheduler, link, (id) =>
+      [...this.#deliveries].some((delivery) => delivery.id === id),
+    );
     const cycles = new WaitCycles(this.store.scripts.waitsFor, (id) => backend.nameOf(id), scheduler.warnings);
     this.waits = new OpenWaits(this.store.scripts.awaited, this.slots, scheduler.warnings, cycles);
     this.#unknownJobs = new UnknownJobs(this.store, this.capacity, [...operations.keys()]);
@@ -106,10 +111,10 @@ export class Server implements DeliveryHost, LoanPlace {
   }
 
   get isClosing(): boolean {
-    return this.#isClosing;
+    return this.#isClosing || this.scheduler.admission !== 'open';
   }
 
-  lenderOf({ job }: JobRecord): Lender | undefined {
+  lenderOf({ job }: JobRecord): Waiter | undefined {
     return job instanceof LocalRun ? this.slots.get(job) : undefined;
   }
 
@@ -158,6 +163,7 @@ export class Server implements DeliveryHost, LoanPlace {
   #stopTaking(): void {
     this.#isClosing = true;
     this.capacity.close();
+    this.keptRules.releaseAll();
     this.#clock.stop();
     this.#worker.pause(true).catch(this.link.report);
   }

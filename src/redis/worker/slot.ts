@@ -1,10 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Job as BullJob } from 'bullmq';
-import { now } from '../../host/clock.js';
 import type { Alarm } from '../../host/timer-heap.js';
+import { timeAlone } from '../../queue/crashes.js';
+import type { Lender } from '../../queue/operation-job.js';
 import type { Capacity } from './capacity.js';
 import { toStoredId } from '../storage/key-names.js';
-import type { AwaitedJob, Lender } from './loans.js';
+import type { AwaitedJob, Waiter } from './loans.js';
 import type { RedisLink } from '../storage/redis-link.js';
 import type { NoteField, RunMark } from '../storage/scripts.js';
 import type { Store } from '../storage/store.js';
@@ -24,7 +25,7 @@ export interface SlotPlace {
 }
 
 /** The place that a delivered job has in its worker. It may need that to itself, and lends it while it awaits another. */
-export class Slot implements Lender {
+export class Slot implements Lender, Waiter {
   /** Is told when BullMQ should fetch another job, although this one has not ended. */
   onLent: (() => void) | undefined;
   /** It has awaited a job of another cluster, which this one's workers have no part in. */
@@ -35,9 +36,6 @@ export class Slot implements Lender {
   #losses = 0;
   #endOfSolitude: Alarm | undefined;
   #hasLent = false;
-  #firstAloneAt: number | undefined;
-  #laterLoan: Alarm | undefined;
-  #lending: Promise<void> | undefined;
 
   constructor(
     private readonly place: SlotPlace,
@@ -60,11 +58,9 @@ export class Slot implements Lender {
    */
   async beAlone(losses: number): Promise<void> {
     const { capacity, link } = this.place;
-    const scale = 4 ** Math.min(losses - 1, 8);
     this.#losses = losses;
-    if (!(await capacity.reserve(this, LONGEST_WAIT_TO_BE_ALONE * scale))) return this.clear();
-    this.#endOfSolitude = link.timers.set(LONGEST_TIME_ALONE * scale, () => void this.clear(), false);
-    this.#firstAloneAt ??= now();
+    if (!(await capacity.reserve(this, timeAlone(LONGEST_WAIT_TO_BE_ALONE, losses)))) return this.clear();
+    this.#endOfSolitude = link.timers.set(timeAlone(LONGEST_TIME_ALONE, losses), () => void this.clear(), false);
     await this.mark('alone');
   }
 
@@ -105,22 +101,19 @@ export class Slot implements Lender {
     return link.call(() => 'Moving a job ahead', expedite).catch(() => true);
   }
 
-  /**
-   * A loss during a loan is excused, as it may be the borrower's doing. So that a job which crashes while it waits is
-   * found all the same, each excuse keeps it alone for longer before it lends.
-   */
   async lendSlot(): Promise<void> {
-    const { timers, settings } = this.place.link;
-    const excuses = this.job.stalledCounter - this.#losses;
-    const delay = this.#losses > 0 ? this.#firstAloneAt! + (excuses * settings.leaseTime) / 2 - now() : 0;
-    if (delay > 0) this.#laterLoan = timers.set(delay, () => void (this.#lending = this.#lend()));
-    else await this.#lend();
+    this.place.link.timers.clear(this.#endOfSolitude);
+    if (this.#losses > 0) await this.mark('waiting');
+    if (this.#state !== 'working') return;
+    this.#state = 'lent';
+    this.#hasLent = true;
+    this.place.capacity.leave(this);
+    this.place.store.followUp(this.#tell('lend'));
+    this.onLent?.();
   }
 
   async takeSlotBack(): Promise<void> {
-    const { capacity, link } = this.place;
-    link.timers.clear(this.#laterLoan);
-    await this.#lending;
+    const { capacity } = this.place;
     const isLent = (): boolean => this.#state === 'lent';
     while (isLent() && !(await this.#tell('return').catch(() => 1))) await setTimeout(RETURN_POLL_MS);
     while (isLent() && capacity.isReserved) await capacity.whenReleased();
@@ -131,25 +124,13 @@ export class Slot implements Lender {
   }
 
   end(): void {
-    this.place.link.timers.clear(this.#laterLoan);
     this.place.link.timers.clear(this.#endOfSolitude);
     if (this.#state === 'working') this.place.capacity.leave(this);
     this.#state = 'ended';
     if (this.#hasLent) this.place.store.followUp(this.#tell('end'));
   }
 
-  async #lend(): Promise<void> {
-    this.place.link.timers.clear(this.#endOfSolitude);
-    if (this.#losses > 0) await this.mark('excused');
-    if (this.#state !== 'working') return;
-    this.#state = 'lent';
-    this.#hasLent = true;
-    this.place.capacity.leave(this);
-    this.place.store.followUp(this.#tell('lend'));
-    this.onLent?.();
-  }
-
   #tell(step: 'lend' | 'return' | 'end'): Promise<0 | 1> {
-    return this.place.store.scripts.lend.run({ id: this.job.id!, step });
+    return this.place.store.scripts.lend.run({ id: this.job.id!, stalls: this.job.stalledCounter, step });
   }
 }

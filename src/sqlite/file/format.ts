@@ -70,6 +70,9 @@ const noteEndingOfOld = `
       WHERE name = 'shared';`;
 
 const FORMAT_2 = `
+  ALTER TABLE jobs ADD COLUMN waits INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE jobs ADD COLUMN waiting_losses INTEGER NOT NULL DEFAULT 0;
+
   CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL, ending TEXT, outcome TEXT);
   CREATE TABLE progress (job TEXT PRIMARY KEY, token INTEGER, state TEXT NOT NULL) WITHOUT ROWID;
   CREATE TABLE questions (id TEXT PRIMARY KEY, asked_at INTEGER NOT NULL, job TEXT, answer TEXT) WITHOUT ROWID;
@@ -103,8 +106,9 @@ export function partsOf(format: number): string[] {
 
 /** For each table, a query that fails if a column is missing. */
 export function columnChecksOf(format: number): string[] {
+  const schema = schemaOf(format);
   return Array.from(
-    schemaOf(format).matchAll(/CREATE TABLE (\w+) \(([^)]*)\)/g),
+    [...schema.matchAll(/CREATE TABLE (\w+) \(([^)]*)\)/g), ...schema.matchAll(/ALTER TABLE (\w+) ADD COLUMN (\w+)/g)],
     ([, table, columns]) => `SELECT ${columns!.replace(/(\w+)[^,]*/g, '$1')} FROM ${table}`,
   );
 }

@@ -2,6 +2,8 @@ import { Fifo } from '../../host/fifo.js';
 
 /** One step in the life of the store. */
 export interface Change<Result = unknown> {
+  /** Does in the transaction what must come before the change. With false, more of that is left for the next one. */
+  prepare?(): boolean;
   /** Runs in a transaction, and again if that fails, so it must change nothing but the file. */
   apply(): Result;
   /** Brings the memory up to date. Changes hear of their commit in order, and before any other code runs. */

@@ -4,6 +4,7 @@ import { fieldOf } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
 import { codedError } from '../../operations/coded-error.js';
 import type { Inspection } from '../../queue/backend.js';
+import type { Losses } from '../../queue/crashes.js';
 import type { JobDescription } from '../../queue/job-description.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { PackedOutcome } from '../../operations/packed-outcome.js';
@@ -26,6 +27,8 @@ export interface FullRow {
   readonly losses: number;
   readonly holds: number;
   readonly alone: number;
+  readonly waits: number;
+  readonly waiting_losses: number;
   readonly stopping: 'cancel' | 'shutdown' | null;
   readonly description: string;
   readonly outcome: string | null;
@@ -39,6 +42,12 @@ export type JobRow = Omit<
 
 export function hasEnded(state: StoredState): boolean {
   return state === 'succeeded' || state === 'failed' || state === 'canceled';
+}
+
+export function lossesOf({ waits, losses, crashes, waiting_losses }: JobRow): Losses {
+  // `crashes` grows only with a loss that came alone, and the job is judged after each loss.
+  const last = waits ? 'waiting' : losses > 0 && crashes > 0 ? 'alone' : 'inCompany';
+  return { last, atWork: losses, blamed: crashes, whileWaiting: waiting_losses };
 }
 
 /** Stands in for a description that cannot be read, so that its job can still be listed and removed. */

@@ -7,7 +7,7 @@ import type { SettingsTable } from './settings-table.js';
 /** For an IN of three values, SQLite would build a table at each call. */
 const UNFINISHED = `(state IN ('running', 'waiting') OR state = 'sleeping')`;
 /** For a job whose run has ended with no crash. */
-const NO_SUSPECT = 'losses = 0, alone = 0';
+const NO_SUSPECT = 'losses = 0, alone = 0, waits = 0, waiting_losses = 0';
 /** What a job that has not begun, or is to begin anew, lacks. */
 const NO_HOLD = `holds = 0, stopping = NULL, ${NO_SUSPECT}`;
 
@@ -43,7 +43,7 @@ export class JobTable {
   }
 
   /** Cheaper than `find`, for a job that may be large. */
-  glance(id: string): Pick<FullRow, 'place' | 'state' | 'runs' | 'stopping' | 'outcome'> | undefined {
+  glance(id: string): Pick<FullRow, 'place' | 'state' | 'sort_key' | 'runs' | 'stopping' | 'outcome'> | undefined {
     return this.#sql.glance.get(toStoredText(id));
   }
 
@@ -77,7 +77,7 @@ export class JobTable {
   /** After a failed attempt. A job that `holds` keeps its rule and its place. */
   putOff(place: number, delay: number, holds: boolean): void {
     const dueAt = Date.now() + delay;
-    if (delay > 0) this.#sql.sleep.run(dueAt, dueAt, Number(holds), place);
+    if (delay > 0 || !holds) this.#sql.sleep.run(dueAt, dueAt, Number(holds), place);
     else this.#sql.tryAgain.run(dueAt, place);
   }
 
@@ -114,17 +114,21 @@ export class JobTable {
     for (const { place } of this.#sql.running.all()) this.release(place);
   }
 
-  /**
-   * For the jobs that were running when the last server died. Each is to run alone next time. If one did so already,
-   * the crash counts against it, and not against a job that it had lent its slot to.
-   */
+  /** A running job has given up its worker to await another, or goes on. */
+  noteWaits(place: number, waits: boolean): void {
+    this.#sql.noteWaits.run(Number(waits), place);
+  }
+
+  /** For the jobs that were running when the last server died. It notes how each was lost, for `judgeLosses`. */
   recover(): void {
     const running = this.#sql.running.all();
-    const guilty = running.length === 1 ? running[0] : running.find(({ alone }) => alone);
-    if (guilty?.stopping === null) this.#sql.countCrash.run(guilty.place);
-    for (const { place, stopping } of running) {
-      if (stopping === null) this.#sql.suspect.run(place);
-      else this.release(place);
+    const atWork = running.filter(({ waits }) => !waits);
+    // A job that had the slot to itself counts as alone, also beside one that it had lent the slot to.
+    const alone = atWork.length === 1 ? atWork[0] : atWork.find((row) => row.alone);
+    if (alone?.stopping === null) this.#sql.countCrash.run(alone.place);
+    for (const { place, stopping, waits } of running) {
+      if (stopping !== null) this.release(place);
+      else (waits ? this.#sql.loseWaiting : this.#sql.loseAtWork).run(place);
     }
   }
 
@@ -185,7 +189,21 @@ function prepareAll(database: Database) {
     database.prepare(`SELECT ${columns.join(', ')} FROM jobs ${rest}`);
   const rows = (rest: string): Statement<JobRow> =>
     select(
-      ['place', 'id', 'priority', 'state', 'ready_at', 'runs', 'failures', 'crashes', 'losses', 'holds', 'description'],
+      [
+        'place',
+        'id',
+        'priority',
+        'state',
+        'ready_at',
+        'runs',
+        'failures',
+        'crashes',
+        'losses',
+        'waits',
+        'waiting_losses',
+        'holds',
+        'description',
+      ],
       rest,
     );
   // A failure undoes the whole transaction, so OR FAIL spares SQLite from preparing to undo each statement.
@@ -197,13 +215,13 @@ function prepareAll(database: Database) {
     lastPlace: database.prepare<{ place: number | null }>('SELECT max(place) AS place FROM jobs'),
     counts: database.prepare<{ state: string; jobs: number }>('SELECT state, jobs FROM counts'),
     find: rows('WHERE id = ?'),
-    glance: select(['place', 'state', 'runs', 'stopping', 'outcome'], 'WHERE id = ?'),
+    glance: select(['place', 'state', 'sort_key', 'runs', 'stopping', 'outcome'], 'WHERE id = ?'),
     description: select(['description'], 'WHERE place = ?'),
     token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
     waiting: rows(`WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND +holds = 0 ORDER BY place`),
     holders: rows('INDEXED BY jobs_that_hold WHERE holds = 1 AND place >= ? ORDER BY place'),
-    running: select(['place', 'alone', 'stopping'], `WHERE state = 'running'`),
+    running: select(['place', 'alone', 'waits', 'stopping'], `WHERE state = 'running'`),
     firstDue: select(['sort_key'], `WHERE state = 'sleeping' ORDER BY sort_key LIMIT 1`),
     due: select(
       ['place', 'id', 'priority', 'holds'],
@@ -213,7 +231,7 @@ function prepareAll(database: Database) {
       INSERT OR FAIL INTO jobs (place, id, operation, priority, state, sort_key, enqueued_at, ready_at, description)
       VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`),
     start: update(
-      `state = 'running', sort_key = priority, runs = runs + 1, started_at = ?, token = ?, alone = ?`,
+      `state = 'running', sort_key = priority, runs = runs + 1, started_at = ?, token = ?, alone = ?, waits = 0`,
       `state IN ('waiting', 'sleeping') AND stopping IS NULL`,
     ),
     sleep: update(`state = 'sleeping', sort_key = ?, ready_at = ?, holds = ?, ${failed}`),
@@ -226,7 +244,9 @@ function prepareAll(database: Database) {
     ),
     endIfCanceled: update(`state = 'canceled', sort_key = ?, ${NO_HOLD}`, `stopping = 'cancel'`),
     release: update(`${wait}, holds = 1, stopping = NULL, ${NO_SUSPECT}`, `state = 'running'`),
-    suspect: update(`${wait}, holds = 1, losses = losses + 1, alone = 0`),
+    loseWaiting: update(`${wait}, holds = 1, waiting_losses = waiting_losses + 1`),
+    noteWaits: update('waits = ?, alone = 0', `state = 'running'`),
+    loseAtWork: update(`${wait}, holds = 1, losses = losses + 1, alone = 0`),
     noteCompany: update('alone = 0'),
     countCrash: update('crashes = crashes + 1'),
     requeue: update(

@@ -86,10 +86,10 @@ export class Journal {
   }
 
   /** For a change that a caller waits for. Resolves once it is on disk. */
-  request<Result>(apply: () => Result, committed?: (result: Result) => void): Promise<Result> {
+  request<Result>(apply: () => Result, committed?: (result: Result) => void, prepare?: () => boolean): Promise<Result> {
     return new Promise((resolve, refused) => {
       this.checkOpen();
-      this.write({ apply, committed: (result) => (committed?.(result), resolve(result)), refused });
+      this.write({ prepare, apply, committed: (result) => (committed?.(result), resolve(result)), refused });
     });
   }
 
@@ -201,6 +201,7 @@ export class Journal {
       listener.began();
       const deadline = now() + MOST_MS;
       for (const change of changes) {
+        if (change.prepare?.() === false) break;
         results.push(change.apply());
         if (now() > deadline) break;
       }

@@ -15,12 +15,14 @@ import { ProgressTable } from './progress-table.js';
 import { Questions } from './questions.js';
 import { ScheduleTable } from './schedule-table.js';
 import { SettingsTable } from './settings-table.js';
+import { Sleepers } from './sleepers.js';
 import type { Storage } from '../file/storage.js';
 
 /** The open file, and those who follow its jobs. The tables are read and written through the journal. */
 export class Store {
   readonly journal: Journal;
   readonly jobs: JobTable;
+  readonly sleepers: Sleepers;
   readonly pages: JobPages;
   readonly schedules: ScheduleTable;
   readonly stored: SettingsTable;
@@ -40,6 +42,7 @@ export class Store {
     this.journal = new Journal(storage, listener);
     this.stored = new SettingsTable(storage);
     this.jobs = new JobTable(storage, this.stored);
+    this.sleepers = new Sleepers(this.jobs);
     this.pages = new JobPages(storage, this.journal);
     this.schedules = new ScheduleTable(storage, this.jobs);
     this.changes = new ChangeList(storage);

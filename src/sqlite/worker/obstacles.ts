@@ -1,38 +1,30 @@
-import { quote } from '../../host/arguments.js';
 import { recordOf } from '../../jobs/api/job.js';
 import type { Obstacle } from '../../queue/backend.js';
-import { askManager } from '../../queue/manager-obstacle.js';
-import { hasEnded, readDescription } from '../tables/job-row.js';
-import type { Server } from './server.js';
+import { askManager, toObstacle, type Hindrance } from '../../queue/obstacles.js';
+import { readDescription, type JobRow } from '../tables/job-row.js';
 import type { Store } from '../tables/store.js';
-
-export const NO_ANSWER: Obstacle = {
-  reason: 'noWorker',
-  message: 'is waiting for the process that serves the store, which is busy or paused and has not said why',
-};
+import type { Server } from './server.js';
 
 /** Why a stored job is not running. The manager knows, if the job is in it or can be put there. */
 export function findObstacle(id: string, store: Store, server: Server | undefined): Obstacle {
   const row = store.jobs.find(id);
-  if (row === undefined) return { reason: 'notScheduled', message: 'is no longer stored' };
-  if (hasEnded(row.state)) return { reason: 'notScheduled', message: 'has ended' };
-  if (row.state === 'sleeping') {
-    const delay = Math.max(0, row.ready_at - Date.now());
-    return { reason: 'delay', message: `is sleeping through a delay, with ${delay} ms left`, delay };
-  }
-  if (row.state === 'waiting' && store.stored.get('suspended')) {
-    return { reason: 'suspended', message: 'is waiting because the store is suspended' };
-  }
+  if (row === undefined) return toObstacle({ kind: 'gone' }, 'store');
+  const inFile = findInFile(row, store);
+  if (inFile) return toObstacle(inFile, 'store');
   server?.reader.loadEarly(row, false);
   const job = server?.loaded.get(id);
-  if (job) return askManager(recordOf(job));
-  if (row.state === 'running') return { reason: 'running', message: 'is running' };
-  if (!server || server.isStopped) return { reason: 'noWorker', message: 'is waiting for the store to be served' };
+  return job ? askManager(recordOf(job)) : toObstacle(whyNotInManager(row, store, server), 'store');
+}
+
+function findInFile({ state, ready_at }: JobRow, { stored }: Store): Hindrance | undefined {
+  if (state === 'sleeping') return { kind: state, delay: Math.max(0, ready_at - Date.now()) };
+  if (state === 'waiting') return stored.get('suspended') ? { kind: 'suspended' } : undefined;
+  return state === 'running' ? undefined : { kind: state };
+}
+
+function whyNotInManager(row: JobRow, { settings }: Store, server: Server | undefined): Hindrance {
+  if (row.state === 'running') return { kind: 'running' };
+  if (!server || server.isStopped) return { kind: 'notServed' };
   const { operation } = readDescription(row.description);
-  if (store.settings.operations.has(operation))
-    return {
-      reason: 'noWorker',
-      message: 'is waiting far back in line, and is not read until some of the jobs ahead have started',
-    };
-  return { reason: 'noWorker', message: `is waiting for a process that has the operation ${quote(operation)}` };
+  return settings.operations.has(operation) ? { kind: 'notRead' } : { kind: 'unknownOperation', operation };
 }

@@ -1,5 +1,6 @@
 import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
 import type { Throttle } from '../../jobs/line/ticket.js';
+import { timeAlone } from '../../queue/crashes.js';
 import type { ObstacleWatcher } from '../../rules/claim.js';
 
 const FIRST_TURN_MS = 5000;
@@ -30,9 +31,8 @@ export class Suspect {
     readonly onCompany: () => void,
   ) {}
 
-  /** It grows, so that a job which crashes late is caught alone in the end. */
   get turnLength(): number {
-    return Math.min(FIRST_TURN_MS * 4 ** (this.losses - 1), LONGEST_TURN_MS);
+    return Math.min(timeAlone(FIRST_TURN_MS, this.losses), LONGEST_TURN_MS);
   }
 }
 

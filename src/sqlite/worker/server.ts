@@ -12,12 +12,23 @@ import { PRIORITIES } from '../../jobs/values/priority.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { checkRule } from '../../rules/scheduling-rule.js';
 import type { ServerSettings } from '../../queue/backend.js';
-import { crashedError, unknownOperation } from '../../queue/queue-errors.js';
+import { judgeLosses } from '../../queue/crashes.js';
+import { KnownOperations } from '../../queue/known-operations.js';
+import { isShuttingDown } from '../../queue/operation-job.js';
 import type { ThreadRunner } from '../../threads/thread-runner.js';
 import { StoredLimits } from './stored-limits.js';
 import { FencingTokens } from './fencing-tokens.js';
 import { fromStoredText } from '../file/format.js';
-import { hasEnded, readDescription, toInspection, UNREADABLE, unreadableJob, type JobRow } from '../tables/job-row.js';
+import { IdleWaiters } from './idle-waiters.js';
+import {
+  hasEnded,
+  lossesOf,
+  readDescription,
+  toInspection,
+  UNREADABLE,
+  unreadableJob,
+  type JobRow,
+} from '../tables/job-row.js';
 import type { Lane } from './lane.js';
 import { LineReader, type Loader } from './line-reader.js';
 import { PassingMap } from '../tables/passing-map.js';
@@ -41,7 +52,8 @@ export class Server implements RunHost, Loader {
   readonly loaded = new PassingMap<string, StoredRun>();
   /** The same, and those that are still on their way out. */
   readonly #inManager = new PassingMap<StoredRun, true>();
-  readonly #unknownOperations = new Set<string>();
+  readonly idleWaiters = new IdleWaiters();
+  readonly #operations: KnownOperations;
   #stopObserving: (() => void) | undefined;
   #wasStopped = false;
   #onShutdown: (() => void) | undefined;
@@ -54,7 +66,7 @@ export class Server implements RunHost, Loader {
   ) {
     this.manager = manager ?? new JobManager({ concurrency });
     this.scheduler = schedulerOf(this.manager);
-    if (this.scheduler.admission !== 'open') throw new ShutdownError('Cannot serve: the manager has been shut down');
+    this.#operations = new KnownOperations(store.settings.operations, (error) => store.report(error));
     this.threads = threads;
     this.limits = new StoredLimits(this.scheduler, manager && concurrency, threads?.slots);
     this.tokens = new FencingTokens(store.stored);
@@ -66,8 +78,12 @@ export class Server implements RunHost, Loader {
     return this.#wasStopped || this.scheduler.admission !== 'open' || this.isShuttingDown;
   }
 
+  get isClosing(): boolean {
+    return this.isStopped;
+  }
+
   get isShuttingDown(): boolean {
-    return this.scheduler.admission === 'closed' || this.threads?.isClosed === true;
+    return isShuttingDown(this);
   }
 
   get couldStartJob(): boolean {
@@ -104,7 +120,7 @@ export class Server implements RunHost, Loader {
     const [job, row] = [this.loaded.get(id), jobs.glance(id)];
     if (job?.isEnding) return;
     if (job && (row?.place !== job.place || hasEnded(row.state))) job.unload();
-    else if (job && row!.stopping === 'cancel') job.stop();
+    else if (job && row!.stopping === 'cancel') job.stop('cancel');
     else if (row?.stopping === 'cancel' && row.state !== 'running') {
       // The cancel came as its attempt failed, and it has left the manager for its delay.
       const committed = (): void => watchers.tell(id, () => toInspection({ ...CANCELED, runs: row.runs }));
@@ -144,15 +160,16 @@ export class Server implements RunHost, Loader {
     if (earlier?.place === row.place || this.isStopped) return undefined;
     // Another store has retried the job, or removed it and used its id again.
     earlier?.unload();
-    const { operations, maxCrashes } = this.store.settings;
     const description = readDescription(row.description);
     if (description === UNREADABLE) return this.#fail(id, row, unreadableJob(id));
-    const core = operations.get(description.operation);
-    if (core === undefined) return this.#keep(id, description.operation);
-    if (row.losses > 0 && row.crashes >= maxCrashes) return this.#fail(id, row, crashedError(id, row.crashes));
+    const core = this.#operations.find(id, description.operation);
+    if (core === undefined) return undefined;
+    const verdict = row.holds ? judgeLosses(id, lossesOf(row), this.store.settings.maxCrashes) : undefined;
+    if (verdict?.kind === 'giveUp') return this.#fail(id, row, verdict.error);
+    const losses = verdict?.kind === 'runAlone' ? verdict.losses : 0;
     try {
       const { rule } = core.optionsFor(description.input, {});
-      return { id, row, description, core, rule: rule === undefined ? undefined : checkRule('rule', rule) };
+      return { id, row, description, core, losses, rule: rule === undefined ? undefined : checkRule('rule', rule) };
     } catch (error) {
       return this.#fail(id, row, error);
     }
@@ -253,11 +270,6 @@ export class Server implements RunHost, Loader {
     for (const join of this.store.joins.of(id)) {
       if (join.waiters > 0) join.refuse(new ShutdownError('The store starts no more jobs, so this wait cannot end'));
     }
-  }
-
-  #keep(id: string, operation: string): undefined {
-    if (!this.#unknownOperations.has(operation)) this.store.report(unknownOperation(id, operation));
-    this.#unknownOperations.add(operation);
   }
 
   #fail(id: string, { place, runs }: JobRow, error: unknown): undefined {

@@ -126,11 +126,11 @@ export class Serving {
   }
 
   #takeOver(): void {
-    const { journal, jobs, stored } = this.store;
+    const { journal, jobs, sleepers, stored } = this.store;
     this.#state = 'takingOver';
     journal.write({
       needsNoSync: true,
-      apply: () => (jobs.recover(), stored.set('server', { id: this.#id, pid: process.pid })),
+      apply: () => (jobs.recover(), sleepers.wakeDue(), stored.set('server', { id: this.#id, pid: process.pid })),
       committed: () => {
         if (this.#state !== 'takingOver') return;
         this.#state = 'yes';

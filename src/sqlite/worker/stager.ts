@@ -1,10 +1,9 @@
-import { fromStoredText } from '../file/format.js';
 import { IN_MEMORY } from '../file/memory-storage.js';
 import type { Tick } from '../tables/schedule-table.js';
 import type { Store } from '../tables/store.js';
 import { WallAlarm } from './wall-alarm.js';
 
-/** The most jobs that one change wakes, or that it adds for schedules. */
+/** The most jobs that one change adds for schedules. */
 const MOST_AT_ONCE = 100;
 
 /** Wakes the sleepers of the file and runs its schedules, by the wall clock. */
@@ -48,11 +47,10 @@ export class Stager {
   }
 
   #catchUp(): void {
-    const { journal, jobs } = this.store;
+    const { journal, sleepers } = this.store;
     journal.write({
-      apply: () => ({ woken: jobs.wakeDue(MOST_AT_ONCE), ticks: this.#tickDueSchedules() }),
-      committed: ({ woken, ticks }) => {
-        for (const { id, priority } of woken) this.onWaiting(fromStoredText(id), priority);
+      apply: () => (sleepers.wakeDue(), this.#tickDueSchedules()),
+      committed: (ticks) => {
         for (const { schedule, job, error } of ticks) {
           if (job) this.onWaiting(job.id, job.priority);
           if (error === undefined) continue;

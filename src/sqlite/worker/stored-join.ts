@@ -3,7 +3,9 @@ import { watchedPromise } from '../../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
 import type { BeginJoin } from '../../queue/backend.js';
+import { JoinLoans } from '../../queue/loans.js';
 import type { PendingJoin } from '../tables/followers.js';
+import { LOOK_EVERY_MS } from './idle-waiters.js';
 import type { Serving } from './serving.js';
 
 /** The promise of a handle's `join`. A job that awaits it waits for the stored job, from when that is in the manager. */
@@ -17,9 +19,10 @@ export function joinStoredJob(
   const host = serving.plannedServer?.scheduler ?? store.settings.scheduler;
   return watchedPromise(host, monitor, (resolve, reject) => {
     let leave: (() => void) | undefined;
+    const loans = new JoinLoans();
     const refuse = begin(
-      (result) => (leave?.(), resolve(result)),
-      (error) => (leave?.(), reject(error)),
+      (result) => (leave?.(), loans.end(() => resolve(result))),
+      (error) => (leave?.(), loans.end(), reject(error)),
     );
     // Most joins are awaited by no job, and are never listed.
     let join: PendingJoin | undefined;
@@ -36,11 +39,17 @@ export function joinStoredJob(
       get arrivals() {
         return listed().arrivals;
       },
-      holdUp() {
+      holdUp(waiter, isWait) {
         const pending = listed();
         pending.waiters++;
-        serving.server?.noteAwaited(id);
-        return () => void pending.waiters--;
+        const { server } = serving;
+        server?.noteAwaited(id);
+        // A sleeper that is only in the file can borrow nothing, so there is no need to wait and see.
+        const row = isWait && server && !server.loaded.has(id) && store.tryToRead(() => store.jobs.glance(id));
+        const isAsleep = !!row && row.state === 'sleeping' && row.sort_key > Date.now() + LOOK_EVERY_MS;
+        if (isAsleep) loans.lend(waiter);
+        const stopWatching = isAsleep ? undefined : server?.idleWaiters.add(waiter, loans);
+        return () => (stopWatching?.(), void pending.waiters--);
       },
     };
   });

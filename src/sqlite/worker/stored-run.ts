@@ -2,15 +2,14 @@ import { soon } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
 import { recordOf } from '../../jobs/api/job.js';
 import { NextAttempt, type JobFeature, type JobRecord, type Run, type Verdict } from '../../jobs/core/job-record.js';
-import { ShutdownError } from '../../jobs/values/errors.js';
 import { NONE, RUNNING, type JobState } from '../../jobs/values/job-state.js';
 import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
-import { delayAfterAttempt, type JobDescription } from '../../queue/job-description.js';
-import { OperationJob, type RunPlace } from '../../queue/operation-job.js';
+import type { JobDescription } from '../../queue/job-description.js';
+import { OperationJob, type Lender, type RunPlace } from '../../queue/operation-job.js';
 import { STORED, type StoredAttempt } from '../../queue/stored-attempt.js';
 import type { OperationCore } from '../../operations/operation-core.js';
 import type { StoredLimits } from './stored-limits.js';
@@ -31,7 +30,6 @@ export interface RunHost extends RunPlace {
   readonly tokens: FencingTokens;
   /** No more jobs start. */
   readonly isStopped: boolean;
-  /** The manager or the pool is ending its jobs, which is no reason to end those that are meant to outlive it. */
   readonly isShuttingDown: boolean;
   /** The manager has so many stored jobs that a sleeper should be left to the file. */
   readonly isCrowded: boolean;
@@ -51,13 +49,15 @@ export interface ReadJob {
   readonly description: JobDescription;
   readonly core: OperationCore;
   readonly rule: ISchedulingRule | undefined;
+  /** Above 0 if it is to run alone, after that many lost runs. */
+  readonly losses: number;
 }
 
 /**
  * A stored job while it is in the manager. Its body waits until the start is written, so that a crash can be counted.
  * It stays RUNNING until its result is on disk, so that no listener and no conflicting job can get ahead of that.
  */
-export class StoredRun extends OperationJob implements JobFeature {
+export class StoredRun extends OperationJob implements JobFeature, Lender {
   readonly [STORED]: StoredAttempt;
   readonly id: string;
   readonly place: number;
@@ -69,16 +69,15 @@ export class StoredRun extends OperationJob implements JobFeature {
   /** Of the attempt whose start has been written. Each gets its own copy of the input. */
   #description: JobDescription | undefined;
   #isDetached = false;
-  #cancelWasAsked = false;
   /** It is to leave the manager as soon as its attempt is over. */
   #mustLeave = false;
   progress: ProgressState | undefined;
   /** Its row may have a result that is not yet on disk, and that nobody may hear of. */
   isEnding = false;
 
-  constructor(host: RunHost, { id, row, description, core, rule }: ReadJob, lane: Lane | undefined) {
+  constructor(host: RunHost, { id, row, description, core, rule, losses }: ReadJob, lane: Lane | undefined) {
     const options = { manager: host.manager, priority: row.priority, rule, timeout: description.timeout };
-    super(core, description.name, options, host.threads);
+    super(core, description.name, options, host);
     const { operation, trace } = description;
     const attempt = row.failures + 1;
     this[STORED] = { backend: host.store.backend, id, operation, trace, attempt, dueAt: row.ready_at };
@@ -92,7 +91,7 @@ export class StoredRun extends OperationJob implements JobFeature {
     extras.throttles = host.limits.throttles;
     extras.attempt = attempt;
     recordOf(this).addFeature(this);
-    if (row.losses > 0) this.#becomeSuspect(row.losses);
+    if (losses > 0) this.#becomeSuspect(losses);
   }
 
   /** While its result is written. Else any job could get the worker ahead of one that waits for the rule or the result. */
@@ -100,10 +99,29 @@ export class StoredRun extends OperationJob implements JobFeature {
     return this.getRule() !== undefined || this.#host.isAwaited(this.id);
   }
 
+  get lender(): Lender {
+    return this;
+  }
+
+  get #cancelWasAsked(): boolean {
+    return this.stoppedFor === 'cancel';
+  }
+
+  /** A crash from now on is hardly its doing, so it keeps nobody out. */
+  lendSlot(): Promise<void> {
+    const written = this.#writeWaits(true);
+    this.#clearSuspicion();
+    return written;
+  }
+
+  takeSlotBack(): Promise<void> {
+    return this.#writeWaits(false);
+  }
+
   /** Takes the job out of the manager, and leaves its row as it is. */
   unload(reason?: unknown): void {
     this.#detach();
-    this.stop(reason);
+    this.stop('interruption', reason);
     this.#clearSuspicion();
   }
 
@@ -128,8 +146,8 @@ export class StoredRun extends OperationJob implements JobFeature {
   }
 
   askedToStop(run: Run): void {
-    if (!run.cancelRequested || this.#isDetached || this.#host.isShuttingDown) return;
-    this.#cancelWasAsked = true;
+    this.noteStop();
+    if (!run.cancelRequested || this.#isDetached || !this.#cancelWasAsked) return;
     const { journal, jobs } = this.#host.store;
     journal.write({ apply: () => jobs.noteCancel(this.place) });
   }
@@ -141,20 +159,21 @@ export class StoredRun extends OperationJob implements JobFeature {
     if (this.#isDetached) return NEVER_RAN;
     // Nothing has been written, which `ended` will see to.
     if (description === undefined) return outcome;
-    if (this.#wasCutShort(outcome)) return this.#writeVerdict(NEVER_RAN, this.#release());
-    const { attempt } = run.record;
-    const mayRetry = attempt < (description.retry?.attempts ?? 1) && !run.wasCanceled && !this.hasUnstorableValue;
-    if (outcome.result.severity !== Status.ERROR || !mayRetry) {
+    const next = this.stepAfter(outcome, run.record.attempt, description);
+    if (next.kind === 'handBack') return this.#writeVerdict(NEVER_RAN, this.#release());
+    if (next.kind === 'end') {
       this.isEnding = true;
       return this.#writeVerdict(outcome, this.#end(toEnding(outcome)), !this.keepsWorker);
     }
-    const delay = delayAfterAttempt(description, attempt);
-    return this.#writeVerdict(new NextAttempt(delay, true), this.#putOff(delay));
+    const keepsRule = next.keepsRule || this.getRule() === undefined;
+    // A job that gives up its rule leaves the manager, and must not start again before it has.
+    const delay = keepsRule ? next.delay : Math.max(next.delay, 1);
+    return this.#writeVerdict(new NextAttempt(delay, keepsRule), this.#putOff(next.delay, keepsRule));
   }
 
   stateChanged(record: JobRecord, from: JobState): void {
     if (from !== RUNNING || record.state === NONE) return;
-    if (this.#cancelWasAsked) soon(() => this.stop());
+    if (this.#cancelWasAsked) soon(() => this.stop('cancel'));
     else if (this.#mustLeave || this.#host.isStopped) soon(() => this.unload());
   }
 
@@ -203,10 +222,17 @@ export class StoredRun extends OperationJob implements JobFeature {
     });
   }
 
-  #wasCutShort({ result, thrown }: Outcome): boolean {
-    if (!result.matches(Status.ERROR | Status.CANCEL) || this.#cancelWasAsked) return false;
-    // A job that awaits another is refused once that other can no longer start.
-    return this.#host.isShuttingDown || (this.#host.isStopped && thrown?.error instanceof ShutdownError);
+  #writeWaits(waits: boolean): Promise<void> {
+    const { journal, jobs } = this.#host.store;
+    if (this.#isDetached) return NativePromise.resolve();
+    return new NativePromise((written) =>
+      journal.write({
+        needsNoSync: true,
+        apply: () => jobs.noteWaits(this.place, waits),
+        committed: written,
+        dropped: written,
+      }),
+    );
   }
 
   #writeVerdict<Result>(verdict: Verdict, change: Change<Result>, canShareSync = false): Promise<Verdict> {
@@ -231,9 +257,9 @@ export class StoredRun extends OperationJob implements JobFeature {
     };
   }
 
-  #putOff(delay: number): Change<void> {
+  #putOff(delay: number, keepsRule: boolean): Change<void> {
     const { jobs, watchers } = this.#host.store;
-    const holds = delay === 0 || this.getRule() !== undefined || !this.#host.isCrowded;
+    const holds = keepsRule && (delay === 0 || this.getRule() !== undefined || !this.#host.isCrowded);
     return {
       apply: () => jobs.putOff(this.place, delay, holds),
       committed: () => {
@@ -241,7 +267,7 @@ export class StoredRun extends OperationJob implements JobFeature {
         recordOf(this).ensureExtras().sequence = undefined;
         this.#mustLeave = !holds;
         if (!holds && !this.#cancelWasAsked) this.#detach();
-        if (delay > 0) this.#host.sleepsUntil(Date.now() + delay);
+        if (delay > 0 || !holds) this.#host.sleepsUntil(Date.now() + delay);
         watchers.tell(this.id, () => ({ state: 'sleeping', run: this.#runs }));
       },
     };

@@ -1,0 +1,46 @@
+import { ShutdownError } from '../jobs/values/errors.js';
+import type { Outcome } from '../jobs/values/outcome.js';
+import { Status } from '../progress/status.js';
+import { delayAfterAttempt, type JobDescription } from './job-description.js';
+
+/** `cancel` means that somebody wants the job to end. `interruption` means that only this process must let go of it. */
+export type StopReason = 'cancel' | 'interruption';
+
+/** `closing` starts no more jobs and lets the running ones finish. `shuttingDown` cancels them. */
+export type WorkerState = 'serving' | 'closing' | 'shuttingDown';
+
+/** All that is known of a run when it has ended. */
+export interface EndedRun {
+  readonly outcome: Outcome;
+  /** Why it was asked to stop, if it was. A timeout is no such reason, since it shows in the outcome. */
+  readonly stoppedFor: StopReason | undefined;
+  readonly worker: WorkerState;
+  /** Counts from 1. */
+  readonly attempt: number;
+  readonly retry: JobDescription['retry'];
+  /** No other attempt could end differently, as when the input cannot be read. */
+  readonly isHopeless: boolean;
+}
+
+/** What follows a run. Only `retry` uses up an attempt. */
+export type NextStep =
+  | { readonly kind: 'end'; readonly outcome: Outcome }
+  | { readonly kind: 'retry'; readonly outcome: Outcome; readonly delay: number; readonly keepsRule: boolean }
+  | { readonly kind: 'handBack' };
+
+/** The one place where that is decided. A back end only writes the answer down. */
+export function afterRun(run: EndedRun): NextStep {
+  const { outcome, attempt, retry } = run;
+  if (wasCutShort(run)) return { kind: 'handBack' };
+  const mayRetry = run.stoppedFor === undefined && !run.isHopeless && attempt < (retry?.attempts ?? 1);
+  if (outcome.result.severity !== Status.ERROR || !mayRetry) return { kind: 'end', outcome };
+  return { kind: 'retry', outcome, delay: delayAfterAttempt(run, attempt), keepsRule: retry?.keepRule !== false };
+}
+
+function wasCutShort({ outcome: { result, thrown }, stoppedFor, worker }: EndedRun): boolean {
+  // Also with an OK, since a handler that returns when it is cancelled looks like one that has done all its work.
+  if (stoppedFor !== undefined) return stoppedFor === 'interruption';
+  if (!result.matches(Status.ERROR | Status.CANCEL)) return false;
+  // A worker that is closing refuses a wait for a job which can no longer start.
+  return worker === 'shuttingDown' || (worker === 'closing' && thrown?.error instanceof ShutdownError);
+}
