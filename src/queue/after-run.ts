@@ -1,7 +1,7 @@
 import { ShutdownError } from '../jobs/values/errors.js';
 import type { Outcome } from '../jobs/values/outcome.js';
 import { Status } from '../progress/status.js';
-import { delayAfterAttempt, type JobDescription } from './job-description.js';
+import type { JobDescription } from './job-description.js';
 
 /** `cancel` means that somebody wants the job to end. `interruption` means that only this process must let go of it. */
 export type StopReason = 'cancel' | 'interruption';
@@ -18,7 +18,9 @@ export interface EndedRun {
   /** Counts from 1. */
   readonly attempt: number;
   readonly retry: JobDescription['retry'];
-  /** No other attempt could end differently, as when the input cannot be read. */
+  /** The wait before another attempt, which is partly random. */
+  readonly delayAfter: (attempt: number) => number;
+  /** No other attempt could end differently, as when the value cannot be stored. */
   readonly isHopeless: boolean;
 }
 
@@ -34,7 +36,7 @@ export function afterRun(run: EndedRun): NextStep {
   if (wasCutShort(run)) return { kind: 'handBack' };
   const mayRetry = run.stoppedFor === undefined && !run.isHopeless && attempt < (retry?.attempts ?? 1);
   if (outcome.result.severity !== Status.ERROR || !mayRetry) return { kind: 'end', outcome };
-  return { kind: 'retry', outcome, delay: delayAfterAttempt(run, attempt), keepsRule: retry?.keepRule !== false };
+  return { kind: 'retry', outcome, delay: run.delayAfter(attempt), keepsRule: retry?.keepRule !== false };
 }
 
 function wasCutShort({ outcome: { result, thrown }, stoppedFor, worker }: EndedRun): boolean {

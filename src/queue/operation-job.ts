@@ -13,7 +13,7 @@ import { ReportPacer } from '../operations/report-pacer.js';
 import type { ThreadRun } from '../threads/thread-run.js';
 import type { ThreadRunner } from '../threads/thread-runner.js';
 import { afterRun, type NextStep, type StopReason } from './after-run.js';
-import type { JobDescription } from './job-description.js';
+import { delayAfterAttempt, type JobDescription } from './job-description.js';
 import { checkStorable } from './json-data.js';
 
 /** A report may be a write to Redis. */
@@ -97,6 +97,7 @@ export abstract class OperationJob extends Job {
       worker,
       attempt,
       retry,
+      delayAfter: (failed) => delayAfterAttempt({ retry }, failed),
       isHopeless: this.hasUnstorableValue,
     });
   }

@@ -6,6 +6,7 @@ import { gate } from '../support/jobs.js';
 import { eventually, gated } from '../redis/harness.js';
 import { until } from '../operations/harness.js';
 import { spin, whereAmI } from './fixtures/operations.js';
+import { testRunning } from './running-contract.js';
 
 const RULES = { k: new KeyRule('k') };
 const HOUR = 3_600_000;
@@ -385,6 +386,8 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
       expect(open().queue.setSchedule('a', echo, 1, timing)).rejects.toThrow(message),
     );
   });
+
+  testRunning(open);
 
   describe('a job that awaits others', testLending);
 

@@ -1,10 +1,17 @@
 import { testDurableQueue } from '../queue/contract.js';
+import { testCrashes } from '../queue/crash-contract.js';
 import { describeWithRedis, useRedis } from './harness.js';
 
 describeWithRedis('a cluster, as a durable queue', () => {
   const redis = useRedis();
-  testDurableQueue((options, managerOptions) => {
+  function open(options, managerOptions?) {
     const opened = redis.open(options, managerOptions);
     return { ...opened, queue: opened.cluster };
-  });
+  }
+  testDurableQueue(open);
+  testCrashes(
+    (options) => open({ leaseTime: 1000, ...options }),
+    () => `import { Cluster } from 'umbra-jobs/bullmq';
+      const open = (options) => new Cluster({ name: 'test', connection: '${redis.server.url}', leaseTime: 1000, ...options })`,
+  );
 });

@@ -1,0 +1,37 @@
+// What a Cluster and a JobStore both promise when a process dies.
+import { expect, test } from '@jest/globals';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { defineOperation, Status } from 'umbra-jobs';
+import { CHILD_TIMEOUT } from '../support/child.js';
+import { WAITERS } from './fixtures/waiting-worker.js';
+
+const WORKER = new URL('./fixtures/waiting-worker.js', import.meta.url);
+
+/** `sourceOfOpen` gives a module's text that declares `open(options)`, which opens the same queue as `open` does. */
+export function testCrashes(open: (options?: any) => any, sourceOfOpen: () => string) {
+  async function liveAndDie() {
+    const source = `import { serveAndDie } from '${WORKER}'; ${sourceOfOpen()}; await serveAndDie(open);`;
+    const cwd = fileURLToPath(new URL('../..', import.meta.url));
+    const options = { cwd, stdio: 'inherit', timeout: CHILD_TIMEOUT / 2 } as const;
+    const [, signal] = await once(spawn(process.execPath, ['--input-type=module', '--eval', source], options), 'exit');
+    expect(signal).toBe('SIGKILL');
+  }
+
+  test('jobs that only await another when their process dies keep nobody out, and are not given up', async () => {
+    const approval = defineOperation({ id: 'approval', run() {} });
+    const order = defineOperation({ id: 'order', run: () => 'shipped' });
+    const ids = Array.from({ length: WAITERS }, (_, n) => `order ${n}`);
+    const first = open().queue;
+    await first.enqueue(approval, undefined, { id: 'approval', delay: 3_600_000 });
+    for (const id of ids) await first.enqueue(order, undefined, { id });
+    await first.close();
+
+    for (let deaths = 0; deaths < 3; deaths++) await liveAndDie();
+
+    const { queue } = open({ operations: [order], maxCrashes: 1 });
+    await queue.serve();
+    for (const id of ids) expect(await (await queue.get(id)).join()).toBe(Status.OK_STATUS);
+  });
+}
