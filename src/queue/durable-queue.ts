@@ -77,7 +77,10 @@ export abstract class DurableQueue {
     return name === undefined ? undefined : new JobHandle(id, name, this.#backend);
   }
 
-  /** A page of the stored jobs. One that changes its state meanwhile may be on two pages, or on none. */
+  /**
+   * A page of the stored jobs. A loop over the pages meets once each job that stays in the state, whatever it does to
+   * the others, and ends. A job that enters the state meanwhile may be left out.
+   */
   async list(options: ListOptions = {}): Promise<JobPage> {
     LIST_OPTIONS.check(options, this.#warnings);
     const { jobs, next } = await this.#backend.list(toListQuery(options));

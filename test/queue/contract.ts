@@ -7,6 +7,7 @@ import { eventually, gated } from '../redis/harness.js';
 import { until } from '../operations/harness.js';
 import { spin, whereAmI } from './fixtures/operations.js';
 import { testRunning } from './running-contract.js';
+import { testPaging } from './paging-contract.js';
 
 const RULES = { k: new KeyRule('k') };
 const HOUR = 3_600_000;
@@ -90,6 +91,8 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
       await expect(open().queue.list(options)).rejects.toThrow(message);
     });
   });
+
+  testPaging(open);
 
   describe('a handle', () => {
     test('explains why its job is not running', async () => {

@@ -15,6 +15,14 @@ local function pageOfList(key, after)
   return page
 end
 
+-- A job that is in two sets of a snapshot counts in the first.
+local function isInAny(keys, id)
+  for _, key in ipairs(keys) do
+    if call('ZSCORE', base .. key, id) then return true end
+  end
+  return false
+end
+
 return answerAll(function(request)
   local key = base .. request.key
   local page = request.isList and pageOfList(key, request.id)
@@ -22,7 +30,8 @@ return answerAll(function(request)
   local jobs, bytes = {}, 0
   for index = 1, #page, 2 do
     local id, score = page[index], page[index + 1]
-    if not request.operation or call('HGET', jobKey(id), 'name') == request.operation then
+    local isWanted = not request.operation or call('HGET', jobKey(id), 'name') == request.operation
+    if isWanted and not isInAny(request.except, id) then
       local state, due = stateOf(id)
       if request.states[state] then
         jobs[#jobs + 1] = { id, score, state, due or 0, unpack(call('HMGET', jobKey(id), unpack(FIELDS))) }

@@ -1,6 +1,7 @@
 import type { JobSummary } from '../../queue/backend.js';
-import { badCursor, type ListQuery, type StoredState } from '../../queue/listing.js';
+import { badCursor, STORED_STATES, type ListQuery, type StoredState } from '../../queue/listing.js';
 import { fromStoredId } from './key-names.js';
+import { cursorAfterFirstPage, cursorAt, readCursor, type ListCursor, type Position } from './list-cursor.js';
 import type { RedisLink } from './redis-link.js';
 import type { Cursor, ListedJob, ListRequest } from './scripts.js';
 import { isReadable, readInspection, type JobData } from './job-data.js';
@@ -10,17 +11,34 @@ const INDEX_STEPS = 50;
 /** The steps that a list takes before it goes by the count, which lags behind when a dashboard removes jobs. */
 const SURE_STEPS = 5;
 
+/** How long a snapshot outlasts the latest page, and the last one, which a dashboard reads again and again. */
+const SNAPSHOT_MS = 3_600_000;
+const FINISHED_SNAPSHOT_MS = 10_000;
+
+interface Source extends Pick<ListRequest, 'key' | 'isList' | 'isBackwards' | 'states' | 'except'> {
+  readonly index: number;
+}
+
+interface Page {
+  readonly jobs: JobSummary[];
+  readonly next: string | undefined;
+}
+
 /** The keys that hold jobs, in the order of a list, with the states that their jobs can have. */
-const SOURCES: readonly Pick<ListRequest, 'key' | 'isList' | 'isBackwards' | 'states'>[] = [
-  { key: 'jobs:active', isList: true, states: { running: true, waiting: true } },
-  { key: 'jobs:wait', isList: true, states: { waiting: true } },
-  { key: 'jobs:paused', isList: true, states: { waiting: true } },
-  { key: 'jobs:prioritized', states: { waiting: true } },
-  { key: 'jobs:delayed', states: { waiting: true, sleeping: true } },
-  { key: 'jobs:failed', isBackwards: true, states: { failed: true } },
-  { key: 'canceled', isBackwards: true, states: { canceled: true } },
-  { key: 'jobs:completed', isBackwards: true, states: { succeeded: true } },
-];
+const SOURCES: readonly Source[] = (
+  [
+    { key: 'jobs:active', isList: true, states: { running: true, waiting: true } },
+    { key: 'jobs:wait', isList: true, states: { waiting: true } },
+    { key: 'jobs:paused', isList: true, states: { waiting: true } },
+    { key: 'jobs:prioritized', states: { waiting: true } },
+    { key: 'jobs:delayed', states: { waiting: true, sleeping: true } },
+    { key: 'jobs:failed', isBackwards: true, states: { failed: true } },
+    { key: 'canceled', isBackwards: true, states: { canceled: true } },
+    { key: 'jobs:completed', isBackwards: true, states: { succeeded: true } },
+  ] as const
+).map((source, index) => ({ ...source, index, except: [] }));
+
+const ANY_STATE = Object.fromEntries(STORED_STATES.map((state) => [state, true] as const));
 
 export async function countJobs(link: RedisLink): Promise<Record<StoredState, number>> {
   await indexCanceled(link);
@@ -30,33 +48,118 @@ export async function countJobs(link: RedisLink): Promise<Record<StoredState, nu
   return { waiting, sleeping, running, succeeded, failed, canceled };
 }
 
-export async function listJobs(
-  link: RedisLink,
-  { state, operation, limit, after }: ListQuery,
-): Promise<{ jobs: JobSummary[]; next: string | undefined }> {
-  const start = after === undefined ? { source: 0 } : readCursor(after, state);
+/**
+ * Jobs that have ended stay where they are, newest first, so a position is enough to go on from. Other jobs move
+ * between keys while they stay in their state: cancel the first in a line, and the second goes from `delayed` to
+ * `prioritized`. So the later pages of those come from a snapshot of the ids.
+ */
+export async function listJobs(link: RedisLink, query: ListQuery): Promise<Page> {
+  const { state, after } = query;
+  const sources = state
+    ? SOURCES.filter(({ states }) => states[state]).map((source) => ({ ...source, states: { [state]: true } }))
+    : SOURCES;
+  const start = after === undefined ? undefined : readCursor(after);
+  if (after !== undefined && !sources.some(({ index }) => index === start?.source)) throw badCursor(after);
   if (state === undefined || state === 'canceled') await indexCanceled(link);
-  // Blocked jobs are among the sleeping ones, and there is no need to read a long line of them once all are found.
-  const total = state === 'sleeping' && after === undefined ? (await countJobs(link)).sleeping : Infinity;
-  // One more than fit, to tell whether there is another page.
-  const wanted = limit + 1;
-  const found: { job: JobSummary; cursor: string }[] = [];
 
-  for (const [index, source] of SOURCES.entries()) {
-    if (index < start.source || (state && !source.states[state])) continue;
-    const states = state ? { [state]: true } : source.states;
-    let cursor: Cursor | undefined = index === start.source ? start : {};
-    for (let step = 0; cursor && found.length < wanted && (step < SURE_STEPS || found.length < total); step++) {
-      const request: ListRequest = { ...source, ...cursor, states, operation, limit: wanted - found.length };
-      const [jobs, score, id] = await link.call(describe, ({ scripts }) => scripts.list.run(request));
-      found.push(...jobs.map((job) => ({ job: toSummary(job), cursor: `${index} ${job[1]} ${job[0]}` })));
-      cursor = id === undefined ? undefined : { score, id };
+  if (sources.every(({ isBackwards }) => isBackwards)) {
+    const page = new PageReader(link, query);
+    await page.read(sources, start);
+    return page.finish((last) => cursorAt(last));
+  }
+  return start ? readFromSnapshot(link, query, sources, start) : readFirstPage(link, query, sources);
+}
+
+async function readFirstPage(link: RedisLink, query: ListQuery, sources: readonly Source[]): Promise<Page> {
+  const page = new PageReader(link, query);
+  // Blocked jobs are among the sleeping ones, and there is no need to read a long line of them once all are found.
+  const total = query.state === 'sleeping' ? (await countJobs(link)).sleeping : Infinity;
+  await page.read(sources, undefined, (step) => step < SURE_STEPS || page.size < total);
+  if (sources.length > 1) {
+    // A job may have moved to a key that had been read, so an only page looks again, in the direction that jobs move.
+    await page.read(sources.filter(({ isBackwards }) => !isBackwards).reverse());
+    const ended = sources.filter(({ isBackwards }) => isBackwards);
+    await page.read(ended, undefined, (step) => step === 0);
+  }
+  return page.finish((_, ids) => cursorAfterFirstPage(sources[0]!.index, ids));
+}
+
+/** If the snapshot has expired, the list goes on from the same position in a new one. */
+async function readFromSnapshot(
+  link: RedisLink,
+  query: ListQuery,
+  sources: readonly Source[],
+  start: ListCursor,
+): Promise<Page> {
+  const metKey = `snapshot:${start.snapshot}`;
+  // Jobs that have succeeded are the most, and never move again.
+  const uncopied = sources.filter(({ states }) => states.succeeded);
+  const copied = sources
+    .filter(({ states }) => !states.succeeded)
+    .map((source) => ({ ...source, copy: `${metKey}:${source.index}` }));
+  const keep = (lifetime: number, met?: readonly string[]): Promise<unknown> =>
+    link.call(describe, ({ scripts }) =>
+      scripts.snapshot.run({ sources: copied, metKey, lifetime, ...(met && { met }) }),
+    );
+  const copies = copied.map(({ copy, ...source }) => ({
+    ...source,
+    key: copy,
+    isList: false,
+    states: query.state ? source.states : ANY_STATE,
+  }));
+  const inOrder = [...copies, ...uncopied].map((source, count) => ({
+    ...source,
+    except: [metKey, ...copies.slice(0, count).map(({ key }) => key)],
+  }));
+
+  await keep(SNAPSHOT_MS, start.met);
+  const page = new PageReader(link, query);
+  await page.read(inOrder, start);
+  if (!page.isFull) await keep(FINISHED_SNAPSHOT_MS);
+  return page.finish((last) => cursorAt(last, start.snapshot));
+}
+
+/** Gathers one job more than fit on a page, to tell whether there is another. */
+class PageReader {
+  /** By id, since a job that moves during the call can be met twice. */
+  readonly #found = new Map<string, { job: ListedJob; position: Position }>();
+
+  constructor(
+    private readonly link: RedisLink,
+    private readonly query: ListQuery,
+  ) {}
+
+  get size(): number {
+    return this.#found.size;
+  }
+
+  get isFull(): boolean {
+    return this.size > this.query.limit;
+  }
+
+  async read(sources: readonly Source[], start?: Position, goesOn = (_step: number) => true): Promise<void> {
+    const { operation, limit } = this.query;
+    for (const { index, ...source } of sources) {
+      if (start && index < start.source) continue;
+      let cursor: Cursor | undefined = index === start?.source ? { score: start.score, id: start.id } : {};
+      for (let step = 0; cursor && !this.isFull && goesOn(step); step++) {
+        const request: ListRequest = { ...source, ...cursor, operation, limit: limit + 1 };
+        const [jobs, score, id] = await this.link.call(describe, ({ scripts }) => scripts.list.run(request));
+        for (const job of jobs)
+          this.#found.set(job[0], { job, position: { source: index, score: job[1], id: job[0] } });
+        cursor = id === undefined ? undefined : { score, id };
+      }
     }
   }
-  const page = found.slice(0, limit);
-  // A job that moves on during the call can be met twice.
-  const jobs = [...new Map(page.map(({ job }) => [job.id, job])).values()];
-  return { jobs, next: found.length > limit ? page.at(-1)!.cursor : undefined };
+
+  finish(toNext: (last: Position, ids: string[]) => string): Page {
+    const page = [...this.#found.values()].slice(0, this.query.limit);
+    const ids = page.map(({ job: [id] }) => id);
+    return {
+      jobs: page.map(({ job }) => toSummary(job)),
+      next: this.isFull ? toNext(page.at(-1)!.position, ids) : undefined,
+    };
+  }
 }
 
 function describe(): string {
@@ -67,12 +170,6 @@ async function indexCanceled(link: RedisLink): Promise<void> {
   for (let step = 0; step < INDEX_STEPS; step++) {
     if (!(await link.call(describe, ({ scripts }) => scripts.indexCanceled.run({ addsUnlisted: true })))) return;
   }
-}
-
-function readCursor(after: string, state: StoredState | undefined): Cursor & { source: number } {
-  const [, source, score, id] = /^([0-7]) (\d+(?:\.\d+)?(?:e\+\d+)?) (.+)$/s.exec(after) ?? [];
-  if (id === undefined || (state && !SOURCES[Number(source)]!.states[state])) throw badCursor(after);
-  return { source: Number(source), score, id };
 }
 
 function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob): JobSummary {

@@ -57,6 +57,16 @@ export interface ListRequest extends Cursor {
   readonly states: Partial<Record<StoredState, true>>;
   readonly operation: string | undefined;
   readonly limit: number;
+  /** Sorted sets whose members are left out. */
+  readonly except: readonly string[];
+}
+
+export interface SnapshotRequest {
+  readonly sources: readonly { key: string; copy: string; isList?: boolean }[];
+  readonly metKey: string;
+  /** The jobs that have been listed already. Without it, no snapshot is taken. */
+  readonly met?: readonly string[];
+  readonly lifetime: number;
 }
 
 export interface Scripts {
@@ -91,6 +101,7 @@ export interface Scripts {
   readonly forget: Script<string, 0 | 1>;
   readonly explain: Script<string, RawHindrance>;
   readonly list: Script<ListRequest, [jobs: ListedJob[], score?: string, id?: string]>;
+  readonly snapshot: Script<SnapshotRequest, 1>;
   readonly indexCanceled: Script<{ addsUnlisted: boolean }, 0 | 1>;
   readonly stats: Script<0, [number, number, number, number, number, number]>;
   readonly setConcurrency: Script<{ limit: number | undefined }, 1>;
@@ -129,6 +140,7 @@ export function loadScripts(context: ScriptContext): Scripts {
     forget: new Script('forget', context),
     explain: new Script('explain', context),
     list: new Script('list', context, { uses: ['pages'], oneAtATime: true }),
+    snapshot: new Script('snapshot', context, { oneAtATime: true }),
     indexCanceled: new Script('index-canceled', context, { uses: ['pages'], oneAtATime: true }),
     stats: new Script('stats', context, { oneAtATime: true }),
     setConcurrency: new Script('set-concurrency', context),

@@ -72,6 +72,8 @@ const noteEndingOfOld = `
 const FORMAT_2 = `
   ALTER TABLE jobs ADD COLUMN waits INTEGER NOT NULL DEFAULT 0;
   ALTER TABLE jobs ADD COLUMN waiting_losses INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE jobs ADD COLUMN first_place INTEGER;
+  CREATE INDEX jobs_that_moved ON jobs (first_place) WHERE first_place IS NOT NULL;
 
   CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL, ending TEXT, outcome TEXT);
   CREATE TABLE progress (job TEXT PRIMARY KEY, token INTEGER, state TEXT NOT NULL) WITHOUT ROWID;

@@ -210,6 +210,7 @@ function prepareAll(database: Database) {
   const update = (set: string, where = 'true'): Statement =>
     database.prepare(`UPDATE OR FAIL jobs SET ${set} WHERE place = ? AND ${where}`);
   const wait = `state = 'waiting', sort_key = priority`;
+  const move = 'first_place = coalesce(first_place, place), place = ?';
   const failed = `failures = failures + 1, ${NO_SUSPECT}`;
   return {
     lastPlace: database.prepare<{ place: number | null }>('SELECT max(place) AS place FROM jobs'),
@@ -236,7 +237,7 @@ function prepareAll(database: Database) {
     ),
     sleep: update(`state = 'sleeping', sort_key = ?, ready_at = ?, holds = ?, ${failed}`),
     tryAgain: update(`${wait}, ready_at = ?, holds = 1, ${failed}`),
-    wake: update(`place = ?, ${wait}`),
+    wake: update(`${move}, ${wait}`),
     end: update(`state = ?, sort_key = ?, outcome = ?, ${NO_HOLD}`, UNFINISHED),
     noteCancel: update(`stopping = 'cancel'`, `state = 'running'`),
     noteShutdown: database.prepare(
@@ -250,7 +251,7 @@ function prepareAll(database: Database) {
     noteCompany: update('alone = 0'),
     countCrash: update('crashes = crashes + 1'),
     requeue: update(
-      `place = ?, ${wait}, ready_at = ?, runs = 0, failures = 0, crashes = 0, started_at = NULL, outcome = NULL`,
+      `${move}, ${wait}, ready_at = ?, runs = 0, failures = 0, crashes = 0, started_at = NULL, outcome = NULL`,
     ),
     remove: database.prepare('DELETE FROM jobs WHERE place = ?'),
     expire: database.prepare(`
