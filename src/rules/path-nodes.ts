@@ -1,5 +1,5 @@
 import { afterTurn } from '../host/event-loop.js';
-import { toSegments } from './path-rule.js';
+import { toSegments } from './path-segments.js';
 import { RuleNode } from './rule-tree.js';
 
 /** The tree of the paths in use. */

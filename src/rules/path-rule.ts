@@ -1,12 +1,14 @@
 import { checkString, quote } from '../host/arguments.js';
 import { isMultiRule } from './multi-rule.js';
+import { toSegments } from './path-segments.js';
 import { kindOf } from './rule-mark.js';
 import { isShared } from './rule-options.js';
 import type { ISchedulingRule, RuleOptions } from './scheduling-rule.js';
 
 /**
  * Conflicts with rules for the same path, its ancestors and its descendants. The kind of slash, `.` and `..`,
- * letter case and Unicode composition make no difference. It never reads the disk, so links are not resolved.
+ * letter case and Unicode composition make no difference, and a `file:` URL or a `\\?\` path equals its plain form.
+ * It never reads the disk, so links are not resolved.
  */
 export class PathRule implements ISchedulingRule {
   /** The path as it was given. */
@@ -60,27 +62,6 @@ function isPrefix(ancestor: PathRule, rule: PathRule): boolean {
 export function segmentsOf(rule: PathRule): readonly string[] {
   const { path } = rule;
   return rule instanceof PathRule ? rule.segments : toSegments(path);
-}
-
-/** @internal */
-export function toSegments(path: string): string[] {
-  const segments: string[] = [];
-  const folded = foldSpelling(path);
-  for (let start = 0, end: number; start < folded.length; start = end + 1) {
-    end = folded.indexOf('/', start);
-    if (end < 0) end = folded.length;
-    const segment = folded.slice(start, end);
-    if (segment === '..') segments.pop();
-    else if (segment !== '' && segment !== '.') segments.push(segment);
-  }
-  return segments;
-}
-
-function foldSpelling(path: string): string {
-  // Printable ASCII with no backslash, as most paths are.
-  if (!/[^ -[\]-~]/.test(path)) return path.toUpperCase();
-  // Going both ways joins letters that have two forms in one case, such as σ and ς, or ß and ẞ.
-  return path.replaceAll('\\', '/').normalize('NFD').toLowerCase().toUpperCase().normalize('NFD');
 }
 
 /** @internal Also true for one from another copy of the package. */

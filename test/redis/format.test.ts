@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
 import { Queue } from 'bullmq';
 import { defineOperation, KeyRule, MultiRule, PathRule, ProgressModel, Status } from 'umbra-jobs';
+import { expectEarlierPathsToConflict } from '../queue/earlier-paths.js';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
 
 // The fixture is what users have stored. It is never regenerated: a new format gets a fixture of its own.
@@ -28,6 +29,13 @@ describeWithRedis('the stored format', () => {
       else await client.set(key, string);
     }
   }
+
+  test('paths that the first release stored conflict with the same form and with the plain one', async () => {
+    await load(fixture('format-1-paths'));
+    await expectEarlierPathsToConflict(
+      (options) => redis.open({ name: 'paths', ...options }, { concurrency: 20 }).cluster,
+    );
+  });
 
   test('format 1 gives its results and its progress', async () => {
     await load();

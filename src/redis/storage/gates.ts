@@ -1,11 +1,11 @@
 import { describe, quote } from '../../host/arguments.js';
 import { isKeyRule } from '../../rules/key-rule.js';
 import { partsOf } from '../../rules/multi-rule.js';
-import { segmentsOf } from '../../rules/path-rule.js';
 import { isBuiltIn } from '../../rules/rule-index.js';
 import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { codedError } from '../../operations/coded-error.js';
 import { escapeForKey, unescapeKey } from './key-names.js';
+import { readingsOf } from './path-readings.js';
 
 /**
  * A rule as Redis knows it. Two jobs conflict if one stands at a gate that the other opposes.
@@ -43,15 +43,17 @@ export function gatesOf(rule: ISchedulingRule | undefined, operationId: string):
       oppose(place);
       continue;
     }
-    let path = '';
-    for (const segment of segmentsOf(part)) {
-      stands.add(`${own}:below:${path}`);
+    for (const segments of readingsOf(part)) {
+      let path = '';
+      for (const segment of segments) {
+        stands.add(`${own}:below:${path}`);
+        oppose(`path:${path}`);
+        path += `/${escapeForKey(segment)}`;
+      }
+      stands.add(`${own}:path:${path}`);
       oppose(`path:${path}`);
-      path += `/${escapeForKey(segment)}`;
+      oppose(`below:${path}`);
     }
-    stands.add(`${own}:path:${path}`);
-    oppose(`path:${path}`);
-    oppose(`below:${path}`);
   }
   return stands.size === 0 ? undefined : { stands: [...stands], opposes: [...opposes] };
 }
