@@ -18,26 +18,59 @@ interface PackedError {
 
 const BUILT_IN = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 
-/** Whatever cannot be carried is left out, or at the top replaced by its message. */
-export function packThrow(thrown: unknown, canCarry: CanCarry): PackedThrow {
-  const pack = (value: unknown, outer: readonly unknown[]): PackedThrow | undefined => {
-    if (!isError(value)) return value === undefined ? {} : canCarry(value) ? { value } : undefined;
-    if (outer.includes(value)) return undefined;
-    const inner = (part: unknown): PackedThrow | undefined => pack(part, [...outer, value]);
-    const text = (field: string): string =>
-      typeof fieldOf(value, field) === 'string' ? (fieldOf(value, field) as string) : '';
-    const keys = new Set([...Object.keys(value), ...['code', 'cause'].filter((key) => key in value)]);
-    const fields = [...keys].map((key) => [key, inner(fieldOf(value, key))] as const);
-    const errors = keys.has('errors') ? undefined : fieldOf(value, 'errors');
-    return {
-      name: text('name'),
-      message: text('message'),
-      stack: text('stack'),
-      fields: Object.fromEntries(fields.filter(([, packed]) => packed)) as PackedError['fields'],
-      ...(Array.isArray(errors) && { errors: errors.flatMap((error) => inner(error) ?? []) }),
-    };
+/** Decides how much of an error or a status makes the journey. */
+export interface Room {
+  /** Whether another status, error or field may come along, so many levels down. */
+  takePart(depth: number, key?: string): boolean;
+  /** The text, or its start. */
+  takeText(text: string): string;
+  /** Nothing if the value has to be left out. */
+  takeValue(value: unknown): { value: unknown } | undefined;
+}
+
+export function roomForAll(canCarry: CanCarry): Room {
+  return {
+    takePart: () => true,
+    takeText: (text) => text,
+    takeValue: (value) => (canCarry(value) ? { value } : undefined),
   };
-  return pack(thrown, []) ?? { value: messageOf(thrown) };
+}
+
+/** Whatever cannot be carried is left out, or at the top replaced by its message. */
+export function packThrow(thrown: unknown, room: Room, depth = 0): PackedThrow {
+  const outer = new Set<unknown>();
+  const hasRoom = (key?: string): boolean => room.takePart(depth + outer.size, key);
+  const pack = (value: unknown): PackedThrow | undefined => {
+    if (!isError(value)) return value === undefined ? {} : room.takeValue(value);
+    if (outer.has(value)) return undefined;
+    outer.add(value);
+    const text = (field: string): string => {
+      const found = fieldOf(value, field);
+      return typeof found === 'string' ? room.takeText(found) : '';
+    };
+    const texts = { name: text('name'), message: text('message'), stack: text('stack') };
+    // The code comes first, as it is what programs test.
+    const has = (key: string): string[] => (key in value ? [key] : []);
+    const keys = new Set([...has('code'), ...Object.keys(value), ...has('cause')]);
+    const fields: [string, PackedThrow][] = [];
+    for (const key of keys) {
+      const field = hasRoom(key) && pack(fieldOf(value, key));
+      if (field) fields.push([key, field]);
+    }
+    const errors = keys.has('errors') ? undefined : fieldOf(value, 'errors');
+    const rest = Array.isArray(errors) && { errors: packAll(errors) };
+    outer.delete(value);
+    return { ...texts, fields: Object.fromEntries(fields), ...rest };
+  };
+  const packAll = (errors: readonly unknown[]): PackedThrow[] => {
+    const packed: PackedThrow[] = [];
+    for (let index = 0; index < errors.length && hasRoom(); index++) {
+      const error = pack(errors[index]);
+      if (error) packed.push(error);
+    }
+    return packed;
+  };
+  return pack(thrown) ?? { value: room.takeText(messageOf(thrown)) };
 }
 
 export function unpackThrow(packed: PackedThrow): unknown {

@@ -1,6 +1,6 @@
 import type { Outcome } from '../jobs/values/outcome.js';
 import { isMultiStatus, MultiStatus, Status, type Severity } from '../progress/status.js';
-import { packThrow, unpackThrow, type CanCarry, type PackedThrow } from './packed-error.js';
+import { packThrow, roomForAll, unpackThrow, type CanCarry, type PackedThrow, type Room } from './packed-error.js';
 
 export type { CanCarry };
 
@@ -19,9 +19,13 @@ export interface PackedOutcome {
   readonly thrown?: true;
 }
 
-export function packOutcome({ result, value, thrown }: Outcome, canCarry: CanCarry): PackedOutcome {
+export function packOutcome(outcome: Outcome, canCarry: CanCarry): PackedOutcome {
+  return packOutcomeInto(outcome, roomForAll(canCarry));
+}
+
+export function packOutcomeInto({ result, value, thrown }: Outcome, room: Room): PackedOutcome {
   if (result === Status.OK_STATUS) return value === undefined ? {} : { value };
-  return { status: packStatus(result, canCarry), ...(thrown && result.severity === Status.ERROR && { thrown: true }) };
+  return { status: packStatus(result, room, 0), ...(thrown && result.severity === Status.ERROR && { thrown: true }) };
 }
 
 export function statusOf({ status }: PackedOutcome): Status {
@@ -34,14 +38,27 @@ export function reenact(packed: PackedOutcome): unknown {
   return packed.status ? statusOf(packed) : packed.value;
 }
 
-function packStatus(status: Status, canCarry: CanCarry): PackedStatus {
+function packStatus(status: Status, room: Room, depth: number): PackedStatus {
   const { severity, message, cause } = status;
   return {
     severity,
-    message,
-    ...(cause !== undefined && { cause: packThrow(cause, canCarry) }),
-    ...(isMultiStatus(status) && { children: status.children.map((child) => packStatus(child, canCarry)) }),
+    message: room.takeText(message),
+    ...(cause !== undefined && { cause: packThrow(cause, room, depth) }),
+    ...(isMultiStatus(status) && { children: packChildren(status.children, room, depth + 1) }),
   };
+}
+
+function packChildren(children: readonly Status[], room: Room, depth: number): PackedStatus[] {
+  const packed: PackedStatus[] = [];
+  for (const child of children) {
+    if (!room.takePart(depth)) {
+      // A MultiStatus gets its severity from its children, so one has to stand for the rest.
+      const { severity, children: rest } = new MultiStatus('', children.slice(packed.length));
+      return [...packed, { severity, message: `${rest.length} more left out` }];
+    }
+    packed.push(packStatus(child, room, depth));
+  }
+  return packed;
 }
 
 function unpackStatus({ severity, message, cause, children }: PackedStatus): Status {

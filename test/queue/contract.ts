@@ -8,6 +8,7 @@ import { until } from '../operations/harness.js';
 import { spin, whereAmI } from './fixtures/operations.js';
 import { testRunning } from './running-contract.js';
 import { testPaging } from './paging-contract.js';
+import { testSizes } from './size-contract.js';
 
 const RULES = { k: new KeyRule('k') };
 const HOUR = 3_600_000;
@@ -93,6 +94,7 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
   });
 
   testPaging(open);
+  testSizes(open);
 
   describe('a handle', () => {
     test('explains why its job is not running', async () => {

@@ -14,11 +14,11 @@ import { codedError } from '../../operations/coded-error.js';
 import type { Backend } from '../../queue/backend.js';
 import type { NextStep } from '../../queue/after-run.js';
 import type { KnownOperations } from '../../queue/known-operations.js';
-import { isStorable } from '../../queue/json-data.js';
+import { packForStorage } from '../../queue/stored-outcome.js';
 import { LocalRun, type RunOwner, type RunPlace } from '../../queue/local-run.js';
 import type { StoredAttempt } from '../../queue/stored-attempt.js';
 import type { OperationCore } from '../../operations/operation-core.js';
-import { packOutcome, type PackedOutcome } from '../../operations/packed-outcome.js';
+import type { PackedOutcome } from '../../operations/packed-outcome.js';
 import type { Gates } from '../storage/gates.js';
 import { tokenFrom, type RulePrefetch } from './rule-prefetch.js';
 import { fromStoredId } from '../storage/key-names.js';
@@ -198,7 +198,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
           verdict.kind === 'runAlone' ? verdict.losses : 0,
         );
       case 'canceled':
-        return packOutcome(NEVER_RAN, isStorable);
+        return packForStorage(NEVER_RAN);
       case 'blocked':
         return this.#putAside(PARKING_MS);
       case 'unknown':
@@ -236,7 +236,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     if (next.kind === 'handBack') return this.#handBack();
     if (next.kind === 'end') {
       if (next.outcome.result.severity === Status.ERROR) throw toFailure(next.outcome, undefined);
-      return packOutcome(next.outcome, isStorable);
+      return packForStorage(next.outcome);
     }
     const { id, lock, place } = this;
     if (!next.keepsRule && this.gates) await place.store.scripts.freeRule.run({ id, lock }).catch(place.link.report);
@@ -319,10 +319,10 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
 
 /** The message is all that BullMQ stores of a failure. With no `retryDelay` the failure is final. */
 function toFailure(outcome: Outcome, retryDelay: number | undefined): Error {
-  const packed = packOutcome(outcome, isStorable);
+  const packed = packForStorage(outcome);
   const error =
     retryDelay === undefined
       ? new UnrecoverableError(JSON.stringify(packed))
       : new Error(JSON.stringify({ ...packed, retryAt: Date.now() + retryDelay }));
-  return Object.assign(error, { stack: outcome.result.message, retryDelay });
+  return Object.assign(error, { stack: packed.status?.message, retryDelay });
 }

@@ -1,10 +1,9 @@
 import { outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import type { Backend, Inspection } from '../../queue/backend.js';
-import { isStorable } from '../../queue/json-data.js';
+import { packForStorage } from '../../queue/stored-outcome.js';
 import { stateAfter, type StoredState } from '../../queue/listing.js';
 import type { QueueSettings } from '../../queue/queue-options.js';
-import { packOutcome } from '../../operations/packed-outcome.js';
 import { ChangeList } from './change-list.js';
 import { Followers, Watchers, type PendingJoin } from './followers.js';
 import { JobPages } from './job-pages.js';
@@ -98,7 +97,7 @@ export const CANCELED: Ending = { state: 'canceled', outcome: null };
 
 export function toEnding(outcome: Outcome): Ending {
   try {
-    const packed = packOutcome(outcome, isStorable);
+    const packed = packForStorage(outcome);
     return { state: stateAfter(packed), outcome: JSON.stringify(packed) };
   } catch (error) {
     // The value was checked, but a getter or later code can have changed it.
