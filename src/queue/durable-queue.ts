@@ -88,8 +88,9 @@ export abstract class DurableQueue {
   }
 
   /** How many jobs are stored in each state. */
-  stats(): Promise<Record<StoredState, number>> {
-    return this.#backend.stats();
+  async stats(): Promise<Record<StoredState, number>> {
+    const { waiting, sleeping, running, succeeded, failed, canceled } = await this.#backend.stats();
+    return { waiting, sleeping, running, succeeded, failed, canceled };
   }
 
   /** Starts no more jobs, in any process, until `resume`. Those that run go on. It outlasts a restart. */

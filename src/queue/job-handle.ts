@@ -154,12 +154,12 @@ export class JobHandle<Value> implements StoredJob<Value> {
   }
 
   toString(): string {
-    return `ClusterJob(${quote(this.#name)}, id ${quote(this.id)})`;
+    return `StoredJob(${quote(this.#name)}, id ${quote(this.id)})`;
   }
 
   [INSPECT](): object {
     if (!(#name in this)) return this;
-    return consoleView(this, 'ClusterJob', { name: this.#name, id: this.id, result: this.#tracker.outcome?.result });
+    return consoleView(this, 'StoredJob', { name: this.#name, id: this.id, result: this.#tracker.outcome?.result });
   }
 
   #listen(listener: StoredJobListener<Value>, executor: Executor | undefined): Listening {

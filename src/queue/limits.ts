@@ -1,6 +1,7 @@
 import { checkLimit, checkObject, checkPeriod } from '../host/arguments.js';
 import { KnownOptions, type OptionWarnings } from '../host/known-options.js';
 import type { RateLimit } from '../jobs/features/rate-limiter.js';
+import { LONGEST_DELAY } from './job-description.js';
 import { checkCount } from './queue-options.js';
 
 /** What `setLimits` takes. What is left out has no limit. */
@@ -37,7 +38,8 @@ export function checkLimits(limits: QueueLimits, warnings: OptionWarnings): Queu
     concurrency: checkLimit('concurrency', concurrency) < Infinity ? concurrency : undefined,
     rateLimit: rateLimit && {
       count: checkCount('rateLimit.count', rateLimit.count),
-      per: checkPeriod('rateLimit.per', rateLimit.per),
+      // Redis refuses a time such as `Number.MAX_VALUE`, and would then start no job at all.
+      per: Math.min(checkPeriod('rateLimit.per', rateLimit.per), LONGEST_DELAY),
     },
   };
 }

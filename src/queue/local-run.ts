@@ -29,6 +29,7 @@ export class LocalRun extends OperationJob implements JobFeature {
   readonly #fencingToken: number;
   readonly #owner: RunOwner;
   #next: NextStep | undefined;
+  #onEnding: (() => void) | undefined;
 
   constructor(
     core: OperationCore,
@@ -61,10 +62,7 @@ export class LocalRun extends OperationJob implements JobFeature {
   perform(): Promise<NextStep> {
     return this.schedule()
       .join()
-      .then(() => {
-        this.finishProgress();
-        return this.#next!;
-      });
+      .then(() => this.#takeNextStep());
   }
 
   askedToStop(): void {
@@ -76,6 +74,7 @@ export class LocalRun extends OperationJob implements JobFeature {
     // To the manager each attempt is a whole job, but only the last is to reach `onError`.
     if (next.kind !== 'end') record.answer ??= HANDLED;
     if (next.kind === 'retry' && next.keepsRule && record.rule) this.#owner.keepRule(record);
+    this.#onEnding?.();
   }
 
   protected sendProgress(progress: ProgressState): void {
@@ -84,5 +83,13 @@ export class LocalRun extends OperationJob implements JobFeature {
 
   protected run(monitor: IProgressMonitor): Promise<unknown> {
     return this.work(this.#description, this.#fencingToken, monitor);
+  }
+
+  #takeNextStep(): NextStep | Promise<NextStep> {
+    // In a suspended manager, `join` does not wait for a job that has yet to start.
+    if (this.#next === undefined)
+      return new Promise<void>((resolve) => (this.#onEnding = resolve)).then(() => this.#takeNextStep());
+    this.finishProgress();
+    return this.#next;
   }
 }

@@ -20,6 +20,7 @@ import { toObstacle } from '../queue/obstacles.js';
 import { closedError, overlapError } from '../queue/queue-errors.js';
 import { scheduleOfRun, type Timing } from '../queue/schedule.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
+import { LongCalls } from './connection/long-calls.js';
 import { readHindrance } from './storage/explain.js';
 import { countJobs, listJobs } from './storage/job-lists.js';
 import { fromStoredId, toStoredId } from './storage/key-names.js';
@@ -37,6 +38,7 @@ const BUSY_RETRY_MS = 20;
 export class RedisBackend implements Backend {
   readonly noun = 'cluster';
   readonly #link: RedisLink;
+  readonly #longCalls = new LongCalls();
   #server: Server | undefined;
   readonly #closing = new Closing((deadline) => this.#close(deadline));
 
@@ -80,47 +82,30 @@ export class RedisBackend implements Backend {
   }
 
   async cancel(id: string): Promise<boolean> {
-    return (await this.#callFor('Cancelling', id, ({ scripts }, key) => scripts.cancel.run(key))) === 1;
+    const hasEnded = (await this.#callFor('Cancelling', id, ({ scripts }, key) => scripts.cancel.run(key))) === 1;
+    // The message to the workers may come after this answer, and the caller expects an aborted signal.
+    if (!hasEnded) this.#server?.cancel(toStoredId(id));
+    return hasEnded;
   }
 
-  async retry(id: string): Promise<Inspection['state']> {
-    const scheduleId = scheduleOfRun(id);
-    const schedule = scheduleId === undefined ? undefined : toStoredId(scheduleId);
-    for (; ; await setTimeout(BUSY_RETRY_MS)) {
-      const job = await this.#read(id);
-      if (job === undefined) return 'gone';
-      const { gates, priority } = job;
-      const state = await this.#callFor('Retrying', id, ({ scripts }, key) =>
-        scripts.revive.run({ id: key, gates, priority, schedule }),
-      );
-      if (Array.isArray(state)) throw overlapError(id, fromStoredId(state[0]));
-      if (state !== 'busy') return state;
-    }
+  retry(id: string): Promise<Inspection['state']> {
+    return this.#longCalls.add(this.#retry(id));
   }
 
-  async remove(id: string): Promise<boolean> {
-    while ((await this.#callFor('Removing', id, ({ queue }, key) => queue.remove(key))) === 0) {
-      const [stage] = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
-      if (stage === 'running') return false;
-      // Only that makes its worker let go of it.
-      if (stage === 'inWorker') await this.cancel(id);
-      await setTimeout(BUSY_RETRY_MS);
-    }
-    await this.#callFor('Removing', id, ({ scripts }, key) => scripts.forget.run(key));
-    return true;
+  remove(id: string): Promise<boolean> {
+    return this.#longCalls.add(this.#remove(id));
   }
 
-  async explain(id: string): Promise<Obstacle> {
-    const hindrance = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
-    return toObstacle(await readHindrance(hindrance, (other) => this.nameOf(other)), this.noun);
+  explain(id: string): Promise<Obstacle> {
+    return this.#longCalls.add(this.#explain(id));
   }
 
   list(query: ListQuery): ReturnType<Backend['list']> {
-    return listJobs(this.#link, query);
+    return this.#longCalls.add(listJobs(this.#link, query));
   }
 
   stats(): Promise<Record<StoredState, number>> {
-    return countJobs(this.#link);
+    return this.#longCalls.add(countJobs(this.#link));
   }
 
   isSuspended(): Promise<boolean> {
@@ -179,6 +164,7 @@ export class RedisBackend implements Backend {
     const endLimit = link.limitWait(this.#closing.giveUp);
     const tidyUp = async (): Promise<void> => {
       if (haveRunsEnded !== false) await server?.finishReports();
+      if (link.connections.lastFailure === undefined) await this.#longCalls.whenSettled();
       await link.finishWork();
     };
     await Promise.race([givenUp, tidyUp().catch(link.report)]);
@@ -188,6 +174,38 @@ export class RedisBackend implements Backend {
     link.close();
     await server?.finishHandBacks();
     link.connections.endAll();
+  }
+
+  async #retry(id: string): Promise<Inspection['state']> {
+    const scheduleId = scheduleOfRun(id);
+    const schedule = scheduleId === undefined ? undefined : toStoredId(scheduleId);
+    for (; ; await setTimeout(BUSY_RETRY_MS)) {
+      const job = await this.#read(id);
+      if (job === undefined) return 'gone';
+      const { gates, priority } = job;
+      const state = await this.#callFor('Retrying', id, ({ scripts }, key) =>
+        scripts.revive.run({ id: key, gates, priority, schedule }),
+      );
+      if (Array.isArray(state)) throw overlapError(id, fromStoredId(state[0]));
+      if (state !== 'busy') return state;
+    }
+  }
+
+  async #remove(id: string): Promise<boolean> {
+    while ((await this.#callFor('Removing', id, ({ queue }, key) => queue.remove(key))) === 0) {
+      const [stage] = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
+      if (stage === 'running') return false;
+      // Only that makes its worker let go of it.
+      if (stage === 'inWorker') await this.cancel(id);
+      await setTimeout(BUSY_RETRY_MS);
+    }
+    await this.#callFor('Removing', id, ({ scripts }, key) => scripts.forget.run(key));
+    return true;
+  }
+
+  async #explain(id: string): Promise<Obstacle> {
+    const hindrance = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
+    return toObstacle(await readHindrance(hindrance, (other) => this.nameOf(other)), this.noun);
   }
 
   async #read(id: string): Promise<JobData | undefined> {

@@ -128,6 +128,8 @@ export class Server implements DeliveryHost, LoanPlace {
    */
   finishRuns(): Promise<boolean> {
     this.#stopTaking();
+    // One that waits in the manager, as behind a plain job, could hold up the close for ever.
+    for (const delivery of [...this.#deliveries]) delivery.withdraw();
     return new Promise((resolve) => {
       this.#onStranded = () => resolve(false);
       void Promise.all([...this.#deliveries].map((delivery) => delivery.whenRunIsOver())).then(() => resolve(true));
@@ -138,6 +140,14 @@ export class Server implements DeliveryHost, LoanPlace {
   async finishReports(): Promise<void> {
     await this.#worker.close();
     await this.store.whenSettled();
+  }
+
+  /** Redis has noted that somebody wants the job to end. */
+  cancel(id: string): void {
+    for (const delivery of [...this.#deliveries]) if (delivery.id === id) delivery.cancel();
+    this.#recentCancels.add(id);
+    if (this.#recentCancels.size > CANCELS_REMEMBERED)
+      this.#recentCancels.delete(this.#recentCancels.values().next().value!);
   }
 
   abandonRuns(): void {
@@ -272,17 +282,10 @@ export class Server implements DeliveryHost, LoanPlace {
     };
     subscriber.on('ready', () => void subscriber.subscribe(cancels, news).then(catchUp).catch(link.report));
     subscriber.on('message', (channel: string, message: string) => {
-      if (channel === cancels) this.#cancel(message);
+      if (channel === cancels) this.cancel(message);
       else if (message === 'schedules') this.#clock.check();
       else if (message === 'suspended') this.store.followUp(this.#withdrawIfSuspended());
       else if (!this.#isClosing) this.#unknownJobs.check();
     });
-  }
-
-  #cancel(id: string): void {
-    for (const delivery of [...this.#deliveries]) if (delivery.id === id) delivery.cancel();
-    this.#recentCancels.add(id);
-    if (this.#recentCancels.size > CANCELS_REMEMBERED)
-      this.#recentCancels.delete(this.#recentCancels.values().next().value!);
   }
 }
