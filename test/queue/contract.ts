@@ -5,6 +5,9 @@ import { ThreadPool } from 'umbra-jobs/threads';
 import { gate } from '../support/jobs.js';
 import { eventually, gated } from '../redis/harness.js';
 import { until } from '../operations/harness.js';
+import { testCalls } from './calls-contract.js';
+import { testDifferences } from './differences-contract.js';
+import type { Differences } from './differences.js';
 import { spin, whereAmI } from './fixtures/operations.js';
 import { testRunning } from './running-contract.js';
 import { testPaging } from './paging-contract.js';
@@ -19,7 +22,7 @@ const ids = ({ jobs }) => jobs.map(({ id }) => id);
  * `open(options, managerOptions)` gives `{ queue, manager }`, where the queue is not serving yet.
  * A test calls it again only after closing the first, and then finds the same jobs. The caller tidies up after each test.
  */
-export function testDurableQueue(open: (options?: any, managerOptions?: any) => any) {
+export function testDurableQueue(open: (options?: any, managerOptions?: any) => any, differences: Differences) {
   async function withGated(serveOptions: object | false = {}, managerOptions = {}) {
     const parts = gated(RULES);
     const opened = open({ operations: [parts.operation, echo] }, managerOptions);
@@ -393,6 +396,8 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
   });
 
   testRunning(open);
+  testCalls(open);
+  testDifferences(open, differences);
 
   describe('a job that awaits others', testLending);
 

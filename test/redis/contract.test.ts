@@ -1,5 +1,7 @@
+import { testCallsOnOwnJobs } from '../queue/calls-contract.js';
 import { testDurableQueue } from '../queue/contract.js';
 import { testCrashes } from '../queue/crash-contract.js';
+import { differencesOf } from '../queue/differences.js';
 import { describeWithRedis, useRedis } from './harness.js';
 
 describeWithRedis('a cluster, as a durable queue', () => {
@@ -8,7 +10,8 @@ describeWithRedis('a cluster, as a durable queue', () => {
     const opened = redis.open(options, managerOptions);
     return { ...opened, queue: opened.cluster };
   }
-  testDurableQueue(open);
+  testDurableQueue(open, differencesOf('cluster'));
+  testCallsOnOwnJobs(open);
   testCrashes(
     (options) => open({ leaseTime: 1000, ...options }),
     () => `import { Cluster } from 'umbra-jobs/bullmq';

@@ -1,7 +1,9 @@
 import { beforeEach, describe } from '@jest/globals';
 import { setUp } from '../support/jobs.js';
+import { testCallsOnOwnJobs } from '../queue/calls-contract.js';
 import { testDurableQueue } from '../queue/contract.js';
 import { testCrashes } from '../queue/crash-contract.js';
+import { differencesOf } from '../queue/differences.js';
 import { newFile, openStore } from './harness.js';
 
 describe('a store, as a durable queue', () => {
@@ -11,7 +13,8 @@ describe('a store, as a durable queue', () => {
     const local = setUp(managerOptions);
     return { ...local, queue: openStore({ file, manager: local.manager, ...options }) };
   }
-  testDurableQueue(open);
+  testDurableQueue(open, differencesOf('store'));
+  testCallsOnOwnJobs(open);
   testCrashes(
     open,
     () => `import { JobStore } from 'umbra-jobs/sqlite';
@@ -32,5 +35,5 @@ describe('a shared store beside the one that serves, as a durable queue', () => 
     queue.close = (closeOptions) => server.close(closeOptions).then(() => closeQueue(closeOptions));
     return { ...local, queue };
   }
-  testDurableQueue(open);
+  testDurableQueue(open, differencesOf('store'));
 });
