@@ -30,10 +30,11 @@ export class Closing {
     const closed = this.#closeWithin(timeout);
     if (worker === undefined || timeout < Infinity) return closed;
     // A stored job that awaits the close would wait for itself, and so gets a `DeadlockError`.
-    return watchedPromise<Promise<void> | void>(worker.scheduler, undefined, (resolve, reject) => {
+    return watchedPromise<void>(worker.scheduler, undefined, (resolve, reject) => {
       closed.then(resolve, reject);
       return {
-        refuse: (error) => resolve(refuseUnlessClosed(closed, error)),
+        // The wait ends here, and its promise takes on the state of the other.
+        refuse: (error) => resolve(refuseUnlessClosed(closed, error) as never),
         targets: () => worker.running(),
         hidesResults: true,
       };
