@@ -395,7 +395,7 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
     );
   });
 
-  testRunning(open);
+  testRunning(open, differences);
   testCalls(open);
   testDifferences(open, differences);
 

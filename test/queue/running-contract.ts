@@ -3,12 +3,13 @@ import { describe, expect, test } from '@jest/globals';
 import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
 import { eventually, gated } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
+import type { Differences } from './differences.js';
 
 const RULES = { k: new KeyRule('k') };
 const HOUR = 3_600_000;
 const aborted = ({ signal }) => new Promise((resolve) => signal.addEventListener('abort', resolve));
 
-export function testRunning(open: (options?: any, managerOptions?: any) => any) {
+export function testRunning(open: (options?: any, managerOptions?: any) => any, differences: Differences) {
   function withGated(operations: unknown[] = [], managerOptions = {}) {
     const parts = gated(RULES);
     const opened = open({ operations: [parts.operation, ...operations] }, managerOptions);
@@ -175,7 +176,7 @@ export function testRunning(open: (options?: any, managerOptions?: any) => any) 
   });
 
   test.each([undefined, 'k'])(
-    'a delayed job that came due while nobody served goes before later ones (rule: %s)',
+    'a delayed job that came due while nobody served goes before later ones, where due jobs go first (rule: %s)',
     async (rule) => {
       const first = withGated();
       await first.add('delayed', { rule, quick: true }, { delay: 50 });
@@ -187,7 +188,7 @@ export function testRunning(open: (options?: any, managerOptions?: any) => any) 
       const later = await add('later', { rule, quick: true });
       await queue.serve({ concurrency: 1 });
       await Promise.all([later.join(), (await queue.get('delayed')).join()]);
-      expect(started()).toEqual(first.cluster ? ['later', 'delayed'] : ['delayed', 'later']);
+      expect(started()).toEqual(differences.dueJobsGoFirst ? ['delayed', 'later'] : ['later', 'delayed']);
     },
   );
 
