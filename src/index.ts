@@ -61,4 +61,5 @@ export type {
 } from './views/snapshot.js';
 
 export { defineOperation, enabledOperations } from './operations/define-operation.js';
+export type { InputSchema } from './operations/input-schema.js';
 export type { Operation, OperationContext, OperationDefinition } from './operations/operation.js';

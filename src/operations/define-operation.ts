@@ -1,36 +1,42 @@
-import { checkFunction, checkObject, checkString, outOfRange, quote, wrongType } from '../host/arguments.js';
+import { checkDelay, checkFunction, checkObject, checkString, outOfRange, quote, wrongType } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
 import { printWarning } from '../host/print-warning.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
-import { Job } from '../jobs/api/job.js';
+import { Job, recordOf } from '../jobs/api/job.js';
+import { Retry } from '../jobs/features/retry.js';
 import type { JobValue } from '../jobs/values/job-body.js';
 import { checkPriority } from '../jobs/values/priority.js';
+import { RETRY_OPTIONS } from '../jobs/values/time-options.js';
 import { messageOf } from '../progress/errors.js';
+import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { ruleMeantBy } from '../rules/scheduling-rule.js';
-import { checkOperations, contextWith, CORE, OperationCore } from './operation-core.js';
+import { joinFamilies, toFamilies } from './families.js';
+import { checkSchema } from './input-schema.js';
+import { checkOperations, contextOf, CORE, OperationCore } from './operation-core.js';
 import type { Operation, OperationDefinition } from './operation.js';
-
-const HERE = contextWith(undefined);
 
 /** A menu may ask at every click, so each operation is warned of once. */
 const warnedOf = /* @__PURE__ */ new WeakSet<object>();
 
 const DEFINITION_FIELDS = /* @__PURE__ */ new KnownOptions<OperationDefinition<never, unknown>>(
   'defineOperation',
-  { id: true, name: true, category: true, priority: true, rule: true, enablesFor: true, run: true },
-  [{ 'timeout retry attempts backoff': 'Give "timeout" and "retry" to createJob or enqueue' }],
+  { id: true, input: true, name: true, category: true, priority: true, rule: true, family: true, retry: true, timeout: true, enablesFor: true, run: true },
+  [{ 'attempts backoff retries': 'Use "retry: { attempts, delay }"', 'schema validate': 'Use "input"', 'tags families': 'Use "family"' }],
 );
 
 /** Defines work once, to run on this event loop, in a `ThreadPool` or in a `Cluster`. */
-export function defineOperation<Input = void, Value = unknown>(
-  definition: OperationDefinition<Input, Value>,
-): Operation<Input, JobValue<Value>> {
+export function defineOperation<Input = void, Value = unknown, Given = Input>(
+  definition: OperationDefinition<Input, Value, Given>,
+): Operation<NoInfer<Given>, JobValue<Value>> {
   checkDefinition(definition);
   const core = new OperationCore(definition);
   const { id, nameFor, enablesFor } = core;
-  const createJob = (input: Input, options: JobOptions = {}): Job<JobValue<Value>> => {
+  const createJob = (input: Given, options: JobOptions = {}): Job<JobValue<Value>> => {
     const jobOptions = core.optionsFor(input, options);
-    return Job.create(nameFor(input), (monitor) => core.run(input, monitor, HERE) as Value, jobOptions);
+    const run = (monitor: IProgressMonitor): Value => core.run(input, monitor, contextOf(recordOf(job).attempt)) as Value;
+    const job = Job.create(nameFor(input), run, jobOptions);
+    joinFamilies(job, core.familiesFor(input));
+    return job;
   };
   return Object.freeze({ id, category: definition.category, nameFor, enablesFor, createJob, [CORE]: core });
 }
@@ -54,10 +60,10 @@ export function enabledOperations<Input, Enabled extends Operation<Input>>(
   });
 }
 
-function checkDefinition(definition: OperationDefinition<never, unknown>): void {
+function checkDefinition<Input>(definition: OperationDefinition<Input, unknown, unknown>): void {
   checkObject('definition', definition);
   DEFINITION_FIELDS.check(definition);
-  const { id, name, category, priority, rule, enablesFor, run } = definition;
+  const { id, input, name, category, priority, rule, family, retry, timeout, enablesFor, run } = definition;
   if (checkString('id', id) === '') throw outOfRange('id', 'a string that is not empty', id);
   if (name !== undefined && typeof name !== 'string') checkFunction('name', name);
   if (category !== undefined) checkString('category', category);
@@ -65,6 +71,12 @@ function checkDefinition(definition: OperationDefinition<never, unknown>): void 
   if (rule !== undefined && typeof rule !== 'function') {
     throw wrongType('rule', 'a function', rule, `() => ${ruleMeantBy(rule) ?? 'rule'}`);
   }
+  if (input !== undefined) checkSchema(input);
+  if (typeof family !== 'function') toFamilies('family', family);
+  RETRY_OPTIONS.check(retry);
+  // It checks the fields.
+  if (retry !== undefined) new Retry(retry);
+  if (timeout !== undefined) checkDelay('timeout', timeout);
   if (enablesFor !== undefined) checkFunction('enablesFor', enablesFor);
   checkFunction('run', run);
 }

@@ -1,50 +1,85 @@
 import { checkObject, checkString, quote, wrongType } from '../host/arguments.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
 import { outcomeOfReturn, outcomeOfThrow } from '../jobs/values/outcome.js';
+import type { RetryOptions } from '../jobs/values/time-options.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { codedError } from './coded-error.js';
+import { toFamilies } from './families.js';
+import { invalidInput, isInvalidInputOf, validate, type Checked } from './input-schema.js';
 import type { OperationContext, OperationDefinition } from './operation.js';
 import { packOutcome, type CanCarry, type PackedOutcome } from './packed-outcome.js';
 
 /** Registered, since in a bundled application a thread can meet operations from another copy of this library. */
 export const CORE = Symbol.for('umbra-jobs.operation');
 
-/** The side of an operation that the places which run it use. */
+/** The side of an operation that the places which run it use. Each method takes the input as it was given. */
 export class OperationCore<Input = unknown> {
   readonly id: string;
+  readonly timeout: number | undefined;
 
-  constructor(private readonly definition: OperationDefinition<Input, unknown>) {
+  constructor(private readonly definition: OperationDefinition<Input, unknown, unknown>) {
     this.id = definition.id;
+    this.timeout = definition.timeout;
   }
 
-  readonly nameFor = (input: Input): string => {
+  /** Whether it has a field that a worker of an earlier release would ignore. */
+  get setsTermsOfRuns(): boolean {
+    const { input, retry, timeout } = this.definition;
+    return input !== undefined || retry !== undefined || timeout !== undefined;
+  }
+
+  readonly nameFor = (given: unknown): string => {
     const { name = this.id } = this.definition;
-    return typeof name === 'string' ? name : checkString(`the name from operation ${quote(this.id)}`, name(input));
+    if (typeof name === 'string') return name;
+    return checkString(`the name from operation ${quote(this.id)}`, name(this.#read(given)));
   };
 
-  readonly enablesFor = (input: Input): boolean => {
-    const { enablesFor } = this.definition;
-    return enablesFor === undefined || Boolean(enablesFor(input));
+  readonly enablesFor = (given: unknown): boolean => {
+    const checked = this.#check(given);
+    return !checked.issues && this.#appliesTo(checked.value);
   };
 
-  ruleFor(input: Input): JobOptions['rule'] {
-    return this.definition.rule?.(input);
+  ruleFor(given: unknown): JobOptions['rule'] {
+    return this.definition.rule?.(this.#read(given));
   }
 
-  /** The options of a job for `input`: those given, and the operation's for the rest. */
-  optionsFor(input: Input, options: JobOptions): JobOptions {
+  familiesFor(given: unknown): readonly string[] {
+    const { family } = this.definition;
+    const named = typeof family === 'function' ? family(this.#read(given)) : family;
+    return toFamilies(`the family from operation ${quote(this.id)}`, named);
+  }
+
+  /** The operation's `retry`, with the fields of a job's own in place of its. */
+  retryWith(own: RetryOptions | undefined): RetryOptions | undefined {
+    const { retry } = this.definition;
+    if (retry === undefined || own === undefined) return own === undefined ? retry : own;
+    checkObject('retry', own);
+    return { ...retry, ...Object.fromEntries(Object.entries(own).filter(([, value]) => value !== undefined)) };
+  }
+
+  /** The priority and the rule of a job: those given, or else the operation's. Throws if it takes no such input. */
+  placeFor(given: unknown, options: JobOptions): Pick<JobOptions, 'priority' | 'rule'> {
     checkObject('options', options);
-    if (!this.enablesFor(input)) {
+    const input = this.#read(given);
+    if (!this.#appliesTo(input)) {
       const message = `Operation ${quote(this.id)} does not apply to this input: its enablesFor returned false`;
       throw codedError('ERR_OPERATION_NOT_ENABLED', message);
     }
-    const { priority = this.definition.priority, rule = this.ruleFor(input) } = options;
-    // Adding fields after a spread would give each copy a shape of its own, which makes reading them slow.
-    return Object.assign({}, options, { priority, rule });
+    const { priority = this.definition.priority, rule = this.definition.rule?.(input) } = options;
+    return { priority, rule };
   }
 
-  run(input: Input, monitor: IProgressMonitor, context: OperationContext): unknown {
-    return this.definition.run(input, monitor, context);
+  /** The options of a job that is not stored: those given, and the operation's for the rest. */
+  optionsFor(given: unknown, options: JobOptions): JobOptions {
+    const place = this.placeFor(given, options);
+    // Adding fields after a spread would give each copy a shape of its own, which makes reading them slow.
+    if (!this.setsTermsOfRuns) return Object.assign({}, options, place);
+    const { timeout = this.timeout } = options;
+    return Object.assign({}, options, place, { timeout, retry: this.#exceptForWrongInput(this.retryWith(options.retry)) });
+  }
+
+  run(given: unknown, monitor: IProgressMonitor, context: OperationContext): unknown {
+    return this.definition.run(this.#read(given), monitor, context);
   }
 
   /** A pool of the first release calls this. */
@@ -55,6 +90,29 @@ export class OperationCore<Input = unknown> {
     canCarry: CanCarry,
   ): Promise<PackedOutcome> {
     return runAndPack(this, input, monitor, context, canCarry);
+  }
+
+  #check(given: unknown): Checked<Input> {
+    const schema = this.definition.input;
+    return schema === undefined ? { value: given as Input } : validate(this.id, schema, given);
+  }
+
+  #read(given: unknown): Input {
+    const checked = this.#check(given);
+    if (checked.issues) throw invalidInput(this.id, checked.issues);
+    return checked.value;
+  }
+
+  #appliesTo(input: Input): boolean {
+    const { enablesFor } = this.definition;
+    return enablesFor === undefined || Boolean(enablesFor(input));
+  }
+
+  #exceptForWrongInput(retry: RetryOptions | undefined): RetryOptions | undefined {
+    const when = retry?.when ?? ((): boolean => true);
+    // A job refuses a `retry` that is itself wrong.
+    if (!this.definition.input || typeof retry !== 'object' || typeof when !== 'function') return retry;
+    return { ...retry, when: (error, attempt) => !isInvalidInputOf(this.id, error) && when(error, attempt) };
   }
 }
 
@@ -90,6 +148,14 @@ export function checkOperations<Item>(operations: Iterable<Item>): Item[] {
   return [...operations].filter((operation) => coreOf('each of operations', operation));
 }
 
-export function contextWith(fencingToken: number | undefined): OperationContext {
-  return Object.freeze({ fencingToken, transfer() {} });
+/** For a run that is not on a thread. */
+export function contextOf(
+  attempt: number,
+  id?: string,
+  fencingToken?: number,
+  log: OperationContext['log'] = ignore,
+): OperationContext {
+  return Object.freeze({ id, attempt, fencingToken, log, transfer: ignore });
 }
+
+function ignore(): void {}

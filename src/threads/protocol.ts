@@ -3,6 +3,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ProgressState } from '../progress/task-progress.js';
 import type { PackedOutcome } from '../operations/packed-outcome.js';
+import type { LogBatch } from '../operations/run-log.js';
 import type { TraceCarrier } from '../operations/trace-carrier.js';
 import type { TsNodeOptions } from './ts-node-options.js';
 
@@ -17,20 +18,25 @@ export interface Task {
   readonly slot: number;
   readonly operationId: string;
   readonly input: unknown;
+  readonly attempt: number;
+  /** This and the token are those of a stored job. */
+  readonly id?: string | undefined;
   readonly fencingToken?: number | undefined;
   readonly trace?: TraceCarrier;
 }
 
-/** It carries the last progress itself, since a `ProgressReport` comes by another port and may be overtaken. */
+/** It carries the last progress and the log itself, since a `RunReport` comes by another port and may be overtaken. */
 export interface Reply extends PackedOutcome {
   readonly progress?: ProgressState | undefined;
+  readonly log?: LogBatch | undefined;
   /** Holds the outcome instead, if that has objects in it. */
   readonly parcel?: MessagePort;
 }
 
-export interface ProgressReport {
+export interface RunReport {
   readonly umbraJobsRun: number;
-  readonly progress: ProgressState;
+  readonly progress?: ProgressState;
+  readonly log?: LogBatch;
 }
 
 const CELLS_PER_SLOT = 2;

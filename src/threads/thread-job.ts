@@ -3,6 +3,7 @@ import { JOB_OPTIONS } from '../jobs/api/job-options.js';
 import { Job, recordOf } from '../jobs/api/job.js';
 import { Scheduler } from '../jobs/core/scheduler.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
+import { joinFamilies } from '../operations/families.js';
 import type { OperationCore } from '../operations/operation-core.js';
 import { THREAD_JOB_OPTIONS, type ThreadJobOptions } from './pool-options.js';
 import type { ThreadRun } from './thread-run.js';
@@ -20,9 +21,10 @@ export class ThreadJob<Value> extends Job<Value> {
 
   constructor(runner: ThreadRunner, core: OperationCore, input: unknown, options: ThreadJobOptions) {
     const jobOptions = core.optionsFor(input, options);
-    const { transfer, retry, repeat } = options;
+    const { transfer, repeat } = options;
+    const { retry } = jobOptions;
     if (transfer !== undefined) checkTransfer(transfer);
-    if (transfer?.length && (retry || repeat)) {
+    if (transfer?.length && ((retry && retry.attempts !== 1) || repeat)) {
       throw wrongType('transfer', 'left out with "retry" or "repeat", as the first run takes the buffers', transfer);
     }
     // `Job` would warn of `transfer`, so the names are checked here.
@@ -33,6 +35,8 @@ export class ThreadJob<Value> extends Job<Value> {
     this.#operationId = core.id;
     this.#input = input;
     this.#transfer = transfer;
+    // An operation from a copy of an earlier release has no families.
+    joinFamilies(this, core.familiesFor?.(input) ?? []);
     const extras = recordOf(this).ensureExtras();
     extras.throttles = [...(extras.throttles ?? []), runner.slots];
   }
@@ -50,7 +54,7 @@ export class ThreadJob<Value> extends Job<Value> {
       );
     }
     this.#hasRun = true;
-    const work = { operationId: this.#operationId, input: this.#input };
+    const work = { operationId: this.#operationId, input: this.#input, attempt: recordOf(this).attempt };
     const { errors } = recordOf(this).host;
     try {
       return (await this.#runner.perform(work, monitor, errors, (run) => (this.#run = run), this.#transfer)) as Value;

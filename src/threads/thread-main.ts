@@ -1,15 +1,17 @@
 // The module that piscina runs on each thread.
 import { parentPort, threadId, workerData } from 'node:worker_threads';
 import { NEVER_RAN, outcomeOfThrow } from '../jobs/values/outcome.js';
-import type { ProgressState } from '../progress/task-progress.js';
 import { runAndPack } from '../operations/operation-core.js';
 import { packOutcome, type PackedOutcome } from '../operations/packed-outcome.js';
+import { RunLog } from '../operations/run-log.js';
 import { loadPiscina } from './installed-files.js';
 import { OperationsModule } from './operations-module.js';
 import { wrapOutcome } from './parcel.js';
-import { RunCells, type ProgressReport, type Reply, type Task, type ThreadData } from './protocol.js';
+import { RunCells, type RunReport, type Reply, type Task, type ThreadData } from './protocol.js';
 import { ThreadMonitor } from './thread-monitor.js';
 import { checkTransfer, movable } from './transfer.js';
+
+const LOG_INTERVAL_MS = 200;
 
 const data = workerData as ThreadData;
 const operations = new OperationsModule(data.module, data.tsNode);
@@ -18,14 +20,17 @@ let piscina: ReturnType<typeof loadPiscina> | undefined;
 let traceContext: Promise<typeof import('../operations/trace-context.js') | undefined> | undefined;
 
 export default async function runTask(task: Task): Promise<unknown> {
-  const { runId, operationId, input, fencingToken, trace } = task;
+  const { runId, operationId, input, id, attempt, fencingToken, trace } = task;
   const cells = new RunCells(data.cells, task);
-  const report = (progress: ProgressState): void =>
-    parentPort!.postMessage({ umbraJobsRun: runId, progress } satisfies ProgressReport);
-  const monitor = new ThreadMonitor(cells, report);
+  const report = (news: Omit<RunReport, 'umbraJobsRun'>): void => parentPort!.postMessage({ umbraJobsRun: runId, ...news });
+  const monitor = new ThreadMonitor(cells, (progress) => report({ progress }));
+  const log = id === undefined ? undefined : new RunLog(LOG_INTERVAL_MS, (batch) => report({ log: batch }));
   const buffers: ArrayBufferLike[] = [];
   const context = {
+    id,
+    attempt,
     fencingToken,
+    log: (text: string) => log?.write(text),
     transfer(...more: ArrayBufferLike[]) {
       checkTransfer(more);
       buffers.push(...more);
@@ -45,7 +50,7 @@ export default async function runTask(task: Task): Promise<unknown> {
   } catch (error) {
     outcome = packFailure(error);
   }
-  const reply = toReply(outcome, monitor.end(), buffers, operationId);
+  const reply = toReply(outcome, { progress: monitor.end(), log: log?.end() }, buffers, operationId);
   // An idle thread does not keep the process alive, so what it has logged could be lost.
   for (const stream of [process.stdout, process.stderr]) {
     if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
@@ -60,18 +65,18 @@ function awaitTermination(): Promise<never> {
 
 function toReply(
   outcome: PackedOutcome,
-  progress: ProgressState | undefined,
+  news: Pick<Reply, 'progress' | 'log'>,
   buffers: ArrayBufferLike[],
   operationId: string,
 ): unknown {
   const isSimple = !outcome.status && !['object', 'function', 'symbol'].includes(typeof outcome.value);
-  if (isSimple) return progress ? { ...outcome, progress } : outcome;
+  if (isSimple) return news.progress || news.log?.total ? { ...outcome, ...news } : outcome;
   try {
     const parcel = wrapOutcome(outcome, movable(buffers), operationId);
     const { move, transferableSymbol, valueSymbol } = (piscina ??= loadPiscina());
-    return move({ [transferableSymbol]: [parcel], [valueSymbol]: { parcel, progress } satisfies Reply } as never);
+    return move({ [transferableSymbol]: [parcel], [valueSymbol]: { parcel, ...news } satisfies Reply } as never);
   } catch (error) {
-    return { ...packFailure(error), progress };
+    return { ...packFailure(error), ...news };
   }
 }
 

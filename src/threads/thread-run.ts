@@ -7,6 +7,7 @@ import { Status } from '../progress/status.js';
 import { codedError } from '../operations/coded-error.js';
 import { reenact } from '../operations/packed-outcome.js';
 import { ProgressReplay } from '../operations/progress-replay.js';
+import type { LogBatch } from '../operations/run-log.js';
 import { unwrapOutcome } from './parcel.js';
 import { RunCells, type Reply, type Task } from './protocol.js';
 import type { Threads } from './threads.js';
@@ -17,7 +18,9 @@ const MOST_HAND_OVERS = 3;
 
 /** One run of a job on a thread, as the pool sees it. */
 export class ThreadRun {
-  readonly progress: ProgressReplay;
+  /** Set for a stored job. */
+  onLog: ((batch: LogBatch) => void) | undefined;
+  readonly #progress: ProgressReplay;
   readonly #cells: RunCells;
   /** Piscina takes it for an abort signal, and it costs far less than one. */
   readonly #withdrawal = new EventEmitter();
@@ -31,7 +34,7 @@ export class ThreadRun {
     readonly task: Task,
     monitor: IProgressMonitor,
   ) {
-    this.progress = new ProgressReplay(monitor);
+    this.#progress = new ProgressReplay(monitor);
     this.#cells = new RunCells(threads.cells, task);
     this.#cells.reset();
   }
@@ -41,11 +44,16 @@ export class ThreadRun {
     try {
       const reply = await this.#handOver(transfer && movable(transfer));
       if (reply === undefined) return Status.CANCEL_STATUS;
-      if (reply.progress) this.progress.apply(reply.progress);
+      this.hear(reply);
       return reenact(reply.parcel ? unwrapOutcome(reply.parcel, this.task.operationId) : reply);
     } finally {
       this.timers.clear(this.#graceAlarm);
     }
+  }
+
+  hear({ progress, log }: Pick<Reply, 'progress' | 'log'>): void {
+    if (progress) this.#progress.apply(progress);
+    if (log) this.onLog?.(log);
   }
 
   cancel(gracePeriod: number): void {

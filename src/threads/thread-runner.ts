@@ -25,8 +25,7 @@ export class ThreadRunner {
     this.slots = new ThreadSlots(settings.maxThreads);
     this.#runs = Array.from({ length: settings.maxThreads });
     this.#threads = new Threads(settings, {
-      progressed: ({ umbraJobsRun, progress }) =>
-        this.#runs.find((run) => run?.task.runId === umbraJobsRun)?.progress.apply(progress),
+      reported: (report) => this.#runs.find((run) => run?.task.runId === report.umbraJobsRun)?.hear(report),
       failed: (error) => this.#lastReporter?.reportThrown(error),
     });
   }

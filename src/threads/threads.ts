@@ -8,11 +8,11 @@ import { fieldOf, messageOf } from '../progress/errors.js';
 import { codedError } from '../operations/coded-error.js';
 import { findThreadMain, loadPiscina } from './installed-files.js';
 import type { PoolSettings } from './pool-options.js';
-import { createCells, type ProgressReport, type Reply, type Task, type ThreadData } from './protocol.js';
+import { createCells, type RunReport, type Reply, type Task, type ThreadData } from './protocol.js';
 import { tsNodeOptions } from './ts-node-options.js';
 
 export interface ThreadsListener {
-  progressed(report: ProgressReport): void;
+  reported(report: RunReport): void;
   /** A thread has failed while it had no job. */
   failed(error: Error): void;
 }
@@ -91,8 +91,8 @@ export class Threads {
       // With atomics an idle thread's event loop stands still, and a stray timer would go off in the next job.
       atomics: 'disabled',
     });
-    piscina.on('message', (message?: ProgressReport | null) => {
-      if (message?.umbraJobsRun !== undefined) this.listener.progressed(message);
+    piscina.on('message', (message?: RunReport | null) => {
+      if (message?.umbraJobsRun !== undefined) this.listener.reported(message);
       // Under Jest, piscina before 5.2 knows a thread's greeting only as an object of this realm, and waits for ever.
       else if (fieldOf(message, '_WORKER_READY')) {
         for (const thread of piscina.threads) thread.emit('message', { _WORKER_READY: true });
