@@ -1,4 +1,12 @@
-import { checkDelay, checkFunction, checkObject, checkString, outOfRange, quote, wrongType } from '../host/arguments.js';
+import {
+  checkDelay,
+  checkFunction,
+  checkObject,
+  checkString,
+  outOfRange,
+  quote,
+  wrongType,
+} from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
 import { printWarning } from '../host/print-warning.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
@@ -20,8 +28,26 @@ const warnedOf = /* @__PURE__ */ new WeakSet<object>();
 
 const DEFINITION_FIELDS = /* @__PURE__ */ new KnownOptions<OperationDefinition<never, unknown>>(
   'defineOperation',
-  { id: true, input: true, name: true, category: true, priority: true, rule: true, family: true, retry: true, timeout: true, enablesFor: true, run: true },
-  [{ 'attempts backoff retries': 'Use "retry: { attempts, delay }"', 'schema validate': 'Use "input"', 'tags families': 'Use "family"' }],
+  {
+    id: true,
+    input: true,
+    name: true,
+    category: true,
+    priority: true,
+    rule: true,
+    family: true,
+    retry: true,
+    timeout: true,
+    enablesFor: true,
+    run: true,
+  },
+  [
+    {
+      'attempts backoff retries': 'Use "retry: { attempts, delay }"',
+      'schema validate': 'Use "input"',
+      'tags families': 'Use "family"',
+    },
+  ],
 );
 
 /** Defines work once, to run on this event loop, in a `ThreadPool` or in a `Cluster`. */
@@ -33,7 +59,8 @@ export function defineOperation<Input = void, Value = unknown, Given = Input>(
   const { id, nameFor, enablesFor } = core;
   const createJob = (input: Given, options: JobOptions = {}): Job<JobValue<Value>> => {
     const jobOptions = core.optionsFor(input, options);
-    const run = (monitor: IProgressMonitor): Value => core.run(input, monitor, contextOf(recordOf(job).attempt)) as Value;
+    const run = (monitor: IProgressMonitor): Value =>
+      core.run(input, monitor, contextOf(recordOf(job).attempt)) as Value;
     const job = Job.create(nameFor(input), run, jobOptions);
     joinFamilies(job, core.familiesFor(input));
     return job;

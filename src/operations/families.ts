@@ -8,7 +8,8 @@ const NONE: readonly string[] = [];
 /** Checks a `family` option, and adds what it names to `others`. */
 export function toFamilies(name: string, family: unknown, others = NONE): readonly string[] {
   if (family === undefined) return others;
-  if (typeof family !== 'string' && !Array.isArray(family)) throw wrongType(name, 'a string or an array of them', family);
+  if (typeof family !== 'string' && !Array.isArray(family))
+    throw wrongType(name, 'a string or an array of them', family);
   const named = typeof family === 'string' ? [family] : (family as unknown[]);
   const families = [...new Set([...others, ...Array.from(named, (one) => checkFamily(name, one))])];
   if (families.length <= MOST_FAMILIES) return families;

@@ -30,7 +30,8 @@ interface Issue {
 }
 
 /** @internal */
-export type Checked<Input> = { readonly value: Input; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+export type Checked<Input> =
+  { readonly value: Input; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
 /** @internal */
 export function checkSchema(schema: unknown): void {
@@ -40,7 +41,11 @@ export function checkSchema(schema: unknown): void {
 }
 
 /** @internal */
-export function validate<Input>(operation: string, schema: InputSchema<unknown, Input>, given: unknown): Checked<Input> {
+export function validate<Input>(
+  operation: string,
+  schema: InputSchema<unknown, Input>,
+  given: unknown,
+): Checked<Input> {
   const answer = schema['~standard'].validate(given);
   if (!isThenable(answer)) return answer as Checked<Input>;
   answer.then(undefined, () => {});
@@ -58,7 +63,10 @@ export function invalidInput(operation: string, issues: readonly Issue[]): Error
   }));
   const parts = named.map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message));
   if (issues.length > named.length) parts.push(`and ${issues.length - named.length} more`);
-  const error = codedError('ERR_INVALID_INPUT', `The input of operation ${quote(operation)} is wrong. ${parts.join('; ')}`);
+  const error = codedError(
+    'ERR_INVALID_INPUT',
+    `The input of operation ${quote(operation)} is wrong. ${parts.join('; ')}`,
+  );
   return Object.assign(error, { operation, path: named[0]?.path ?? [], issues: named });
 }
 

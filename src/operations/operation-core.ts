@@ -75,7 +75,10 @@ export class OperationCore<Input = unknown> {
     // Adding fields after a spread would give each copy a shape of its own, which makes reading them slow.
     if (!this.setsTermsOfRuns) return Object.assign({}, options, place);
     const { timeout = this.timeout } = options;
-    return Object.assign({}, options, place, { timeout, retry: this.#exceptForWrongInput(this.retryWith(options.retry)) });
+    return Object.assign({}, options, place, {
+      timeout,
+      retry: this.#exceptForWrongInput(this.retryWith(options.retry)),
+    });
   }
 
   run(given: unknown, monitor: IProgressMonitor, context: OperationContext): unknown {

@@ -35,11 +35,7 @@ export interface OperationDefinition<Input, Value, Given = Input> {
   /** The rule of its jobs, unless their options give one. */
   readonly rule?: ((input: Input) => ISchedulingRule | undefined) | undefined;
   /** One string or up to ten, by which its jobs can be found and cancelled together. */
-  readonly family?:
-    | string
-    | readonly string[]
-    | ((input: Input) => string | readonly string[] | undefined)
-    | undefined;
+  readonly family?: string | readonly string[] | ((input: Input) => string | readonly string[] | undefined) | undefined;
   /** How its jobs are tried again. The fields of a job's own `retry` take the place of these. */
   readonly retry?: RetryOptions | undefined;
   /** How long each attempt of its jobs may run, unless their options say. */

@@ -19,22 +19,20 @@ export interface LogBatch {
 /** What one run logs. It is sent in batches, and lines that a flood has pushed out by then are never sent. */
 export class RunLog {
   readonly #lines: LogLine[] = [];
-  readonly #pacer: ReportPacer;
+  #pacer: ReportPacer | undefined;
   #total = 0;
   #sent = 0;
   #hasEnded = false;
 
   constructor(
-    interval: number,
+    private readonly interval: number,
     private readonly send: (batch: LogBatch) => void,
-  ) {
-    this.#pacer = new ReportPacer(interval, () => this.flush());
-  }
+  ) {}
 
   /** It takes any value, since a slip in a log line should not fail a job that has done its work. */
   write(text: unknown): void {
     this.#add({ time: Date.now(), text: cut(typeof text === 'string' ? text : toText(text)) });
-    this.#pacer.request();
+    this.#sendSoon();
   }
 
   /** Takes a batch from the same run's log on a thread. Batches may overlap, and may overtake each other. */
@@ -43,7 +41,7 @@ export class RunLog {
     if (missing <= 0) return;
     for (const line of lines.slice(-missing)) this.#add(line);
     this.#total = total;
-    this.#pacer.request();
+    this.#sendSoon();
   }
 
   flush(): void {
@@ -55,8 +53,12 @@ export class RunLog {
   /** Sends nothing more. Gives all the lines that are kept. */
   end(): LogBatch {
     this.#hasEnded = true;
-    this.#pacer.stop();
+    this.#pacer?.stop();
     return this.#latest(MOST_LOG_LINES);
+  }
+
+  #sendSoon(): void {
+    if (!this.#hasEnded) (this.#pacer ??= new ReportPacer(this.interval, () => this.flush())).request();
   }
 
   #add(line: LogLine): void {

@@ -1,7 +1,7 @@
 import { ShutdownError } from '../jobs/values/errors.js';
 import type { Outcome } from '../jobs/values/outcome.js';
+import type { RetryOptions } from '../jobs/values/time-options.js';
 import { Status } from '../progress/status.js';
-import type { JobDescription } from './job-description.js';
 
 /** `cancel` means that somebody wants the job to end. `interruption` means that only this process must let go of it. */
 export type StopReason = 'cancel' | 'interruption';
@@ -17,10 +17,10 @@ export interface EndedRun {
   readonly worker: WorkerState;
   /** Counts from 1. */
   readonly attempt: number;
-  readonly retry: JobDescription['retry'];
+  readonly retry: Pick<RetryOptions, 'attempts' | 'keepRule'> | undefined;
   /** The wait before another attempt, which is partly random. */
   readonly delayAfter: (attempt: number) => number;
-  /** No other attempt could end differently, as when the value cannot be stored. */
+  /** No other attempt is wanted: the value cannot be stored, the input is wrong, or `retry.when` has said no. */
   readonly isHopeless: boolean;
 }
 

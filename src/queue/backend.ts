@@ -5,12 +5,16 @@ import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { Status } from '../progress/status.js';
 import type { ProgressState } from '../progress/task-progress.js';
 import type { PackedOutcome } from '../operations/packed-outcome.js';
+import type { LogLine } from '../operations/run-log.js';
 import type { ThreadRunner } from '../threads/thread-runner.js';
 import type { JobDescription, NewJob } from './job-description.js';
+import type { JobKey } from './job-keys.js';
 import type { QueueLimits } from './limits.js';
 import type { QueueSettings } from './queue-options.js';
 import type { Timing } from './schedule.js';
 import type { ListQuery, StoredState } from './listing.js';
+
+export type BulkAction = 'cancel' | 'retry' | 'remove';
 
 export interface Inspection {
   readonly state: StoredState | 'gone';
@@ -40,6 +44,27 @@ export interface JobSummary extends Inspection {
   /** Of its latest run. */
   readonly startedAt?: number | undefined;
   readonly endedAt?: number | undefined;
+}
+
+export interface StoredLogLine extends LogLine {
+  readonly attempt: number;
+}
+
+export interface StoredFailure {
+  readonly attempt: number;
+  /** When the attempt ended, by the wall clock. */
+  readonly time: number;
+  readonly outcome: PackedOutcome;
+}
+
+/** All that is stored of one job. */
+export interface JobFile extends JobSummary {
+  /** The latest that has begun, or 0. A run that was lost or handed back uses up none. */
+  readonly attempt: number;
+  /** The latest `MOST_LOG_LINES`, the oldest first. */
+  readonly logs: readonly StoredLogLine[];
+  /** The latest `MOST_FAILURES_KEPT` that were followed by another attempt or by `retry`, the oldest first. */
+  readonly failures: readonly StoredFailure[];
 }
 
 /** Why a job is not running. */
@@ -85,9 +110,16 @@ export interface Backend {
 
   /** Resolves once the job is safe. It does nothing if the id is stored. */
   add(id: string, job: NewJob, delay: number): Promise<void>;
+  /**
+   * Does what `afterMeeting` says for the job that has the key, in one step for all processes. Resolves, once that is
+   * safe, with the id of the job that will answer the caller. That is `id` if a job was added.
+   */
+  addWithKey(id: string, job: NewJob, delay: number, key: JobKey): Promise<string>;
   /** Nothing if there is no such job. */
   nameOf(id: string): Promise<string | undefined>;
   inspect(id: string): Promise<Inspection>;
+  /** Nothing if there is no such job. */
+  fileOf(id: string): Promise<JobFile | undefined>;
   /** The watcher soon hears how the job stands, and then of each change. Returns a function that ends the watch. */
   watch(id: string, watcher: JobWatcher): () => void;
   /** Makes the promise of a join, such that a job which awaits it lends its worker. A throw in `begin` rejects it. */
@@ -101,7 +133,14 @@ export interface Backend {
   retry(id: string): Promise<Inspection['state']>;
   /** False if the job is running, and so stays. */
   remove(id: string): Promise<boolean>;
+  /** Has a sleeping job join the line now. False if it was not sleeping. */
+  wakeUp(id: string): Promise<boolean>;
   explain(id: string): Promise<Obstacle>;
+  /**
+   * One step of a bulk action, in the order of `ids`. It passes over each job that is in none of `states` by now, or
+   * that the single call would refuse or has been asked to cancel already. Resolves with how many it has changed.
+   */
+  changeAll(action: BulkAction, ids: readonly string[], states: readonly StoredState[]): Promise<number>;
 
   list(query: ListQuery): Promise<{ jobs: JobSummary[]; next: string | undefined }>;
   stats(): Promise<Record<StoredState, number>>;

@@ -4,16 +4,19 @@ import { schedulerOf } from '../jobs/api/managers.js';
 import type { Warnings } from '../jobs/events/warnings.js';
 import { ShutdownError } from '../jobs/values/errors.js';
 import { RETRY_OPTIONS } from '../jobs/values/time-options.js';
+import type { WaitOptions } from '../jobs/values/wait-options.js';
 import { coreOf } from '../operations/operation-core.js';
 import type { Operation } from '../operations/operation.js';
 import { runnerOf } from '../threads/pool-runners.js';
 import { attachBackend, type Backend } from './backend.js';
+import { changeAll } from './bulk.js';
 import type { StoredJob } from './stored-job.js';
 import { describeJob } from './job-description.js';
 import { JobHandle } from './job-handle.js';
 import { newJobId } from './job-id.js';
+import { toJobKey } from './job-keys.js';
 import { checkLimits, type QueueLimits } from './limits.js';
-import { LIST_OPTIONS, toListQuery, type ListOptions, type StoredState } from './listing.js';
+import { LIST_OPTIONS, toListQuery, type BulkFilter, type ListOptions, type StoredState } from './listing.js';
 import {
   checkCount,
   checkName,
@@ -65,10 +68,14 @@ export abstract class DurableQueue {
     RETRY_OPTIONS.check(options?.retry, this.#warnings);
     const job = describeJob(coreOf('operation', operation), input, options);
     const id = options.id === undefined ? newJobId() : checkName('id', options.id);
-    const trace = queueTracers.get(this.#backend)?.currentTrace();
-    const traced = trace && { ...job, description: { ...job.description, trace } };
-    await this.#backend.add(id, traced ?? job, options.delay ?? 0);
-    return new JobHandle(id, job.description.name, this.#backend);
+    const key = toJobKey(options);
+    const backend = this.#backend;
+    const trace = queueTracers.get(backend)?.currentTrace();
+    const traced = trace ? { ...job, description: { ...job.description, trace } } : job;
+    const { delay = 0 } = options;
+    if (key) return new JobHandle(await backend.addWithKey(id, traced, delay, key), job.description.name, backend);
+    await backend.add(id, traced, delay);
+    return new JobHandle(id, job.description.name, backend);
   }
 
   /** The job with this id, unless there is none or its retention has passed. */
@@ -85,6 +92,21 @@ export abstract class DurableQueue {
     LIST_OPTIONS.check(options, this.#warnings);
     const { jobs, next } = await this.#backend.list(toListQuery(options));
     return { jobs: jobs.map(({ id, description }) => new JobHandle(id, description.name, this.#backend)), next };
+  }
+
+  /** Cancels the jobs that match now and have not ended. Resolves with their number, running ones included. */
+  cancelAll(filter: BulkFilter, options: WaitOptions = {}): Promise<number> {
+    return changeAll(this.#backend, 'cancel', filter, options);
+  }
+
+  /** Retries the jobs that match now and have failed or were cancelled, the oldest first. Resolves with their number. */
+  retryAll(filter: BulkFilter, options: WaitOptions = {}): Promise<number> {
+    return changeAll(this.#backend, 'retry', filter, options);
+  }
+
+  /** Removes the jobs that match now, except those that run. Resolves with their number. */
+  removeAll(filter: BulkFilter, options: WaitOptions = {}): Promise<number> {
+    return changeAll(this.#backend, 'remove', filter, options);
   }
 
   /** How many jobs are stored in each state. */

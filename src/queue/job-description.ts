@@ -1,8 +1,10 @@
 import { checkDelay, checkNumber, checkObject, outOfRange, quote, wrongType } from '../host/arguments.js';
 import { Retry } from '../jobs/features/retry.js';
 import { checkPriority, DEFAULT_PRIORITY } from '../jobs/values/priority.js';
+import type { RetryOptions } from '../jobs/values/time-options.js';
 import { fieldOf } from '../progress/errors.js';
 import { checkRule, type ISchedulingRule } from '../rules/scheduling-rule.js';
+import { toFamilies } from '../operations/families.js';
 import type { OperationCore } from '../operations/operation-core.js';
 import type { TraceCarrier } from '../operations/trace-carrier.js';
 import { checkStorable } from './json-data.js';
@@ -18,6 +20,9 @@ export interface JobDescription {
   readonly input?: unknown;
   readonly retry?: EnqueueOptions['retry'];
   readonly timeout?: number | undefined;
+  /** It was given `timeout: Infinity`, which JSON cannot hold, so its operation's does not apply. */
+  readonly noTimeout?: true | undefined;
+  readonly families?: readonly string[] | undefined;
   /** Where it was enqueued, if the queue was instrumented. */
   readonly trace?: TraceCarrier;
 }
@@ -25,15 +30,18 @@ export interface JobDescription {
 export interface NewJob {
   readonly description: JobDescription;
   readonly rule: ISchedulingRule | undefined;
+  /** A worker of a release before format 2 would ignore some of its options, or of its operation's. */
+  readonly needsFormat2: boolean;
 }
 
 /** Checks all that `enqueue` is given. The result is a copy, which later changes to the input do not reach. */
 export function describeJob(core: OperationCore, input: unknown, options: EnqueueOptions): NewJob {
   checkObject('options', options);
-  const { delay = 0, retry, timeout = Infinity } = options;
+  const { delay = 0, retry, timeout = Infinity, share, replace } = options;
   checkNumber('delay', delay, 'from 0 milliseconds to 100 years', (ms) => ms >= 0 && ms <= LONGEST_DELAY);
-  const { priority = DEFAULT_PRIORITY, rule } = core.optionsFor(input, { priority: options.priority });
+  const { priority = DEFAULT_PRIORITY, rule } = core.placeFor(input, { priority: options.priority });
   const json = checkStorable(`The input of operation ${quote(core.id)}`, input);
+  const families = toFamilies('family', options.family, core.familiesFor(input));
   const description = {
     operation: core.id,
     name: core.nameFor(input),
@@ -41,20 +49,32 @@ export function describeJob(core: OperationCore, input: unknown, options: Enqueu
     input: typeof input === 'object' ? JSON.parse(json!) : input,
     retry: retry === undefined ? undefined : toStoredRetry(retry),
     timeout: checkDelay('timeout', timeout) < Infinity ? timeout : undefined,
+    noTimeout: options.timeout === Infinity ? (true as const) : undefined,
+    families: families.length > 0 ? families : undefined,
   };
-  return { description, rule: rule === undefined ? undefined : checkRule('rule', rule) };
+  const needsFormat2 = core.setsTermsOfRuns || retry?.keepRule === false || (share ?? replace) !== undefined;
+  return { description, rule: rule === undefined ? undefined : checkRule('rule', rule), needsFormat2 };
 }
 
 function toStoredRetry(retry: NonNullable<EnqueueOptions['retry']>): JobDescription['retry'] {
   if (typeof retry?.delay === 'function')
-    throw wrongType('retry.delay', 'a number, since the job is stored', retry.delay);
+    throw wrongType(
+      'retry.delay',
+      'a number, since the job is stored. A function belongs in defineOperation',
+      retry.delay,
+    );
   const attempts = Math.min(new Retry(retry).attempts, 2 ** 31);
   const when = fieldOf(retry, 'when');
-  if (when !== undefined) throw outOfRange('retry.when', 'left out, since a function cannot be stored', when);
+  if (when !== undefined)
+    throw outOfRange('retry.when', 'left out, since a function cannot be stored. It belongs in defineOperation', when);
   const [delay, maxDelay] = [retry.delay, retry.maxDelay].map((ms) => ms && Math.min(ms, LONGEST_DELAY));
-  return { attempts, delay, factor: retry.factor, maxDelay, keepRule: retry.keepRule === false ? false : undefined };
+  return { attempts, delay, factor: retry.factor, maxDelay, keepRule: retry.keepRule };
 }
 
-export function delayAfterAttempt({ retry }: Pick<JobDescription, 'retry'>, attempt: number): number {
+export function timeoutOf(core: OperationCore, { timeout, noTimeout }: JobDescription): number | undefined {
+  return noTimeout ? undefined : (timeout ?? core.timeout);
+}
+
+export function delayAfterAttempt(retry: RetryOptions | undefined, attempt: number): number {
   return retry ? Math.ceil(Math.min(new Retry(retry).delayAfter(attempt), LONGEST_DELAY)) : 0;
 }

@@ -17,6 +17,7 @@ import type {
   StoredJobExplanation,
   StoredJobListener,
 } from './stored-job.js';
+import { toDetails, type StoredJobDetails } from './job-details.js';
 import { JobTracker } from './job-tracker.js';
 import { closedError, removedError } from './queue-errors.js';
 import { StandIn } from './stand-in.js';
@@ -64,6 +65,17 @@ export class JobHandle<Value> implements StoredJob<Value> {
 
   async cancel(): Promise<boolean> {
     return this.#tracker.finalOutcome !== undefined || this.#tracker.backend.cancel(this.id);
+  }
+
+  async inspect(): Promise<StoredJobDetails<Value>> {
+    const { backend } = this.#tracker;
+    const file = await backend.fileOf(this.id);
+    if (file === undefined) throw removedError(this.id, backend.noun);
+    return toDetails(file);
+  }
+
+  wakeUp(): Promise<boolean> {
+    return this.#tracker.backend.wakeUp(this.id);
   }
 
   async explain(): Promise<StoredJobExplanation> {

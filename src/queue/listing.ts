@@ -1,6 +1,8 @@
 import { checkObject, checkString, outOfRange } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
+import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { Status } from '../progress/status.js';
+import { checkFamily } from '../operations/families.js';
 import { coreOf } from '../operations/operation-core.js';
 import type { Operation } from '../operations/operation.js';
 import type { PackedOutcome } from '../operations/packed-outcome.js';
@@ -19,12 +21,28 @@ export const STORED_STATES: readonly StoredState[] = [
   'succeeded',
 ];
 
-/** Options of `list`. */
-export interface ListOptions {
+/** Which stored jobs are meant. A job must match all the fields that are given. */
+export interface JobFilter {
   /** Default: all states. */
   readonly state?: StoredState | undefined;
   /** An operation, or its id. Default: all operations. */
   readonly operation?: Operation | string | undefined;
+  /** One of the job's families. */
+  readonly family?: string | undefined;
+  /** A part of the job's name or id, in any letter case. */
+  readonly search?: string | undefined;
+  /** Which come first, by when they were enqueued. */
+  readonly order?: 'newest' | 'oldest' | undefined;
+}
+
+/** What `cancelAll`, `retryAll` and `removeAll` take. It needs a `state`, an `operation`, a `family` or a `search`. */
+export interface BulkFilter extends JobFilter {
+  /** Hears the progress. Cancelling it stops the action after its current step. */
+  readonly monitor?: IProgressMonitor | undefined;
+}
+
+/** Options of `list`. */
+export interface ListOptions extends JobFilter {
   /** The most jobs on the page. Default: 100. */
   readonly limit?: number | undefined;
   /** The `next` of the page before. */
@@ -34,14 +52,25 @@ export interface ListOptions {
 /** @internal */
 export const LIST_OPTIONS = /* @__PURE__ */ new KnownOptions<ListOptions>(
   'list',
-  { state: true, operation: true, limit: true, after: true },
-  [{ 'status type types': 'Use "state"', 'cursor offset start page next': 'Use "after"', name: 'Use "operation"' }],
+  { state: true, operation: true, family: true, search: true, order: true, limit: true, after: true },
+  [
+    {
+      'status type types': 'Use "state"',
+      'cursor offset start page next': 'Use "after"',
+      name: 'Use "operation" or "search"',
+      'sort asc desc': 'Use "order"',
+    },
+  ],
 );
 
 /** @internal */
 export interface ListQuery {
   readonly state: StoredState | undefined;
   readonly operation: string | undefined;
+  readonly family: string | undefined;
+  /** In the form that `foldCase` gives. */
+  readonly search: string | undefined;
+  readonly order: JobFilter['order'];
   readonly limit: number;
   readonly after: string | undefined;
   /** With a `state` in which jobs have ended: the one that ended last must come first. */
@@ -51,21 +80,36 @@ export interface ListQuery {
 /** @internal */
 export function toListQuery(options: ListOptions): ListQuery {
   checkObject('options', options);
-  const { state, operation, limit = 100, after } = options;
+  const { state, operation, family, search, order, limit = 100, after } = options;
   if (state !== undefined && !STORED_STATES.includes(state)) {
     throw outOfRange('state', `one of ${STORED_STATES.join(', ')}`, state);
   }
+  if (order !== undefined && order !== 'newest' && order !== 'oldest')
+    throw outOfRange('order', '"newest" or "oldest"', order);
   return {
     state,
     operation: operation === undefined || typeof operation === 'string' ? operation : coreOf('operation', operation).id,
+    family: family === undefined ? undefined : checkFamily('family', family),
+    search: search === undefined || search === '' ? undefined : foldCase(checkString('search', search)),
+    order,
     limit: checkCount('limit', limit),
     after: after === undefined ? undefined : checkString('after', after),
   };
 }
 
+/** @internal `search` is that of a query. Neither SQLite nor Redis knows the cases of letters beyond ASCII. */
+export function matchesSearch(search: string, id: string, name: string): boolean {
+  return foldCase(id).includes(search) || foldCase(name).includes(search);
+}
+
+/** By way of both cases, so that "ß" meets "SS", and a final sigma the other. */
+function foldCase(text: string): string {
+  return text.normalize().toLowerCase().toUpperCase();
+}
+
 /** @internal */
 export function badCursor(after: string): Error {
-  return outOfRange('after', 'the "next" of a page with the same state', after);
+  return outOfRange('after', 'the "next" of a page with the same state and order', after);
 }
 
 /** @internal */

@@ -1,11 +1,12 @@
 import { recordOf } from '../jobs/api/job.js';
-import type { Answer, JobFeature, JobRecord } from '../jobs/core/job-record.js';
+import type { Answer, JobFeature, JobRecord, Run } from '../jobs/core/job-record.js';
 import type { Outcome } from '../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { ProgressState } from '../progress/task-progress.js';
 import type { OperationCore } from '../operations/operation-core.js';
 import type { NextStep } from './after-run.js';
-import type { JobDescription } from './job-description.js';
+import type { StoredLogLine } from './backend.js';
+import { timeoutOf, type JobDescription } from './job-description.js';
 import { OperationJob, type Lender, type RunPlace } from './operation-job.js';
 import { STORED, type StoredAttempt } from './stored-attempt.js';
 
@@ -18,6 +19,7 @@ const HANDLED: Answer = { give() {} };
 export interface RunOwner {
   readonly lender: Lender;
   sendProgress(progress: ProgressState): void;
+  sendLog(lines: readonly StoredLogLine[]): void;
   /** The job will be tried again. It is called while the run still holds its rule. */
   keepRule(record: JobRecord): void;
 }
@@ -39,9 +41,10 @@ export class LocalRun extends OperationJob implements JobFeature {
     fencingToken: number,
     owner: RunOwner,
   ) {
-    const { name, input, priority, timeout } = description;
+    const { name, input, priority } = description;
+    const { rule } = core.placeFor(input, {});
     // With its rule, so that it also keeps clear of the manager's other jobs.
-    super(core, name, core.optionsFor(input, { manager: place.manager, priority, timeout }), place);
+    super(core, name, { manager: place.manager, priority, rule, timeout: timeoutOf(core, description) }, place);
     this[STORED] = stored;
     this.#description = description;
     this.#fencingToken = fencingToken;
@@ -53,9 +56,9 @@ export class LocalRun extends OperationJob implements JobFeature {
     return this.#owner.lender;
   }
 
-  /** Whether the queue tries the job again if this run fails. */
+  /** Whether the queue tries the job again, once this run has failed. */
   get hasAttemptsLeft(): boolean {
-    return this[STORED].attempt < (this.#description.retry?.attempts ?? 1) && !this.hasUnstorableValue;
+    return this.allowsAnother(this[STORED].attempt);
   }
 
   /** Schedules the job, or throws if the manager refuses it. Its last progress is sent before the result is given. */
@@ -69,8 +72,12 @@ export class LocalRun extends OperationJob implements JobFeature {
     this.noteStop();
   }
 
+  review(run: Run, outcome: Outcome): Outcome | Promise<Outcome> {
+    return this.askAboutRetry(run, outcome, this[STORED].attempt, this.#description)?.then(() => outcome) ?? outcome;
+  }
+
   ending(record: JobRecord, outcome: Outcome): void {
-    const next = (this.#next = this.stepAfter(outcome, this[STORED].attempt, this.#description));
+    const next = (this.#next = this.stepAfter(outcome, this[STORED].attempt));
     // To the manager each attempt is a whole job, but only the last is to reach `onError`.
     if (next.kind !== 'end') record.answer ??= HANDLED;
     if (next.kind === 'retry' && next.keepsRule && record.rule) this.#owner.keepRule(record);
@@ -81,15 +88,20 @@ export class LocalRun extends OperationJob implements JobFeature {
     this.#owner.sendProgress(progress);
   }
 
+  protected sendLog(lines: readonly StoredLogLine[]): void {
+    this.#owner.sendLog(lines);
+  }
+
   protected run(monitor: IProgressMonitor): Promise<unknown> {
-    return this.work(this.#description, this.#fencingToken, monitor);
+    const { id, attempt } = this[STORED];
+    return this.work({ id, attempt, input: this.#description.input, fencingToken: this.#fencingToken }, monitor);
   }
 
   #takeNextStep(): NextStep | Promise<NextStep> {
     // In a suspended manager, `join` does not wait for a job that has yet to start.
     if (this.#next === undefined)
       return new Promise<void>((resolve) => (this.#onEnding = resolve)).then(() => this.#takeNextStep());
-    this.finishProgress();
+    this.finishReports();
     return this.#next;
   }
 }

@@ -3,21 +3,36 @@ import type { JobManager } from '../jobs/api/job-manager.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
 import { Job, recordOf } from '../jobs/api/job.js';
 import { schedulerOf } from '../jobs/api/managers.js';
+import type { Run } from '../jobs/core/job-record.js';
 import { Scheduler } from '../jobs/core/scheduler.js';
 import type { Outcome } from '../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
-import { isStatus } from '../progress/status.js';
+import { isStatus, Status } from '../progress/status.js';
 import type { ProgressState } from '../progress/task-progress.js';
-import { contextWith, type OperationCore } from '../operations/operation-core.js';
+import { isInvalidInputOf } from '../operations/input-schema.js';
+import { contextOf, type OperationCore } from '../operations/operation-core.js';
 import { ReportPacer } from '../operations/report-pacer.js';
+import { RunLog } from '../operations/run-log.js';
 import type { ThreadRun } from '../threads/thread-run.js';
 import type { ThreadRunner } from '../threads/thread-runner.js';
 import { afterRun, type NextStep, type StopReason } from './after-run.js';
-import { delayAfterAttempt, type JobDescription } from './job-description.js';
+import type { StoredLogLine } from './backend.js';
+import type { JobDescription } from './job-description.js';
 import { checkStorable } from './json-data.js';
+import { StoredRetry } from './stored-retry.js';
 
 /** A report may be a write to Redis. */
 const REPORT_INTERVAL_MS = 200;
+
+/** Each batch of a flood may be a megabyte. */
+const LOG_INTERVAL_MS = 500;
+
+interface StoredWork {
+  readonly id: string;
+  readonly input: unknown;
+  readonly attempt: number;
+  readonly fencingToken: number;
+}
 
 /** Where the runs of a queue take place. */
 export interface RunPlace {
@@ -46,8 +61,11 @@ export abstract class OperationJob extends Job {
   #pacer: ReportPacer | undefined;
   #sendLatest: (() => void) | undefined;
   #wasScheduled = false;
-  /** The value is one that cannot be stored, which no retry would change. */
-  hasUnstorableValue = false;
+  #log: RunLog | undefined;
+  /** Of the run that has just failed. */
+  #retry: StoredRetry | undefined;
+  /** The run has failed in a way that no retry would change. */
+  #isHopeless = false;
   abstract readonly lender: Lender;
   /** The first reason for which it was asked to stop. */
   stoppedFor: StopReason | undefined;
@@ -84,43 +102,70 @@ export abstract class OperationJob extends Job {
 
   /** Sets `stoppedFor` if the cancel has come through the manager, as from a view or from a shutdown. */
   protected noteStop(): void {
+    this.#retry?.stopAsking();
     if (recordOf(this).run?.wasCanceled) this.stoppedFor ??= isShuttingDown(this.#place) ? 'interruption' : 'cancel';
   }
 
-  protected stepAfter(outcome: Outcome, attempt: number, { retry }: JobDescription): NextStep {
+  /** For `review`, before `stepAfter`. Gives a promise if the operation's `retry.when` or `retry.delay` has given one. */
+  protected askAboutRetry(run: Run, outcome: Outcome, attempt: number, job: JobDescription): Promise<void> | undefined {
     this.noteStop();
-    const place = this.#place;
-    const worker = isShuttingDown(place) ? 'shuttingDown' : place.isClosing ? 'closing' : 'serving';
+    const options = outcome.result.severity === Status.ERROR ? this.#core.retryWith(job.retry) : undefined;
+    this.#retry = options && new StoredRetry(options);
+    this.#isHopeless ||= isInvalidInputOf(this.#core.id, outcome.thrown?.error);
+    return this.#isHopeless ? undefined : this.#retry?.ask(run, outcome, attempt);
+  }
+
+  protected stepAfter(outcome: Outcome, attempt: number): NextStep {
+    this.noteStop();
+    const [place, retry] = [this.#place, this.#retry];
     return afterRun({
       outcome,
       stoppedFor: this.stoppedFor,
-      worker,
+      worker: isShuttingDown(place) ? 'shuttingDown' : place.isClosing ? 'closing' : 'serving',
       attempt,
-      retry,
-      delayAfter: (failed) => delayAfterAttempt({ retry }, failed),
-      isHopeless: this.hasUnstorableValue,
+      retry: retry?.options,
+      delayAfter: (failed) => retry!.delayAfter(failed),
+      isHopeless: this.#isHopeless || retry?.wasDeclined === true,
     });
+  }
+
+  /** Whether `retry` allows another attempt, once `askAboutRetry` has answered. */
+  protected allowsAnother(attempt: number): boolean {
+    const retry = this.#retry;
+    return retry !== undefined && attempt < retry.options.attempts && !retry.wasDeclined && !this.#isHopeless;
   }
 
   protected abstract sendProgress(progress: ProgressState): void;
 
-  /** For the end of a run. It sends the report that is being held back. */
-  protected finishProgress(): void {
+  /** The lines must be stored before the run's result is. */
+  protected abstract sendLog(lines: readonly StoredLogLine[]): void;
+
+  /** For the end of a run. It sends the report and the lines that are being held back. */
+  protected finishReports(): void {
     if (this.#pacer?.isBehind) this.#sendLatest?.();
     this.#pacer?.stop();
-    this.#pacer = this.#sendLatest = undefined;
+    this.#log?.flush();
+    this.#log?.end();
+    this.#pacer = this.#sendLatest = this.#log = undefined;
   }
 
-  protected async work({ input }: JobDescription, fencingToken: number, monitor: IProgressMonitor): Promise<unknown> {
+  protected async work(work: StoredWork, monitor: IProgressMonitor): Promise<unknown> {
+    const { id, input, attempt, fencingToken } = work;
     const { threads } = this.#place;
+    const log = new RunLog(LOG_INTERVAL_MS, ({ lines }) => this.sendLog(lines.map((line) => ({ ...line, attempt }))));
+    this.#log = log;
     const value = await (threads
-      ? this.#workOnThread(threads, input, fencingToken, monitor)
-      : this.#core.run(input, monitor, contextWith(fencingToken)));
+      ? this.#workOnThread(threads, work, log, monitor)
+      : this.#core.run(
+          input,
+          monitor,
+          contextOf(attempt, id, fencingToken, (text) => log.write(text)),
+        ));
     if (value === undefined || isStatus(value)) return value;
     try {
       checkStorable(`The value of operation ${quote(this.#core.id)}`, value);
     } catch (error) {
-      this.hasUnstorableValue = true;
+      this.#isHopeless = true;
       throw error;
     }
     return value;
@@ -132,13 +177,16 @@ export abstract class OperationJob extends Job {
 
   async #workOnThread(
     threads: ThreadRunner,
-    input: unknown,
-    fencingToken: number,
+    work: StoredWork,
+    log: RunLog,
     monitor: IProgressMonitor,
   ): Promise<unknown> {
-    const work = { operationId: this.#core.id, input, fencingToken };
+    const begun = (run: ThreadRun): void => {
+      this.#threadRun = run;
+      run.onLog = (batch) => log.copy(batch);
+    };
     try {
-      return await threads.perform(work, monitor, recordOf(this).host.errors, (run) => (this.#threadRun = run));
+      return await threads.perform({ operationId: this.#core.id, ...work }, monitor, recordOf(this).host.errors, begun);
     } finally {
       this.#threadRun = undefined;
     }

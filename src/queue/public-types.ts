@@ -9,6 +9,7 @@ export type {
 export type * from './earlier-names.js';
 export type { DurableQueue, JobPage } from './durable-queue.js';
 export type { QueueLimits } from './limits.js';
-export type { ListOptions, StoredState } from './listing.js';
+export type { StoredJobDetails } from './job-details.js';
+export type { BulkFilter, JobFilter, ListOptions, StoredState } from './listing.js';
 export type { CloseOptions, DurableQueueOptions, EnqueueOptions, ServeOptions } from './queue-options.js';
 export type { Schedule, ScheduleOptions } from './schedule.js';

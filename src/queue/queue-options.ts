@@ -10,7 +10,8 @@ import type { ThreadPool } from '../threads/thread-pool.js';
 
 /** @internal */
 export const FROM_BULLMQ: Remedies = {
-  'jobId deduplication share': 'Use "id" in enqueue',
+  jobId: 'Use "id" in enqueue',
+  'deduplication debounce singletonKey': 'Use "share" or "replace" in enqueue',
   'attempts backoff retries': 'Use "retry: { attempts, delay }" in enqueue',
   'removeOnComplete removeOnFail': 'Use "retention" in the constructor',
   'lockDuration lockRenewTime stalledInterval': 'Use "leaseTime" on the Cluster',
@@ -45,7 +46,7 @@ export interface EnqueueOptions {
   readonly priority?: number | undefined;
   /** How long the job sleeps before it joins the line. */
   readonly delay?: number | undefined;
-  /** Tries the job again after an ERROR. */
+  /** Tries the job again after an ERROR. Its fields take the place of those of the operation's `retry`. */
   readonly retry?:
     | (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & {
         /** The wait after the first attempt, in ms. Default: 100. */
@@ -54,14 +55,23 @@ export interface EnqueueOptions {
         readonly keepRule?: boolean | undefined;
       })
     | undefined;
-  /** How long each attempt may run. */
+  /** How long each attempt may run. Default: the operation's. */
   readonly timeout?: number | undefined;
+  /** Adds to the families that the operation gives. A job can have up to ten. */
+  readonly family?: string | readonly string[] | undefined;
+  /** A key. If an unfinished job has it, the caller gets that job, and none is added. */
+  readonly share?: string | undefined;
+  /**
+   * A key. The unfinished job that has it starts afresh with this call's input and options, and its handles get that
+   * result. If it runs, it is first cancelled. With `delay` this is a debounce.
+   */
+  readonly replace?: string | undefined;
 }
 
 /** @internal */
 export const ENQUEUE_OPTIONS = /* @__PURE__ */ new KnownOptions<EnqueueOptions>(
   'enqueue',
-  { id: true, priority: true, delay: true, retry: true, timeout: true },
+  { id: true, priority: true, delay: true, retry: true, timeout: true, family: true, share: true, replace: true },
   [{ 'rule rules name': 'Use "rule" and "name" in defineOperation' }, FROM_BULLMQ],
 );
 

@@ -5,6 +5,7 @@ import type { WaitOptions } from '../jobs/values/wait-options.js';
 import type { WaitReason } from '../jobs/values/wait-reason.js';
 import type { Status } from '../progress/status.js';
 import type { Executor } from '../ui/executor.js';
+import type { StoredJobDetails } from './job-details.js';
 
 /** Something that happened to a stored job. */
 export interface StoredJobEvent<Value = unknown> {
@@ -60,6 +61,10 @@ export interface StoredJob<Value = unknown> {
   getValue(): Promise<Value | undefined>;
   /** Ends the job. If a worker has it, asks it to stop and resolves with false. */
   cancel(): Promise<boolean>;
+  /** All that is stored of it: its input, attempt, progress, log, errors and times. It rejects if the job is gone. */
+  inspect(): Promise<StoredJobDetails<Value>>;
+  /** Ends its delay, or its wait between attempts. Resolves with false if it was not sleeping. */
+  wakeUp(): Promise<boolean>;
   /** Why it is not running. */
   explain(): Promise<StoredJobExplanation>;
   /** Runs a job that has failed or was cancelled again, from the back of the line, with all its attempts. Else it rejects. */

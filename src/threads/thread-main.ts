@@ -22,7 +22,8 @@ let traceContext: Promise<typeof import('../operations/trace-context.js') | unde
 export default async function runTask(task: Task): Promise<unknown> {
   const { runId, operationId, input, id, attempt, fencingToken, trace } = task;
   const cells = new RunCells(data.cells, task);
-  const report = (news: Omit<RunReport, 'umbraJobsRun'>): void => parentPort!.postMessage({ umbraJobsRun: runId, ...news });
+  const report = (news: Omit<RunReport, 'umbraJobsRun'>): void =>
+    parentPort!.postMessage({ umbraJobsRun: runId, ...news });
   const monitor = new ThreadMonitor(cells, (progress) => report({ progress }));
   const log = id === undefined ? undefined : new RunLog(LOG_INTERVAL_MS, (batch) => report({ log: batch }));
   const buffers: ArrayBufferLike[] = [];

@@ -39,10 +39,9 @@ export class Retry implements JobFeature {
     this.#when = when;
   }
 
-  review(run: Run, outcome: Outcome): Verdict | Promise<Verdict> {
+  review(run: Run, outcome: Outcome, attempt = run.record.attempt): Verdict | Promise<Verdict> {
     const { record } = run;
     const { result, thrown } = outcome;
-    const { attempt } = record;
     if (result.severity !== Status.ERROR || attempt >= this.attempts || run.wasCanceled) return outcome;
     const failure = (): unknown => (thrown ? thrown.error : new StatusError(result));
     const [when, askDelay] = [this.#when, this.#askDelay];

@@ -28,10 +28,12 @@ export function toJobData({ description, rule }: NewJob): JobData {
   return { format: FORMAT, ...description, gates: gatesOf(rule, description.operation) };
 }
 
+export const BULL_RETRY = { attempts: 2 ** 31, backoff: { type: 'umbra' }, stackTraceLimit: 1 } as const;
+
 /** Every job has a priority, since BullMQ runs those with none before all others. */
 export function bullOptionsFor(jobId: string, { priority, retry }: JobData, delay: number): JobsOptions {
   const options = delay > 0 ? { jobId, priority, delay: Math.ceil(delay) } : { jobId, priority };
-  return retry ? { ...options, attempts: retry.attempts, backoff: { type: 'umbra' }, stackTraceLimit: 1 } : options;
+  return retry ? { ...options, ...BULL_RETRY, attempts: retry.attempts } : options;
 }
 
 /** When a job that has been delivered could first have begun this attempt. */

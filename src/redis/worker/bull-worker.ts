@@ -28,7 +28,7 @@ export class BullWorker extends Worker<JobData, PackedOutcome> {
       maximumRateLimitDelay: 1000,
       settings: {
         backoffStrategy: (attempt, _type, error, job) =>
-          (error as { retryDelay?: number }).retryDelay ?? delayAfterAttempt(job!.data as JobData, attempt),
+          (error as { retryDelay?: number }).retryDelay ?? delayAfterAttempt((job!.data as JobData).retry, attempt),
       },
     });
     this.#store = store;

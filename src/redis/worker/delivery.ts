@@ -30,7 +30,7 @@ import { judgeLostRuns, NEVER_LOST } from './lost-runs.js';
 import type { LocalLine } from './local-line.js';
 import { isFull } from '../connection/redis-faults.js';
 import { Slot, type SlotPlace } from './slot.js';
-import { dueTimeOf, isReadable, PARKING_MS, type JobData } from '../storage/job-data.js';
+import { BULL_RETRY, dueTimeOf, isReadable, PARKING_MS, type JobData } from '../storage/job-data.js';
 
 /** How long a job stays away after this process's manager has refused it. */
 const REFUSAL_DELAY_MS = 1000;
@@ -240,6 +240,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     }
     const { id, lock, place } = this;
     if (!next.keepsRule && this.gates) await place.store.scripts.freeRule.run({ id, lock }).catch(place.link.report);
+    // BullMQ goes by these, and the producer may not have known of the operation's `retry`.
+    Object.assign(this.job.opts, BULL_RETRY);
     throw toFailure(next.outcome, next.delay);
   }
 
@@ -258,6 +260,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
       lender: this.slot!,
       sendProgress: (progress) =>
         void place.store.scripts.report.run({ id, lock, progress: JSON.stringify(progress) }).catch(place.link.report),
+      sendLog() {},
       keepRule: (record) => place.keptRules.keep(id, job.attemptsStarted, record),
     };
     try {

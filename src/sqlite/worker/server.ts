@@ -168,7 +168,7 @@ export class Server implements RunHost, Loader {
     if (verdict?.kind === 'giveUp') return this.#fail(id, row, verdict.error);
     const losses = verdict?.kind === 'runAlone' ? verdict.losses : 0;
     try {
-      const { rule } = core.optionsFor(description.input, {});
+      const { rule } = core.placeFor(description.input, {});
       return { id, row, description, core, losses, rule: rule === undefined ? undefined : checkRule('rule', rule) };
     } catch (error) {
       return this.#fail(id, row, error);

@@ -8,7 +8,8 @@ import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { JobDescription } from '../../queue/job-description.js';
+import type { StoredLogLine } from '../../queue/backend.js';
+import { timeoutOf, type JobDescription } from '../../queue/job-description.js';
 import { OperationJob, type Lender, type RunPlace } from '../../queue/operation-job.js';
 import { STORED, type StoredAttempt } from '../../queue/stored-attempt.js';
 import type { OperationCore } from '../../operations/operation-core.js';
@@ -76,7 +77,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   isEnding = false;
 
   constructor(host: RunHost, { id, row, description, core, rule, losses }: ReadJob, lane: Lane | undefined) {
-    const options = { manager: host.manager, priority: row.priority, rule, timeout: description.timeout };
+    const options = { manager: host.manager, priority: row.priority, rule, timeout: timeoutOf(core, description) };
     super(core, description.name, options, host);
     const { operation, trace } = description;
     const attempt = row.failures + 1;
@@ -155,11 +156,18 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   review(run: Run, outcome: Outcome): Verdict | Promise<Verdict> {
     const description = this.#description;
     this.#description = undefined;
-    this.finishProgress();
+    this.finishReports();
     if (this.#isDetached) return NEVER_RAN;
     // Nothing has been written, which `ended` will see to.
     if (description === undefined) return outcome;
-    const next = this.stepAfter(outcome, run.record.attempt, description);
+    const { attempt } = run.record;
+    const answered = this.askAboutRetry(run, outcome, attempt, description);
+    return answered ? answered.then(() => this.#conclude(outcome, attempt)) : this.#conclude(outcome, attempt);
+  }
+
+  #conclude(outcome: Outcome, attempt: number): Verdict | Promise<Verdict> {
+    if (this.#isDetached) return NEVER_RAN;
+    const next = this.stepAfter(outcome, attempt);
     if (next.kind === 'handBack') return this.#writeVerdict(NEVER_RAN, this.#release());
     if (next.kind === 'end') {
       this.isEnding = true;
@@ -195,11 +203,15 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     this.publishProgress();
   }
 
+  protected sendLog(_lines: readonly StoredLogLine[]): void {}
+
   protected async run(monitor: IProgressMonitor): Promise<unknown> {
     const { token, change } = this.#host.tokens.next();
     await new NativePromise<void>((resolve) => this.#writeStart(token, change, resolve));
     const description = this.#description;
-    return description && !monitor.isCanceled() ? this.work(description, token, monitor) : Status.CANCEL_STATUS;
+    if (description === undefined || monitor.isCanceled()) return Status.CANCEL_STATUS;
+    const { attempt } = recordOf(this);
+    return this.work({ id: this.id, attempt, input: description.input, fencingToken: token }, monitor);
   }
 
   #writeStart(token: number, reservation: Change | undefined, written: () => void): void {

@@ -1,0 +1,92 @@
+// `cancelAll`, `retryAll` and `removeAll`.
+import { checkObject, outOfRange, quote } from '../host/arguments.js';
+import { nearestWord } from '../host/spelling.js';
+import { checkWaitOptions, type WaitOptions } from '../jobs/values/wait-options.js';
+import { throwIfCanceled } from '../progress/checkpoint.js';
+import { checkMonitor } from '../progress/progress-monitor.js';
+import type { Backend, BulkAction } from './backend.js';
+import { toListQuery, type BulkFilter, type JobFilter, type ListQuery, type StoredState } from './listing.js';
+
+/** How many jobs are read, or changed, before other work gets its turn. */
+const STEP = 250;
+
+const FILTERS: readonly string[] = ['state', 'operation', 'family', 'search'] satisfies (keyof JobFilter)[];
+
+const ACTIONS: Record<BulkAction, { readonly task: string; readonly states: readonly StoredState[] }> = {
+  cancel: { task: 'Cancelling jobs', states: ['running', 'waiting', 'sleeping'] },
+  retry: { task: 'Retrying jobs', states: ['failed', 'canceled'] },
+  remove: { task: 'Removing jobs', states: ['waiting', 'sleeping', 'failed', 'canceled', 'succeeded'] },
+};
+
+/** Resolves with how many jobs it has changed. */
+export async function changeAll(
+  backend: Backend,
+  action: BulkAction,
+  filter: BulkFilter,
+  options: WaitOptions,
+): Promise<number> {
+  const query = toQuery(action, filter);
+  checkWaitOptions(options, backend.settings.scheduler.warnings);
+  const { monitor = filter.monitor, signal } = options;
+  if (monitor !== undefined) checkMonitor('monitor', monitor);
+  const checkCanceled = (): void => (signal?.throwIfAborted(), monitor && throwIfCanceled(monitor));
+  const { task, states } = ACTIONS[action];
+
+  const ids = await findIds(backend, query, states, checkCanceled);
+  // A retry keeps the jobs' order. Otherwise the last in a line goes first, or it could start when those before it go.
+  if ((query.order ?? (action === 'retry' ? 'oldest' : 'newest')) === 'oldest') ids.reverse();
+  // A waiting job that has started since is still cancelled. A failed one that has been retried since is left alone.
+  const stillFitting = action === 'cancel' || query.state === undefined ? states : [query.state];
+
+  let changed = 0;
+  monitor?.beginTask(task, ids.length);
+  try {
+    for (let from = 0; from < ids.length; from += STEP) {
+      checkCanceled();
+      const step = ids.slice(from, from + STEP);
+      changed += await backend.changeAll(action, step, stillFitting);
+      monitor?.worked(step.length);
+    }
+  } finally {
+    monitor?.done();
+  }
+  return changed;
+}
+
+/** From the newest back, so that it meets no job that is enqueued meanwhile, and no change of state moves one. */
+async function findIds(
+  backend: Backend,
+  query: ListQuery,
+  states: readonly StoredState[],
+  checkCanceled: () => void,
+): Promise<string[]> {
+  const ids: string[] = [];
+  let after: string | undefined;
+  do {
+    checkCanceled();
+    const { jobs, next } = await backend.list({ ...query, order: 'newest', after });
+    for (const { id, state } of jobs) if (states.includes(state)) ids.push(id);
+    after = next;
+  } while (after !== undefined);
+  return ids;
+}
+
+/** A field that `list` would overlook is refused here, since it would widen the action to jobs that were not meant. */
+function toQuery(action: BulkAction, filter: JobFilter): ListQuery {
+  checkObject('filter', filter);
+  const fields = Object.entries(filter).filter(([field]) => field !== 'monitor');
+  for (const [field, value] of fields) {
+    if (!FILTERS.includes(field) && field !== 'order') throw unknownField(field);
+    if (value === undefined || value === '') throw outOfRange(`filter.${field}`, 'given a value, or left out', value);
+  }
+  if (!fields.some(([field]) => FILTERS.includes(field)))
+    throw outOfRange(`the filter of ${action}All`, `one with any of ${FILTERS.join(', ')}`, filter);
+  return toListQuery({ ...Object.fromEntries(fields), limit: STEP });
+}
+
+function unknownField(field: string): Error {
+  const nearest = nearestWord(field, new Set(FILTERS));
+  const advice = field === 'signal' ? 'Pass { signal } after the filter' : nearest ? `Did you mean "${nearest}"?` : '';
+  const message = `The filter has no field ${quote(field)}. Its fields are ${FILTERS.join(', ')} and order. ${advice}`;
+  return Object.assign(new TypeError(message.trimEnd()), { code: 'ERR_INVALID_ARG_TYPE' });
+}
