@@ -9,6 +9,10 @@ import { testCalls } from './calls-contract.js';
 import { testDifferences } from './differences-contract.js';
 import type { Differences } from './differences.js';
 import { spin, whereAmI } from './fixtures/operations.js';
+import { testFinding } from './finding-contract.js';
+import { testInspecting } from './inspect-contract.js';
+import { testKeys } from './keys-contract.js';
+import { testOperations } from './operation-contract.js';
 import { testRunning } from './running-contract.js';
 import { testPaging } from './paging-contract.js';
 import { testSizes } from './size-contract.js';
@@ -397,6 +401,10 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
 
   testRunning(open, differences);
   testCalls(open);
+  testOperations(open);
+  testInspecting(open);
+  testKeys(open);
+  testFinding(open);
   testDifferences(open, differences);
 
   describe('a job that awaits others', testLending);

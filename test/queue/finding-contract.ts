@@ -32,7 +32,10 @@ export function testFinding(open: Open) {
     const { queue, add, runOf } = world;
     await queue.serve();
     for (const state of STATES) {
-      for (const [name, family, rule] of [[state, 'f', 'k'], [`twin ${state}`, undefined, 'other']]) {
+      for (const [name, family, rule] of [
+        [state, 'f', 'k'],
+        [`twin ${state}`, undefined, 'other'],
+      ]) {
         const delay = state === 'sleeping' || state === 'canceled' ? HOUR : 0;
         const job = await add(name, { rule }, { family, delay });
         if (state === 'canceled') await job.cancel();
@@ -149,7 +152,12 @@ export function testFinding(open: Open) {
       expect(await queue[action]({ family: 'f' })).toBe(count);
       if (action === 'cancelAll') await (await queue.get('running')).join();
       expect(await statesOf(queue, STATES)).toEqual(states);
-      expect(await statesOf(queue, STATES.map((state) => `twin ${state}`))).toEqual(STATES);
+      expect(
+        await statesOf(
+          queue,
+          STATES.map((state) => `twin ${state}`),
+        ),
+      ).toEqual(STATES);
       expect([await queue[action]({ family: 'f' }), started()]).toEqual([0, startedBefore]);
     });
 
@@ -174,7 +182,9 @@ export function testFinding(open: Open) {
       const { queue, add, started } = openGated(open);
       const names = range(300).map(String);
       const jobs = await Promise.all(names.map((name) => add(name, { rule: 'k', quick: true })));
-      expect([await queue.cancelAll({ state: 'waiting' }), await queue.retryAll({ state: 'canceled' })]).toEqual([300, 300]);
+      expect([await queue.cancelAll({ state: 'waiting' }), await queue.retryAll({ state: 'canceled' })]).toEqual([
+        300, 300,
+      ]);
       await queue.serve();
       await jobs.at(-1).join();
       expect(started()).toEqual(names);

@@ -38,7 +38,12 @@ export function testInspecting(open: Open) {
       first.monitor.worked(4);
       await eventually(async () => (await job.inspect()).progress?.worked === 4);
       const progress = { taskName: 'Copying', total: 10 };
-      expect(await job.inspect()).toMatchObject({ state: 'running', attempt: 1, startedAt: expect.any(Date), progress });
+      expect(await job.inspect()).toMatchObject({
+        state: 'running',
+        attempt: 1,
+        startedAt: expect.any(Date),
+        progress,
+      });
 
       first.fail(Object.assign(new RangeError('No'), { code: 'E_NO' }));
       await hasState(job, 'sleeping');
@@ -102,7 +107,11 @@ export function testInspecting(open: Open) {
       const neverRan = { attempt: 0, startedAt: undefined, dueAt: undefined };
       expect(await job.inspect()).toMatchObject({ state: 'waiting', ...neverRan });
       await job.cancel();
-      expect(await job.inspect()).toMatchObject({ state: 'canceled', result: { severity: Status.CANCEL }, ...neverRan });
+      expect(await job.inspect()).toMatchObject({
+        state: 'canceled',
+        result: { severity: Status.CANCEL },
+        ...neverRan,
+      });
     });
 
     test('rejects for a job that is gone, whose log and errors a new job with its id does not get', async () => {

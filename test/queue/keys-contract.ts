@@ -19,7 +19,14 @@ export function testKeys(open: Open) {
 
   describe('replace', () => {
     test.each([
-      ['one after another', async (calls) => { const jobs: any[] = []; for (const call of calls) jobs.push(await call()); return jobs; }],
+      [
+        'one after another',
+        async (calls) => {
+          const jobs: any[] = [];
+          for (const call of calls) jobs.push(await call());
+          return jobs;
+        },
+      ],
       ['at once', (calls) => Promise.all(calls.map((call) => call()))],
     ])('gives one run for ten edits %s, with the last input, and all get its result', async (_how, makeAll) => {
       const { queue, add, started } = await serving();
@@ -63,7 +70,11 @@ export function testKeys(open: Open) {
       await until(() => run.monitor.isCanceled());
       await (await add('free', QUICK)).join();
       end(run);
-      expect([await values, started(), heard]).toEqual([['third', 'third', 'third'], ['deaf', 'free', 'third'], ['third']]);
+      expect([await values, started(), heard]).toEqual([
+        ['third', 'third', 'third'],
+        ['deaf', 'free', 'third'],
+        ['third'],
+      ]);
     });
 
     test('during a run outlasts a restart', async () => {
@@ -75,7 +86,10 @@ export function testKeys(open: Open) {
       (await first.runOf('deaf')).finish();
       await closed;
       const { queue, started } = await serving();
-      expect([await valueOf(await queue.get(id)), started().filter((name) => name !== 'second')]).toEqual(['second', []]);
+      expect([await valueOf(await queue.get(id)), started().filter((name) => name !== 'second')]).toEqual([
+        'second',
+        [],
+      ]);
     });
 
     test('between attempts frees the old rule, and starts with the first attempt', async () => {
@@ -141,7 +155,10 @@ export function testKeys(open: Open) {
       await first.cancel();
       const jobs = [await add('second', QUICK, SHARE), await add('third', QUICK, SHARE)];
       run.finish('stale');
-      expect([await valuesOf(jobs), started()]).toEqual([['second', 'second'], ['deaf', 'second']]);
+      expect([await valuesOf(jobs), started()]).toEqual([
+        ['second', 'second'],
+        ['deaf', 'second'],
+      ]);
     });
   });
 

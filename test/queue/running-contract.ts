@@ -1,22 +1,16 @@
 // What a Cluster and a JobStore both promise about a run: how it is stopped, what follows it, and whom it keeps waiting.
 import { describe, expect, test } from '@jest/globals';
 import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
-import { eventually, gated } from '../redis/harness.js';
+import { eventually } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
 import type { Differences } from './differences.js';
+import { HOUR, openGated, type Open } from './world.js';
 
 const RULES = { k: new KeyRule('k') };
-const HOUR = 3_600_000;
 const aborted = ({ signal }) => new Promise((resolve) => signal.addEventListener('abort', resolve));
 
-export function testRunning(open: (options?: any, managerOptions?: any) => any, differences: Differences) {
-  function withGated(operations: unknown[] = [], managerOptions = {}) {
-    const parts = gated(RULES);
-    const opened = open({ operations: [parts.operation, ...operations] }, managerOptions);
-    const add = (name: string, input = {}, options = {}) =>
-      opened.queue.enqueue(parts.operation, { name, ...input }, { id: name, ...options });
-    return { ...opened, ...parts, add };
-  }
+export function testRunning(open: Open, differences: Differences) {
+  const withGated = (operations?: unknown[], managerOptions?: object) => openGated(open, operations, managerOptions);
 
   describe('a run that is cut short', () => {
     const handlers: [string, (monitor) => unknown][] = [

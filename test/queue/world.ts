@@ -13,6 +13,10 @@ export function openGated(open: Open, operations: unknown[] = [], managerOptions
   const opened = open({ operations: [parts.operation, ...operations] }, managerOptions);
   /** The job's id is its name, unless `options` has a key. */
   const add = (name: string, input = {}, options: any = {}) =>
-    opened.queue.enqueue(parts.operation, { name, ...input }, options.share || options.replace ? options : { id: name, ...options });
+    opened.queue.enqueue(
+      parts.operation,
+      { name, ...input },
+      options.share || options.replace ? options : { id: name, ...options },
+    );
   return { ...opened, ...parts, rules, add };
 }
