@@ -19,7 +19,7 @@ import { messageOf } from '../progress/errors.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { ruleMeantBy } from '../rules/scheduling-rule.js';
 import { joinFamilies, toFamilies } from './families.js';
-import { checkSchema } from './input-schema.js';
+import { checkSchema, type InputSchema } from './input-schema.js';
 import { checkOperations, contextOf, CORE, OperationCore } from './operation-core.js';
 import type { Operation, OperationDefinition } from './operation.js';
 
@@ -50,10 +50,20 @@ const DEFINITION_FIELDS = /* @__PURE__ */ new KnownOptions<OperationDefinition<n
   ],
 );
 
-/** Defines work once, to run on this event loop, in a `ThreadPool` or in a `Cluster`. */
-export function defineOperation<Input = void, Value = unknown, Given = Input>(
+/** Defines work whose input a schema checks. Callers pass what the schema takes, and `run` gets what it gives. */
+export function defineOperation<Input, Value, Given>(
+  definition: OperationDefinition<Input, Value, Given> & {
+    /** Any Standard Schema. */
+    readonly input: InputSchema<Given, Input>;
+  },
+): Operation<Given, JobValue<Value>>;
+/** Defines work once, to run on this event loop, in a `ThreadPool`, in a `JobStore` or in a `Cluster`. */
+export function defineOperation<Input = void, Value = unknown>(
+  definition: OperationDefinition<Input, Value>,
+): Operation<Input, JobValue<Value>>;
+export function defineOperation<Input, Value, Given>(
   definition: OperationDefinition<Input, Value, Given>,
-): Operation<NoInfer<Given>, JobValue<Value>> {
+): Operation<Given, JobValue<Value>> {
   checkDefinition(definition);
   const core = new OperationCore(definition);
   const { id, nameFor, enablesFor } = core;

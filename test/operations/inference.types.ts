@@ -1,4 +1,6 @@
-import { defineOperation, enabledOperations, Status, type Job } from 'umbra-jobs';
+import * as v from 'valibot';
+import { z } from 'zod';
+import { defineOperation, enabledOperations, Status, type Job, type Operation } from 'umbra-jobs';
 import { Cluster, type ClusterJob } from 'umbra-jobs/bullmq';
 import { ThreadPool } from 'umbra-jobs/threads';
 
@@ -41,3 +43,21 @@ export const made = new Cluster({ name: 'a', connection: { port: 1 }, operations
 export const wrongElsewhere: Promise<ClusterJob<string>> = cluster.enqueue(resize, image);
 // @ts-expect-error The width is missing.
 void cluster.enqueue(resize, { file: 'a.png' });
+
+const remind = defineOperation({
+  id: 'remind',
+  input: z.object({ at: z.string().transform((text) => new Date(text)), times: z.number().default(1) }),
+  family: ({ at }) => at.toISOString(),
+  retry: { attempts: 2, when: (error) => error instanceof RangeError },
+  run: ({ at, times }, _monitor, { attempt }) => at.getTime() * times * attempt,
+});
+const shout = defineOperation({ id: 'shout', input: v.pipe(v.string(), v.transform(Number)), run: (n) => n.toFixed() });
+
+export const bySchema: Job<number> = remind.createJob({ at: '2027-01-05' });
+export const byOtherSchema: Job<string> = pool.createJob(shout, '7');
+export const asOperations: Operation[] = [remind, shout, ping];
+export const annotated: Operation<{ file: string }, string> = defineOperation({ id: 'a', run: ({ file }) => file });
+// @ts-expect-error Callers give what the schema takes, and not what it gives.
+remind.createJob({ at: new Date() });
+// @ts-expect-error The schema gives a string.
+defineOperation({ id: 'wrong', input: z.string(), run: (n: number) => n });

@@ -39,6 +39,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'GroupResult',
       'IProgressMonitor',
       'ISchedulingRule',
+      'InputSchema',
       'JobAction',
       'JobChangeEvent',
       'JobChangeListener',
@@ -91,6 +92,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
   'umbra-jobs/bullmq': {
     values: ['Cluster'],
     types: [
+      'BulkFilter',
       'CloseOptions',
       'ClusterJob',
       'ClusterJobDoneEvent',
@@ -101,6 +103,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'DurableQueue',
       'DurableQueueOptions',
       'EnqueueOptions',
+      'JobFilter',
       'JobPage',
       'ListOptions',
       'QueueLimits',
@@ -108,6 +111,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'ScheduleOptions',
       'ServeOptions',
       'StoredJob',
+      'StoredJobDetails',
       'StoredJobDoneEvent',
       'StoredJobEvent',
       'StoredJobExplanation',
@@ -119,6 +123,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
   'umbra-jobs/sqlite': {
     values: ['JobStore'],
     types: [
+      'BulkFilter',
       'CloseOptions',
       'ClusterJob',
       'ClusterJobDoneEvent',
@@ -128,6 +133,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'DurableQueue',
       'DurableQueueOptions',
       'EnqueueOptions',
+      'JobFilter',
       'JobPage',
       'JobStoreOptions',
       'ListOptions',
@@ -136,6 +142,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'ScheduleOptions',
       'ServeOptions',
       'StoredJob',
+      'StoredJobDetails',
       'StoredJobDoneEvent',
       'StoredJobEvent',
       'StoredJobExplanation',
