@@ -189,7 +189,7 @@ export class OtherStores {
       if (store.watchers.of(id).includes(watcher)) watcher.inspected(found);
     }
     const ids = [...take(this.#changed, JOBS_IN_A_TURN)];
-    for (const id of ids) if (serving.isServing) serving.server!.noteChangeByOthers(id);
+    for (const id of ids) if (serving.isServing) serving.server!.noteChange(id);
     const followed = ids
       .filter((id) => store.watchers.has(id))
       .map((id) => ({ id, found: store.inspect(id, serving.server) }));

@@ -7,6 +7,7 @@ import type {
   Backend,
   BeginJoin,
   Inspection,
+  JobFile,
   JobSummary,
   JobWatcher,
   Obstacle,
@@ -15,6 +16,7 @@ import type {
 } from '../queue/backend.js';
 import { Closing } from '../queue/closing.js';
 import type { NewJob } from '../queue/job-description.js';
+import type { JobKey } from '../queue/job-keys.js';
 import type { QueueLimits } from '../queue/limits.js';
 import type { ListQuery, StoredState } from '../queue/listing.js';
 import { toObstacle } from '../queue/obstacles.js';
@@ -24,8 +26,11 @@ import { noteServing } from '../queue/queue-tracer.js';
 import type { Timing } from '../queue/schedule.js';
 import { backUp } from './file/backup.js';
 import { FileStorage } from './file/file-storage.js';
+import { readJobFile } from './tables/job-file.js';
 import { hasEnded, readDescription, toInspection } from './tables/job-row.js';
+import { toNewRow } from './tables/job-table.js';
 import type { JournalListener } from './tables/journal.js';
+import { meetKeyHolder } from './tables/keyed-jobs.js';
 import { IN_MEMORY, MemoryStorage } from './file/memory-storage.js';
 import { findObstacle } from './worker/obstacles.js';
 import { OtherStores } from './other-stores.js';
@@ -83,16 +88,26 @@ export class StoreBackend implements Backend {
 
   async add(id: string, { description }: NewJob, delay: number): Promise<void> {
     const { journal, jobs, sleepers } = this.#store;
-    const { operation, priority } = description;
-    const row = { id, operation, priority, description: JSON.stringify(description) };
-    const dueAt = delay > 0 ? Date.now() + Math.ceil(delay) : undefined;
+    const row = toNewRow(id, description);
+    const dueAt = dueAfter(delay);
     const noteNew = (): void =>
-      dueAt === undefined ? this.#server?.noteWaiting(id, priority) : this.#server?.sleepsUntil(dueAt);
+      dueAt === undefined ? this.#server?.noteWaiting(id, row.priority) : this.#server?.sleepsUntil(dueAt);
     await journal.request(
       () => jobs.add(row, dueAt),
       (isNew) => isNew && noteNew(),
       () => sleepers.wakeDue(),
     );
+  }
+
+  async addWithKey(id: string, { description }: NewJob, delay: number, key: JobKey): Promise<string> {
+    const store = this.#store;
+    const call = { id, key, description, dueAt: dueAfter(delay) };
+    const met = await store.journal.request(
+      () => meetKeyHolder(store, call),
+      ({ id, hasChanged }) => hasChanged && this.#server?.noteKeyedJob(id),
+      () => store.sleepers.wakeDue(),
+    );
+    return met.id;
   }
 
   nameOf(id: string): Promise<string | undefined> {
@@ -104,6 +119,14 @@ export class StoreBackend implements Backend {
 
   inspect(id: string): Promise<Inspection> {
     return this.#read(() => this.#inspect(id));
+  }
+
+  fileOf(id: string): Promise<JobFile | undefined> {
+    return this.#read((store) => {
+      const file = readJobFile(id, store, this.#server?.loaded.get(id)?.progress);
+      if (file) this.#makeResultSafe(file);
+      return file;
+    });
   }
 
   watch(id: string, watcher: JobWatcher): () => void {
@@ -171,6 +194,26 @@ export class StoreBackend implements Backend {
         watchers.tell(id, () => toInspection(undefined));
       },
     );
+  }
+
+  async wakeUp(id: string): Promise<boolean> {
+    const { journal, jobs, sleepers } = this.#store;
+    const woken = await journal.request(
+      () => {
+        const row = jobs.glance(id);
+        if (row?.state !== 'sleeping') return undefined;
+        jobs.wakeEarly(row);
+        return row;
+      },
+      (row) => {
+        if (row === undefined) return;
+        this.#server?.noteWaiting(id, row.priority);
+        // Its time must not keep the process alive.
+        this.#server?.stager.review();
+      },
+      () => sleepers.wakeDue(),
+    );
+    return woken !== undefined;
   }
 
   async explain(id: string): Promise<Obstacle> {
@@ -352,11 +395,14 @@ export class StoreBackend implements Backend {
   }
 
   #inspect(id: string): Inspection {
-    const store = this.#store;
-    const inspection = store.inspect(id, this.#server);
-    // The process that serves may have written the result without a sync, and nobody may hear of it before one.
-    if (inspection.outcome && store.isShared && !this.#serving.isServing) store.storage.syncLog();
+    const inspection = this.#store.inspect(id, this.#server);
+    this.#makeResultSafe(inspection);
     return inspection;
+  }
+
+  /** The process that serves may have written the result without a sync, and nobody may hear of it before one. */
+  #makeResultSafe({ outcome }: Inspection): void {
+    if (outcome && this.#store.isShared && !this.#serving.isServing) this.#store.storage.syncLog();
   }
 
   #askServer(id: string | undefined): Promise<Obstacle | undefined> {
@@ -378,4 +424,8 @@ export class StoreBackend implements Backend {
     await this.#store.journal.request(apply, committed).finally(goOn);
     if (this.#store.tryToRead(() => this.#serving.isServedElsewhere())) await this.#askServer(undefined);
   }
+}
+
+function dueAfter(delay: number): number | undefined {
+  return delay > 0 ? Date.now() + Math.ceil(delay) : undefined;
 }

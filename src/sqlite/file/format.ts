@@ -74,6 +74,21 @@ const FORMAT_2 = `
   ALTER TABLE jobs ADD COLUMN waiting_losses INTEGER NOT NULL DEFAULT 0;
   ALTER TABLE jobs ADD COLUMN first_place INTEGER;
   CREATE INDEX jobs_that_moved ON jobs (first_place) WHERE first_place IS NOT NULL;
+  ALTER TABLE jobs ADD COLUMN job_key TEXT;
+  ALTER TABLE jobs ADD COLUMN replacement TEXT;
+  CREATE INDEX jobs_by_key ON jobs (job_key) WHERE job_key IS NOT NULL;
+
+  CREATE TABLE logs (job TEXT NOT NULL, total INTEGER NOT NULL, lines TEXT NOT NULL);
+  CREATE INDEX logs_by_job ON logs (job, total);
+  CREATE TABLE failures (
+    sequence INTEGER PRIMARY KEY,
+    job TEXT NOT NULL,
+    attempt INTEGER NOT NULL,
+    time INTEGER NOT NULL,
+    bytes INTEGER NOT NULL,
+    outcome TEXT NOT NULL
+  );
+  CREATE INDEX failures_by_job ON failures (job);
 
   CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL, ending TEXT, outcome TEXT);
   CREATE TABLE progress (job TEXT PRIMARY KEY, token INTEGER, state TEXT NOT NULL) WITHOUT ROWID;
@@ -89,6 +104,8 @@ const FORMAT_2 = `
   CREATE TRIGGER job_removed AFTER DELETE ON jobs BEGIN
     UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
     DELETE FROM progress WHERE job = old.id;
+    DELETE FROM logs WHERE job = old.id;
+    DELETE FROM failures WHERE job = old.id;
     ${noteEndingOfOld}
   END;
   CREATE TRIGGER job_retried BEFORE UPDATE OF place ON jobs WHEN old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 9) * 1000 BEGIN

@@ -128,7 +128,7 @@ function readCursor({ state, after, newestFirst }: ListQuery): [Position, Horizo
   return [position, { lastKey: Number(lastKey), lastPlace: Number(lastPlace), time: Number(time) }];
 }
 
-function toSummary(row: FullRow): JobSummary {
+export function toSummary(row: FullRow): JobSummary {
   return {
     ...toInspection(row),
     id: fromStoredText(row.id),

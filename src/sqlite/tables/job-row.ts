@@ -29,7 +29,9 @@ export interface FullRow {
   readonly alone: number;
   readonly waits: number;
   readonly waiting_losses: number;
-  readonly stopping: 'cancel' | 'shutdown' | null;
+  readonly stopping: 'cancel' | 'replace' | 'shutdown' | null;
+  readonly job_key: string | null;
+  readonly replacement: string | null;
   readonly description: string;
   readonly outcome: string | null;
 }
@@ -37,7 +39,7 @@ export interface FullRow {
 /** Those that it takes to run a job. */
 export type JobRow = Omit<
   FullRow,
-  'operation' | 'sort_key' | 'enqueued_at' | 'started_at' | 'token' | 'alone' | 'stopping' | 'outcome'
+  'operation' | 'sort_key' | 'enqueued_at' | 'started_at' | 'token' | 'alone' | 'stopping' | 'replacement' | 'outcome'
 >;
 
 export function hasEnded(state: StoredState): boolean {
@@ -68,14 +70,14 @@ export function toInspection(row: Pick<FullRow, 'state' | 'runs' | 'outcome'> | 
   return { state: row.state, run: row.runs, outcome: row.outcome === null ? undefined : readOutcome(row.outcome) };
 }
 
-function readOutcome(json: string): PackedOutcome {
+export function readOutcome(json: string): PackedOutcome {
   const parsed = parse(json);
   if (typeof parsed === 'object' && parsed !== null) return parsed;
   return { status: { severity: Status.ERROR, message: 'The stored result is damaged' } };
 }
 
 /** SQLite keeps no checksums, so it does not notice damage inside a text. */
-function parse(json: string): unknown {
+export function parse(json: string): unknown {
   try {
     return JSON.parse(json);
   } catch {

@@ -1,7 +1,9 @@
+import type { JobDescription } from '../../queue/job-description.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { Database, Statement } from '../file/driver.js';
 import { toStoredText } from '../file/format.js';
-import type { FullRow, JobRow } from './job-row.js';
+import type { JobHistory } from './job-history.js';
+import { parse, UNREADABLE, type FullRow, type JobRow } from './job-row.js';
 import type { SettingsTable } from './settings-table.js';
 
 /** For an IN of three values, SQLite would build a table at each call. */
@@ -20,6 +22,22 @@ export interface NewRow {
   readonly description: string;
 }
 
+export function toNewRow(id: string, description: JobDescription): NewRow {
+  const { operation, priority } = description;
+  return { id, operation, priority, description: JSON.stringify(description) };
+}
+
+/** The job that has a key. */
+export type KeyedRow = Pick<FullRow, 'place' | 'id' | 'priority' | 'state' | 'holds' | 'stopping'>;
+
+/** What a job is to become. With no `dueAt` it waits. */
+interface Replacement {
+  readonly description: JobDescription;
+  readonly dueAt?: number | undefined;
+}
+
+type Glance = Pick<FullRow, 'place' | 'priority' | 'state' | 'sort_key' | 'runs' | 'holds' | 'stopping' | 'outcome'>;
+
 /** The steps of a job's life, as changes of its row. A job's `place` is its place in line, and is never used twice. */
 export class JobTable {
   readonly #sql: ReturnType<typeof prepareAll>;
@@ -28,6 +46,7 @@ export class JobTable {
   constructor(
     database: Database,
     private readonly stored: SettingsTable,
+    private readonly history: JobHistory,
   ) {
     this.#sql = prepareAll(database);
     this.readPlaces();
@@ -43,8 +62,16 @@ export class JobTable {
   }
 
   /** Cheaper than `find`, for a job that may be large. */
-  glance(id: string): Pick<FullRow, 'place' | 'state' | 'sort_key' | 'runs' | 'stopping' | 'outcome'> | undefined {
+  glance(id: string): Glance | undefined {
     return this.#sql.glance.get(toStoredText(id));
+  }
+
+  findWhole(id: string): FullRow | undefined {
+    return this.#sql.findWhole.get(toStoredText(id));
+  }
+
+  holderOf(key: string): KeyedRow | undefined {
+    return this.#sql.holderOf.get(toStoredText(key));
   }
 
   descriptionAt(place: number): string {
@@ -69,7 +96,42 @@ export class JobTable {
     return this.#sql.add.run(this.#nextPlace++, ...names, ...rest).changes > 0;
   }
 
-  /** False if the job has been cancelled or removed. */
+  /** The job has it until it ends. */
+  giveKey(id: string, key: string): void {
+    this.#sql.giveKey.run(toStoredText(key), toStoredText(id));
+  }
+
+  /** For a job that does not run. One that waits needs a new place, since the line of that priority may be read past its own. */
+  raisePriority({ place, state, holds }: KeyedRow, description: JobDescription): void {
+    this.#sql.setPriority.run(description.priority, JSON.stringify(description), place);
+    if (state === 'waiting') this.#sql.wake.run(holds ? place : this.#nextPlace++, place);
+  }
+
+  /** The job gets a new place, so nothing that a manager still has of its old self can start or change it. */
+  replace(place: number, { description, dueAt }: Replacement): void {
+    const { operation, priority } = description;
+    const time = Date.now();
+    const sleepsUntil = dueAt !== undefined && dueAt > time ? dueAt : undefined;
+    const turn = sleepsUntil === undefined ? ['waiting', priority, time] : ['sleeping', sleepsUntil, sleepsUntil];
+    const work = [toStoredText(operation), priority, JSON.stringify(description)];
+    this.history.clear(place);
+    this.#sql.replace.run(this.#nextPlace++, ...turn, ...work, place);
+  }
+
+  replaceAfterRun(place: number, replacement: Replacement): void {
+    this.#sql.replaceAfterRun.run(JSON.stringify(replacement), place);
+  }
+
+  /** For the end of a run. False if no replacement waits for it. */
+  replaceIfAsked(place: number): boolean {
+    const json = this.#sql.replacement.get(place)?.replacement;
+    if (!json) return false;
+    const replacement = parse(json) as Partial<Replacement> | undefined;
+    this.replace(place, { ...replacement, description: replacement?.description ?? UNREADABLE });
+    return true;
+  }
+
+  /** False if the job has been cancelled, removed or replaced. */
   start(place: number, token: number, isAlone: boolean): boolean {
     return this.#sql.start.run(Date.now(), token, Number(isAlone), place).changes > 0;
   }
@@ -91,8 +153,14 @@ export class JobTable {
     this.#sql.noteCompany.run(place);
   }
 
+  /** It also drops a replacement that waits for the end of the run. */
   noteCancel(place: number): void {
     this.#sql.noteCancel.run(place);
+  }
+
+  /** For a cancel that the run itself has heard of. A replacement may have come since, and stays. */
+  noteCancelOfRun(place: number): void {
+    this.#sql.noteCancelOfRun.run(place);
   }
 
   /** If the process ends now, that is the fault of no job that runs. */
@@ -100,14 +168,15 @@ export class JobTable {
     this.#sql.noteShutdown.run();
   }
 
-  /** For a run that was cut short. The job is to run again, unless it was cancelled. */
+  /** For a run that was cut short. The job is to run again, unless it was cancelled or replaced. */
   release(place: number): void {
+    if (this.replaceIfAsked(place)) return;
     this.endIfCanceled(place);
     this.#sql.release.run(place);
   }
 
-  endIfCanceled(place: number): void {
-    this.#sql.endIfCanceled.run(Date.now(), place);
+  endIfCanceled(place: number): boolean {
+    return this.#sql.endIfCanceled.run(Date.now(), place).changes > 0;
   }
 
   releaseAll(): void {
@@ -134,6 +203,7 @@ export class JobTable {
 
   /** Gives the job all its attempts again, at the back of the line. */
   requeue(place: number): void {
+    this.history.keepFinalFailure(place);
     this.#sql.requeue.run(this.#nextPlace++, Date.now(), place);
   }
 
@@ -143,6 +213,11 @@ export class JobTable {
 
   firstDueAt(): number | undefined {
     return this.#sql.firstDue.get()?.sort_key;
+  }
+
+  /** Ends the sleep of a job before its time. */
+  wakeEarly({ place, holds }: Glance): void {
+    this.#sql.wakeEarly.run(holds ? place : this.#nextPlace++, Date.now(), place);
   }
 
   /** Has some of the sleepers whose time has come wait, and gives those. */
@@ -202,6 +277,7 @@ function prepareAll(database: Database) {
         'waits',
         'waiting_losses',
         'holds',
+        'job_key',
         'description',
       ],
       rest,
@@ -216,7 +292,10 @@ function prepareAll(database: Database) {
     lastPlace: database.prepare<{ place: number | null }>('SELECT max(place) AS place FROM jobs'),
     counts: database.prepare<{ state: string; jobs: number }>('SELECT state, jobs FROM counts'),
     find: rows('WHERE id = ?'),
-    glance: select(['place', 'state', 'sort_key', 'runs', 'stopping', 'outcome'], 'WHERE id = ?'),
+    glance: select(['place', 'priority', 'state', 'sort_key', 'runs', 'holds', 'stopping', 'outcome'], 'WHERE id = ?'),
+    findWhole: database.prepare<FullRow>('SELECT * FROM jobs WHERE id = ?'),
+    holderOf: select(['place', 'id', 'priority', 'state', 'holds', 'stopping'], 'WHERE job_key = ?'),
+    replacement: select(['replacement'], `WHERE place = ? AND stopping = 'replace'`),
     description: select(['description'], 'WHERE place = ?'),
     token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
@@ -238,12 +317,21 @@ function prepareAll(database: Database) {
     sleep: update(`state = 'sleeping', sort_key = ?, ready_at = ?, holds = ?, ${failed}`),
     tryAgain: update(`${wait}, ready_at = ?, holds = 1, ${failed}`),
     wake: update(`${move}, ${wait}`),
-    end: update(`state = ?, sort_key = ?, outcome = ?, ${NO_HOLD}`, UNFINISHED),
-    noteCancel: update(`stopping = 'cancel'`, `state = 'running'`),
+    wakeEarly: update(`${move}, ${wait}, ready_at = ?`),
+    giveKey: database.prepare('UPDATE OR FAIL jobs SET job_key = ? WHERE id = ?'),
+    setPriority: update('priority = ?, description = ?'),
+    // `runs` goes on counting, since handles ignore news of a run whose number they have seen.
+    replace: update(`
+      ${move}, state = ?, sort_key = ?, ready_at = ?, operation = ?, priority = ?, description = ?,
+      failures = 0, crashes = 0, started_at = NULL, token = NULL, replacement = NULL, ${NO_HOLD}`),
+    replaceAfterRun: update(`stopping = 'replace', replacement = ?`),
+    end: update(`state = ?, sort_key = ?, outcome = ?, job_key = NULL, ${NO_HOLD}`, UNFINISHED),
+    noteCancel: update(`stopping = 'cancel', replacement = NULL`, `state = 'running'`),
+    noteCancelOfRun: update(`stopping = 'cancel'`, `state = 'running' AND replacement IS NULL`),
     noteShutdown: database.prepare(
       `UPDATE jobs SET stopping = 'shutdown' WHERE state = 'running' AND stopping IS NULL`,
     ),
-    endIfCanceled: update(`state = 'canceled', sort_key = ?, ${NO_HOLD}`, `stopping = 'cancel'`),
+    endIfCanceled: update(`state = 'canceled', sort_key = ?, job_key = NULL, ${NO_HOLD}`, `stopping = 'cancel'`),
     release: update(`${wait}, holds = 1, stopping = NULL, ${NO_SUSPECT}`, `state = 'running'`),
     loseWaiting: update(`${wait}, holds = 1, waiting_losses = waiting_losses + 1`),
     noteWaits: update('waits = ?, alone = 0', `state = 'running'`),

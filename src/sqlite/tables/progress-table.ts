@@ -2,7 +2,7 @@ import type { ProgressState } from '../../progress/task-progress.js';
 import type { Database, Statement } from '../file/driver.js';
 import { toStoredText } from '../file/format.js';
 
-/** The latest progress of jobs, for the other stores on the file. It is apart from their rows, which may be large. */
+/** The latest progress of jobs, for `inspect` and for the other stores on the file. It is apart from their rows, which may be large. */
 export class ProgressTable {
   readonly #set: Statement;
   readonly #get: Statement<{ state: string }>;

@@ -6,6 +6,7 @@ import { stateAfter, type StoredState } from '../../queue/listing.js';
 import type { QueueSettings } from '../../queue/queue-options.js';
 import { ChangeList } from './change-list.js';
 import { Followers, Watchers, type PendingJoin } from './followers.js';
+import { JobHistory } from './job-history.js';
 import { JobPages } from './job-pages.js';
 import { toInspection } from './job-row.js';
 import { JobTable } from './job-table.js';
@@ -21,6 +22,7 @@ import type { Storage } from '../file/storage.js';
 export class Store {
   readonly journal: Journal;
   readonly jobs: JobTable;
+  readonly history: JobHistory;
   readonly sleepers: Sleepers;
   readonly pages: JobPages;
   readonly schedules: ScheduleTable;
@@ -28,7 +30,7 @@ export class Store {
   readonly changes: ChangeList;
   readonly progress: ProgressTable;
   readonly questions: Questions;
-  /** Whether other stores may be using the file, and so changes and progress are written down for them. */
+  /** Whether other stores may be using the file, and so changes are written down for them. */
   isShared = false;
   readonly watchers = new Watchers();
   readonly joins = new Followers<PendingJoin>();
@@ -40,7 +42,8 @@ export class Store {
   ) {
     this.journal = new Journal(storage, listener);
     this.stored = new SettingsTable(storage);
-    this.jobs = new JobTable(storage, this.stored);
+    this.history = new JobHistory(storage);
+    this.jobs = new JobTable(storage, this.stored, this.history);
     this.sleepers = new Sleepers(this.jobs);
     this.pages = new JobPages(storage, this.journal);
     this.schedules = new ScheduleTable(storage, this.jobs);

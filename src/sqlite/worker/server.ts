@@ -6,7 +6,7 @@ import { schedulerOf } from '../../jobs/api/managers.js';
 import type { JobRecord } from '../../jobs/core/job-record.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { ShutdownError } from '../../jobs/values/errors.js';
-import { RUNNING, SLEEPING } from '../../jobs/values/job-state.js';
+import { RUNNING } from '../../jobs/values/job-state.js';
 import { outcomeOfThrow } from '../../jobs/values/outcome.js';
 import { PRIORITIES } from '../../jobs/values/priority.js';
 import { OperationCanceledError } from '../../progress/errors.js';
@@ -114,19 +114,34 @@ export class Server implements RunHost, Loader {
     this.reader.readNews();
   }
 
-  /** Another store has cancelled, removed or retried the job. */
-  noteChangeByOthers(id: string): void {
+  /** A call has changed the job's row, in this store or in another. */
+  noteChange(id: string): void {
     const { journal, jobs, watchers } = this.store;
     const [job, row] = [this.loaded.get(id), jobs.glance(id)];
     if (job?.isEnding) return;
     if (job && (row?.place !== job.place || hasEnded(row.state))) job.unload();
     else if (job && row!.stopping === 'cancel') job.stop('cancel');
-    else if (row?.stopping === 'cancel' && row.state !== 'running') {
+    // The row decides what follows a run that is handed back, and has the replacement follow.
+    else if (job && row!.stopping === 'replace') job.stop('interruption');
+    else if (job && row!.state !== 'running') {
+      job.setPriority(row!.priority);
+      if (row!.state === 'waiting') job.endSleep();
+    } else if (row?.stopping === 'cancel' && row.state !== 'running') {
       // The cancel came as its attempt failed, and it has left the manager for its delay.
-      const committed = (): void => watchers.tell(id, () => toInspection({ ...CANCELED, runs: row.runs }));
+      const committed = (hasEnded: boolean): void => {
+        if (hasEnded) watchers.tell(id, () => toInspection({ ...CANCELED, runs: row.runs }));
+      };
       journal.write({ apply: () => jobs.endIfCanceled(row.place), committed });
     }
     if (this.isAwaited(id)) this.noteAwaited(id);
+  }
+
+  /** This store has added, replaced or shared a job with a key. */
+  noteKeyedJob(id: string): void {
+    const row = this.store.tryToRead(() => (this.noteChange(id), this.store.jobs.glance(id)));
+    if (row?.state === 'waiting') this.reader.noteArrival(row.priority);
+    // The time that it had before must not keep the process alive.
+    this.stager.review();
   }
 
   publishProgress(): void {
@@ -135,8 +150,7 @@ export class Server implements RunHost, Loader {
 
   /** A job has been added, retried or woken. */
   noteWaiting(id: string, priority: number): void {
-    const job = this.loaded.get(id);
-    if (job?.getState() === SLEEPING && recordOf(job).extras!.alarm?.live) job.wakeUp();
+    this.loaded.get(id)?.endSleep();
     this.reader.noteArrival(priority);
     if (this.isAwaited(id)) this.noteAwaited(id);
   }

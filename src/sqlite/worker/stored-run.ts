@@ -2,7 +2,7 @@ import { soon } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
 import { recordOf } from '../../jobs/api/job.js';
 import { NextAttempt, type JobFeature, type JobRecord, type Run, type Verdict } from '../../jobs/core/job-record.js';
-import { NONE, RUNNING, type JobState } from '../../jobs/values/job-state.js';
+import { NONE, RUNNING, SLEEPING, type JobState } from '../../jobs/values/job-state.js';
 import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
@@ -24,6 +24,8 @@ import { CANCELED, toEnding, type Ending, type Store } from '../tables/store.js'
 /** A longer description is read again for each attempt, and takes no memory in between. */
 const MOST_CHARACTERS_KEPT = 256;
 
+const REPLACED = Symbol('replaced');
+
 /** What a stored job needs of those who have put it into the manager. */
 export interface RunHost extends RunPlace {
   readonly store: Store;
@@ -41,6 +43,7 @@ export interface RunHost extends RunPlace {
   detached(job: StoredRun): void;
   ended(job: StoredRun): void;
   sleepsUntil(time: number): void;
+  noteKeyedJob(id: string): void;
 }
 
 /** A row that has been read, with all that its operation says of it. */
@@ -69,6 +72,12 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   readonly #json: string | undefined;
   /** Of the attempt whose start has been written. Each gets its own copy of the input. */
   #description: JobDescription | undefined;
+  /** Only such a job can be replaced. */
+  readonly #hasKey: boolean;
+  /** Of its latest run. */
+  #token = 0;
+  /** From when its row is put off until the manager has put it off too. A wake-up meanwhile has to wait for that. */
+  #fallingAsleep: { isWoken: boolean } | undefined;
   #isDetached = false;
   /** It is to leave the manager as soon as its attempt is over. */
   #mustLeave = false;
@@ -87,6 +96,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     this.#host = host;
     this.#lane = lane;
     this.#runs = row.runs;
+    this.#hasKey = row.job_key !== null;
     this.#json = row.description.length <= MOST_CHARACTERS_KEPT ? row.description : undefined;
     const extras = recordOf(this).ensureExtras();
     extras.throttles = host.limits.throttles;
@@ -126,11 +136,17 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     this.#clearSuspicion();
   }
 
-  /** Writes the latest progress down for the other stores on the file, if there are any. */
+  /** Its row has been woken. A job that the application has put to sleep through the manager sleeps on. */
+  endSleep(): void {
+    if (this.#fallingAsleep) this.#fallingAsleep.isWoken = true;
+    else if (this.getState() === SLEEPING && recordOf(this).extras!.alarm?.live) this.wakeUp();
+  }
+
+  /** Writes the latest progress down, for `inspect` and for the other stores on the file. */
   publishProgress(): void {
     const { id, progress } = this;
     const { store } = this.#host;
-    if (!store.isShared || progress === undefined || this.#isDetached) return;
+    if (progress === undefined || this.#isDetached) return;
     const apply = (): void => (store.progress.set(id, progress), store.changes.add(id));
     store.journal.write({ apply, needsNoSync: true, refused() {} });
   }
@@ -150,7 +166,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     this.noteStop();
     if (!run.cancelRequested || this.#isDetached || !this.#cancelWasAsked) return;
     const { journal, jobs } = this.#host.store;
-    journal.write({ apply: () => jobs.noteCancel(this.place) });
+    journal.write({ apply: () => jobs.noteCancelOfRun(this.place) });
   }
 
   review(run: Run, outcome: Outcome): Verdict | Promise<Verdict> {
@@ -171,18 +187,21 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     if (next.kind === 'handBack') return this.#writeVerdict(NEVER_RAN, this.#release());
     if (next.kind === 'end') {
       this.isEnding = true;
-      return this.#writeVerdict(outcome, this.#end(toEnding(outcome)), !this.keepsWorker);
+      return this.#writeVerdict(outcome, this.#end(toEnding(outcome)), !this.keepsWorker && !this.#hasKey);
     }
     const keepsRule = next.keepsRule || this.getRule() === undefined;
     // A job that gives up its rule leaves the manager, and must not start again before it has.
     const delay = keepsRule ? next.delay : Math.max(next.delay, 1);
-    return this.#writeVerdict(new NextAttempt(delay, keepsRule), this.#putOff(next.delay, keepsRule));
+    return this.#writeVerdict(new NextAttempt(delay, keepsRule), this.#putOff(outcome, next.delay, keepsRule));
   }
 
   stateChanged(record: JobRecord, from: JobState): void {
     if (from !== RUNNING || record.state === NONE) return;
+    const isWoken = this.#fallingAsleep?.isWoken;
+    this.#fallingAsleep = undefined;
     if (this.#cancelWasAsked) soon(() => this.stop('cancel'));
-    else if (this.#mustLeave || this.#host.isStopped) soon(() => this.unload());
+    else if (this.#mustLeave || this.#isDetached || this.#host.isStopped) soon(() => this.unload());
+    else if (isWoken) soon(() => this.endSleep());
   }
 
   ended(_record: JobRecord, outcome: Outcome): void {
@@ -203,7 +222,13 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     this.publishProgress();
   }
 
-  protected sendLog(_lines: readonly StoredLogLine[]): void {}
+  /** The lines are given up if the disk refuses them, so that they hold up no result. */
+  protected sendLog(lines: readonly StoredLogLine[]): void {
+    if (this.#isDetached) return;
+    const { journal, history } = this.#host.store;
+    const token = this.#token;
+    journal.write({ apply: () => history.addLines(this.place, token, lines), needsNoSync: true, refused() {} });
+  }
 
   protected async run(monitor: IProgressMonitor): Promise<unknown> {
     const { token, change } = this.#host.tokens.next();
@@ -226,6 +251,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
         written();
         if (json === undefined) return;
         this.#description = readDescription(json);
+        this.#token = token;
         this.progress = undefined;
         this.#runs++;
         for (const watcher of watchers.of(this.id)) watcher.started(this.#runs);
@@ -248,14 +274,28 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   }
 
   #writeVerdict<Result>(verdict: Verdict, change: Change<Result>, canShareSync = false): Promise<Verdict> {
+    const { journal, jobs } = this.#host.store;
     return new NativePromise((resolve) =>
-      this.#host.store.journal.write<Result>({
+      journal.write<Result | typeof REPLACED>({
         canShareSync,
-        apply: () => change.apply(),
-        committed: (result) => (resolve(verdict), change.committed?.(result)),
+        // Decided in the transaction, since another process may have asked for it only just now.
+        apply: () => (this.#hasKey && jobs.replaceIfAsked(this.place) ? REPLACED : change.apply()),
+        committed: (result) => {
+          resolve(result === REPLACED ? NEVER_RAN : verdict);
+          if (result === REPLACED) this.#makeWayForReplacement();
+          else change.committed?.(result);
+        },
         dropped: () => (this.#detach(), resolve(NEVER_RAN)),
       }),
     );
+  }
+
+  #makeWayForReplacement(): void {
+    const { store } = this.#host;
+    this.#detach();
+    this.#host.noteKeyedJob(this.id);
+    const row = store.tryToRead(() => store.jobs.glance(this.id));
+    if (row) store.watchers.tell(this.id, () => toInspection(row));
   }
 
   #end({ state, outcome }: Ending): Change<boolean> {
@@ -269,12 +309,17 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     };
   }
 
-  #putOff(delay: number, keepsRule: boolean): Change<void> {
-    const { jobs, watchers } = this.#host.store;
+  #putOff(outcome: Outcome, delay: number, keepsRule: boolean): Change<void> {
+    const { jobs, history, watchers } = this.#host.store;
+    const failure = toEnding(outcome).outcome!;
     const holds = keepsRule && (delay === 0 || this.getRule() !== undefined || !this.#host.isCrowded);
     return {
-      apply: () => jobs.putOff(this.place, delay, holds),
+      apply: () => {
+        history.addFailure(this.place, failure);
+        jobs.putOff(this.place, delay, holds);
+      },
       committed: () => {
+        this.#fallingAsleep = { isWoken: false };
         this.#clearSuspicion();
         recordOf(this).ensureExtras().sequence = undefined;
         this.#mustLeave = !holds;
