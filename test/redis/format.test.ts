@@ -139,13 +139,13 @@ describeWithRedis('the stored format', () => {
 
   test('a job in an unknown format is reported and kept', async () => {
     const queue = new Queue('jobs', { connection: redis.client, prefix: 'umbra:{test}' });
-    const data = { format: 2, operation: 'gated', gates: 'something new' };
+    const data = { format: 3, operation: 'gated', gates: 'something new' };
     await queue.add('gated', data, { jobId: 'id-future' });
     const { operation, started } = gated();
     const { cluster, causes } = await redis.serving([operation]);
     await eventually(async () => (await queue.getJobState('id-future')) === 'delayed');
 
-    const error = { code: 'ERR_UNKNOWN_FORMAT', message: expect.stringContaining('"future" is stored in format 2') };
+    const error = { code: 'ERR_UNKNOWN_FORMAT', message: expect.stringContaining('"future" is stored in format 3') };
     expect([causes(), started(), (await queue.getJob('id-future'))!.data]).toMatchObject([[error], [], data]);
     await expect(cluster.get('future')).rejects.toMatchObject(error);
     await queue.close();

@@ -24,7 +24,7 @@ return answerAll(function(id)
   local claim = readClaim(id)
   local rival = claim and firstRival(id, claim)
   if rival then return rival end
-  if call('ZSCORE', shelfKey, shelfEntry(id)) then return { 'unknownOperation', call('HGET', jobKey(id), 'name') } end
+  if call('ZSCORE', shelfKey, shelfEntry(id)) then return { 'unknownOperation', operationOf(id) } end
   if concurrency and call('LLEN', activeKey) >= tonumber(concurrency) then return { 'concurrency', limit or concurrency } end
   if count and tonumber(call('GET', base .. 'jobs:limiter') or 0) >= tonumber(count) then
     return { 'rateLimit', count .. ' in ' .. per .. ' ms' }

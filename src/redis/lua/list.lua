@@ -30,7 +30,7 @@ return answerAll(function(request)
   local jobs, bytes = {}, 0
   for index = 1, #page, 2 do
     local id, score = page[index], page[index + 1]
-    local isWanted = not request.operation or call('HGET', jobKey(id), 'name') == request.operation
+    local isWanted = not request.operation or operationOf(id) == request.operation
     if isWanted and not isInAny(request.except, id) then
       local state, due = stateOf(id)
       if request.states[state] then

@@ -11,7 +11,8 @@ import type { PackedOutcome } from '../../operations/packed-outcome.js';
 import { gatesOf, type Gates } from './gates.js';
 import type { RawInspection } from './scripts.js';
 
-export const FORMAT = 1;
+/** A worker that reads only format 1 takes a job's rule by its BullMQ name, so these have names of their own. */
+const FORMAT_2_PREFIX = 'umbra-2:';
 
 /** A blocked job is a delayed one to BullMQ, which promoting ends. If this time passes it is simply put aside again. */
 export const PARKING_MS = 30 * 86_400_000;
@@ -22,10 +23,16 @@ const MOST_CLOCK_SKEW_MS = 3_600_000;
 export interface JobData extends JobDescription {
   readonly format: number;
   readonly gates?: Gates | undefined;
+  /** That of `share` or `replace`, escaped. The job has it only until it first ends. */
+  readonly key?: string | undefined;
 }
 
-export function toJobData({ description, rule }: NewJob): JobData {
-  return { format: FORMAT, ...description, gates: gatesOf(rule, description.operation) };
+export function toJobData({ description, rule, needsFormat2 }: NewJob): JobData {
+  return { format: needsFormat2 ? 2 : 1, ...description, gates: gatesOf(rule, description.operation) };
+}
+
+export function bullNameOf({ format, operation }: Pick<JobData, 'format' | 'operation'>): string {
+  return format === 1 ? operation : FORMAT_2_PREFIX + operation;
 }
 
 export const BULL_RETRY = { attempts: 2 ** 31, backoff: { type: 'umbra' }, stackTraceLimit: 1 } as const;
@@ -47,12 +54,13 @@ export function dueTimeOf({ timestamp, opts, failedReason }: BullJob<JobData>): 
 }
 
 export function isReadable(data: unknown): boolean {
-  return fieldOf(data, 'format') === FORMAT;
+  const format = fieldOf(data, 'format');
+  return format === 1 || format === 2;
 }
 
 export function unknownFormat(id: string, data: unknown): Error {
   const format = fieldOf(data, 'format');
-  const message = `Job ${quote(id)} is stored in format ${describe(format)}, and this release reads format ${FORMAT}. It is kept for a release that can.`;
+  const message = `Job ${quote(id)} is stored in format ${describe(format)}, and this release reads formats 1 and 2. It is kept for a release that can.`;
   return codedError('ERR_UNKNOWN_FORMAT', message);
 }
 

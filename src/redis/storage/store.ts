@@ -4,7 +4,7 @@ import { fieldOf } from '../../progress/errors.js';
 import { fromStoredId, keyPrefixOf, QUEUE_NAME } from './key-names.js';
 import type { Chore } from './script.js';
 import { loadScripts, type Announcement, type Scripts } from './scripts.js';
-import { bullOptionsFor, isReadable, PARKING_MS, unknownFormat, type JobData } from './job-data.js';
+import { bullNameOf, bullOptionsFor, isReadable, PARKING_MS, unknownFormat, type JobData } from './job-data.js';
 
 /** We do not read BullMQ's event stream, and it would keep the values of jobs that are long gone. */
 const EVENTS_KEPT = 100;
@@ -86,7 +86,7 @@ export class Store {
   }
 
   async #add(id: string, job: JobData, delay: number): Promise<void> {
-    await this.queue.add(job.operation, job, bullOptionsFor(id, job, delay));
+    await this.queue.add(bullNameOf(job), job, bullOptionsFor(id, job, delay));
   }
 
   async #addClaimed(id: string, job: JobData, wasParked: boolean): Promise<void> {

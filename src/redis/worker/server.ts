@@ -25,7 +25,7 @@ import type { RedisLink } from '../storage/redis-link.js';
 import { ScheduleClock } from '../storage/schedules.js';
 import { UnknownJobs } from './unknown-jobs.js';
 import { Store } from '../storage/store.js';
-import type { JobData } from '../storage/job-data.js';
+import { bullNameOf, type JobData } from '../storage/job-data.js';
 import { WaitCycles } from './wait-cycles.js';
 
 /** BullMQ takes no unlimited concurrency. */
@@ -90,7 +90,10 @@ export class Server implements DeliveryHost, LoanPlace {
     );
     const cycles = new WaitCycles(this.store.scripts.waitsFor, (id) => backend.nameOf(id), scheduler.warnings);
     this.waits = new OpenWaits(this.store.scripts.awaited, this.slots, scheduler.warnings, cycles);
-    this.#unknownJobs = new UnknownJobs(this.store, this.capacity, [...operations.keys()]);
+    const names = [...operations.keys()].flatMap((operation) =>
+      [1, 2].map((format) => bullNameOf({ format, operation })),
+    );
+    this.#unknownJobs = new UnknownJobs(this.store, this.capacity, names);
     this.#clock = new ScheduleClock(link, this.store);
     this.#listen();
     this.#stopObserving = scheduler.observe({

@@ -28,6 +28,16 @@ local function lockKey(id) return base .. 'jobs:' .. id .. ':lock' end
 local function gateKey(gate) return base .. 'gate:' .. gate end
 local function waitersKey(id) return base .. 'behind:' .. id end
 
+local FORMAT_2_PREFIX = 'umbra-2:'
+
+local function isFormat2(name) return string.sub(name, 1, #FORMAT_2_PREFIX) == FORMAT_2_PREFIX end
+
+-- The id of the operation, from the job's BullMQ name.
+local function operationOf(id)
+  local name = call('HGET', jobKey(id), 'name')
+  return name and isFormat2(name) and string.sub(name, #FORMAT_2_PREFIX + 1) or name
+end
+
 -- What the caller must now do in BullMQ: { id } to promote a job, { id, draft } to add it.
 local chores = {}
 local events = {}
@@ -50,15 +60,16 @@ local function now()
   return time
 end
 
--- Gives growing numbers, one for each request at most. They are reserved in one command.
+-- Gives growing numbers. One command reserves as many as there are requests.
 local function counter(name, start)
-  local last
+  local last, left = nil, 0
   return function()
-    if not last then
+    if left == 0 then
+      left = #requests
       last = call('INCRBY', base .. name, #requests) - #requests
       if last == 0 and start then last = call('INCRBY', base .. name, wholeNumber(start())) - #requests end
     end
-    last = last + 1
+    last, left = last + 1, left - 1
     return last
   end
 end
