@@ -1,5 +1,6 @@
 // What an operation's `retry`, `timeout`, `input` and context do for its stored jobs.
 import { describe, expect, test } from '@jest/globals';
+import { once } from 'node:events';
 import * as v from 'valibot';
 import { z } from 'zod';
 import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
@@ -73,7 +74,7 @@ export function testOperations(open: Open) {
   });
 
   describe("an operation's timeout", () => {
-    const untilAborted = (_input, { signal }) => new Promise((resolve) => signal.addEventListener('abort', resolve));
+    const untilAborted = (_input, { signal }) => once(signal, 'abort').then(() => {});
 
     test('ends each attempt', async () => {
       const { job } = await run({ timeout: 1, retry: { attempts: 2, delay: 0 }, run: untilAborted });
