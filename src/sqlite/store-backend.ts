@@ -6,6 +6,7 @@ import type { Status } from '../progress/status.js';
 import type {
   Backend,
   BeginJoin,
+  BulkAction,
   Inspection,
   JobFile,
   JobSummary,
@@ -27,19 +28,20 @@ import type { Timing } from '../queue/schedule.js';
 import { backUp } from './file/backup.js';
 import { FileStorage } from './file/file-storage.js';
 import { readJobFile } from './tables/job-file.js';
-import { hasEnded, readDescription, toInspection } from './tables/job-row.js';
+import { readDescription } from './tables/job-row.js';
 import { toNewRow } from './tables/job-table.js';
 import type { JournalListener } from './tables/journal.js';
 import { meetKeyHolder } from './tables/keyed-jobs.js';
 import { IN_MEMORY, MemoryStorage } from './file/memory-storage.js';
 import { findObstacle } from './worker/obstacles.js';
+import { JobActions } from './job-actions.js';
 import { OtherStores } from './other-stores.js';
 import { Retention } from './tables/retention.js';
 import { nextTimeOf } from './tables/schedule-table.js';
 import { Server } from './worker/server.js';
 import { Serving } from './worker/serving.js';
 import { isLoss, toStoreError } from './file/store-errors.js';
-import { CANCELED, Store } from './tables/store.js';
+import { Store } from './tables/store.js';
 import { joinStoredJob } from './worker/stored-join.js';
 
 const GRACE_MS = 250;
@@ -51,6 +53,7 @@ export class StoreBackend implements Backend {
   readonly #store: Store;
   readonly #serving: Serving;
   readonly #others: OtherStores;
+  readonly #actions: JobActions;
   readonly #backups = new Set<Promise<unknown>>();
   #retention: Retention | undefined;
   readonly #closing = new Closing((deadline) => this.#close(deadline));
@@ -68,6 +71,7 @@ export class StoreBackend implements Backend {
       this.#store = new Store(storage, this, this.#journalListener());
       this.#serving = new Serving(this.#store, () => this.#others.lookAtAllJobs());
       this.#others = new OtherStores(this.#store, this.#serving, isShared);
+      this.#actions = new JobActions(this.#store, this.#serving);
       this.#serving.review();
     } catch (error) {
       storage.close();
@@ -144,56 +148,21 @@ export class StoreBackend implements Backend {
   }
 
   async cancel(id: string): Promise<boolean> {
-    const { journal, jobs, changes, watchers } = this.#store;
-    const found = await journal.request(
-      () => {
-        const row = jobs.glance(id);
-        if (row?.state === 'running') {
-          jobs.noteCancel(row.place);
-          changes.add(id);
-        } else if (row) jobs.end(row.place, CANCELED.state, CANCELED.outcome);
-        return row;
-      },
-      (row) => {
-        if (row === undefined || hasEnded(row.state)) return;
-        if (row.state === 'running') return this.#server?.loaded.get(id)?.stop('cancel');
-        this.#noteGone(id);
-        watchers.tell(id, () => toInspection({ ...CANCELED, runs: row.runs }));
-      },
-    );
-    return found?.state !== 'running';
+    return (await this.#actions.cancel(id)).state !== 'running';
   }
 
   async retry(id: string): Promise<Inspection['state']> {
-    const { journal, jobs, schedules } = this.#store;
-    const found = await journal.request(
-      () => {
-        const row = jobs.find(id);
-        if (row?.state !== 'failed' && row?.state !== 'canceled') return { row };
-        const otherRun = schedules.admitRetry(id);
-        if (otherRun === undefined) jobs.requeue(row.place);
-        return { row, otherRun, isRequeued: otherRun === undefined };
-      },
-      ({ row, isRequeued }) => isRequeued && this.#server?.noteWaiting(id, row.priority),
-    );
-    if (found.otherRun !== undefined) throw overlapError(id, found.otherRun);
-    return found.row?.state ?? 'gone';
+    const { state, otherRun } = await this.#actions.retry(id);
+    if (otherRun !== undefined) throw overlapError(id, otherRun);
+    return state;
   }
 
-  remove(id: string): Promise<boolean> {
-    const { journal, jobs, watchers } = this.#store;
-    return journal.request(
-      () => {
-        const row = jobs.glance(id);
-        if (row && row.state !== 'running') jobs.remove(row.place);
-        return row?.state !== 'running';
-      },
-      (isGone) => {
-        if (!isGone) return;
-        this.#noteGone(id);
-        watchers.tell(id, () => toInspection(undefined));
-      },
-    );
+  async remove(id: string): Promise<boolean> {
+    return (await this.#actions.remove(id)).state !== 'running';
+  }
+
+  changeAll(action: BulkAction, ids: readonly string[], states: readonly StoredState[]): Promise<number> {
+    return this.#actions.changeAll(action, ids, states);
   }
 
   async wakeUp(id: string): Promise<boolean> {
@@ -409,13 +378,6 @@ export class StoreBackend implements Backend {
     const answer = this.#store.questions.ask(id);
     this.#others.reviewTimer();
     return answer;
-  }
-
-  /** For a job that has been cancelled or removed before it could run. */
-  #noteGone(id: string): void {
-    this.#server?.loaded.get(id)?.unload();
-    // Its time must not keep the process alive.
-    this.#server?.stager.review();
   }
 
   /** No job starts meanwhile, or one could begin under the old setting after the caller has heard of the new. */

@@ -74,6 +74,11 @@ const FORMAT_2 = `
   ALTER TABLE jobs ADD COLUMN waiting_losses INTEGER NOT NULL DEFAULT 0;
   ALTER TABLE jobs ADD COLUMN first_place INTEGER;
   CREATE INDEX jobs_that_moved ON jobs (first_place) WHERE first_place IS NOT NULL;
+  CREATE INDEX jobs_by_operation ON jobs (operation, coalesce(first_place, place));
+
+  CREATE TABLE families (first_place INTEGER, family TEXT, PRIMARY KEY (first_place, family)) WITHOUT ROWID;
+  CREATE INDEX families_by_name ON families (family, first_place);
+
   ALTER TABLE jobs ADD COLUMN job_key TEXT;
   ALTER TABLE jobs ADD COLUMN replacement TEXT;
   CREATE INDEX jobs_by_key ON jobs (job_key) WHERE job_key IS NOT NULL;
@@ -103,6 +108,7 @@ const FORMAT_2 = `
   DROP TRIGGER job_removed;
   CREATE TRIGGER job_removed AFTER DELETE ON jobs BEGIN
     UPDATE counts SET jobs = jobs - 1 WHERE state = old.state;
+    DELETE FROM families WHERE first_place = coalesce(old.first_place, old.place);
     DELETE FROM progress WHERE job = old.id;
     DELETE FROM logs WHERE job = old.id;
     DELETE FROM failures WHERE job = old.id;
@@ -127,7 +133,10 @@ export function partsOf(format: number): string[] {
 export function columnChecksOf(format: number): string[] {
   const schema = schemaOf(format);
   return Array.from(
-    [...schema.matchAll(/CREATE TABLE (\w+) \(([^)]*)\)/g), ...schema.matchAll(/ALTER TABLE (\w+) ADD COLUMN (\w+)/g)],
+    [
+      ...schema.matchAll(/CREATE TABLE (\w+) \(([^)]*?)(?:,\s+PRIMARY KEY \(|\))/g),
+      ...schema.matchAll(/ALTER TABLE (\w+) ADD COLUMN (\w+)/g),
+    ],
     ([, table, columns]) => `SELECT ${columns!.replace(/(\w+)[^,]*/g, '$1')} FROM ${table}`,
   );
 }

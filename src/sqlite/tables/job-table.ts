@@ -2,6 +2,7 @@ import type { JobDescription } from '../../queue/job-description.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { Database, Statement } from '../file/driver.js';
 import { toStoredText } from '../file/format.js';
+import { FamilyTable } from './family-table.js';
 import type { JobHistory } from './job-history.js';
 import { parse, UNREADABLE, type FullRow, type JobRow } from './job-row.js';
 import type { SettingsTable } from './settings-table.js';
@@ -41,6 +42,7 @@ type Glance = Pick<FullRow, 'place' | 'priority' | 'state' | 'sort_key' | 'runs'
 /** The steps of a job's life, as changes of its row. A job's `place` is its place in line, and is never used twice. */
 export class JobTable {
   readonly #sql: ReturnType<typeof prepareAll>;
+  readonly #families: FamilyTable;
   #nextPlace = 0;
 
   constructor(
@@ -49,6 +51,7 @@ export class JobTable {
     private readonly history: JobHistory,
   ) {
     this.#sql = prepareAll(database);
+    this.#families = new FamilyTable(database);
     this.readPlaces();
   }
 
@@ -93,7 +96,10 @@ export class JobTable {
     const names = [toStoredText(id), toStoredText(operation)];
     const time = Date.now();
     const rest = [priority, state, dueAt ?? priority, time, dueAt ?? time, description];
-    return this.#sql.add.run(this.#nextPlace++, ...names, ...rest).changes > 0;
+    const place = this.#nextPlace++;
+    const isNew = this.#sql.add.run(place, ...names, ...rest).changes > 0;
+    if (isNew) this.#families.add(place, description);
+    return isNew;
   }
 
   /** The job has it until it ends. */
@@ -113,8 +119,10 @@ export class JobTable {
     const time = Date.now();
     const sleepsUntil = dueAt !== undefined && dueAt > time ? dueAt : undefined;
     const turn = sleepsUntil === undefined ? ['waiting', priority, time] : ['sleeping', sleepsUntil, sleepsUntil];
-    const work = [toStoredText(operation), priority, JSON.stringify(description)];
+    const json = JSON.stringify(description);
+    const work = [toStoredText(operation), priority, json];
     this.history.clear(place);
+    this.#families.replace(place, json);
     this.#sql.replace.run(this.#nextPlace++, ...turn, ...work, place);
   }
 
