@@ -1,11 +1,11 @@
 import { platform } from '#platform';
-import { setTimeout } from 'node:timers/promises';
 import { outOfRange, quote } from '../host/arguments.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { Status } from '../progress/status.js';
 import type {
   Backend,
   BeginJoin,
+  BulkAction,
   Inspection,
   JobWatcher,
   Obstacle,
@@ -17,13 +17,15 @@ import type { NewJob } from '../queue/job-description.js';
 import type { QueueLimits } from '../queue/limits.js';
 import type { ListQuery, StoredState } from '../queue/listing.js';
 import { toObstacle } from '../queue/obstacles.js';
-import { closedError, overlapError } from '../queue/queue-errors.js';
-import { scheduleOfRun, type Timing } from '../queue/schedule.js';
+import { closedError } from '../queue/queue-errors.js';
+import type { Timing } from '../queue/schedule.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
 import { LongCalls } from './connection/long-calls.js';
 import { readHindrance } from './storage/explain.js';
+import { JobChanges } from './storage/job-changes.js';
+import { findJobs, needsIndex } from './storage/job-finder.js';
 import { countJobs, listJobs } from './storage/job-lists.js';
-import { fromStoredId, toStoredId } from './storage/key-names.js';
+import { toStoredId } from './storage/key-names.js';
 import { joinAndLend } from './worker/loans.js';
 import { RedisLink } from './storage/redis-link.js';
 import { listSchedules, removeSchedule, setSchedule } from './storage/schedules.js';
@@ -31,13 +33,11 @@ import { Server } from './worker/server.js';
 import type { Store } from './storage/store.js';
 import { isReadable, readInspection, toJobData, unknownFormat, type JobData } from './storage/job-data.js';
 
-/** A worker also holds a job for the moment that it takes to put it aside. */
-const BUSY_RETRY_MS = 20;
-
 /** Keeps a cluster's jobs in Redis. */
 export class RedisBackend implements Backend {
   readonly noun = 'cluster';
   readonly #link: RedisLink;
+  readonly #changes: JobChanges;
   readonly #longCalls = new LongCalls();
   #server: Server | undefined;
   readonly #closing = new Closing((deadline) => this.#close(deadline));
@@ -47,6 +47,7 @@ export class RedisBackend implements Backend {
     connection: ClusterOptions['connection'],
   ) {
     this.#link = new RedisLink(connection, settings);
+    this.#changes = new JobChanges(this.#link, (storedId) => this.#server?.cancel(storedId));
   }
 
   get name(): string {
@@ -81,19 +82,20 @@ export class RedisBackend implements Backend {
     return joinAndLend({ id, link: this.#link }, this.#server?.scheduler, monitor, begin);
   }
 
-  async cancel(id: string): Promise<boolean> {
-    const hasEnded = (await this.#callFor('Cancelling', id, ({ scripts }, key) => scripts.cancel.run(key))) === 1;
-    // The message to the workers may come after this answer, and the caller expects an aborted signal.
-    if (!hasEnded) this.#server?.cancel(toStoredId(id));
-    return hasEnded;
+  cancel(id: string): Promise<boolean> {
+    return this.#changes.cancel(id);
   }
 
   retry(id: string): Promise<Inspection['state']> {
-    return this.#longCalls.add(this.#retry(id));
+    return this.#longCalls.add(this.#changes.retry(id));
   }
 
   remove(id: string): Promise<boolean> {
-    return this.#longCalls.add(this.#remove(id));
+    return this.#longCalls.add(this.#changes.remove(id));
+  }
+
+  changeAll(action: BulkAction, ids: readonly string[], states: readonly StoredState[]): Promise<number> {
+    return this.#longCalls.add(this.#changes.changeAll(action, ids, states));
   }
 
   explain(id: string): Promise<Obstacle> {
@@ -101,7 +103,7 @@ export class RedisBackend implements Backend {
   }
 
   list(query: ListQuery): ReturnType<Backend['list']> {
-    return this.#longCalls.add(listJobs(this.#link, query));
+    return this.#longCalls.add((needsIndex(query) ? findJobs : listJobs)(this.#link, query));
   }
 
   stats(): Promise<Record<StoredState, number>> {
@@ -174,33 +176,6 @@ export class RedisBackend implements Backend {
     link.close();
     await server?.finishHandBacks();
     link.connections.endAll();
-  }
-
-  async #retry(id: string): Promise<Inspection['state']> {
-    const scheduleId = scheduleOfRun(id);
-    const schedule = scheduleId === undefined ? undefined : toStoredId(scheduleId);
-    for (; ; await setTimeout(BUSY_RETRY_MS)) {
-      const job = await this.#read(id);
-      if (job === undefined) return 'gone';
-      const { gates, priority } = job;
-      const state = await this.#callFor('Retrying', id, ({ scripts }, key) =>
-        scripts.revive.run({ id: key, gates, priority, schedule }),
-      );
-      if (Array.isArray(state)) throw overlapError(id, fromStoredId(state[0]));
-      if (state !== 'busy') return state;
-    }
-  }
-
-  async #remove(id: string): Promise<boolean> {
-    while ((await this.#callFor('Removing', id, ({ queue }, key) => queue.remove(key))) === 0) {
-      const [stage] = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
-      if (stage === 'running') return false;
-      // Only that makes its worker let go of it.
-      if (stage === 'inWorker') await this.cancel(id);
-      await setTimeout(BUSY_RETRY_MS);
-    }
-    await this.#callFor('Removing', id, ({ scripts }, key) => scripts.forget.run(key));
-    return true;
   }
 
   async #explain(id: string): Promise<Obstacle> {

@@ -9,7 +9,7 @@ export const ACL_LINE = '~umbra:* &umbra:* +@all -@dangerous +info';
 const COMMANDS = [
   'DECR DEL EXISTS GET HGETALL HLEN HRANDFIELD INCR LLEN LPOP PERSIST PTTL SCARD SMEMBERS UNLINK ZCARD ZPOPMIN ZRANDMEMBER',
   'BZPOPMIN COPY HDEL HEXISTS HGET HMGET HSCAN HSTRLEN INCRBY LINDEX LPUSH PEXPIRE RPOPLPUSH RPUSH SADD SET SISMEMBER SREM SSCAN ZMSCORE ZREM ZSCORE',
-  'HINCRBY HMSET HSET LRANGE LREM XTRIM ZADD ZCOUNT ZRANGE ZRANGEBYLEX ZRANGEBYSCORE ZREVRANGE ZREVRANGEBYSCORE',
+  'HINCRBY HMSET HSET HSETNX LRANGE LREM XREVRANGE XTRIM ZADD ZCOUNT ZRANGE ZRANGEBYLEX ZRANGEBYSCORE ZREVRANGE ZREVRANGEBYSCORE',
   'XADD',
 ];
 
@@ -29,6 +29,7 @@ export async function findMissingRights(client: Redis, prefix: string, channel: 
     ...COMMANDS.flatMap((names, count) => names.split(' ').map((name) => [name, ...Array(count + 1).fill(key)])),
     ['EVALSHA', 'hash', '0'],
     ['TIME'],
+    ['ZINTERSTORE', key, '1', key],
     ['SUBSCRIBE', channel],
   ];
   const refusalOf = (reply: Promise<unknown>): Promise<string | undefined> =>

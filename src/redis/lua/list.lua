@@ -2,18 +2,10 @@
 -- Answers { jobs, score, id }: those that fit the request, and where to go on unless this is the end.
 
 local BATCH = 200
-local FIELDS = { 'data', 'timestamp', 'processedOn', 'finishedOn', 'ats', 'umbraProgress', 'returnvalue', 'failedReason' }
-
--- BullMQ's lists are short, as they have only the jobs that run or that have lost their worker. They go by id.
-local function pageOfList(key, after)
-  local ids, page = {}, {}
-  for _, id in ipairs(call('LRANGE', key, 0, 9999)) do
-    if not after or id > after then ids[#ids + 1] = id end
-  end
-  table.sort(ids)
-  for index = 1, math.min(#ids, BATCH) do page[2 * index - 1], page[2 * index] = ids[index], '0' end
-  return page
-end
+-- Most jobs of another operation cost only a look in the index.
+local FILTERED_BATCH = 1000
+-- Up to this size, it is quicker to find all of an operation's jobs in a set than to read on until a page is full.
+local MOST_TO_INTERSECT = 2500
 
 -- A job that is in two sets of a snapshot counts in the first.
 local function isInAny(keys, id)
@@ -23,23 +15,46 @@ local function isInAny(keys, id)
   return false
 end
 
-return answerAll(function(request)
+-- Gives a page, the size of a full one, and the members that are of another operation.
+local function readPage(request)
   local key = base .. request.key
-  local page = request.isList and pageOfList(key, request.id)
-    or pageAfter(key, request.score, request.id, BATCH, request.isBackwards)
-  local jobs, bytes = {}, 0
+  local index = request.operation and indexKey(indexName('operation', request.operation))
+  local page, count = nil, BATCH
+  if request.isList then
+    page = pageOfList(key, request.id, count)
+  elseif index and call('ZCARD', index) <= MOST_TO_INTERSECT then
+    local both = indexKey('scratch')
+    goOnIfFull()
+    call('ZINTERSTORE', both, '2', key, index, 'WEIGHTS', '1', '0')
+    page = pageAfter(both, request.score, request.id, count, request.isBackwards)
+    call('DEL', both)
+    return page, count, {}
+  else
+    if index and request.id then count = FILTERED_BATCH end
+    page = pageAfter(key, request.score, request.id, count, request.isBackwards)
+  end
+  return page, count, index and failing(page, { [index] = true }) or {}
+end
+
+return answerAll(function(request)
+  local page, count, isOfOther = readPage(request)
+  local jobs, bytes, looks = {}, 0, 0
   for index = 1, #page, 2 do
     local id, score = page[index], page[index + 1]
-    local isWanted = not request.operation or operationOf(id) == request.operation
-    if isWanted and not isInAny(request.except, id) then
+    if not isOfOther[id] and not isInAny(request.except, id) then
       local state, due = stateOf(id)
+      looks = looks + 1
       if request.states[state] then
-        jobs[#jobs + 1] = { id, score, state, due or 0, unpack(call('HMGET', jobKey(id), unpack(FIELDS))) }
-        bytes = bytes + #(jobs[#jobs][5] or '')
+        local job, size = listedJob(id, score, state, due)
+        -- Its id may have been used again since it was indexed.
+        if not request.operation or stringField(job[5] or '', 'operation') == request.operation then jobs[#jobs + 1] = job end
+        bytes = bytes + size
+      else
+        bytes = bytes + call('HSTRLEN', jobKey(id), 'returnvalue')
       end
-      bytes = bytes + call('HSTRLEN', jobKey(id), 'returnvalue')
     end
-    if #jobs == request.limit or bytes > MOST_BYTES or index == 2 * BATCH - 1 then return { jobs, score, id } end
+    local hasDoneEnough = #jobs == request.limit or bytes > MOST_BYTES or looks == BATCH
+    if hasDoneEnough or index == 2 * count - 1 then return { jobs, score, id } end
   end
   return { jobs }
 end)

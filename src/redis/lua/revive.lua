@@ -1,5 +1,5 @@
 -- Puts a job that has failed or was cancelled back in line, as if it were new. Answers the state that it had,
--- or { the id of the run of its schedule that it would overlap }.
+-- or { the id of the run of its schedule that it would overlap }, or 'passed' if it is in none of the request's states.
 
 local function runInTheWay(schedule)
   local timing, lastRun = unpack(call('HMGET', scheduleKey(schedule), 'timing', 'lastRun'))
@@ -16,6 +16,7 @@ end
 return answerAll(function(request)
   local id = request.id
   local state = stateOf(id)
+  if request.states and not request.states[state] then return 'passed' end
   if state ~= 'failed' and state ~= 'canceled' then return state end
   local otherRun = request.schedule and runInTheWay(request.schedule)
   if otherRun then return { otherRun } end

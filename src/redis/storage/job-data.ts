@@ -21,6 +21,8 @@ const MOST_CLOCK_SKEW_MS = 3_600_000;
 
 /** The data of a BullMQ job. */
 export interface JobData extends JobDescription {
+  /** Its place in the indexes. A job without one goes by its BullMQ timestamp. */
+  readonly order?: number;
   readonly format: number;
   readonly gates?: Gates | undefined;
   /** That of `share` or `replace`, escaped. The job has it only until it first ends. */
@@ -28,11 +30,16 @@ export interface JobData extends JobDescription {
 }
 
 export function toJobData({ description, rule, needsFormat2 }: NewJob): JobData {
-  return { format: needsFormat2 ? 2 : 1, ...description, gates: gatesOf(rule, description.operation) };
+  return { format: needsFormat2 ? 2 : 1, ...withInputLast(description), gates: gatesOf(rule, description.operation) };
 }
 
 export function bullNameOf({ format, operation }: Pick<JobData, 'format' | 'operation'>): string {
   return format === 1 ? operation : FORMAT_2_PREFIX + operation;
+}
+
+/** The scripts read the fields before the input as text, and so need not decode the input. */
+function withInputLast({ input, ...rest }: JobDescription): JobDescription {
+  return { ...rest, input };
 }
 
 export const BULL_RETRY = { attempts: 2 ** 31, backoff: { type: 'umbra' }, stackTraceLimit: 1 } as const;

@@ -1,5 +1,6 @@
 import type { JobSummary } from '../../queue/backend.js';
 import { badCursor, STORED_STATES, type ListQuery, type StoredState } from '../../queue/listing.js';
+import { catchUp } from './index-catch-up.js';
 import { fromStoredId } from './key-names.js';
 import { cursorAfterFirstPage, cursorAt, readCursor, type ListCursor, type Position } from './list-cursor.js';
 import type { RedisLink } from './redis-link.js';
@@ -19,7 +20,7 @@ interface Source extends Pick<ListRequest, 'key' | 'isList' | 'isBackwards' | 's
   readonly index: number;
 }
 
-interface Page {
+export interface Page {
   readonly jobs: JobSummary[];
   readonly next: string | undefined;
 }
@@ -61,6 +62,7 @@ export async function listJobs(link: RedisLink, query: ListQuery): Promise<Page>
   const start = after === undefined ? undefined : readCursor(after);
   if (after !== undefined && !sources.some(({ index }) => index === start?.source)) throw badCursor(after);
   if (state === undefined || state === 'canceled') await indexCanceled(link);
+  if (query.operation !== undefined && after === undefined) await catchUp(link);
 
   if (sources.every(({ isBackwards }) => isBackwards)) {
     const page = new PageReader(link, query);
@@ -138,7 +140,8 @@ class PageReader {
   }
 
   async read(sources: readonly Source[], start?: Position, goesOn = (_step: number) => true): Promise<void> {
-    const { operation, limit } = this.query;
+    const { limit } = this.query;
+    const operation = JSON.stringify(this.query.operation);
     for (const { index, ...source } of sources) {
       if (start && index < start.source) continue;
       let cursor: Cursor | undefined = index === start?.source ? { score: start.score, id: start.id } : {};
@@ -166,13 +169,13 @@ function describe(): string {
   return 'Listing the jobs';
 }
 
-async function indexCanceled(link: RedisLink): Promise<void> {
+export async function indexCanceled(link: RedisLink): Promise<void> {
   for (let step = 0; step < INDEX_STEPS; step++) {
     if (!(await link.call(describe, ({ scripts }) => scripts.indexCanceled.run({ addsUnlisted: true })))) return;
   }
 }
 
-function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob): JobSummary {
+export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob): JobSummary {
   const [enqueuedAt, startedAt, endedAt, run] = fields.map((field) => (field ? Number(field) : undefined));
   const [progress, returned, failure] = fields.slice(4);
   const id = fromStoredId(storedId);

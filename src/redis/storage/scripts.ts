@@ -55,10 +55,33 @@ export interface ListRequest extends Cursor {
   readonly isList?: boolean;
   readonly isBackwards?: boolean;
   readonly states: Partial<Record<StoredState, true>>;
+  /** As JSON. */
   readonly operation: string | undefined;
   readonly limit: number;
   /** Sorted sets whose members are left out. */
   readonly except: readonly string[];
+}
+
+/** With it, a script passes over a job that is in none of these states. */
+export type StateSet = Partial<Record<StoredState, true>>;
+export type FoundJob = [id: string, order: string, nameAsJson?: string];
+
+export interface FindRequest extends Cursor {
+  /** Jobs that were indexed after this many adds are left out. */
+  readonly adds: number;
+  readonly state: StoredState | undefined;
+  /** Both as JSON. */
+  readonly operation: string | undefined;
+  readonly family: string | undefined;
+  readonly withNames: boolean;
+  readonly isBackwards: boolean;
+  readonly limit: number;
+}
+
+export interface MissingRequest extends Cursor {
+  readonly key?: string;
+  readonly isList?: boolean;
+  readonly excused?: number;
 }
 
 export interface SnapshotRequest {
@@ -78,7 +101,7 @@ export interface Scripts {
   >;
   readonly beginNext: Script<{ lock: string; operation: string }, PrefetchedRule>;
   readonly settle: Script<string, 1>;
-  readonly cancel: Script<string, 0 | 1>;
+  readonly cancel: Script<{ id: string; states?: StateSet | undefined }, 'ended' | 'asked' | 'passed'>;
   readonly report: Script<{ id: string; lock: string; progress: string }, 0 | 1>;
   readonly inspect: Script<string, RawInspection>;
   readonly sweep: Script<
@@ -97,8 +120,22 @@ export interface Scripts {
   readonly waitsFor: Script<string, [noted: string, rivals: string[]]>;
   readonly shelve: Script<{ id: string; delay: number }, 0 | 1>;
   readonly unshelve: Script<{ operations: readonly string[]; count: number; wakes: boolean }, number>;
-  readonly revive: Script<Place & { schedule: string | undefined }, StoredState | 'gone' | 'busy' | [otherRun: string]>;
-  readonly forget: Script<string, 0 | 1>;
+  readonly revive: Script<
+    Place & { schedule: string | undefined; states: StateSet | undefined },
+    StoredState | 'passed' | 'gone' | 'busy' | [otherRun: string]
+  >;
+  readonly remove: Script<
+    { id: string; states: StateSet | undefined },
+    'removed' | 'passed' | 'running' | 'inWorker' | 'busy'
+  >;
+  readonly find: Script<FindRequest, [jobs: FoundJob[], score?: string, id?: string]>;
+  readonly readJobs: Script<readonly string[], (ListedJob | 0)[]>;
+  readonly indexAdded: Script<readonly string[], number>;
+  readonly indexMissing: Script<
+    MissingRequest,
+    [adds: number, missing: number, wholeAt: number, found: number, score?: string, id?: string]
+  >;
+  readonly indexRemoved: Script<{ ids?: readonly string[] }, [gone: number, hasMore: 0 | 1]>;
   readonly explain: Script<string, RawHindrance>;
   readonly list: Script<ListRequest, [jobs: ListedJob[], score?: string, id?: string]>;
   readonly snapshot: Script<SnapshotRequest, 1>;
@@ -114,6 +151,7 @@ export interface Scripts {
 }
 
 export function loadScripts(context: ScriptContext): Scripts {
+  const onIndexes = { uses: ['pages', 'indexes'], oneAtATime: true };
   return {
     claim: new Script('claim', context, { keepsOrder: true }),
     confirm: new Script('confirm', context),
@@ -137,9 +175,14 @@ export function loadScripts(context: ScriptContext): Scripts {
     shelve: new Script('shelve', context),
     unshelve: new Script('unshelve', context),
     revive: new Script('revive', context, { uses: ['schedules'] }),
-    forget: new Script('forget', context),
+    remove: new Script('remove', context, { uses: ['indexes'] }),
+    find: new Script('find', context, onIndexes),
+    readJobs: new Script('read-jobs', context, { uses: ['pages'], oneAtATime: true }),
+    indexAdded: new Script('index-added', context, onIndexes),
+    indexMissing: new Script('index-missing', context, onIndexes),
+    indexRemoved: new Script('index-removed', context, onIndexes),
     explain: new Script('explain', context),
-    list: new Script('list', context, { uses: ['pages'], oneAtATime: true }),
+    list: new Script('list', context, onIndexes),
     snapshot: new Script('snapshot', context, { oneAtATime: true }),
     indexCanceled: new Script('index-canceled', context, { uses: ['pages'], oneAtATime: true }),
     stats: new Script('stats', context, { oneAtATime: true }),

@@ -1,6 +1,7 @@
 import { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { fieldOf } from '../../progress/errors.js';
+import { JobIndex } from './job-index.js';
 import { fromStoredId, keyPrefixOf, QUEUE_NAME } from './key-names.js';
 import type { Chore } from './script.js';
 import { loadScripts, type Announcement, type Scripts } from './scripts.js';
@@ -16,6 +17,7 @@ export class Store {
   readonly prefix: string;
   readonly channel: string;
   readonly scripts: Scripts;
+  readonly index: JobIndex;
   readonly queue: Queue<JobData>;
   /** Counts the steps that nobody awaits. A sweep makes up for those that are lost. */
   #followUps = 0;
@@ -37,6 +39,7 @@ export class Store {
       keyBase: `${prefix}:`,
       doChores: (chores, hasLeftWork) => this.#doChores(chores, hasLeftWork),
     });
+    this.index = new JobIndex(this.scripts, (step) => this.followUp(step));
     const streams = { events: { maxLen: EVENTS_KEPT } };
     // A queue whose one check of the version has failed, for want of a right, would fail for good.
     this.queue = new Queue(QUEUE_NAME, { connection: client, prefix, streams, skipVersionCheck: true });
@@ -46,6 +49,7 @@ export class Store {
 
   /** Resolves once BullMQ has a job with this id. */
   async enqueue(id: string, job: JobData, delay: number, onClaimed: () => void): Promise<void> {
+    job = this.index.withOrder(job);
     // A delayed job takes its place in line when it is delivered.
     if (job.gates === undefined || delay > 0) return this.#add(id, job, delay);
     const { gates, priority } = job;
@@ -87,6 +91,7 @@ export class Store {
 
   async #add(id: string, job: JobData, delay: number): Promise<void> {
     await this.queue.add(bullNameOf(job), job, bullOptionsFor(id, job, delay));
+    this.index.noteAdded(id);
   }
 
   async #addClaimed(id: string, job: JobData, wasParked: boolean): Promise<void> {

@@ -56,9 +56,10 @@ export class Sweeper {
     const retention = this.#retention(workersRetention === '' ? 0 : Number(workersRetention));
     const isOverdue = oldestEnd !== '' && Number(oldestEnd) < Date.now() - retention;
     const hasMoreToRemove = isOverdue && (await this.#removeOlderThan(retention));
+    const hasMoreToTidy = await this.store.index.tidy();
     await this.listener.swept();
     this.onSwept?.();
-    return hasMore === 1 || hasMoreToRemove;
+    return hasMore === 1 || hasMoreToRemove || hasMoreToTidy;
   }
 
   /** A process that does not serve removes nothing unless it is told to, and never what the workers keep. */
@@ -69,10 +70,12 @@ export class Sweeper {
 
   /** Gives true if there may be more. */
   async #removeOlderThan(retention: number): Promise<boolean> {
-    const { queue, scripts } = this.store;
+    const { queue, scripts, index } = this.store;
     let removed = 0;
     for (const state of ['completed', 'failed'] as const) {
-      removed += (await queue.clean(retention, CLEAN_BATCH, state)).length;
+      const ids = await queue.clean(retention, CLEAN_BATCH, state);
+      await index.dropRemoved(ids);
+      removed += ids.length;
     }
     await scripts.indexCanceled.run({ addsUnlisted: false });
     return removed >= CLEAN_BATCH;

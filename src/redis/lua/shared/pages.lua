@@ -32,3 +32,34 @@ end
 
 -- Of inputs and values, which Redis has to copy.
 local MOST_BYTES = 4000000
+
+-- BullMQ's lists are short, as they have only the jobs that run or that have lost their worker. They go by id.
+local function pageOfList(key, after, count)
+  local ids, page = {}, {}
+  for _, id in ipairs(call('LRANGE', key, 0, 9999)) do
+    if not after or id > after then ids[#ids + 1] = id end
+  end
+  table.sort(ids)
+  for index = 1, math.min(#ids, count) do page[2 * index - 1], page[2 * index] = ids[index], '0' end
+  return page
+end
+
+-- The members of a page that fail a test. `tests` says for some sorted sets whether a member must be in them.
+local function failing(page, tests)
+  local ids, failed = {}, {}
+  for index = 1, #page, 2 do ids[#ids + 1] = page[index] end
+  for key, mustBeIn in pairs(#ids > 0 and tests or {}) do
+    for index, score in ipairs(call('ZMSCORE', key, unpack(ids))) do
+      if (score ~= false) ~= mustBeIn then failed[ids[index]] = true end
+    end
+  end
+  return failed
+end
+
+local FIELDS = { 'data', 'timestamp', 'processedOn', 'finishedOn', 'ats', 'umbraProgress', 'returnvalue', 'failedReason' }
+
+-- A `ListedJob`, and the size of its data and value.
+local function listedJob(id, score, state, due)
+  local job = { id, score, state, due or 0, unpack(call('HMGET', jobKey(id), unpack(FIELDS))) }
+  return job, #(job[5] or '') + #(job[11] or '')
+end
