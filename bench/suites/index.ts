@@ -15,4 +15,5 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   cluster: () => import('./cluster.js'),
   store: () => import('./store.js'),
   'shared-store': () => import('./shared-store.js'),
+  finding: () => import('./finding.js'),
 };
