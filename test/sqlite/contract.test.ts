@@ -4,6 +4,7 @@ import { testCallsOnOwnJobs } from '../queue/calls-contract.js';
 import { testDurableQueue } from '../queue/contract.js';
 import { testCrashes } from '../queue/crash-contract.js';
 import { differencesOf } from '../queue/differences.js';
+import { testRaces } from '../queue/race-contract.js';
 import { newFile, openStore } from './harness.js';
 
 describe('a store, as a durable queue', () => {
@@ -15,6 +16,11 @@ describe('a store, as a durable queue', () => {
   }
   testDurableQueue(open, differencesOf('store'));
   testCallsOnOwnJobs(open);
+  testRaces(
+    open,
+    () => `import { JobStore } from 'umbra-jobs/sqlite';
+      const open = (options) => new JobStore({ file: ${JSON.stringify(file)}, shared: true, ...options })`,
+  );
   testCrashes(
     open,
     () => `import { JobStore } from 'umbra-jobs/sqlite';

@@ -124,7 +124,8 @@ export class Server implements RunHost, Loader {
     // The row decides what follows a run that is handed back, and has the replacement follow.
     else if (job && row!.stopping === 'replace') job.stop('interruption');
     else if (job && row!.state !== 'running') {
-      job.setPriority(row!.priority);
+      // A job that holds its rule keeps its place when a caller of `share` raises its priority.
+      if (row!.holds && row!.priority < job.getPriority()) job.setPriority(row!.priority);
       if (row!.state === 'waiting') job.endSleep();
     } else if (row?.stopping === 'cancel' && row.state !== 'running') {
       // The cancel came as its attempt failed, and it has left the manager for its delay.
