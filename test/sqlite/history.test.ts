@@ -16,7 +16,7 @@ test('retention removes them with the job', async () => {
   await store.close();
   expect(sql(file, '', ROWS)).toEqual([{ logs: 2, failures: 1, progress: 1 }]);
 
-  const next = start(file, {}, { retention: 0 }).store;
+  const next = start(file, {}, { retention: 1 }).store;
   await until(async () => (await next.list()).jobs.length === 0);
   await next.close();
   expect(sql(file, '', ROWS)).toEqual([{ logs: 0, failures: 0, progress: 0 }]);
@@ -46,7 +46,7 @@ test('batches of lines that have been pushed out are deleted', async () => {
 
 test('large failures push out the oldest', async () => {
   const { store, bodies, add } = start();
-  bodies.a = () => Promise.reject(Object.assign(new Error('No'), { body: 'x'.repeat(900_000) }));
+  bodies.a = () => Promise.reject(Object.assign(new Error('No'), { body: 'x'.repeat(250_000) }));
   await store.serve();
   const job = await add('a', {}, { retry: { attempts: 7, delay: 0 } });
   await job.join();

@@ -43,6 +43,19 @@ describe.each(['the store that serves', 'another store'])('from %s', (where) => 
     expect([await job.join(), started]).toEqual([Status.OK_STATUS, ['old', 'new']]);
   });
 
+  test("a caller whose replacement is cancelled does not get the old run's result", async () => {
+    const { add, call, bodies, started } = await serving();
+    const end = gate();
+    bodies.old = () => end.promise.then(() => 'stale');
+    const first = await add('old', {}, KEY);
+    await until(() => started.length > 0);
+    await first.cancel();
+    const job = await call('new');
+    await job.cancel();
+    end.open();
+    expect([(await job.join()).severity, await job.getValue(), started]).toEqual([Status.CANCEL, undefined, ['old']]);
+  });
+
   test('a wake-up in the commit that puts the job off is not lost', async () => {
     const { add, caller, hold, bodies } = await serving();
     const run = hold('a');

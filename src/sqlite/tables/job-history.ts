@@ -5,8 +5,8 @@ import type { Database } from '../file/driver.js';
 import { toStoredText } from '../file/format.js';
 import { parse, readOutcome } from './job-row.js';
 
-/** For all the failures of one job, since each may take a megabyte. The oldest make room. */
-const MOST_FAILURE_BYTES = 4 * 1024 * 1024;
+/** For all the failures of one job, since each may take a megabyte. The oldest make room, and the latest always stays. */
+const MOST_FAILURE_BYTES = 1024 * 1024;
 
 /** The logs of jobs, and the failures of their earlier attempts. A trigger removes them with their job. */
 export class JobHistory {
@@ -35,11 +35,6 @@ export class JobHistory {
     if (this.#sql.keepFinalFailure.run(place).changes > 0) this.#trim(place);
   }
 
-  clear(place: number): void {
-    this.#sql.clearLines.run(place);
-    this.#sql.clearFailures.run(place);
-  }
-
   linesOf(id: string): StoredLogLine[] {
     const batches = this.#sql.lines.all(toStoredText(id)).map(({ lines }) => parse(lines));
     return batches.flatMap((lines) => (Array.isArray(lines) ? (lines as StoredLogLine[]) : [])).slice(-MOST_LOG_LINES);
@@ -54,13 +49,13 @@ export class JobHistory {
     let total = 0;
     this.#sql.failureSizes.all(place).forEach(({ sequence, bytes }, newer) => {
       total += bytes;
-      if (newer >= MOST_FAILURES_KEPT || total > MOST_FAILURE_BYTES) this.#sql.removeFailure.run(sequence);
+      if (newer >= MOST_FAILURES_KEPT || (newer > 0 && total > MOST_FAILURE_BYTES))
+        this.#sql.removeFailure.run(sequence);
     });
   }
 }
 
 function prepareAll(database: Database) {
-  const ofJobAtPlace = 'job = (SELECT id FROM jobs WHERE place = ?)';
   const insertFailure = 'INSERT OR FAIL INTO failures (job, attempt, time, outcome, bytes)';
   return {
     runningJob: database.prepare<{ id: string }>(
@@ -69,7 +64,6 @@ function prepareAll(database: Database) {
     lineCount: database.prepare<{ total: number | null }>('SELECT max(total) AS total FROM logs WHERE job = ?'),
     addLines: database.prepare('INSERT OR FAIL INTO logs (job, total, lines) VALUES (?, ?, ?)'),
     trimLines: database.prepare('DELETE FROM logs WHERE job = ? AND total <= ?'),
-    clearLines: database.prepare(`DELETE FROM logs WHERE ${ofJobAtPlace}`),
     lines: database.prepare<{ lines: string }>('SELECT lines FROM logs WHERE job = ? ORDER BY total'),
     addFailure: database.prepare(
       `${insertFailure} SELECT id, failures + 1, ?, ?, ? FROM jobs WHERE place = ? AND state = 'running'`,
@@ -78,10 +72,9 @@ function prepareAll(database: Database) {
       ${insertFailure} SELECT id, failures + (started_at IS NOT NULL), sort_key, outcome, length(CAST(outcome AS BLOB))
       FROM jobs WHERE place = ? AND state = 'failed' AND outcome IS NOT NULL`),
     failureSizes: database.prepare<{ sequence: number; bytes: number }>(
-      `SELECT sequence, bytes FROM failures WHERE ${ofJobAtPlace} ORDER BY sequence DESC`,
+      `SELECT sequence, bytes FROM failures WHERE job = (SELECT id FROM jobs WHERE place = ?) ORDER BY sequence DESC`,
     ),
     removeFailure: database.prepare('DELETE FROM failures WHERE sequence = ?'),
-    clearFailures: database.prepare(`DELETE FROM failures WHERE ${ofJobAtPlace}`),
     failures: database.prepare<{ attempt: number; time: number; outcome: string }>(
       'SELECT attempt, time, outcome FROM failures WHERE job = ? ORDER BY sequence',
     ),

@@ -121,7 +121,6 @@ export class JobTable {
     const turn = sleepsUntil === undefined ? ['waiting', priority, time] : ['sleeping', sleepsUntil, sleepsUntil];
     const json = JSON.stringify(description);
     const work = [toStoredText(operation), priority, json];
-    this.history.clear(place);
     this.#families.replace(place, json);
     this.#sql.replace.run(this.#nextPlace++, ...turn, ...work, place);
   }
@@ -134,6 +133,8 @@ export class JobTable {
   replaceIfAsked(place: number): boolean {
     const json = this.#sql.replacement.get(place)?.replacement;
     if (!json) return false;
+    // After a later cancel too, the old run's result is not the answer to those who have replaced it.
+    if (this.endIfCanceled(place)) return true;
     const replacement = parse(json) as Partial<Replacement> | undefined;
     this.replace(place, { ...replacement, description: replacement?.description ?? UNREADABLE });
     return true;
@@ -161,7 +162,7 @@ export class JobTable {
     this.#sql.noteCompany.run(place);
   }
 
-  /** It also drops a replacement that waits for the end of the run. */
+  /** It also cancels a replacement that waits for the end of the run. */
   noteCancel(place: number): void {
     this.#sql.noteCancel.run(place);
   }
@@ -303,7 +304,7 @@ function prepareAll(database: Database) {
     glance: select(['place', 'priority', 'state', 'sort_key', 'runs', 'holds', 'stopping', 'outcome'], 'WHERE id = ?'),
     findWhole: database.prepare<FullRow>('SELECT * FROM jobs WHERE id = ?'),
     holderOf: select(['place', 'id', 'priority', 'state', 'holds', 'stopping'], 'WHERE job_key = ?'),
-    replacement: select(['replacement'], `WHERE place = ? AND stopping = 'replace'`),
+    replacement: select(['replacement'], 'WHERE place = ?'),
     description: select(['description'], 'WHERE place = ?'),
     token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
@@ -334,12 +335,15 @@ function prepareAll(database: Database) {
       failures = 0, crashes = 0, started_at = NULL, token = NULL, replacement = NULL, ${NO_HOLD}`),
     replaceAfterRun: update(`stopping = 'replace', replacement = ?`),
     end: update(`state = ?, sort_key = ?, outcome = ?, job_key = NULL, ${NO_HOLD}`, UNFINISHED),
-    noteCancel: update(`stopping = 'cancel', replacement = NULL`, `state = 'running'`),
+    noteCancel: update(`stopping = 'cancel'`, `state = 'running'`),
     noteCancelOfRun: update(`stopping = 'cancel'`, `state = 'running' AND replacement IS NULL`),
     noteShutdown: database.prepare(
       `UPDATE jobs SET stopping = 'shutdown' WHERE state = 'running' AND stopping IS NULL`,
     ),
-    endIfCanceled: update(`state = 'canceled', sort_key = ?, job_key = NULL, ${NO_HOLD}`, `stopping = 'cancel'`),
+    endIfCanceled: update(
+      `state = 'canceled', sort_key = ?, job_key = NULL, replacement = NULL, ${NO_HOLD}`,
+      `stopping = 'cancel'`,
+    ),
     release: update(`${wait}, holds = 1, stopping = NULL, ${NO_SUSPECT}`, `state = 'running'`),
     loseWaiting: update(`${wait}, holds = 1, waiting_losses = waiting_losses + 1`),
     noteWaits: update('waits = ?, alone = 0', `state = 'running'`),
