@@ -7,6 +7,7 @@ import type {
   BeginJoin,
   BulkAction,
   Inspection,
+  JobFile,
   JobWatcher,
   Obstacle,
   ServerSettings,
@@ -14,6 +15,7 @@ import type {
 } from '../queue/backend.js';
 import { Closing } from '../queue/closing.js';
 import type { NewJob } from '../queue/job-description.js';
+import type { JobKey } from '../queue/job-keys.js';
 import type { QueueLimits } from '../queue/limits.js';
 import type { ListQuery, StoredState } from '../queue/listing.js';
 import { toObstacle } from '../queue/obstacles.js';
@@ -25,7 +27,9 @@ import { readHindrance } from './storage/explain.js';
 import { JobChanges } from './storage/job-changes.js';
 import { findJobs, needsIndex } from './storage/job-finder.js';
 import { countJobs, listJobs } from './storage/job-lists.js';
-import { toStoredId } from './storage/key-names.js';
+import { readFile } from './storage/job-file.js';
+import { toKeyedRequest } from './storage/keyed-job.js';
+import { fromStoredId, toStoredId } from './storage/key-names.js';
 import { joinAndLend } from './worker/loans.js';
 import { RedisLink } from './storage/redis-link.js';
 import { listSchedules, removeSchedule, setSchedule } from './storage/schedules.js';
@@ -64,6 +68,24 @@ export class RedisBackend implements Backend {
       () => `Enqueuing job ${quote(id)}`,
       (store, noteAnswer) => store.enqueue(toStoredId(id), stored, delay, noteAnswer),
     );
+  }
+
+  async addWithKey(id: string, job: NewJob, delay: number, key: JobKey): Promise<string> {
+    const [data, calledAt] = [toJobData(job), Date.now()];
+    const describe = (): string => `Enqueuing a job with the key ${quote(key.key)}`;
+    const holder = await this.#link.call(describe, ({ scripts, index }) =>
+      scripts.addWithKey.run(toKeyedRequest(id, index.withOrder(data), { delay, calledAt }, key)),
+    );
+    return fromStoredId(holder);
+  }
+
+  async fileOf(id: string): Promise<JobFile | undefined> {
+    const file = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.file.run(key));
+    return file.length === 0 ? undefined : readFile(file);
+  }
+
+  async wakeUp(id: string): Promise<boolean> {
+    return (await this.#callFor('Waking', id, ({ scripts }, key) => scripts.wakeUp.run(key))) === 1;
   }
 
   async nameOf(id: string): Promise<string | undefined> {

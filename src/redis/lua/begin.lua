@@ -1,6 +1,6 @@
 -- Decides whether a job that BullMQ has delivered may run, and if so gives it its rule. Most jobs with no rule skip it.
 -- Answers { 'run', fencing token if it has a rule, the job that it was behind },
--- or { 'lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked' }.
+-- or { 'lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked' | 'putBack' }.
 
 -- Returns whether `own` has grown.
 local function addAll(own, gates)
@@ -47,7 +47,18 @@ local function noteLosses(id, request)
   end
 end
 
+-- Returns whether the job is back in line, since it has been replaced or has come before its replacement's delay is over.
+local function putBack(id, request)
+  if applyReplacement(id) then return true end
+  local notBefore = tonumber(call('HGET', jobKey(id), 'umbraNotBefore'))
+  if not notBefore or notBefore <= request.keyedAt or request.mayBeCanceled then return false end
+  takeOut(id)
+  delayUntil(id, notBefore)
+  return true
+end
+
 local function decide(id, request)
+  if request.keyedAt and putBack(id, request) then return { 'putBack' } end
   if request.mayBeCanceled and call('HEXISTS', jobKey(id), 'umbraCancel') == 1 then
     endAsCanceled(id)
     return { 'canceled' }
@@ -60,7 +71,8 @@ local function decide(id, request)
   takeOffShelf(id)
   noteLosses(id, request)
   if request.isGivenUp then return { 'givenUp' } end
-  if not request.gates then return { 'run' } end
+  -- A replacement may have a rule where the job had none, so all tokens of such a job come from the counter.
+  if not request.gates then return { 'run', request.keyedAt and wholeNumber(nextFencingToken()) } end
   local token, blocker = takeRule(id, request)
   return token and { 'run', token, blocker } or { 'blocked' }
 end
@@ -73,5 +85,6 @@ return answerAll(function(request)
   if request.stalls > 0 and call('ZREM', lendersKey, id) == 1 then updateConcurrency() end
   local answer = decide(id, request)
   if answer[1] ~= 'run' then refundStart() end
+  if request.handled then call('HSET', jobKey(id), 'umbraHandled', request.handled) end
   return answer
 end)

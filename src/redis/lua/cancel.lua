@@ -5,6 +5,8 @@ goOnIfFull()
 
 return answerAll(function(request)
   local id = request.id
+  -- A run that has just ended may have left a replacement, which is then the job to cancel.
+  if call('HEXISTS', jobKey(id), 'umbraNext') == 1 then settle(id) end
   local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel')
   if request.states and (job[3] or not request.states[stateOf(id)]) then return 'passed' end
   if not job[1] or job[2] or job[3] == 'done' then return 'ended' end

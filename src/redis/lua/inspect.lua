@@ -1,6 +1,13 @@
--- Answers { stage, number of the last run's delivery, progress, whether a cancel was asked for, outcome }.
+-- Answers { stage, number of the last run's delivery, progress, whether a cancel was asked for, outcome,
+-- whether a replacement waits for the run to end }.
 
 return answerAll(function(id)
+  local isReplaced = call('HEXISTS', jobKey(id), 'umbraNext')
+  -- Nobody is to hear of the end of a run that has been replaced.
+  if isReplaced == 1 then
+    goOnIfFull()
+    settle(id)
+  end
   local fields = { 'name', 'ats', 'umbraProgress', 'umbraCancel', 'finishedOn', 'returnvalue', 'failedReason' }
   local exists, deliveries, progress, cancel, hasFinished, returned, failure = unpack(call('HMGET', jobKey(id), unpack(fields)))
   -- Whoever learns of the end can count on the rule being free.
@@ -15,5 +22,5 @@ return answerAll(function(id)
     call('ZADD', canceledKey, hasFinished, id)
   end
   local hasRun = stage == 'running' or stage == 'finished' or failure
-  return { stage, hasRun and tonumber(deliveries) or 0, progress or '', cancel and 1 or 0, hasFinished and (returned or failure) or '' }
+  return { stage, hasRun and tonumber(deliveries) or 0, progress or '', cancel and 1 or 0, hasFinished and (returned or failure) or '', isReplaced }
 end)

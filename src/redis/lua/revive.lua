@@ -24,10 +24,11 @@ return answerAll(function(request)
   -- A worker has yet to hand it back.
   if call('ZREM', completedKey, id) + call('ZREM', failedKey, id) == 0 then return 'busy' end
   call('ZREM', canceledKey, id)
+  if state == 'failed' then keepFinalFailure(id) end
   if request.schedule then becomeLastRun(request.schedule, id) end
   -- The count of deliveries stays, since fencing tokens are made from it.
   call('HDEL', jobKey(id), 'finishedOn', 'processedOn', 'returnvalue', 'stacktrace', 'atm', 'stc',
-    'progress', 'umbraProgress', 'umbraCancel', 'umbraLosses')
+    'progress', 'umbraProgress', 'umbraCancel', 'umbraLosses', 'umbraNotBefore')
   -- Its next attempt has waited from now on, as after a failed one.
   call('HSET', jobKey(id), 'priority', request.priority, 'failedReason', '{"retryAt":' .. now() .. '}')
   local isAtFront = not request.gates or takePlace(id, request.gates, request.priority)

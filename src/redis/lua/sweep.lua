@@ -53,6 +53,13 @@ local function dropDeadLenders()
   end
 end
 
+-- Puts in the replacements whose worker has died, and frees the keys of jobs that have ended unseen or were deleted.
+-- Returns whether there may be more.
+local function settleKeyed()
+  for _, id in ipairs(call('SRANDMEMBER', replacingKey, BATCH)) do settle(id) end
+  return freeEnded(call('HRANDFIELD', keyedKey, BATCH)) > 0
+end
+
 goOnIfFull()
 
 return answerAll(function(request)
@@ -66,10 +73,11 @@ return answerAll(function(request)
   local freed = freeEnded(page[2])
   local freedBlocked, lacksParked = 0, false
   if freed == 0 then freedBlocked, lacksParked = freeRemovedBlocked() end
+  local hasMoreKeys = settleKeyed()
   dropDeadLenders()
   tidyShelf()
   hasLeftWork = call('EXISTS', freeingKey)
-  local hasMore = #overdue == BATCH or freed + freedBlocked > 0
+  local hasMore = #overdue == BATCH or freed + freedBlocked > 0 or hasMoreKeys
   local cursor = freed == BATCH and request.cursor or page[1]
   return { cursor, hasMore and 1 or 0, oldestEnd(), call('HGET', metaKey, 'umbraRetention') or '', lacksParked and 1 or 0 }
 end)

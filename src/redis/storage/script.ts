@@ -5,7 +5,8 @@ import { readLua } from '../lua-files.js';
 export const MOST_REQUESTS = 100;
 /** The work for a claim grows with its gates, and so with its length. */
 const MOST_CHARACTERS = 1 << 15;
-const SHARED_BY_ALL = ['base', 'claims', 'jobs'];
+const CLAIM_PARTS = ['base', 'claims'];
+const JOB_PARTS = [...CLAIM_PARTS, 'jobs', 'indexes', 'keys'];
 
 /** A job to promote or, if its draft is given, to add. */
 export type Chore = readonly [id: string, draft?: string];
@@ -22,6 +23,8 @@ export interface ScriptOptions {
   readonly uses?: readonly string[];
   /** Sends the script's text each time. After `SCRIPT FLUSH`, a call by its hash is sent again behind later ones. */
   readonly keepsOrder?: boolean;
+  /** Leaves out the shared code for jobs, which keeps the text short. */
+  readonly needsOnlyClaims?: boolean;
   /** For a script whose work on one request is as much as Redis should do at a time. */
   readonly oneAtATime?: boolean;
 }
@@ -44,10 +47,11 @@ export class Script<Request, Answer> {
   constructor(
     name: string,
     private readonly context: ScriptContext,
-    { uses = [], keepsOrder = false, oneAtATime = false }: ScriptOptions = {},
+    { uses = [], keepsOrder = false, needsOnlyClaims = false, oneAtATime = false }: ScriptOptions = {},
   ) {
     const { client } = context;
-    const lua = [...[...SHARED_BY_ALL, ...uses].map((part) => `shared/${part}`), name].map(readLua).join('\n');
+    const parts = needsOnlyClaims ? CLAIM_PARTS : [...JOB_PARTS, ...uses];
+    const lua = [...parts.map((part) => `shared/${part}`), name].map(readLua).join('\n');
     this.#mostRequests = oneAtATime ? 1 : MOST_REQUESTS;
     client.defineCommand(`umbra:${name}`, { numberOfKeys: 1, lua });
     const text = keepsOrder && Buffer.from(lua.replace(/^\s*--.*/gm, ''));

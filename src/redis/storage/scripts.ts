@@ -1,4 +1,5 @@
 // What each Lua script takes and answers. Ids are in their stored form.
+import type { JobKey } from '../../queue/job-keys.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { Gates } from './gates.js';
 import { Script, type ScriptContext } from './script.js';
@@ -10,7 +11,14 @@ interface Place {
 }
 
 export type Stage = 'sleeping' | 'waiting' | 'running' | 'finished' | 'canceled' | 'gone';
-export type RawInspection = [stage: Stage, run: number, progress: string, cancelAsked: 0 | 1, outcome: string];
+export type RawInspection = [
+  stage: Stage,
+  run: number,
+  progress: string,
+  cancelAsked: 0 | 1,
+  outcome: string,
+  isReplaced?: 0 | 1,
+];
 export type PrefetchedRule = [id: string, fencingToken: string, stands: string, blocker?: string] | [];
 export type Announcement =
   ['changed', id: string] | ['running', id: string, run: number] | ['progress', id: string, progress: string];
@@ -48,7 +56,22 @@ export interface BeginRequest extends Place {
   /** What is to be noted of its lost runs, as JSON. */
   readonly marks: string | undefined;
   readonly isGivenUp: boolean;
+  /** For a job with a key: the worker's time. */
+  readonly keyedAt: number | undefined;
+  /** For a job of format 2: the number of this delivery. */
+  readonly handled: number | undefined;
 }
+
+/** All that Redis needs to write a job. `options` are BullMQ's, as JSON. */
+export interface KeyedJob extends Omit<Place, 'id'> {
+  readonly name: string;
+  readonly data: string;
+  readonly options: string;
+  readonly delay: number;
+  readonly dueAt: number;
+}
+
+export type RawFile = [job: ListedJob, attempts: number, hadNoRun: 0 | 1, logs: string[], failures: string[]];
 
 export interface ListRequest extends Cursor {
   readonly key: string;
@@ -97,9 +120,20 @@ export interface Scripts {
   readonly confirm: Script<{ id: string; wasParked: boolean }, 1>;
   readonly begin: Script<
     BeginRequest,
-    ['run', fencingToken?: string, blocker?: string] | ['lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked']
+    | ['run', fencingToken?: string, blocker?: string]
+    | ['lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked' | 'putBack']
   >;
   readonly beginNext: Script<{ lock: string; operation: string }, PrefetchedRule>;
+  readonly addWithKey: Script<JobKey & { id: string; job: KeyedJob }, string>;
+  readonly giveWay: Script<{ id: string; lock: string }, 0 | 1>;
+  readonly wakeUp: Script<string, 0 | 1>;
+  readonly file: Script<string, RawFile | []>;
+  readonly log: Script<{ id: string; lock: string; batch: string; lines: string[]; most: number }, 0 | 1>;
+  readonly keepFailure: Script<
+    { id: string; lock: string; delivery: number; attempt: number; time: number; outcome: string },
+    0 | 1
+  >;
+  readonly shelveStrays: Script<{ dueBy: number; leaseTime: number }, number>;
   readonly settle: Script<string, 1>;
   readonly cancel: Script<{ id: string; states?: StateSet | undefined }, 'ended' | 'asked' | 'passed'>;
   readonly report: Script<{ id: string; lock: string; progress: string }, 0 | 1>;
@@ -151,12 +185,19 @@ export interface Scripts {
 }
 
 export function loadScripts(context: ScriptContext): Scripts {
-  const onIndexes = { uses: ['pages', 'indexes'], oneAtATime: true };
+  const onIndexes = { uses: ['pages'], oneAtATime: true };
   return {
-    claim: new Script('claim', context, { keepsOrder: true }),
+    claim: new Script('claim', context, { keepsOrder: true, needsOnlyClaims: true }),
     confirm: new Script('confirm', context),
     begin: new Script('begin', context),
     beginNext: new Script('begin-next', context),
+    addWithKey: new Script('add-with-key', context, { keepsOrder: true }),
+    giveWay: new Script('give-way', context),
+    wakeUp: new Script('wake-up', context),
+    file: new Script('file', context, { uses: ['pages', 'failures'], oneAtATime: true }),
+    log: new Script('log', context),
+    keepFailure: new Script('keep-failure', context, { uses: ['failures'] }),
+    shelveStrays: new Script('shelve-strays', context, { oneAtATime: true }),
     settle: new Script('settle', context),
     cancel: new Script('cancel', context),
     report: new Script('report', context),
@@ -174,8 +215,8 @@ export function loadScripts(context: ScriptContext): Scripts {
     waitsFor: new Script('waits-for', context),
     shelve: new Script('shelve', context),
     unshelve: new Script('unshelve', context),
-    revive: new Script('revive', context, { uses: ['schedules'] }),
-    remove: new Script('remove', context, { uses: ['indexes'] }),
+    revive: new Script('revive', context, { uses: ['schedules', 'failures'] }),
+    remove: new Script('remove', context),
     find: new Script('find', context, onIndexes),
     readJobs: new Script('read-jobs', context, { uses: ['pages'], oneAtATime: true }),
     indexAdded: new Script('index-added', context, onIndexes),

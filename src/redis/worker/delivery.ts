@@ -26,6 +26,7 @@ import { gatesFor, operationFor } from './job-reader.js';
 import type { KeptRules } from './kept-rules.js';
 import { Lease, type Leaseholder } from './lease.js';
 import type { Waiter } from './loans.js';
+import { LogWriter } from './log-writer.js';
 import { judgeLostRuns, NEVER_LOST } from './lost-runs.js';
 import type { LocalLine } from './local-line.js';
 import { isFull } from '../connection/redis-faults.js';
@@ -63,7 +64,9 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   #lease: Lease | undefined;
   /** The stored id of the last job that it was parked behind. */
   #blocker: string | undefined;
+  #log: LogWriter | undefined;
   #cancelAsked = false;
+  #isReplaced = false;
   #isAbandoned = false;
   #wasWithdrawn = false;
   #wasFrozen = false;
@@ -90,7 +93,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
     const tokenWithNoRule = job.timestamp * 1000 + job.attemptsStarted;
-    if (core && !mayBeCanceled && job.attemptsStarted === 1) {
+    // A job with a key may have been replaced since it was fetched.
+    if (core && !mayBeCanceled && job.attemptsStarted === 1 && job.data.key === undefined) {
       const granted = gates && prefetched && (await prefetched);
       const token = gates ? tokenFrom(granted, id, gates) : tokenWithNoRule;
       this.#blocker = granted?.[3];
@@ -109,6 +113,12 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     this.run?.stop('cancel');
   }
 
+  /** Stops the run, whose end then counts for nothing, since a replacement waits for it. */
+  giveWay(): void {
+    this.#isReplaced = true;
+    this.run?.stop('interruption');
+  }
+
   get waitsInManager(): boolean {
     return this.run !== undefined && recordOf(this.run).state === WAITING;
   }
@@ -120,10 +130,11 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     this.run!.stop('interruption');
   }
 
-  /** For a cancel whose message may have been missed. */
+  /** For a cancel or a replacement whose message may have been missed. */
   async checkForCancel(): Promise<void> {
-    const [, , , cancelAsked] = await this.place.store.scripts.inspect.run(this.id);
+    const [, , , cancelAsked, , isReplaced] = await this.place.store.scripts.inspect.run(this.id);
     if (cancelAsked) this.cancel();
+    else if (isReplaced) this.giveWay();
   }
 
   /** Stops the run. If that takes longer than the connection lasts, the job is delivered again after its lease. */
@@ -185,6 +196,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
         isRedelivery: job.attemptsStarted > 1,
         marks,
         isGivenUp: verdict.kind === 'giveUp',
+        keyedAt: core && job.data.key !== undefined ? Date.now() : undefined,
+        handled: job.name === job.data?.operation ? undefined : job.attemptsStarted,
       })
       .catch(link.report);
 
@@ -199,6 +212,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
         );
       case 'canceled':
         return packForStorage(NEVER_RAN);
+      case 'putBack':
+        throw new WaitingError();
       case 'blocked':
         return this.#putAside(PARKING_MS);
       case 'unknown':
@@ -222,10 +237,12 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     if (!isSafe) lease.lose();
     lease.end();
     this.#onRunOver?.();
+    if (this.#log?.writing) await this.#log.writing;
 
     // The lock is left to lapse, which BullMQ counts as a loss.
     if (this.#wasFrozen) throw new WaitingError();
-    if (!isSafe || this.#isAbandoned || (next === undefined && place.isClosing)) return this.#handBack();
+    if (!isSafe || this.#isAbandoned || this.#isReplaced || (next === undefined && place.isClosing))
+      return this.#handBack();
     if (next === undefined) return this.#putAside(REFUSAL_DELAY_MS);
     if (losses > 0 && !this.#wasWithdrawn) void this.slot!.clear();
     return this.#record(next);
@@ -238,11 +255,17 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
       if (next.outcome.result.severity === Status.ERROR) throw toFailure(next.outcome, undefined);
       return packForStorage(next.outcome);
     }
-    const { id, lock, place } = this;
-    if (!next.keepsRule && this.gates) await place.store.scripts.freeRule.run({ id, lock }).catch(place.link.report);
+    const { id, lock, place, job } = this;
+    const { scripts } = place.store;
+    const failure = toFailure(next.outcome, next.delay);
+    const attempt = { delivery: job.attemptsStarted, attempt: job.attemptsMade + 1, time: Date.now() };
+    await Promise.all([
+      scripts.keepFailure.run({ id, lock, ...attempt, outcome: failure.message }),
+      !next.keepsRule && this.gates && scripts.freeRule.run({ id, lock }),
+    ]).catch(place.link.report);
     // BullMQ goes by these, and the producer may not have known of the operation's `retry`.
     Object.assign(this.job.opts, BULL_RETRY);
-    throw toFailure(next.outcome, next.delay);
+    throw failure;
   }
 
   /** For a job that cannot run at all. No run of it will tell `onError`. */
@@ -254,13 +277,21 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   /** Gives nothing if the manager refuses the job. */
   #runLocally(core: OperationCore, fencingToken: number): Promise<NextStep> | NextStep | undefined {
     const { id, lock, place, job } = this;
+    if (this.#isReplaced) return { kind: 'handBack' };
     if (this.#cancelAsked) return { kind: 'end', outcome: NEVER_RAN };
     place.store.announce(['running', id, job.attemptsStarted]);
     const owner: RunOwner = {
       lender: this.slot!,
       sendProgress: (progress) =>
         void place.store.scripts.report.run({ id, lock, progress: JSON.stringify(progress) }).catch(place.link.report),
-      sendLog() {},
+      sendLog: (lines) => {
+        this.#log ??= new LogWriter(
+          place.store.scripts.log,
+          { id, lock, delivery: job.attemptsStarted },
+          place.link.report,
+        );
+        this.#log.add(lines);
+      },
       keepRule: (record) => place.keptRules.keep(id, job.attemptsStarted, record),
     };
     try {
@@ -273,6 +304,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const record = recordOf(this.run);
     if (place.limit) record.ensureExtras().throttles = [...(record.throttles ?? []), place.limit];
     try {
+      // What is kept for a first attempt is the rule of a job that this one has replaced.
+      if (job.attemptsMade === 0) place.keptRules.release(id);
       place.keptRules.passOn(id, record);
       return this.run.perform();
     } catch {
@@ -283,7 +316,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
 
   #describeAttempt(): StoredAttempt {
     const { job, place } = this;
-    const dueAt = dueTimeOf(job);
+    // It may have been woken early.
+    const dueAt = Math.min(dueTimeOf(job), Date.now());
     const { operation, trace } = job.data;
     let heldUp: StoredAttempt['heldUp'];
     if (this.#blocker !== undefined) heldUp = { reason: 'rule', blockedBy: fromStoredId(this.#blocker) };
@@ -305,8 +339,10 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const { store } = this.place;
     this.wasTurnedAway = this.run === undefined || this.#wasWithdrawn;
     if (this.wasTurnedAway) store.followUp(store.scripts.refund.run(0));
-    await this.job.moveToWait(this.lock).catch(() => {});
-    store.settle(this.id);
+    const { id, lock } = this;
+    if (this.#isReplaced && (await store.scripts.giveWay.run({ id, lock }).catch(() => 0))) throw new WaitingError();
+    await this.job.moveToWait(lock).catch(() => {});
+    store.settle(id);
     store.wakeIdleWorker();
     throw new WaitingError();
   }

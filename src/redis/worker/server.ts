@@ -23,6 +23,7 @@ import { LocalLine } from './local-line.js';
 import { OpenWaits } from './open-waits.js';
 import type { RedisLink } from '../storage/redis-link.js';
 import { ScheduleClock } from '../storage/schedules.js';
+import { StrayJobs } from './stray-jobs.js';
 import { UnknownJobs } from './unknown-jobs.js';
 import { Store } from '../storage/store.js';
 import { bullNameOf, type JobData } from '../storage/job-data.js';
@@ -51,6 +52,7 @@ export class Server implements DeliveryHost, LoanPlace {
   readonly waits: OpenWaits;
   readonly #worker: BullWorker;
   readonly #unknownJobs: UnknownJobs;
+  readonly #strayJobs: StrayJobs;
   readonly #clock: ScheduleClock;
   /** A job can be here twice, if a run that lost its lease has not stopped yet. */
   readonly #deliveries = new LinkedList<Delivery>();
@@ -94,6 +96,7 @@ export class Server implements DeliveryHost, LoanPlace {
       [1, 2].map((format) => bullNameOf({ format, operation })),
     );
     this.#unknownJobs = new UnknownJobs(this.store, this.capacity, names);
+    this.#strayJobs = new StrayJobs(link, this.store);
     this.#clock = new ScheduleClock(link, this.store);
     this.#listen();
     this.#stopObserving = scheduler.observe({
@@ -178,6 +181,7 @@ export class Server implements DeliveryHost, LoanPlace {
     this.capacity.close();
     this.keptRules.releaseAll();
     this.#clock.stop();
+    this.#strayJobs.stop();
     this.#worker.pause(true).catch(this.link.report);
   }
 
@@ -235,7 +239,7 @@ export class Server implements DeliveryHost, LoanPlace {
   }
 
   #completed({ id, data }: BullJob<JobData>, outcome: PackedOutcome): void {
-    if (data.gates) this.store.settle(id!);
+    if (data.gates || data.key) this.store.settle(id!);
     else this.store.announce(['changed', id!]);
     // That puts it on the list of cancelled jobs.
     if (stateAfter(outcome) === 'canceled') this.store.followUp(this.store.scripts.inspect.run(id!));
@@ -250,6 +254,7 @@ export class Server implements DeliveryHost, LoanPlace {
     if (this.#isClosing) return this.#onStranded && this.store.followUp(this.#checkIfStranded());
     this.store.followUp(this.store.scripts.presence.run({ lasts: 2 * this.link.sweeper.interval }));
     this.#unknownJobs.check();
+    this.#strayJobs.check();
     this.#clock.check();
   };
 
@@ -275,6 +280,13 @@ export class Server implements DeliveryHost, LoanPlace {
     this.store.followUp(retention === undefined ? client.hdel(key, field) : client.hset(key, field, `${retention}`));
   }
 
+  #replaced(message: string): void {
+    const [, id = '', number] = message.split(' ');
+    this.keptRules.release(id);
+    for (const delivery of [...this.#deliveries])
+      if (delivery.id === id && delivery.job.attemptsStarted === Number(number)) delivery.giveWay();
+  }
+
   #listen(): void {
     const { link } = this;
     const [cancels, news] = [`${this.store.channel}:cancel`, `${this.store.channel}:workers`];
@@ -286,6 +298,7 @@ export class Server implements DeliveryHost, LoanPlace {
     subscriber.on('ready', () => void subscriber.subscribe(cancels, news).then(catchUp).catch(link.report));
     subscriber.on('message', (channel: string, message: string) => {
       if (channel === cancels) this.cancel(message);
+      else if (message.startsWith('replaced ')) this.#replaced(message);
       else if (message === 'schedules') this.#clock.check();
       else if (message === 'suspended') this.store.followUp(this.#withdrawIfSuspended());
       else if (!this.#isClosing) this.#unknownJobs.check();

@@ -2,6 +2,9 @@
 
 local CANCELED = '{"status":{"severity":8,"message":"Cancelled"}}'
 
+-- keys.lua defines these two.
+local applyReplacement, freeKey
+
 local function isCancel(outcome) return outcome and string.sub(outcome, 1, 23) == string.sub(CANCELED, 1, 23) end
 
 local function shelfEntry(id)
@@ -25,6 +28,7 @@ local function endAsCanceled(id)
   call('HSET', jobKey(id), 'umbraCancel', 'done')
   call('ZADD', canceledKey, now(), id)
   release(id)
+  freeKey(id)
   announce({ 'changed', id })
 end
 
@@ -42,8 +46,9 @@ end
 
 -- Brings our keys in line with BullMQ's for one job, and lists what BullMQ still has to do for it.
 local function settle(id)
-  local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel')
-  local exists, hasFinished, cancel = job[1], job[2], job[3]
+  local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel', 'umbraCall')
+  local exists, hasFinished, cancel, isKeyed = job[1], job[2], job[3], job[4]
+  if isKeyed and call('EXISTS', lockKey(id)) == 0 and applyReplacement(id) then return end
   local draft = not exists and call('HGET', draftsKey, id)
   if draft then
     chores[#chores + 1] = { id, draft }
@@ -54,6 +59,7 @@ local function settle(id)
   if hasFinished or not exists then
     call('ZREM', unsettledKey, id)
     release(id)
+    if isKeyed or not exists then freeKey(id) end
     return announce({ 'changed', id })
   end
   -- A worker has it, and has the next word.
@@ -93,6 +99,7 @@ local function stateOf(id)
   if not job[1] then return 'gone' end
   if job[2] == 'done' then return 'canceled' end
   if not job[3] then return stateBeforeEnd(id) end
+  if not job[2] and call('HEXISTS', jobKey(id), 'umbraNext') == 1 then return 'waiting' end
   local returned = call('HGET', jobKey(id), 'returnvalue')
   return not returned and 'failed' or isCancel(returned) and 'canceled' or 'succeeded'
 end

@@ -1,0 +1,31 @@
+import type { JobKey } from '../../queue/job-keys.js';
+import { bullNameOf, bullOptionsFor, type JobData } from './job-data.js';
+import { escapeForKey, toStoredId } from './key-names.js';
+import type { Scripts } from './scripts.js';
+
+type Request = Parameters<Scripts['addWithKey']['run']>[0];
+
+/** The delay counts from the call, however long the job then waits for a run to end. */
+export function toKeyedRequest(
+  id: string,
+  job: JobData,
+  when: { delay: number; calledAt: number },
+  { key, use }: JobKey,
+): Request {
+  const [storedId, storedKey, delay] = [toStoredId(id), escapeForKey(key), Math.ceil(when.delay)];
+  const data = { ...job, key: storedKey };
+  return {
+    id: storedId,
+    key: storedKey,
+    use,
+    job: {
+      name: bullNameOf(data),
+      data: JSON.stringify(data),
+      options: JSON.stringify(bullOptionsFor(storedId, data, 0)),
+      gates: data.gates,
+      priority: data.priority,
+      delay,
+      dueAt: when.calledAt + delay,
+    },
+  };
+}
