@@ -9,3 +9,6 @@ export function timeToNextBeat(origin: number, period: number, startedAt: number
   const beats = Math.floor((startedAt - origin) / period + 1e-6) + 1;
   return Math.max(0, origin + beats * period - now());
 }
+
+/** A clock set back by more than this has been corrected. By less, the runs that it passes again are not repeated. */
+export const CLOCK_CORRECTION_MS = 3 * 60 * 60 * 1000;

@@ -1,5 +1,6 @@
 import { checkNumber, checkObject, checkString, outOfRange, wrongType } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
+import { machineTimezone } from '../host/machine-timezone.js';
 import { checkTimezone } from '../host/timezone.js';
 import { LONGEST_DELAY } from './job-description.js';
 import type { EnqueueOptions } from './queue-options.js';
@@ -45,17 +46,11 @@ export function toTiming(options: ScheduleOptions): Timing {
   }
   if (cron !== undefined) {
     // It is stored with the schedule, so that all machines mean the same times.
-    const zone = timezone ?? new Intl.DateTimeFormat().resolvedOptions().timeZone;
-    return { cron: checkString('cron', cron), timezone: checkTimezone(zone) };
+    return { cron: checkString('cron', cron), timezone: checkTimezone(timezone ?? machineTimezone()) };
   }
   if (timezone !== undefined) throw outOfRange('timezone', 'left out with "every"', timezone);
   const fits = (ms: number): boolean => ms >= 1 && ms <= LONGEST_DELAY;
   return { every: Math.round(checkNumber('every', every, 'from 1 millisecond to 100 years', fits)) };
-}
-
-/** @internal The first time after `now` that is a whole number of periods from `last`. */
-export function nextPeriod(every: number, last: number, now: number): number {
-  return last + every * (Math.floor(Math.max(0, now - last) / every) + 1);
 }
 
 /** @internal */

@@ -22,6 +22,7 @@ import { closedError, overlapError } from '../queue/queue-errors.js';
 import { DEFAULT_RETENTION, type QueueSettings } from '../queue/queue-options.js';
 import { noteServing } from '../queue/queue-tracer.js';
 import type { Timing } from '../queue/schedule.js';
+import { startSchedule } from '../queue/schedule-times.js';
 import { backUp } from './file/backup.js';
 import { FileStorage } from './file/file-storage.js';
 import { hasEnded, readDescription, toInspection } from './tables/job-row.js';
@@ -30,7 +31,6 @@ import { IN_MEMORY, MemoryStorage } from './file/memory-storage.js';
 import { findObstacle } from './worker/obstacles.js';
 import { OtherStores } from './other-stores.js';
 import { Retention } from './tables/retention.js';
-import { nextTimeOf } from './tables/schedule-table.js';
 import { Server } from './worker/server.js';
 import { Serving } from './worker/serving.js';
 import { isLoss, toStoreError } from './file/store-errors.js';
@@ -220,9 +220,9 @@ export class StoreBackend implements Backend {
   }
 
   async setSchedule(id: string, { description }: NewJob, timing: Timing): Promise<void> {
-    const firstAt = nextTimeOf(id, timing);
+    const start = startSchedule(id, timing);
     await this.#store.journal.request(
-      () => this.#store.schedules.set(id, description, timing, firstAt),
+      () => this.#store.schedules.set(id, description, timing, start),
       () => this.#server?.stager.scheduleChanged(id),
     );
   }

@@ -1,14 +1,14 @@
 /**
- * Repeats jobs by a cron expression. Needs `croner`.
+ * Repeats jobs by a cron expression.
  *
  * @module umbra-jobs/cron
  */
 
-import { Cron } from 'croner';
 import { checkObject, checkString } from '../../host/arguments.js';
 import { KnownOptions } from '../../host/known-options.js';
-import { checkTimezone } from '../../host/timezone.js';
-import { cronCalendar } from '../features/cron-calendar.js';
+import { machineOffsets } from '../../host/machine-timezone.js';
+import { checkTimezone, offsetsOf } from '../../host/timezone.js';
+import { checkCron, nextCronTime } from '../cron/cron-times.js';
 import type { Calendar } from '../values/time-options.js';
 
 /** Options of `cron`. */
@@ -27,6 +27,12 @@ export function cron(expression: string, options: CronOptions = {}): Calendar {
   checkObject('options', options);
   CRON_OPTIONS.check(options);
   const { timezone } = options;
-  if (timezone !== undefined) checkTimezone(timezone);
-  return cronCalendar(Cron, expression, timezone);
+  const offsetAt = timezone === undefined ? machineOffsets() : offsetsOf(checkTimezone(timezone));
+  const pattern = checkCron(expression, '', offsetAt);
+  return {
+    next(after = new Date()) {
+      const time = nextCronTime(pattern, offsetAt, new Date(after).getTime());
+      return time === Infinity ? undefined : new Date(time);
+    },
+  };
 }

@@ -1,5 +1,5 @@
 import { checkDelay, checkPeriod, hasMethod, wrongType } from '../../host/arguments.js';
-import { now, timeToNextBeat } from '../../host/clock.js';
+import { CLOCK_CORRECTION_MS, now, timeToNextBeat } from '../../host/clock.js';
 import type { Calendar, Repeat } from '../values/time-options.js';
 
 /** The times of a repeating job. Each method that gives a delay gives `undefined` if there is no such run. */
@@ -43,9 +43,6 @@ class RateSeries implements Series {
     return timeToNextBeat(this.#origin, this.period, this.#startedAt);
   }
 }
-
-/** A clock set back by more than this has been corrected. By less, the runs that it passes again are not repeated. */
-const CLOCK_CORRECTION_MS = 3 * 60 * 60 * 1000;
 
 class CalendarSeries implements Series {
   /** The latest time that the wall clock has shown. */

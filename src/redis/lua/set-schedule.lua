@@ -1,12 +1,19 @@
 -- Stores a schedule, or with no `job` removes it. Answers 1 if there was one with this id.
 
+-- Whether the stored time comes from a clock that was ahead. A caller whose own clock is behind cannot tell.
+local function isAhead(request)
+  if request.latestAt == 'inf' or tonumber(request.nextAt) <= tonumber(now()) then return false end
+  local nextAt = call('ZSCORE', schedulesKey, request.id)
+  return not nextAt or nextAt == 'inf' or tonumber(nextAt) > tonumber(request.latestAt)
+end
+
 return answerAll(function(request)
   local key = scheduleKey(request.id)
   local timing, lastRun = unpack(call('HMGET', key, 'timing', 'lastRun'))
   if request.job then
     call('HSET', key, 'job', request.job, 'timing', request.timing)
     call('PERSIST', key)
-    if timing ~= request.timing then
+    if timing ~= request.timing or isAhead(request) then
       call('ZADD', schedulesKey, request.nextAt, request.id)
       call('PUBLISH', channel .. ':workers', 'schedules')
     end

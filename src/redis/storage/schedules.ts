@@ -1,9 +1,8 @@
-import { defaultRepeatStrategy } from 'bullmq';
-import { outOfRange, quote } from '../../host/arguments.js';
+import { quote } from '../../host/arguments.js';
 import type { Alarm } from '../../host/timer-heap.js';
-import { messageOf } from '../../progress/errors.js';
 import type { StoredSchedule } from '../../queue/backend.js';
-import { idOfRun, nextPeriod, type Timing } from '../../queue/schedule.js';
+import { idOfRun, type Timing } from '../../queue/schedule.js';
+import { ScheduleTimes, startSchedule } from '../../queue/schedule-times.js';
 import { fromStoredId, toStoredId } from './key-names.js';
 import type { RedisLink } from './redis-link.js';
 import type { Cursor, RawSchedule } from './scripts.js';
@@ -13,8 +12,9 @@ import type { JobData } from './job-data.js';
 const NEVER = 'inf';
 
 export async function setSchedule(link: RedisLink, id: string, job: JobData, timing: Timing): Promise<void> {
-  const nextAt = firstTime(timing);
-  const request = { id: toStoredId(id), job: JSON.stringify(job), timing: JSON.stringify(timing), nextAt };
+  const { firstAt, latestAt } = startSchedule(id, timing);
+  const times = { nextAt: toScore(firstAt), latestAt: toScore(latestAt) };
+  const request = { id: toStoredId(id), job: JSON.stringify(job), timing: JSON.stringify(timing), ...times };
   await link.call(
     () => `Setting schedule ${quote(id)}`,
     ({ scripts }) => scripts.setSchedule.run(request),
@@ -53,56 +53,106 @@ export async function listSchedules(link: RedisLink): Promise<StoredSchedule[]> 
  * BullMQ's job schedulers would let runs pile up, and give them ids that `get` cannot find.
  */
 export class ScheduleClock {
+  readonly #times = new ScheduleTimes((error) => this.link.report(error));
   #alarm: Alarm | undefined;
   #isStopped = false;
+  /** How far the search for times from a clock that was ahead has come. */
+  #reviewed: Cursor = {};
+  #hasReviewedAll = false;
+  #isReviewing = false;
 
   constructor(
     private readonly link: RedisLink,
     private readonly store: Store,
   ) {}
 
-  readonly check = (): void => {
-    if (!this.#isStopped) this.store.followUp(this.#fireDue());
-  };
+  /** For each sweep, and when a schedule has been set. */
+  check(): void {
+    if (!this.#isStopped) this.store.followUp(this.#fireDue().then((hasAny) => (hasAny ? this.#review() : undefined)));
+  }
 
   stop(): void {
     this.#isStopped = true;
     this.link.timers.clear(this.#alarm);
   }
 
-  async #fireDue(): Promise<void> {
-    const [now, schedules] = await this.store.scripts.readSchedules.run({ dueOnly: true });
-    if (this.#isStopped) return;
-    const due = schedules.filter(([, , timing]) => timing !== undefined);
-    await Promise.all(due.map((schedule) => this.#fire(schedule, Number(now))));
-    const nextAt = schedules[0]?.[1] ?? NEVER;
+  readonly #ring = (): void => {
+    if (!this.#isStopped) this.store.followUp(this.#fireDue());
+  };
+
+  /** Resolves with false if there are no schedules to look after. */
+  async #fireDue(cursor: Cursor = {}): Promise<boolean> {
+    const [time, page] = await this.store.scripts.readSchedules.run({ ...cursor, dueOnly: true });
+    if (this.#isStopped) return false;
+    const now = Number(time);
+    const moves = page.map((schedule) => this.#fire(schedule, now));
+    await Promise.all(moves.filter((move) => move !== undefined));
+    // One that cannot be read stays due, and must neither hold up the rest nor make the alarm ring without end.
+    const first = page.find(([, , timing], index) => timing === undefined || moves[index] !== undefined);
+    if (first === undefined && page.length > 0) return this.#fireDue(cursorAfter(page)).then(() => true);
     this.link.timers.clear(this.#alarm);
-    if (nextAt === NEVER || this.#isStopped) return;
-    this.#alarm = this.link.timers.set(Math.max(0, Number(nextAt) - Number(now)), this.check);
+    const nextAt = fromScore(first?.[1] ?? NEVER);
+    if (nextAt < Infinity && !this.#isStopped)
+      this.#alarm = this.link.timers.set(Math.max(0, nextAt - now), this.#ring);
+    return page.length > 0;
   }
 
-  #fire([id, dueAt, timing, job]: RawSchedule, now: number): Promise<unknown> {
-    const { gates, priority } = JSON.parse(job!) as JobData;
-    const nextAt = `${timeAfter(JSON.parse(timing!) as Timing, Number(dueAt), now) ?? NEVER}`;
-    const run = toStoredId(idOfRun(fromStoredId(id), Number(dueAt)));
-    return this.store.scripts.fireSchedule.run({ id, run, timing: timing!, job: job!, dueAt, nextAt, gates, priority });
+  /** Gives nothing if the schedule is not due, or cannot be read. */
+  #fire(schedule: RawSchedule, now: number): Promise<unknown> | undefined {
+    const [storedId, dueAt, timing] = schedule;
+    const id = fromStoredId(storedId);
+    const nextAt = timing === undefined ? undefined : this.#times.next(id, timing, Number(dueAt), now);
+    return nextAt === undefined ? undefined : this.#move(schedule, nextAt, toStoredId(idOfRun(id, Number(dueAt))));
+  }
+
+  /** Brings back the times that a clock which was ahead has set: all at the start, and later a page for each check. */
+  async #review(): Promise<void> {
+    if (this.#isReviewing) return;
+    this.#isReviewing = true;
+    try {
+      while (!this.#isStopped && (await this.#reviewPage()));
+    } finally {
+      this.#isReviewing = false;
+    }
+  }
+
+  /** Resolves with whether the next page should follow at once. */
+  async #reviewPage(): Promise<boolean> {
+    const cursor = this.#reviewed;
+    const [now, page] = await this.store.scripts.readSchedules.run({ ...cursor, dueOnly: false });
+    if (this.#isStopped) return false;
+    this.#reviewed = cursorAfter(page);
+    if (page.length === 0) {
+      const startsOver = this.#hasReviewedAll && cursor.id !== undefined;
+      this.#hasReviewedAll = true;
+      return startsOver;
+    }
+    const moves = page.flatMap((schedule) => {
+      const [id, score, timing] = schedule;
+      const nextAt = this.#times.correction(fromStoredId(id), timing!, fromScore(score), Number(now));
+      return nextAt === undefined ? [] : [this.#move(schedule, nextAt)];
+    });
+    if (moves.length > 0) await Promise.all(moves).then(this.#ring);
+    return moves.length > 0 || !this.#hasReviewedAll;
+  }
+
+  #move([id, dueAt, timing, job]: RawSchedule, time: number, run?: string): Promise<unknown> {
+    const { operation, gates, priority } = JSON.parse(job!) as JobData;
+    const nextAt = toScore(time);
+    const request = { id, run, operation, timing: timing!, job: job!, dueAt, nextAt, gates, priority };
+    return this.store.scripts.fireSchedule.run(request);
   }
 }
 
-function firstTime(timing: Timing): string {
-  let problem = 'this one never occurs';
-  try {
-    const fields = 'cron' in timing && !timing.cron.startsWith('@') ? timing.cron.trim().split(/\s+/).length : 5;
-    const time = fields < 5 ? undefined : timeAfter(timing, Date.now(), Date.now());
-    if (time !== undefined) return `${time}`;
-    if (fields < 5) problem = 'it takes five or six fields';
-  } catch (error) {
-    problem = messageOf(error);
-  }
-  throw outOfRange('the cron expression', `valid (${problem})`, 'cron' in timing && timing.cron);
+function cursorAfter(page: readonly RawSchedule[]): Cursor {
+  const [id, score] = page.at(-1) ?? [];
+  return { id, score };
 }
 
-function timeAfter(timing: Timing, last: number, now: number): number | undefined {
-  if ('every' in timing) return nextPeriod(timing.every, last, now);
-  return defaultRepeatStrategy(now, { pattern: timing.cron, tz: timing.timezone });
+function toScore(time: number): string {
+  return time === Infinity ? NEVER : `${time}`;
+}
+
+function fromScore(score: string): number {
+  return score === NEVER ? Infinity : Number(score);
 }

@@ -105,10 +105,13 @@ export interface Scripts {
   readonly indexCanceled: Script<{ addsUnlisted: boolean }, 0 | 1>;
   readonly stats: Script<0, [number, number, number, number, number, number]>;
   readonly setConcurrency: Script<{ limit: number | undefined }, 1>;
-  readonly setSchedule: Script<{ id: string; job?: string; timing?: string; nextAt?: string }, 0 | 1>;
+  readonly setSchedule: Script<
+    { id: string; job?: string; timing?: string; nextAt?: string; latestAt?: string },
+    0 | 1
+  >;
   readonly readSchedules: Script<Cursor & { dueOnly: boolean }, [now: string, schedules: RawSchedule[]]>;
   readonly fireSchedule: Script<
-    Place & { run: string; timing: string; job: string; dueAt: string; nextAt: string },
+    Place & { run: string | undefined; operation: string; timing: string; job: string; dueAt: string; nextAt: string },
     0 | 1
   >;
 }

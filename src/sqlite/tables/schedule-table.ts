@@ -1,11 +1,7 @@
-import type { Cron } from 'croner';
-import { quote } from '../../host/arguments.js';
-import { cronCalendar } from '../../jobs/features/cron-calendar.js';
-import { codedError } from '../../operations/coded-error.js';
 import type { StoredSchedule } from '../../queue/backend.js';
 import type { JobDescription } from '../../queue/job-description.js';
-import { idOfRun, nextPeriod, scheduleOfRun, type Timing } from '../../queue/schedule.js';
-import { loadInstalled } from '../../operations/installed-packages.js';
+import { idOfRun, scheduleOfRun, type Timing } from '../../queue/schedule.js';
+import type { FreshStart, ScheduleTimes } from '../../queue/schedule-times.js';
 import type { Database, Statement } from '../file/driver.js';
 import { fromStoredText, toStoredText } from '../file/format.js';
 import { hasEnded, readDescription } from './job-row.js';
@@ -19,20 +15,14 @@ interface ScheduleRow {
   readonly description: string;
 }
 
-/** What has come of a schedule's time: a job, an error, or neither if the time was skipped. */
+/** What has come of a schedule's time. With no job, the time was skipped. */
 export interface Tick {
   readonly schedule: string;
-  readonly job?: NewRow;
-  readonly error?: unknown;
-}
-
-/** The first time of a schedule from now on. Throws if its cron expression is bad, or cannot be read here. */
-export function nextTimeOf(id: string, timing: Timing, last = Date.now()): number | null {
-  if ('every' in timing) return nextPeriod(timing.every, last, Date.now());
-  const croner = loadInstalled('croner') as { Cron: typeof Cron } | undefined;
-  if (croner) return cronCalendar(croner.Cron, timing.cron, timing.timezone).next(new Date())?.getTime() ?? null;
-  const message = `The schedule ${quote(id)} has a cron expression, which needs the package croner. Run "npm install croner", and ship it beside a bundled application.`;
-  throw codedError('ERR_MISSING_PEER', message);
+  readonly job?: NewRow | undefined;
+  /** The run before, if it has been cancelled to make way. */
+  readonly replaced?: { readonly id: string; readonly runs: number } | undefined;
+  /** The schedule's timing, if its times cannot be computed here. */
+  readonly unreadable?: string;
 }
 
 /** The schedules, and the jobs that they add. */
@@ -43,6 +33,7 @@ export class ScheduleTable {
   readonly #advance: Statement;
   readonly #all: Statement<ScheduleRow>;
   readonly #find: Statement<ScheduleRow>;
+  readonly #timings: Statement<Omit<ScheduleRow, 'description'>>;
   readonly #byTime: Statement<{ id: string; next_at: number }>;
 
   constructor(
@@ -52,7 +43,7 @@ export class ScheduleTable {
     this.#set = database.prepare(`
       INSERT INTO schedules (id, timing, next_at, last_job, description) VALUES (?, ?, ?, ?, ?)
       ON CONFLICT (id) DO UPDATE SET timing = excluded.timing, description = excluded.description,
-        next_at = iif(timing = excluded.timing, next_at, excluded.next_at)`);
+        next_at = excluded.next_at`);
     // By place, which a retry renews. The plus keeps SQLite to the index of ids.
     this.#latestRun = database.prepare(
       'SELECT id FROM jobs WHERE id BETWEEN ? AND ? AND length(id) = length(?) ORDER BY +place DESC LIMIT 1',
@@ -61,16 +52,19 @@ export class ScheduleTable {
     this.#advance = database.prepare('UPDATE schedules SET next_at = ?, last_job = ? WHERE id = ?');
     this.#all = database.prepare('SELECT * FROM schedules');
     this.#find = database.prepare('SELECT * FROM schedules WHERE id = ?');
+    this.#timings = database.prepare('SELECT id, timing, next_at, last_job FROM schedules');
     this.#byTime = database.prepare('SELECT id, next_at FROM schedules WHERE next_at > 0 ORDER BY next_at LIMIT ?');
   }
 
-  /** With the same timing as before, the next time stays. */
-  set(id: string, description: JobDescription, timing: Timing, firstAt: number | null): void {
+  /** With the same timing as before, the next time stays, unless a clock that was ahead has set it. */
+  set(id: string, description: JobDescription, timing: Timing, { firstAt, latestAt }: FreshStart): void {
     // A schedule that was removed may have left a job, which the first of the new one must not overlap.
     const [earliest, latest] = [0, Date.now()].map((time) => toStoredText(idOfRun(id, time)));
-    const isNew = this.#find.get(toStoredText(id)) === undefined;
-    const lastJob = isNew ? (this.#latestRun.get(earliest!, latest!, latest!)?.id ?? null) : null;
-    this.#set.run(toStoredText(id), JSON.stringify(timing), firstAt, lastJob, JSON.stringify(description));
+    const old = this.#find.get(toStoredText(id));
+    const lastJob = old ? null : (this.#latestRun.get(earliest!, latest!, latest!)?.id ?? null);
+    const text = JSON.stringify(timing);
+    const nextAt = old?.timing === text && (old.next_at ?? Infinity) <= latestAt ? old.next_at : toColumn(firstAt);
+    this.#set.run(toStoredText(id), text, nextAt, lastJob, JSON.stringify(description));
   }
 
   remove(id: string): boolean {
@@ -99,20 +93,33 @@ export class ScheduleTable {
     return firsts.find(({ id }) => !except.has(id));
   }
 
-  /** Adds the job of a schedule that is due, unless the one before has yet to end. All missed times give one job. */
-  tick(schedule: string): Tick {
+  /** The schedules whose next time comes from a clock that was ahead, each with the time that it should have. */
+  findAhead(times: ScheduleTimes): { id: string; nextAt: number; lastJob: string | null }[] {
+    return this.#timings.all().flatMap(({ id, timing, next_at, last_job }) => {
+      const nextAt = times.correction(fromStoredText(id), timing, next_at ?? Infinity, Date.now());
+      return nextAt === undefined ? [] : [{ id, nextAt, lastJob: last_job }];
+    });
+  }
+
+  bringBack(times: ScheduleTimes): void {
+    for (const { id, nextAt, lastJob } of this.findAhead(times)) this.#advance.run(toColumn(nextAt), lastJob, id);
+  }
+
+  /** Adds the job of a schedule that is due, unless the one before has yet to end. */
+  tick(schedule: string, times: ScheduleTimes, canRun: (operation: string) => boolean): Tick {
     const { id, timing, next_at, last_job, description } = this.#find.get(toStoredText(schedule))!;
-    let nextAt: number | null;
-    try {
-      nextAt = nextTimeOf(schedule, JSON.parse(timing) as Timing, next_at!);
-    } catch (error) {
-      return { schedule, error };
-    }
-    if (this.#isUnfinished(last_job)) return (this.#advance.run(nextAt, last_job, id), { schedule });
+    const nextAt = times.next(schedule, timing, next_at!, Date.now());
+    if (nextAt === undefined) return { schedule, unreadable: timing };
     const { operation, priority } = readDescription(description);
+    const replaced =
+      last_job === null ? undefined : this.#cancelIfStranded(fromStoredText(last_job), operation, canRun);
+    if (this.#isUnfinished(last_job)) {
+      this.#advance.run(toColumn(nextAt), last_job, id);
+      return { schedule };
+    }
     const job = { id: idOfRun(schedule, next_at!), operation, priority, description };
-    this.#advance.run(nextAt, toStoredText(job.id), id);
-    return this.jobs.add(job) ? { schedule, job } : { schedule };
+    this.#advance.run(toColumn(nextAt), toStoredText(job.id), id);
+    return { schedule, replaced, job: this.jobs.add(job) ? job : undefined };
   }
 
   /** Gives the run that a retry of this job would overlap. With none, its schedule now skips times until the job ends. */
@@ -125,8 +132,22 @@ export class ScheduleTable {
     return undefined;
   }
 
+  /** A run for an operation that the schedule no longer names, and that nobody here has, would hold it up for ever. */
+  #cancelIfStranded(id: string, operation: string, canRun: (operation: string) => boolean): Tick['replaced'] {
+    const job = this.jobs.glance(id);
+    if (job?.state !== 'waiting') return undefined;
+    const former = readDescription(this.jobs.descriptionAt(job.place)).operation;
+    if (former === operation || canRun(former)) return undefined;
+    this.jobs.end(job.place, 'canceled', null);
+    return { id, runs: job.runs };
+  }
+
   #isUnfinished(storedId: string | null): boolean {
     const job = storedId === null ? undefined : this.jobs.glance(fromStoredText(storedId));
     return job !== undefined && !hasEnded(job.state);
   }
+}
+
+function toColumn(time: number): number | null {
+  return time === Infinity ? null : time;
 }

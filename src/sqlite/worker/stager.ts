@@ -1,6 +1,8 @@
+import { ScheduleTimes } from '../../queue/schedule-times.js';
 import { IN_MEMORY } from '../file/memory-storage.js';
+import { toInspection } from '../tables/job-row.js';
 import type { Tick } from '../tables/schedule-table.js';
-import type { Store } from '../tables/store.js';
+import { CANCELED, type Store } from '../tables/store.js';
 import { WallAlarm } from './wall-alarm.js';
 
 /** The most jobs that one change adds for schedules. */
@@ -12,7 +14,8 @@ export class Stager {
   /** The schedules whose times cannot be computed here. They are kept for a process that can. */
   readonly #broken = new Set<string>();
   /** The timings that those had. Another process may correct one. */
-  readonly #brokenTimings = new Map<string, string | undefined>();
+  readonly #brokenTimings = new Map<string, string>();
+  readonly #times = new ScheduleTimes((error) => this.store.report(error));
 
   constructor(
     private readonly store: Store,
@@ -26,6 +29,7 @@ export class Stager {
   review(): void {
     const { jobs, schedules } = this.store;
     this.#alarm.clear();
+    this.#noticeClock();
     for (const id of this.#broken) {
       if (this.store.tryToRead(() => schedules.timingOf(id)) !== this.#brokenTimings.get(id)) this.#broken.delete(id);
     }
@@ -46,20 +50,25 @@ export class Stager {
     this.#alarm.stop();
   }
 
+  /** If the clock has gone back, it may have been ahead when the schedules got their next times. */
+  #noticeClock(): void {
+    const { journal, schedules } = this.store;
+    const hasGoneBack = this.#alarm.takeSetBack();
+    if (!hasGoneBack || !this.store.tryToRead(() => schedules.findAhead(this.#times).length)) return;
+    journal.write({ apply: () => schedules.bringBack(this.#times), committed: () => this.review() });
+  }
+
   #catchUp(): void {
-    const { journal, sleepers } = this.store;
+    const { journal, sleepers, watchers } = this.store;
     journal.write({
       apply: () => (sleepers.wakeDue(), this.#tickDueSchedules()),
       committed: (ticks) => {
-        for (const { schedule, job, error } of ticks) {
+        for (const { schedule, job, replaced, unreadable } of ticks) {
+          if (replaced) watchers.tell(replaced.id, () => toInspection({ ...CANCELED, runs: replaced.runs }));
           if (job) this.onWaiting(job.id, job.priority);
-          if (error === undefined) continue;
+          if (unreadable === undefined) continue;
           this.#broken.add(schedule);
-          this.#brokenTimings.set(
-            schedule,
-            this.store.tryToRead(() => this.store.schedules.timingOf(schedule)),
-          );
-          this.store.report(error);
+          this.#brokenTimings.set(schedule, unreadable);
         }
         this.review();
       },
@@ -67,12 +76,13 @@ export class Stager {
   }
 
   #tickDueSchedules(): Tick[] {
-    const { schedules } = this.store;
+    const { schedules, settings } = this.store;
+    const canRun = (operation: string): boolean => settings.operations.has(operation);
     const done = new Set(this.#broken);
     const ticks: Tick[] = [];
     for (let first = schedules.first(done); first && first.nextAt <= Date.now(); first = schedules.first(done)) {
       done.add(first.id);
-      if (ticks.push(schedules.tick(first.id)) === MOST_AT_ONCE) break;
+      if (ticks.push(schedules.tick(first.id, this.#times, canRun)) === MOST_AT_ONCE) break;
     }
     return ticks;
   }

@@ -3,12 +3,14 @@ import { TimerHeap, type Alarm } from '../../host/timer-heap.js';
 /** Timers stand still while the machine sleeps, so the wall clock is looked at this often. */
 const LONGEST_NAP_MS = 60_000;
 
-/** Rings once, at the earliest of the wall-clock times that it has been set for. */
+/** Rings once, at the earliest of the wall-clock times that it has been set for, or when the clock has gone back. */
 export class WallAlarm {
   readonly #timers = new TimerHeap();
   #alarm: Alarm | undefined;
   #time = Infinity;
   #isStopped = false;
+  /** The latest time that the clock has shown. Before this process, it may have shown anything. */
+  #latest = Infinity;
 
   constructor(
     private readonly ring: () => void,
@@ -21,9 +23,17 @@ export class WallAlarm {
     this.#timers.clear(this.#alarm);
     this.#alarm = this.#timers.set(Math.min(Math.max(0, time - Date.now()), this.longestNap), () => {
       this.#time = Infinity;
-      if (Date.now() < time) this.setFor(time);
+      this.#latest = Math.max(this.#latest, Date.now());
+      if (Date.now() < time && Date.now() >= this.#latest) this.setFor(time);
       else this.ring();
     });
+  }
+
+  /** Whether the clock is behind a time that it has shown since the last call. True at the first call. */
+  takeSetBack(): boolean {
+    const isSetBack = Date.now() < this.#latest;
+    this.#latest = Date.now();
+    return isSetBack;
   }
 
   clear(): void {
