@@ -6,9 +6,19 @@ import { filesUnder } from './compiler.js';
 import { CHECKOUT, ENTRY_POINTS } from './entry-points.js';
 
 /** The folders of src. Each may import from those before it. Entry points directly in src may import from any. */
-const JOBS = ['values', 'line', 'events', 'core', 'features', 'waits', 'calls', 'children', 'stalls', 'api'].map(
-  (name) => `jobs/${name}`,
-);
+const JOBS = [
+  'values',
+  'cron',
+  'line',
+  'events',
+  'core',
+  'features',
+  'waits',
+  'calls',
+  'children',
+  'stalls',
+  'api',
+].map((name) => `jobs/${name}`);
 const LAYERS = [
   'host',
   'rules',

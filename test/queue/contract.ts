@@ -11,6 +11,7 @@ import type { Differences } from './differences.js';
 import { spin, whereAmI } from './fixtures/operations.js';
 import { testRunning } from './running-contract.js';
 import { testPaging } from './paging-contract.js';
+import { testSchedules } from './schedule-contract.js';
 import { testSizes } from './size-contract.js';
 
 const RULES = { k: new KeyRule('k') };
@@ -97,6 +98,7 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
   });
 
   testPaging(open);
+  testSchedules(open);
   testSizes(open);
 
   describe('a handle', () => {

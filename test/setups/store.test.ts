@@ -76,6 +76,6 @@ describe.each([dirname(process.execPath), ...otherNodes])('a store, on the Node 
       expect(await project.run(node, shipped)).toMatch(/^ERR_MISSING_PEER .*too new/);
       addDriver(dirname(shipped));
     }
-    expect(await project.run(node, shipped)).toMatch(/^42 The schedule "cron" .*"npm install croner".*\n$/);
+    expect(await project.run(node, shipped)).toBe('42 set\n');
   });
 });

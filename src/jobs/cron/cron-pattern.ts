@@ -37,7 +37,9 @@ const AWS_FORM =
 export function readCron(expression: string, seed: string): CronPattern {
   const fields = splitFields(expression.trim().toUpperCase());
   const reading: Reading = { seed, misreadings: [] };
-  const isAwsForm = fields.length === 6 && [2, 4].some((at) => fields[at] === '?') && !fields.includes('?', 5);
+  // A question mark stands in a field for days, which AWS has one place further to the left.
+  const hasMarkAt = (...places: number[]): boolean => places.some((place) => fields[place] === '?');
+  const isAwsForm = fields.length === 6 && hasMarkAt(2, 4) && !hasMarkAt(3, 5);
   if (isAwsForm) reading.misreadings.push(AWS_FORM);
   if (fields.length === 5) fields.unshift('0');
   const [second = '', minute = '', hour = '', date = '', month = '', weekday = '', year = '*'] = fields;
