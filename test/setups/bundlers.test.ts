@@ -42,7 +42,7 @@ describe('a page works in Firefox', () => {
       ...files,
       'dist/index.html': html,
       'build.js': `import webpack from 'webpack';
-        // This page has all elements and croner, which is over webpack's hint of 244 KiB.
+        // This page has all elements, which is over webpack's hint of 244 KiB.
         const performance = { maxAssetSize: 280_000, maxEntrypointSize: 280_000 };
         webpack({ mode: 'production', entry: { page: './page.js' }, performance }, (error, stats) =>
           console.log(error ?? stats.toString('errors-warnings')));`,
