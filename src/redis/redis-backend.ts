@@ -122,11 +122,11 @@ export class RedisBackend implements Backend {
 
   async setLimits({ concurrency, rateLimit }: QueueLimits): Promise<void> {
     await this.#call('Setting the limits', async ({ queue, scripts }) => {
-      if (!('removeGlobalRateLimit' in (queue as object))) {
-        if (rateLimit) throw outOfRange('rateLimit', 'left out, as this BullMQ is too old for one', rateLimit);
-      } else if (rateLimit) await queue.setGlobalRateLimit(rateLimit.count, Math.ceil(rateLimit.per));
-      else await queue.removeGlobalRateLimit();
-      await scripts.setConcurrency.run({ limit: concurrency });
+      if (rateLimit && !('removeGlobalRateLimit' in (queue as object))) {
+        throw outOfRange('rateLimit', 'left out, as this BullMQ is too old for one', rateLimit);
+      }
+      const rate = rateLimit && { count: rateLimit.count, per: Math.ceil(rateLimit.per) };
+      await scripts.setLimits.run({ concurrency, rate });
     });
   }
 

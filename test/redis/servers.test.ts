@@ -6,6 +6,7 @@ import { RedisQueueBackend } from 'bullmq';
 import Redis, { Cluster as RedisCluster } from 'ioredis';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
 import { LocalRedis } from '../../examples/cluster/local-redis.js';
+import { TimerHeap } from '../../src/host/timer-heap.js';
 import { Connections } from '../../src/redis/connection/connections.js';
 import { ACL_LINE } from '../../src/redis/connection/rights.js';
 import { startPair } from './failover.js';
@@ -98,7 +99,10 @@ describeWithRedis('a cluster', () => {
 
   test('reports a failover once, although BullMQ passes the same error on and many commands are refused', async () => {
     const reports: unknown[] = [];
-    const connections = new Connections(redis.server.url, (error) => reports.push(error));
+    const connections = new Connections(redis.server.url, (error) => reports.push(error), new TimerHeap(), {
+      leaseTime: 30_000,
+      requestTimeout: 5000,
+    });
     tidyUps.push(() => connections.endAll());
     const client = connections.open();
     await once(client, 'ready');

@@ -2,6 +2,7 @@ import ioredis, { type Cluster as RedisCluster, type Redis, type RedisOptions } 
 import { hasMethod, outOfRange, wrongType } from '../../host/arguments.js';
 import { fieldOf } from '../../progress/errors.js';
 import type { ClusterOptions } from '../cluster-options.js';
+import { readTypedOptions } from './typed-options.js';
 
 // Before 5.2.5, ioredis has the class only as its default export.
 const Client = ioredis as unknown as typeof Redis;
@@ -30,19 +31,31 @@ const FIXED = {
 
 export type ClientHooks = Pick<RedisOptions, 'reconnectOnError'> & { shortestDelay(): number };
 
+/** Opens a client. A `name` takes the place of the application's `connectionName`. */
+export type ClientFactory = (name?: string) => Redis;
+
 /** Checks `connection`, and gives a function that opens a client. That of a Redis Cluster has the methods that we use. */
-export function toClientFactory(connection: ClusterOptions['connection'], hooks: ClientHooks): () => Redis {
+export function toClientFactory(connection: ClusterOptions['connection'], hooks: ClientHooks): ClientFactory {
   const retryStrategy = (attempt: number): number =>
     Math.max(hooks.shortestDelay(), Math.min(50 * attempt, LONGEST_RECONNECT_DELAY));
   if (fieldOf(connection, 'isCluster')) return toClusterFactory(connection as RedisCluster, retryStrategy, hooks);
-  const options = { ...toOptions(connection), ...FIXED, retryStrategy, reconnectOnError: hooks.reconnectOnError };
+  const options = {
+    ...readTypedOptions(toOptions(connection)),
+    ...FIXED,
+    retryStrategy,
+    reconnectOnError: hooks.reconnectOnError,
+  };
   checkNoPrefix(options);
-  return () => new Client(options);
+  return (name) => new Client(withName(options, name));
 }
 
-function toClusterFactory(cluster: RedisCluster, retry: (attempt: number) => number, hooks: ClientHooks): () => Redis {
+function toClusterFactory(
+  cluster: RedisCluster,
+  retry: (attempt: number) => number,
+  hooks: ClientHooks,
+): ClientFactory {
   const redisOptions = {
-    ...cluster.options.redisOptions,
+    ...readTypedOptions(cluster.options.redisOptions ?? {}, 'connection.redisOptions'),
     ...FIXED,
     // The nodes' own clients connect when they are needed, and leave resending to the cluster's.
     lazyConnect: true,
@@ -51,7 +64,6 @@ function toClusterFactory(cluster: RedisCluster, retry: (attempt: number) => num
   checkNoPrefix(cluster.options);
   checkNoPrefix(redisOptions);
   const options = {
-    redisOptions,
     clusterRetryStrategy: retry,
     scaleReads: 'master',
     maxRedirections: 1000,
@@ -59,12 +71,17 @@ function toClusterFactory(cluster: RedisCluster, retry: (attempt: number) => num
     enableAutoPipelining: false,
     lazyConnect: false,
   } as const;
-  return () => cluster.duplicate([], options) as unknown as Redis;
+  return (name) =>
+    cluster.duplicate([], { ...options, redisOptions: withName(redisOptions, name) }) as unknown as Redis;
+}
+
+function withName<Options>(options: Options, connectionName: string | undefined): Options {
+  return connectionName === undefined ? options : { ...options, connectionName };
 }
 
 function toOptions(connection: ClusterOptions['connection']): RedisOptions {
   if (connection instanceof URL) return toOptions(connection.href);
-  if (typeof connection === 'string' && /^rediss?:\/\//.test(connection)) return parseUrl(connection, {});
+  if (typeof connection === 'string' && /^\s*rediss?:\/\//i.test(connection)) return parseUrl(connection, {});
   if (typeof connection !== 'object' || connection === null) {
     // A mistyped URL may hold a password.
     const given = typeof connection === 'string' ? `${/^[a-z]+:\//i.exec(connection)?.[0] ?? ''}…` : connection;
@@ -76,11 +93,13 @@ function toOptions(connection: ClusterOptions['connection']): RedisOptions {
     throw wrongType('connection', FORMS, connection);
   }
   // BullMQ's form.
-  const { url, ...options } = connection as RedisOptions & { url?: string };
-  return url ? parseUrl(url, options) : options;
+  const { url, ...options } = connection as RedisOptions & { url?: string | URL };
+  return url ? parseUrl(String(url), options) : options;
 }
 
-function parseUrl(url: string, defaults: RedisOptions): RedisOptions {
+function parseUrl(typed: string, defaults: RedisOptions): RedisOptions {
+  // ioredis would not use TLS for "REDISS:".
+  const url = typed.trim().replace(/^rediss?:/i, (scheme) => scheme.toLowerCase());
   // With a bare "/", "?" or "#" in the password, a part of it would be taken for the host or the port.
   const isCutShort = /^[a-z]+:\/\/[^/?#]*[/?#][^=]*@/.test(url);
   // Under ioredis 5, Node would print such a URL in a warning.
@@ -93,7 +112,11 @@ function parseUrl(url: string, defaults: RedisOptions): RedisOptions {
   } catch {
     // The error has the URL in it.
   }
-  if (options && !Number.isNaN(options.db)) return options;
+  if (options && Number.isNaN(options.db)) {
+    throw outOfRange('connection', 'a URL whose database is a number, as in redis://host:6379/3', '…');
+  }
+  // A query cannot turn off the TLS that the scheme asks for.
+  if (options) return url.startsWith('rediss:') && typeof options.tls === 'string' ? { ...options, tls: {} } : options;
   const form = 'redis://user:password@host:port/number, with special characters in the password percent-encoded';
   throw outOfRange('connection', `a URL of the form ${form}`, '…');
 }

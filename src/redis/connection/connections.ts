@@ -1,11 +1,13 @@
 import { platform } from '#platform';
-import type { Redis } from 'ioredis';
+import type { Redis, RedisOptions } from 'ioredis';
 import { now } from '../../host/clock.js';
+import type { TimerHeap } from '../../host/timer-heap.js';
 import { fieldOf, messageOf } from '../../progress/errors.js';
 import { codedError } from '../../operations/coded-error.js';
-import type { ClusterOptions } from '../cluster-options.js';
-import { toClientFactory } from './connection-options.js';
+import type { ClusterOptions, ClusterSettings } from '../cluster-options.js';
+import { toClientFactory, type ClientFactory } from './connection-options.js';
 import { resendForgottenScripts } from './forgotten-scripts.js';
+import { Heartbeat, type Role } from './heartbeat.js';
 import { resendInOrder } from './resend-order.js';
 
 /** How long to wait before trying an address again that has led to a replica. */
@@ -22,49 +24,59 @@ export class Connections {
   troubledAt = -Infinity;
   /** Is told when the client is about to send commands again. */
   onResend: (() => void) | undefined;
-  readonly #createClient: () => Redis;
-  readonly #clients: Redis[] = [];
+  readonly #createClient: ClientFactory;
+  readonly #clients = new Map<Redis, Role>();
+  readonly #heartbeat: Heartbeat;
   #metReplicaAt = -Infinity;
   #replicaError: Error | undefined;
 
   constructor(
     connection: ClusterOptions['connection'],
     private readonly report: (error: unknown) => void,
+    timers: TimerHeap,
+    settings: Pick<ClusterSettings, 'leaseTime' | 'requestTimeout'>,
   ) {
     this.#createClient = toClientFactory(connection, {
       reconnectOnError: (error) => this.#heardError(error),
       shortestDelay: () => (this.#isAtReplica ? FAILOVER_DELAY : 0),
     });
+    const openTrial = (): Redis => this.#createClient().on('error', () => {});
+    this.#heartbeat = new Heartbeat(this.#clients, openTrial, timers, settings, {
+      began: (error) => this.#noteFailure(error),
+      ended: (error) => this.lastFailure === error && this.#noteRecovery(),
+    });
   }
 
   /** While `belongTogether`, the commands of one moment go in one write. */
-  open(belongTogether = (): boolean => false): Redis {
-    const client = platform.runDetached(this.#createClient);
-    // BullMQ makes its blocking connection with this.
-    client.duplicate = (() => this.open()) as Redis['duplicate'];
+  open(belongTogether?: () => boolean): Redis {
+    return this.#open('commands', undefined, belongTogether);
+  }
+
+  openSubscriber(): Redis {
+    return this.#open('subscriber');
+  }
+
+  #open(role: Role, name?: string, belongTogether = (): boolean => false): Redis {
+    const client = platform.runDetached(() => this.#createClient(name));
+    // BullMQ makes its blocking connection with this, and `getWorkers` finds a worker by that one's name.
+    client.duplicate = ((options?: RedisOptions, ofCluster?: { redisOptions?: RedisOptions }) =>
+      this.#open('blocking', (ofCluster?.redisOptions ?? options)?.connectionName)) as Redis['duplicate'];
     resendForgottenScripts(client, () => this.onResend?.());
     if (!client.isCluster) {
       gatherWrites(client, belongTogether);
       resendInOrder(client);
     }
-    client.on('ready', () => {
-      if (!isUsable(client)) return;
-      if (this.lastFailure !== undefined) this.troubledAt = now();
-      this.lastFailure = undefined;
-    });
+    client.on('ready', () => isUsable(client) && this.#noteRecovery());
     client.on('error', (error) => {
       const command = fieldOf(error, 'command') as { name?: string; args?: unknown } | undefined;
       // Those of a login have the password in them.
       if (command) command.args = [];
       // ioredis would go on with database 0.
       if (command?.name === 'select') client.disconnect(true);
-      // Once for each outage, and not for each attempt of each connection.
-      if (this.lastFailure === undefined)
-        this.report(this.unreachable('Redis cannot be reached, and is being tried again', error));
-      this.lastFailure = error;
-      this.troubledAt = now();
+      this.#noteFailure(error);
     });
-    this.#clients.push(client);
+    this.#clients.set(client, role);
+    this.#heartbeat.start();
     return client;
   }
 
@@ -73,7 +85,7 @@ export class Connections {
     return (
       error === this.lastFailure ||
       error === this.#replicaError ||
-      this.#clients.some(({ status }) => status !== 'ready')
+      [...this.#clients.keys()].some(({ status }) => status !== 'ready')
     );
   }
 
@@ -85,7 +97,8 @@ export class Connections {
 
   endAll(): void {
     const closed = new Error('Connection is closed.');
-    for (const client of this.#clients) {
+    this.#heartbeat.stop();
+    for (const client of this.#clients.keys()) {
       // BullMQ, if it is waiting for this connection to come back, would open it again.
       client.connect = () => Promise.reject(closed);
       const wasBetweenAttempts = client.status === 'reconnecting';
@@ -96,6 +109,19 @@ export class Connections {
       const toResend = Reflect.get(client, 'prevCommandQueue') as Redis['commandQueue'] | undefined;
       for (const { command } of toResend?.toArray() ?? []) command.reject(closed);
     }
+  }
+
+  #noteFailure(error: Error): void {
+    // Once for each outage, and not for each attempt of each connection.
+    if (this.lastFailure === undefined)
+      this.report(this.unreachable('Redis cannot be reached, and is being tried again', error));
+    this.lastFailure = error;
+    this.troubledAt = now();
+  }
+
+  #noteRecovery(): void {
+    if (this.lastFailure !== undefined) this.troubledAt = now();
+    this.lastFailure = undefined;
   }
 
   get #isAtReplica(): boolean {
@@ -110,7 +136,7 @@ export class Connections {
     this.#replicaError = error;
     this.#metReplicaAt = this.troubledAt = now();
     // The subscribers write nothing, and so would never notice.
-    for (const client of this.#clients) {
+    for (const client of this.#clients.keys()) {
       if (client.isCluster || !isUsable(client)) continue;
       // ioredis adds a listener for each command that is refused, and Node would warn of a leak.
       client.stream.setMaxListeners(0);

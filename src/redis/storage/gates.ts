@@ -16,6 +16,19 @@ export interface Gates {
   readonly opposes: readonly string[];
 }
 
+/** Each ancestor of a path has gates with its whole name, so the room that a path takes is its length times its depth. */
+const DEEPEST_PATH = 128;
+
+/** For new jobs only. Those that are stored already run at any depth. */
+export function checkPathDepth(rule: ISchedulingRule | undefined, operationId: string): void {
+  for (const part of rule ? partsOf(rule) : []) {
+    const depth = isBuiltIn(part) && !isKeyRule(part) ? segmentsOf(part).length : 0;
+    if (depth <= DEEPEST_PATH) continue;
+    const what = `Operation ${quote(operationId)} has a PathRule of ${depth} segments`;
+    throw codedError('ERR_TOO_LARGE', `${what}, and the limit in a cluster is ${DEEPEST_PATH}`);
+  }
+}
+
 export function gatesOf(rule: ISchedulingRule | undefined, operationId: string): Gates | undefined {
   const stands = new Set<string>();
   const opposes = new Set<string>();

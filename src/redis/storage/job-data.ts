@@ -8,7 +8,7 @@ import type { Inspection } from '../../queue/backend.js';
 import type { JobDescription, NewJob } from '../../queue/job-description.js';
 import { stateAfter } from '../../queue/listing.js';
 import type { PackedOutcome } from '../../operations/packed-outcome.js';
-import { gatesOf, type Gates } from './gates.js';
+import { checkPathDepth, gatesOf, type Gates } from './gates.js';
 import type { RawInspection } from './scripts.js';
 
 export const FORMAT = 1;
@@ -25,6 +25,7 @@ export interface JobData extends JobDescription {
 }
 
 export function toJobData({ description, rule }: NewJob): JobData {
+  checkPathDepth(rule, description.operation);
   return { format: FORMAT, ...description, gates: gatesOf(rule, description.operation) };
 }
 

@@ -7,6 +7,7 @@ import type { ClusterOptions, ClusterSettings } from '../cluster-options.js';
 import { Connections, isUsable } from '../connection/connections.js';
 import { RedisFaults } from '../connection/redis-faults.js';
 import { findMissingRights, forbidden } from '../connection/rights.js';
+import { DataLossCheck } from './data-loss.js';
 import { Store } from './store.js';
 import { Sweeper } from './sweeper.js';
 import { Watches } from './watches.js';
@@ -30,7 +31,7 @@ export class RedisLink {
     connection: ClusterOptions['connection'],
     readonly settings: ClusterSettings,
   ) {
-    this.connections = new Connections(connection, this.report);
+    this.connections = new Connections(connection, this.report, this.timers, settings);
     const route = {
       isReady: () => isUsable(this.#open().store.client),
       silence: (what: string) => this.connections.unreachable(what),
@@ -109,13 +110,16 @@ export class RedisLink {
 
   #createParts(): OpenParts {
     const store = new Store(this.connections.open(), this.settings.name, this.report);
-    const watches = new Watches(store, () => this.connections.open(), this.report);
+    const watches = new Watches(store, () => this.connections.openSubscriber(), this.report);
+    const dataLoss = new DataLossCheck(store.scripts.identify, this.settings.name, this.report);
     const sweeper = new Sweeper(store, this.settings, this.timers, {
-      swept: () => watches.checkForSilentEnds(),
+      swept: () => dataLoss.run().then(() => watches.checkForSilentEnds()),
       failed: this.report,
     });
     // Before the first call, so that a refusal can name the right. A producer may get by without some.
     store.client.once('ready', () => void this.checkRights(store).catch(this.report));
+    // A failure that lasts is reported by the next sweep.
+    store.client.on('ready', () => void dataLoss.run().catch(() => {}));
     store.client.on('ready', () => this.#calls.sendHeld());
     return { store, watches, sweeper };
   }

@@ -104,7 +104,8 @@ export interface Scripts {
   readonly snapshot: Script<SnapshotRequest, 1>;
   readonly indexCanceled: Script<{ addsUnlisted: boolean }, 0 | 1>;
   readonly stats: Script<0, [number, number, number, number, number, number]>;
-  readonly setConcurrency: Script<{ limit: number | undefined }, 1>;
+  readonly setLimits: Script<{ concurrency: number | undefined; rate: { count: number; per: number } | undefined }, 1>;
+  readonly identify: Script<string, string>;
   readonly setSchedule: Script<
     { id: string; job?: string; timing?: string; nextAt?: string; latestAt?: string },
     0 | 1
@@ -146,7 +147,8 @@ export function loadScripts(context: ScriptContext): Scripts {
     snapshot: new Script('snapshot', context, { oneAtATime: true }),
     indexCanceled: new Script('index-canceled', context, { uses: ['pages'], oneAtATime: true }),
     stats: new Script('stats', context, { oneAtATime: true }),
-    setConcurrency: new Script('set-concurrency', context),
+    setLimits: new Script('set-limits', context),
+    identify: new Script('identify', context),
     setSchedule: new Script('set-schedule', context, { uses: ['schedules'] }),
     readSchedules: new Script('read-schedules', context, { uses: ['pages', 'schedules'], oneAtATime: true }),
     fireSchedule: new Script('fire-schedule', context, { uses: ['schedules'] }),

@@ -1,7 +1,7 @@
 import type { Redis } from 'ioredis';
 import { take } from '../../host/take.js';
 import type { ProgressState } from '../../progress/task-progress.js';
-import type { JobWatcher } from '../../queue/backend.js';
+import type { Inspection, JobWatcher } from '../../queue/backend.js';
 import type { Announcement } from './scripts.js';
 import type { Store } from './store.js';
 import { readInspection } from './job-data.js';
@@ -15,6 +15,8 @@ const CHECK_BATCH = 2000;
  */
 export class Watches {
   readonly #watchers = new Map<string, Set<JobWatcher>>();
+  /** The reads that were begun in this moment. */
+  readonly #reads = new Map<string, Promise<Inspection>>();
   #unchecked: IterableIterator<string> | undefined;
   #subscriber: Redis | undefined;
   #isSubscribed = false;
@@ -37,7 +39,7 @@ export class Watches {
     const watchers = this.#watchers.get(id) ?? new Set();
     this.#watchers.set(id, watchers.add(watcher));
     this.#subscriber ??= this.#connect();
-    if (this.#isSubscribed) void this.#inspect(id);
+    if (this.#isSubscribed) void this.#inspect(id, watcher);
     return () => void (watchers.delete(watcher) && watchers.size === 0 && this.#watchers.delete(id));
   }
 
@@ -101,13 +103,27 @@ export class Watches {
     else void this.#inspect(announcement[1]);
   }
 
-  async #inspect(id: string): Promise<void> {
+  /** The first read for a `newcomer` goes to it alone. Telling all each time would take quadratic time. */
+  async #inspect(id: string, newcomer?: JobWatcher): Promise<void> {
     try {
-      const inspection = readInspection(await this.store.scripts.inspect.run(id));
-      this.#watchers.get(id)?.forEach((watcher) => watcher.inspected(inspection));
+      const inspection = await (newcomer ? this.#sharedRead(id) : this.#read(id));
+      const watchers = this.#watchers.get(id);
+      if (newcomer === undefined) watchers?.forEach((watcher) => watcher.inspected(inspection));
+      else if (watchers?.has(newcomer)) newcomer.inspected(inspection);
     } catch (error) {
       this.#isStale = true;
       this.report(error);
     }
+  }
+
+  #sharedRead(id: string): Promise<Inspection> {
+    if (this.#reads.size === 0) process.nextTick(() => this.#reads.clear());
+    const read = this.#reads.get(id) ?? this.#read(id);
+    this.#reads.set(id, read);
+    return read;
+  }
+
+  async #read(id: string): Promise<Inspection> {
+    return readInspection(await this.store.scripts.inspect.run(id));
   }
 }

@@ -24,8 +24,8 @@ export class BullWorker extends Worker<JobData, PackedOutcome> {
       // begin.lua judges which of these losses are the job's own.
       maxStalledCount: 2 ** 31,
       runRetryDelay: RETRY_DELAY_MS,
-      // So that it soon notices when a rate limit is lifted.
-      maximumRateLimitDelay: 1000,
+      // So that it soon notices when a rate limit is eased or lifted.
+      maximumRateLimitDelay: 250,
       settings: {
         backoffStrategy: (attempt, _type, error, job) =>
           (error as { retryDelay?: number }).retryDelay ?? delayAfterAttempt(job!.data as JobData, attempt),

@@ -275,7 +275,7 @@ export class Server implements DeliveryHost, LoanPlace {
   #listen(): void {
     const { link } = this;
     const [cancels, news] = [`${this.store.channel}:cancel`, `${this.store.channel}:workers`];
-    const subscriber = link.connections.open();
+    const subscriber = link.connections.openSubscriber();
     const catchUp = (): unknown => {
       this.#lookForWork();
       return Promise.all([...this.#deliveries].map((delivery) => delivery.checkForCancel()));
