@@ -29,11 +29,14 @@ describeWithRedis('a cluster whose connections fall silent', () => {
     await left;
     expect([await joined, await (await cluster.enqueue(echo, 1)).join()]).toEqual([Status.OK_STATUS, Status.OK_STATUS]);
     await until(() => proxy.count(/\nsubscribe/i) === 2 && proxy.count(/\nbzpopmin/i) === 1);
-    expect([runs.length, causes()]).toMatchObject([1, [SILENCE]]);
+    expect(runs.length).toBe(1);
     await cluster.close();
+    return causes();
   }
 
-  test('replaces them all, reports that once, and loses no run', () => goesOn(proxy.url));
+  test('replaces them all, reports that once, and loses no run', async () => {
+    expect(await goesOn(proxy.url)).toMatchObject([SILENCE]);
+  });
 
   test('does so on a Redis Cluster', async () => {
     let node: LocalRedis | undefined;
@@ -50,7 +53,8 @@ describeWithRedis('a cluster whose connections fall silent', () => {
     tidyUps.push(() => (admin.disconnect(), node.remove()));
     await admin.call('CLUSTER', 'ADDSLOTS', ...Array(16_384).keys());
     await eventually(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'));
-    await goesOn(connection);
+    // With its only node gone, ioredis also fails the commands that were under way.
+    expect((await goesOn(connection))[0]).toMatchObject(SILENCE);
   });
 
   test('replaces a subscriber that is the only silent one', async () => {
