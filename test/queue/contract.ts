@@ -1,7 +1,8 @@
 // What a Cluster and a JobStore both promise. Each runs it on its own real parts.
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
+import { JobTracker } from '../../src/queue/job-tracker.js';
 import { gate } from '../support/jobs.js';
 import { eventually, gated } from '../redis/harness.js';
 import { until } from '../operations/harness.js';
@@ -285,10 +286,36 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
       await c.join();
     });
 
+    test('a rate limit that is eased applies at once', async () => {
+      const { queue, add, started } = await withGated();
+      await queue.setLimits({ rateLimit: { count: 1, per: HOUR } });
+      await (await add('a', { quick: true })).join();
+      const jobs = [await add('b', { quick: true }), await add('c', { quick: true })];
+      await queue.setLimits({ rateLimit: { count: 1, per: HOUR / 2 } });
+      expect([(await jobs[0].explain()).reason, started()]).toEqual(['rateLimit', ['a']]);
+      await queue.setLimits({ rateLimit: { count: 1, per: 20 } });
+      await Promise.all(jobs.map((job) => job.join()));
+    });
+
     test.each([
       [{ concurrency: 0 }, 'Expected concurrency'],
       [{ rateLimit: { count: 1 } }, 'Expected rateLimit.per'],
     ])('%j is refused', (limits, message) => expect(open().queue.setLimits(limits)).rejects.toThrow(message));
+  });
+
+  test('each of many waiters for one job is told its state a few times, and not once for each other waiter', async () => {
+    const { queue, add } = await withGated(false);
+    const job = await add('a');
+    const inspected = jest.spyOn(JobTracker.prototype, 'inspected');
+    const joins: Promise<Status>[] = [];
+    for (let n = 0; n < 100; n++) joins.push((await queue.get('a')).join());
+    await job.cancel();
+    const results = await Promise.all(joins);
+    const calls = inspected.mock.calls.length;
+    inspected.mockRestore();
+    expect(results).toEqual(Array(100).fill(Status.CANCEL_STATUS));
+    expect(calls).toBeGreaterThanOrEqual(100);
+    expect(calls).toBeLessThan(500);
   });
 
   describe('a schedule', () => {

@@ -145,6 +145,24 @@ describeWithRedis('rules in a cluster', () => {
     await runOf('urgent');
   });
 
+  test('a new path may have 128 segments, and a deeper one that is stored already keeps its conflicts', async () => {
+    const [deepest, deeper] = [128, 129].map((depth) => new PathRule('/a'.repeat(depth)));
+    const rules = { deepest, deeper, late: undefined as PathRule | undefined };
+    const { operation, runOf } = gated(rules);
+    const { cluster } = redis.open({ operations: [operation] });
+    const input = { name: 'refused', rule: 'deeper' };
+    const refusal = { code: 'ERR_TOO_LARGE', message: expect.stringContaining('129 segments') };
+    await expect(cluster.enqueue(operation, input)).rejects.toMatchObject(refusal);
+    await expect(cluster.setSchedule('s', operation, input, { every: 1000 })).rejects.toMatchObject(refusal);
+
+    await cluster.enqueue(operation, { name: 'stored', rule: 'late' });
+    rules.late = deeper;
+    await cluster.serve();
+    await runOf('stored');
+    const folder = await cluster.enqueue(operation, { name: 'folder', rule: 'deepest' });
+    expect((await folder.explain()).reason).toBe('rule');
+  });
+
   test("a run also waits for its manager's local jobs", async () => {
     const { operation, runOf, started } = gated(RULES);
     const { cluster, held, manager } = await redis.serving([operation]);

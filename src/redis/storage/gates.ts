@@ -22,7 +22,7 @@ const DEEPEST_PATH = 128;
 /** For new jobs only. Those that are stored already run at any depth. */
 export function checkPathDepth(rule: ISchedulingRule | undefined, operationId: string): void {
   for (const part of rule ? partsOf(rule) : []) {
-    const depth = isBuiltIn(part) && !isKeyRule(part) ? segmentsOf(part).length : 0;
+    const depth = isBuiltIn(part) && !isKeyRule(part) ? Math.max(...readingsOf(part).map(({ length }) => length)) : 0;
     if (depth <= DEEPEST_PATH) continue;
     const what = `Operation ${quote(operationId)} has a PathRule of ${depth} segments`;
     throw codedError('ERR_TOO_LARGE', `${what}, and the limit in a cluster is ${DEEPEST_PATH}`);
