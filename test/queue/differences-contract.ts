@@ -1,6 +1,6 @@
 // One test for each flag of differences.ts, which asserts what a queue does with the flag and without it.
 import { describe, expect, test } from '@jest/globals';
-import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
+import { defineOperation, Job, KeyRule, PathRule, Status } from 'umbra-jobs';
 import { eventually, gated, until } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
 import type { Differences } from './differences.js';
@@ -42,6 +42,12 @@ const TESTS: Record<keyof Differences, (open: Open, holds: boolean) => Promise<v
       expect(await codeOf(queue.enqueue(operation, { name: rule, rule }))).toBe(
         holds ? 'resolved' : 'ERR_UNSUPPORTED_RULE',
       );
+  },
+
+  async takesDeepPaths(open, holds) {
+    const { operation } = gated({ deep: new PathRule('/a'.repeat(129)) });
+    const call = open().queue.enqueue(operation, { name: 'a', rule: 'deep' });
+    expect(await codeOf(call)).toBe(holds ? 'resolved' : 'ERR_TOO_LARGE');
   },
 
   async keepsProducersRule(open, holds) {

@@ -5,6 +5,7 @@
 export const DIFFERENCES = {
   runsInSeveralProcesses: { row: 'Several processes call `serve`', holdsFor: 'cluster' },
   takesCustomRules: { row: 'A custom rule, or a key that is no string or number', holdsFor: 'store' },
+  takesDeepPaths: { row: 'A path of more than 128 segments', holdsFor: 'store' },
   keepsProducersRule: { row: "The producer's operation has a rule that the worker's lacks", holdsFor: 'cluster' },
   unknownJobsBlock: { row: 'A job of an operation that no worker has', holdsFor: 'cluster' },
   refusesLongDeadlocks: { row: "A awaits B, B awaits C, and A's rule blocks C", holdsFor: 'store' },
