@@ -327,28 +327,9 @@ export class StoreBackend implements Backend {
   /** It answers after a turn of the event loop, or a caller who polls would keep the jobs from running. */
   async #read<Result>(query: (store: Store) => Result | Promise<Result>): Promise<Result> {
     const store = this.#store;
-    while (this.#wakeSomeSleepers()) await new Promise<void>((resolve) => afterTurn(resolve));
     const result = await store.journal.read(() => (store.storage.repair(), query(store)));
     await this.#store.journal.synced();
     return new Promise((resolve) => afterTurn(() => resolve(result)));
-  }
-
-  /** While nobody serves, a job whose time has come would go on counting as sleeping. True if there may be more. */
-  #wakeSomeSleepers(): boolean {
-    const store = this.#store;
-    if (this.#server || this.#closing.hasBegun) return false;
-    const dueAt = store.tryToRead(() => store.jobs.firstDueAt());
-    if (dueAt === undefined || dueAt > Date.now() || store.tryToRead(() => this.#serving.isServedElsewhere()))
-      return false;
-    let hasMore = false;
-    // The read waits neither for another process's commit nor for room on the disk.
-    store.journal.write({
-      apply: () => store.sleepers.wakeDue(),
-      committed: (areAllAwake) => void (hasMore = !areAllAwake),
-      refused() {},
-    });
-    store.journal.flush();
-    return hasMore;
   }
 
   #inspect(id: string): Inspection {

@@ -2,7 +2,7 @@
 import { inspect } from 'node:util';
 import { describe, expect, test } from '@jest/globals';
 import { Job, Status } from 'umbra-jobs';
-import { eventually, until } from '../redis/harness.js';
+import { eventually } from '../redis/harness.js';
 import { openBehindPlainJob, openGated, type Open } from './gated-queue.js';
 
 const CALLS = {
@@ -50,16 +50,6 @@ export function testCalls(open: Open) {
     expect([await job.getState(), started()]).toEqual([Job.WAITING, []]);
     manager.resume();
     expect([await job.join(), await job.getValue(), started()]).toEqual([Status.OK_STATUS, 'a', ['a']]);
-  });
-
-  test('jobs whose delay has passed are waiting, also while nobody serves', async () => {
-    const { queue, add } = openGated(open);
-    const jobs = await Promise.all(Array.from({ length: 250 }, (_, n) => add(`job ${n}`, {}, { delay: 50 })));
-    const dueAt = Date.now() + 50;
-    await until(() => Date.now() > dueAt + 1);
-    expect(await queue.stats()).toMatchObject({ waiting: 250, sleeping: 0 });
-    expect([await jobs[249].getState(), (await jobs[249].explain()).reason]).toEqual([Job.WAITING, 'noWorker']);
-    expect((await queue.list({ state: 'sleeping' })).jobs).toEqual([]);
   });
 
   test('a rate limit with the longest period counts starts', async () => {

@@ -10,6 +10,11 @@ const HOUR = 3_600_000;
 const QUICK = { quick: true };
 const RULED = { rule: 'k', quick: true };
 
+function pass(ms: number) {
+  const end = Date.now() + ms + 1;
+  return until(() => Date.now() > end);
+}
+
 const codeOf = (call: Promise<unknown>) =>
   call.then(
     () => 'resolved',
@@ -97,10 +102,18 @@ const TESTS: Record<keyof Differences, (open: Open, holds: boolean) => Promise<v
     expect(results.some(({ cause }) => cause?.code === 'ERR_DEADLOCK')).toBe(holds);
   },
 
+  async dueJobsWaitWhileNotServed(open, holds) {
+    const { queue, add } = openGated(open);
+    const job = await add('delayed', QUICK, { delay: 1 });
+    await pass(1);
+    const expected = holds ? [Job.WAITING, { waiting: 1, sleeping: 0 }] : [Job.SLEEPING, { waiting: 0, sleeping: 1 }];
+    expect([await job.getState(), await queue.stats()]).toMatchObject(expected);
+  },
+
   async dueJobsGoFirst(open, holds) {
     const { queue, add, started } = openGated(open);
     const delayed = await add('delayed', RULED, { delay: 1 });
-    await eventually(async () => (await delayed.getState()) === Job.WAITING);
+    await pass(1);
     const later = await add('later', RULED);
     await queue.serve();
     await Promise.all([delayed.join(), later.join()]);

@@ -10,6 +10,7 @@ export const DIFFERENCES = {
   unknownJobsBlock: { row: 'A job of an operation that no worker has', holdsFor: 'cluster' },
   refusesLongDeadlocks: { row: "A awaits B, B awaits C, and A's rule blocks C", holdsFor: 'store' },
   dueJobsGoFirst: { row: 'A delayed job comes due while no job can start', holdsFor: 'store' },
+  dueJobsWaitWhileNotServed: { row: 'A delay passes while nobody serves', holdsFor: 'cluster' },
   canStarve: { row: 'Urgent jobs keep coming', holdsFor: 'cluster' },
   rateWindowOutlastsRestart: { row: 'A rate limit', holdsFor: 'cluster' },
   tokensGrowOverAllJobs: { row: '`context.fencingToken`', holdsFor: 'store' },

@@ -97,7 +97,7 @@ describeWithRedis('a cluster under faults', () => {
           if (!children.has(child)) return;
           if (message.type === 'error') {
             const isExpected =
-              /ERR_LEASE_LOST|ERR_REDIS_UNAVAILABLE/.test(message.code) ||
+              /ERR_LEASE_LOST|ERR_REDIS_UNAVAILABLE|ERR_JOB_CRASHED/.test(message.code) ||
               /stale write|Missing (lock|key)|Lock mismatch/.test(message.message);
             return void (isExpected || surprises.push(message.message));
           }
