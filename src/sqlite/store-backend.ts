@@ -25,6 +25,7 @@ import { closedError, overlapError } from '../queue/queue-errors.js';
 import { DEFAULT_RETENTION, type QueueSettings } from '../queue/queue-options.js';
 import { noteServing } from '../queue/queue-tracer.js';
 import type { Timing } from '../queue/schedule.js';
+import { startSchedule } from '../queue/schedule-times.js';
 import { backUp } from './file/backup.js';
 import { FileStorage } from './file/file-storage.js';
 import { readJobFile } from './tables/job-file.js';
@@ -37,7 +38,6 @@ import { findObstacle } from './worker/obstacles.js';
 import { JobActions } from './job-actions.js';
 import { OtherStores } from './other-stores.js';
 import { Retention } from './tables/retention.js';
-import { nextTimeOf } from './tables/schedule-table.js';
 import { Server } from './worker/server.js';
 import { Serving } from './worker/serving.js';
 import { isLoss, toStoreError } from './file/store-errors.js';
@@ -232,9 +232,9 @@ export class StoreBackend implements Backend {
   }
 
   async setSchedule(id: string, { description }: NewJob, timing: Timing): Promise<void> {
-    const firstAt = nextTimeOf(id, timing);
+    const start = startSchedule(id, timing);
     await this.#store.journal.request(
-      () => this.#store.schedules.set(id, description, timing, firstAt),
+      () => this.#store.schedules.set(id, description, timing, start),
       () => this.#server?.stager.scheduleChanged(id),
     );
   }
@@ -339,28 +339,9 @@ export class StoreBackend implements Backend {
   /** It answers after a turn of the event loop, or a caller who polls would keep the jobs from running. */
   async #read<Result>(query: (store: Store) => Result | Promise<Result>): Promise<Result> {
     const store = this.#store;
-    while (this.#wakeSomeSleepers()) await new Promise<void>((resolve) => afterTurn(resolve));
     const result = await store.journal.read(() => (store.storage.repair(), query(store)));
     await this.#store.journal.synced();
     return new Promise((resolve) => afterTurn(() => resolve(result)));
-  }
-
-  /** While nobody serves, a job whose time has come would go on counting as sleeping. True if there may be more. */
-  #wakeSomeSleepers(): boolean {
-    const store = this.#store;
-    if (this.#server || this.#closing.hasBegun) return false;
-    const dueAt = store.tryToRead(() => store.jobs.firstDueAt());
-    if (dueAt === undefined || dueAt > Date.now() || store.tryToRead(() => this.#serving.isServedElsewhere()))
-      return false;
-    let hasMore = false;
-    // The read waits neither for another process's commit nor for room on the disk.
-    store.journal.write({
-      apply: () => store.sleepers.wakeDue(),
-      committed: (areAllAwake) => void (hasMore = !areAllAwake),
-      refused() {},
-    });
-    store.journal.flush();
-    return hasMore;
   }
 
   #inspect(id: string): Inspection {

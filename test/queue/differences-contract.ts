@@ -1,6 +1,6 @@
 // One test for each flag of differences.ts, which asserts what a queue does with the flag and without it.
 import { describe, expect, test } from '@jest/globals';
-import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
+import { defineOperation, Job, KeyRule, PathRule, Status } from 'umbra-jobs';
 import { eventually, gated, until } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
 import type { Differences } from './differences.js';
@@ -9,6 +9,11 @@ import { openBehindPlainJob, openGated, RULES, type Open } from './gated-queue.j
 const HOUR = 3_600_000;
 const QUICK = { quick: true };
 const RULED = { rule: 'k', quick: true };
+
+function pass(ms: number) {
+  const end = Date.now() + ms + 1;
+  return until(() => Date.now() > end);
+}
 
 const codeOf = (call: Promise<unknown>) =>
   call.then(
@@ -42,6 +47,12 @@ const TESTS: Record<keyof Differences, (open: Open, holds: boolean) => Promise<v
       expect(await codeOf(queue.enqueue(operation, { name: rule, rule }))).toBe(
         holds ? 'resolved' : 'ERR_UNSUPPORTED_RULE',
       );
+  },
+
+  async takesDeepPaths(open, holds) {
+    const { operation } = gated({ deep: new PathRule('/a'.repeat(129)) });
+    const call = open().queue.enqueue(operation, { name: 'a', rule: 'deep' });
+    expect(await codeOf(call)).toBe(holds ? 'resolved' : 'ERR_TOO_LARGE');
   },
 
   async keepsProducersRule(open, holds) {
@@ -91,10 +102,18 @@ const TESTS: Record<keyof Differences, (open: Open, holds: boolean) => Promise<v
     expect(results.some(({ cause }) => cause?.code === 'ERR_DEADLOCK')).toBe(holds);
   },
 
+  async dueJobsWaitWhileNotServed(open, holds) {
+    const { queue, add } = openGated(open);
+    const job = await add('delayed', QUICK, { delay: 1 });
+    await pass(1);
+    const expected = holds ? [Job.WAITING, { waiting: 1, sleeping: 0 }] : [Job.SLEEPING, { waiting: 0, sleeping: 1 }];
+    expect([await job.getState(), await queue.stats()]).toMatchObject(expected);
+  },
+
   async dueJobsGoFirst(open, holds) {
     const { queue, add, started } = openGated(open);
     const delayed = await add('delayed', RULED, { delay: 1 });
-    await eventually(async () => (await delayed.getState()) === Job.WAITING);
+    await pass(1);
     const later = await add('later', RULED);
     await queue.serve();
     await Promise.all([delayed.join(), later.join()]);

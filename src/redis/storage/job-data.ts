@@ -8,7 +8,7 @@ import type { Inspection } from '../../queue/backend.js';
 import type { JobDescription, NewJob } from '../../queue/job-description.js';
 import { stateAfter } from '../../queue/listing.js';
 import type { PackedOutcome } from '../../operations/packed-outcome.js';
-import { gatesOf, type Gates } from './gates.js';
+import { checkPathDepth, gatesOf, type Gates } from './gates.js';
 import type { RawInspection } from './scripts.js';
 
 /** A worker that reads only format 1 takes a job's rule by its BullMQ name, so these have names of their own. */
@@ -30,6 +30,7 @@ export interface JobData extends JobDescription {
 }
 
 export function toJobData({ description, rule, needsFormat2 }: NewJob): JobData {
+  checkPathDepth(rule, description.operation);
   return { format: needsFormat2 ? 2 : 1, ...withInputLast(description), gates: gatesOf(rule, description.operation) };
 }
 

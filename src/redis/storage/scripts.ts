@@ -175,11 +175,15 @@ export interface Scripts {
   readonly snapshot: Script<SnapshotRequest, 1>;
   readonly indexCanceled: Script<{ addsUnlisted: boolean }, 0 | 1>;
   readonly stats: Script<0, [number, number, number, number, number, number]>;
-  readonly setConcurrency: Script<{ limit: number | undefined }, 1>;
-  readonly setSchedule: Script<{ id: string; job?: string; timing?: string; nextAt?: string }, 0 | 1>;
+  readonly setLimits: Script<{ concurrency: number | undefined; rate: { count: number; per: number } | undefined }, 1>;
+  readonly identify: Script<string, string>;
+  readonly setSchedule: Script<
+    { id: string; job?: string; timing?: string; nextAt?: string; latestAt?: string },
+    0 | 1
+  >;
   readonly readSchedules: Script<Cursor & { dueOnly: boolean }, [now: string, schedules: RawSchedule[]]>;
   readonly fireSchedule: Script<
-    Place & { run: string; timing: string; job: string; dueAt: string; nextAt: string },
+    Place & { run: string | undefined; operation: string; timing: string; job: string; dueAt: string; nextAt: string },
     0 | 1
   >;
 }
@@ -227,7 +231,8 @@ export function loadScripts(context: ScriptContext): Scripts {
     snapshot: new Script('snapshot', context, { oneAtATime: true }),
     indexCanceled: new Script('index-canceled', context, { uses: ['pages'], oneAtATime: true }),
     stats: new Script('stats', context, { oneAtATime: true }),
-    setConcurrency: new Script('set-concurrency', context),
+    setLimits: new Script('set-limits', context),
+    identify: new Script('identify', context),
     setSchedule: new Script('set-schedule', context, { uses: ['schedules'] }),
     readSchedules: new Script('read-schedules', context, { uses: ['pages', 'schedules'], oneAtATime: true }),
     fireSchedule: new Script('fire-schedule', context, { uses: ['schedules'] }),
