@@ -13,7 +13,7 @@ const SIZE = 10_000;
 const BLOCKED = 10_000;
 const IDLE_MS = 6000;
 
-const connection = (): { host: string; port: number } => ({
+export const connection = (): { host: string; port: number } => ({
   host: '127.0.0.1',
   port: Number(process.env.BENCH_REDIS_PORT),
 });

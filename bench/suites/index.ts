@@ -16,4 +16,5 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   store: () => import('./store.js'),
   'shared-store': () => import('./shared-store.js'),
   finding: () => import('./finding.js'),
+  'finding-in-cluster': () => import('./finding-in-cluster.js'),
 };

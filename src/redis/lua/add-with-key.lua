@@ -16,7 +16,7 @@ local function add(request)
   putJob(id, request.job, wholeNumber(request.job.dueAt - request.job.delay))
   -- The indexes go by BullMQ's count of adds.
   local adds = wholeNumber(call('INCR', base .. 'jobs:id'))
-  indexJob(id, adds)
+  putInIndexes({ markJob(id, adds, request.job.data) })
   accountFor(1, adds)
 end
 

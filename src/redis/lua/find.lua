@@ -25,15 +25,16 @@ return answerAll(function(request)
   local count = (next(tests) or request.withNames) and BATCH or math.min(request.limit, BATCH)
   local page = pageAfter(key, request.score, request.id, count, request.isBackwards)
   local isLeftOut, jobs, bytes = failing(page, tests), {}, 0
+  local fields = { 'umbraIndexed', request.withNames and 'data' or nil }
   local needsState = request.state and not SETS_OF_ENDED[request.state]
   for index = 1, #page, 2 do
     local id, score = page[index], page[index + 1]
-    local mark = not isLeftOut[id] and call('HGET', jobKey(id), 'umbraIndexed')
+    local mark, data
+    if not isLeftOut[id] then mark, data = unpack(call('HMGET', jobKey(id), unpack(fields))) end
+    bytes = bytes + #(data or '')
     local isOldEnough = mark and tonumber(string.match(mark, '%d+')) <= request.adds
     if isOldEnough and (not needsState or stateOf(id) == request.state) then
-      local data = request.withNames and call('HGET', jobKey(id), 'data')
       jobs[#jobs + 1] = { id, score, data and stringField(data, 'name') or nil }
-      bytes = bytes + #(data or '')
     end
     local isFull = #jobs == request.limit and not request.withNames
     if isFull or bytes > MOST_BYTES or index == 2 * count - 1 then return { jobs, score, id } end

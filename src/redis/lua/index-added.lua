@@ -3,22 +3,23 @@
 goOnIfFull()
 
 return answerAll(function(ids)
-  local adds, count, bytes, done = countAdds(), 0, 0, 0
+  local adds, jobs, repeats, bytes, done = countAdds(), {}, 0, 0, 0
   while done < #ids and bytes <= MOST_BYTES do
     done = done + 1
     local id = ids[done]
-    local mark = call('HGET', jobKey(id), 'umbraIndexed')
+    local mark, data = unpack(call('HMGET', jobKey(id), 'umbraIndexed', 'data'))
+    bytes = bytes + #(data or '')
     if not mark then
-      local size = indexJob(id, adds)
-      if size then count, bytes = count + 1, bytes + size end
+      if data then jobs[#jobs + 1] = markJob(id, adds, data) end
     elseif string.sub(mark, -1) == '?' then
       -- A list came first, and has counted this add.
       call('HSET', jobKey(id), 'umbraIndexed', string.sub(mark, 1, -2))
     else
       -- The id was taken, so this add stored nothing.
-      count = count + 1
+      repeats = repeats + 1
     end
   end
-  accountFor(count, adds)
+  putInIndexes(jobs)
+  accountFor(#jobs + repeats, adds)
   return done
 end)

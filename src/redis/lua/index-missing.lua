@@ -4,18 +4,18 @@
 
 local BATCH = 400
 
--- Flat, as a page of a sorted set is.
-local function latestAdded()
+-- Flat, as a page of a sorted set is. It is empty if the events do not reach back far enough.
+local function latestAdded(missing)
   local page, latest = {}, call('XREVRANGE', base .. 'jobs:events', '+', '-', 'COUNT', BATCH)
   for index = #latest, 1, -1 do
     local fields = latest[index][2]
     if fields[2] == 'added' then page[#page + 1], page[#page + 2] = fields[4], '0' end
   end
-  return page
+  return #page >= 2 * missing and page or {}
 end
 
-local function pageOf(request)
-  if not request.key then return latestAdded() end
+local function pageOf(request, missing)
+  if not request.key then return latestAdded(missing) end
   if request.isList then return pageOfList(base .. request.key, request.id, BATCH) end
   return pageAfter(base .. request.key, request.score, request.id, BATCH)
 end
@@ -24,17 +24,19 @@ goOnIfFull()
 
 return answerAll(function(request)
   local adds = countAdds()
-  if accountFor(request.excused or 0, adds) == 0 then return { tonumber(adds), 0, tonumber(adds), 0 } end
-  local page, found, bytes, score, last = pageOf(request), 0, 0, nil, nil
+  local missing = accountFor(request.excused or 0, adds)
+  if missing == 0 then return { tonumber(adds), 0, tonumber(adds), 0 } end
+  local page, jobs, bytes, score, last = pageOf(request, missing), {}, 0, nil, nil
   for index = 1, #page, 2 do
     local id = page[index]
-    local size = call('HEXISTS', jobKey(id), 'umbraIndexed') == 0 and indexJob(id, adds .. '?')
-    if size then found, bytes = found + 1, bytes + size end
+    local data = call('HEXISTS', jobKey(id), 'umbraIndexed') == 0 and call('HGET', jobKey(id), 'data')
+    if data then jobs[#jobs + 1], bytes = markJob(id, adds .. '?', data), bytes + #data end
     if bytes > MOST_BYTES or index == 2 * BATCH - 1 then
       score, last = page[index + 1], id
       break
     end
   end
-  local missing = accountFor(found, adds)
-  return { tonumber(adds), missing, tonumber(call('HGET', metaKey, 'umbraIndexWholeAt') or 0), found, score, last }
+  putInIndexes(jobs)
+  missing = accountFor(#jobs, adds)
+  return { tonumber(adds), missing, tonumber(call('HGET', metaKey, 'umbraIndexWholeAt') or 0), #jobs, score, last }
 end)

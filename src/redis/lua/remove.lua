@@ -1,17 +1,6 @@
 -- Removes a job as BullMQ does, but in one step with the look at its state and with our own keys.
 -- Answers 'removed', 'passed' if it is in none of the request's states, or why a worker has it.
 
-local function takeOutOfBull(id)
-  local found = 0
-  for _, set in ipairs({ 'completed', 'failed', 'delayed', 'prioritized' }) do
-    if found == 0 then found = call('ZREM', base .. 'jobs:' .. set, id) end
-  end
-  for _, list in ipairs({ 'wait', 'paused', 'active' }) do
-    if found == 0 then found = call('LREM', base .. 'jobs:' .. list, '1', id) end
-  end
-  call('DEL', jobKey(id), jobKey(id) .. ':logs')
-end
-
 goOnIfFull()
 
 return answerAll(function(request)
@@ -21,8 +10,8 @@ return answerAll(function(request)
   if call('EXISTS', lockKey(id)) == 1 and state ~= 'gone' then
     return state == 'running' and state or noteOn(id, 'umbraWaits') and 'inWorker' or 'busy'
   end
-  takeOffShelf(id)
-  takeOutOfBull(id)
+  takeOut(id)
+  call('DEL', jobKey(id), jobKey(id) .. ':logs')
   unindex(id)
   call('HDEL', draftsKey, id)
   call('ZREM', canceledKey, id)

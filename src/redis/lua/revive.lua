@@ -31,9 +31,7 @@ return answerAll(function(request)
     'progress', 'umbraProgress', 'umbraCancel', 'umbraLosses', 'umbraNotBefore')
   -- Its next attempt has waited from now on, as after a failed one.
   call('HSET', jobKey(id), 'priority', request.priority, 'failedReason', '{"retryAt":' .. now() .. '}')
-  local isAtFront = not request.gates or takePlace(id, request.gates, request.priority)
-  call('ZADD', delayedKey, wholeNumber((now() + (isAtFront and 0 or PARKING_MS)) * TICKS_PER_MS), id)
-  if isAtFront then wake(id) end
+  joinLineForRule(id, request.gates, request.priority)
   announce({ 'changed', id })
   return state
 end)

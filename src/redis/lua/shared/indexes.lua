@@ -8,7 +8,11 @@ local ORDERS_PER_MS = 1000
 local function indexKey(name) return base .. 'jobs:index:' .. name end
 
 -- `json` is the text of the operation's id or the family in JSON, with its quotes.
-local function indexName(kind, json) return kind .. ':' .. redis.sha1hex(json) end
+local hashes = {}
+local function indexName(kind, json)
+  hashes[json] = hashes[json] or redis.sha1hex(json)
+  return kind .. ':' .. hashes[json]
+end
 
 -- A job's data is read as text. Decoding it would take long for a large input, and cjson refuses a lone surrogate.
 local function headOf(data)
@@ -48,18 +52,29 @@ local function unindex(id)
   call('HDEL', entriesKey, id)
 end
 
-local function putInIndexes(id, entry, order)
-  if call('HSETNX', entriesKey, id, entry) == 0 then
-    unindex(id)
-    call('HSET', entriesKey, id, entry)
+-- Each of `jobs` is { id, entry, order }. They share the commands, which halves the cost.
+local function putInIndexes(jobs)
+  if #jobs == 0 then return end
+  local ids, entries, membersByEntry = {}, {}, {}
+  for index, job in ipairs(jobs) do
+    local id, entry, order = job[1], job[2], job[3]
+    local members = membersByEntry[entry] or {}
+    ids[index], entries[2 * index - 1], entries[2 * index], membersByEntry[entry] = id, id, entry, members
+    members[#members + 1], members[#members + 2] = order, id
   end
-  for name in string.gmatch(entry, '%S+') do call('ZADD', indexKey(name), order, id) end
+  for index, earlier in ipairs(call('HMGET', entriesKey, unpack(ids))) do
+    if earlier then unindex(ids[index]) end
+  end
+  call('HSET', entriesKey, unpack(entries))
+  for entry, members in pairs(membersByEntry) do
+    for name in string.gmatch(entry, '%S+') do call('ZADD', indexKey(name), unpack(members)) end
+  end
 end
 
 -- For a job whose data has been replaced. It keeps its place in the order.
 local function reindex(id, data)
   local order = call('ZSCORE', allJobsKey, id)
-  if order then putInIndexes(id, entryFor(headOf(data)), order) end
+  if order then putInIndexes({ { id, entryFor(headOf(data)), order } }) end
 end
 
 -- BullMQ counts each call that adds a job, also one that finds its id taken.
@@ -73,17 +88,19 @@ local function accountFor(count, adds)
   return adds - accounted
 end
 
--- Indexes a job that has no mark yet. Returns the size of its data, or nothing if the job is gone.
-local function indexJob(id, mark)
-  local data, timestamp = unpack(call('HMGET', jobKey(id), 'data', 'timestamp'))
-  if not data then return end
+-- Behind the jobs of the same millisecond that are indexed already.
+local takenOrders = {}
+local function orderAt(timestamp)
+  local first = (tonumber(timestamp) or 0) * ORDERS_PER_MS
+  local taken = takenOrders[first] or call('ZCOUNT', allJobsKey, wholeNumber(first), wholeNumber(first + ORDERS_PER_MS - 1))
+  takenOrders[first] = taken + 1
+  return wholeNumber(first + math.min(taken, ORDERS_PER_MS - 1))
+end
+
+-- Marks a job as indexed, and gives what `putInIndexes` takes for it.
+local function markJob(id, mark, data)
   local head = headOf(data)
-  local order = string.match(head, '^{"order":(%d+)')
-  if not order then
-    local first = (tonumber(timestamp) or 0) * ORDERS_PER_MS
-    order = wholeNumber(first + call('ZCOUNT', allJobsKey, wholeNumber(first), wholeNumber(first + ORDERS_PER_MS - 2)))
-  end
-  putInIndexes(id, entryFor(head), order)
+  local order = string.match(head, '^{"order":(%d+)') or orderAt(call('HGET', jobKey(id), 'timestamp'))
   call('HSET', jobKey(id), 'umbraIndexed', mark)
-  return #data
+  return { id, entryFor(head), order }
 end
