@@ -76,6 +76,22 @@ describeWithRedis("a cluster's indexes", () => {
     expect(await redis.client.keys('*:index:family:*')).toEqual([]);
   });
 
+  test('follow a replace to another operation and family, and keep its place', async () => {
+    const { cluster } = redis.open();
+    const first = await cluster.enqueue(work, undefined, { replace: 'k', family: 'before' });
+    await cluster.enqueue(other, undefined, { id: 'later' });
+    await cluster.enqueue(other, undefined, { replace: 'k', family: 'after' });
+    const filters = [
+      { family: 'before' },
+      { operation: work },
+      { family: 'after' },
+      { operation: other, order: 'oldest' },
+    ];
+    for (const [n, filter] of filters.entries())
+      expect(await idsOf(cluster, filter)).toEqual([[], [], [first.id], [first.id, 'later']][n]);
+    expect([await cluster.removeAll({ operation: other }), await redis.leftovers()]).toEqual([2, []]);
+  });
+
   test('go when a dashboard has removed the jobs', async () => {
     const { cluster } = redis.open({ leaseTime: 1000 });
     await Promise.all(range(900).map((id) => cluster.enqueue(work, undefined, { family: `f${id}` })));
