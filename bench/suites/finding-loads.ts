@@ -1,6 +1,6 @@
 // The comparisons of the suite `finding`, for any back end.
 import { setTimeout } from 'node:timers/promises';
-import { defineOperation, type Operation } from 'umbra-jobs';
+import { defineOperation, JobManager, type Operation } from 'umbra-jobs';
 import type { JobStore } from 'umbra-jobs/sqlite';
 import { millisecondsOf, type Comparison, type Measure } from '../harness/comparison.js';
 import { medianOf } from '../harness/report.js';
@@ -83,7 +83,7 @@ export function comparisonsOf(backEnd: BackEnd): Comparison[] {
       return backEnd.withEmpty(async (open) => {
         const first = open([failing]);
         const enqueueing = await millisecondsOf(() => enqueueAll(size, () => first.enqueue(failing)));
-        await first.serve({ concurrency: 100 });
+        await first.serve({ concurrency: 100, manager: new JobManager({ onError() {} }) });
         while ((await first.stats()).failed < size) await setTimeout(100);
         await first.close();
         // Nobody serves, as nobody did while they were enqueued.

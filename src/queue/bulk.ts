@@ -64,7 +64,7 @@ async function findIds(
   let after: string | undefined;
   do {
     checkCanceled();
-    const { jobs, next } = await backend.list({ ...query, order: 'newest', after });
+    const { jobs, next } = await backend.list({ ...query, order: 'newest', after, isBrief: true });
     for (const { id, state } of jobs) if (states.includes(state)) ids.push(id);
     after = next;
   } while (after !== undefined);

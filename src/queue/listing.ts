@@ -75,6 +75,8 @@ export interface ListQuery {
   readonly after: string | undefined;
   /** With a `state` in which jobs have ended: the one that ended last must come first. */
   readonly newestFirst?: boolean;
+  /** Only the `id` and the `state` of each job will be read, so the rest of its summary may be blank. */
+  readonly isBrief?: boolean;
 }
 
 /** @internal */

@@ -60,7 +60,7 @@ export class JobActions {
         if ((row?.state !== 'failed' && row?.state !== 'canceled') || !states.includes(row.state))
           return unchanged(row);
         const otherRun = schedules.admitRetry(id);
-        if (otherRun === undefined) jobs.requeue(row.place);
+        if (otherRun === undefined) jobs.requeue(row);
         return { state: row.state, isChanged: otherRun === undefined, otherRun };
       },
       ({ isChanged }) => isChanged && row && this.serving.server?.noteWaiting(id, row.priority),

@@ -202,6 +202,7 @@ export class StoreBackend implements Backend {
   list(query: ListQuery): ReturnType<Backend['list']> {
     return this.#read(async ({ pages, progress }) => {
       const { jobs, next } = await pages.list(query);
+      if (query.isBrief) return { jobs, next };
       const progressOf = ({ id, state }: JobSummary): JobSummary['progress'] =>
         this.#server?.loaded.get(id)?.progress ??
         (state === 'running' ? this.#store.tryToRead(() => progress.get(id)) : undefined);

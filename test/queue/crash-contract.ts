@@ -5,14 +5,16 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { defineOperation, Status } from 'umbra-jobs';
 import { CHILD_TIMEOUT } from '../support/child.js';
+import { testBulkCrashes } from './bulk-crash-contract.js';
 import { WAITERS } from './fixtures/waiting-worker.js';
 
 const WORKER = new URL('./fixtures/waiting-worker.js', import.meta.url);
 
 /** `sourceOfOpen` gives a module's text that declares `open(options)`, which opens the same queue as `open` does. */
 export function testCrashes(open: (options?: any) => any, sourceOfOpen: () => string) {
-  async function liveAndDie() {
-    const source = `import { serveAndDie } from '${WORKER}'; ${sourceOfOpen()}; await serveAndDie(open);`;
+  /** `program` may call `open`, and must kill its own process. */
+  async function liveAndDie(program: string) {
+    const source = `${sourceOfOpen()}; ${program}`;
     const cwd = fileURLToPath(new URL('../..', import.meta.url));
     const options = { cwd, stdio: 'inherit', timeout: CHILD_TIMEOUT / 2 } as const;
     const [, signal] = await once(spawn(process.execPath, ['--input-type=module', '--eval', source], options), 'exit');
@@ -28,10 +30,13 @@ export function testCrashes(open: (options?: any) => any, sourceOfOpen: () => st
     for (const id of ids) await first.enqueue(order, undefined, { id });
     await first.close();
 
-    for (let deaths = 0; deaths < 3; deaths++) await liveAndDie();
+    for (let deaths = 0; deaths < 3; deaths++)
+      await liveAndDie(`import { serveAndDie } from '${WORKER}'; await serveAndDie(open);`);
 
     const { queue } = open({ operations: [order], maxCrashes: 1 });
     await queue.serve();
     for (const id of ids) expect(await (await queue.get(id)).join()).toBe(Status.OK_STATUS);
   });
+
+  testBulkCrashes(open, liveAndDie);
 }

@@ -12,7 +12,7 @@ const bill = defineOperation({
   run: ({ fails }: any) => (fails ? Status.error('No') : undefined),
 });
 
-async function idsOf(queue, filter: object) {
+export async function idsOf(queue, filter: object) {
   const ids: string[] = [];
   let after;
   do {
@@ -84,6 +84,18 @@ export function testFinding(open: Open) {
       await (await queue.get('both')).remove();
       await queue.enqueue(bill, {}, { id: 'both' });
       expect(await found('batch')).toEqual([]);
+    });
+
+    test('finds a replaced job by its new family, operation and name, at its first age', async () => {
+      const { queue, add } = openGated(open, [bill]);
+      const { id } = await add('Draft', {}, { replace: 'key', family: ['old', 'kept'], delay: HOUR });
+      await queue.enqueue(bill, { customer: 7 }, { id: 'later' });
+      await queue.enqueue(bill, { customer: 7, name: 'Final' }, { replace: 'key', family: 'kept' });
+      for (const filter of [{ family: 'old' }, { operation: 'gated' }, { search: 'draft' }])
+        expect(await idsOf(queue, filter)).toEqual([]);
+      for (const filter of [{ family: 'kept' }, { search: 'final' }]) expect(await idsOf(queue, filter)).toEqual([id]);
+      for (const filter of [{ family: 'customer:7' }, { operation: bill }])
+        expect(await idsOf(queue, { ...filter, order: 'oldest' })).toEqual([id, 'later']);
     });
 
     test("finds a schedule's jobs by their family", async () => {

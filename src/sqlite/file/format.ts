@@ -63,11 +63,14 @@ const noteChangeOf = (id: string): string =>
   `INSERT INTO changes (job) SELECT ${id} FROM settings WHERE name = 'shared';`;
 
 /** The same for a job that is removed or retried. Another store may not have seen yet how it ended, if that was just now. */
-const noteEndingOfOld = `
+const noteEndingOfOld = (isNews: string): string => `
     INSERT INTO changes (job, ending, outcome)
       SELECT old.id, iif(is_news, old.state, 'gone'), iif(is_news, old.outcome, NULL)
-      FROM settings, (SELECT old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 10) * 1000 AS is_news)
+      FROM settings, (SELECT ${isNews} AS is_news)
       WHERE name = 'shared';`;
+
+/** `ready_at` is the time of the retry. A call of a function would make SQLite prepare to undo each move of a job. */
+const IS_RETRIED_SOON = `old.state IN ('failed', 'canceled') AND old.sort_key > new.ready_at - 10000`;
 
 const FORMAT_2 = `
   ALTER TABLE jobs ADD COLUMN waits INTEGER NOT NULL DEFAULT 0;
@@ -112,10 +115,10 @@ const FORMAT_2 = `
     DELETE FROM progress WHERE job = old.id;
     DELETE FROM logs WHERE job = old.id;
     DELETE FROM failures WHERE job = old.id;
-    ${noteEndingOfOld}
+    ${noteEndingOfOld(`old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 10) * 1000`)}
   END;
-  CREATE TRIGGER job_retried BEFORE UPDATE OF place ON jobs WHEN old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 9) * 1000 BEGIN
-    ${noteEndingOfOld}
+  CREATE TRIGGER job_retried BEFORE UPDATE OF place ON jobs WHEN ${IS_RETRIED_SOON} BEGIN
+    ${noteEndingOfOld('true')}
   END;
 `;
 

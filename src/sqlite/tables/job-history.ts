@@ -30,9 +30,10 @@ export class JobHistory {
     if (this.#sql.addFailure.run(Date.now(), outcome, Buffer.byteLength(outcome), place).changes > 0) this.#trim(place);
   }
 
-  /** For a job that is about to be retried. It does nothing for one that was cancelled. */
-  keepFinalFailure(place: number): void {
-    if (this.#sql.keepFinalFailure.run(place).changes > 0) this.#trim(place);
+  /** For a failed job that is about to be retried. With a function such as `length`, SQLite would prepare to undo it. */
+  keepFinalFailure(place: number, outcome: string): void {
+    this.#sql.keepFinalFailure.run(Buffer.byteLength(outcome), place);
+    this.#trim(place);
   }
 
   linesOf(id: string): StoredLogLine[] {
@@ -69,8 +70,8 @@ function prepareAll(database: Database) {
       `${insertFailure} SELECT id, failures + 1, ?, ?, ? FROM jobs WHERE place = ? AND state = 'running'`,
     ),
     keepFinalFailure: database.prepare(`
-      ${insertFailure} SELECT id, failures + (started_at IS NOT NULL), sort_key, outcome, length(CAST(outcome AS BLOB))
-      FROM jobs WHERE place = ? AND state = 'failed' AND outcome IS NOT NULL`),
+      ${insertFailure} SELECT id, failures + (started_at IS NOT NULL), sort_key, outcome, ?
+      FROM jobs WHERE place = ?`),
     failureSizes: database.prepare<{ sequence: number; bytes: number }>(
       `SELECT sequence, bytes FROM failures WHERE job = (SELECT id FROM jobs WHERE place = ?) ORDER BY sequence DESC`,
     ),

@@ -4,7 +4,7 @@ import type { JobSummary } from '../../queue/backend.js';
 import { matchesSearch, type ListQuery } from '../../queue/listing.js';
 import type { Database, Statement } from '../file/driver.js';
 import { fromStoredText } from '../file/format.js';
-import { hasEnded, readDescription, toInspection, type FullRow } from './job-row.js';
+import { hasEnded, readDescription, toInspection, UNREADABLE, type FullRow } from './job-row.js';
 import { JobScan, type Entry } from './job-scan.js';
 import type { Journal } from './journal.js';
 import { isByAge, readCursor, toCursor, type Horizon, type Position } from './page-cursor.js';
@@ -45,10 +45,9 @@ export class JobPages {
   async list(query: ListQuery): Promise<{ jobs: JobSummary[]; next: string | undefined }> {
     const [start, horizon = this.#findHorizon(query)] = readCursor(query);
     const scan = this.journal.read(() => new JobScan(this.#queries, query, horizon));
-    const isWanted = (entry: Entry): boolean => !isNewcomer(entry, horizon, query) && this.#isFound(entry, query);
     const jobs: JobSummary[] = [];
     for (let position = start; ; await new Promise<void>((resolve) => platform.nextTurn(resolve))) {
-      const step = this.journal.read(() => this.#step(scan, position, isWanted, query.limit - jobs.length));
+      const step = this.journal.read(() => this.#step(scan, position, query.limit - jobs.length));
       jobs.push(...step.jobs);
       if (step.position === undefined) return { jobs, next: undefined };
       position = step.position;
@@ -60,17 +59,18 @@ export class JobPages {
     return { ...this.journal.read(() => this.#ends.get(state ?? '')!), time: Date.now() };
   }
 
-  #step(scan: JobScan, position: Position, isWanted: (entry: Entry) => boolean, room: number): Step {
+  #step(scan: JobScan, position: Position, room: number): Step {
+    const { query, horizon } = scan;
     const { entries, end } = scan.stretchAfter(position);
     const jobs: JobSummary[] = [];
     let deadline: number | undefined;
     for (const entry of entries) {
       // From the first entry on, or a slow sort would be repeated for each.
       deadline ??= now() + MOST_MS;
-      if (isWanted(entry)) {
+      if (!isNewcomer(entry, horizon, query) && this.#isFound(entry, query)) {
         if (jobs.length === room) return { jobs, position, isFull: true };
         // The open query keeps other processes' changes out of sight, so the row is there.
-        jobs.push(toSummary(this.#at.get(entry.row)!));
+        jobs.push(query.isBrief ? toBrief(entry) : toSummary(this.#at.get(entry.row)!));
       }
       position = entry;
       if (now() > deadline) return { jobs, position };
@@ -83,6 +83,10 @@ export class JobPages {
     const description = entry.description ?? this.#at.get(entry.row)!.description;
     return matchesSearch(search, fromStoredText(entry.id), readDescription(description).name);
   }
+}
+
+function toBrief({ id, state }: Entry): JobSummary {
+  return { id: fromStoredText(id), state, run: 0, description: UNREADABLE, enqueuedAt: 0 };
 }
 
 function isNewcomer({ place, started_at }: Entry, { lastPlace, time }: Horizon, query: ListQuery): boolean {

@@ -50,8 +50,8 @@ export class JobScan {
 
   constructor(
     private readonly queries: Queries,
-    private readonly query: ListQuery,
-    private readonly horizon: Horizon,
+    readonly query: ListQuery,
+    readonly horizon: Horizon,
   ) {
     this.#way = isBackwards(query) ? BACKWARDS : FORWARDS;
     this.#fits = conditionOf(query);

@@ -211,8 +211,8 @@ export class JobTable {
   }
 
   /** Gives the job all its attempts again, at the back of the line. */
-  requeue(place: number): void {
-    this.history.keepFinalFailure(place);
+  requeue({ place, state, outcome }: Glance): void {
+    if (state === 'failed' && outcome !== null) this.history.keepFinalFailure(place, outcome);
     this.#sql.requeue.run(this.#nextPlace++, Date.now(), place);
   }
 
