@@ -8,7 +8,8 @@ import { CHILD_TIMEOUT } from '../support/child.js';
 import { testBulkCrashes } from './bulk-crash-contract.js';
 import { WAITERS } from './fixtures/waiting-worker.js';
 
-const WORKER = new URL('./fixtures/waiting-worker.js', import.meta.url);
+const WAITING_WORKER = new URL('./fixtures/waiting-worker.js', import.meta.url);
+const REPLACED_WORKER = new URL('./fixtures/replaced-worker.js', import.meta.url);
 
 /** `sourceOfOpen` gives a module's text that declares `open(options)`, which opens the same queue as `open` does. */
 export function testCrashes(open: (options?: any) => any, sourceOfOpen: () => string) {
@@ -31,11 +32,25 @@ export function testCrashes(open: (options?: any) => any, sourceOfOpen: () => st
     await first.close();
 
     for (let deaths = 0; deaths < 3; deaths++)
-      await liveAndDie(`import { serveAndDie } from '${WORKER}'; await serveAndDie(open);`);
+      await liveAndDie(`import { serveAndDie } from '${WAITING_WORKER}'; await serveAndDie(open);`);
 
     const { queue } = open({ operations: [order], maxCrashes: 1 });
     await queue.serve();
     for (const id of ids) expect(await (await queue.get(id)).join()).toBe(Status.OK_STATUS);
+  });
+
+  test('a replacement outlasts the death of the run that it waits for, whose input does not run again', async () => {
+    const runs: unknown[] = [];
+    const index = defineOperation({ id: 'index', run: (input, _monitor, { attempt }) => runs.push([input, attempt]) });
+    const first = open().queue;
+    const { id } = await first.enqueue(index, 'old', { replace: 'doc' });
+    await first.close();
+
+    await liveAndDie(`import { serveAndDie } from '${REPLACED_WORKER}'; await serveAndDie(open);`);
+
+    const { queue } = open({ operations: [index], maxCrashes: 1 });
+    await queue.serve();
+    expect([await (await queue.get(id)).join(), runs]).toEqual([Status.OK_STATUS, [['new', 1]]]);
   });
 
   testBulkCrashes(open, liveAndDie);

@@ -137,6 +137,25 @@ describeWithRedis('the stored format', () => {
     expect(await Promise.all(runs.map((job) => job.getValue()))).toEqual(['newer', 'step']);
   });
 
+  test('format 2 keeps its keys, replacements, logs and failures', async () => {
+    await load(fixture('format-2'));
+    const step = defineOperation({ id: 'step', run: (input) => input });
+    const { cluster } = redis.open({ name: 'second', operations: [step], retention: Infinity, leaseTime: 1000 });
+    const flaky = (await cluster.get('flaky'))!;
+    expect(await flaky.inspect()).toMatchObject({
+      attempt: 1,
+      logs: [{ text: 'Trying flaky', attempt: 1 }],
+      errors: [{ message: 'Bad', attempt: 1 }],
+    });
+    const shared = await Promise.all(['doc: é', 'sleeper'].map((share) => cluster.enqueue(step, 'unused', { share })));
+
+    await cluster.serve();
+    const jobs = [flaky, ...shared];
+    for (const job of jobs) await job.wakeUp();
+    await Promise.all(jobs.map((job) => job.join()));
+    expect(await Promise.all(jobs.map((job) => job.getValue()))).toEqual(['flaky', 'replacement', 'sleeping']);
+  });
+
   test('a job in an unknown format is reported and kept', async () => {
     const queue = new Queue('jobs', { connection: redis.client, prefix: 'umbra:{test}' });
     const data = { format: 3, operation: 'gated', gates: 'something new' };

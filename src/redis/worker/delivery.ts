@@ -134,7 +134,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   async checkForCancel(): Promise<void> {
     const [, , , cancelAsked, , isReplaced] = await this.place.store.scripts.inspect.run(this.id);
     if (cancelAsked) this.cancel();
-    else if (isReplaced) this.giveWay();
+    if (isReplaced) this.giveWay();
   }
 
   /** Stops the run. If that takes longer than the connection lasts, the job is delivered again after its lease. */

@@ -99,7 +99,7 @@ local function stateOf(id)
   if not job[1] then return 'gone' end
   if job[2] == 'done' then return 'canceled' end
   if not job[3] then return stateBeforeEnd(id) end
-  if not job[2] and call('HEXISTS', jobKey(id), 'umbraNext') == 1 then return 'waiting' end
+  if call('HEXISTS', jobKey(id), 'umbraNext') == 1 then return 'waiting' end
   local returned = call('HGET', jobKey(id), 'returnvalue')
   return not returned and 'failed' or isCancel(returned) and 'canceled' or 'succeeded'
 end

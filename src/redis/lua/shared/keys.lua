@@ -74,14 +74,14 @@ end
 -- For a job that no worker has, or only the caller. Returns whether it has been replaced.
 function applyReplacement(id)
   local text, cancel = unpack(call('HMGET', jobKey(id), 'umbraNext', 'umbraCancel'))
-  if text and not cancel then
-    replaceNow(id, cjson.decode(text))
-    return true
+  if not text then return false end
+  replaceNow(id, cjson.decode(text))
+  -- A replacement wipes out an earlier cancel, so this one came later and is for the replacement.
+  if cancel then
+    endAsCanceled(id)
+    finishWithoutWorker(id)
   end
-  -- A replacement wipes out an earlier cancel, so this one came later.
-  if text then call('HDEL', jobKey(id), 'umbraNext') end
-  call('SREM', replacingKey, id)
-  return false
+  return true
 end
 
 function freeKey(id)
