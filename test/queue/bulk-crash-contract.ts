@@ -2,7 +2,7 @@
 import { expect, test } from '@jest/globals';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
 import { idsOf } from './finding-contract.js';
-import type { Open } from './world.js';
+import type { Open } from './gated-queue.js';
 
 const CALLER = new URL('./fixtures/bulk-caller.js', import.meta.url);
 /** Enough for five steps. */

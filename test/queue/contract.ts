@@ -1,16 +1,17 @@
 // What a Cluster and a JobStore both promise. Each runs it on its own real parts.
 import { describe, expect, jest, test } from '@jest/globals';
-import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
+import { defineOperation, Job, Status } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
 import { JobTracker } from '../../src/queue/job-tracker.js';
 import { gate } from '../support/jobs.js';
-import { eventually, gated } from '../redis/harness.js';
+import { eventually } from '../redis/harness.js';
 import { until } from '../operations/harness.js';
 import { testCalls } from './calls-contract.js';
 import { testDifferences } from './differences-contract.js';
 import type { Differences } from './differences.js';
 import { spin, whereAmI } from './fixtures/operations.js';
 import { testFinding } from './finding-contract.js';
+import { HOUR, openGated, RULES } from './gated-queue.js';
 import { testInspecting } from './inspect-contract.js';
 import { testKeys } from './keys-contract.js';
 import { testOperations } from './operation-contract.js';
@@ -19,8 +20,6 @@ import { testPaging } from './paging-contract.js';
 import { testSchedules } from './schedule-contract.js';
 import { testSizes } from './size-contract.js';
 
-const RULES = { k: new KeyRule('k') };
-const HOUR = 3_600_000;
 const echo = defineOperation({ id: 'echo', run: (input: any) => input });
 const ids = ({ jobs }) => jobs.map(({ id }) => id);
 
@@ -30,12 +29,9 @@ const ids = ({ jobs }) => jobs.map(({ id }) => id);
  */
 export function testDurableQueue(open: (options?: any, managerOptions?: any) => any, differences: Differences) {
   async function withGated(serveOptions: object | false = {}, managerOptions = {}) {
-    const parts = gated(RULES);
-    const opened = open({ operations: [parts.operation, echo] }, managerOptions);
+    const opened = openGated(open, { operations: [echo] }, managerOptions);
     if (serveOptions) await opened.queue.serve(serveOptions);
-    const add = (name: string, input = {}, options = {}) =>
-      opened.queue.enqueue(parts.operation, { name, ...input }, { id: name, ...options });
-    return { ...opened, ...parts, add };
+    return opened;
   }
 
   /** One job in each state, and a blocked one. */

@@ -57,11 +57,12 @@ const TESTS: Record<keyof Differences, (open: Open, holds: boolean) => Promise<v
 
   async keepsProducersRule(open, holds) {
     const worker = gated();
-    const { queue, add } = openGated(open, { operations: [worker.operation] });
+    const { queue } = open({ operations: [worker.operation] });
+    const add = (name: string) => queue.enqueue(gated(RULES).operation, { name, rule: 'k' });
     await queue.serve();
-    await add('a', { rule: 'k' });
+    await add('a');
     await worker.runOf('a');
-    const b = await add('b', { rule: 'k' });
+    const b = await add('b');
     if (!holds) await worker.runOf('b');
     expect((await b.explain()).reason).toBe(holds ? 'rule' : 'running');
   },

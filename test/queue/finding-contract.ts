@@ -2,7 +2,7 @@
 import { describe, expect, test } from '@jest/globals';
 import { defineOperation, Job, NullProgressMonitor, Status } from 'umbra-jobs';
 import { eventually } from '../redis/harness.js';
-import { HOUR, openGated, type Open } from './world.js';
+import { HOUR, openGated, type Open } from './gated-queue.js';
 
 const range = (count: number) => Array.from({ length: count }, (_, n) => n);
 const bill = defineOperation({
@@ -28,7 +28,7 @@ export function testFinding(open: Open) {
   const STATES = ['succeeded', 'failed', 'canceled', 'running', 'waiting', 'sleeping'];
 
   async function inAllStates() {
-    const world = openGated(open, [bill]);
+    const world = openGated(open, { operations: [bill] });
     const { queue, add, runOf } = world;
     await queue.serve();
     for (const state of STATES) {
@@ -87,7 +87,7 @@ export function testFinding(open: Open) {
     });
 
     test('finds a replaced job by its new family, operation and name, at its first age', async () => {
-      const { queue, add } = openGated(open, [bill]);
+      const { queue, add } = openGated(open, { operations: [bill] });
       const { id } = await add('Draft', {}, { replace: 'key', family: ['old', 'kept'], delay: HOUR });
       await queue.enqueue(bill, { customer: 7 }, { id: 'later' });
       await queue.enqueue(bill, { customer: 7, name: 'Final' }, { replace: 'key', family: 'kept' });
@@ -124,7 +124,7 @@ export function testFinding(open: Open) {
     });
 
     test('gives the jobs that match all of its filters', async () => {
-      const { queue, add } = openGated(open, [bill]);
+      const { queue, add } = openGated(open, { operations: [bill] });
       const wanted = { name: 'March', customer: 7 };
       await queue.enqueue(bill, wanted, { id: 'wanted' });
       await queue.enqueue(bill, wanted, { delay: HOUR });

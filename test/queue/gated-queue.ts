@@ -2,16 +2,23 @@ import { KeyRule } from 'umbra-jobs';
 import { eventually, gated } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
 
+/** As for `testDurableQueue`. */
 export type Open = (options?: any, managerOptions?: any) => any;
 
-export const RULES = { k: new KeyRule('k') };
+export const HOUR = 3_600_000;
+export const RULES = { k: new KeyRule('k'), other: new KeyRule('other') };
 
-/** A queue that is not serving yet, whose jobs run until the test ends them. */
-export function openGated(open: Open, options = {}, managerOptions = {}) {
+/** A queue that is not serving yet, whose jobs run until the test ends them. It knows any further `operations` too. */
+export function openGated(open: Open, { operations = [], ...options }: any = {}, managerOptions = {}) {
   const parts = gated(RULES);
-  const opened = open({ operations: [parts.operation], ...options }, managerOptions);
-  const add = (name: string, input = {}, jobOptions = {}) =>
-    opened.queue.enqueue(parts.operation, { name, ...input }, { id: name, ...jobOptions });
+  const opened = open({ operations: [parts.operation, ...operations], ...options }, managerOptions);
+  /** The job's id is its name, unless `jobOptions` has a key. */
+  const add = (name: string, input = {}, jobOptions: any = {}) =>
+    opened.queue.enqueue(
+      parts.operation,
+      { name, ...input },
+      jobOptions.share || jobOptions.replace ? jobOptions : { id: name, ...jobOptions },
+    );
   return { ...opened, ...parts, add };
 }
 

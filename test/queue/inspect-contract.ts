@@ -3,7 +3,7 @@ import { describe, expect, test } from '@jest/globals';
 import { defineOperation, Job, Status } from 'umbra-jobs';
 import { eventually } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
-import { HOUR, openGated, type Open } from './world.js';
+import { HOUR, openGated, type Open } from './gated-queue.js';
 
 const hasState = (job, state: string) => eventually(async () => (await job.inspect()).state === state);
 const failuresOf = ({ errors }) => errors.map(({ attempt, message }) => `${attempt}: ${message}`);

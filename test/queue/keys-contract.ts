@@ -3,7 +3,7 @@ import { describe, expect, test } from '@jest/globals';
 import { defineOperation, Job, Status } from 'umbra-jobs';
 import { until } from '../operations/harness.js';
 import { eventually } from '../redis/harness.js';
-import { HOUR, openGated, type Open } from './world.js';
+import { HOUR, openGated, type Open } from './gated-queue.js';
 
 const valueOf = async (job) => (await job.join(), job.getValue());
 const valuesOf = (jobs) => Promise.all(jobs.map(valueOf));
@@ -40,7 +40,7 @@ export function testKeys(open: Open) {
 
     test('takes all from the last call: its delay, operation, rule, priority and families', async () => {
       const index = defineOperation({ id: 'index', family: 'new', run: () => 'indexed' });
-      const { queue, add, runOf } = openGated(open, [index]);
+      const { queue, add, runOf } = openGated(open, { operations: [index] });
       await queue.serve();
       await add('holder', { rule: 'k' });
       await runOf('holder');

@@ -8,7 +8,7 @@ import { ThreadPool } from 'umbra-jobs/threads';
 import { eventually } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
 import { chatty } from './fixtures/operations.js';
-import { HOUR, type Open } from './world.js';
+import { HOUR, type Open } from './gated-queue.js';
 
 class CardDeclined extends Error {}
 

@@ -7,7 +7,7 @@ import { defineOperation } from 'umbra-jobs';
 import { CHILD_TIMEOUT } from '../support/child.js';
 import { gate, nextTurn } from '../support/jobs.js';
 import { EDITS } from './fixtures/racing-editor.js';
-import type { Open } from './world.js';
+import type { Open } from './gated-queue.js';
 
 const EDITOR = new URL('./fixtures/racing-editor.js', import.meta.url);
 const EDITORS = [0, 1, 2];

@@ -4,13 +4,13 @@ import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
 import { eventually } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
 import type { Differences } from './differences.js';
-import { HOUR, openGated, type Open } from './world.js';
+import { HOUR, openGated, RULES, type Open } from './gated-queue.js';
 
-const RULES = { k: new KeyRule('k') };
 const aborted = ({ signal }) => new Promise((resolve) => signal.addEventListener('abort', resolve));
 
 export function testRunning(open: Open, differences: Differences) {
-  const withGated = (operations?: unknown[], managerOptions?: object) => openGated(open, operations, managerOptions);
+  const withGated = (operations?: unknown[], managerOptions?: object) =>
+    openGated(open, { operations }, managerOptions);
 
   describe('a run that is cut short', () => {
     const handlers: [string, (monitor) => unknown][] = [
