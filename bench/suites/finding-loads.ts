@@ -51,6 +51,12 @@ export async function longestStallOfLoop(work: () => Promise<unknown>): Promise<
   return longest;
 }
 
+/** A cluster takes a snapshot of the ids for the second. */
+async function readTwoPages(queue: Queue): Promise<void> {
+  const { next } = await queue.list({ state: 'waiting' });
+  await queue.list({ state: 'waiting', after: next });
+}
+
 export function comparisonsOf(backEnd: BackEnd): Comparison[] {
   const { name, stored, longestStall = longestStallOfLoop } = backEnd;
 
@@ -130,6 +136,19 @@ export function comparisonsOf(backEnd: BackEnd): Comparison[] {
       ...among,
       ...alone(
         inLarge((queue) => longestStall(() => searchInVain(queue))),
+        50,
+      ),
+    },
+    {
+      title: `The first two pages by state of ${jobs}`,
+      ...among,
+      ...alone(inLarge((queue) => millisecondsOf(() => readTwoPages(queue)))),
+    },
+    {
+      title: `The first two pages by state of ${jobs}: the longest stall`,
+      ...among,
+      ...alone(
+        inLarge((queue) => longestStall(() => readTwoPages(queue))),
         50,
       ),
     },

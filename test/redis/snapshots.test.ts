@@ -1,4 +1,6 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
+import { defineOperation } from 'umbra-jobs';
+import { Script } from '../../src/redis/storage/script.js';
 import { describeWithRedis, gated, useRedis } from './harness.js';
 
 describeWithRedis('the snapshot of a loop over pages', () => {
@@ -27,6 +29,40 @@ describeWithRedis('the snapshot of a loop over pages', () => {
     await redis.client.del(await keys());
     for (const after of [next, next!.replace(/ #.*/, '')]) expect((await page(after)).jobs[0]!.id).toBe('c');
   });
+
+  test.each(['waiting', undefined] as const)(
+    'of many jobs in the state %s is taken in steps, keeps their order, and has those that move meanwhile',
+    async (state) => {
+      const { cluster } = redis.open();
+      const work = defineOperation({ id: 'work', run() {} });
+      const ids = Array.from({ length: 5100 }, (_, n) => `job ${n}`);
+      await Promise.all(ids.map((id) => cluster.enqueue(work, undefined, { id })));
+      const mover = await cluster.enqueue(work, undefined, { id: 'mover', delay: 3_600_000 });
+
+      // The job leaves `delayed` before that is copied, for `prioritized`, which has been copied by then.
+      const { run } = Script.prototype;
+      const spy = jest.spyOn(Script.prototype, 'run').mockImplementation(async function (this: unknown, request: any) {
+        if (request?.copy && request.key === 'jobs:delayed') await mover.wakeUp();
+        return run.call(this, request);
+      });
+      const met: string[] = [];
+      try {
+        let after: string | undefined;
+        do {
+          const page = await cluster.list({ state, limit: 500, after });
+          met.push(...page.jobs.map(({ id }) => id));
+          after = page.next;
+        } while (after);
+      } finally {
+        spy.mockRestore();
+      }
+      expect(met).toEqual([...ids, 'mover']);
+      expect((await cluster.stats()).sleeping).toBe(0);
+      const lifetimes = await Promise.all((await keys()).map((key) => redis.client.pttl(key)));
+      expect(lifetimes).not.toContain(-1);
+    },
+    30_000,
+  );
 
   test('is dropped when too many loops have been given up', async () => {
     const page = await withJobs();

@@ -1,10 +1,21 @@
 -- Copies the ids in some of the lists and sets that hold jobs, all at one moment, unless that has been done.
--- The copies are sorted sets, which last for `lifetime` from now.
+-- The copies are sorted sets, which last for `lifetime` from now. Answers 'kept', or 'large' if the sets hold too many
+-- ids for one script. The caller then copies the sets in steps, and asks again with `isCopied`.
 
 local snapshotsKey = base .. 'snapshots'
 local LAST_SOURCE = 7
 -- Loops that are given up leave their snapshots behind. Beyond the first few, only so many, and so many ids, are kept.
 local ALWAYS_KEPT, MOST_KEPT, MOST_IDS = 4, 100, 250000
+
+local MOST_AT_ONCE = 5000
+
+local function isLarge(sources)
+  local size = 0
+  for _, source in ipairs(sources) do
+    if not source.isList then size = size + call('ZCARD', base .. source.key) end
+  end
+  return size > MOST_AT_ONCE
+end
 
 local function addAll(key, ids)
   for _, id in ipairs(ids) do call('ZADD', key, '0', id) end
@@ -28,7 +39,11 @@ local function take(request)
   local size = #request.met
   for _, source in ipairs(request.sources) do
     local key, copy = base .. source.key, base .. source.copy
-    if source.isList then addAll(copy, call('LRANGE', key, 0, -1)) else call('COPY', key, copy, 'REPLACE') end
+    if source.isList then
+      addAll(copy, call('LRANGE', key, 0, -1))
+    elseif not request.isCopied then
+      call('COPY', key, copy, 'REPLACE')
+    end
     size = size + call('ZCARD', copy)
   end
   addAll(base .. request.metKey, request.met)
@@ -40,11 +55,12 @@ goOnIfFull()
 
 return answerAll(function(request)
   local isNew = request.met and call('EXISTS', base .. request.metKey) == 0
+  if isNew and not request.isCopied and isLarge(request.sources) then return 'large' end
   if isNew then take(request) end
   call('PEXPIRE', base .. request.metKey, request.lifetime)
   for _, source in ipairs(request.sources) do call('PEXPIRE', base .. source.copy, request.lifetime) end
   call('ZADD', snapshotsKey, now(), request.metKey)
   call('PEXPIRE', snapshotsKey, math.max(call('PTTL', snapshotsKey), request.lifetime))
   if isNew then makeRoom() end
-  return 1
+  return 'kept'
 end)

@@ -3,6 +3,7 @@ import { badCursor, STORED_STATES, type ListQuery, type StoredState } from '../.
 import { catchUp } from './index-catch-up.js';
 import { fromStoredId } from './key-names.js';
 import { cursorAfterFirstPage, cursorAt, readCursor, type ListCursor, type Position } from './list-cursor.js';
+import { keepSnapshot } from './list-snapshot.js';
 import type { RedisLink } from './redis-link.js';
 import type { Cursor, ListedJob, ListRequest } from './scripts.js';
 import { isReadable, readInspection, type JobData } from './job-data.js';
@@ -99,15 +100,14 @@ async function readFromSnapshot(
   const copied = sources
     .filter(({ states }) => !states.succeeded)
     .map((source) => ({ ...source, copy: `${metKey}:${source.index}` }));
-  const keep = (lifetime: number, met?: readonly string[]): Promise<unknown> =>
-    link.call(describe, ({ scripts }) =>
-      scripts.snapshot.run({ sources: copied, metKey, lifetime, ...(met && { met }) }),
-    );
+  const states = query.state ? { [query.state]: true } : ANY_STATE;
+  const keep = (lifetime: number, met?: readonly string[]): Promise<void> =>
+    keepSnapshot(link, { sources: copied, metKey, lifetime, ...(met && { met }) }, states);
   const copies = copied.map(({ copy, ...source }) => ({
     ...source,
     key: copy,
     isList: false,
-    states: query.state ? source.states : ANY_STATE,
+    states,
   }));
   const inOrder = [...copies, ...uncopied].map((source, count) => ({
     ...source,

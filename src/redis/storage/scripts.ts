@@ -115,6 +115,16 @@ export interface SnapshotRequest {
   readonly lifetime: number;
 }
 
+export interface CopyRequest extends Cursor, Pick<SnapshotRequest, 'metKey' | 'lifetime'> {
+  /** The set to copy. Without it, the index of all jobs is read for those in `states` that are in none of `copies`. */
+  readonly key?: string;
+  readonly copy: string;
+  readonly copies: readonly string[];
+  readonly states: ListRequest['states'];
+  readonly count: number;
+  readonly isBackwards?: boolean;
+}
+
 export interface Scripts {
   readonly claim: Script<Place & { draft: string }, ['stored' | 'front' | 'blocked'] | ['drafted', draft: string]>;
   readonly confirm: Script<{ id: string; wasParked: boolean }, 1>;
@@ -172,7 +182,8 @@ export interface Scripts {
   readonly indexRemoved: Script<{ ids?: readonly string[] }, [gone: number, hasMore: 0 | 1]>;
   readonly explain: Script<string, RawHindrance>;
   readonly list: Script<ListRequest, [jobs: ListedJob[], score?: string, id?: string]>;
-  readonly snapshot: Script<SnapshotRequest, 1>;
+  readonly snapshot: Script<SnapshotRequest & { isCopied: boolean }, 'kept' | 'large'>;
+  readonly copyIds: Script<CopyRequest, [size: number, score?: string, id?: string]>;
   readonly indexCanceled: Script<{ addsUnlisted: boolean }, 0 | 1>;
   readonly stats: Script<0, [number, number, number, number, number, number]>;
   readonly setLimits: Script<{ concurrency: number | undefined; rate: { count: number; per: number } | undefined }, 1>;
@@ -229,6 +240,7 @@ export function loadScripts(context: ScriptContext): Scripts {
     explain: new Script('explain', context),
     list: new Script('list', context, onIndexes),
     snapshot: new Script('snapshot', context, { oneAtATime: true }),
+    copyIds: new Script('copy-ids', context, onIndexes),
     indexCanceled: new Script('index-canceled', context, { uses: ['pages'], oneAtATime: true }),
     stats: new Script('stats', context, { oneAtATime: true }),
     setLimits: new Script('set-limits', context),
