@@ -1,6 +1,6 @@
 // What `share` and `replace` do at `enqueue`.
 import { describe, expect, test } from '@jest/globals';
-import { defineOperation, Job, Status } from 'umbra-jobs';
+import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
 import { until } from '../operations/harness.js';
 import { eventually } from '../redis/harness.js';
 import { HOUR, openGated, type Open } from './gated-queue.js';
@@ -122,6 +122,16 @@ export function testKeys(open: Open) {
       }
       expect(started().at(-1)).toBe('edit 59');
     });
+  });
+
+  test('an operation whose id ends in half a character takes a key and a rule, and is listed', async () => {
+    const odd = defineOperation({ id: 'cut \ud83d', rule: () => new KeyRule('k'), run: (n: number) => n });
+    const { queue, causes } = open({ operations: [odd] });
+    const jobs = await Promise.all([SHARE, {}, {}].map((options, n) => queue.enqueue(odd, n, options)));
+    await queue.serve();
+    expect([await valuesOf(jobs), causes()]).toEqual([[0, 1, 2], []]);
+    const count = async (operation: string) => (await queue.list({ operation })).jobs.length;
+    expect([await count(odd.id), await count('cut \ud83e'), await count('cut \ufffd')]).toEqual([3, 0, 0]);
   });
 
   describe('share', () => {

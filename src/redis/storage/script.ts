@@ -67,7 +67,7 @@ export class Script<Request, Answer> {
 
   run(request: Request): Promise<Answer> {
     return new Promise((resolve, reject) => {
-      const json = JSON.stringify(request);
+      const json = toLuaJson(request);
       this.#characters += json.length;
       if (this.#batch.push({ json, resolve, reject }) === 1) process.nextTick(this.send);
       if (this.#batch.length >= this.#mostRequests || this.#characters >= MOST_CHARACTERS) this.send();
@@ -89,4 +89,16 @@ export class Script<Request, Answer> {
       (error) => batch.forEach(({ reject }) => reject(error)),
     );
   };
+}
+
+/**
+ * Lua's parser refuses half of a surrogate pair, and with it the whole batch. So such a half becomes U+FFFD, as it does
+ * in all other commands. Text that must come back as it was is sent as JSON or as a stored id, and has none.
+ */
+function toLuaJson(request: unknown): string {
+  const json = JSON.stringify(request);
+  if (!json.includes('\\ud')) return json;
+  return JSON.stringify(request, (_key, value: unknown) =>
+    typeof value === 'string' ? value.replace(/\p{Surrogate}/gu, '\ufffd') : value,
+  );
 }
