@@ -102,7 +102,7 @@ export function testKeys(open: Open) {
       expect([await valuesOf([job, rival]), (await job.inspect()).attempt]).toEqual([['mended', 'rival'], 1]);
     });
 
-    test('is ended by a later cancel, along with the run that it waits for', async () => {
+    test('is ended by a later cancel, along with the run that it waits for, and a retry has the last input', async () => {
       const { add, runOf, started } = await serving();
       await add('deaf', {}, REPLACE);
       const run = await runOf('deaf');
@@ -111,6 +111,9 @@ export function testKeys(open: Open) {
       await until(() => run.monitor.isCanceled());
       run.fail(run.monitor.signal.reason);
       expect([(await job.join()).severity, started()]).toEqual([Status.CANCEL, ['deaf']]);
+      expect(await job.inspect()).toMatchObject({ state: 'canceled', attempt: 0, input: { name: 'second' } });
+      await job.retry();
+      expect([await valueOf(job), started()]).toEqual(['second', ['deaf', 'second']]);
     });
 
     test('is never dropped, at whatever moment of a run it comes', async () => {

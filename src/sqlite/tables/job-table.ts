@@ -113,8 +113,8 @@ export class JobTable {
     if (state === 'waiting') this.#sql.wake.run(holds ? place : this.#nextPlace++, place);
   }
 
-  /** The job gets a new place, so nothing that a manager still has of its old self can start or change it. */
-  replace(place: number, { description, dueAt }: Replacement): void {
+  /** Returns the job's place, which is new so that nothing that a manager still has of its old self can start or change it. */
+  replace(place: number, { description, dueAt }: Replacement): number {
     const { operation, priority } = description;
     const time = Date.now();
     const sleepsUntil = dueAt !== undefined && dueAt > time ? dueAt : undefined;
@@ -122,7 +122,9 @@ export class JobTable {
     const json = JSON.stringify(description);
     const work = [toStoredText(operation), priority, json];
     this.#families.replace(place, json);
-    this.#sql.replace.run(this.#nextPlace++, ...turn, ...work, place);
+    const newPlace = this.#nextPlace++;
+    this.#sql.replace.run(newPlace, ...turn, ...work, place);
+    return newPlace;
   }
 
   replaceAfterRun(place: number, replacement: Replacement): void {
@@ -131,12 +133,12 @@ export class JobTable {
 
   /** For the end of a run. False if no replacement waits for it. */
   replaceIfAsked(place: number): boolean {
-    const json = this.#sql.replacement.get(place)?.replacement;
-    if (!json) return false;
-    // After a later cancel too, the old run's result is not the answer to those who have replaced it.
-    if (this.endIfCanceled(place)) return true;
-    const replacement = parse(json) as Partial<Replacement> | undefined;
-    this.replace(place, { ...replacement, description: replacement?.description ?? UNREADABLE });
+    const row = this.#sql.replacement.get(place);
+    if (!row?.replacement) return false;
+    const replacement = parse(row.replacement) as Partial<Replacement> | undefined;
+    const newPlace = this.replace(place, { ...replacement, description: replacement?.description ?? UNREADABLE });
+    // A later cancel is for the replacement, so a `retry` runs the last input.
+    if (row.stopping === 'cancel') this.end(newPlace, 'canceled', null);
     return true;
   }
 
@@ -304,7 +306,7 @@ function prepareAll(database: Database) {
     glance: select(['place', 'priority', 'state', 'sort_key', 'runs', 'holds', 'stopping', 'outcome'], 'WHERE id = ?'),
     findWhole: database.prepare<FullRow>('SELECT * FROM jobs WHERE id = ?'),
     holderOf: select(['place', 'id', 'priority', 'state', 'holds', 'stopping'], 'WHERE job_key = ?'),
-    replacement: select(['replacement'], 'WHERE place = ?'),
+    replacement: select(['replacement', 'stopping'], 'WHERE place = ?'),
     description: select(['description'], 'WHERE place = ?'),
     token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
