@@ -6,6 +6,7 @@ import { schedulerOf } from '../jobs/api/managers.js';
 import type { Run } from '../jobs/core/job-record.js';
 import { Scheduler } from '../jobs/core/scheduler.js';
 import type { Outcome } from '../jobs/values/outcome.js';
+import { WAY_OUT } from '../jobs/waits/deadlock-messages.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { isStatus, Status } from '../progress/status.js';
 import type { ProgressState } from '../progress/task-progress.js';
@@ -19,6 +20,7 @@ import { afterRun, type NextStep, type StopReason } from './after-run.js';
 import type { StoredLogLine } from './backend.js';
 import type { JobDescription } from './job-description.js';
 import { checkStorable } from './json-data.js';
+import { ADVICE_ON_BLOCKED_JOB } from './queue-errors.js';
 import { StoredRetry } from './stored-retry.js';
 
 /** A report may be a write to Redis. */
@@ -78,6 +80,10 @@ export abstract class OperationJob extends Job {
     if (threads === undefined) return;
     threads.slots.noteManager(Scheduler.of(recordOf(this)));
     recordOf(this).ensureExtras().throttles = [threads.slots];
+  }
+
+  get [WAY_OUT](): string {
+    return ADVICE_ON_BLOCKED_JOB;
   }
 
   /** Only its queue can have a stored job run again. */

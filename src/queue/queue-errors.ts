@@ -17,3 +17,7 @@ export function overlapError(id: string, otherRun: string): Error {
   const reason = `the runs of a schedule never overlap, and ${quote(otherRun)} has not ended`;
   return invalidState(`Job ${quote(id)} cannot be retried now, as ${reason}. Wait for that one, or cancel it`);
 }
+
+/** For a `DeadlockError`. */
+export const ADVICE_ON_BLOCKED_JOB =
+  'A stored job never runs under the rule of another. Do its work in the job that holds the rule, or enqueue it and do not wait for it.';

@@ -492,7 +492,9 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
       const { queue } = open({ operations: [nested] });
       await queue.serve();
       await queue.enqueue(nested, true);
-      expect(await caught.promise).toMatchObject({ code: 'ERR_DEADLOCK' });
+      const { code, message }: any = await caught.promise;
+      expect([code, message]).toEqual(['ERR_DEADLOCK', expect.stringContaining('enqueue it and do not wait for it')]);
+      expect(message).not.toMatch(/submit|withRule/);
     });
   }
 

@@ -16,6 +16,9 @@ const RUN_UNDER_HOLD =
   "Start it with the submit() of the holder's monitor, as a function with no share or replace key, and it runs under that hold";
 const OWN_REPLACEMENT = 'Do that work in the job itself, or call manager.submit() and do not wait for the replacement.';
 
+/** Under this key, a job that can run under no other's hold has its own advice for a holder that waits for it. */
+export const WAY_OUT = Symbol('way out of a deadlock');
+
 /** How many steps of a long cycle a message gives. */
 const MOST_NAMED = 12;
 
@@ -64,6 +67,8 @@ function describeWayOut(cycle: Step[]): string {
   if (first === undefined) return 'Follow up with andThen() instead of waiting.';
   const { waiter, target } = first.wait;
   if (target instanceof JobRecord && startsAfter(first)) return OWN_REPLACEMENT;
+  const ownAdvice = target instanceof JobRecord && (target.job as { [WAY_OUT]?: string } | undefined)?.[WAY_OUT];
+  if (ownAdvice) return ownAdvice;
   if (others.length > 0) return TAKE_TOGETHER;
   if (!(target instanceof JobRecord)) {
     if (cycle.every(({ next }) => next.job === waiter.job))

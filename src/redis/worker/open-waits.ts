@@ -8,6 +8,7 @@ import { actorOf, type Actor } from '../../jobs/waits/actor.js';
 import { describeActor } from '../../jobs/waits/descriptions.js';
 import { holdersAgainstClaim, waitsOn } from '../../jobs/waits/wait-graph.js';
 import { LocalRun } from '../../queue/local-run.js';
+import { ADVICE_ON_BLOCKED_JOB } from '../../queue/queue-errors.js';
 import { STORED } from '../../queue/stored-attempt.js';
 import type { HeldJob } from './held-job.js';
 import { toStoredId } from '../storage/key-names.js';
@@ -116,7 +117,8 @@ export class OpenWaits {
 }
 
 export function blockedByWaiter(holder: Actor, id: string): DeadlockError {
-  return new DeadlockError(`Deadlock: ${describeActor(holder)} awaits job ${quote(id)}, which its own rule blocks`);
+  const problem = `${describeActor(holder)} awaits job ${quote(id)}, which its own rule blocks`;
+  return new DeadlockError(`Deadlock: ${problem}. ${ADVICE_ON_BLOCKED_JOB}`);
 }
 
 function holderAgainst({ ticket }: JobRecord, actors: ReadonlySet<Actor>): Actor | undefined {
