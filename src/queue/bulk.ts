@@ -1,5 +1,5 @@
 // `cancelAll`, `retryAll` and `removeAll`.
-import { checkObject, outOfRange, quote } from '../host/arguments.js';
+import { checkObject, outOfRange, quote, wrongType } from '../host/arguments.js';
 import { nearestWord } from '../host/spelling.js';
 import { checkWaitOptions, type WaitOptions } from '../jobs/values/wait-options.js';
 import { throwIfCanceled } from '../progress/checkpoint.js';
@@ -26,6 +26,7 @@ export async function changeAll(
   options: WaitOptions,
 ): Promise<number> {
   const query = toQuery(action, filter);
+  refuseMisplaced(options);
   checkWaitOptions(options, backend.settings.scheduler.warnings);
   const { monitor = filter.monitor, signal } = options;
   if (monitor !== undefined) checkMonitor('monitor', monitor);
@@ -82,6 +83,14 @@ function toQuery(action: BulkAction, filter: JobFilter): ListQuery {
   if (!fields.some(([field]) => FILTERS.includes(field)))
     throw outOfRange(`the filter of ${action}All`, `one with any of ${FILTERS.join(', ')}`, filter);
   return toListQuery({ ...Object.fromEntries(fields), limit: STEP });
+}
+
+/** Other calls would overlook these slips, but here the action would then reach more jobs than were meant. */
+function refuseMisplaced(options: WaitOptions): void {
+  checkObject('options', options);
+  if ('aborted' in options) throw wrongType('options', '{ signal }, and not the signal itself', options);
+  for (const [field, value] of Object.entries(options))
+    if (FILTERS.includes(field)) throw wrongType(`options.${field}`, 'in the filter, which comes first', value);
 }
 
 function unknownField(field: string): Error {

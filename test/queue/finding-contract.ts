@@ -249,6 +249,9 @@ export function testFinding(open: Open) {
           [{ state: 'active' }, 'Expected state to be one of'],
         ];
         for (const [filter, message] of slips) await expect(queue[action](filter)).rejects.toThrow(message);
+        const withOptions = (options) => queue[action]({ operation: 'bill' }, options);
+        await expect(withOptions({ family: 'a' })).rejects.toThrow('Expected options.family to be in the filter');
+        await expect(withOptions(AbortSignal.abort())).rejects.toThrow('Expected options to be { signal }');
         expect(await queue.stats()).toMatchObject({ waiting: 1, canceled: 1 });
       });
     });
