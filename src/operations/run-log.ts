@@ -78,9 +78,13 @@ function cut(text: string): string {
 }
 
 function toText(value: unknown): string {
+  if (typeof value !== 'object' && typeof value !== 'function') return String(value);
   try {
-    return (value instanceof Error ? undefined : JSON.stringify(value)) ?? messageOf(value);
+    return (
+      (value instanceof Error ? undefined : JSON.stringify(value)) ??
+      String(value instanceof Error ? messageOf(value) : value)
+    );
   } catch {
-    return messageOf(value);
+    return 'An object that JSON cannot hold';
   }
 }

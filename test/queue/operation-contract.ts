@@ -157,6 +157,16 @@ export function testOperations(open: Open) {
       expect(logs.map(({ text }) => Number(text))).toEqual(Array.from({ length: 1000 }, (_, n) => 99_000 + n));
     });
 
+    test('keeps a value that is no text in words', async () => {
+      const loop: any = {};
+      loop.self = loop;
+      const values = [undefined, null, NaN, 7n, new Error('No'), loop];
+      const { job } = await run({ run: (_input, _monitor, { log }) => values.forEach((value) => log(value)) });
+      await job.join();
+      const texts = (await job.inspect()).logs.map(({ text }) => text);
+      expect(texts).toEqual(['undefined', 'null', 'NaN', '7', 'No', 'An object that JSON cannot hold']);
+    });
+
     test('cuts a long line, and keeps any text as it is', async () => {
       const odd = 'a\0"\\\n\ud800 ü %s {}';
       const { logs } = await runChatty({ texts: ['x'.repeat(5000), odd, '', { a: 1 }] });
