@@ -47,7 +47,7 @@ export function describeJob(core: OperationCore, input: unknown, options: Enqueu
     name: core.nameFor(input),
     priority: checkPriority(priority),
     input: typeof input === 'object' ? JSON.parse(json!) : input,
-    retry: retry === undefined ? undefined : toStoredRetry(retry),
+    retry: retry === undefined ? undefined : toStoredRetry(core, retry),
     timeout: checkDelay('timeout', timeout) < Infinity ? timeout : undefined,
     noTimeout: options.timeout === Infinity ? (true as const) : undefined,
     families: families.length > 0 ? families : undefined,
@@ -56,14 +56,15 @@ export function describeJob(core: OperationCore, input: unknown, options: Enqueu
   return { description, rule: rule === undefined ? undefined : checkRule('rule', rule), needsFormat2 };
 }
 
-function toStoredRetry(retry: NonNullable<EnqueueOptions['retry']>): JobDescription['retry'] {
+function toStoredRetry(core: OperationCore, retry: NonNullable<EnqueueOptions['retry']>): JobDescription['retry'] {
   if (typeof retry?.delay === 'function')
     throw wrongType(
       'retry.delay',
       'a number, since the job is stored. A function belongs in defineOperation',
       retry.delay,
     );
-  const attempts = Math.min(new Retry(retry).attempts, 2 ** 31);
+  const checked = new Retry(core.retryWith(retry as RetryOptions) as RetryOptions);
+  const attempts = retry.attempts === undefined ? undefined : Math.min(checked.attempts, 2 ** 31);
   const when = fieldOf(retry, 'when');
   if (when !== undefined)
     throw outOfRange('retry.when', 'left out, since a function cannot be stored. It belongs in defineOperation', when);
@@ -71,10 +72,18 @@ function toStoredRetry(retry: NonNullable<EnqueueOptions['retry']>): JobDescript
   return { attempts, delay, factor: retry.factor, maxDelay, keepRule: retry.keepRule };
 }
 
+/** The job's own fields over those of its operation, which a deploy may have left with no `attempts`. */
+export function retryOf(core: OperationCore, { retry }: JobDescription): RetryOptions | undefined {
+  const options = core.retryWith(retry as RetryOptions | undefined);
+  return options && { ...options, attempts: options.attempts ?? 1 };
+}
+
 export function timeoutOf(core: OperationCore, { timeout, noTimeout }: JobDescription): number | undefined {
   return noTimeout ? undefined : (timeout ?? core.timeout);
 }
 
-export function delayAfterAttempt(retry: RetryOptions | undefined, attempt: number): number {
-  return retry ? Math.ceil(Math.min(new Retry(retry).delayAfter(attempt), LONGEST_DELAY)) : 0;
+export function delayAfterAttempt(retry: RetryOptions | JobDescription['retry'], attempt: number): number {
+  return retry
+    ? Math.ceil(Math.min(new Retry({ ...retry, attempts: attempt + 1 }).delayAfter(attempt), LONGEST_DELAY))
+    : 0;
 }

@@ -18,7 +18,7 @@ import type { ThreadRun } from '../threads/thread-run.js';
 import type { ThreadRunner } from '../threads/thread-runner.js';
 import { afterRun, type NextStep, type StopReason } from './after-run.js';
 import type { StoredLogLine } from './backend.js';
-import type { JobDescription } from './job-description.js';
+import { retryOf, type JobDescription } from './job-description.js';
 import { checkStorable } from './json-data.js';
 import { ADVICE_ON_BLOCKED_JOB } from './queue-errors.js';
 import { StoredRetry } from './stored-retry.js';
@@ -115,7 +115,7 @@ export abstract class OperationJob extends Job {
   /** For `review`, before `stepAfter`. Gives a promise if the operation's `retry.when` or `retry.delay` has given one. */
   protected askAboutRetry(run: Run, outcome: Outcome, attempt: number, job: JobDescription): Promise<void> | undefined {
     this.noteStop();
-    const options = outcome.result.severity === Status.ERROR ? this.#core.retryWith(job.retry) : undefined;
+    const options = outcome.result.severity === Status.ERROR ? retryOf(this.#core, job) : undefined;
     this.#retry = options && new StoredRetry(options);
     this.#isHopeless ||= isInvalidInputOf(this.#core.id, outcome.thrown?.error);
     return this.#isHopeless ? undefined : this.#retry?.ask(run, outcome, attempt);

@@ -48,7 +48,9 @@ export interface EnqueueOptions {
   readonly delay?: number | undefined;
   /** Tries the job again after an ERROR. Its fields take the place of those of the operation's `retry`. */
   readonly retry?:
-    | (Omit<RetryOptions, 'when' | 'delay' | 'keepRule'> & {
+    | (Omit<RetryOptions, 'attempts' | 'when' | 'delay' | 'keepRule'> & {
+        /** How many in all. It can be left out if the operation has a `retry`. */
+        readonly attempts?: number | undefined;
         /** The wait after the first attempt, in ms. Default: 100. */
         readonly delay?: number | undefined;
         /** With false, others may take its rule between attempts, and it goes to the back of the line. Default: true. */

@@ -48,6 +48,15 @@ export function testOperations(open: Open) {
       expect([(await job.join()).message, attempts, causes().length]).toEqual(['No', [1, 2, 3], 1]);
     });
 
+    test.each([
+      ['has more', { retry: { attempts: 3, delay: HOUR } }, [1, 2, 3]],
+      ['has none', {}, [1]],
+    ])("leaves the attempts to a worker that %s, if an enqueue's retry names none", async (_what, own, expected) => {
+      const { attempts, run: body } = failing();
+      const { job } = await run({ ...own, run: body }, undefined, { retry: { delay: 0 } }, { retry: { attempts: 2 } });
+      expect([(await job.join()).severity, attempts]).toEqual([Status.ERROR, expected]);
+    });
+
     test('waits for as long as its "delay" says', async () => {
       const delay = async (error: any, attempt: number) => error.retryAfter * attempt;
       const { job } = await run({ retry: { attempts: 2, delay }, run: failing(() => ({ retryAfter: HOUR })).run });

@@ -48,7 +48,7 @@ export const BULL_RETRY = { attempts: 2 ** 31, backoff: { type: 'umbra' }, stack
 /** Every job has a priority, since BullMQ runs those with none before all others. */
 export function bullOptionsFor(jobId: string, { priority, retry }: JobData, delay: number): JobsOptions {
   const options = delay > 0 ? { jobId, priority, delay: Math.ceil(delay) } : { jobId, priority };
-  return retry ? { ...options, ...BULL_RETRY, attempts: retry.attempts } : options;
+  return retry ? { ...options, ...BULL_RETRY, attempts: retry.attempts ?? 1 } : options;
 }
 
 /** When a job that has been delivered could first have begun this attempt. */
