@@ -8,6 +8,7 @@ import { toFamilies } from './families.js';
 import { invalidInput, isInvalidInputOf, validate, type Checked } from './input-schema.js';
 import type { OperationContext, OperationDefinition } from './operation.js';
 import { packOutcome, type CanCarry, type PackedOutcome } from './packed-outcome.js';
+import { withRetryAnswers } from './retry-answers.js';
 
 /** Registered, since in a bundled application a thread can meet operations from another copy of this library. */
 export const CORE = Symbol.for('umbra-jobs.operation');
@@ -17,9 +18,12 @@ export class OperationCore<Input = unknown> {
   readonly id: string;
   readonly timeout: number | undefined;
 
+  readonly #retry: RetryOptions | undefined;
+
   constructor(private readonly definition: OperationDefinition<Input, unknown, unknown>) {
     this.id = definition.id;
     this.timeout = definition.timeout;
+    this.#retry = definition.retry && withRetryAnswers(definition.retry);
   }
 
   /** Whether it has a field that a worker of an earlier release would ignore. */
@@ -51,7 +55,7 @@ export class OperationCore<Input = unknown> {
 
   /** The operation's `retry`, with the fields of a job's own in place of its. */
   retryWith(own: RetryOptions | undefined): RetryOptions | undefined {
-    const { retry } = this.definition;
+    const retry = this.#retry;
     if (retry === undefined || own === undefined) return own === undefined ? retry : own;
     checkObject('retry', own);
     return { ...retry, ...Object.fromEntries(Object.entries(own).filter(([, value]) => value !== undefined)) };
@@ -126,10 +130,12 @@ export async function runAndPack<Input>(
   monitor: IProgressMonitor,
   context: OperationContext,
   canCarry: CanCarry,
+  onThrow?: (error: unknown) => void,
 ): Promise<PackedOutcome> {
   try {
     return packOutcome(outcomeOfReturn(await core.run(input, monitor, context)), canCarry);
   } catch (error) {
+    onThrow?.(error);
     return packOutcome(outcomeOfThrow(error, monitor), canCarry);
   }
 }

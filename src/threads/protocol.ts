@@ -3,6 +3,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ProgressState } from '../progress/task-progress.js';
 import type { PackedOutcome } from '../operations/packed-outcome.js';
+import type { RetryAnswers } from '../operations/retry-answers.js';
 import type { LogBatch } from '../operations/run-log.js';
 import type { TraceCarrier } from '../operations/trace-carrier.js';
 import type { TsNodeOptions } from './ts-node-options.js';
@@ -29,6 +30,7 @@ export interface Task {
 export interface Reply extends PackedOutcome {
   readonly progress?: ProgressState | undefined;
   readonly log?: LogBatch | undefined;
+  readonly retryAnswers?: RetryAnswers | undefined;
   /** Holds the outcome instead, if that has objects in it. */
   readonly parcel?: MessagePort;
 }

@@ -1,8 +1,10 @@
 // The module that piscina runs on each thread.
 import { parentPort, threadId, workerData } from 'node:worker_threads';
 import { NEVER_RAN, outcomeOfThrow } from '../jobs/values/outcome.js';
+import { isInvalidInputOf } from '../operations/input-schema.js';
 import { runAndPack } from '../operations/operation-core.js';
 import { packOutcome, type PackedOutcome } from '../operations/packed-outcome.js';
+import { askRetry, type RetryAnswers } from '../operations/retry-answers.js';
 import { RunLog } from '../operations/run-log.js';
 import { loadPiscina } from './installed-files.js';
 import { OperationsModule } from './operations-module.js';
@@ -40,18 +42,25 @@ export default async function runTask(task: Task): Promise<unknown> {
 
   if (!cells.start(threadId)) return awaitTermination();
   let outcome: PackedOutcome;
+  let retryAnswers: RetryAnswers | undefined;
   try {
     // Loading the module can take long enough for a cancel to come.
     const core = cells.isCanceled ? undefined : await operations.find(operationId);
     const tracing = trace && (await (traceContext ??= import('../operations/trace-context.js').catch(() => undefined)));
     if (core && !cells.isCanceled) {
-      const run = (): Promise<PackedOutcome> => runAndPack(core, input, monitor, context, canClone);
+      let thrown: unknown;
+      const run = (): Promise<PackedOutcome> =>
+        runAndPack(core, input, monitor, context, canClone, (error) => (thrown = error));
       outcome = await (tracing ? tracing.continueTrace(trace, run) : run());
+      // An operation from a copy of the first release has no such method.
+      const retry =
+        outcome.thrown && !cells.isCanceled && !isInvalidInputOf(operationId, thrown) && core.retryWith?.(undefined);
+      if (retry && thrown instanceof Object) retryAnswers = await askRetry(retry, thrown, attempt);
     } else outcome = packOutcome(NEVER_RAN, canClone);
   } catch (error) {
     outcome = packFailure(error);
   }
-  const reply = toReply(outcome, { progress: monitor.end(), log: log?.end() }, buffers, operationId);
+  const reply = toReply(outcome, { progress: monitor.end(), log: log?.end(), retryAnswers }, buffers, operationId);
   // An idle thread does not keep the process alive, so what it has logged could be lost.
   for (const stream of [process.stdout, process.stderr]) {
     if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
@@ -66,7 +75,7 @@ function awaitTermination(): Promise<never> {
 
 function toReply(
   outcome: PackedOutcome,
-  news: Pick<Reply, 'progress' | 'log'>,
+  news: Pick<Reply, 'progress' | 'log' | 'retryAnswers'>,
   buffers: ArrayBufferLike[],
   operationId: string,
 ): unknown {

@@ -5,8 +5,9 @@ import { fieldOf, messageOf } from '../progress/errors.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { Status } from '../progress/status.js';
 import { codedError } from '../operations/coded-error.js';
-import { reenact } from '../operations/packed-outcome.js';
+import { reenact, statusOf } from '../operations/packed-outcome.js';
 import { ProgressReplay } from '../operations/progress-replay.js';
+import { noteRetryAnswers } from '../operations/retry-answers.js';
 import type { LogBatch } from '../operations/run-log.js';
 import { unwrapOutcome } from './parcel.js';
 import { RunCells, type Reply, type Task } from './protocol.js';
@@ -45,7 +46,11 @@ export class ThreadRun {
       const reply = await this.#handOver(transfer && movable(transfer));
       if (reply === undefined) return Status.CANCEL_STATUS;
       this.hear(reply);
-      return reenact(reply.parcel ? unwrapOutcome(reply.parcel, this.task.operationId) : reply);
+      const outcome = reply.parcel ? unwrapOutcome(reply.parcel, this.task.operationId) : reply;
+      if (!outcome.thrown) return reenact(outcome);
+      const { cause } = statusOf(outcome);
+      noteRetryAnswers(cause, reply.retryAnswers);
+      throw cause;
     } finally {
       this.timers.clear(this.#graceAlarm);
     }

@@ -7,7 +7,7 @@ import { defineOperation, Job, KeyRule, Status } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
 import { eventually } from '../redis/harness.js';
 import { gate } from '../support/jobs.js';
-import { chatty } from './fixtures/operations.js';
+import { charge, chatty } from './fixtures/operations.js';
 import { HOUR, type Open } from './gated-queue.js';
 
 class CardDeclined extends Error {}
@@ -55,6 +55,19 @@ export function testOperations(open: Open) {
       const { attempts, run: body } = failing();
       const { job } = await run({ ...own, run: body }, undefined, { retry: { delay: 0 } }, { retry: { attempts: 2 } });
       expect([(await job.join()).severity, attempts]).toEqual([Status.ERROR, expected]);
+    });
+
+    test('knows the class of an error that was thrown on a thread', async () => {
+      await using pool = new ThreadPool({
+        module: new URL('./fixtures/operations.js', import.meta.url),
+        maxThreads: 1,
+      });
+      const { queue } = open({ operations: [charge] });
+      await queue.serve({ pool });
+      const job = await queue.enqueue(charge, undefined);
+      await job.join();
+      expect(await job.inspect()).toMatchObject({ state: 'failed', attempt: 2, errors: [{ message: 'Later' }] });
+      await queue.close();
     });
 
     test('waits for as long as its "delay" says', async () => {
