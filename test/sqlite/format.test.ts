@@ -20,7 +20,7 @@ async function newStore() {
 test.each(FORMATS)('the jobs, results, schedules and settings of format %i open and go on', async (format) => {
   jest.useFakeTimers({ now: new Date('2026-01-01T02:30:00Z') });
   const { store, started, resultOf, errors } = start(copyOfFixture(format));
-  expect(await store.stats()).toEqual({ running: 0, waiting: 5, sleeping: 0, succeeded: 2, failed: 1, canceled: 2 });
+  expect(await store.stats()).toEqual({ running: 0, waiting: 3, sleeping: 2, succeeded: 2, failed: 1, canceled: 2 });
   expect(await (await store.get('succeeded'))!.getValue()).toEqual({ sent: ['ü', 1] });
   expect(await resultOf('warned')).toMatchObject({ severity: Status.WARNING, message: 'Slow' });
   expect((await resultOf('failed')).cause).toMatchObject({ name: 'RangeError', message: 'Too far', code: 'E_FAR' });
