@@ -101,6 +101,8 @@ export type BeginJoin = (
 
 /** After `close`, each call rejects with `closedError`. */
 export interface Backend {
+  /** How many jobs a bulk action reads, or changes, in one call. */
+  readonly bulkStep: number;
   /** For messages. */
   readonly noun: 'cluster' | 'store';
   /** What telemetry calls the queue. It holds no secret. */

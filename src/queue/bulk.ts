@@ -7,9 +7,6 @@ import { checkMonitor } from '../progress/progress-monitor.js';
 import type { Backend, BulkAction } from './backend.js';
 import { toListQuery, type BulkFilter, type JobFilter, type ListQuery, type StoredState } from './listing.js';
 
-/** How many jobs are read, or changed, before other work gets its turn. */
-const STEP = 250;
-
 const FILTERS: readonly string[] = ['state', 'operation', 'family', 'search'] satisfies (keyof JobFilter)[];
 
 const ACTIONS: Record<BulkAction, { readonly task: string; readonly states: readonly StoredState[] }> = {
@@ -25,7 +22,7 @@ export async function changeAll(
   filter: BulkFilter,
   options: WaitOptions,
 ): Promise<number> {
-  const query = toQuery(action, filter);
+  const query = toQuery(action, filter, backend.bulkStep);
   refuseMisplaced(options);
   checkWaitOptions(options, backend.settings.scheduler.warnings);
   const { monitor = filter.monitor, signal } = options;
@@ -42,9 +39,9 @@ export async function changeAll(
   let changed = 0;
   monitor?.beginTask(task, ids.length);
   try {
-    for (let from = 0; from < ids.length; from += STEP) {
+    for (let from = 0; from < ids.length; from += backend.bulkStep) {
       checkCanceled();
-      const step = ids.slice(from, from + STEP);
+      const step = ids.slice(from, from + backend.bulkStep);
       changed += await backend.changeAll(action, step, stillFitting);
       monitor?.worked(step.length);
     }
@@ -73,7 +70,7 @@ async function findIds(
 }
 
 /** A field that `list` would overlook is refused here, since it would widen the action to jobs that were not meant. */
-function toQuery(action: BulkAction, filter: JobFilter): ListQuery {
+function toQuery(action: BulkAction, filter: JobFilter, limit: number): ListQuery {
   checkObject('filter', filter);
   const fields = Object.entries(filter).filter(([field]) => field !== 'monitor');
   for (const [field, value] of fields) {
@@ -82,7 +79,7 @@ function toQuery(action: BulkAction, filter: JobFilter): ListQuery {
   }
   if (!fields.some(([field]) => FILTERS.includes(field)))
     throw outOfRange(`the filter of ${action}All`, `one with any of ${FILTERS.join(', ')}`, filter);
-  return toListQuery({ ...Object.fromEntries(fields), limit: STEP });
+  return toListQuery({ ...Object.fromEntries(fields), limit });
 }
 
 /** Other calls would overlook these slips, but here the action would then reach more jobs than were meant. */

@@ -39,6 +39,7 @@ import { isReadable, readInspection, toJobData, unknownFormat, type JobData } fr
 
 /** Keeps a cluster's jobs in Redis. */
 export class RedisBackend implements Backend {
+  readonly bulkStep = 250;
   readonly noun = 'cluster';
   readonly #link: RedisLink;
   readonly #changes: JobChanges;

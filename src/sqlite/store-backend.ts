@@ -48,6 +48,8 @@ const GRACE_MS = 250;
 
 /** The calls of a `JobStore`. Each change is decided inside its transaction, and reaches the manager after the commit. */
 export class StoreBackend implements Backend {
+  /** The journal splits a step into short commits, and a smaller step would leave more of those part full. */
+  readonly bulkStep = 1000;
   readonly noun = 'store';
   readonly name: string;
   readonly #store: Store;

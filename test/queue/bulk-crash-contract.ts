@@ -5,8 +5,8 @@ import { idsOf } from './finding-contract.js';
 import type { Open } from './gated-queue.js';
 
 const CALLER = new URL('./fixtures/bulk-caller.js', import.meta.url);
-/** Enough for five steps. */
-const IDS = Array.from({ length: 1100 }, (_, n) => `job ${n}`);
+/** Enough for three steps in a store, and more in a cluster. */
+const IDS = Array.from({ length: 2100 }, (_, n) => `job ${n}`);
 const KEYS = 50;
 const FILTER = { family: 'batch' };
 

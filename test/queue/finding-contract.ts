@@ -180,22 +180,22 @@ export function testFinding(open: Open) {
         run: (_input, _monitor, { id }) => (runs.set(id!, (runs.get(id!) ?? 0) + 1), Status.error('No')),
       });
       const { queue } = open({ operations: [flaky] });
-      const jobs = await Promise.all(range(600).map(() => queue.enqueue(flaky)));
+      const jobs = await Promise.all(range(1200).map(() => queue.enqueue(flaky)));
       await queue.serve();
       await Promise.all(jobs.map((job) => job.join()));
       const retried = queue.retryAll({ state: 'failed', operation: flaky });
       await (await queue.enqueue(flaky, undefined, { id: 'later' })).join();
-      expect(await retried).toBe(600);
-      await eventually(async () => (await queue.stats()).failed === 601);
+      expect(await retried).toBe(1200);
+      await eventually(async () => (await queue.stats()).failed === 1201);
       expect([new Set(jobs.map(({ id }) => runs.get(id))), runs.get('later')]).toEqual([new Set([2]), 1]);
     });
 
     test('keeps the order of the jobs that it retries', async () => {
       const { queue, add, started } = openGated(open);
-      const names = range(300).map(String);
+      const names = range(1050).map(String);
       const jobs = await Promise.all(names.map((name) => add(name, { rule: 'k', quick: true })));
       expect([await queue.cancelAll({ state: 'waiting' }), await queue.retryAll({ state: 'canceled' })]).toEqual([
-        300, 300,
+        1050, 1050,
       ]);
       await queue.serve();
       await jobs.at(-1).join();
@@ -219,14 +219,14 @@ export function testFinding(open: Open) {
       ['in the filter', (filter, monitor) => [{ ...filter, monitor }]],
     ])('reports to a monitor %s, and stops when that is cancelled', async (_where, toArguments) => {
       const { queue } = open();
-      await Promise.all(range(600).map(() => queue.enqueue(bill, {})));
+      await Promise.all(range(1200).map(() => queue.enqueue(bill, {})));
       let [total, worked] = [0, 0];
       const monitor = new NullProgressMonitor();
       monitor.beginTask = (_name, units) => void (total = units);
       monitor.worked = (units) => ((worked += units), monitor.setCanceled(true));
       const canceling = queue.cancelAll(...toArguments({ operation: bill }, monitor));
       await expect(canceling).rejects.toMatchObject({ name: 'OperationCanceledError' });
-      expect([total, worked < total, (await queue.stats()).canceled]).toEqual([600, true, worked]);
+      expect([total, worked < total, (await queue.stats()).canceled]).toEqual([1200, true, worked]);
     });
 
     describe.each(['cancelAll', 'retryAll', 'removeAll'])('%s', (action) => {
