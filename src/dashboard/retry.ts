@@ -23,7 +23,7 @@ export async function retryInManager(failed: WatchedJob): Promise<void> {
 
 /** Rejects with why it was not done. */
 export async function retryInQueue(backend: Backend, id: string): Promise<void> {
-  const state = await backend.retry(id);
+  const state = await backend.retry(id, false);
   if (state === 'failed' || state === 'canceled') return;
   throw new Error(
     state === 'gone' ? 'The job is no longer stored' : `The job ${state === 'succeeded' ? 'has' : 'is'} ${state}`,

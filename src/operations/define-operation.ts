@@ -26,7 +26,8 @@ import type { Operation, OperationDefinition } from './operation.js';
 /** A menu may ask at every click, so each operation is warned of once. */
 const warnedOf = /* @__PURE__ */ new WeakSet<object>();
 
-const DEFINITION_FIELDS = /* @__PURE__ */ new KnownOptions<OperationDefinition<never, unknown>>(
+/** @internal */
+export const DEFINITION_FIELDS = /* @__PURE__ */ new KnownOptions<OperationDefinition<never, unknown>>(
   'defineOperation',
   {
     id: true,
@@ -64,8 +65,15 @@ export function defineOperation<Input = void, Value = unknown>(
 export function defineOperation<Input, Value, Given>(
   definition: OperationDefinition<Input, Value, Given>,
 ): Operation<Given, JobValue<Value>> {
-  checkDefinition(definition);
-  const core = new OperationCore(definition);
+  checkDefinition(definition, DEFINITION_FIELDS);
+  return toOperation(new OperationCore(definition), definition.category);
+}
+
+/** @internal */
+export function toOperation<Input, Value, Given>(
+  core: OperationCore<Input>,
+  category?: string,
+): Operation<Given, JobValue<Value>> {
   const { id, nameFor, enablesFor } = core;
   const createJob = (input: Given, options: JobOptions = {}): Job<JobValue<Value>> => {
     const jobOptions = core.optionsFor(input, options);
@@ -75,7 +83,7 @@ export function defineOperation<Input, Value, Given>(
     joinFamilies(job, core.familiesFor(input));
     return job;
   };
-  return Object.freeze({ id, category: definition.category, nameFor, enablesFor, createJob, [CORE]: core });
+  return Object.freeze({ id, category, nameFor, enablesFor, createJob, [CORE]: core });
 }
 
 /** Those of `operations` that apply to `input`, in their order. One whose `enablesFor` throws is left out. */
@@ -97,9 +105,13 @@ export function enabledOperations<Input, Enabled extends Operation<Input>>(
   });
 }
 
-function checkDefinition<Input>(definition: OperationDefinition<Input, unknown, unknown>): void {
+/** @internal */
+export function checkDefinition<Input>(
+  definition: OperationDefinition<Input, unknown, unknown>,
+  fields: Pick<KnownOptions<never>, 'check'>,
+): void {
   checkObject('definition', definition);
-  DEFINITION_FIELDS.check(definition);
+  fields.check(definition);
   const { id, input, name, category, priority, rule, family, retry, timeout, enablesFor, run } = definition;
   if (checkString('id', id) === '') throw outOfRange('id', 'a string that is not empty', id);
   if (name !== undefined && typeof name !== 'string') checkFunction('name', name);

@@ -2,6 +2,7 @@ import { ShutdownError } from '../jobs/values/errors.js';
 import type { Outcome } from '../jobs/values/outcome.js';
 import type { RetryOptions } from '../jobs/values/time-options.js';
 import { Status } from '../progress/status.js';
+import type { Sleep } from './history/history-storage.js';
 
 /** `cancel` means that somebody wants the job to end. `interruption` means that only this process must let go of it. */
 export type StopReason = 'cancel' | 'interruption';
@@ -22,17 +23,22 @@ export interface EndedRun {
   readonly delayAfter: (attempt: number) => number;
   /** No other attempt is wanted: the value cannot be stored, the input is wrong, or `retry.when` has said no. */
   readonly isHopeless: boolean;
+  /** A workflow has left its worker before its end. */
+  readonly pause?: Pause | undefined;
 }
+
+export type Pause = Sleep | { readonly kind: 'handBack' };
 
 /** What follows a run. Only `retry` uses up an attempt. */
 export type NextStep =
   | { readonly kind: 'end'; readonly outcome: Outcome }
   | { readonly kind: 'retry'; readonly outcome: Outcome; readonly delay: number; readonly keepsRule: boolean }
-  | { readonly kind: 'handBack' };
+  | Pause;
 
 /** The one place where that is decided. A back end only writes the answer down. */
 export function afterRun(run: EndedRun): NextStep {
   const { outcome, attempt, retry } = run;
+  if (run.pause && run.stoppedFor !== 'cancel') return run.pause;
   if (wasCutShort(run)) return { kind: 'handBack' };
   const mayRetry = run.stoppedFor === undefined && !run.isHopeless && attempt < (retry?.attempts ?? 1);
   if (outcome.result.severity !== Status.ERROR || !mayRetry) return { kind: 'end', outcome };

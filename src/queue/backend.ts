@@ -7,6 +7,7 @@ import type { ProgressState } from '../progress/task-progress.js';
 import type { PackedOutcome } from '../operations/packed-outcome.js';
 import type { LogLine } from '../operations/run-log.js';
 import type { ThreadRunner } from '../threads/thread-runner.js';
+import type { Appended, HistoryPage, NewEntry } from './history/history-storage.js';
 import type { JobDescription, NewJob } from './job-description.js';
 import type { JobKey } from './job-keys.js';
 import type { QueueLimits } from './limits.js';
@@ -39,7 +40,9 @@ export interface JobSummary extends Inspection {
   readonly state: StoredState;
   readonly description: JobDescription;
   readonly enqueuedAt: number;
-  /** For a sleeping job. */
+  /** The workflow whose child it is. */
+  readonly parentId?: string | undefined;
+  /** For a sleeping job, unless it is a workflow that waits for no time. */
   readonly dueAt?: number | undefined;
   /** Of its latest run. */
   readonly startedAt?: number | undefined;
@@ -126,17 +129,26 @@ export interface Backend {
   watch(id: string, watcher: JobWatcher): () => void;
   /** Makes the promise of a join, such that a job which awaits it lends its worker. A throw in `begin` rejects it. */
   join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status>;
-  /** False if the job is running, and has only been asked to stop. */
+  /** False if the job has only been asked to stop: it is running, or is a workflow that has begun and gets an entry. */
   cancel(id: string): Promise<boolean>;
   /**
    * Gives the state in which it found the job. Only one that had failed or was cancelled is run again.
-   * Rejects with `overlapError` for a run of a schedule that has another one going.
+   * A workflow that has begun gets an entry, or with `restart` loses its history and its children.
+   * Rejects with `overlapError` for a run of a schedule that has another one going, with `childError` for a child, and
+   * with `restartError` for a workflow that has a `retryRefusal`.
    */
-  retry(id: string): Promise<Inspection['state']>;
-  /** False if the job is running, and so stays. */
+  retry(id: string, restart: boolean): Promise<Inspection['state']>;
+  /**
+   * False if the job is running, and so stays. A workflow's history and children go with it.
+   * Rejects with `childError` for a child, and with `unfinishedError` for a workflow that has not ended.
+   */
   remove(id: string): Promise<boolean>;
-  /** Has a sleeping job join the line now. False if it was not sleeping. */
+  /** Has a sleeping job join the line now. False if it was not sleeping, or is a workflow that has begun. */
   wakeUp(id: string): Promise<boolean>;
+  /** It is empty for a job that has none, or is gone. */
+  readHistory(id: string, from: number): Promise<HistoryPage>;
+  /** For a job that was enqueued as a workflow, or has begun as one. Resolves once the entry is safe. */
+  appendToHistory(id: string, entry: NewEntry): Promise<Appended>;
   explain(id: string): Promise<Obstacle>;
   /**
    * One step of a bulk action, in the order of `ids`. It passes over each job that is in none of `states` by now, or

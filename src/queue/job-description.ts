@@ -7,6 +7,7 @@ import { checkRule, type ISchedulingRule } from '../rules/scheduling-rule.js';
 import { toFamilies } from '../operations/families.js';
 import type { OperationCore } from '../operations/operation-core.js';
 import type { TraceCarrier } from '../operations/trace-carrier.js';
+import { isWorkflow } from './history/workflow-runner.js';
 import { checkStorable } from './json-data.js';
 import type { EnqueueOptions } from './queue-options.js';
 
@@ -23,6 +24,8 @@ export interface JobDescription {
   /** It was given `timeout: Infinity`, which JSON cannot hold, so its operation's does not apply. */
   readonly noTimeout?: true | undefined;
   readonly families?: readonly string[] | undefined;
+  /** Its operation was a workflow when it was enqueued. */
+  readonly workflow?: true | undefined;
   /** Where it was enqueued, if the queue was instrumented. */
   readonly trace?: TraceCarrier;
 }
@@ -51,6 +54,7 @@ export function describeJob(core: OperationCore, input: unknown, options: Enqueu
     timeout: checkDelay('timeout', timeout) < Infinity ? timeout : undefined,
     noTimeout: options.timeout === Infinity ? (true as const) : undefined,
     families: families.length > 0 ? families : undefined,
+    workflow: isWorkflow(core) || undefined,
   };
   const needsFormat2 = core.setsTermsOfRuns || retry?.keepRule === false || (share ?? replace) !== undefined;
   return { description, rule: rule === undefined ? undefined : checkRule('rule', rule), needsFormat2 };
@@ -76,6 +80,11 @@ function toStoredRetry(core: OperationCore, retry: NonNullable<EnqueueOptions['r
 export function retryOf(core: OperationCore, { retry }: JobDescription): RetryOptions | undefined {
   const options = core.retryWith(retry as RetryOptions | undefined);
   return options && { ...options, attempts: options.attempts ?? 1 };
+}
+
+/** The time limit of a run. A workflow has none, since its `timeout` is for each of its steps. */
+export function runTimeoutOf(core: OperationCore, description: JobDescription): number | undefined {
+  return isWorkflow(core) ? undefined : timeoutOf(core, description);
 }
 
 export function timeoutOf(core: OperationCore, { timeout, noTimeout }: JobDescription): number | undefined {

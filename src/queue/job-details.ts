@@ -3,6 +3,7 @@ import { StatusError } from '../progress/errors.js';
 import { NEVER_RAN } from '../jobs/values/outcome.js';
 import { statusOf } from '../operations/packed-outcome.js';
 import type { JobFile, StoredFailure } from './backend.js';
+import type { StepDetails } from './history/step-details.js';
 import type { StoredState } from './listing.js';
 
 /** @internal */
@@ -61,6 +62,10 @@ export interface StoredJobDetails<Value = unknown> {
     /** The attempt that failed. */
     readonly attempt: number;
   }[];
+  /** The calls that a workflow has made, in the order in which they began. A plain job has none. */
+  readonly steps: readonly StepDetails[];
+  /** The id of the workflow whose child it is. */
+  readonly parentId: string | undefined;
   /** When it was stored. */
   readonly enqueuedAt: Date;
   /** When it wakes, if it sleeps. */
@@ -76,7 +81,7 @@ export interface StoredJobDetails<Value = unknown> {
 }
 
 /** @internal */
-export function toDetails<Value>(file: JobFile): StoredJobDetails<Value> {
+export function toDetails<Value>(file: JobFile, steps: readonly StepDetails[]): StoredJobDetails<Value> {
   const { id, state, attempt, progress, outcome, description } = file;
   const { name, operation, input, priority, families = [] } = description;
   return {
@@ -91,6 +96,8 @@ export function toDetails<Value>(file: JobFile): StoredJobDetails<Value> {
     progress,
     logs: file.logs.map(({ text, time, attempt }) => ({ text, time: new Date(time), attempt })),
     errors: file.failures.map(toError),
+    steps,
+    parentId: file.parentId,
     enqueuedAt: new Date(file.enqueuedAt),
     dueAt: toDate(file.dueAt),
     startedAt: toDate(file.startedAt),

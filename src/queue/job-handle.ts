@@ -1,7 +1,8 @@
 import { platform } from '#platform';
-import { checkObject, hasMethod, invalidState, notAFunction, quote } from '../host/arguments.js';
+import { checkBoolean, checkObject, hasMethod, invalidState, notAFunction, quote } from '../host/arguments.js';
 import { consoleView, INSPECT } from '../host/console-view.js';
 import { soon } from '../host/event-loop.js';
+import { KnownOptions } from '../host/known-options.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
 import { Job } from '../jobs/api/job.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../jobs/values/job-state.js';
@@ -10,7 +11,11 @@ import { checkWaitOptions, watchWaitOptions, type WaitOptions } from '../jobs/va
 import { Status } from '../progress/status.js';
 import { checkExecutor, type Executor } from '../ui/executor.js';
 import type { Backend, Inspection } from './backend.js';
+import { toStepDetails } from './history/step-details.js';
+import { endSleeps, readHistory, sendMessage } from './history/workflow-handle.js';
 import type {
+  RetryJobOptions,
+  SendOptions,
   StoredJob,
   StoredJobDoneEvent,
   StoredJobEvent,
@@ -27,6 +32,8 @@ const STATES: Partial<Record<Inspection['state'], JobState>> = {
   waiting: WAITING,
   running: RUNNING,
 };
+
+const RETRY_JOB_OPTIONS = /* @__PURE__ */ new KnownOptions<RetryJobOptions>('retry', { restart: true });
 
 interface Listening {
   /** Has the listener follow the job again, if it has heard of an end. */
@@ -71,11 +78,16 @@ export class JobHandle<Value> implements StoredJob<Value> {
     const { backend } = this.#tracker;
     const file = await backend.fileOf(this.id);
     if (file === undefined) throw removedError(this.id, backend.noun);
-    return toDetails(file);
+    return toDetails(file, toStepDetails(await readHistory(backend, this.id), file.state));
   }
 
-  wakeUp(): Promise<boolean> {
-    return this.#tracker.backend.wakeUp(this.id);
+  async wakeUp(): Promise<boolean> {
+    const { backend } = this.#tracker;
+    return (await backend.wakeUp(this.id)) || endSleeps(backend, this.id);
+  }
+
+  send(name: string, value?: unknown, options: SendOptions = {}): Promise<void> {
+    return sendMessage(this.#tracker.backend, this.id, name, value, options);
   }
 
   async explain(): Promise<StoredJobExplanation> {
@@ -89,9 +101,10 @@ export class JobHandle<Value> implements StoredJob<Value> {
     };
   }
 
-  async retry(): Promise<void> {
+  async retry(options?: RetryJobOptions): Promise<void> {
     const { backend } = this.#tracker;
-    const state = await backend.retry(this.id);
+    RETRY_JOB_OPTIONS.check(options, backend.settings.scheduler.warnings);
+    const state = await backend.retry(this.id, checkBoolean('restart', options?.restart ?? false));
     if (state === 'gone') throw removedError(this.id, backend.noun);
     if (state !== 'failed' && state !== 'canceled') {
       const stands = `${state === 'succeeded' ? 'has' : 'is'} ${state}`;

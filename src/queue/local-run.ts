@@ -6,7 +6,8 @@ import type { ProgressState } from '../progress/task-progress.js';
 import type { OperationCore } from '../operations/operation-core.js';
 import type { NextStep } from './after-run.js';
 import type { StoredLogLine } from './backend.js';
-import { timeoutOf, type JobDescription } from './job-description.js';
+import type { RunHistory } from './history/history-storage.js';
+import { runTimeoutOf, type JobDescription } from './job-description.js';
 import { OperationJob, type Lender, type RunPlace } from './operation-job.js';
 import { STORED, type StoredAttempt } from './stored-attempt.js';
 
@@ -20,7 +21,8 @@ export interface RunOwner {
   readonly lender: Lender;
   sendProgress(progress: ProgressState): void;
   sendLog(lines: readonly StoredLogLine[]): void;
-  /** The job will be tried again. It is called while the run still holds its rule. */
+  openHistory(): RunHistory;
+  /** The job will be tried again, or is a workflow that sleeps. It is called while the run still holds its rule. */
   keepRule(record: JobRecord): void;
 }
 
@@ -44,7 +46,7 @@ export class LocalRun extends OperationJob implements JobFeature {
     const { name, input, priority } = description;
     const { rule } = core.placeFor(input, {});
     // With its rule, so that it also keeps clear of the manager's other jobs.
-    super(core, name, { manager: place.manager, priority, rule, timeout: timeoutOf(core, description) }, place);
+    super(core, name, { manager: place.manager, priority, rule, timeout: runTimeoutOf(core, description) }, place);
     this[STORED] = stored;
     this.#description = description;
     this.#fencingToken = fencingToken;
@@ -80,7 +82,8 @@ export class LocalRun extends OperationJob implements JobFeature {
     const next = (this.#next = this.stepAfter(outcome, this[STORED].attempt));
     // To the manager each attempt is a whole job, but only the last is to reach `onError`.
     if (next.kind !== 'end') record.answer ??= HANDLED;
-    if (next.kind === 'retry' && next.keepsRule && record.rule) this.#owner.keepRule(record);
+    const keepsRule = next.kind === 'sleep' || (next.kind === 'retry' && next.keepsRule);
+    if (keepsRule && record.rule) this.#owner.keepRule(record);
     this.#onEnding?.();
   }
 
@@ -92,9 +95,13 @@ export class LocalRun extends OperationJob implements JobFeature {
     this.#owner.sendLog(lines);
   }
 
+  protected openHistory(): RunHistory {
+    return this.#owner.openHistory();
+  }
+
   protected run(monitor: IProgressMonitor): Promise<unknown> {
     const { id, attempt } = this[STORED];
-    return this.work({ id, attempt, input: this.#description.input, fencingToken: this.#fencingToken }, monitor);
+    return this.work({ id, attempt, description: this.#description, fencingToken: this.#fencingToken }, monitor);
   }
 
   #takeNextStep(): NextStep | Promise<NextStep> {

@@ -4,6 +4,7 @@ import type { JobRecord } from '../jobs/core/job-record.js';
 import { explain } from '../jobs/calls/explain.js';
 import { describeRule } from '../rules/scheduling-rule.js';
 import type { Backend, Obstacle } from './backend.js';
+import type { SleepNote } from './history/history-storage.js';
 import { storedAttemptOf } from './stored-attempt.js';
 
 /** What a back end can know of a job without asking a manager. */
@@ -11,6 +12,7 @@ export type Hindrance =
   | { readonly kind: 'gone' | 'succeeded' | 'failed' | 'canceled' | 'running' | 'suspended' }
   | { readonly kind: 'noWorker' | 'notServed' | 'noAnswer' | 'notRead' }
   | { readonly kind: 'sleeping'; readonly delay: number }
+  | { readonly kind: 'workflowAsleep'; readonly note: SleepNote; readonly delay: number | undefined }
   | { readonly kind: 'unknownOperation'; readonly operation: string }
   | { readonly kind: 'rule'; readonly id: string; readonly name: string; readonly rule: string }
   | { readonly kind: 'concurrency' | 'rateLimit'; readonly limit: string }
@@ -33,6 +35,11 @@ export function toObstacle(hindrance: Hindrance, noun: Backend['noun']): Obstacl
         message: `is sleeping through a delay, with ${hindrance.delay} ms left`,
         delay: hindrance.delay,
       };
+    case 'workflowAsleep': {
+      const { note, delay } = hindrance;
+      const message = `is waiting for ${note.what}`;
+      return note.isDelay ? { reason: 'delay', message, delay } : { reason: 'asleep', message, blockedBy: note.child };
+    }
     case 'suspended':
       return { reason: 'suspended', message: `is waiting because the ${noun} is suspended` };
     case 'rule': {

@@ -1,4 +1,4 @@
-import { quote } from '../host/arguments.js';
+import { invalidState, quote } from '../host/arguments.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
 import { Job, recordOf } from '../jobs/api/job.js';
@@ -16,11 +16,14 @@ import { ReportPacer } from '../operations/report-pacer.js';
 import { RunLog } from '../operations/run-log.js';
 import type { ThreadRun } from '../threads/thread-run.js';
 import type { ThreadRunner } from '../threads/thread-runner.js';
-import { afterRun, type NextStep, type StopReason } from './after-run.js';
+import { afterRun, type NextStep, type Pause, type StopReason } from './after-run.js';
 import type { StoredLogLine } from './backend.js';
+import type { RunHistory } from './history/history-storage.js';
+import { isWorkflow, type WorkflowCore, type WorkflowRun } from './history/workflow-runner.js';
 import { retryOf, type JobDescription } from './job-description.js';
 import { checkStorable } from './json-data.js';
 import { ADVICE_ON_BLOCKED_JOB } from './queue-errors.js';
+import { STORED, type StoredAttempt } from './stored-attempt.js';
 import { StoredRetry } from './stored-retry.js';
 
 /** A report may be a write to Redis. */
@@ -31,7 +34,7 @@ const LOG_INTERVAL_MS = 500;
 
 interface StoredWork {
   readonly id: string;
-  readonly input: unknown;
+  readonly description: JobDescription;
   readonly attempt: number;
   readonly fencingToken: number;
 }
@@ -68,6 +71,11 @@ export abstract class OperationJob extends Job {
   #retry: StoredRetry | undefined;
   /** The run has failed in a way that no retry would change. */
   #isHopeless = false;
+  #workflowRun: WorkflowRun | undefined;
+  /** How a workflow's latest run has left, if that was before its end. */
+  #pause: Pause | undefined;
+  #hasPassedOnCancel = false;
+  abstract readonly [STORED]: StoredAttempt;
   abstract readonly lender: Lender;
   /** The first reason for which it was asked to stop. */
   stoppedFor: StopReason | undefined;
@@ -77,13 +85,22 @@ export abstract class OperationJob extends Job {
     this.#core = core;
     this.#place = place;
     const { threads } = place;
-    if (threads === undefined) return;
+    if (threads === undefined || this.isWorkflow) return;
     threads.slots.noteManager(Scheduler.of(recordOf(this)));
     recordOf(this).ensureExtras().throttles = [threads.slots];
   }
 
   get [WAY_OUT](): string {
     return ADVICE_ON_BLOCKED_JOB;
+  }
+
+  get isWorkflow(): boolean {
+    return isWorkflow(this.#core);
+  }
+
+  /** A back end calls this when somebody other than this job's run may have appended to its history. */
+  noteHistory(): void {
+    this.#workflowRun?.noteHistory();
   }
 
   /** Only its queue can have a stored job run again. */
@@ -96,6 +113,7 @@ export abstract class OperationJob extends Job {
   /** `error` becomes the reason of the run's signal. */
   stop(reason: StopReason, error?: unknown): void {
     this.stoppedFor ??= reason;
+    this.#workflowRun?.interrupt(error);
     recordOf(this).host.cancel(recordOf(this), error);
   }
 
@@ -109,13 +127,21 @@ export abstract class OperationJob extends Job {
   /** Sets `stoppedFor` if the cancel has come through the manager, as from a view or from a shutdown. */
   protected noteStop(): void {
     this.#retry?.stopAsking();
-    if (recordOf(this).run?.wasCanceled) this.stoppedFor ??= isShuttingDown(this.#place) ? 'interruption' : 'cancel';
+    const { run } = recordOf(this);
+    if (!run?.wasCanceled || this.stoppedFor !== undefined) return;
+    if (isShuttingDown(this.#place)) {
+      this.stoppedFor = 'interruption';
+      this.#workflowRun?.interrupt(run.monitor.signal.reason);
+    } else if (this.isWorkflow) this.#passOnCancel();
+    else this.stoppedFor = 'cancel';
   }
 
   /** For `review`, before `stepAfter`. Gives a promise if the operation's `retry.when` or `retry.delay` has given one. */
   protected askAboutRetry(run: Run, outcome: Outcome, attempt: number, job: JobDescription): Promise<void> | undefined {
     this.noteStop();
-    const options = outcome.result.severity === Status.ERROR ? retryOf(this.#core, job) : undefined;
+    // A workflow's `retry` is for each of its steps.
+    const mayRetry = outcome.result.severity === Status.ERROR && !this.isWorkflow;
+    const options = mayRetry ? retryOf(this.#core, job) : undefined;
     this.#retry = options && new StoredRetry(options);
     this.#isHopeless ||= isInvalidInputOf(this.#core.id, outcome.thrown?.error);
     return this.#isHopeless ? undefined : this.#retry?.ask(run, outcome, attempt);
@@ -123,7 +149,8 @@ export abstract class OperationJob extends Job {
 
   protected stepAfter(outcome: Outcome, attempt: number): NextStep {
     this.noteStop();
-    const [place, retry] = [this.#place, this.#retry];
+    const [place, retry, pause] = [this.#place, this.#retry, this.#pause];
+    this.#pause = undefined;
     return afterRun({
       outcome,
       stoppedFor: this.stoppedFor,
@@ -132,6 +159,7 @@ export abstract class OperationJob extends Job {
       retry: retry?.options,
       delayAfter: (failed) => retry!.delayAfter(failed),
       isHopeless: this.#isHopeless || retry?.wasDeclined === true,
+      pause,
     });
   }
 
@@ -146,6 +174,9 @@ export abstract class OperationJob extends Job {
   /** The lines must be stored before the run's result is. */
   protected abstract sendLog(lines: readonly StoredLogLine[]): void;
 
+  /** For the run that is going on. */
+  protected abstract openHistory(): RunHistory;
+
   /** For the end of a run. It sends the report and the lines that are being held back. */
   protected finishReports(): void {
     if (this.#pacer?.isBehind) this.#sendLatest?.();
@@ -156,14 +187,21 @@ export abstract class OperationJob extends Job {
   }
 
   protected async work(work: StoredWork, monitor: IProgressMonitor): Promise<unknown> {
-    const { id, input, attempt, fencingToken } = work;
+    const { id, description, attempt, fencingToken } = work;
     const { threads } = this.#place;
     const log = new RunLog(LOG_INTERVAL_MS, ({ lines }) => this.sendLog(lines.map((line) => ({ ...line, attempt }))));
     this.#log = log;
+    if (isWorkflow(this.#core)) return this.#runWorkflow(this.#core, work, log);
+    if (description.workflow) {
+      this.#isHopeless = true;
+      throw invalidState(
+        `Job ${quote(id)} is a workflow, but this worker's ${quote(this.#core.id)} is a plain operation`,
+      );
+    }
     const value = await (threads
       ? this.#workOnThread(threads, work, log, monitor)
       : this.#core.run(
-          input,
+          description.input,
           monitor,
           contextOf(attempt, id, fencingToken, (text) => log.write(text)),
         ));
@@ -181,6 +219,33 @@ export abstract class OperationJob extends Job {
     this.#threadRun?.cancel(this.#place.threads!.settings.gracePeriod);
   }
 
+  async #runWorkflow(core: WorkflowCore, { id, description, fencingToken }: StoredWork, log: RunLog): Promise<unknown> {
+    const workflowRun = (this.#workflowRun = core.startRun({
+      backend: this[STORED].backend,
+      id,
+      description,
+      history: this.openHistory(),
+      run: recordOf(this).run!,
+      fencingToken,
+      isClosing: () => this.#place.isClosing,
+      log: (text) => log.write(text),
+    }));
+    const exit = await workflowRun.exit;
+    this.#workflowRun = undefined;
+    if (exit.kind === 'end') return exit.finish();
+    this.#pause = exit;
+    return exit.kind === 'sleep' ? undefined : Status.CANCEL_STATUS;
+  }
+
+  /** A workflow may have work to undo, so a cancel through the manager is stored, as that of a handle is. */
+  #passOnCancel(): void {
+    if (this.#hasPassedOnCancel) return;
+    this.#hasPassedOnCancel = true;
+    if (this.#workflowRun === undefined) this.stoppedFor = 'interruption';
+    const { backend, id } = this[STORED];
+    backend.cancel(id).catch((error: unknown) => backend.isClosed || recordOf(this).host.errors.reportThrown(error));
+  }
+
   async #workOnThread(
     threads: ThreadRunner,
     work: StoredWork,
@@ -191,8 +256,10 @@ export abstract class OperationJob extends Job {
       this.#threadRun = run;
       run.onLog = (batch) => log.copy(batch);
     };
+    const { id, description, attempt, fencingToken } = work;
+    const task = { operationId: this.#core.id, id, input: description.input, attempt, fencingToken };
     try {
-      return await threads.perform({ operationId: this.#core.id, ...work }, monitor, recordOf(this).host.errors, begun);
+      return await threads.perform(task, monitor, recordOf(this).host.errors, begun);
     } finally {
       this.#threadRun = undefined;
     }

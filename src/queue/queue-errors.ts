@@ -13,6 +13,23 @@ export function removedError(id: string, noun: Backend['noun']): Error {
   return codedError('ERR_JOB_REMOVED', message);
 }
 
+export function childError(id: string, parentId: string, done: 'retried' | 'removed'): Error {
+  return invalidState(
+    `Job ${quote(id)} is a child of the workflow ${quote(parentId)}, and is ${done} only through that`,
+  );
+}
+
+export function unfinishedError(id: string): Error {
+  return invalidState(
+    `The workflow ${quote(id)} has not ended, and cannot be removed. Cancel it, and wait for its end`,
+  );
+}
+
+export function restartError(id: string, refusal: string): Error {
+  const remedy = 'Use retry({ restart: true }), which forgets its history and runs every step again';
+  return invalidState(`The workflow ${quote(id)} cannot go on where it ended, as ${refusal}. ${remedy}`);
+}
+
 export function overlapError(id: string, otherRun: string): Error {
   const reason = `the runs of a schedule never overlap, and ${quote(otherRun)} has not ended`;
   return invalidState(`Job ${quote(id)} cannot be retried now, as ${reason}. Wait for that one, or cancel it`);

@@ -29,7 +29,7 @@ export interface StoredJobDoneEvent<Value = unknown> extends StoredJobEvent<Valu
 export interface StoredJobListener<Value = unknown> {
   /** A run has begun, on any machine. */
   running?(event: StoredJobEvent<Value>): unknown;
-  /** An attempt has failed, and the job sleeps until the next. */
+  /** An attempt has failed and the job sleeps until the next, or a workflow only waits. */
   sleeping?(event: StoredJobEvent<Value>): unknown;
   /** The job has ended. A listener that is added afterwards hears this too. */
   done?(event: StoredJobDoneEvent<Value>): unknown;
@@ -43,10 +43,22 @@ export interface StoredJobExplanation {
   readonly reason: WaitReason;
   /** The same as one sentence. */
   readonly message: string;
-  /** For `rule`: the stored job that holds the conflicting rule, or is ahead in line for it. */
+  /** For `rule`: the stored job that holds the conflicting rule, or is ahead in line for it. For a workflow: the child that it awaits. */
   readonly blockedBy?: StoredJob | undefined;
   /** For `delay`: the milliseconds left. */
   readonly delay?: number | undefined;
+}
+
+/** Options of `send`. */
+export interface SendOptions {
+  /** A message whose id the workflow has had already is dropped, so a webhook can be delivered twice. */
+  readonly id?: string | undefined;
+}
+
+/** Options of a stored job's `retry`. */
+export interface RetryJobOptions {
+  /** Has a workflow forget its history, and run from the start with new keys. Default: false. */
+  readonly restart?: boolean | undefined;
 }
 
 /** A handle on a job of a `Cluster` or a `JobStore`. A job can have any number of them. */
@@ -59,17 +71,19 @@ export interface StoredJob<Value = unknown> {
   getState(): Promise<JobState>;
   /** Its value, if it has ended with one. */
   getValue(): Promise<Value | undefined>;
-  /** Ends the job. If a worker has it, asks it to stop and resolves with false. */
+  /** Ends the job. If a worker has it, or it is a workflow that has begun, asks it to stop and resolves with false. */
   cancel(): Promise<boolean>;
   /** All that is stored of it: its input, attempt, progress, log, errors and times. It rejects if the job is gone. */
   inspect(): Promise<StoredJobDetails<Value>>;
-  /** Ends its delay, or its wait between attempts. Resolves with false if it was not sleeping. */
+  /** Ends its delay, its wait between attempts, or a workflow's `sleep`. Resolves with false if there was none. */
   wakeUp(): Promise<boolean>;
+  /** Stores a message for a workflow's `waitFor`. It rejects once the workflow has succeeded or was cancelled. */
+  send(name: string, value?: unknown, options?: SendOptions): Promise<void>;
   /** Why it is not running. */
   explain(): Promise<StoredJobExplanation>;
   /** Runs a job that has failed or was cancelled again, from the back of the line, with all its attempts. Else it rejects. */
-  retry(): Promise<void>;
-  /** Deletes the job, which frees its id and its rule. It rejects if the job is running. */
+  retry(options?: RetryJobOptions): Promise<void>;
+  /** Deletes the job, which frees its id and its rule. It rejects if the job is running, or is an unfinished workflow. */
   remove(): Promise<void>;
   /** Resolves with the result, however long that takes. A job that awaits it lends its worker. One that is no longer stored gives an ERROR. */
   join(options?: WaitOptions): Promise<Status>;

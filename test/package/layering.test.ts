@@ -29,6 +29,7 @@ const LAYERS = [
   'operations',
   'threads',
   'queue',
+  'workflows',
   'sqlite',
   'redis',
   'otel',

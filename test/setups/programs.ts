@@ -7,6 +7,7 @@ const IMPORTS = {
   'umbra-jobs/web': 'showWhile',
   'umbra-jobs/threads': 'ThreadPool',
   'umbra-jobs/bullmq': 'Cluster',
+  'umbra-jobs/workflows': 'defineWorkflow',
   'umbra-jobs/otel': 'instrument',
   'umbra-jobs/sqlite': 'JobStore',
   'umbra-jobs/dashboard': 'createDashboard',

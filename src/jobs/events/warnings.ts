@@ -12,7 +12,8 @@ export interface JobWarning extends Error {
     | 'ERR_UNKNOWN_OPTION'
     | 'ERR_JOBS_DROPPED'
     | 'ERR_WAIT_GUESSED'
-    | 'ERR_CALLER_UNKNOWN';
+    | 'ERR_CALLER_UNKNOWN'
+    | 'ERR_AWAIT_OUTSIDE_STEP';
 }
 
 export type WarningHandler = (warning: JobWarning) => unknown;

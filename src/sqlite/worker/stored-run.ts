@@ -9,7 +9,7 @@ import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { StoredLogLine } from '../../queue/backend.js';
-import { timeoutOf, type JobDescription } from '../../queue/job-description.js';
+import { runTimeoutOf, type JobDescription } from '../../queue/job-description.js';
 import { OperationJob, type Lender, type RunPlace } from '../../queue/operation-job.js';
 import { STORED, type StoredAttempt } from '../../queue/stored-attempt.js';
 import type { OperationCore } from '../../operations/operation-core.js';
@@ -86,7 +86,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   isEnding = false;
 
   constructor(host: RunHost, { id, row, description, core, rule, losses }: ReadJob, lane: Lane | undefined) {
-    const options = { manager: host.manager, priority: row.priority, rule, timeout: timeoutOf(core, description) };
+    const options = { manager: host.manager, priority: row.priority, rule, timeout: runTimeoutOf(core, description) };
     super(core, description.name, options, host);
     const { operation, trace } = description;
     const attempt = row.failures + 1;
@@ -236,7 +236,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     const description = this.#description;
     if (description === undefined || monitor.isCanceled()) return Status.CANCEL_STATUS;
     const { attempt } = recordOf(this);
-    return this.work({ id: this.id, attempt, input: description.input, fencingToken: token }, monitor);
+    return this.work({ id: this.id, attempt, description, fencingToken: token }, monitor);
   }
 
   #writeStart(token: number, reservation: Change | undefined, written: () => void): void {

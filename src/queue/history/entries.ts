@@ -1,0 +1,93 @@
+// A workflow's history is a list of these entries, which only grows. docs/workflow-format.md describes them.
+import type { PackedOutcome } from '../../operations/packed-outcome.js';
+
+export type CallKind = 'step' | 'sleep' | 'wait' | 'child';
+
+/** Makes the keys of this workflow's steps differ from all others. */
+interface Start {
+  readonly type: 'start';
+  readonly seed: string;
+}
+
+/** A call has been made, or a step begins another attempt. */
+interface Begin {
+  readonly type: 'begin';
+  readonly call: string;
+  readonly kind: CallKind;
+  readonly name: string;
+  /** The end of a sleep, or the deadline of a wait. */
+  readonly dueAt?: number | undefined;
+  readonly childId?: string | undefined;
+}
+
+/** An attempt of a step has failed, and another follows at `dueAt`. */
+interface Attempt {
+  readonly type: 'attempt';
+  readonly call: string;
+  readonly outcome: PackedOutcome;
+  readonly dueAt: number;
+}
+
+/** How a step has ended, or why a child was never enqueued. */
+interface Result {
+  readonly type: 'result';
+  readonly call: string;
+  readonly outcome: PackedOutcome;
+}
+
+/** The time of a sleep or a wait has come. With `before`, that was earlier than the entry at that index. */
+interface Due {
+  readonly type: 'due';
+  readonly call: string;
+  readonly before?: number | undefined;
+}
+
+/** A wait has taken the message at that index. */
+interface Take {
+  readonly type: 'take';
+  readonly call: string;
+  readonly message: number;
+}
+
+/** The function has logged so many lines, which a replay does not log again. */
+interface Logged {
+  readonly type: 'logged';
+  readonly lines: number;
+}
+
+/** The function has ended. The rest says what a `retry` keeps, as against runs again. */
+export interface End {
+  readonly type: 'end';
+  readonly outcome: PackedOutcome;
+  /** The calls whose failures the function had got over. */
+  readonly keptFailures: readonly string[];
+  readonly keptCancels: number;
+}
+
+interface Message {
+  readonly type: 'message';
+  readonly name: string;
+  readonly value?: unknown;
+}
+
+/** A back end appends this when a child ends. One that was cancelled before it ran, or is gone, has no outcome. */
+interface ChildEnd {
+  readonly type: 'childEnd';
+  readonly childId: string;
+  readonly state: 'succeeded' | 'failed' | 'canceled' | 'gone';
+  readonly outcome?: PackedOutcome | null;
+}
+
+/** `wakeUp` ends the sleeps that have begun. `resume` only has the workflow run. A back end appends the other two. */
+interface Signal {
+  readonly type: 'wakeUp' | 'resume' | 'cancel' | 'retry';
+}
+
+export type UntimedEntry = Start | Begin | Attempt | Result | Due | Take | Logged | End | Message | ChildEnd | Signal;
+
+/** `time` is when it was written, by the wall clock. */
+export type Entry = UntimedEntry & { readonly time: number };
+
+export function toEntryJson(entry: UntimedEntry): string {
+  return JSON.stringify({ time: Date.now(), ...entry });
+}

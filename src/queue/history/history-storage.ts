@@ -1,0 +1,88 @@
+// What workflows need of a back end, besides the calls in `Backend`. A back end never looks inside an entry.
+//
+// A job has **begun** as a workflow from the first write of one of its runs, until a restart or a replacement forgets
+// its history. Only then does an append wake it, and a cancel become an entry.
+import type { NewJob } from '../job-description.js';
+
+export interface NewEntry {
+  readonly json: string;
+  /** An entry is dropped if the history has one of that name. */
+  readonly name?: string | undefined;
+}
+
+/** A part of a history. It may stop short of the end to bound its size, but has an entry if there is one to give. */
+export interface HistoryPage {
+  /** As JSON, from the index that was asked for. */
+  readonly entries: readonly string[];
+  /** Of the whole history. */
+  readonly length: number;
+}
+
+/** What has come of an append from outside. A repeated name counts before the job's state does. */
+export type Appended = 'stored' | 'repeated' | 'gone' | 'notWorkflow' | 'succeeded' | 'canceled';
+
+/**
+ * Adds the job as a child, and appends `entry`. However a child ends, its parent's history then gets one `childEnd`.
+ *
+ * If the id is of a child of this workflow that has failed or was cancelled, that child is retried, or restarted if a
+ * retry would be refused. If any other job has the id, nothing is added or appended.
+ */
+export interface NewChild {
+  readonly id: string;
+  readonly job: NewJob;
+  readonly delay: number;
+  readonly entry: NewEntry;
+}
+
+/** Cancels a child, unless it has ended or has been cancelled `times` times. So a replay can ask again. */
+export interface ChildCancel {
+  readonly id: string;
+  readonly times: 1 | 2;
+}
+
+/** One atomic step, in the order of the fields. It is applied once, even if it has to be sent again. */
+export interface HistoryWrite {
+  readonly entries: readonly NewEntry[];
+  readonly children: readonly NewChild[];
+  readonly cancels: readonly ChildCancel[];
+  /** Why `retry` is to refuse the workflow from now on, unless it restarts it. */
+  readonly retryRefusal: string | undefined;
+  /** A step has got through, so the job's crashes are forgiven. */
+  readonly clearsCrashes: boolean;
+  /** Without this it must outlast a crash of the process, but need not outlast one of the machine. */
+  readonly needsSync: boolean;
+  /** The index from which the answer gives the history, as it is after this write. */
+  readonly from: number;
+}
+
+/** The history of a job, for one of its runs. */
+export interface RunHistory {
+  /**
+   * It never rejects, and keeps trying through an outage. A run makes one write at a time, and may make an empty one to
+   * read. Gives nothing, and writes nothing, if the run is stale or the job was cancelled before it had begun.
+   */
+  write(write: HistoryWrite): Promise<HistoryPage | undefined>;
+  /**
+   * For a child with a rule: the id of the workflow, this one or an ancestor, whose rule would block it. It rejects
+   * only if the back end can never store that job.
+   */
+  findBlocker(child: NewJob): Promise<string | undefined>;
+}
+
+/** What a sleeping workflow waits for. It is stored with the job as JSON, for `explain`. */
+export interface SleepNote {
+  /** Completes the sentence "Job X is waiting for …". */
+  readonly what: string;
+  /** It waits for nothing but time. */
+  readonly isDelay: boolean;
+  readonly child?: { readonly id: string; readonly name: string } | undefined;
+}
+
+/** The job keeps its rule, and sleeps until a time or until its history is longer than it has seen. That may be so already. */
+export interface Sleep {
+  readonly kind: 'sleep';
+  /** By the wall clock. Absent if only an entry can wake it. */
+  readonly until: number | undefined;
+  readonly seen: number;
+  readonly note: SleepNote;
+}

@@ -1,0 +1,334 @@
+import { randomUUID } from 'node:crypto';
+import { quote } from '../host/arguments.js';
+import { NativePromise } from '../host/native-promise.js';
+import type { Alarm } from '../host/timer-heap.js';
+import { NEVER_RAN, type Outcome } from '../jobs/values/outcome.js';
+import type { OperationCore } from '../operations/operation-core.js';
+import { reenact } from '../operations/packed-outcome.js';
+import { OperationCanceledError } from '../progress/errors.js';
+import { Status } from '../progress/status.js';
+import type { UntimedEntry } from '../queue/history/entries.js';
+import type { HistoryPage } from '../queue/history/history-storage.js';
+import type { WorkflowExit, WorkflowPlace, WorkflowRun } from '../queue/history/workflow-runner.js';
+import { newJobId } from '../queue/job-id.js';
+import { checkStorable } from '../queue/json-data.js';
+import { queueTracers } from '../queue/queue-tracer.js';
+import { packForStorage } from '../queue/stored-outcome.js';
+import { childIdTaken, MOST_HISTORY_CHARACTERS, tooLarge } from './faults.js';
+import { HistoryWriter, type ChildToAdd, type WriterListener } from './history-writer.js';
+import type { OpenCall } from './open-calls.js';
+import { ParkedReplays } from './parked-replays.js';
+import { Replay, type Driver, type Ending } from './replay.js';
+import type { ChildRequest, StepRequest } from './requests.js';
+import { RunningStep, type StepEnd } from './running-step.js';
+import { describeSleep } from './sleep-note.js';
+import { abandon, putToSleep } from './sleeping-driver.js';
+import { whenIdle } from './when-idle.js';
+import { contextFor } from './workflow-context.js';
+
+/** Timers stand still while the machine sleeps, so the wall clock is looked at this often. */
+const LONGEST_NAP_MS = 60_000;
+
+/**
+ * Drives a replay for as long as its workflow has a worker. It first gives the function all that the history has for it.
+ * Only then does it begin new calls and run steps, so nothing starts that a stored cancel would have stopped.
+ */
+export class ReplayRun implements WorkflowRun, Driver, WriterListener {
+  #resolveExit: (exit: WorkflowExit) => void = () => {};
+  readonly exit = new NativePromise<WorkflowExit>((resolve) => (this.#resolveExit = resolve));
+  readonly fencingToken: number;
+  readonly #writer: HistoryWriter;
+  readonly #steps = new Map<OpenCall, RunningStep>();
+  /** The children whose write has been answered, and whose entries may be on a later page. */
+  readonly #sentChildren: ChildToAdd[] = [];
+  readonly #childIds = new WeakMap<OpenCall, string>();
+  #replay: Replay;
+  /** The replay was parked, and the history may have been forgotten since. */
+  #isUnconfirmed: boolean;
+  #isBehind = true;
+  #isPlanned = false;
+  #isInterrupted = false;
+  #hasLeft = false;
+  #hasBegunEnding = false;
+  /** If the function has ended in this run. Unlike the stored one, it has the error as it was thrown. */
+  #ownEnding: Ending | undefined;
+  #isReporting = false;
+  #linesStored = 0;
+  #alarm: Alarm | undefined;
+
+  constructor(
+    private readonly core: OperationCore,
+    private readonly place: WorkflowPlace,
+  ) {
+    this.fencingToken = place.fencingToken;
+    const parked = ParkedReplays.of(place.backend).take(place.id);
+    this.#isUnconfirmed = parked !== undefined;
+    this.#replay = parked ?? new Replay(this);
+    this.#replay.driver = this;
+    this.#writer = new HistoryWriter(place.history, this);
+    this.#writer.add({ type: 'start', seed: randomUUID() }, { name: 'start' });
+    this.#writer.flush();
+  }
+
+  /** A parked replay reads its last entry again, to see that the history is still the one it knows. */
+  get known(): number {
+    return this.#replay.history.length - Number(this.#isUnconfirmed);
+  }
+
+  answered({ entries, length }: HistoryPage, children: readonly ChildToAdd[]): void {
+    if (this.#isInterrupted) return;
+    const { history, hasStarted } = this.#replay;
+    const { retries } = history;
+    if (this.#isUnconfirmed && entries[0] !== history.lastJson) return this.#replayFromTop();
+    for (const json of entries.slice(Number(this.#isUnconfirmed))) history.add(json);
+    this.#isUnconfirmed = false;
+    if (hasStarted && history.retries > retries) return this.#replayFromTop();
+    this.#sentChildren.push(...children);
+    this.#isBehind = history.length < length;
+    if (this.#isBehind) this.#writer.read();
+    this.#plan();
+  }
+
+  refused(error: unknown): void {
+    this.#replay.fail(error);
+  }
+
+  fenced(): void {
+    this.interrupt(undefined);
+  }
+
+  noteHistory(): void {
+    this.#writer.read();
+    this.#plan();
+  }
+
+  interrupt(reason: unknown): void {
+    if (this.#isInterrupted || this.#hasLeft) return;
+    this.#isInterrupted = true;
+    abandon(this.#replay);
+    for (const step of this.#steps.values()) step.abort(reason);
+    this.#plan();
+  }
+
+  functionMoved(): void {
+    this.#plan();
+  }
+
+  write(entry: UntimedEntry): void {
+    this.#writer.add(entry);
+  }
+
+  abort(call: OpenCall, reason: unknown): void {
+    const stored = this.#replay.history.calls.get(call.id);
+    if (call.request.kind === 'step') return this.#steps.get(call)?.abort(reason);
+    const id = stored?.childId ?? this.#childIds.get(call);
+    if (id !== undefined && !stored?.answer) this.#writer.cancelChild({ id, times: 1 });
+  }
+
+  askedForCancel(): void {
+    this.place.run.record.host.cancel(this.place.run.record);
+  }
+
+  log(text: string): void {
+    this.place.log(text);
+  }
+
+  #replayFromTop(): void {
+    abandon(this.#replay);
+    this.#replay = new Replay(this);
+    this.#isUnconfirmed = false;
+    this.noteHistory();
+  }
+
+  #plan(): void {
+    if (this.#isPlanned) return;
+    this.#isPlanned = true;
+    whenIdle(() => {
+      this.#isPlanned = false;
+      if (this.#hasLeft) return;
+      if (this.#isInterrupted) return this.#steps.size === 0 ? this.#leave({ kind: 'handBack' }) : undefined;
+      if (!this.#isBehind) this.#advance();
+      this.#writer.flush();
+    });
+  }
+
+  #advance(): void {
+    const replay = this.#replay;
+    if (!this.#isReporting) replay.monitor.reportTo(this.place.run.monitor);
+    this.#isReporting = true;
+    for (const { call, name, id } of this.#sentChildren.splice(0)) {
+      if (!replay.history.calls.has(call)) replay.fail(childIdTaken(name, id));
+    }
+    if (replay.ending || replay.history.end) return this.#windDown();
+    if (!replay.hasStarted) return this.#startFunction();
+    const next = replay.giveNext();
+    if (next === 'given') this.#plan();
+    if (next !== 'nothing') return;
+
+    this.#storeLogCount();
+    this.#beginCalls();
+    if (replay.ending) return;
+    if (this.#steps.size > 0 || !this.#writer.isIdle) return this.#setAlarm();
+    const { byId, toBegin, toRun, timers } = replay.calls;
+    // With no open call, the function awaits something of its own.
+    if (byId.size === 0) return;
+    if (toBegin.size + toRun.size > 0) this.#leave({ kind: 'handBack' });
+    else this.#sleep(timers.peek()?.time);
+  }
+
+  #startFunction(): void {
+    const { core, place } = this;
+    const replay = this.#replay;
+    const context = contextFor(replay, core, place);
+    place.run.enter(() => replay.start(() => core.run(place.description.input, replay.monitor, context)));
+    this.#plan();
+  }
+
+  #storeLogCount(): void {
+    const { linesLogged: lines, history } = this.#replay;
+    if (lines <= Math.max(history.linesLogged, this.#linesStored)) return;
+    this.#linesStored = lines;
+    this.write({ type: 'logged', lines });
+  }
+
+  #beginCalls(): void {
+    const { calls, history } = this.#replay;
+    const startsSteps = !this.place.isClosing();
+    for (let timer; (timer = calls.timers.peek()) && timer.time <= Date.now();) {
+      const { call } = timer;
+      calls.markBusy(call);
+      if (call.request.kind === 'step') calls.toBegin.add(call);
+      else this.write({ type: 'due', call: call.id });
+    }
+    if (calls.toBegin.size > 0 && history.characters > MOST_HISTORY_CHARACTERS)
+      return this.#replay.fail(tooLarge('size'));
+    for (const call of calls.toBegin) if (startsSteps || call.request.kind !== 'step') this.#begin(call);
+    // A step may call into the workflow as it starts, which is a fault.
+    for (const call of calls.toRun) if (startsSteps && !this.#replay.ending) this.#runStep(call);
+  }
+
+  #begin(call: OpenCall): void {
+    const { request } = call;
+    this.#replay.calls.markBusy(call);
+    if (request.kind === 'child') return this.#addChild(call, request);
+    const { kind, name } = request;
+    call.isFresh = true;
+    this.write({ type: 'begin', call: call.id, kind, name, dueAt: kind === 'step' ? undefined : request.dueAt });
+  }
+
+  #addChild(call: OpenCall, { name, job, delay, id: givenId }: ChildRequest): void {
+    const id = givenId ?? this.#replay.history.earlierChildIds.get(call.id) ?? newJobId();
+    const tracer = queueTracers.get(this.place.backend);
+    const trace = tracer && this.place.run.enter(() => tracer.currentTrace());
+    this.#childIds.set(call, id);
+    this.#writer.addChild({
+      call: call.id,
+      name,
+      id,
+      delay,
+      job: trace ? { ...job, description: { ...job.description, trace } } : job,
+    });
+  }
+
+  #runStep(call: OpenCall): void {
+    const { calls, history } = this.#replay;
+    const { attempts, dueAt } = history.calls.get(call.id)!;
+    const wasCutOff = !call.isFresh && dueAt === undefined;
+    calls.markBusy(call);
+    call.isFresh = false;
+    if (call.isAborted && !wasCutOff)
+      return this.write({ type: 'result', call: call.id, outcome: packForStorage(NEVER_RAN) });
+    const step = new RunningStep(call.request as StepRequest, attempts, history.seed!, this.place);
+    // A crash has cut it off, and it may have done its work. If it gives its value now, that work can be undone.
+    if (call.isAborted) step.abort(this.#replay.monitor.signal.reason);
+    this.#steps.set(call, step);
+    void step.perform().then((end) => {
+      this.#steps.delete(call);
+      if (!this.#isInterrupted) this.#storeStep(call, end);
+      this.#plan();
+    });
+  }
+
+  #storeStep({ id, request }: OpenCall, { outcome, delay }: StepEnd): void {
+    // The workflow's end has cut it off, so a retry runs it again.
+    if (this.#hasBegunEnding && outcome.result.matches(Status.ERROR | Status.CANCEL)) return;
+    try {
+      checkStorable(`The value of step ${quote(request.name)}`, outcome.value);
+    } catch (error) {
+      return this.#replay.fail(error);
+    }
+    const packed = packForStorage(outcome);
+    if (delay === undefined) this.write({ type: 'result', call: id, outcome: packed });
+    else this.write({ type: 'attempt', call: id, outcome: packed, dueAt: Date.now() + delay });
+  }
+
+  #setAlarm(): void {
+    const { timers } = this.place.run.record.host;
+    const dueAt = this.#replay.calls.timers.peek()?.time;
+    timers.clear(this.#alarm);
+    if (dueAt !== undefined) this.#alarm = timers.set(Math.min(dueAt - Date.now(), LONGEST_NAP_MS), () => this.#plan());
+  }
+
+  /** The function has ended, in this run or in an earlier one. What it has left running is stopped and awaited. */
+  #windDown(): void {
+    const replay = this.#replay;
+    const { history } = replay;
+    if (!this.#hasBegunEnding) this.#beginEnding();
+    const ending = history.end ? undefined : replay.ending;
+    if (!this.#writer.isIdle) return;
+    const times = history.cancels.length > 1 ? 2 : 1;
+    const leavesChildren = ending?.isFault === true;
+    if (!leavesChildren && replay.leftChildrenCanceled < times) {
+      replay.leftChildrenCanceled = times;
+      for (const id of history.unfinishedChildren.keys()) this.#writer.cancelChild({ id, times });
+    }
+    if (this.#steps.size > 0 || !this.#writer.isIdle) return;
+    if (!leavesChildren && history.unfinishedChildren.size > 0) return this.#sleep(undefined);
+    const own = this.#ownEnding;
+    this.#leave({ kind: 'end', finish: own ? () => finishAs(own) : () => reenact(history.end!.outcome) });
+  }
+
+  #beginEnding(): void {
+    const replay = this.#replay;
+    const { history } = replay;
+    this.#hasBegunEnding = true;
+    const reason = new OperationCanceledError('The workflow has ended');
+    for (const step of this.#steps.values()) step.abort(reason);
+    if (history.end || !replay.ending) return;
+    this.#storeLogCount();
+    try {
+      if (!replay.ending.isFault)
+        checkStorable(`The value of workflow ${quote(this.core.id)}`, replay.ending.outcome.value);
+    } catch (error) {
+      replay.ending = { error, isFault: true };
+    }
+    const ending = (this.#ownEnding = replay.ending);
+    if (ending.isFault) return;
+    const { outcome } = ending;
+    const hasChildrenLeft = history.unfinishedChildren.size > 0 || !this.#writer.isIdle;
+    if (!hasChildrenLeft && !outcome.result.matches(Status.ERROR | Status.CANCEL)) return;
+    const { refusal, ...kept } = replay.blame.planRetry(outcome);
+    this.#writer.add({ type: 'end', outcome: packForStorage(outcome), ...kept }, { retryRefusal: refusal });
+  }
+
+  #sleep(until: number | undefined): void {
+    const replay = this.#replay;
+    this.#leave({ kind: 'sleep', until, seen: replay.history.length, note: describeSleep(replay) });
+  }
+
+  #leave(exit: WorkflowExit): void {
+    const { backend, id, run } = this.place;
+    this.#hasLeft = true;
+    run.record.host.timers.clear(this.#alarm);
+    if (exit.kind === 'sleep') putToSleep(this.#replay, backend, id, this.core.id);
+    else abandon(this.#replay);
+    this.#resolveExit(exit);
+  }
+}
+
+function finishAs(ending: Ending): unknown {
+  if (ending.isFault) throw ending.error;
+  const { result, value, thrown }: Outcome = ending.outcome;
+  if (result.severity === Status.ERROR && thrown) throw thrown.error;
+  return result === Status.OK_STATUS ? value : result;
+}
