@@ -24,6 +24,8 @@ export class Attempt {
   readonly #span: Span | undefined;
   readonly #labels: Attributes;
   readonly #startedAt = now();
+  /** It is a run of a workflow that has gone to sleep, and so has no result yet. */
+  hasSlept = false;
 
   constructor(telemetry: Telemetry, record: JobRecord, origin: Origin, { time, reason, blocker }: Waited) {
     this.#telemetry = telemetry;
@@ -58,24 +60,27 @@ export class Attempt {
   /** `endedAt` is given if that was a moment ago. */
   end(result: Status, isRetried: boolean, endedAt?: number): void {
     const span = this.#span;
-    const ending = resultLabels(result, isRetried);
+    const ending = this.hasSlept ? { 'umbra.job.result': 'slept' } : resultLabels(result, isRetried);
     const labels = { ...this.#labels, ...ending };
     safely(() => {
       const { runDuration, results } = this.#telemetry.meters;
       runDuration.record(((endedAt ?? now()) - this.#startedAt) / 1000, labels, this.context);
       results.add(1, labels, this.context);
     });
-    if (span === undefined) return;
-    safely(() => {
-      span.setAttributes(ending);
-      if (result.severity !== Status.ERROR) return;
-      span.setStatus({ code: SpanStatusCode.ERROR, message: result.message });
-      const stack = fieldOf(result.cause, 'stack');
-      const exception = { name: errorTypeOf(result), message: result.message };
-      span.recordException(typeof stack === 'string' ? { ...exception, stack } : exception, endedAt);
-    });
-    safely(() => span.end(endedAt));
+    if (span) endSpan(span, result, ending, endedAt);
   }
+}
+
+export function endSpan(span: Span, result: Status, labels: Attributes, endedAt?: number): void {
+  safely(() => {
+    span.setAttributes(labels);
+    if (result.severity !== Status.ERROR) return;
+    span.setStatus({ code: SpanStatusCode.ERROR, message: result.message });
+    const stack = fieldOf(result.cause, 'stack');
+    const exception = { name: errorTypeOf(result), message: result.message };
+    span.recordException(typeof stack === 'string' ? { ...exception, stack } : exception, endedAt);
+  });
+  safely(() => span.end(endedAt));
 }
 
 /** Backends group spans by name, so the items of a map, which are system jobs with an index, share one. */

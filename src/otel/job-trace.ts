@@ -6,14 +6,16 @@ import type { Claimant, Obstacle } from '../jobs/line/ticket.js';
 import { NONE, RUNNING, WAITING, type JobState } from '../jobs/values/job-state.js';
 import type { Outcome } from '../jobs/values/outcome.js';
 import { LocalRun } from '../queue/local-run.js';
+import { OperationJob } from '../queue/operation-job.js';
 import { storedAttemptOf } from '../queue/stored-attempt.js';
-import { carriersOfRuns } from '../operations/trace-carrier.js';
+import { carriersOfRuns, stepTracersOfRuns } from '../operations/trace-carrier.js';
 import { toCarrier } from '../operations/trace-context.js';
 import { Status } from '../progress/status.js';
 import { Gate, opposingGates } from '../rules/claim.js';
 import { Attempt, resultLabels, type Origin } from './attempt.js';
 import { jobLabels } from './attributes.js';
 import type { LineClock } from './line-clock.js';
+import { stepTracerFor } from './step-span.js';
 import { safely, type Telemetry } from './telemetry.js';
 import { addWaits, Wait, waitInStorage, type Blocker, type Waited } from './wait.js';
 
@@ -79,9 +81,14 @@ export class JobTrace implements JobFeature {
     run.wrapTask = (task) => (self) => context.with(active, task, undefined, self);
     const carrier = run.record.throttles?.some(({ reason }) => reason === 'noThread') && toCarrier(active);
     if (carrier) carriersOfRuns.set(run.monitor, carrier);
+    const { job } = run.record;
+    const telemetry = job instanceof OperationJob && job.isWorkflow && this.host.telemetryFor(run.record);
+    if (telemetry) stepTracersOfRuns.set(run.monitor, stepTracerFor(telemetry, active));
   }
 
   review(run: Run, outcome: Outcome): Outcome {
+    const { job } = run.record;
+    if (this.#attempt && job instanceof OperationJob) this.#attempt.hasSlept ||= job.isFallingAsleep;
     this.#reviewed = outcome.result;
     this.#rivals ??= run.hold && opposingGates(run.hold);
     return outcome;

@@ -98,6 +98,11 @@ export abstract class OperationJob extends Job {
     return isWorkflow(this.#core);
   }
 
+  /** Its run has ended because its workflow only waits. It says so until `stepAfter` is called. */
+  get isFallingAsleep(): boolean {
+    return this.#pause?.kind === 'sleep';
+  }
+
   /** A back end calls this when somebody other than this job's run may have appended to its history. */
   noteHistory(): void {
     this.#workflowRun?.noteHistory();

@@ -1,7 +1,9 @@
 import { expect, jest, test } from '@jest/globals';
 import { context, trace } from '@opentelemetry/api';
 import { instrument } from 'umbra-jobs/otel';
-import { start, until } from '../sqlite/harness.js';
+import { defineWorkflow } from 'umbra-jobs/workflows';
+import { asleep } from '../queue/workflow-world.js';
+import { newFile, openStore, start, until } from '../sqlite/harness.js';
 import { activeSpanId, idOf, parentOf, sdk } from './harness.js';
 
 test("each attempt of a store's job continues the trace of its enqueue, after a restart", async () => {
@@ -53,4 +55,34 @@ test('after a restart, a job that waits behind another has the rule as its reaso
   });
   expect(b.attributes['umbra.job.wait.duration']).toBeGreaterThanOrEqual(3600);
   expect(b.links).toMatchObject([{ context: { spanId: idOf(a) } }]);
+});
+
+test("each attempt of a workflow's step is a span inside that of its run, and a replayed step is none", async () => {
+  const { spans, ...otel } = sdk();
+  const active: unknown[] = [];
+  const order = defineWorkflow({
+    id: 'order',
+    async run(_input, _monitor, { step, waitFor }) {
+      const charge = () => (active.push(activeSpanId()) === 1 ? Promise.reject(new TypeError('Once')) : 'paid');
+      await step('charge', charge, { retry: { attempts: 2, delay: 0 } });
+      await waitFor('go');
+    },
+  });
+  const store = openStore({ file: newFile(), operations: [order] });
+  otel.instrument(store);
+  await store.serve();
+  const job = await store.enqueue(order);
+  await asleep(job);
+  await job.send('go');
+  await job.join();
+  await until(() => spans().length === 4);
+
+  const [first, second, run] = spans();
+  expect(spans().map(({ name, attributes }) => [name, attributes['umbra.job.result']])).toEqual([
+    ['step charge', 'failed'],
+    ['step charge', 'succeeded'],
+    ['process jobs.db', 'slept'],
+    ['process jobs.db', 'succeeded'],
+  ]);
+  expect([[first, second].map(parentOf), [first, second].map(idOf)]).toEqual([[idOf(run), idOf(run)], active]);
 });

@@ -19,6 +19,8 @@ import { testRunning } from './running-contract.js';
 import { testPaging } from './paging-contract.js';
 import { testSchedules } from './schedule-contract.js';
 import { testSizes } from './size-contract.js';
+import { testWorkflowCalls } from './workflow-calls-contract.js';
+import { testWorkflowEndings } from './workflow-ending-contract.js';
 
 const echo = defineOperation({ id: 'echo', run: (input: any) => input });
 const ids = ({ jobs }) => jobs.map(({ id }) => id);
@@ -429,6 +431,10 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
   testOperations(open);
   testInspecting(open);
   testKeys(open);
+  describe('workflows', () => {
+    testWorkflowCalls(open);
+    testWorkflowEndings(open);
+  });
   testFinding(open);
   testDifferences(open, differences);
 
