@@ -14,6 +14,7 @@ import type {
   StoredSchedule,
 } from '../queue/backend.js';
 import { Closing } from '../queue/closing.js';
+import type { Appended, HistoryPage, NewEntry } from '../queue/history/history-storage.js';
 import type { NewJob } from '../queue/job-description.js';
 import type { JobKey } from '../queue/job-keys.js';
 import type { QueueLimits } from '../queue/limits.js';
@@ -24,6 +25,7 @@ import type { Timing } from '../queue/schedule.js';
 import type { ClusterOptions, ClusterSettings } from './cluster-options.js';
 import { LongCalls } from './connection/long-calls.js';
 import { readHindrance } from './storage/explain.js';
+import { appendEntry, readHistoryPage } from './storage/histories.js';
 import { JobChanges } from './storage/job-changes.js';
 import { findJobs, needsIndex } from './storage/job-finder.js';
 import { countJobs, listJobs } from './storage/job-lists.js';
@@ -89,6 +91,14 @@ export class RedisBackend implements Backend {
     return (await this.#callFor('Waking', id, ({ scripts }, key) => scripts.wakeUp.run(key))) === 1;
   }
 
+  readHistory(id: string, from: number): Promise<HistoryPage> {
+    return this.#callFor('Reading', id, ({ scripts }, key) => readHistoryPage(scripts, key, from));
+  }
+
+  appendToHistory(id: string, entry: NewEntry): Promise<Appended> {
+    return this.#callFor('Sending to', id, ({ scripts }, key) => appendEntry(scripts, key, entry));
+  }
+
   async nameOf(id: string): Promise<string | undefined> {
     return (await this.#read(id))?.name;
   }
@@ -109,8 +119,8 @@ export class RedisBackend implements Backend {
     return this.#changes.cancel(id);
   }
 
-  retry(id: string): Promise<Inspection['state']> {
-    return this.#longCalls.add(this.#changes.retry(id));
+  retry(id: string, restart: boolean): Promise<Inspection['state']> {
+    return this.#longCalls.add(this.#changes.retry(id, restart));
   }
 
   remove(id: string): Promise<boolean> {

@@ -13,17 +13,31 @@ local function add(request)
   local id = request.id
   call('HSET', keysKey, request.key, id)
   call('HSET', keyedKey, id, request.key)
-  putJob(id, request.job, wholeNumber(request.job.dueAt - request.job.delay))
-  -- The indexes go by BullMQ's count of adds.
-  local adds = wholeNumber(call('INCR', base .. 'jobs:id'))
-  putInIndexes({ markJob(id, adds, request.job.data) })
-  accountFor(1, adds)
+  insertJob(id, request.job)
 end
 
 local function replaceAfterRun(id, job)
   call('HSET', jobKey(id), 'umbraNext', cjson.encode(job))
-  call('HDEL', jobKey(id), 'umbraCancel', 'progress')
+  call('HDEL', jobKey(id), 'umbraCancel', 'progress', 'umbraNextCanceled')
   call('SADD', replacingKey, id)
+end
+
+-- Whether the job is on its way out, with no replacement to follow.
+local function isCanceling(id)
+  local fields = { 'umbraCancel', 'umbraCancels', 'umbraNext', 'umbraNextCanceled' }
+  local cancel, cancels, replacement, isReplacementCanceled = unpack(call('HMGET', jobKey(id), unpack(fields)))
+  return cancel or isReplacementCanceled or (cancels and not replacement)
+end
+
+local function replace(id, job, hasWorker)
+  if hasBegun(id) then
+    replaceAfterRun(id, job)
+    -- A second cancel would keep the workflow from undoing its work.
+    if countCancels(id) == 0 then appendCancel(id) end
+    return
+  end
+  if hasWorker then replaceAfterRun(id, job) else replaceNow(id, job) end
+  tellWorkers(id)
 end
 
 local function raisePriority(id, priority)
@@ -53,9 +67,8 @@ return answerAll(function(request)
   if not id then
     id = request.id
     add(request)
-  elseif request.use == 'replace' or call('HEXISTS', jobKey(id), 'umbraCancel') == 1 then
-    if hasWorker then replaceAfterRun(id, request.job) else replaceNow(id, request.job) end
-    tellWorkers(id)
+  elseif request.use == 'replace' or isCanceling(id) then
+    replace(id, request.job, hasWorker)
   else
     if not hasWorker then raisePriority(id, request.job.priority) end
     return id

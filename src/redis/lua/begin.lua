@@ -29,7 +29,11 @@ local function takeRule(id, request)
     release(id)
     claim = nil
   end
-  if claim then widen(id, claim, request.gates) else claim = newClaim(id, request.gates, request.priority) end
+  if claim then
+    widen(id, claim, request.gates)
+  else
+    claim = newClaim(id, request.isChild and withAncestors(request.gates, parentOf(id)) or request.gates, request.priority)
+  end
   if claim.behind then call('ZREM', waitersKey(claim.behind), id) end
   if line(id, claim, lastRivalAhead(claim)) then return hold(id, claim) end
   -- Its worker has to put it aside.
@@ -84,7 +88,10 @@ return answerAll(function(request)
   if call('GET', lockKey(id)) ~= request.lock then return { 'lost' } end
   if request.stalls > 0 and call('ZREM', lendersKey, id) == 1 then updateConcurrency() end
   local answer = decide(id, request)
-  if answer[1] ~= 'run' then refundStart() end
+  -- A workflow that wakes goes on with its run, so that is no new start.
+  if answer[1] ~= 'run' or (request.isRedelivery and call('HDEL', jobKey(id), 'umbraAsleep') == 1) then refundStart() end
+  -- Should this worker die just after the child's end, a sweep tells the parent.
+  if request.isChild and call('HEXISTS', unreportedKey, id) == 1 then call('ZADD', deliveredKey, now(), id) end
   if request.handled then call('HSET', jobKey(id), 'umbraHandled', request.handled) end
   return answer
 end)

@@ -1,5 +1,5 @@
--- Answers 'ended', or 'asked' if a worker has the job, which can then only be asked to stop.
--- With `states`, it answers 'passed' for a job that is in none of them or has been asked already.
+-- Answers 'ended', 'asked' if a worker has the job, which can then only be asked to stop, or 'appended' for a workflow
+-- that has begun. With `states`, it answers 'passed' for a job that is in none of them or has been asked already.
 
 goOnIfFull()
 
@@ -7,16 +7,14 @@ return answerAll(function(request)
   local id = request.id
   -- A run that has just ended may have left a replacement, which is then the job to cancel.
   if call('HEXISTS', jobKey(id), 'umbraNext') == 1 then settle(id) end
-  local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel')
-  if request.states and (job[3] or not request.states[stateOf(id)]) then return 'passed' end
-  if not job[1] or job[2] or job[3] == 'done' then return 'ended' end
-  -- BullMQ hands a worker the progress along with the job, which tells the worker to ask before it runs it.
-  call('HSET', jobKey(id), 'umbraCancel', 'asked', 'progress', '"canceled"')
-  if call('EXISTS', lockKey(id)) == 0 then
-    settle(id)
-    return 'ended'
-  end
-  unsettle(id)
-  call('PUBLISH', channel .. ':cancel', id)
-  return 'asked'
+  local fields = { 'name', 'finishedOn', 'umbraCancel', 'umbraBegun', 'umbraCancels' }
+  local exists, hasFinished, cancel, isBegun, cancels = unpack(call('HMGET', jobKey(id), unpack(fields)))
+  -- The client has sent the call again.
+  if cancels and hasEntryNamed(id, request.call) then return 'appended' end
+  if request.states and (cancel or cancels or not request.states[stateOf(id)]) then return 'passed' end
+  if not exists or hasFinished or cancel == 'done' then return 'ended' end
+  if not isBegun then return cancelPlainJob(id) end
+  if call('HEXISTS', jobKey(id), 'umbraNext') == 1 then call('HSET', jobKey(id), 'umbraNextCanceled', '1') end
+  appendCancel(id, request.call)
+  return 'appended'
 end)

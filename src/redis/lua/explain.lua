@@ -1,6 +1,6 @@
 -- Answers { 'sleeping', ms left }, { 'rule', id of the job in the way, its gate },
 -- { 'concurrency' | 'rateLimit', the limit }, { 'suspended' }, { 'unknownOperation', its id }, { 'inWorker', its note },
--- or else { the job's state }.
+-- { 'workflowAsleep', its note, ms left if it waits for a time }, or else { the job's state }.
 
 -- The one that is furthest ahead, which is the holder if there is one.
 local function firstRival(id, claim)
@@ -16,6 +16,8 @@ end
 
 return answerAll(function(id)
   local state, due = stateOf(id)
+  local sleepNote = state == 'sleeping' and noteOn(id, 'umbraAsleep')
+  if sleepNote then return { 'workflowAsleep', sleepNote, due and due - now() } end
   if state ~= 'waiting' then return { state, due and due - now() } end
   local note = call('EXISTS', lockKey(id)) == 1 and noteOn(id, 'umbraWaits')
   if note then return { 'inWorker', note } end

@@ -5,7 +5,7 @@
 local function cancelIfStranded(id, current)
   local operation, delivery, shelved = unpack(call('HMGET', jobKey(id), 'name', 'ats', 'umbraShelved'))
   if not shelved or shelved ~= delivery or call('EXISTS', lockKey(id)) == 1 then return end
-  if operation == current then return end
+  if operation == current or hasBegun(id) then return end
   call('HSET', jobKey(id), 'umbraCancel', 'asked', 'progress', '"canceled"')
   settle(id)
 end

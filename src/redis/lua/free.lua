@@ -1,4 +1,5 @@
 -- Goes on with the jobs behind one that has ended, where an earlier script ran out of budget.
+-- It does the same for the children of workflows that are gone.
 
 goOnIfFull()
 
@@ -10,6 +11,6 @@ return answerAll(function()
     freeWaiters(id, after)
     id, after = unpack(call('HRANDFIELD', freeingKey, '1', 'WITHVALUES'))
   end
-  hasLeftWork = id and 1 or 0
+  hasLeftWork = (id or discardChildren()) and 1 or 0
   return 1
 end)

@@ -1,4 +1,4 @@
--- Takes jobs that are gone out of the indexes. It checks the given ids, or else the next stretch of all.
+-- Takes jobs that are gone out of the indexes. It checks the next stretch of all.
 -- Answers { how many were gone, whether the counts say that there are more }.
 
 local BATCH = 400
@@ -20,15 +20,15 @@ end
 
 goOnIfFull()
 
-return answerAll(function(request)
-  local ids, from, gone = request.ids, nil, 0
-  if not ids then ids, from = nextStretch() end
+return answerAll(function()
+  local gone, ids, from = 0, nextStretch()
   for _, id in ipairs(ids) do
     if call('EXISTS', jobKey(id)) == 0 then
       unindex(id)
+      dropLinks(id)
       gone = gone + 1
     end
   end
-  if from and #ids > 0 then call('HSET', metaKey, 'umbraTidiedTo', from + #ids - gone) end
+  if #ids > 0 then call('HSET', metaKey, 'umbraTidiedTo', from + #ids - gone) end
   return { gone, call('ZCARD', allJobsKey) > countJobs() and 1 or 0 }
 end)

@@ -7,6 +7,8 @@ return answerAll(function(id)
   if isReplaced == 1 then
     goOnIfFull()
     settle(id)
+    -- A workflow that has begun hears of it as a cancel in its history.
+    if hasBegun(id) then isReplaced = 0 end
   end
   local fields = { 'name', 'ats', 'umbraProgress', 'umbraCancel', 'finishedOn', 'returnvalue', 'failedReason' }
   local exists, deliveries, progress, cancel, hasFinished, returned, failure = unpack(call('HMGET', jobKey(id), unpack(fields)))

@@ -1,5 +1,5 @@
--- Puts a job that has failed or was cancelled back in line, as if it were new. Answers the state that it had,
--- or { the id of the run of its schedule that it would overlap }, or 'passed' if it is in none of the request's states.
+-- Puts a job that has failed or was cancelled back in line. Answers the state that it had, 'passed' if it is in none of
+-- the request's states, or a refusal: { 'overlap', the other run }, { 'child', its parent } or { 'mustRestart', why }.
 
 local function runInTheWay(schedule)
   local timing, lastRun = unpack(call('HMGET', scheduleKey(schedule), 'timing', 'lastRun'))
@@ -17,21 +17,15 @@ return answerAll(function(request)
   local id = request.id
   local state = stateOf(id)
   if request.states and not request.states[state] then return 'passed' end
+  local parent = parentOf(id)
+  if parent then return { 'child', parent } end
   if state ~= 'failed' and state ~= 'canceled' then return state end
+  local refusal = not request.restarts and call('HGET', jobKey(id), 'umbraRefusal')
+  if refusal then return { 'mustRestart', refusal } end
   local otherRun = request.schedule and runInTheWay(request.schedule)
-  if otherRun then return { otherRun } end
+  if otherRun then return { 'overlap', otherRun } end
   settle(id)
-  -- A worker has yet to hand it back.
-  if call('ZREM', completedKey, id) + call('ZREM', failedKey, id) == 0 then return 'busy' end
-  call('ZREM', canceledKey, id)
-  if state == 'failed' then keepFinalFailure(id) end
+  if not revive(id, state, request.gates, request.priority, request.restarts) then return 'busy' end
   if request.schedule then becomeLastRun(request.schedule, id) end
-  -- The count of deliveries stays, since fencing tokens are made from it.
-  call('HDEL', jobKey(id), 'finishedOn', 'processedOn', 'returnvalue', 'stacktrace', 'atm', 'stc',
-    'progress', 'umbraProgress', 'umbraCancel', 'umbraLosses', 'umbraNotBefore')
-  -- Its next attempt has waited from now on, as after a failed one.
-  call('HSET', jobKey(id), 'priority', request.priority, 'failedReason', '{"retryAt":' .. now() .. '}')
-  joinLineForRule(id, request.gates, request.priority)
-  announce({ 'changed', id })
   return state
 end)

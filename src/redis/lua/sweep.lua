@@ -6,10 +6,11 @@ local BATCH = 200
 local FRONT_BATCH = 400
 local BLOCKED_BATCH = 100
 
+-- A job that is spared has a score below 0.
 local function oldestEnd()
   local oldest = math.huge
   for _, key in ipairs({ completedKey, failedKey }) do
-    local first = call('ZRANGE', key, 0, 0, 'WITHSCORES')
+    local first = call('ZRANGEBYSCORE', key, '0', '+inf', 'WITHSCORES', 'LIMIT', '0', '1')
     oldest = math.min(oldest, tonumber(first[2]) or math.huge)
   end
   return oldest < math.huge and wholeNumber(oldest) or ''
@@ -37,7 +38,7 @@ end
 local function freeRemovedBlocked()
   local blocked = call('HLEN', claimsKey) - call('SCARD', frontKey)
   if blocked == 0 then return 0, false end
-  local parked = call('ZCOUNT', delayedKey, wholeNumber((now() + DAY) * TICKS_PER_MS), '+inf')
+  local parked = call('ZCOUNT', delayedKey, wholeNumber((now() + DAY) * TICKS_PER_MS), '(' .. wholeNumber(NEVER * TICKS_PER_MS))
   local lacksParked = blocked - call('HLEN', draftsKey) > parked
   local cursor, ids = call('HGET', metaKey, 'umbraSweptTo') or '0', {}
   local page = call('HSCAN', claimsKey, cursor, 'COUNT', lacksParked and FRONT_BATCH or BLOCKED_BATCH)

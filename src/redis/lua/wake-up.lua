@@ -4,7 +4,7 @@ goOnIfFull()
 
 return answerAll(function(id)
   if call('HEXISTS', jobKey(id), 'umbraNext') == 1 then settle(id) end
-  if stateOf(id) ~= 'sleeping' then return 0 end
+  if stateOf(id) ~= 'sleeping' or hasBegun(id) then return 0 end
   call('ZREM', delayedKey, id)
   call('HSET', jobKey(id), 'delay', '0')
   call('HDEL', jobKey(id), 'umbraNotBefore')

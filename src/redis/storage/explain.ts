@@ -1,4 +1,5 @@
 import type { Obstacle } from '../../queue/backend.js';
+import type { SleepNote } from '../../queue/history/history-storage.js';
 import type { Hindrance } from '../../queue/obstacles.js';
 import { describeGate } from './gates.js';
 import { fromStoredId } from './key-names.js';
@@ -12,6 +13,8 @@ export async function readHindrance(
   switch (raw[0]) {
     case 'sleeping':
       return { kind: raw[0], delay: raw[1] };
+    case 'workflowAsleep':
+      return { kind: raw[0], note: JSON.parse(raw[1]) as SleepNote, delay: raw[2] };
     case 'rule': {
       const id = fromStoredId(raw[1]);
       return { kind: raw[0], id, name: (await nameOf(id)) ?? id, rule: describeGate(raw[2]) };

@@ -27,6 +27,8 @@ export interface JobData extends JobDescription {
   readonly gates?: Gates | undefined;
   /** That of `share` or `replace`, escaped. The job has it only until it first ends. */
   readonly key?: string | undefined;
+  /** A workflow has added it. Its hash tells whether it is still that one's child. */
+  readonly child?: true | undefined;
 }
 
 export function toJobData({ description, rule, needsFormat2 }: NewJob): JobData {

@@ -37,14 +37,10 @@ export class JobIndex {
     if (this.#added.length > 0) this.followUp(this.#index(this.#added.splice(0)));
   }
 
-  async dropRemoved(ids: readonly string[]): Promise<void> {
-    if (ids.length > 0) await this.scripts.indexRemoved.run({ ids });
-  }
-
   /** Looks for jobs that a dashboard or the first release has removed. Gives true if it is worth going on at once. */
   async tidy(): Promise<boolean> {
     for (let step = 0; step < TIDY_STEPS; step++) {
-      const [gone, hasMore] = await this.scripts.indexRemoved.run({});
+      const [gone, hasMore] = await this.scripts.indexRemoved.run(0);
       if (gone > 0 || !hasMore) return gone > 0;
     }
     return false;

@@ -177,7 +177,7 @@ export async function indexCanceled(link: RedisLink): Promise<void> {
 
 export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob): JobSummary {
   const [enqueuedAt, startedAt, endedAt, run] = fields.map((field) => (field ? Number(field) : undefined));
-  const [progress, returned, failure] = fields.slice(4);
+  const [progress, returned, failure, parent] = fields.slice(4);
   const id = fromStoredId(storedId);
   const job = JSON.parse(data) as JobData;
   const description = isReadable(job) ? job : { operation: '', name: id, priority: 0 };
@@ -186,5 +186,5 @@ export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob
   // A job that was only put aside has been delivered too.
   const hasRun = state !== 'waiting' && (state !== 'sleeping' || failure);
   const times = { enqueuedAt: enqueuedAt ?? 0, dueAt: dueAt || undefined, startedAt: hasRun ? startedAt : undefined };
-  return { ...inspection, id, state, description, ...times, endedAt };
+  return { ...inspection, id, state, description, ...times, endedAt, parentId: parent ? fromStoredId(parent) : undefined };
 }

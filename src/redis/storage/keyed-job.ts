@@ -1,7 +1,7 @@
 import type { JobKey } from '../../queue/job-keys.js';
 import { bullNameOf, bullOptionsFor, type JobData } from './job-data.js';
 import { escapeForKey, toStoredId } from './key-names.js';
-import type { Scripts } from './scripts.js';
+import type { Scripts, WholeJob } from './scripts.js';
 
 type Request = Parameters<Scripts['addWithKey']['run']>[0];
 
@@ -12,20 +12,20 @@ export function toKeyedRequest(
   when: { delay: number; calledAt: number },
   { key, use }: JobKey,
 ): Request {
-  const [storedId, storedKey, delay] = [toStoredId(id), escapeForKey(key), Math.ceil(when.delay)];
-  const data = { ...job, key: storedKey };
+  const [storedId, storedKey] = [toStoredId(id), escapeForKey(key)];
+  return { id: storedId, key: storedKey, use, job: toWholeJob(storedId, { ...job, key: storedKey }, when) };
+}
+
+/** For a job that a script adds, and not BullMQ. */
+export function toWholeJob(storedId: string, data: JobData, when: { delay: number; calledAt: number }): WholeJob {
+  const delay = Math.ceil(when.delay);
   return {
-    id: storedId,
-    key: storedKey,
-    use,
-    job: {
-      name: bullNameOf(data),
-      data: JSON.stringify(data),
-      options: JSON.stringify(bullOptionsFor(storedId, data, 0)),
-      gates: data.gates,
-      priority: data.priority,
-      delay,
-      dueAt: when.calledAt + delay,
-    },
+    name: bullNameOf(data),
+    data: JSON.stringify(data),
+    options: JSON.stringify(bullOptionsFor(storedId, data, 0)),
+    gates: data.gates,
+    priority: data.priority,
+    delay,
+    dueAt: when.calledAt + delay,
   };
 }

@@ -1,4 +1,5 @@
 // What each Lua script takes and answers. Ids are in their stored form.
+import type { Appended, ChildCancel, NewEntry } from '../../queue/history/history-storage.js';
 import type { JobKey } from '../../queue/job-keys.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { Gates } from './gates.js';
@@ -27,6 +28,7 @@ export type RunMark = 'alone' | 'waiting' | 'excused' | 'cleared';
 export type NoteField = 'umbraAwaits' | 'umbraWaits';
 export type RawHindrance =
   | [kind: 'sleeping', delay: number]
+  | [kind: 'workflowAsleep', note: string, delay?: number]
   | [kind: 'rule', id: string, gate: string]
   | [kind: 'inWorker', obstacle: string]
   | [kind: 'concurrency' | 'rateLimit' | 'unknownOperation', detail: string]
@@ -56,6 +58,7 @@ export interface BeginRequest extends Place {
   /** What is to be noted of its lost runs, as JSON. */
   readonly marks: string | undefined;
   readonly isGivenUp: boolean;
+  readonly isChild: true | undefined;
   /** For a job with a key: the worker's time. */
   readonly keyedAt: number | undefined;
   /** For a job of format 2: the number of this delivery. */
@@ -63,13 +66,38 @@ export interface BeginRequest extends Place {
 }
 
 /** All that Redis needs to write a job. `options` are BullMQ's, as JSON. */
-export interface KeyedJob extends Omit<Place, 'id'> {
+export interface WholeJob extends Omit<Place, 'id'> {
   readonly name: string;
   readonly data: string;
   readonly options: string;
   readonly delay: number;
   readonly dueAt: number;
 }
+
+/** Names one delivery of a job. A script does nothing for it once that no longer has the lock. */
+export interface Fence {
+  readonly id: string;
+  readonly lock: string;
+  readonly delivery: number;
+}
+
+export interface WriteRequest extends Fence {
+  /** Differs for each write of a job, and tells one that is sent again. */
+  readonly write: string;
+  readonly entries: readonly NewEntry[];
+  readonly children: readonly { id: string; job: WholeJob; entry: NewEntry }[] | undefined;
+  readonly cancels: readonly ChildCancel[] | undefined;
+  /** As JSON. */
+  readonly retryRefusal: string | undefined;
+  readonly clearsCrashes: true | undefined;
+  readonly from: number;
+}
+
+export type RawHistoryPage = [length: number, entries: string[]];
+export type CancelAnswer = 'ended' | 'asked' | 'appended' | 'passed';
+export type RetryRefusal = [kind: 'overlap' | 'child' | 'mustRestart', detail: string];
+export type RemoveAnswer =
+  'removed' | 'discarding' | 'passed' | 'running' | 'inWorker' | 'busy' | 'unfinished' | [parent: string];
 
 export type RawFile = [job: ListedJob, attempts: number, hadNoRun: 0 | 1, logs: string[], failures: string[]];
 
@@ -134,7 +162,7 @@ export interface Scripts {
     | ['lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked' | 'putBack']
   >;
   readonly beginNext: Script<{ lock: string; operation: string }, PrefetchedRule>;
-  readonly addWithKey: Script<JobKey & { id: string; job: KeyedJob }, string>;
+  readonly addWithKey: Script<JobKey & { id: string; job: WholeJob }, string>;
   readonly giveWay: Script<{ id: string; lock: string }, 0 | 1>;
   readonly wakeUp: Script<string, 0 | 1>;
   readonly file: Script<string, RawFile | []>;
@@ -145,7 +173,15 @@ export interface Scripts {
   >;
   readonly shelveStrays: Script<{ dueBy: number; leaseTime: number }, number>;
   readonly settle: Script<string, 1>;
-  readonly cancel: Script<{ id: string; states?: StateSet | undefined }, 'ended' | 'asked' | 'passed'>;
+  readonly cancel: Script<{ id: string; call: string; states?: StateSet | undefined }, CancelAnswer>;
+  readonly writeHistory: Script<WriteRequest, RawHistoryPage | []>;
+  readonly readHistory: Script<{ id: string; from: number }, RawHistoryPage>;
+  readonly append: Script<NewEntry & { id: string }, Appended>;
+  readonly sleep: Script<Fence & { dueAt: number | undefined; seen: number; note: string }, 0 | 1>;
+  readonly findBlocker: Script<{ id: string; opposes: readonly string[] }, string>;
+  readonly discard: Script<0, 0 | 1>;
+  readonly expire: Script<{ before: number; spareBefore: number }, 0 | 1>;
+  readonly sweepLinks: Script<{ patience: number }, 0 | 1>;
   readonly report: Script<{ id: string; lock: string; progress: string }, 0 | 1>;
   readonly inspect: Script<string, RawInspection>;
   readonly sweep: Script<
@@ -159,18 +195,18 @@ export interface Scripts {
   readonly renew: Script<{ id: string; lock: string; leaseTime: number }, 0 | 1>;
   readonly lend: Script<{ id: string; stalls: number; step: 'lend' | 'return' | 'end' }, 0 | 1>;
   readonly presence: Script<{ lasts?: number }, 0 | 1>;
-  readonly awaited: Script<{ id: string; waiter: string }, [priority: number, isBlockedByWaiter: 0 | 1]>;
+  readonly awaited: Script<{ id: string; waiter: string; keeps?: boolean }, [priority: number, isBlockedByWaiter: 0 | 1]>;
   readonly note: Script<{ id: string; delivery: number; field: NoteField; text: string | undefined }, 0 | 1>;
   readonly waitsFor: Script<string, [noted: string, rivals: string[]]>;
   readonly shelve: Script<{ id: string; delay: number }, 0 | 1>;
   readonly unshelve: Script<{ operations: readonly string[]; count: number; wakes: boolean }, number>;
   readonly revive: Script<
-    Place & { schedule: string | undefined; states: StateSet | undefined },
-    StoredState | 'passed' | 'gone' | 'busy' | [otherRun: string]
+    Place & { schedule: string | undefined; restarts: boolean; states: StateSet | undefined },
+    StoredState | 'passed' | 'gone' | 'busy' | RetryRefusal
   >;
   readonly remove: Script<
     { id: string; states: StateSet | undefined },
-    'removed' | 'passed' | 'running' | 'inWorker' | 'busy'
+    RemoveAnswer
   >;
   readonly find: Script<FindRequest, [jobs: FoundJob[], score?: string, id?: string]>;
   readonly readJobs: Script<readonly string[], (ListedJob | 0)[]>;
@@ -179,7 +215,7 @@ export interface Scripts {
     MissingRequest,
     [adds: number, missing: number, wholeAt: number, found: number, score?: string, id?: string]
   >;
-  readonly indexRemoved: Script<{ ids?: readonly string[] }, [gone: number, hasMore: 0 | 1]>;
+  readonly indexRemoved: Script<0, [gone: number, hasMore: 0 | 1]>;
   readonly explain: Script<string, RawHindrance>;
   readonly list: Script<ListRequest, [jobs: ListedJob[], score?: string, id?: string]>;
   readonly snapshot: Script<SnapshotRequest & { isCopied: boolean }, 'kept' | 'large'>;
@@ -204,7 +240,7 @@ export function loadScripts(context: ScriptContext): Scripts {
   return {
     claim: new Script('claim', context, { keepsOrder: true, needsOnlyClaims: true }),
     confirm: new Script('confirm', context),
-    begin: new Script('begin', context),
+    begin: new Script('begin', context, { uses: ['ancestors'] }),
     beginNext: new Script('begin-next', context),
     addWithKey: new Script('add-with-key', context, { keepsOrder: true }),
     giveWay: new Script('give-way', context),
@@ -214,11 +250,21 @@ export function loadScripts(context: ScriptContext): Scripts {
     keepFailure: new Script('keep-failure', context, { uses: ['failures'] }),
     shelveStrays: new Script('shelve-strays', context, { oneAtATime: true }),
     settle: new Script('settle', context),
-    cancel: new Script('cancel', context),
+    cancel: new Script('cancel', context, { uses: ['changes'] }),
+    writeHistory: new Script('write-history', context, {
+      uses: ['history-pages', 'ancestors', 'changes', 'failures', 'revival'],
+    }),
+    readHistory: new Script('read-history', context, { uses: ['history-pages'] }),
+    append: new Script('append', context, { uses: ['changes'], keepsOrder: true }),
+    sleep: new Script('sleep', context),
+    findBlocker: new Script('find-blocker', context, { uses: ['ancestors'] }),
+    discard: new Script('discard', context, { uses: ['changes'], oneAtATime: true }),
+    expire: new Script('expire', context, { uses: ['changes', 'sparing'], oneAtATime: true }),
+    sweepLinks: new Script('sweep-links', context, { uses: ['sparing'], oneAtATime: true }),
     report: new Script('report', context),
     inspect: new Script('inspect', context),
     sweep: new Script('sweep', context),
-    free: new Script('free', context),
+    free: new Script('free', context, { uses: ['changes'] }),
     markRun: new Script('mark-run', context),
     freeRule: new Script('free-rule', context),
     refund: new Script('refund', context),
@@ -230,8 +276,8 @@ export function loadScripts(context: ScriptContext): Scripts {
     waitsFor: new Script('waits-for', context),
     shelve: new Script('shelve', context),
     unshelve: new Script('unshelve', context),
-    revive: new Script('revive', context, { uses: ['schedules', 'failures'] }),
-    remove: new Script('remove', context),
+    revive: new Script('revive', context, { uses: ['schedules', 'failures', 'revival'] }),
+    remove: new Script('remove', context, { uses: ['changes'] }),
     find: new Script('find', context, onIndexes),
     readJobs: new Script('read-jobs', context, { uses: ['pages'], oneAtATime: true }),
     indexAdded: new Script('index-added', context, onIndexes),

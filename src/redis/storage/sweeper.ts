@@ -4,7 +4,8 @@ import type { ClusterSettings } from '../cluster-options.js';
 import type { Store } from './store.js';
 
 const LONGEST_INTERVAL = 2000;
-const CLEAN_BATCH = 200;
+/** Children are spared this long before their retention passes, when a process of the first release would remove them. */
+const LONGEST_LEAD_MS = 60_000;
 /** How many pages of claims a worker checks in one interval, though it finds nothing. */
 const WORKERS_PAGES = 50;
 
@@ -54,12 +55,12 @@ export class Sweeper {
     while ((this.#cursor !== '0' || lacksParked) && --pagesLeft > 0 && !this.#stopped);
 
     const retention = this.#retention(workersRetention === '' ? 0 : Number(workersRetention));
-    const isOverdue = oldestEnd !== '' && Number(oldestEnd) < Date.now() - retention;
-    const hasMoreToRemove = isOverdue && (await this.#removeOlderThan(retention));
+    const hasMoreLinks = await this.store.scripts.sweepLinks.run({ patience: this.interval });
+    const hasMoreToRemove = oldestEnd !== '' && (await this.#applyRetention(retention, Number(oldestEnd)));
     const hasMoreToTidy = await this.store.index.tidy();
     await this.listener.swept();
     this.onSwept?.();
-    return hasMore === 1 || hasMoreToRemove || hasMoreToTidy;
+    return hasMore === 1 || hasMoreLinks === 1 || hasMoreToRemove || hasMoreToTidy;
   }
 
   /** A process that does not serve removes nothing unless it is told to, and never what the workers keep. */
@@ -69,15 +70,13 @@ export class Sweeper {
   }
 
   /** Gives true if there may be more. */
-  async #removeOlderThan(retention: number): Promise<boolean> {
-    const { queue, scripts, index } = this.store;
-    let removed = 0;
-    for (const state of ['completed', 'failed'] as const) {
-      const ids = await queue.clean(retention, CLEAN_BATCH, state);
-      await index.dropRemoved(ids);
-      removed += ids.length;
-    }
-    await scripts.indexCanceled.run({ addsUnlisted: false });
-    return removed >= CLEAN_BATCH;
+  async #applyRetention(retention: number, oldestEnd: number): Promise<boolean> {
+    const { scripts } = this.store;
+    const before = Date.now() - retention;
+    const spareBefore = before + Math.min(retention / 2, LONGEST_LEAD_MS);
+    if (oldestEnd >= spareBefore) return false;
+    const hasMore = await scripts.expire.run({ before, spareBefore });
+    if (oldestEnd < before) await scripts.indexCanceled.run({ addsUnlisted: false });
+    return hasMore === 1;
   }
 }

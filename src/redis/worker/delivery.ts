@@ -19,6 +19,7 @@ import { LocalRun, type RunOwner, type RunPlace } from '../../queue/local-run.js
 import type { StoredAttempt } from '../../queue/stored-attempt.js';
 import type { OperationCore } from '../../operations/operation-core.js';
 import type { PackedOutcome } from '../../operations/packed-outcome.js';
+import { DeliveryHistory } from './delivery-history.js';
 import type { Gates } from '../storage/gates.js';
 import { tokenFrom, type RulePrefetch } from './rule-prefetch.js';
 import { fromStoredId } from '../storage/key-names.js';
@@ -65,6 +66,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   /** The stored id of the last job that it was parked behind. */
   #blocker: string | undefined;
   #log: LogWriter | undefined;
+  #history: DeliveryHistory | undefined;
   #cancelAsked = false;
   #isReplaced = false;
   #isAbandoned = false;
@@ -93,8 +95,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
     const tokenWithNoRule = job.timestamp * 1000 + job.attemptsStarted;
-    // A job with a key may have been replaced since it was fetched.
-    if (core && !mayBeCanceled && job.attemptsStarted === 1 && job.data.key === undefined) {
+    // A job with a key may have been replaced since it was fetched, and Redis must know that a worker has a child.
+    if (core && !mayBeCanceled && job.attemptsStarted === 1 && job.data.key === undefined && !job.data.child) {
       const granted = gates && prefetched && (await prefetched);
       const token = gates ? tokenFrom(granted, id, gates) : tokenWithNoRule;
       this.#blocker = granted?.[3];
@@ -130,8 +132,9 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     this.run!.stop('interruption');
   }
 
-  /** For a cancel or a replacement whose message may have been missed. */
-  async checkForCancel(): Promise<void> {
+  /** For a cancel, a replacement or an entry in the history, whose message may have been missed. */
+  async checkForNews(): Promise<void> {
+    this.run?.noteHistory();
     const [, , , cancelAsked, , isReplaced] = await this.place.store.scripts.inspect.run(this.id);
     if (cancelAsked) this.cancel();
     if (isReplaced) this.giveWay();
@@ -151,7 +154,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   async renew(): Promise<boolean> {
     const { id, lock, place } = this;
     const { leaseTime } = place.link.settings;
-    this.checkForCancel().catch(place.link.report);
+    this.checkForNews().catch(place.link.report);
     const renewIfFull = (error: unknown): Promise<number> =>
       isFull(error) ? place.store.scripts.renew.run({ id, lock, leaseTime }) : Promise.reject(error);
     return (await this.job.extendLock(lock, leaseTime).catch(renewIfFull)) === 1;
@@ -196,6 +199,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
         isRedelivery: job.attemptsStarted > 1,
         marks,
         isGivenUp: verdict.kind === 'giveUp',
+        isChild: core && job.data.child,
         keyedAt: core && job.data.key !== undefined ? Date.now() : undefined,
         handled: job.name === job.data?.operation ? undefined : job.attemptsStarted,
       })
@@ -251,6 +255,10 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   /** Returns or throws what BullMQ is to record. */
   async #record(next: NextStep): Promise<PackedOutcome> {
     if (next.kind === 'handBack') return this.#handBack();
+    if (next.kind === 'sleep') {
+      if (await this.#history?.sleep(next)) throw new WaitingError();
+      return this.#handBack();
+    }
     if (next.kind === 'end') {
       if (next.outcome.result.severity === Status.ERROR) throw toFailure(next.outcome, undefined);
       return packForStorage(next.outcome);
@@ -292,6 +300,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
         );
         this.#log.add(lines);
       },
+      openHistory: () =>
+        (this.#history = new DeliveryHistory(place, { id, lock, delivery: job.attemptsStarted }, this.#lease!, this.slot!)),
       keepRule: (record) => place.keptRules.keep(id, job.attemptsStarted, record),
     };
     try {
@@ -304,8 +314,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const record = recordOf(this.run);
     if (place.limit) record.ensureExtras().throttles = [...(record.throttles ?? []), place.limit];
     try {
-      // What is kept for a first attempt is the rule of a job that this one has replaced.
-      if (job.attemptsMade === 0) place.keptRules.release(id);
+      // What is kept for a first attempt is the rule of a job that this one has replaced, unless it has slept.
+      if (job.attemptsMade === 0 && !this.run.isWorkflow) place.keptRules.release(id);
       place.keptRules.passOn(id, record);
       return this.run.perform();
     } catch {

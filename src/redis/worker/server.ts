@@ -239,7 +239,7 @@ export class Server implements DeliveryHost, LoanPlace {
   }
 
   #completed({ id, data }: BullJob<JobData>, outcome: PackedOutcome): void {
-    if (data.gates || data.key) this.store.settle(id!);
+    if (data.gates || data.key || data.child) this.store.settle(id!);
     else this.store.announce(['changed', id!]);
     // That puts it on the list of cancelled jobs.
     if (stateAfter(outcome) === 'canceled') this.store.followUp(this.store.scripts.inspect.run(id!));
@@ -280,6 +280,10 @@ export class Server implements DeliveryHost, LoanPlace {
     this.store.followUp(retention === undefined ? client.hdel(key, field) : client.hset(key, field, `${retention}`));
   }
 
+  #noteHistory(id: string): void {
+    for (const delivery of this.#deliveries) if (delivery.id === id) delivery.run?.noteHistory();
+  }
+
   #replaced(message: string): void {
     const [, id = '', number] = message.split(' ');
     this.keptRules.release(id);
@@ -290,14 +294,16 @@ export class Server implements DeliveryHost, LoanPlace {
   #listen(): void {
     const { link } = this;
     const [cancels, news] = [`${this.store.channel}:cancel`, `${this.store.channel}:workers`];
+    const entries = `${this.store.channel}:history`;
     const subscriber = link.connections.openSubscriber();
     const catchUp = (): unknown => {
       this.#lookForWork();
-      return Promise.all([...this.#deliveries].map((delivery) => delivery.checkForCancel()));
+      return Promise.all([...this.#deliveries].map((delivery) => delivery.checkForNews()));
     };
-    subscriber.on('ready', () => void subscriber.subscribe(cancels, news).then(catchUp).catch(link.report));
+    subscriber.on('ready', () => void subscriber.subscribe(cancels, news, entries).then(catchUp).catch(link.report));
     subscriber.on('message', (channel: string, message: string) => {
       if (channel === cancels) this.cancel(message);
+      else if (channel === entries) this.#noteHistory(message);
       else if (message.startsWith('replaced ')) this.#replaced(message);
       else if (message === 'schedules') this.#clock.check();
       else if (message === 'suspended') this.store.followUp(this.#withdrawIfSuspended());

@@ -52,6 +52,16 @@ export class Slot implements Lender, Waiter {
     return this.job.attemptsStarted;
   }
 
+  get hasLostRuns(): boolean {
+    return this.job.stalledCounter > 0;
+  }
+
+  /** Redis has set the job's count of losses back to 0. */
+  forgetLostRuns(): void {
+    this.job.stalledCounter = 0;
+    void this.clear();
+  }
+
   /**
    * Resolves when the other jobs here have ended, and keeps new ones out. Either may take for ever, so both have a
    * limit, which grows with each loss until the job is seen to crash by itself.
@@ -93,7 +103,7 @@ export class Slot implements Lender, Waiter {
     // A step ahead of its waiter, so that a tree is worked off depth first and few jobs are open at once.
     const wanted = Math.max(job.priority - 1, job.data.priority - MOST_STEPS_AHEAD);
     const expedite = async ({ scripts, changePriority }: Store): Promise<boolean> => {
-      const [priority, isBlockedByWaiter] = await scripts.awaited.run({ id: storedId, waiter });
+      const [priority, isBlockedByWaiter] = await scripts.awaited.run({ id: storedId, waiter, keeps: waiter !== '' });
       if (priority > wanted) await changePriority(storedId, wanted);
       return !isBlockedByWaiter;
     };

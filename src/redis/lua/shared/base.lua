@@ -23,6 +23,8 @@ local failedKey = base .. 'jobs:failed'
 local TICKS_PER_MS = 4096
 local DAY = 86400000
 local PARKING_MS = 30 * DAY
+-- The due time of a workflow that only an entry can wake.
+local NEVER = 2 ^ 48
 
 local function jobKey(id) return base .. 'jobs:' .. id end
 local function lockKey(id) return base .. 'jobs:' .. id .. ':lock' end

@@ -16,17 +16,30 @@ local function standAtGates(id, claim)
 end
 
 local function newClaim(id, gates, priority)
-  local score = priority * ARRIVALS_PER_PRIORITY + nextArrival()
+  -- The child of a workflow that holds a rule goes before all priorities, or it could end up behind a job that waits
+  -- for that workflow.
+  local score = (gates.ancestorsOppose and 0 or priority) * ARRIVALS_PER_PRIORITY + nextArrival()
   local claim = { stands = gates.stands, opposes = gates.opposes, score = wholeNumber(score), isAtFront = false }
+  claim.ancestorsOppose = gates.ancestorsOppose
   standAtGates(id, claim)
   return claim
+end
+
+-- Say Order holds a key, and a child of Refund waits for that key and for a file. If Order's own child waited behind
+-- that one for the file, neither would ever run. So it then waits for holders only.
+local function waitsOnlyForHolders(claim)
+  for _, gate in ipairs(claim.ancestorsOppose) do
+    if call('ZCOUNT', gateKey(gate), '(0', '(' .. claim.score) > 0 then return true end
+  end
+  return false
 end
 
 -- The last one, so that in a long line each claim has one behind it, and a release looks at that one only.
 local function lastRivalAhead(claim)
   local rival, rivalScore, rivalGate = nil, -1, nil
+  local upTo = claim.ancestorsOppose and waitsOnlyForHolders(claim) and HELD or '(' .. claim.score
   for _, gate in ipairs(claim.opposes) do
-    local last = call('ZREVRANGEBYSCORE', gateKey(gate), '(' .. claim.score, '-inf', 'WITHSCORES', 'LIMIT', '0', '1')
+    local last = call('ZREVRANGEBYSCORE', gateKey(gate), upTo, '-inf', 'WITHSCORES', 'LIMIT', '0', '1')
     if last[1] and tonumber(last[2]) > rivalScore then rival, rivalScore, rivalGate = last[1], tonumber(last[2]), gate end
   end
   return rival, rivalScore, rivalGate

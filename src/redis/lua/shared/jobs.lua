@@ -4,6 +4,8 @@ local CANCELED = '{"status":{"severity":8,"message":"Cancelled"}}'
 
 -- keys.lua defines these two.
 local applyReplacement, freeKey
+-- history.lua defines these three.
+local forgetHistory, reportEnd, dropLinks
 
 local function isCancel(outcome) return outcome and string.sub(outcome, 1, 23) == string.sub(CANCELED, 1, 23) end
 
@@ -42,12 +44,13 @@ local function finishWithoutWorker(id)
   call('HSET', jobKey(id), 'returnvalue', CANCELED, 'finishedOn', now())
   call('ZREM', unsettledKey, id)
   takeOffShelf(id)
+  reportEnd(id)
 end
 
 -- Brings our keys in line with BullMQ's for one job, and lists what BullMQ still has to do for it.
 local function settle(id)
-  local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel', 'umbraCall')
-  local exists, hasFinished, cancel, isKeyed = job[1], job[2], job[3], job[4]
+  local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel', 'umbraCall', 'umbraParent')
+  local exists, hasFinished, cancel, isKeyed, isChild = unpack(job)
   if isKeyed and call('EXISTS', lockKey(id)) == 0 and applyReplacement(id) then return end
   local draft = not exists and call('HGET', draftsKey, id)
   if draft then
@@ -60,6 +63,7 @@ local function settle(id)
     call('ZREM', unsettledKey, id)
     release(id)
     if isKeyed or not exists then freeKey(id) end
+    if not exists then dropLinks(id) elseif isChild then reportEnd(id) end
     return announce({ 'changed', id })
   end
   -- A worker has it, and has the next word.
@@ -81,7 +85,7 @@ local function noteOn(id, field)
   return delivery and note and string.match(note, '^' .. delivery .. ' (.*)')
 end
 
--- Also gives the due time of a sleeping job.
+-- Also gives the due time of a sleeping job, if it has one.
 local function stateBeforeEnd(id)
   local claim = readClaim(id)
   if call('EXISTS', lockKey(id)) == 1 and (not claim or claim.score == HELD) then
@@ -90,7 +94,7 @@ local function stateBeforeEnd(id)
   local due = math.floor((call('ZSCORE', delayedKey, id) or 0) / TICKS_PER_MS)
   if due <= tonumber(now()) or (claim and claim.score ~= HELD) then return 'waiting' end
   if call('EXISTS', shelfKey) == 1 and call('ZSCORE', shelfKey, shelfEntry(id)) then return 'waiting' end
-  return 'sleeping', due
+  return 'sleeping', due < NEVER and due or nil
 end
 
 -- A `StoredState`, or 'gone'.

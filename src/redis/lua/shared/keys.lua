@@ -34,7 +34,7 @@ local function takeOut(id)
   takeOffShelf(id)
 end
 
--- Writes a job as BullMQ would, which lets the key and the job change in one step. `job` is a `KeyedJob`.
+-- Writes a job as BullMQ would, which lets the key and the job change in one step. `job` is a `WholeJob`.
 local function putJob(id, job, createdAt)
   local options = cjson.decode(job.options)
   options.jobId, options.delay = id, math.max(0, job.dueAt - createdAt)
@@ -42,6 +42,15 @@ local function putJob(id, job, createdAt)
     'delay', wholeNumber(job.delay), 'priority', job.priority)
   -- A delayed job takes its place in line for its rule when it is delivered.
   if job.delay > 0 then delayUntil(id, job.dueAt) else joinLineForRule(id, job.gates, job.priority) end
+end
+
+-- For an id that no job has.
+local function insertJob(id, job)
+  putJob(id, job, wholeNumber(job.dueAt - job.delay))
+  -- The indexes go by BullMQ's count of adds.
+  local adds = wholeNumber(call('INCR', base .. 'jobs:id'))
+  putInIndexes({ markJob(id, adds, job.data) })
+  accountFor(1, adds)
 end
 
 -- Has the worker stop the run of that delivery, and free the rule that it keeps between attempts.
@@ -53,6 +62,7 @@ end
 local function replaceNow(id, job)
   local key = jobKey(id)
   local createdAt, delivery, failure, wasPutOff = unpack(call('HMGET', key, 'timestamp', 'ats', 'failedReason', 'umbraNext'))
+  if call('HEXISTS', key, 'umbraHistory') == 1 then forgetHistory(id) end
   local mayBePromoted = delivery or call('HEXISTS', claimsKey, id) == 1
   takeOut(id)
   release(id)
@@ -73,11 +83,13 @@ end
 
 -- For a job that no worker has, or only the caller. Returns whether it has been replaced.
 function applyReplacement(id)
-  local text, cancel = unpack(call('HMGET', jobKey(id), 'umbraNext', 'umbraCancel'))
-  if not text then return false end
+  local fields = { 'umbraNext', 'umbraCancel', 'umbraNextCanceled', 'umbraBegun', 'finishedOn' }
+  local text, cancel, workflowsCancel, isBegun, hasEnded = unpack(call('HMGET', jobKey(id), unpack(fields)))
+  -- A workflow may need several runs to undo its work.
+  if not text or (isBegun and not hasEnded) then return false end
   replaceNow(id, cjson.decode(text))
   -- A replacement wipes out an earlier cancel, so this one came later and is for the replacement.
-  if cancel then
+  if cancel or workflowsCancel then
     endAsCanceled(id)
     finishWithoutWorker(id)
   end

@@ -56,10 +56,11 @@ local function failing(page, tests)
   return failed
 end
 
-local FIELDS = { 'data', 'timestamp', 'processedOn', 'finishedOn', 'ats', 'umbraProgress', 'returnvalue', 'failedReason' }
+local FIELDS = { 'data', 'timestamp', 'processedOn', 'finishedOn', 'ats', 'umbraProgress', 'returnvalue', 'failedReason', 'umbraParent' }
 
 -- A `ListedJob`, and the size of its data and value.
 local function listedJob(id, score, state, due)
   local job = { id, score, state, due or 0, unpack(call('HMGET', jobKey(id), unpack(FIELDS))) }
+  job[#job] = job[#job] and parentOf(id)
   return job, #(job[5] or '') + #(job[11] or '')
 end

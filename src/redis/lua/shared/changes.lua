@@ -1,0 +1,64 @@
+-- Cancelling and deleting, which a caller does to a job, and a workflow to its children.
+
+local CHILDREN_PER_CALL = 200
+
+local function isWorkflow(id)
+  if hasBegun(id) then return true end
+  local name = call('HGET', jobKey(id), 'name')
+  return name and isFormat2(name) and string.find(headOf(call('HGET', jobKey(id), 'data')), '"workflow":true', 1, true) ~= nil
+end
+
+-- For a job that has not ended, and has not begun as a workflow. Returns 'ended', or 'asked' if a worker has it.
+local function cancelPlainJob(id)
+  -- BullMQ hands a worker the progress along with the job, which tells the worker to ask before it runs it.
+  call('HSET', jobKey(id), 'umbraCancel', 'asked', 'progress', '"canceled"')
+  if call('EXISTS', lockKey(id)) == 0 then
+    settle(id)
+    return 'ended'
+  end
+  unsettle(id)
+  call('PUBLISH', channel .. ':cancel', id)
+  return 'asked'
+end
+
+local function cancelChild(id, times)
+  local hasEnded, cancel, isBegun = unpack(call('HMGET', jobKey(id), 'finishedOn', 'umbraCancel', 'umbraBegun'))
+  if hasEnded or cancel then return end
+  if not isBegun then cancelPlainJob(id) elseif countCancels(id) < times then appendCancel(id) end
+end
+
+-- Removes a job as BullMQ does, but in one step with our own keys.
+local function deleteJob(id)
+  takeOut(id)
+  call('DEL', jobKey(id), jobKey(id) .. ':logs')
+  unindex(id)
+  call('HDEL', draftsKey, id)
+  call('ZREM', canceledKey, id)
+  settle(id)
+end
+
+-- For a child whose parent's history is gone. One that cannot stop at once stays, as an ordinary job.
+local function discardChild(id)
+  call('HDEL', unreportedKey, id)
+  call('ZREM', deliveredKey, id)
+  call('HDEL', jobKey(id), 'umbraParent', 'umbraParentHistory')
+  cancelChild(id, 1)
+  if call('HEXISTS', jobKey(id), 'finishedOn') == 1 then deleteJob(id) end
+end
+
+-- Takes a bounded step. A child that is a workflow adds its own history to the list. Returns whether there is more.
+local function discardChildren()
+  local left = CHILDREN_PER_CALL
+  local number = call('SRANDMEMBER', discardedKey)
+  while number and left > 0 do
+    local key = historyKey(number) .. ':children'
+    local ids = call('SPOP', key, left)
+    for _, id in ipairs(ids) do
+      if call('HGET', jobKey(id), 'umbraParentHistory') == number then discardChild(id) else dropLinks(id) end
+    end
+    if call('EXISTS', key) == 0 then call('SREM', discardedKey, number) end
+    left = left - math.max(1, #ids)
+    number = call('SRANDMEMBER', discardedKey)
+  end
+  return number ~= false
+end
