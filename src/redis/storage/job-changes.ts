@@ -104,7 +104,10 @@ export class JobChanges {
   /** So that the caller finds no child left. A sweep does the rest if this process dies. */
   async #discardChildren(parents: readonly string[]): Promise<void> {
     let hasMore;
-    do hasMore = await this.link.call(describe('Removing the children of', parents), ({ scripts }) => scripts.discard.run(0));
+    do
+      hasMore = await this.link.call(describe('Removing the children of', parents), ({ scripts }) =>
+        scripts.discard.run(0),
+      );
     while (hasMore);
   }
 
@@ -131,7 +134,14 @@ async function revive(
   if (!isReadable(job)) return unknownFormat(id, job);
   const scheduleId = scheduleOfRun(id);
   const schedule = scheduleId === undefined ? undefined : toStoredId(scheduleId);
-  const state = await scripts.revive.run({ id: storedId, gates: job.gates, priority: job.priority, schedule, states, restarts });
+  const state = await scripts.revive.run({
+    id: storedId,
+    gates: job.gates,
+    priority: job.priority,
+    schedule,
+    states,
+    restarts,
+  });
   return Array.isArray(state) ? toError(id, state) : state;
 }
 

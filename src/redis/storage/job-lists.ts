@@ -186,5 +186,13 @@ export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob
   // A job that was only put aside has been delivered too.
   const hasRun = state !== 'waiting' && (state !== 'sleeping' || failure);
   const times = { enqueuedAt: enqueuedAt ?? 0, dueAt: dueAt || undefined, startedAt: hasRun ? startedAt : undefined };
-  return { ...inspection, id, state, description, ...times, endedAt, parentId: parent ? fromStoredId(parent) : undefined };
+  return {
+    ...inspection,
+    id,
+    state,
+    description,
+    ...times,
+    endedAt,
+    parentId: parent ? fromStoredId(parent) : undefined,
+  };
 }

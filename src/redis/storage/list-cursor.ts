@@ -30,7 +30,7 @@ export function cursorAfterFirstPage(source: number, met: readonly string[]): st
 
 export function readCursor(after: string): ListCursor {
   const [, source, score, id, snapshot = randomUUID()] =
-    /^([0-7]) (\d+(?:\.\d+)?(?:e\+\d+)?) (.+?)(?: #([\da-f-]{36}))?$/s.exec(after) ?? [];
+    /^([0-7]) (-?\d+(?:\.\d+)?(?:e\+\d+)?) (.+?)(?: #([\da-f-]{36}))?$/s.exec(after) ?? [];
   if (id !== undefined) return { source: Number(source), score, id, snapshot, met: [] };
   const [, first, name, ids] = /^([0-7]) #([\da-f-]{36}) ([\w-]+)$/.exec(after) ?? [];
   const met = ids === undefined ? undefined : readIds(ids);

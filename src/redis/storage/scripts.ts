@@ -195,7 +195,10 @@ export interface Scripts {
   readonly renew: Script<{ id: string; lock: string; leaseTime: number }, 0 | 1>;
   readonly lend: Script<{ id: string; stalls: number; step: 'lend' | 'return' | 'end' }, 0 | 1>;
   readonly presence: Script<{ lasts?: number }, 0 | 1>;
-  readonly awaited: Script<{ id: string; waiter: string; keeps?: boolean }, [priority: number, isBlockedByWaiter: 0 | 1]>;
+  readonly awaited: Script<
+    { id: string; waiter: string; keeps?: boolean },
+    [priority: number, isBlockedByWaiter: 0 | 1]
+  >;
   readonly note: Script<{ id: string; delivery: number; field: NoteField; text: string | undefined }, 0 | 1>;
   readonly waitsFor: Script<string, [noted: string, rivals: string[]]>;
   readonly shelve: Script<{ id: string; delay: number }, 0 | 1>;
@@ -204,10 +207,7 @@ export interface Scripts {
     Place & { schedule: string | undefined; restarts: boolean; states: StateSet | undefined },
     StoredState | 'passed' | 'gone' | 'busy' | RetryRefusal
   >;
-  readonly remove: Script<
-    { id: string; states: StateSet | undefined },
-    RemoveAnswer
-  >;
+  readonly remove: Script<{ id: string; states: StateSet | undefined }, RemoveAnswer>;
   readonly find: Script<FindRequest, [jobs: FoundJob[], score?: string, id?: string]>;
   readonly readJobs: Script<readonly string[], (ListedJob | 0)[]>;
   readonly indexAdded: Script<readonly string[], number>;

@@ -1,11 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import type {
-  HistoryPage,
-  HistoryWrite,
-  NewChild,
-  RunHistory,
-  Sleep,
-} from '../../queue/history/history-storage.js';
+import type { HistoryPage, HistoryWrite, NewChild, RunHistory, Sleep } from '../../queue/history/history-storage.js';
 import type { NewJob } from '../../queue/job-description.js';
 import { toStoredEntry } from '../storage/histories.js';
 import { toJobData, type JobData } from '../storage/job-data.js';
@@ -29,7 +23,14 @@ export class DeliveryHistory implements RunHistory {
     private readonly slot: Slot,
   ) {}
 
-  async write({ entries, children, cancels, retryRefusal, clearsCrashes, from }: HistoryWrite): Promise<HistoryPage | undefined> {
+  async write({
+    entries,
+    children,
+    cancels,
+    retryRefusal,
+    clearsCrashes,
+    from,
+  }: HistoryWrite): Promise<HistoryPage | undefined> {
     const request: WriteRequest = {
       ...this.fence,
       write: `${this.fence.delivery} ${++this.#writes}`,
@@ -66,7 +67,11 @@ export class DeliveryHistory implements RunHistory {
     const storedId = toStoredId(id);
     // A worker that reads only format 1 would not tell the parent of the end.
     const data: JobData = this.place.store.index.withOrder({ ...toJobData(job), format: 2, child: true });
-    return { id: storedId, job: toWholeJob(storedId, data, { delay, calledAt: Date.now() }), entry: toStoredEntry(entry) };
+    return {
+      id: storedId,
+      job: toWholeJob(storedId, data, { delay, calledAt: Date.now() }),
+      entry: toStoredEntry(entry),
+    };
   }
 
   /** Gives nothing once the lease is over. */

@@ -301,7 +301,12 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
         this.#log.add(lines);
       },
       openHistory: () =>
-        (this.#history = new DeliveryHistory(place, { id, lock, delivery: job.attemptsStarted }, this.#lease!, this.slot!)),
+        (this.#history = new DeliveryHistory(
+          place,
+          { id, lock, delivery: job.attemptsStarted },
+          this.#lease!,
+          this.slot!,
+        )),
       keepRule: (record) => place.keptRules.keep(id, job.attemptsStarted, record),
     };
     try {
