@@ -16,12 +16,13 @@ import type {
   StoredSchedule,
 } from '../queue/backend.js';
 import { Closing } from '../queue/closing.js';
+import type { Appended, HistoryPage, NewEntry } from '../queue/history/history-storage.js';
 import type { NewJob } from '../queue/job-description.js';
 import type { JobKey } from '../queue/job-keys.js';
 import type { QueueLimits } from '../queue/limits.js';
 import type { ListQuery, StoredState } from '../queue/listing.js';
 import { toObstacle } from '../queue/obstacles.js';
-import { closedError, overlapError } from '../queue/queue-errors.js';
+import { closedError } from '../queue/queue-errors.js';
 import { DEFAULT_RETENTION, type QueueSettings } from '../queue/queue-options.js';
 import { noteServing } from '../queue/queue-tracer.js';
 import type { Timing } from '../queue/schedule.js';
@@ -43,6 +44,7 @@ import { Serving } from './worker/serving.js';
 import { isLoss, toStoreError } from './file/store-errors.js';
 import { Store } from './tables/store.js';
 import { joinStoredJob } from './worker/stored-join.js';
+import { announceTouchedJobs } from './worker/touched-jobs.js';
 
 const GRACE_MS = 250;
 
@@ -150,17 +152,20 @@ export class StoreBackend implements Backend {
   }
 
   async cancel(id: string): Promise<boolean> {
-    return (await this.#actions.cancel(id)).state !== 'running';
+    const { state, goesOn } = await this.#actions.cancel(id);
+    return state !== 'running' && !goesOn;
   }
 
-  async retry(id: string): Promise<Inspection['state']> {
-    const { state, otherRun } = await this.#actions.retry(id);
-    if (otherRun !== undefined) throw overlapError(id, otherRun);
+  async retry(id: string, restart: boolean): Promise<Inspection['state']> {
+    const { state, refusal } = await this.#actions.retry(id, undefined, restart);
+    if (refusal) throw refusal();
     return state;
   }
 
   async remove(id: string): Promise<boolean> {
-    return (await this.#actions.remove(id)).state !== 'running';
+    const { state, refusal } = await this.#actions.remove(id);
+    if (refusal) throw refusal();
+    return state !== 'running';
   }
 
   changeAll(action: BulkAction, ids: readonly string[], states: readonly StoredState[]): Promise<number> {
@@ -172,7 +177,7 @@ export class StoreBackend implements Backend {
     const woken = await journal.request(
       () => {
         const row = jobs.glance(id);
-        if (row?.state !== 'sleeping') return undefined;
+        if (row?.state !== 'sleeping' || row.begun) return undefined;
         jobs.wakeEarly(row);
         return row;
       },
@@ -185,6 +190,14 @@ export class StoreBackend implements Backend {
       () => sleepers.wakeDue(),
     );
     return woken !== undefined;
+  }
+
+  readHistory(id: string, from: number): Promise<HistoryPage> {
+    return this.#read(({ workflowTable }) => workflowTable.page(id, from));
+  }
+
+  appendToHistory(id: string, entry: NewEntry): Promise<Appended> {
+    return this.#store.journal.request(() => this.#store.workflows.appendFromOutside(id, entry));
   }
 
   async explain(id: string): Promise<Obstacle> {
@@ -314,6 +327,7 @@ export class StoreBackend implements Backend {
       applied: () => (this.#store.isShared ? this.#store.changes.closeTransaction() : undefined),
       committed: () => {
         for (const { id, priority } of this.#store.sleepers.takeWoken()) this.#server?.noteWaiting(id, priority);
+        announceTouchedJobs(this.#store, this.#server);
         this.#others.announce();
         this.#server?.reader.readNews();
         this.#others.reviewTimer();

@@ -98,6 +98,25 @@ const FORMAT_2 = `
   );
   CREATE INDEX failures_by_job ON failures (job);
 
+  ALTER TABLE jobs ADD COLUMN begun INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE jobs ADD COLUMN parent TEXT;
+  CREATE INDEX jobs_by_parent ON jobs (parent) WHERE parent IS NOT NULL;
+  CREATE TABLE workflows (
+    number INTEGER PRIMARY KEY,
+    job TEXT NOT NULL UNIQUE,
+    has_rule INTEGER NOT NULL DEFAULT 0,
+    cancels INTEGER NOT NULL DEFAULT 0,
+    note TEXT,
+    retry_refusal TEXT
+  );
+  CREATE TABLE entries (workflow INTEGER NOT NULL, position INTEGER NOT NULL, name TEXT, entry TEXT NOT NULL);
+  CREATE INDEX entries_in_order ON entries (workflow, position);
+  CREATE INDEX entries_by_name ON entries (workflow, name) WHERE name IS NOT NULL;
+  CREATE TRIGGER workflow_removed AFTER DELETE ON workflows BEGIN
+    DELETE FROM entries WHERE workflow = old.number;
+  END;
+  CREATE TABLE joins (job TEXT, joiner TEXT, PRIMARY KEY (job, joiner)) WITHOUT ROWID;
+
   CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL, ending TEXT, outcome TEXT);
   CREATE TABLE progress (job TEXT PRIMARY KEY, token INTEGER, state TEXT NOT NULL) WITHOUT ROWID;
   CREATE TABLE questions (id TEXT PRIMARY KEY, asked_at INTEGER NOT NULL, job TEXT, answer TEXT) WITHOUT ROWID;
@@ -115,6 +134,8 @@ const FORMAT_2 = `
     DELETE FROM progress WHERE job = old.id;
     DELETE FROM logs WHERE job = old.id;
     DELETE FROM failures WHERE job = old.id;
+    DELETE FROM workflows WHERE job = old.id;
+    DELETE FROM joins WHERE job = old.id;
     ${noteEndingOfOld(`old.state IN ${ENDED} AND old.sort_key > (unixepoch() - 10) * 1000`)}
   END;
   CREATE TRIGGER job_retried BEFORE UPDATE OF place ON jobs WHEN ${IS_RETRIED_SOON} BEGIN

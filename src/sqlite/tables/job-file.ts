@@ -18,8 +18,8 @@ export function readJobFile(id: string, store: Store, latestProgress: ProgressSt
   };
 }
 
-function latestAttemptOf({ state, failures, started_at, ready_at, outcome }: FullRow): number {
-  if (state === 'running') return failures + 1;
+function latestAttemptOf({ state, failures, started_at, ready_at, outcome, begun }: FullRow): number {
+  if (state === 'running' || (begun && started_at !== null)) return failures + 1;
   if (!hasEnded(state) || started_at === null) return failures;
   // A job that was cancelled between attempts has no outcome, and has not started since it was put off.
   return outcome !== null || failures === 0 || started_at > ready_at ? failures + 1 : failures;

@@ -4,7 +4,7 @@ import type { JobSummary } from '../../queue/backend.js';
 import { matchesSearch, type ListQuery } from '../../queue/listing.js';
 import type { Database, Statement } from '../file/driver.js';
 import { fromStoredText } from '../file/format.js';
-import { hasEnded, readDescription, toInspection, UNREADABLE, type FullRow } from './job-row.js';
+import { hasEnded, NEVER_DUE, readDescription, toInspection, UNREADABLE, type FullRow } from './job-row.js';
 import { JobScan, type Entry } from './job-scan.js';
 import type { Journal } from './journal.js';
 import { isByAge, readCursor, toCursor, type Horizon, type Position } from './page-cursor.js';
@@ -103,7 +103,8 @@ export function toSummary(row: FullRow): JobSummary {
     state: row.state,
     description: readDescription(row.description),
     enqueuedAt: row.enqueued_at,
-    dueAt: row.state === 'sleeping' ? row.sort_key : undefined,
+    parentId: row.parent === null ? undefined : fromStoredText(row.parent),
+    dueAt: row.state === 'sleeping' && row.sort_key !== NEVER_DUE ? row.sort_key : undefined,
     startedAt: row.started_at ?? undefined,
     endedAt: hasEnded(row.state) ? row.sort_key : undefined,
   };

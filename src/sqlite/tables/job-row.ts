@@ -32,6 +32,8 @@ export interface FullRow {
   readonly stopping: 'cancel' | 'replace' | 'shutdown' | null;
   readonly job_key: string | null;
   readonly replacement: string | null;
+  readonly begun: number;
+  readonly parent: string | null;
   readonly description: string;
   readonly outcome: string | null;
 }
@@ -41,6 +43,9 @@ export type JobRow = Omit<
   FullRow,
   'operation' | 'sort_key' | 'enqueued_at' | 'started_at' | 'token' | 'alone' | 'stopping' | 'replacement' | 'outcome'
 >;
+
+/** The `sort_key` of a sleeping workflow that only an entry can wake. */
+export const NEVER_DUE = Number.MAX_SAFE_INTEGER;
 
 export function hasEnded(state: StoredState): boolean {
   return state === 'succeeded' || state === 'failed' || state === 'canceled';

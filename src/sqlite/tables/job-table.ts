@@ -4,7 +4,7 @@ import type { Database, Statement } from '../file/driver.js';
 import { toStoredText } from '../file/format.js';
 import { FamilyTable } from './family-table.js';
 import type { JobHistory } from './job-history.js';
-import { parse, UNREADABLE, type FullRow, type JobRow } from './job-row.js';
+import { NEVER_DUE, parse, UNREADABLE, type FullRow, type JobRow } from './job-row.js';
 import type { SettingsTable } from './settings-table.js';
 
 /** For an IN of three values, SQLite would build a table at each call. */
@@ -29,15 +29,37 @@ export function toNewRow(id: string, description: JobDescription): NewRow {
 }
 
 /** The job that has a key. */
-export type KeyedRow = Pick<FullRow, 'place' | 'id' | 'priority' | 'state' | 'holds' | 'stopping'>;
+export type KeyedRow = Pick<FullRow, 'place' | 'id' | 'priority' | 'state' | 'holds' | 'stopping' | 'begun'>;
 
 /** What a job is to become. With no `dueAt` it waits. */
 interface Replacement {
   readonly description: JobDescription;
   readonly dueAt?: number | undefined;
+  /** For a workflow that has begun, which has no `stopping` to say that a cancel has come since. */
+  readonly isCanceled?: true;
 }
 
-type Glance = Pick<FullRow, 'place' | 'priority' | 'state' | 'sort_key' | 'runs' | 'holds' | 'stopping' | 'outcome'>;
+/** What the steps of a job's life mean for workflows. Each call comes in the transaction of that step. */
+export interface WorkflowHooks {
+  /** The job has ended, and may be a child. */
+  ended(place: number): void;
+  replacing(place: number): void;
+}
+
+const GLANCE = [
+  'place',
+  'priority',
+  'state',
+  'sort_key',
+  'runs',
+  'holds',
+  'stopping',
+  'outcome',
+  'begun',
+  'parent',
+] as const;
+
+export type Glance = Pick<FullRow, (typeof GLANCE)[number]>;
 
 /** The steps of a job's life, as changes of its row. A job's `place` is its place in line, and is never used twice. */
 export class JobTable {
@@ -49,6 +71,7 @@ export class JobTable {
     database: Database,
     private readonly stored: SettingsTable,
     private readonly history: JobHistory,
+    private readonly workflows: WorkflowHooks,
   ) {
     this.#sql = prepareAll(database);
     this.#families = new FamilyTable(database);
@@ -122,6 +145,7 @@ export class JobTable {
     const json = JSON.stringify(description);
     const work = [toStoredText(operation), priority, json];
     this.#families.replace(place, json);
+    this.workflows.replacing(place);
     const newPlace = this.#nextPlace++;
     this.#sql.replace.run(newPlace, ...turn, ...work, place);
     return newPlace;
@@ -131,14 +155,20 @@ export class JobTable {
     this.#sql.replaceAfterRun.run(JSON.stringify(replacement), place);
   }
 
-  /** For the end of a run. False if no replacement waits for it. */
-  replaceIfAsked(place: number): boolean {
+  /** What is to follow the job's run, or the end of a workflow that has begun. */
+  replacementAt(place: number): Replacement | undefined {
+    const json = this.#sql.replacement.get(place)?.replacement;
+    return json ? readReplacement(json) : undefined;
+  }
+
+  /** For the end of a run. False if no replacement waits for it. A workflow that has begun is replaced only at its end. */
+  replaceIfAsked(place: number, isEndOfJob = false): boolean {
     const row = this.#sql.replacement.get(place);
-    if (!row?.replacement) return false;
-    const replacement = parse(row.replacement) as Partial<Replacement> | undefined;
-    const newPlace = this.replace(place, { ...replacement, description: replacement?.description ?? UNREADABLE });
+    if (!row?.replacement || (row.begun && !isEndOfJob)) return false;
+    const replacement = readReplacement(row.replacement);
+    const newPlace = this.replace(place, replacement);
     // A later cancel is for the replacement, so a `retry` runs the last input.
-    if (row.stopping === 'cancel') this.end(newPlace, 'canceled', null);
+    if (row.stopping === 'cancel' || replacement.isCanceled) this.end(newPlace, 'canceled', null);
     return true;
   }
 
@@ -156,7 +186,11 @@ export class JobTable {
 
   /** False if the job had ended already. */
   end(place: number, state: StoredState, outcome: string | null): boolean {
-    return this.#sql.end.run(state, Date.now(), outcome, place).changes > 0;
+    // Tried first, so that a job which is no child pays for no second statement.
+    if (this.#sql.endUnlessChild.run(state, Date.now(), outcome, place).changes > 0) return true;
+    if (this.#sql.end.run(state, Date.now(), outcome, place).changes === 0) return false;
+    this.workflows.ended(place);
+    return true;
   }
 
   /** A job that has run alone so far does so no longer. */
@@ -187,7 +221,9 @@ export class JobTable {
   }
 
   endIfCanceled(place: number): boolean {
-    return this.#sql.endIfCanceled.run(Date.now(), place).changes > 0;
+    if (this.#sql.endIfCanceled.run(Date.now(), place).changes === 0) return false;
+    this.workflows.ended(place);
+    return true;
   }
 
   releaseAll(): void {
@@ -218,8 +254,17 @@ export class JobTable {
     this.#sql.requeue.run(this.#nextPlace++, Date.now(), place);
   }
 
-  remove(place: number): void {
-    this.#removing(() => this.#sql.remove.run(place));
+  /** A server reads each place once, and would pass over a new job that another process gave a removed one's. */
+  remove(...places: number[]): void {
+    const last = this.#lastPlaceInUse();
+    for (const place of places) this.#sql.remove.run(place);
+    if (places.includes(last) && this.stored.get('lastPlace') < last) this.stored.set('lastPlace', last);
+  }
+
+  /** For a workflow that only waits. One that `holds` keeps its rule and its place. */
+  putToSleep(place: number, until: number | undefined, holds: boolean): void {
+    const dueAt = until === undefined ? undefined : Math.ceil(until);
+    this.#sql.putToSleep.run(dueAt ?? NEVER_DUE, dueAt ?? Date.now(), Number(holds), place);
   }
 
   firstDueAt(): number | undefined {
@@ -236,11 +281,6 @@ export class JobTable {
     const due = this.#sql.due.all(Date.now(), most);
     for (const { place, holds } of due) this.#sql.wake.run(holds ? place : this.#nextPlace++, place);
     return due;
-  }
-
-  /** Gives how many it has removed. */
-  removeEndedBefore(time: number, most: number): number {
-    return this.#removing(() => this.#sql.expire.run(time, most).changes);
   }
 
   /** The waiting jobs of one priority that have not begun, in line order. No write may come before the last read. */
@@ -260,19 +300,18 @@ export class JobTable {
   #lastPlaceInUse(): number {
     return this.#sql.lastPlace.get()!.place ?? 0;
   }
+}
 
-  /** A server reads each place once, and would pass over a new job that another process gave a removed one's. */
-  #removing<Result>(remove: () => Result): Result {
-    const last = this.#lastPlaceInUse();
-    const result = remove();
-    if (this.#lastPlaceInUse() < last && this.stored.get('lastPlace') < last) this.stored.set('lastPlace', last);
-    return result;
-  }
+function readReplacement(json: string): Replacement {
+  const replacement = parse(json) as Partial<Replacement> | undefined;
+  return { ...replacement, description: replacement?.description ?? UNREADABLE };
 }
 
 function prepareAll(database: Database) {
-  const select = <Column extends keyof FullRow>(columns: Column[], rest: string): Statement<Pick<FullRow, Column>> =>
-    database.prepare(`SELECT ${columns.join(', ')} FROM jobs ${rest}`);
+  const select = <Column extends keyof FullRow>(
+    columns: readonly Column[],
+    rest: string,
+  ): Statement<Pick<FullRow, Column>> => database.prepare(`SELECT ${columns.join(', ')} FROM jobs ${rest}`);
   const rows = (rest: string): Statement<JobRow> =>
     select(
       [
@@ -289,6 +328,8 @@ function prepareAll(database: Database) {
         'waiting_losses',
         'holds',
         'job_key',
+        'begun',
+        'parent',
         'description',
       ],
       rest,
@@ -298,22 +339,23 @@ function prepareAll(database: Database) {
     database.prepare(`UPDATE OR FAIL jobs SET ${set} WHERE place = ? AND ${where}`);
   const wait = `state = 'waiting', sort_key = priority`;
   const move = 'first_place = coalesce(first_place, place), place = ?';
+  const end = `state = ?, sort_key = ?, outcome = ?, job_key = NULL, ${NO_HOLD}`;
   const failed = `failures = failures + 1, ${NO_SUSPECT}`;
   return {
     lastPlace: database.prepare<{ place: number | null }>('SELECT max(place) AS place FROM jobs'),
     counts: database.prepare<{ state: string; jobs: number }>('SELECT state, jobs FROM counts'),
     find: rows('WHERE id = ?'),
-    glance: select(['place', 'priority', 'state', 'sort_key', 'runs', 'holds', 'stopping', 'outcome'], 'WHERE id = ?'),
+    glance: select(GLANCE, 'WHERE id = ?'),
     findWhole: database.prepare<FullRow>('SELECT * FROM jobs WHERE id = ?'),
-    holderOf: select(['place', 'id', 'priority', 'state', 'holds', 'stopping'], 'WHERE job_key = ?'),
-    replacement: select(['replacement', 'stopping'], 'WHERE place = ?'),
+    holderOf: select(['place', 'id', 'priority', 'state', 'holds', 'stopping', 'begun'], 'WHERE job_key = ?'),
+    replacement: select(['replacement', 'stopping', 'begun'], 'WHERE place = ?'),
     description: select(['description'], 'WHERE place = ?'),
     token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
     waiting: rows(`WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND +holds = 0 ORDER BY place`),
     holders: rows('INDEXED BY jobs_that_hold WHERE holds = 1 AND place >= ? ORDER BY place'),
     running: select(['place', 'alone', 'waits', 'stopping'], `WHERE state = 'running'`),
-    firstDue: select(['sort_key'], `WHERE state = 'sleeping' ORDER BY sort_key LIMIT 1`),
+    firstDue: select(['sort_key'], `WHERE state = 'sleeping' AND sort_key < ${NEVER_DUE} ORDER BY sort_key LIMIT 1`),
     due: select(
       ['place', 'id', 'priority', 'holds'],
       `WHERE state = 'sleeping' AND sort_key <= ? ORDER BY sort_key, place LIMIT ?`,
@@ -326,6 +368,7 @@ function prepareAll(database: Database) {
       `state IN ('waiting', 'sleeping') AND stopping IS NULL`,
     ),
     sleep: update(`state = 'sleeping', sort_key = ?, ready_at = ?, holds = ?, ${failed}`),
+    putToSleep: update(`state = 'sleeping', sort_key = ?, ready_at = ?, holds = ?, stopping = NULL, ${NO_SUSPECT}`),
     tryAgain: update(`${wait}, ready_at = ?, holds = 1, ${failed}`),
     wake: update(`${move}, ${wait}`),
     wakeEarly: update(`${move}, ${wait}, ready_at = ?`),
@@ -335,10 +378,11 @@ function prepareAll(database: Database) {
     replace: update(`
       ${move}, state = ?, sort_key = ?, ready_at = ?, operation = ?, priority = ?, description = ?,
       failures = 0, crashes = 0, started_at = NULL, token = NULL, replacement = NULL, ${NO_HOLD}`),
-    replaceAfterRun: update(`stopping = 'replace', replacement = ?`),
-    end: update(`state = ?, sort_key = ?, outcome = ?, job_key = NULL, ${NO_HOLD}`, UNFINISHED),
+    replaceAfterRun: update(`stopping = iif(begun, stopping, 'replace'), replacement = ?`),
+    end: update(end, UNFINISHED),
+    endUnlessChild: update(end, `${UNFINISHED} AND parent IS NULL`),
     noteCancel: update(`stopping = 'cancel'`, `state = 'running'`),
-    noteCancelOfRun: update(`stopping = 'cancel'`, `state = 'running' AND replacement IS NULL`),
+    noteCancelOfRun: update(`stopping = 'cancel'`, `state = 'running' AND replacement IS NULL AND NOT begun`),
     noteShutdown: database.prepare(
       `UPDATE jobs SET stopping = 'shutdown' WHERE state = 'running' AND stopping IS NULL`,
     ),
@@ -356,8 +400,5 @@ function prepareAll(database: Database) {
       `${move}, ${wait}, ready_at = ?, runs = 0, failures = 0, crashes = 0, started_at = NULL, outcome = NULL`,
     ),
     remove: database.prepare('DELETE FROM jobs WHERE place = ?'),
-    expire: database.prepare(`
-      DELETE FROM jobs WHERE place IN
-        (SELECT place FROM jobs WHERE state IN ('succeeded', 'failed', 'canceled') AND sort_key <= ? LIMIT ?)`),
   };
 }

@@ -17,10 +17,10 @@ export interface KeyedCall {
 
 /** Does what the call asks, inside a transaction. Gives the job that will answer it, and whether its row has changed. */
 export function meetKeyHolder(store: Store, call: KeyedCall): { readonly id: string; readonly hasChanged: boolean } {
-  const { jobs, changes } = store;
+  const { jobs, changes, workflows } = store;
   const { key, description, dueAt } = call;
   const row = jobs.holderOf(key.key);
-  const meeting = afterMeeting(key, row && toKeyHolder(row));
+  const meeting = afterMeeting(key, row && toKeyHolder(row, store));
   if (row === undefined || meeting === 'add') {
     jobs.add(toNewRow(call.id, description), dueAt);
     jobs.giveKey(call.id, key.key);
@@ -32,6 +32,9 @@ export function meetKeyHolder(store: Store, call: KeyedCall): { readonly id: str
     const stored = readDescription(jobs.descriptionAt(row.place));
     if (stored === UNREADABLE) return { id, hasChanged: false };
     jobs.raisePriority(row, { ...stored, priority: description.priority });
+  } else if (row.begun) {
+    jobs.replaceAfterRun(row.place, { description, dueAt });
+    workflows.cancelUpTo(id, 1);
   } else if (row.state === 'running') jobs.replaceAfterRun(row.place, { description, dueAt });
   else jobs.replace(row.place, { description, dueAt });
   changes.add(id);
@@ -39,6 +42,8 @@ export function meetKeyHolder(store: Store, call: KeyedCall): { readonly id: str
 }
 
 /** A cancel that came as an attempt failed is still to end the job, so nobody may share that job either. */
-function toKeyHolder({ state, stopping }: KeyedRow): KeyHolder {
+function toKeyHolder({ id, place, state, stopping, begun }: KeyedRow, { workflows }: Store): KeyHolder {
+  // A workflow that has begun may have work to undo, also while it sleeps.
+  if (begun) return { state: 'running', isCanceling: workflows.isCanceling(fromStoredText(id), place) };
   return stopping === 'cancel' ? { state: 'running', isCanceling: true } : { state, isCanceling: false };
 }

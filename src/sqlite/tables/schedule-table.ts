@@ -122,14 +122,21 @@ export class ScheduleTable {
     return { schedule, replaced, job: this.jobs.add(job) ? job : undefined };
   }
 
-  /** Gives the run that a retry of this job would overlap. With none, its schedule now skips times until the job ends. */
-  admitRetry(jobId: string): string | undefined {
+  /** The unfinished run that a retry of this job would overlap. */
+  runOverlappedBy(jobId: string): string | undefined {
+    const lastJob = this.#scheduleOf(jobId)?.last_job;
+    return lastJob && this.#isUnfinished(lastJob) ? fromStoredText(lastJob) : undefined;
+  }
+
+  /** The job's schedule, if it has one, now skips times until the job ends. */
+  noteRetry(jobId: string): void {
+    const row = this.#scheduleOf(jobId);
+    if (row) this.#advance.run(row.next_at, toStoredText(jobId), row.id);
+  }
+
+  #scheduleOf(jobId: string): ScheduleRow | undefined {
     const schedule = scheduleOfRun(jobId);
-    const row = schedule === undefined ? undefined : this.#find.get(toStoredText(schedule));
-    if (row === undefined) return undefined;
-    if (this.#isUnfinished(row.last_job)) return fromStoredText(row.last_job!);
-    this.#advance.run(row.next_at, toStoredText(jobId), row.id);
-    return undefined;
+    return schedule === undefined ? undefined : this.#find.get(toStoredText(schedule));
   }
 
   /** A run for an operation that the schedule no longer names, and that nobody here has, would hold it up for ever. */

@@ -10,12 +10,15 @@ import { JobHistory } from './job-history.js';
 import { JobPages } from './job-pages.js';
 import { toInspection } from './job-row.js';
 import { JobTable } from './job-table.js';
+import { JoinTable } from './join-table.js';
 import { Journal, type JournalListener } from './journal.js';
 import { ProgressTable } from './progress-table.js';
 import { Questions } from './questions.js';
 import { ScheduleTable } from './schedule-table.js';
 import { SettingsTable } from './settings-table.js';
 import { Sleepers } from './sleepers.js';
+import { WorkflowTable } from './workflow-table.js';
+import { Workflows } from './workflows.js';
 import type { Storage } from '../file/storage.js';
 
 /** The open file, and those who follow its jobs. The tables are read and written through the journal. */
@@ -30,6 +33,9 @@ export class Store {
   readonly changes: ChangeList;
   readonly progress: ProgressTable;
   readonly questions: Questions;
+  readonly workflowTable: WorkflowTable;
+  readonly workflows: Workflows;
+  readonly joinTable: JoinTable;
   /** Whether other stores may be using the file, and so changes are written down for them. */
   isShared = false;
   readonly watchers = new Watchers();
@@ -43,13 +49,19 @@ export class Store {
     this.journal = new Journal(storage, listener);
     this.stored = new SettingsTable(storage);
     this.history = new JobHistory(storage);
-    this.jobs = new JobTable(storage, this.stored, this.history);
+    this.jobs = new JobTable(storage, this.stored, this.history, {
+      ended: (place) => this.workflows.noteEnd(place),
+      replacing: (place) => this.workflows.forgetAt(place),
+    });
     this.sleepers = new Sleepers(this.jobs);
     this.pages = new JobPages(storage, this.journal);
     this.schedules = new ScheduleTable(storage, this.jobs);
     this.changes = new ChangeList(storage);
     this.progress = new ProgressTable(storage);
     this.questions = new Questions(storage, this.journal);
+    this.workflowTable = new WorkflowTable(storage);
+    this.joinTable = new JoinTable(storage);
+    this.workflows = new Workflows(this.workflowTable, this.jobs, this.joinTable, this.changes);
   }
 
   get settings(): QueueSettings {

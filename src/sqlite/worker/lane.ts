@@ -1,7 +1,9 @@
+import { isWorkflow } from '../../queue/history/workflow-runner.js';
 import { isKeyRule } from '../../rules/key-rule.js';
 import { partsOf } from '../../rules/multi-rule.js';
 import { isBuiltIn } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import type { ReadJob } from './stored-run.js';
 
 const NO_PAIRS = /* @__PURE__ */ new Float64Array(0);
 
@@ -55,8 +57,15 @@ export class Lane {
   }
 }
 
+/** A workflow is subject to fewer limits and a child may pass others, so neither is kept in a lane behind plain jobs. */
+export function laneKeyOf({ rule, core, row, mayPass }: ReadJob): unknown {
+  const key = keyOfRule(rule);
+  if (!mayPass && !isWorkflow(core)) return key;
+  return typeof key === 'string' ? `${Number(mayPass)}${Number(isWorkflow(core))}${row.begun}${key}` : row.place;
+}
+
 /** The same for two rules only if they conflict with the same rules. */
-export function laneKeyOf(rule: ISchedulingRule | undefined): unknown {
+function keyOfRule(rule: ISchedulingRule | undefined): unknown {
   let key = '';
   for (const part of rule ? partsOf(rule) : []) {
     if (!isBuiltIn(part)) return rule;

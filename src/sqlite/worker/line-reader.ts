@@ -122,7 +122,7 @@ export class LineReader {
     const job = row.state === 'waiting' && !row.holds ? this.loader.read(row) : undefined;
     if (job === undefined) return;
     const jobs = this.#classes[rankOf(row.priority)]!;
-    const sequence = jobs.lanes.get(laneKeyOf(job.rule))?.sequenceAt(row.place);
+    const sequence = jobs.lanes.get(laneKeyOf(job))?.sequenceAt(row.place);
     if (sequence !== undefined) return this.loader.load(job, sequence);
     if (!mustReach) return;
     if (job.rule === undefined) return this.loader.load(job, undefined);
@@ -206,7 +206,7 @@ export class LineReader {
     jobs.nextPlace = row.place + 1;
     const job = this.loader.read(row);
     if (job === undefined) return;
-    const key = laneKeyOf(job.rule);
+    const key = laneKeyOf(job);
     let lane = jobs.lanes.get(key);
     if (lane === undefined) jobs.lanes.set(key, (lane = new Lane(key, jobs.priority)));
     const sequence = this.loader.scheduler.reserveSequence();

@@ -10,12 +10,13 @@ import { RUNNING } from '../../jobs/values/job-state.js';
 import { outcomeOfThrow } from '../../jobs/values/outcome.js';
 import { PRIORITIES } from '../../jobs/values/priority.js';
 import { OperationCanceledError } from '../../progress/errors.js';
-import { checkRule } from '../../rules/scheduling-rule.js';
+import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { ServerSettings } from '../../queue/backend.js';
 import { judgeLosses } from '../../queue/crashes.js';
 import { KnownOperations } from '../../queue/known-operations.js';
 import { isShuttingDown } from '../../queue/operation-job.js';
 import type { ThreadRunner } from '../../threads/thread-runner.js';
+import { ChildPassing } from './child-passing.js';
 import { StoredLimits } from './stored-limits.js';
 import { FencingTokens } from './fencing-tokens.js';
 import { fromStoredText } from '../file/format.js';
@@ -48,6 +49,7 @@ export class Server implements RunHost, Loader {
   readonly tokens: FencingTokens;
   readonly stager: Stager;
   readonly reader: LineReader;
+  readonly passing: ChildPassing;
   /** The jobs in the manager that stand for a row, by id. */
   readonly loaded = new PassingMap<string, StoredRun>();
   /** The same, and those that are still on their way out. */
@@ -72,6 +74,7 @@ export class Server implements RunHost, Loader {
     this.tokens = new FencingTokens(store.stored);
     this.stager = new Stager(store, (id, priority) => this.noteWaiting(id, priority));
     this.reader = new LineReader(this);
+    this.passing = new ChildPassing(this.scheduler);
   }
 
   get isStopped(): boolean {
@@ -119,6 +122,7 @@ export class Server implements RunHost, Loader {
     const { journal, jobs, watchers } = this.store;
     const [job, row] = [this.loaded.get(id), jobs.glance(id)];
     if (job?.isEnding) return;
+    job?.noteHistory();
     if (job && (row?.place !== job.place || hasEnded(row.state))) job.unload();
     else if (job && row!.stopping === 'cancel') job.stop('cancel');
     // The row decides what follows a run that is handed back, and has the replacement follow.
@@ -143,6 +147,13 @@ export class Server implements RunHost, Loader {
     if (row?.state === 'waiting') this.reader.noteArrival(row.priority);
     // The time that it had before must not keep the process alive.
     this.stager.review();
+  }
+
+  /** The replacement that waited for the end of a run has taken the job's row. */
+  noteReplaced(id: string): void {
+    this.noteKeyedJob(id);
+    const row = this.store.tryToRead(() => this.store.jobs.glance(id));
+    if (row) this.store.watchers.tell(id, () => toInspection(row));
   }
 
   publishProgress(): void {
@@ -184,7 +195,8 @@ export class Server implements RunHost, Loader {
     const losses = verdict?.kind === 'runAlone' ? verdict.losses : 0;
     try {
       const { rule } = core.placeFor(description.input, {});
-      return { id, row, description, core, losses, rule: rule === undefined ? undefined : checkRule('rule', rule) };
+      if (rule === undefined) return { id, row, description, core, losses, rule, mayPass: false };
+      return { id, row, description, core, losses, rule: checkRule('rule', rule), mayPass: this.#isUnderRule(row) };
     } catch (error) {
       return this.#fail(id, row, error);
     }
@@ -198,13 +210,28 @@ export class Server implements RunHost, Loader {
     if (row.holds) this.limits.restoreHold(job);
     this.loaded.set(id, job);
     this.#inManager.set(job, true);
-    const delay = row.state === 'sleeping' ? Math.max(0, row.ready_at - Date.now()) : 0;
+    // A workflow is woken through its row.
+    const delay = row.state !== 'sleeping' ? 0 : row.begun ? Infinity : Math.max(0, row.ready_at - Date.now());
     // Detached, or the job would see the async context of whichever call made room for it.
     platform.runDetached(() => this.scheduler.schedule(record, delay, Infinity));
     if (this.loaded.get(id) !== job) return;
     for (const { host, arrivals } of this.store.joins.of(id)) {
       if (host === this.scheduler) arrivals.forEach((arrival) => arrival(record));
     }
+  }
+
+  reload(id: string): void {
+    const row = this.store.tryToRead(() => this.store.jobs.find(id));
+    const belongsInManager = row?.state === 'waiting' || (row?.state === 'sleeping' && row.holds);
+    const job = belongsInManager ? this.read(row) : undefined;
+    if (job) this.load(job, undefined);
+  }
+
+  ruleOf(id: string): ISchedulingRule | undefined {
+    const job = this.loaded.get(id);
+    if (job) return job.getRule();
+    const row = this.store.tryToRead(() => this.store.jobs.find(id));
+    return row && !hasEnded(row.state) ? this.read(row)?.rule : undefined;
   }
 
   leftLane(lane: Lane): void {
@@ -249,6 +276,13 @@ export class Server implements RunHost, Loader {
     for (const job of this.#inManager.keys()) job.unload(reason);
   }
 
+  #isUnderRule({ parent }: JobRow): boolean {
+    if (parent === null) return false;
+    const [holder] =
+      this.store.tryToRead(() => [...this.store.workflowTable.ruleHoldersFrom(fromStoredText(parent))]) ?? [];
+    return holder !== undefined;
+  }
+
   #readSettings(): void {
     this.limits.setSuspended(this.store.stored.get('suspended'));
     this.limits.setLimits(this.store.stored.get('limits'));
@@ -291,11 +325,12 @@ export class Server implements RunHost, Loader {
     const { journal, jobs, watchers } = this.store;
     const { state, outcome } = toEnding(outcomeOfThrow(error));
     journal.write({
-      apply: () => jobs.end(place, state, outcome),
-      committed: (hasChanged) => {
-        if (!hasChanged) return;
+      apply: () => (jobs.replaceIfAsked(place, true) ? 'replaced' : jobs.end(place, state, outcome)),
+      committed: (change) => {
+        if (!change) return;
         this.store.report(error);
-        watchers.tell(id, () => toInspection({ state, outcome, runs }));
+        if (change === 'replaced') this.noteReplaced(id);
+        else watchers.tell(id, () => toInspection({ state, outcome, runs }));
       },
     });
   }

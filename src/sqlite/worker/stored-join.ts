@@ -1,9 +1,14 @@
+import { platform } from '#platform';
 import { recordOf } from '../../jobs/api/job.js';
+import { RunMonitor } from '../../jobs/core/run-monitor.js';
+import type { JobRecord } from '../../jobs/core/job-record.js';
 import { watchedPromise } from '../../jobs/waits/watched-call.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import type { Status } from '../../progress/status.js';
+import { SubMonitor } from '../../progress/sub-monitor.js';
 import type { BeginJoin } from '../../queue/backend.js';
-import { JoinLoans } from '../../queue/loans.js';
+import { JoinLoans, runsHeldUpBy } from '../../queue/loans.js';
+import { storedAttemptOf } from '../../queue/stored-attempt.js';
 import type { PendingJoin } from '../tables/followers.js';
 import { LOOK_EVERY_MS } from './idle-waiters.js';
 import type { Serving } from './serving.js';
@@ -17,6 +22,16 @@ export function joinStoredJob(
 ): Promise<Status> {
   const { store } = serving;
   const host = serving.plannedServer?.scheduler ?? store.settings.scheduler;
+  let keeper: JobRecord | undefined;
+  /** If the joiner is a stored job, retention spares the joined one for as long as the joiner lives. */
+  const keepFor = (joiner: JobRecord | undefined): void => {
+    const stored = joiner === keeper ? undefined : joiner && storedAttemptOf(joiner);
+    if (stored?.backend !== store.backend) return;
+    keeper = joiner;
+    store.journal.write({ needsNoSync: true, apply: () => store.joinTable.add(stored.id, id) });
+  };
+  const caller = monitor ? SubMonitor.rootOf(monitor) : platform.currentOwner();
+  if (caller instanceof RunMonitor) keepFor(caller.record);
   return watchedPromise(host, monitor, (resolve, reject) => {
     let leave: (() => void) | undefined;
     const loans = new JoinLoans();
@@ -42,6 +57,8 @@ export function joinStoredJob(
       holdUp(waiter, isWait) {
         const pending = listed();
         pending.waiters++;
+        // The call has come from a callback or a local job, which a stored job may be waiting for.
+        if (!keeper) keepFor(runsHeldUpBy(waiter).find(({ record }) => storedAttemptOf(record))?.record);
         const { server } = serving;
         server?.noteAwaited(id);
         // A sleeper that is only in the file can borrow nothing, so there is no need to wait and see.

@@ -40,7 +40,7 @@ export class StoredLimits {
   constructor(
     readonly scheduler: Scheduler,
     concurrency: number | undefined,
-    threads: Throttle | undefined,
+    private readonly threads: Throttle | undefined,
   ) {
     this.rateLimiter = new RateLimiter('the store', this);
     this.quarantine = new Quarantine(scheduler.timers, () => this.#review());
@@ -49,8 +49,13 @@ export class StoredLimits {
     this.throttles = all.filter((one) => !!one);
   }
 
-  throttlesOf(suspect: Suspect): readonly Throttle[] {
-    return this.throttles.map((throttle) => (throttle === this.quarantine.gate ? suspect.gate : throttle));
+  /** A workflow needs no thread, and only its first start counts against the rate limit. */
+  throttlesOfWorkflow(hasBegun: boolean): readonly Throttle[] {
+    return this.throttles.filter((one) => one !== this.threads && !(hasBegun && one === this.rateLimiter));
+  }
+
+  throttlesOf(suspect: Suspect, usual: readonly Throttle[]): readonly Throttle[] {
+    return usual.map((throttle) => (throttle === this.quarantine.gate ? suspect.gate : throttle));
   }
 
   setSuspended(suspended: boolean): void {

@@ -9,17 +9,20 @@ import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { StoredLogLine } from '../../queue/backend.js';
+import type { RunHistory, Sleep } from '../../queue/history/history-storage.js';
 import { runTimeoutOf, type JobDescription } from '../../queue/job-description.js';
 import { OperationJob, type Lender, type RunPlace } from '../../queue/operation-job.js';
 import { STORED, type StoredAttempt } from '../../queue/stored-attempt.js';
 import type { OperationCore } from '../../operations/operation-core.js';
+import type { ChildPassing } from './child-passing.js';
+import { StoredHistory, type HistoryHost } from './stored-history.js';
 import type { StoredLimits } from './stored-limits.js';
 import type { Change } from '../tables/change-queue.js';
 import type { FencingTokens } from './fencing-tokens.js';
 import { readDescription, toInspection, type JobRow } from '../tables/job-row.js';
 import type { Lane } from './lane.js';
 import { Suspect } from './quarantine.js';
-import { CANCELED, toEnding, type Ending, type Store } from '../tables/store.js';
+import { CANCELED, toEnding, type Ending } from '../tables/store.js';
 
 /** A longer description is read again for each attempt, and takes no memory in between. */
 const MOST_CHARACTERS_KEPT = 256;
@@ -27,8 +30,8 @@ const MOST_CHARACTERS_KEPT = 256;
 const REPLACED = Symbol('replaced');
 
 /** What a stored job needs of those who have put it into the manager. */
-export interface RunHost extends RunPlace {
-  readonly store: Store;
+export interface RunHost extends RunPlace, HistoryHost {
+  readonly passing: ChildPassing;
   readonly limits: StoredLimits;
   readonly tokens: FencingTokens;
   /** No more jobs start. */
@@ -43,7 +46,9 @@ export interface RunHost extends RunPlace {
   detached(job: StoredRun): void;
   ended(job: StoredRun): void;
   sleepsUntil(time: number): void;
-  noteKeyedJob(id: string): void;
+  noteReplaced(id: string): void;
+  /** Puts a workflow that has left the manager before its end into it again, with the rule that it holds. */
+  reload(id: string): void;
 }
 
 /** A row that has been read, with all that its operation says of it. */
@@ -55,6 +60,8 @@ export interface ReadJob {
   readonly rule: ISchedulingRule | undefined;
   /** Above 0 if it is to run alone, after that many lost runs. */
   readonly losses: number;
+  /** It has a rule, and so has a workflow that it descends from. See `ChildPassing`. */
+  readonly mayPass: boolean;
 }
 
 /**
@@ -74,6 +81,12 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   #description: JobDescription | undefined;
   /** Only such a job can be replaced. */
   readonly #hasKey: boolean;
+  readonly #isChild: boolean;
+  readonly #mayPass: boolean;
+  /** As a workflow. */
+  #hasBegun: boolean;
+  /** A workflow's run has heard of a cancel through the manager, and stored it, or has been handed back. */
+  #hasRunEndedEarly = false;
   /** Of its latest run. */
   #token = 0;
   /** From when its row is put off until the manager has put it off too. A wake-up meanwhile has to wait for that. */
@@ -85,7 +98,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   /** Its row may have a result that is not yet on disk, and that nobody may hear of. */
   isEnding = false;
 
-  constructor(host: RunHost, { id, row, description, core, rule, losses }: ReadJob, lane: Lane | undefined) {
+  constructor(host: RunHost, { id, row, description, core, rule, losses, mayPass }: ReadJob, lane: Lane | undefined) {
     const options = { manager: host.manager, priority: row.priority, rule, timeout: runTimeoutOf(core, description) };
     super(core, description.name, options, host);
     const { operation, trace } = description;
@@ -97,9 +110,12 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     this.#lane = lane;
     this.#runs = row.runs;
     this.#hasKey = row.job_key !== null;
+    this.#isChild = row.parent !== null;
+    this.#mayPass = mayPass;
+    this.#hasBegun = row.begun === 1;
     this.#json = row.description.length <= MOST_CHARACTERS_KEPT ? row.description : undefined;
     const extras = recordOf(this).ensureExtras();
-    extras.throttles = host.limits.throttles;
+    extras.throttles = this.isWorkflow ? host.limits.throttlesOfWorkflow(this.#hasBegun) : host.limits.throttles;
     extras.attempt = attempt;
     recordOf(this).addFeature(this);
     if (losses > 0) this.#becomeSuspect(losses);
@@ -139,7 +155,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   /** Its row has been woken. A job that the application has put to sleep through the manager sleeps on. */
   endSleep(): void {
     if (this.#fallingAsleep) this.#fallingAsleep.isWoken = true;
-    else if (this.getState() === SLEEPING && recordOf(this).extras!.alarm?.live) this.wakeUp();
+    else if (this.getState() === SLEEPING && (this.#hasBegun || recordOf(this).extras!.alarm?.live)) this.wakeUp();
   }
 
   /** Writes the latest progress down, for `inspect` and for the other stores on the file. */
@@ -151,9 +167,13 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     store.journal.write({ apply, needsNoSync: true, refused() {} });
   }
 
+  parked(): void {
+    if (this.#mayPass) this.#host.passing.add(recordOf(this));
+  }
+
   running(): void {
     const { rateLimiter, quarantine } = this.#host.limits;
-    rateLimiter.countStart();
+    if (!this.#hasBegun) rateLimiter.countStart();
     if (this.#suspect) quarantine.noteStart(this.#suspect);
     this.#leaveLane();
   }
@@ -164,6 +184,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
 
   askedToStop(run: Run): void {
     this.noteStop();
+    this.#hasRunEndedEarly ||= this.isWorkflow && run.cancelRequested;
     if (!run.cancelRequested || this.#isDetached || !this.#cancelWasAsked) return;
     const { journal, jobs } = this.#host.store;
     journal.write({ apply: () => jobs.noteCancelOfRun(this.place) });
@@ -185,9 +206,12 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     if (this.#isDetached) return NEVER_RAN;
     const next = this.stepAfter(outcome, attempt);
     if (next.kind === 'handBack') return this.#writeVerdict(NEVER_RAN, this.#release());
+    if (next.kind === 'sleep') return this.#writeVerdict(new NextAttempt(Infinity, true), this.#putToSleep(next));
     if (next.kind === 'end') {
       this.isEnding = true;
-      return this.#writeVerdict(outcome, this.#end(toEnding(outcome)), !this.keepsWorker && !this.#hasKey);
+      // A parent reads its child's result from the file, and must not act on one that is not yet on disk.
+      const canShareSync = !this.keepsWorker && !this.#hasKey && !this.#isChild;
+      return this.#writeVerdict(outcome, this.#end(toEnding(outcome)), canShareSync);
     }
     const keepsRule = next.keepsRule || this.getRule() === undefined;
     // A job that gives up its rule leaves the manager, and must not start again before it has.
@@ -206,13 +230,17 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
 
   ended(_record: JobRecord, outcome: Outcome): void {
     // Somebody has cancelled it through the manager, as a view does.
-    if (!this.#isDetached && (this.#cancelWasAsked || !this.#host.isShuttingDown)) {
+    const isCanceled = !this.#isDetached && (this.#cancelWasAsked || !this.#host.isShuttingDown);
+    if (isCanceled && !this.#hasBegun) {
       void this.#writeVerdict(outcome, this.#end(outcome === NEVER_RAN ? CANCELED : toEnding(outcome)));
     } else {
       this.#detach();
     }
     this.#clearSuspicion();
     this.#leaveLane();
+    if (isCanceled && this.#hasBegun && !this.#hasRunEndedEarly) this.#storeCancel();
+    // At once, so that no other job gets its rule.
+    if (this.#hasBegun && (isCanceled || this.#hasRunEndedEarly)) this.#host.reload(this.id);
     this.#host.ended(this);
   }
 
@@ -228,6 +256,11 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     const { journal, history } = this.#host.store;
     const token = this.#token;
     journal.write({ apply: () => history.addLines(this.place, token, lines), needsNoSync: true, refused() {} });
+  }
+
+  protected openHistory(): RunHistory {
+    const writer = { id: this.id, place: this.place, token: this.#token, hasRule: this.getRule() !== undefined };
+    return new StoredHistory(this.#host, writer, () => (this.#hasBegun = true));
   }
 
   protected async run(monitor: IProgressMonitor): Promise<unknown> {
@@ -278,8 +311,9 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     return new NativePromise((resolve) =>
       journal.write<Result | typeof REPLACED>({
         canShareSync,
+        needsNoSync: change.needsNoSync === true,
         // Decided in the transaction, since another process may have asked for it only just now.
-        apply: () => (this.#hasKey && jobs.replaceIfAsked(this.place) ? REPLACED : change.apply()),
+        apply: () => (this.#hasKey && jobs.replaceIfAsked(this.place, this.isEnding) ? REPLACED : change.apply()),
         committed: (result) => {
           resolve(result === REPLACED ? NEVER_RAN : verdict);
           if (result === REPLACED) this.#makeWayForReplacement();
@@ -291,11 +325,14 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   }
 
   #makeWayForReplacement(): void {
-    const { store } = this.#host;
     this.#detach();
-    this.#host.noteKeyedJob(this.id);
-    const row = store.tryToRead(() => store.jobs.glance(this.id));
-    if (row) store.watchers.tell(this.id, () => toInspection(row));
+    this.#hasBegun = false;
+    this.#host.noteReplaced(this.id);
+  }
+
+  #storeCancel(): void {
+    const { store } = this.#host;
+    store.backend.cancel(this.id).catch((error: unknown) => store.backend.isClosed || store.report(error));
   }
 
   #end({ state, outcome }: Ending): Change<boolean> {
@@ -330,11 +367,34 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     };
   }
 
+  /** A workflow stays in the manager only to keep its rule. */
+  #putToSleep(sleep: Sleep): Change<void> {
+    const { store, limits } = this.#host;
+    const holds = this.getRule() !== undefined;
+    return {
+      needsNoSync: true,
+      apply: () => store.workflows.putToSleep(this.id, this.place, sleep, holds),
+      committed: () => {
+        const extras = recordOf(this).ensureExtras();
+        this.#fallingAsleep = { isWoken: false };
+        this.#clearSuspicion();
+        extras.sequence = undefined;
+        extras.throttles = limits.throttlesOfWorkflow(true);
+        // The manager counts an attempt for each run.
+        extras.attempt--;
+        if (!holds) this.#detach();
+        if (sleep.until !== undefined) this.#host.sleepsUntil(sleep.until);
+        store.watchers.tell(this.id, () => ({ state: 'sleeping', run: this.#runs }));
+      },
+    };
+  }
+
   #release(): Change<void> {
     const { store } = this.#host;
     return {
       apply: () => store.jobs.release(this.place),
       committed: () => {
+        this.#hasRunEndedEarly = true;
         this.#detach();
         const row = store.tryToRead(() => store.jobs.glance(this.id));
         if (row) store.watchers.tell(this.id, () => toInspection(row));
@@ -347,7 +407,8 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     const token = store.tryToRead(() => store.jobs.tokenAt(this.place)) ?? 0;
     const onCompany = (): void => store.journal.write({ apply: () => store.jobs.noteCompany(this.place) });
     this.#suspect = new Suspect(token, losses, onCompany);
-    recordOf(this).ensureExtras().throttles = limits.throttlesOf(this.#suspect);
+    const extras = recordOf(this).ensureExtras();
+    extras.throttles = limits.throttlesOf(this.#suspect, extras.throttles!);
     limits.quarantine.add(this.#suspect);
   }
 
