@@ -5,6 +5,7 @@ import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { RedisQueueBackend } from 'bullmq';
 import Redis, { Cluster as RedisCluster } from 'ioredis';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
+import { defineWorkflow } from 'umbra-jobs/workflows';
 import { LocalRedis } from '../../examples/cluster/local-redis.js';
 import { TimerHeap } from '../../src/host/timer-heap.js';
 import { Connections } from '../../src/redis/connection/connections.js';
@@ -14,6 +15,10 @@ import { describeWithRedis, eventually, gated, until, useRedis } from './harness
 
 const RULES = { k: new KeyRule('k') };
 const echo = defineOperation({ id: 'echo', rule: () => RULES.k, run: (input: any) => input });
+const relay = defineWorkflow({
+  id: 'relay',
+  run: async (_input, _monitor, { waitFor, child }) => child('echo', echo, await waitFor('go')),
+});
 
 describeWithRedis('a cluster', () => {
   const redis = useRedis();
@@ -26,7 +31,7 @@ describeWithRedis('a cluster', () => {
   /** Goes through most of the scripts. */
   async function exercise(connection) {
     const { operation, runOf } = gated(RULES);
-    const { cluster, causes } = await redis.serving([operation, echo], { connection });
+    const { cluster, causes } = await redis.serving([operation, echo, relay], { connection });
     await cluster.setLimits({ concurrency: 5, rateLimit: { count: 100, per: 1000 } });
     await cluster.setSchedule('s', echo, 0, { every: 3_600_000 });
     const first = await cluster.enqueue(operation, { name: 'first', rule: 'k' });
@@ -38,6 +43,10 @@ describeWithRedis('a cluster', () => {
     (await runOf('first', 1)).finish();
     await first.join();
     await first.remove();
+    const workflow = await cluster.enqueue(relay);
+    await workflow.send('go', 4);
+    await workflow.join();
+    expect([await workflow.getValue(), await workflow.remove()]).toEqual([4, true]);
 
     expect(await Promise.all(jobs.map((job) => job.getValue()))).toEqual([1, 2, 3]);
     expect(await cluster.stats()).toEqual({

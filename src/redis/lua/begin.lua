@@ -90,8 +90,7 @@ return answerAll(function(request)
   local answer = decide(id, request)
   -- A workflow that wakes goes on with its run, so that is no new start.
   if answer[1] ~= 'run' or (request.isRedelivery and call('HDEL', jobKey(id), 'umbraAsleep') == 1) then refundStart() end
-  -- Should this worker die just after the child's end, a sweep tells the parent.
-  if request.isChild and call('HEXISTS', unreportedKey, id) == 1 then call('ZADD', deliveredKey, now(), id) end
+  if request.isChild then noteDelivery(id) end
   if request.handled then call('HSET', jobKey(id), 'umbraHandled', request.handled) end
   return answer
 end)

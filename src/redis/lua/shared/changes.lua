@@ -17,6 +17,8 @@ local function cancelPlainJob(id)
     return 'ended'
   end
   unsettle(id)
+  -- A worker of the first release may be the one to end it, and tells no parent.
+  noteDelivery(id)
   call('PUBLISH', channel .. ':cancel', id)
   return 'asked'
 end

@@ -86,6 +86,11 @@ local function describeEnd(id)
   return '"failed","outcome":' .. (isOurs and failure or '{"status":{"severity":4,"message":' .. cjson.encode(failure or '') .. '}}')
 end
 
+-- For a job that a worker has. Should that worker die just after a child's end, a sweep tells the parent.
+local function noteDelivery(id)
+  if call('HEXISTS', unreportedKey, id) == 1 then call('ZADD', deliveredKey, now(), id) end
+end
+
 -- Gives the parent its one `childEnd`, if this is a child that has ended or is gone.
 function reportEnd(id)
   local link = call('HGET', unreportedKey, id)
