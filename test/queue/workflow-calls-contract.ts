@@ -180,12 +180,12 @@ export function testWorkflowCalls(open: Open) {
     test('reach a workflow while its step runs', async () => {
       const slow = gate();
       const world = await openWorkflows(open, ({ step, waitFor }) =>
-        Promise.all([step('slow', () => slow.promise), waitFor('go').then(slow.open)]),
+        Promise.all([step('slow', () => slow.promise), waitFor('go').then((value) => (slow.open(value), value))]),
       );
       const job = await world.start();
       await hasStep(job, 'slow running');
       await job.send('go', 'sent');
-      expect((await job.join()).isOK()).toBe(true);
+      expect(await endOf(job)).toEqual(['sent', 'sent']);
     });
   });
 
