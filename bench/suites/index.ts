@@ -17,4 +17,5 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   'shared-store': () => import('./shared-store.js'),
   finding: () => import('./finding.js'),
   'finding-in-cluster': () => import('./finding-in-cluster.js'),
+  workflows: () => import('./workflows.js'),
 };

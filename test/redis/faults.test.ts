@@ -4,6 +4,9 @@ import { setTimeout } from 'node:timers/promises';
 import { afterEach, expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { defineOperation, PathRule } from 'umbra-jobs';
+import { randomPlan } from '../queue/random-workflows.js';
+import { WorkflowWitness } from '../queue/workflow-witness.js';
+import { isExpectedError } from '../queue/workflow-worker-process.js';
 import { gate } from '../support/jobs.js';
 import { startPair } from './failover.js';
 import { FencedStore, LEAVES, overlap, STEPS } from './fenced-store.js';
@@ -47,13 +50,16 @@ describeWithRedis('a cluster under faults', () => {
   afterEach(() => Promise.all([...[...children].map(kill), pair.remove()]));
 
   test(
-    `${JOBS} jobs on overlapping paths come through ${FAULTS} faults`,
+    `${JOBS} jobs on overlapping paths, and random workflows, come through ${FAULTS} faults`,
     async () => {
       const startedAt = performance.now();
       const store = new FencedStore();
       pair = await startPair('--appendonly', 'yes', '--appendfsync', 'always');
       const poisons: string[] = [];
-      const { cluster } = redis.open({ connection: pair.url, leaseTime: LEASE_TIME, requestTimeout: 60_000 });
+      const options = { connection: pair.url, leaseTime: LEASE_TIME, requestTimeout: 60_000 };
+      const { cluster } = redis.open(options);
+      const workflows = redis.open({ ...options, name: 'workflows' }).cluster;
+      const witness = new WorkflowWitness(workflows);
       const joins: Promise<unknown>[] = [];
       const allAcknowledged = gate();
       const surprises: string[] = [];
@@ -97,9 +103,14 @@ describeWithRedis('a cluster under faults', () => {
           if (!children.has(child)) return;
           if (message.type === 'error') {
             const isExpected =
-              /ERR_LEASE_LOST|ERR_REDIS_UNAVAILABLE|ERR_JOB_CRASHED/.test(message.code) ||
-              /stale write|Missing (lock|key)|Lock mismatch/.test(message.message);
+              isExpectedError(message) ||
+              /ERR_REDIS_UNAVAILABLE|ERR_JOB_CRASHED/.test(message.code) ||
+              /stale write/.test(message.message);
             return void (isExpected || surprises.push(message.message));
+          }
+          if (message.type === 'workflow') {
+            await witness.hear(message);
+            return void child.send({ question: message.question }, () => {});
           }
           const reply = { question: message.question, answer: await answer(message, lane) };
           // A worker is hit in the middle of a run, and a producer in the middle of an enqueue.
@@ -137,6 +148,7 @@ describeWithRedis('a cluster under faults', () => {
 
       for (const lane of [0, 1, 2]) start('worker', lane);
       for (const lane of [0, 1]) start('producer', lane);
+      const stopWorkflows = witness.keepRunning(6, (n) => randomPlan(seed * 100_000 + n));
       for (const [index, kind] of PLAN.entries()) {
         const done = faults[kind]();
         allow(Math.floor(((index + 1) * JOBS) / FAULTS));
@@ -144,6 +156,7 @@ describeWithRedis('a cluster under faults', () => {
       }
       await allAcknowledged.promise;
       const results: any[] = await Promise.all(joins);
+      await stopWorkflows();
 
       expect(results.sort((a, b) => a[1] - b[1])).toEqual(PATHS.map((_, number) => ['OK', number]));
       expect([store.violations, surprises, store.complete.size]).toEqual([[], [], JOBS]);
@@ -153,13 +166,17 @@ describeWithRedis('a cluster under faults', () => {
       );
       expect(overtakers).toEqual([]);
       expect(poisons).toEqual(PLAN.filter((kind) => kind === 'poison').map(() => 'ERR_JOB_CRASHED'));
-      await eventually(async () => (await redis.ruleKeys(pair.primary().admin)).length === 0);
+      expect(await witness.faults()).toEqual([]);
+      expect(await workflows.stats()).toMatchObject({ waiting: 0, sleeping: 0, running: 0 });
+      const ruleKeys = async () =>
+        (await redis.ruleKeys(pair.primary().admin)).filter((key) => !key.includes('workflows}'));
+      await eventually(async () => (await ruleKeys()).length === 0);
       // Else the faults hit nothing.
       expect(store.runs.size).toBeGreaterThan(JOBS);
 
       const seconds = Math.round((performance.now() - startedAt) / 1000);
       process.stderr.write(
-        `${JOBS} jobs, ${FAULTS} faults, ${seconds} s: ${store.runs.size - JOBS} runs repeated, ${store.refused} stale writes refused.\n`,
+        `${JOBS} jobs, ${witness.workflows} workflows, ${FAULTS} faults, ${seconds} s: ${store.runs.size - JOBS} runs repeated, ${store.refused} stale writes refused.\n`,
       );
     },
     120_000 + 60 * JOBS,

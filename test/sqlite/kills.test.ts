@@ -2,9 +2,13 @@
 // and SOAK_SEED changes the moments.
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
+import { once } from 'node:events';
 import { appendFileSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { defineOperation, PathRule } from 'umbra-jobs';
+import { randomPlan } from '../queue/random-workflows.js';
+import { WorkflowWitness } from '../queue/workflow-witness.js';
+import { startWorkflowWorker } from '../queue/workflow-worker-process.js';
 import { setUp } from '../support/jobs.js';
 import { newFile, openStore, sql, startChild } from './harness.js';
 
@@ -290,4 +294,37 @@ test(
     expect(backups).toBeGreaterThan(KILLS / 2);
   },
   60_000 + KILLS * 10_000,
+);
+
+test(
+  `through ${KILLS} kills, random workflows end as if undisturbed, and no stored step runs again`,
+  async () => {
+    const file = newFile();
+    const store = openStore({ file, shared: true, manager: setUp().manager });
+    const witness = new WorkflowWitness(store);
+    const sourceOfOpen = `import { JobStore } from 'umbra-jobs/sqlite';
+      const open = (options) => new JobStore({ file: ${JSON.stringify(file)}, ...options })`;
+    const stopRunning = witness.keepRunning(12, (n) => randomPlan(SEED * 100_000 + n));
+
+    let worker = startWorkflowWorker(sourceOfOpen, witness);
+    try {
+      for (const ms of momentsOf(KILLS)) {
+        await Promise.race([once(worker.events, 'ran'), worker.ended]);
+        await setTimeout(ms);
+        worker.signal('SIGKILL');
+        expect([await worker.ended, worker.errors]).toEqual(['SIGKILL', []]);
+        worker = startWorkflowWorker(sourceOfOpen, witness);
+      }
+      await stopRunning();
+    } finally {
+      worker.signal('SIGKILL');
+    }
+
+    expect([await witness.faults(), worker.errors]).toEqual([[], []]);
+    expect(await store.stats()).toMatchObject({ waiting: 0, sleeping: 0, running: 0 });
+    await Promise.all([worker.ended, store.close()]);
+    expect(sql(file, '', 'PRAGMA integrity_check')).toEqual([{ integrity_check: 'ok' }]);
+    if (process.env.SOAK_KILLS) process.stderr.write(`${witness.workflows} workflows, ${KILLS} kills.\n`);
+  },
+  60_000 + KILLS * 5000,
 );
