@@ -193,7 +193,7 @@ export class StoreBackend implements Backend {
   }
 
   readHistory(id: string, from: number): Promise<HistoryPage> {
-    return this.#read(({ workflowTable }) => workflowTable.page(id, from));
+    return this.#read(({ workflowTable }) => workflowTable.page(workflowTable.find(id), from));
   }
 
   appendToHistory(id: string, entry: NewEntry): Promise<Appended> {

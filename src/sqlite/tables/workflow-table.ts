@@ -61,24 +61,26 @@ export class WorkflowTable {
     return name !== undefined && this.#sql.named.get(number, toStoredText(name)) !== undefined;
   }
 
-  /** It drops an entry whose name the history has. */
-  append(workflow: WorkflowRow, entries: readonly NewEntry[]): void {
-    let position = this.lengthOf(workflow);
+  /** Drops each entry whose name the history has, and gives the others. */
+  append(workflow: WorkflowRow, entries: readonly NewEntry[]): HistoryPage {
+    const appended: string[] = [];
+    let length = this.lengthOf(workflow);
     for (const { json, name } of entries) {
       if (this.has(workflow, name)) continue;
-      this.#sql.append.run(workflow.number, position++, name === undefined ? null : toStoredText(name), json);
+      this.#sql.append.run(workflow.number, length++, name === undefined ? null : toStoredText(name), json);
+      appended.push(json);
     }
+    return { entries: appended, length };
   }
 
-  page(id: string, from: number): HistoryPage {
+  page(workflow: WorkflowRow | undefined, from: number): HistoryPage {
     const entries: string[] = [];
-    let [length, characters] = [0, 0];
-    // One query, so that the entries and the length agree whatever another process commits.
-    for (const row of this.#sql.page.iterate(from, toStoredText(id))) {
-      length = row.length ?? 0;
-      if (row.entry === null) break;
-      characters += row.entry.length;
-      if (entries.push(row.entry) === PAGE_ENTRIES || characters >= PAGE_CHARACTERS) break;
+    const length = workflow ? this.lengthOf(workflow) : 0;
+    if (workflow === undefined || from >= length) return { entries, length };
+    let characters = 0;
+    for (const { entry } of this.#sql.page.iterate(workflow.number, from, Math.min(length, from + PAGE_ENTRIES))) {
+      entries.push(entry);
+      if ((characters += entry.length) >= PAGE_CHARACTERS) break;
     }
     return { entries, length };
   }
@@ -149,10 +151,10 @@ function prepareAll(database: Database) {
     ),
     named: database.prepare<object>('SELECT 1 FROM entries INDEXED BY entries_by_name WHERE workflow = ? AND name = ?'),
     append: database.prepare('INSERT OR FAIL INTO entries (workflow, position, name, entry) VALUES (?, ?, ?, ?)'),
-    page: database.prepare<{ entry: string | null; length: number | null }>(`
-      SELECT entry, (SELECT max(position) FROM entries WHERE workflow = number) + 1 AS length
-      FROM workflows LEFT JOIN entries INDEXED BY entries_in_order ON workflow = number AND position >= ? + 0
-      WHERE job = ? ORDER BY position`),
+    // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
+    page: database.prepare<{ entry: string }>(
+      'SELECT entry FROM entries WHERE workflow = ? AND position >= ? + 0 AND position < ? + 0 ORDER BY position',
+    ),
 
     run: database.prepare<Pick<FullRow, 'begun' | 'stopping'>>(
       `SELECT begun, stopping FROM jobs WHERE place = ? AND token = ? AND state = 'running'`,

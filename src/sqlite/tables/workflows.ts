@@ -62,14 +62,16 @@ export class Workflows {
     const workflow = table.findOrAdd(id);
     if (Boolean(workflow.has_rule) !== hasRule) table.setHasRule(workflow, hasRule);
     const added = write.children.filter((child) => this.#addChild(id, child));
-    table.append(workflow, [...write.entries, ...added.map(({ entry }) => entry)]);
+    const appended = table.append(workflow, [...write.entries, ...added.map(({ entry }) => entry)]);
     for (const { id: childId, times } of write.cancels) {
       const child = this.jobs.glance(childId);
       if (child?.parent === toStoredText(id)) this.#cancelChild(childId, child, times);
     }
     if (write.retryRefusal !== undefined) table.setRetryRefusal(workflow, write.retryRefusal);
     if (write.clearsCrashes) table.clearCrashes(place);
-    return table.page(id, write.from);
+    // Most writes have nothing to bring back but their own entries. A child that is cancelled may have ended, though.
+    const isAllNews = appended.length - appended.entries.length === write.from && write.cancels.length === 0;
+    return isAllNews ? appended : table.page(workflow, write.from);
   }
 
   appendFromOutside(id: string, entry: NewEntry): Appended {
