@@ -24,6 +24,7 @@ export function testInspecting(open: Open) {
         families: ['f'],
         attempt: 0,
         logs: [],
+        steps: [],
         errors: [],
         enqueuedAt: expect.any(Date),
         dueAt: expect.any(Date),
