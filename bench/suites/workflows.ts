@@ -147,7 +147,9 @@ function memoryAsleep(withQueue: WithQueue): Measure {
 }
 
 function growth(calls: string, workflow: Operation<number>, place: string, withQueue: WithQueue): Comparison {
-  const measure: Measure = (size) => withQueue((queue) => millisecondsOf(() => complete(queue, workflow, size)));
+  // Both contenders make their empty run at once, and one would empty Redis under the other.
+  const measure: Measure = async (size) =>
+    size === 0 ? 0 : withQueue((queue) => millisecondsOf(() => complete(queue, workflow, size)));
   return {
     title: `One workflow in a ${place} with ten times the ${calls}`,
     size: 1000,

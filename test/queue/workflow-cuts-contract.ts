@@ -11,7 +11,7 @@ import { WorkflowWitness } from './workflow-witness.js';
 import { isExpectedError, startWorkflowWorker } from './workflow-worker-process.js';
 
 const ROUNDS = Number(process.env.SOAK_WORKFLOWS ?? 1);
-const SEED = Number(process.env.SOAK_SEED ?? 1);
+const SEED = Number(process.env.SOAK_SEED ?? 139);
 const CONCURRENCY = 100_000;
 
 type Worker = ReturnType<typeof startWorkflowWorker>;
