@@ -51,8 +51,7 @@ test('it stays on the event loop while its children go to the pool', async () =>
   const order = defineWorkflow({ id: 'order', run: (_input, _monitor, { child }) => child('where', whereAmI) });
   await using pool = new ThreadPool({ module: OPERATIONS, maxThreads: 1 });
   await using store = await serve([order, whereAmI], { pool });
-  const onThread = await endOf(await store.enqueue(whereAmI));
-  expect(await endOf(await store.enqueue(order))).toEqual(onThread);
+  expect(await endOf(await store.enqueue(order))).toMatchObject({ isMainThread: false });
 });
 
 test('a test can skip its days with fake timers', async () => {
