@@ -33,6 +33,7 @@ export { UIJob } from './jobs/api/ui-job.js';
 export type { JobWarning } from './jobs/events/warnings.js';
 export { DeadlockError, QueueFullError, ShutdownError, TimeoutError } from './jobs/values/errors.js';
 export type { JobDone, JobFunction, JobReturn, JobValue } from './jobs/values/job-body.js';
+export type { JobLimit } from './jobs/values/job-limit.js';
 export type { JobState } from './jobs/values/job-state.js';
 export type { JobCounts, JobStats } from './jobs/values/job-stats.js';
 export type { ShutdownOptions } from './jobs/values/shutdown-options.js';

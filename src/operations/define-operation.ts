@@ -13,6 +13,7 @@ import type { JobOptions } from '../jobs/api/job-options.js';
 import { Job, recordOf } from '../jobs/api/job.js';
 import { Retry } from '../jobs/features/retry.js';
 import type { JobValue } from '../jobs/values/job-body.js';
+import { toKeyLimit } from '../jobs/values/job-limit.js';
 import { checkPriority } from '../jobs/values/priority.js';
 import { RETRY_OPTIONS } from '../jobs/values/time-options.js';
 import { messageOf } from '../progress/errors.js';
@@ -37,6 +38,7 @@ export const DEFINITION_FIELDS = /* @__PURE__ */ new KnownOptions<OperationDefin
     priority: true,
     rule: true,
     family: true,
+    limit: true,
     retry: true,
     timeout: true,
     enablesFor: true,
@@ -112,7 +114,7 @@ export function checkDefinition<Input>(
 ): void {
   checkObject('definition', definition);
   fields.check(definition);
-  const { id, input, name, category, priority, rule, family, retry, timeout, enablesFor, run } = definition;
+  const { id, input, name, category, priority, rule, family, limit, retry, timeout, enablesFor, run } = definition;
   if (checkString('id', id) === '') throw outOfRange('id', 'a string that is not empty', id);
   if (name !== undefined && typeof name !== 'string') checkFunction('name', name);
   if (category !== undefined) checkString('category', category);
@@ -122,6 +124,7 @@ export function checkDefinition<Input>(
   }
   if (input !== undefined) checkSchema(input);
   if (typeof family !== 'function') toFamilies('family', family);
+  if (limit !== undefined && typeof limit !== 'function') toKeyLimit(limit);
   RETRY_OPTIONS.check(retry);
   // It checks the fields.
   if (retry !== undefined) new Retry(retry);

@@ -1,5 +1,6 @@
 import { checkObject, checkString, quote, wrongType } from '../host/arguments.js';
 import type { JobOptions } from '../jobs/api/job-options.js';
+import type { JobLimit } from '../jobs/values/job-limit.js';
 import { outcomeOfReturn, outcomeOfThrow } from '../jobs/values/outcome.js';
 import type { RetryOptions } from '../jobs/values/time-options.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
@@ -28,8 +29,8 @@ export class OperationCore<Input = unknown> {
 
   /** Whether it has a field that a worker of an earlier release would ignore. */
   get setsTermsOfRuns(): boolean {
-    const { input, retry, timeout } = this.definition;
-    return input !== undefined || retry !== undefined || timeout !== undefined;
+    const { input, retry, timeout, limit } = this.definition;
+    return input !== undefined || retry !== undefined || timeout !== undefined || limit !== undefined;
   }
 
   readonly nameFor = (given: unknown): string => {
@@ -51,6 +52,11 @@ export class OperationCore<Input = unknown> {
     const { family } = this.definition;
     const named = typeof family === 'function' ? family(this.#read(given)) : family;
     return toFamilies(`the family from operation ${quote(this.id)}`, named);
+  }
+
+  limitFor(given: unknown): JobLimit | undefined {
+    const { limit } = this.definition;
+    return typeof limit === 'function' ? limit(this.#read(given)) : limit;
   }
 
   /** The operation's `retry`, with the fields of a job's own in place of its. */
@@ -78,9 +84,10 @@ export class OperationCore<Input = unknown> {
     const place = this.placeFor(given, options);
     // Adding fields after a spread would give each copy a shape of its own, which makes reading them slow.
     if (!this.setsTermsOfRuns) return Object.assign({}, options, place);
-    const { timeout = this.timeout } = options;
+    const { timeout = this.timeout, limit = this.limitFor(given) } = options;
     return Object.assign({}, options, place, {
       timeout,
+      limit,
       retry: this.#exceptForWrongInput(this.retryWith(options.retry)),
     });
   }

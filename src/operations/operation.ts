@@ -1,6 +1,7 @@
 import type { JobOptions } from '../jobs/api/job-options.js';
 import type { Job } from '../jobs/api/job.js';
 import type { JobReturn } from '../jobs/values/job-body.js';
+import type { JobLimit } from '../jobs/values/job-limit.js';
 import type { RetryOptions } from '../jobs/values/time-options.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import type { ISchedulingRule } from '../rules/scheduling-rule.js';
@@ -36,6 +37,8 @@ export interface OperationDefinition<Input, Value, Given = Input> {
   readonly rule?: ((input: Input) => ISchedulingRule | undefined) | undefined;
   /** One string or up to ten, by which its jobs can be found and cancelled together. */
   readonly family?: string | readonly string[] | ((input: Input) => string | readonly string[] | undefined) | undefined;
+  /** The limit of its jobs, unless their options give one. A constant key limits the whole operation. */
+  readonly limit?: JobLimit | ((input: Input) => JobLimit | undefined) | undefined;
   /** How its jobs are tried again. The fields of a job's own `retry` take the place of these. */
   readonly retry?: RetryOptions | undefined;
   /** How long each attempt of its jobs may run, unless their options say. */

@@ -66,7 +66,7 @@ export abstract class DurableQueue {
   ): Promise<StoredJob<Value>> {
     ENQUEUE_OPTIONS.check(options, this.#warnings);
     RETRY_OPTIONS.check(options?.retry, this.#warnings);
-    const job = describeJob(coreOf('operation', operation), input, options);
+    const job = describeJob(coreOf('operation', operation), input, options, this.#warnings);
     const id = options.id === undefined ? newJobId() : checkName('id', options.id);
     const key = toJobKey(options);
     const backend = this.#backend;

@@ -1,5 +1,7 @@
+import type { OptionWarnings } from '../host/known-options.js';
 import { checkDelay, checkNumber, checkObject, outOfRange, quote, wrongType } from '../host/arguments.js';
 import { Retry } from '../jobs/features/retry.js';
+import { toKeyLimit, type JobLimit, type KeyLimit } from '../jobs/values/job-limit.js';
 import { checkPriority, DEFAULT_PRIORITY } from '../jobs/values/priority.js';
 import type { RetryOptions } from '../jobs/values/time-options.js';
 import { fieldOf } from '../progress/errors.js';
@@ -12,6 +14,7 @@ import { checkStorable } from './json-data.js';
 import type { EnqueueOptions } from './queue-options.js';
 
 export const LONGEST_DELAY = 100 * 365 * 86_400_000;
+const LONGEST_LIMIT_KEY = 1000;
 
 /** What is stored of a job before it runs. It is all JSON. */
 export interface JobDescription {
@@ -24,6 +27,8 @@ export interface JobDescription {
   /** It was given `timeout: Infinity`, which JSON cannot hold, so its operation's does not apply. */
   readonly noTimeout?: true | undefined;
   readonly families?: readonly string[] | undefined;
+  /** As its `enqueue` has set it. A later call may have changed the key's limits since. */
+  readonly limit?: KeyLimit | undefined;
   /** Its operation was a workflow when it was enqueued. */
   readonly workflow?: true | undefined;
   /** Where it was enqueued, if the queue was instrumented. */
@@ -38,13 +43,19 @@ export interface NewJob {
 }
 
 /** Checks all that `enqueue` is given. The result is a copy, which later changes to the input do not reach. */
-export function describeJob(core: OperationCore, input: unknown, options: EnqueueOptions): NewJob {
+export function describeJob(
+  core: OperationCore,
+  input: unknown,
+  options: EnqueueOptions,
+  warnings?: OptionWarnings,
+): NewJob {
   checkObject('options', options);
   const { delay = 0, retry, timeout = Infinity, share, replace } = options;
   checkNumber('delay', delay, 'from 0 milliseconds to 100 years', (ms) => ms >= 0 && ms <= LONGEST_DELAY);
   const { priority = DEFAULT_PRIORITY, rule } = core.placeFor(input, { priority: options.priority });
   const json = checkStorable(`The input of operation ${quote(core.id)}`, input);
   const families = toFamilies('family', options.family, core.familiesFor(input));
+  const { limit = core.limitFor(input) } = options;
   const description = {
     operation: core.id,
     name: core.nameFor(input),
@@ -54,10 +65,26 @@ export function describeJob(core: OperationCore, input: unknown, options: Enqueu
     timeout: checkDelay('timeout', timeout) < Infinity ? timeout : undefined,
     noTimeout: options.timeout === Infinity ? (true as const) : undefined,
     families: families.length > 0 ? families : undefined,
+    limit: limit === undefined ? undefined : toStoredLimit(limit, warnings),
     workflow: isWorkflow(core) || undefined,
   };
-  const needsFormat2 = core.setsTermsOfRuns || retry?.keepRule === false || (share ?? replace) !== undefined;
+  const needsFormat2 = core.setsTermsOfRuns || retry?.keepRule === false || (share ?? replace ?? limit) !== undefined;
   return { description, rule: rule === undefined ? undefined : checkRule('rule', rule), needsFormat2 };
+}
+
+function toStoredLimit(given: JobLimit, warnings?: OptionWarnings): KeyLimit {
+  const limit = toKeyLimit(given, warnings);
+  const { key, rateLimit } = limit;
+  if (typeof key === 'string' && key.length > LONGEST_LIMIT_KEY)
+    throw outOfRange('the length of limit.key', `${LONGEST_LIMIT_KEY} at most`, key.length);
+  return rateLimit ? { ...limit, rateLimit: { ...rateLimit, per: Math.min(rateLimit.per, LONGEST_DELAY) } } : limit;
+}
+
+/** For a worker. A job that was enqueued before its operation had a limit gets that limit too. It may throw. */
+export function limitOf(core: OperationCore, description: JobDescription): KeyLimit | undefined {
+  if (description.limit !== undefined) return description.limit;
+  const limit = core.limitFor(description.input);
+  return limit === undefined ? undefined : toStoredLimit(limit);
 }
 
 function toStoredRetry(core: OperationCore, retry: NonNullable<EnqueueOptions['retry']>): JobDescription['retry'] {

@@ -1,6 +1,6 @@
 import { checkLimit, checkObject, checkPeriod } from '../host/arguments.js';
 import { KnownOptions, type OptionWarnings } from '../host/known-options.js';
-import type { RateLimit } from '../jobs/features/rate-limiter.js';
+import type { RateLimit } from '../jobs/values/job-limit.js';
 import { LONGEST_DELAY } from './job-description.js';
 import { checkCount } from './queue-options.js';
 

@@ -1,7 +1,8 @@
 // The words of `explain`. A back end finds out what is in a job's way, and this file says it.
-import { quote } from '../host/arguments.js';
+import { describe, quote } from '../host/arguments.js';
 import type { JobRecord } from '../jobs/core/job-record.js';
 import { explain } from '../jobs/calls/explain.js';
+import type { KeyLimit, RateLimit } from '../jobs/values/job-limit.js';
 import { describeRule } from '../rules/scheduling-rule.js';
 import type { Backend, Obstacle } from './backend.js';
 import type { SleepNote } from './history/history-storage.js';
@@ -16,6 +17,8 @@ export type Hindrance =
   | { readonly kind: 'unknownOperation'; readonly operation: string }
   | { readonly kind: 'rule'; readonly id: string; readonly name: string; readonly rule: string }
   | { readonly kind: 'concurrency' | 'rateLimit'; readonly limit: string }
+  | { readonly kind: 'keyConcurrency'; readonly key: KeyLimit['key']; readonly concurrency: number }
+  | { readonly kind: 'keyRateLimit'; readonly key: KeyLimit['key']; readonly rateLimit: RateLimit }
   | { readonly kind: 'inWorker'; readonly obstacle: Obstacle };
 
 export function toObstacle(hindrance: Hindrance, noun: Backend['noun']): Obstacle {
@@ -53,6 +56,20 @@ export function toObstacle(hindrance: Hindrance, noun: Backend['noun']): Obstacl
       return { reason: 'groupLimit', message: `is waiting because the ${noun}'s concurrency is ${hindrance.limit}` };
     case 'rateLimit':
       return { reason: 'rateLimit', message: `is waiting for the ${noun}'s rate limit, ${hindrance.limit}` };
+    case 'keyConcurrency': {
+      const { key, concurrency } = hindrance;
+      return {
+        reason: 'groupLimit',
+        message: `is waiting for a free slot in key ${describe(key)}, whose limit is ${concurrency}`,
+      };
+    }
+    case 'keyRateLimit': {
+      const { key, rateLimit } = hindrance;
+      return {
+        reason: 'rateLimit',
+        message: `is waiting for the rate limit of key ${describe(key)}, ${rateLimit.count} in ${rateLimit.per} ms`,
+      };
+    }
     case 'unknownOperation':
       return waitsFor(
         `a worker that has its operation, since none that has seen it has the operation ${quote(hindrance.operation)}`,

@@ -3,6 +3,7 @@ import { KnownOptions, type Remedies } from '../host/known-options.js';
 import { defaultManager, type JobManager } from '../jobs/api/job-manager.js';
 import { schedulerOf } from '../jobs/api/managers.js';
 import type { Scheduler } from '../jobs/core/scheduler.js';
+import type { JobLimit } from '../jobs/values/job-limit.js';
 import type { RetryOptions } from '../jobs/values/time-options.js';
 import { checkOperations, coreOf, type OperationCore } from '../operations/operation-core.js';
 import type { Operation } from '../operations/operation.js';
@@ -59,6 +60,8 @@ export interface EnqueueOptions {
     | undefined;
   /** How long each attempt may run. Default: the operation's. */
   readonly timeout?: number | undefined;
+  /** The job shares this limit with all of the queue's jobs that name the same key. Default: the operation's. */
+  readonly limit?: JobLimit | undefined;
   /** Adds to the families that the operation gives. A job can have up to ten. */
   readonly family?: string | readonly string[] | undefined;
   /** A key. If an unfinished job has it, the caller gets that job, and none is added. */
@@ -73,7 +76,17 @@ export interface EnqueueOptions {
 /** @internal */
 export const ENQUEUE_OPTIONS = /* @__PURE__ */ new KnownOptions<EnqueueOptions>(
   'enqueue',
-  { id: true, priority: true, delay: true, retry: true, timeout: true, family: true, share: true, replace: true },
+  {
+    id: true,
+    priority: true,
+    delay: true,
+    retry: true,
+    timeout: true,
+    limit: true,
+    family: true,
+    share: true,
+    replace: true,
+  },
   [{ 'rule rules name': 'Use "rule" and "name" in defineOperation' }, FROM_BULLMQ],
 );
 

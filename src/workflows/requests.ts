@@ -108,7 +108,7 @@ export function toChild(
   checkName('the name of a child', name);
   ENQUEUE_OPTIONS.check(options, warnings);
   RETRY_OPTIONS.check(options?.retry, warnings);
-  const job = describeJob(coreOf('operation', operation), input, options);
+  const job = describeJob(coreOf('operation', operation), input, options, warnings);
   for (const option of ['share', 'replace'] as const) {
     if (options[option] !== undefined)
       throw outOfRange(option, 'left out, since a child belongs to one workflow', options[option]);

@@ -49,6 +49,7 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
       'JobExplanation',
       'JobFunction',
       'JobGroupOptions',
+      'JobLimit',
       'JobManagerOptions',
       'JobMonitor',
       'JobNotification',

@@ -1,18 +1,11 @@
-import {
-  checkBoolean,
-  checkLimit,
-  checkNumber,
-  checkObject,
-  checkPeriod,
-  quote,
-  wrongType,
-} from '../../host/arguments.js';
+import { checkBoolean, checkLimit, checkNumber, checkObject, quote, wrongType } from '../../host/arguments.js';
 import { consoleView, INSPECT } from '../../host/console-view.js';
 import { KnownOptions } from '../../host/known-options.js';
 import type { MultiStatus, Status } from '../../progress/status.js';
 import { joinGroup } from '../calls/joins.js';
-import { GroupRecord, type GroupHooks, type GroupLimits } from '../features/group-record.js';
+import { GroupRecord, type GroupHooks } from '../features/group-record.js';
 import { summarize } from '../features/group-results.js';
+import { checkRateLimit, RATE_LIMIT_OPTIONS } from '../values/job-limit.js';
 import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
 import type { JoinOptions } from '../values/wait-options.js';
 import { registerGroup } from './groups.js';
@@ -58,12 +51,6 @@ const GROUP_OPTIONS = /* @__PURE__ */ new KnownOptions<JobGroupOptions>(
   'JobGroup',
   { manager: true, concurrency: true, strictLimit: true, rateLimit: true, failFast: true, maxResults: true },
   [FROM_OTHER_QUEUES],
-);
-
-const RATE_LIMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<NonNullable<JobGroupOptions['rateLimit']>>(
-  'rateLimit',
-  { count: true, per: true },
-  [{ 'max limit intervalCap': 'Use "count"', 'duration interval': 'Use "per"' }],
 );
 
 const STATE_NAMES = ['NONE', 'ACTIVE', 'CANCELING'] as const;
@@ -200,7 +187,3 @@ function checkMaxResults(count: number): number {
 }
 
 /** Returns a copy, which later changes to `limit` do not reach. */
-function checkRateLimit(limit: NonNullable<JobGroupOptions['rateLimit']>): GroupLimits['rateLimit'] {
-  checkObject('rateLimit', limit);
-  return { count: checkLimit('rateLimit.count', limit.count), per: checkPeriod('rateLimit.per', limit.per) };
-}

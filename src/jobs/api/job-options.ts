@@ -26,6 +26,7 @@ import { CancelOnAbort } from '../features/signal.js';
 import { Timeout } from '../features/timeout.js';
 import { SlotPool } from '../line/throttle.js';
 import type { JobFunction } from '../values/job-body.js';
+import type { JobLimit } from '../values/job-limit.js';
 import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
 import { checkPriority } from '../values/priority.js';
 import { REPEAT_OPTIONS, RETRY_OPTIONS, type Repeat, type RetryOptions } from '../values/time-options.js';
@@ -76,6 +77,8 @@ export interface JobOptions {
   readonly signal?: AbortSignal | undefined;
   /** The group whose limits and result the job shares. */
   readonly group?: JobGroup | undefined;
+  /** The job shares this limit with all of the manager's jobs that name the same key. */
+  readonly limit?: JobLimit | undefined;
   /** How long each attempt may run before its signal aborts and it ends with a `TimeoutError`. */
   readonly timeout?: number | undefined;
   /** Tries the job again after an ERROR. Only the last attempt reaches listeners' `done`, `join` and `onError`. */
@@ -100,6 +103,7 @@ export const JOB_OPTIONS = /* @__PURE__ */ new KnownOptions<JobOptions>(
     action: true,
     signal: true,
     group: true,
+    limit: true,
     timeout: true,
     retry: true,
     repeat: true,

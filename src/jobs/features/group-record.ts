@@ -5,10 +5,11 @@ import { Join, type Feeder } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
 import { SlotPool } from '../line/throttle.js';
 import type { Throttle } from '../line/ticket.js';
+import type { RateLimit } from '../values/job-limit.js';
 import { NONE, WAITING, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
 import { GroupResults, summarize, withFailures } from './group-results.js';
-import { RateLimiter, type RateLimit } from './rate-limiter.js';
+import { RateLimiter } from './rate-limiter.js';
 
 /** A group that keeps this many results, and whose result nobody has asked for, is most likely a leak. */
 const MANY_RESULTS = 10_000;

@@ -4,11 +4,7 @@ import type { Alarm } from '../../host/timer-heap.js';
 import type { ObstacleWatcher } from '../../rules/claim.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Throttle } from '../line/ticket.js';
-
-export interface RateLimit {
-  readonly count: number;
-  readonly per: number;
-}
+import type { RateLimit } from '../values/job-limit.js';
 
 /**
  * Allows `count` starts in any window of `per` ms. p-queue's limiter would count the permits that it hands out,
