@@ -18,4 +18,5 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   finding: () => import('./finding.js'),
   'finding-in-cluster': () => import('./finding-in-cluster.js'),
   workflows: () => import('./workflows.js'),
+  'stored-limits': () => import('./stored-limits.js'),
 };

@@ -129,7 +129,10 @@ export interface Backend {
   watch(id: string, watcher: JobWatcher): () => void;
   /** Makes the promise of a join, such that a job which awaits it lends its worker. A throw in `begin` rejects it. */
   join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status>;
-  /** False if the job has only been asked to stop: it is running, or is a workflow that has begun and gets an entry. */
+  /**
+   * False if the job has only been asked to stop: it is running, or is a workflow that has begun and gets an entry.
+   * A third cancel of a workflow that is not running ends it at once, with a `retryRefusal`, and cancels its children.
+   */
   cancel(id: string): Promise<boolean>;
   /**
    * Gives the state in which it found the job. Only one that had failed or was cancelled is run again.

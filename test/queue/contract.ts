@@ -14,6 +14,7 @@ import { testFinding } from './finding-contract.js';
 import { HOUR, openGated, RULES } from './gated-queue.js';
 import { testInspecting } from './inspect-contract.js';
 import { testKeys } from './keys-contract.js';
+import { testLimits } from './limit-contract.js';
 import { testOperations } from './operation-contract.js';
 import { testRunning } from './running-contract.js';
 import { testPaging } from './paging-contract.js';
@@ -103,6 +104,7 @@ export function testDurableQueue(open: (options?: any, managerOptions?: any) => 
   testPaging(open);
   testSchedules(open);
   testSizes(open);
+  testLimits(open);
 
   describe('a handle', () => {
     test('explains why its job is not running', async () => {

@@ -28,6 +28,16 @@ async function openOrder(open: Open, middle, options?) {
 const approval = ({ waitFor }) => waitFor('approved');
 
 export function testWorkflowEndings(open: Open) {
+  test('a third cancel ends a workflow that no worker can run, and cancels its children', async () => {
+    const world = await openOrder(open, ({ child }) => child('c', world.plain, 1, { id: 'c', delay: HOUR }));
+    await asleep(await world.start());
+    const job = await world.reopen({ operations: [] });
+    expect([await job.cancel(), await job.cancel(), await job.cancel()]).toEqual([false, false, true]);
+    expect([await endOf(job), await endOf(await world.queue.get('c'))]).toEqual(['canceled', 'canceled']);
+    await expect(job.retry()).rejects.toThrow('restart: true');
+    expect([await job.remove(), await world.queue.get('c'), world.done]).toEqual([true, undefined, ['charge']]);
+  });
+
   describe('a fault of the code', () => {
     const FAULTS = {
       'a name used twice': [
