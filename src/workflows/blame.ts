@@ -3,15 +3,16 @@ import type { Outcome } from '../jobs/values/outcome.js';
 import { fieldOf } from '../progress/errors.js';
 import { Status } from '../progress/status.js';
 
-/** A failure or a cancel that the function was given, or a step or a child that it began. */
+/** A failure or a cancel that the function was given, a step or a child that it began, or a line that it logged. */
 type Event =
   | { readonly kind: 'failure'; readonly call: string; readonly name: string }
-  | { readonly kind: 'cancel' }
+  | { readonly kind: 'cancel' | 'line' }
   | { readonly kind: 'work'; readonly name: string };
 
 export interface RetryPlan {
   readonly keptFailures: string[];
   readonly keptCancels: number;
+  readonly keptLines: number;
   readonly refusal: string | undefined;
 }
 
@@ -28,6 +29,16 @@ export class Blame {
   #firstCancel: number | undefined;
   /** The event of the latest answer, if that was an error. */
   #lastError: number | undefined;
+  /** The event of the first failure since the function's latest call. `Promise.allSettled` may gather several. */
+  #firstRecentFailure: number | undefined;
+
+  noteCall(): void {
+    this.#firstRecentFailure = undefined;
+  }
+
+  noteLine(): void {
+    this.#events.push({ kind: 'line' });
+  }
 
   noteWork(name: string): void {
     this.#events.push({ kind: 'work', name });
@@ -39,6 +50,7 @@ export class Blame {
 
   noteFailure(call: string, name: string, error: unknown): void {
     this.#lastError = this.#events.push({ kind: 'failure', call, name }) - 1;
+    this.#firstRecentFailure ??= this.#lastError;
     this.#sources.set(error, this.#lastError);
   }
 
@@ -62,6 +74,7 @@ export class Blame {
     return {
       keptFailures: before.flatMap((event) => (event.kind === 'failure' ? event.call : [])),
       keptCancels: before.filter(({ kind }) => kind === 'cancel').length,
+      keptLines: before.filter(({ kind }) => kind === 'line').length,
       refusal: later && `${quote(later.name)} began after ${after}`,
     };
   }
@@ -78,6 +91,7 @@ export class Blame {
       if (Array.isArray(parts)) for (const part of parts) errors.add(part);
     }
     // A `catch` may throw an error of its own, with no `cause`.
-    return earliest < Infinity ? earliest : this.#lastError;
+    if (earliest === Infinity) earliest = Math.min(this.#firstRecentFailure ?? Infinity, this.#lastError ?? Infinity);
+    return earliest < Infinity ? earliest : undefined;
   }
 }

@@ -48,6 +48,8 @@ export class Replay implements MonitorListener {
   #callCount = 0;
   #highestRank = -1;
   #cancelsSeen = 0;
+  /** Of the function's calls that were stored before any cancel, the index of the latest. */
+  #furthestCall = -1;
   /** No call has rejected for the cancel yet, so the next new one does. */
   #owesCancel = false;
   /** A timer whose entry must be stored before any other answer is given. */
@@ -93,7 +95,9 @@ export class Replay implements MonitorListener {
 
   /** Lines that an earlier execution has logged are not logged again. */
   log(text: string): void {
-    if (currentStep() || ++this.linesLogged > this.history.linesLogged) this.driver.log(text);
+    if (currentStep()) return this.driver.log(text);
+    this.blame.noteLine();
+    if (++this.linesLogged > this.history.linesLogged) this.driver.log(text);
   }
 
   askedForCancel(): void {
@@ -141,6 +145,9 @@ export class Replay implements MonitorListener {
     const { kind, name } = call.request;
     const stored = this.history.calls.get(call.id);
     const isWork = kind === 'step' || kind === 'child';
+    this.blame.noteCall();
+    if (stored && stored.index < (this.history.cancels[0]?.rank ?? Infinity))
+      this.#furthestCall = Math.max(this.#furthestCall, stored.index);
     // New code may make a call after the cancel that the old code made, and got an answer to, before it.
     const isPast = isWork
       ? stored !== undefined
@@ -208,11 +215,13 @@ export class Replay implements MonitorListener {
 
   /**
    * Say new code has a step before Charge. Given at that step, a stored cancel would skip the `try` whose `catch`
-   * refunds. So the cancel is held back until the function has got as far as it was then, or only waits.
+   * refunds. So the cancel is held back until the function has got as far as it was then, or only waits. New code
+   * may also lack the step that had begun last, so any call that was stored after that step shows as much.
    */
   #nextCancel(): StoredCancel | undefined {
     const cancel = this.history.cancels[this.#cancelsSeen];
-    if (cancel?.lastWork === undefined || this.#names.has(cancel.lastWork) || this.#cancelsSeen > 0) return cancel;
+    if (cancel?.lastWork === undefined || this.#cancelsSeen > 0) return cancel;
+    if (this.#names.has(cancel.lastWork.id) || this.#furthestCall > cancel.lastWork.index) return cancel;
     for (const { request } of this.calls.byId.values()) {
       if (request.kind === 'step' || request.kind === 'child') return undefined;
     }

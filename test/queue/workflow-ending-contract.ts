@@ -120,6 +120,17 @@ export function testWorkflowEndings(open: Open) {
       await expect(job.retry()).rejects.toThrow(/"refund" began after the cancel.*retry\(\{ restart: true \}\)/);
     });
 
+    test('keeps a step from starting after a deploy that has removed the latest one', async () => {
+      const world = await openOrder(open, (context) => context.step('mail', () => 1).then(() => approval(context)));
+      await asleep(await world.start());
+      world.code.middle = async (context) => (await approval(context), context.step('ship', world.did('ship')));
+      const job = await world.reopen({ serve: false });
+      await job.send('approved');
+      await job.cancel();
+      await world.queue.serve();
+      expect([await endOf(job), world.done]).toEqual(['canceled', ['charge', 'refund']]);
+    });
+
     test('keeps a step from starting that a message before it has led to', async () => {
       const world = await openOrder(
         open,
@@ -287,6 +298,35 @@ export function testWorkflowEndings(open: Open) {
         expect(await world.queue.retryAll({ operation: 'main' })).toBe(0);
       },
     );
+
+    test('runs again each failure that allSettled had gathered, and logs the lines that are new', async () => {
+      const world = await openWorkflows(
+        open,
+        async ({ step, log }) => {
+          await step('tolerated', () => (world.done.push('tolerated'), Promise.reject(new Error('Fine')))).catch(
+            () => {},
+          );
+          log('packing');
+          const ends = await Promise.allSettled([
+            step('a', () => world.code.pack()),
+            step('b', () => world.code.pack()),
+            step('last', () => hasStep(job, 'b failed').then(world.did('last'))),
+          ]);
+          const isPacked = ends.every(({ status }) => status === 'fulfilled');
+          log(isPacked ? 'packed' : 'not packed');
+          if (!isPacked) throw new Error('Some failed');
+        },
+        { serve: false },
+      );
+      world.code.pack = failing(new Error('No box'));
+      const job = await world.start();
+      await world.queue.serve();
+      expect((await endOf(job)).message).toBe('Some failed');
+      world.code.pack = world.did('pack');
+      await job.retry();
+      expect([await endOf(job), world.done]).toEqual([undefined, ['tolerated', 'last', 'pack', 'pack']]);
+      expect((await job.inspect()).logs.map(({ text }) => text)).toEqual(['packing', 'not packed', 'packed']);
+    });
 
     test('with restart forgets the history and the children, and gives new keys', async () => {
       const world = await openOrder(open, ({ child }) => child('pack', world.plain, 1, { id: 'pack' }));

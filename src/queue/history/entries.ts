@@ -62,6 +62,8 @@ export interface End {
   /** The calls whose failures the function had got over. */
   readonly keptFailures: readonly string[];
   readonly keptCancels: number;
+  /** How many lines the function had logged before what ended it. After a retry, later ones are new lines. */
+  readonly keptLines: number;
 }
 
 interface Message {

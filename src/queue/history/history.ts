@@ -27,8 +27,8 @@ export interface Answer extends Ranked {
 }
 
 export interface StoredCancel extends Ranked {
-  /** The id of the step or child that had begun last. */
-  readonly lastWork: string | undefined;
+  /** The step or child that had begun last. */
+  readonly lastWork: StoredCall | undefined;
 }
 
 /** What the history says of one call. */
@@ -88,7 +88,7 @@ export class History {
   actedAt = -1;
   readonly #messages = new Map<number, StoredMessage>();
   readonly #inboxes = new Map<string, { readonly messages: StoredMessage[]; next: number }>();
-  #lastWork: string | undefined;
+  #lastWork: StoredCall | undefined;
   #answers = 0;
 
   constructor(private readonly listener?: HistoryListener) {}
@@ -189,7 +189,7 @@ export class History {
       this.calls.set(id, call);
       if (kind === 'sleep') this.sleepers.add(call);
       if (childId !== undefined) this.unfinishedChildren.set(childId, call);
-      if (kind === 'step' || kind === 'child') this.#lastWork = id;
+      if (kind === 'step' || kind === 'child') this.#lastWork = call;
     } else if (kind === 'step') {
       call.attempts++;
       call.dueAt = undefined;
@@ -236,6 +236,7 @@ export class History {
       if (call.childId !== undefined) this.earlierChildIds.set(call.id, call.childId);
     }
     this.cancels.length = end.keptCancels;
+    this.linesLogged = end.keptLines;
     this.end = undefined;
   }
 }
