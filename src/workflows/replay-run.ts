@@ -1,29 +1,23 @@
 import { randomUUID } from 'node:crypto';
-import { quote } from '../host/arguments.js';
 import { NativePromise } from '../host/native-promise.js';
 import type { Alarm } from '../host/timer-heap.js';
-import { NEVER_RAN, type Outcome } from '../jobs/values/outcome.js';
 import type { OperationCore } from '../operations/operation-core.js';
-import { reenact } from '../operations/packed-outcome.js';
-import { OperationCanceledError } from '../progress/errors.js';
-import { Status } from '../progress/status.js';
 import type { UntimedEntry } from '../queue/history/entries.js';
 import type { HistoryPage } from '../queue/history/history-storage.js';
 import type { WorkflowExit, WorkflowPlace, WorkflowRun } from '../queue/history/workflow-runner.js';
 import { newJobId } from '../queue/job-id.js';
-import { checkStorable } from '../queue/json-data.js';
 import { queueTracers } from '../queue/queue-tracer.js';
-import { packForStorage } from '../queue/stored-outcome.js';
 import { childIdTaken, MOST_HISTORY_CHARACTERS, tooLarge } from './faults.js';
 import { HistoryWriter, type ChildToAdd, type WriterListener } from './history-writer.js';
 import type { OpenCall } from './open-calls.js';
 import { ParkedReplays } from './parked-replays.js';
-import { Replay, type Driver, type Ending } from './replay.js';
-import type { ChildRequest, StepRequest } from './requests.js';
-import { RunningStep, type StepEnd } from './running-step.js';
+import { Replay, type Driver } from './replay.js';
+import type { ChildRequest } from './requests.js';
 import { describeSleep } from './sleep-note.js';
 import { abandon, putToSleep } from './sleeping-driver.js';
+import { StepRunner } from './step-runner.js';
 import { whenIdle } from './when-idle.js';
+import { WindDown } from './wind-down.js';
 import { contextFor } from './workflow-context.js';
 
 /** Timers stand still while the machine sleeps, so the wall clock is looked at this often. */
@@ -38,7 +32,7 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
   readonly exit = new NativePromise<WorkflowExit>((resolve) => (this.#resolveExit = resolve));
   readonly fencingToken: number;
   readonly #writer: HistoryWriter;
-  readonly #steps = new Map<OpenCall, RunningStep>();
+  readonly #steps: StepRunner;
   /** The children whose write has been answered, and whose entries may be on a later page. */
   readonly #sentChildren: ChildToAdd[] = [];
   readonly #childIds = new WeakMap<OpenCall, string>();
@@ -49,9 +43,7 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
   #isPlanned = false;
   #isInterrupted = false;
   #hasLeft = false;
-  #hasBegunEnding = false;
-  /** If the function has ended in this run. Unlike the stored one, it has the error as it was thrown. */
-  #ownEnding: Ending | undefined;
+  #windDown: WindDown | undefined;
   #isReporting = false;
   #linesStored = 0;
   #alarm: Alarm | undefined;
@@ -66,6 +58,7 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
     this.#replay = parked ?? new Replay(this);
     this.#replay.driver = this;
     this.#writer = new HistoryWriter(place.history, this);
+    this.#steps = new StepRunner(place, this.#writer, () => this.#plan());
     this.#writer.add({ type: 'start', seed: randomUUID() }, { name: 'start' });
     this.#writer.flush();
   }
@@ -106,7 +99,7 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
     if (this.#isInterrupted || this.#hasLeft) return;
     this.#isInterrupted = true;
     abandon(this.#replay);
-    for (const step of this.#steps.values()) step.abort(reason);
+    this.#steps.interrupt(reason);
     this.#plan();
   }
 
@@ -120,7 +113,7 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
 
   abort(call: OpenCall, reason: unknown): void {
     const stored = this.#replay.history.calls.get(call.id);
-    if (call.request.kind === 'step') return this.#steps.get(call)?.abort(reason);
+    if (call.request.kind === 'step') return this.#steps.abort(call, reason);
     const id = stored?.childId ?? this.#childIds.get(call);
     if (id !== undefined && !stored?.answer) this.#writer.cancelChild({ id, times: 1 });
   }
@@ -159,7 +152,7 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
     for (const { call, name, id } of this.#sentChildren.splice(0)) {
       if (!replay.history.calls.has(call)) replay.fail(childIdTaken(name, id));
     }
-    if (replay.ending || replay.history.end) return this.#windDown();
+    if (replay.ending || replay.history.end) return this.#end();
     if (!replay.hasStarted) return this.#startFunction();
     const next = replay.giveNext();
     if (next === 'given') this.#plan();
@@ -204,7 +197,7 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
       return this.#replay.fail(tooLarge('size'));
     for (const call of calls.toBegin) if (startsSteps || call.request.kind !== 'step') this.#begin(call);
     // A step may call into the workflow as it starts, which is a fault.
-    for (const call of calls.toRun) if (startsSteps && !this.#replay.ending) this.#runStep(call);
+    for (const call of calls.toRun) if (startsSteps && !this.#replay.ending) this.#steps.run(call, this.#replay);
   }
 
   #begin(call: OpenCall): void {
@@ -230,38 +223,6 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
     });
   }
 
-  #runStep(call: OpenCall): void {
-    const { calls, history } = this.#replay;
-    const { attempts, dueAt } = history.calls.get(call.id)!;
-    const wasCutOff = !call.isFresh && dueAt === undefined;
-    calls.markBusy(call);
-    call.isFresh = false;
-    if (call.isAborted && !wasCutOff)
-      return this.write({ type: 'result', call: call.id, outcome: packForStorage(NEVER_RAN) });
-    const step = new RunningStep(call.request as StepRequest, attempts, history.seed!, this.place);
-    // A crash has cut it off, and it may have done its work. If it gives its value now, that work can be undone.
-    if (call.isAborted) step.abort(this.#replay.monitor.signal.reason);
-    this.#steps.set(call, step);
-    void step.perform().then((end) => {
-      this.#steps.delete(call);
-      if (!this.#isInterrupted) this.#storeStep(call, end);
-      this.#plan();
-    });
-  }
-
-  #storeStep({ id, request }: OpenCall, { outcome, delay }: StepEnd): void {
-    // The workflow's end has cut it off, so a retry runs it again.
-    if (this.#hasBegunEnding && outcome.result.matches(Status.ERROR | Status.CANCEL)) return;
-    try {
-      checkStorable(`The value of step ${quote(request.name)}`, outcome.value);
-    } catch (error) {
-      return this.#replay.fail(error);
-    }
-    const packed = packForStorage(outcome);
-    if (delay === undefined) this.write({ type: 'result', call: id, outcome: packed });
-    else this.write({ type: 'attempt', call: id, outcome: packed, dueAt: Date.now() + delay });
-  }
-
   #setAlarm(): void {
     const { timers } = this.place.run.record.host;
     const dueAt = this.#replay.calls.timers.peek()?.time;
@@ -269,46 +230,14 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
     if (dueAt !== undefined) this.#alarm = timers.set(Math.min(dueAt - Date.now(), LONGEST_NAP_MS), () => this.#plan());
   }
 
-  /** The function has ended, in this run or in an earlier one. What it has left running is stopped and awaited. */
-  #windDown(): void {
-    const replay = this.#replay;
-    const { history } = replay;
-    if (!this.#hasBegunEnding) this.#beginEnding();
-    const ending = history.end ? undefined : replay.ending;
-    if (!this.#writer.isIdle) return;
-    const times = history.cancels.length > 1 ? 2 : 1;
-    const leavesChildren = ending?.isFault === true;
-    if (!leavesChildren && replay.leftChildrenCanceled < times) {
-      replay.leftChildrenCanceled = times;
-      for (const id of history.unfinishedChildren.keys()) this.#writer.cancelChild({ id, times });
+  #end(): void {
+    if (this.#windDown === undefined) {
+      if (!this.#replay.history.end) this.#storeLogCount();
+      this.#windDown = new WindDown(this.#replay, this.#steps, this.#writer, this.core.id);
     }
-    if (this.#steps.size > 0 || !this.#writer.isIdle) return;
-    if (!leavesChildren && history.unfinishedChildren.size > 0) return this.#sleep(undefined);
-    const own = this.#ownEnding;
-    this.#leave({ kind: 'end', finish: own ? () => finishAs(own) : () => reenact(history.end!.outcome) });
-  }
-
-  #beginEnding(): void {
-    const replay = this.#replay;
-    const { history } = replay;
-    this.#hasBegunEnding = true;
-    const reason = new OperationCanceledError('The workflow has ended');
-    for (const step of this.#steps.values()) step.abort(reason);
-    if (history.end || !replay.ending) return;
-    this.#storeLogCount();
-    try {
-      if (!replay.ending.isFault)
-        checkStorable(`The value of workflow ${quote(this.core.id)}`, replay.ending.outcome.value);
-    } catch (error) {
-      replay.ending = { error, isFault: true };
-    }
-    const ending = (this.#ownEnding = replay.ending);
-    if (ending.isFault) return;
-    const { outcome } = ending;
-    const hasChildrenLeft = history.unfinishedChildren.size > 0 || !this.#writer.isIdle;
-    if (!hasChildrenLeft && !outcome.result.matches(Status.ERROR | Status.CANCEL)) return;
-    const { refusal, ...kept } = replay.blame.planRetry(outcome);
-    this.#writer.add({ type: 'end', outcome: packForStorage(outcome), ...kept }, { retryRefusal: refusal });
+    const next = this.#windDown.advance();
+    if (next === 'sleep') this.#sleep(undefined);
+    else if (next !== 'busy') this.#leave(next);
   }
 
   #sleep(until: number | undefined): void {
@@ -324,11 +253,4 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
     else abandon(this.#replay);
     this.#resolveExit(exit);
   }
-}
-
-function finishAs(ending: Ending): unknown {
-  if (ending.isFault) throw ending.error;
-  const { result, value, thrown }: Outcome = ending.outcome;
-  if (result.severity === Status.ERROR && thrown) throw thrown.error;
-  return result === Status.OK_STATUS ? value : result;
 }

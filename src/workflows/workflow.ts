@@ -19,7 +19,7 @@ export interface StepContext {
 /** Options of `step`. */
 export interface StepOptions {
   /** Its fields take the place of those of the workflow's `retry`. */
-  readonly retry?: Omit<RetryOptions, 'keepRule'> | undefined;
+  readonly retry?: Partial<Omit<RetryOptions, 'keepRule'>> | undefined;
   /** How long each attempt may run. Default: the workflow's `timeout`. */
   readonly timeout?: number | undefined;
 }
