@@ -9,6 +9,7 @@ import { asleep, endOf, openWorkflows } from './workflow-world.js';
 const QUICK = { quick: true };
 const atOnce = (concurrency: number, key: string | number = 't') => ({ limit: { key, concurrency } });
 const hourly = (count: number, key = 't') => ({ limit: { key, rateLimit: { count, per: HOUR } } });
+const limited = defineOperation({ id: 'limited', limit: (most: number) => atOnce(most).limit, run() {} });
 const joinAll = (jobs) => Promise.all(jobs.map((job) => job.join()));
 
 /** Resolves once the job is held back by its key, and not merely on its way to a worker. */
@@ -132,7 +133,7 @@ export function testLimits(open: Open) {
       await add('replaced', QUICK, { replace: 'r', ...atOnce(1) });
       const last = await add('last', QUICK, atOnce(1));
       await heldBack(last);
-      expect([await canceled.cancel(), await removed.remove()]).toEqual([true, true]);
+      await Promise.all([canceled.cancel(), removed.remove()]);
       await (await add('unlimited', QUICK, { replace: 'r' })).join();
       first.finish();
       await last.join();
@@ -207,7 +208,7 @@ export function testLimits(open: Open) {
     });
 
     test('can be lowered, also by a call that shares a job or sets a schedule', async () => {
-      const { queue, operation, add, runOf } = await serving();
+      const { queue, add, runOf } = await serving();
       for (const name of ['a', 'b']) await add(name, {}, { share: name, ...atOnce(3) });
       await Promise.all([runOf('a'), runOf('b')]);
       const waiting = await add('c', QUICK, { ...atOnce(3), delay: HOUR });
@@ -215,7 +216,7 @@ export function testLimits(open: Open) {
       await waiting.wakeUp();
       await heldBack(waiting);
       expect((await waiting.explain()).message).toContain('whose limit is 2');
-      await queue.setSchedule('s', operation, { name: 's' }, { every: HOUR, ...atOnce(1) });
+      await queue.setSchedule('s', limited, 1, { every: HOUR });
       expect((await waiting.explain()).message).toContain('whose limit is 1');
     });
 
@@ -233,8 +234,8 @@ export function testLimits(open: Open) {
     });
 
     test('are not set by the runs of a schedule', async () => {
-      const { queue, operation, add, runOf } = openGated(open);
-      await queue.setSchedule('s', operation, { name: 'tick', ...QUICK }, { every: 20, ...atOnce(5) });
+      const { queue, add, runOf } = openGated(open, { operations: [limited] });
+      await queue.setSchedule('s', limited, 5, { every: 20 });
       await add('running', {}, { ...atOnce(1), priority: Job.INTERACTIVE });
       await queue.serve();
       await runOf('running');

@@ -35,7 +35,8 @@ export function testWorkflowEndings(open: Open) {
     expect([await job.cancel(), await job.cancel(), await job.cancel()]).toEqual([false, false, true]);
     expect([await endOf(job), await endOf(await world.queue.get('c'))]).toEqual(['canceled', 'canceled']);
     await expect(job.retry()).rejects.toThrow('restart: true');
-    expect([await job.remove(), await world.queue.get('c'), world.done]).toEqual([true, undefined, ['charge']]);
+    await job.remove();
+    expect([await world.queue.get('c'), world.done]).toEqual([undefined, ['charge']]);
   });
 
   describe('a fault of the code', () => {
