@@ -12,6 +12,7 @@ const jobOptions = record({
   rule: fc.option(rule, { nil: undefined, freq: 3 }),
   priority,
   group: oneIn(2, eitherOfTwo),
+  limit: oneIn(2, eitherOfTwo),
   family: oneIn(2, eitherOfTwo),
   timeout: oneIn(8, fc.constant(20)),
   retry: oneIn(5, record({ attempts: fc.constant(2), delay })),
@@ -63,6 +64,11 @@ const group = record({
   failFast: oneIn(8, fc.constant(true)),
 });
 
+const limit = record({
+  concurrency: fc.constantFrom(1, 1, 2, Infinity),
+  rateLimit: oneIn(3, record({ count: fc.integer({ min: 1, max: 2 }), per: fc.constant(25) })),
+});
+
 /** What happens from outside any job. `resume` lets one paused body go on. */
 const step = weighted([14, op('resume', { which: fc.nat(7) })], [2, op('tick')], [3, control], [2, call(body(1))]);
 
@@ -73,6 +79,7 @@ export const programs = record({
   /** Bodies pause before each instruction, unless they race: then they interleave as their promises fall. */
   racing: sometimes,
   groups: list(group, 2, 2),
+  limits: list(limit, 2, 2),
   jobs: list(record({ options: jobOptions, delay, body: body(2) }), 1, 5),
   steps: list(step, 0, 30),
 });
@@ -88,14 +95,15 @@ function treeBody(depth, options) {
   return record({ instructions: list(instruction, 1, 2) });
 }
 
-/** Programs in which no job has a reason to work beyond a limit. Either all jobs are in one group, or none is. */
-export const trees = fc.constantFrom(undefined, 0).chain((group) => {
-  const options = record({ priority, group: fc.constant(group) });
+/** Programs in which no job has a reason to work beyond a limit. All jobs are in one group, under one key, or neither. */
+export const trees = fc.constantFrom([], [0], [undefined, 0]).chain(([group, limit]) => {
+  const options = record({ priority, group: fc.constant(group), limit: fc.constant(limit) });
   return record({
     isTree: fc.constant(true),
     concurrency: fc.integer({ min: 2, max: 4 }),
     trackContext: fc.boolean(),
     groups: list(record({ concurrency: fc.integer({ min: 2, max: 3 }) }), 1, 1),
+    limits: list(record({ concurrency: fc.integer({ min: 2, max: 3 }) }), 1, 1),
     jobs: list(record({ options, delay: fc.constant(0), body: treeBody(2, options) }), 2, 4),
     steps: list(op('resume', { which: fc.nat(7) }), 0, 60),
   });

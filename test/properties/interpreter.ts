@@ -68,6 +68,7 @@ export class Interpreter {
       real: new JobGroup('group', { ...options, manager }),
       starts: [],
     }));
+    this.limits = (program.limits ?? []).map((options, key) => ({ ...options, real: { key, ...options }, starts: [] }));
     manager.addJobChangeListener(listenerFor((event) => this.heard.later.push(event)));
     this.stopListening = manager.addJobChangeListener(listenerFor(this.noteEvent), sameThread);
     this.named = program.jobs.map(({ options, body }) => {
@@ -106,13 +107,14 @@ export class Interpreter {
     const { model } = this;
     const [name, rule, group] = [String(model.jobs.length), RULES[options.rule], this.groups[options.group]];
     const claim = new JobClaim(name, this.manager, rule);
-    Object.assign(claim, { group, family: options.family, attempts: options.retry?.attempts ?? 1 });
+    const limit = this.limits[options.limit];
+    Object.assign(claim, { group, limit, family: options.family, attempts: options.retry?.attempts ?? 1 });
     model.jobs.push(claim);
     const run = (monitor) => {
       this.hooks.onStart(claim);
       return this.runAs(new Actor(claim, monitor), ++claim.runs > BUSY_RUNS ? { instructions: [] } : body);
     };
-    return { claim, run, realOptions: { ...options, name, rule, group: group?.real } };
+    return { claim, run, realOptions: { ...options, name, rule, group: group?.real, limit: limit?.real } };
   }
 
   async runAs(actor, body) {

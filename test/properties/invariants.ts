@@ -3,6 +3,7 @@ import { Job, JobGroup } from 'umbra-jobs';
 import { groupRecordOf } from '../../src/jobs/api/groups.js';
 import { recordOf } from '../../src/jobs/api/job.js';
 import { schedulerOf } from '../../src/jobs/api/managers.js';
+import { keyLimitsOf } from '../../src/jobs/features/limit.js';
 import { coordinationOf } from '../../src/jobs/waits/coordination.js';
 import { waitsOn } from '../../src/jobs/waits/wait-graph.js';
 import { reachableFrom } from './model.js';
@@ -39,11 +40,14 @@ export function* checkStart({ model, program }, job) {
     if (ahead.job && !ahead.holder && !canPass(model, job, [ahead], false)) yield `${job.name} jumped ${ahead.name}`;
   }
   if (!program.racing && lenders.length === 0) yield* workerWentByPriority(model, job);
+  if (!program.racing && lenders.length === 0) yield* keyWentInOrder(model, job);
   Object.assign(job, { state: Job.RUNNING, queued: undefined });
 
   if (job.group && isRateLimited(job.group)) yield `${job.name} broke its group's rate limit`;
   job.group?.starts.push(performance.now());
-  if (!program.racing) yield* limitsHold(model, [job.group]);
+  if (job.limit && isRateLimited(job.limit)) yield `${job.name} broke its key's rate limit`;
+  job.limit?.starts.push(performance.now());
+  if (!program.racing) yield* limitsHold(model.poolsOf(job));
 }
 
 /** As a producer goes on, perhaps on the seat of somebody who waits for it or for the queue. */
@@ -71,14 +75,30 @@ function withTheirLenders(jobs) {
   return new Set(jobs.flatMap(({ run }) => [run, ...run.lenders]));
 }
 
-/** A job with no rule and no group lacks only a worker, so one of a worse class must not get it first. */
+/** A job with no rule, group or limit lacks only a worker, so one of a worse class must not get it first. */
 function* workerWentByPriority(model, job) {
   const isWaitedFor = [...model.actors].some((waiter) => model.targetsOf(waiter, true).includes(job));
   if (isWaitedFor || model.hasLastedASecond) return;
-  for (const { name, rule, group, key, priority } of model.jobs.filter(isQueued)) {
-    if (!rule && !group && key === undefined && priority < job.priority)
+  for (const { name, rule, group, limit, key, priority } of model.jobs.filter(isQueued)) {
+    if (!rule && !group && !limit && key === undefined && priority < job.priority)
       yield `${job.name} took a worker before ${name}`;
   }
+}
+
+/** A job that needs nothing but its key goes before the later and the less urgent jobs of that key. */
+function* keyWentInOrder(model, job) {
+  const isWaitedFor = [...model.actors].some((waiter) => model.targetsOf(waiter, true).includes(job));
+  if (!job.limit || isWaitedFor || model.hasLastedASecond) return;
+  for (const { name, rule, group, limit, key, priority, queued } of model.jobs.filter(isQueued)) {
+    const isAhead = (priority - job.priority || queued - job.queued) < 0;
+    if (limit === job.limit && !rule && !group && key === undefined && isAhead)
+      yield `${job.name} started before ${name}, which has the same key`;
+  }
+}
+
+function allPools({ model, groups, limits }) {
+  const shared = [...groups.map((group) => ({ group })), ...limits.map((limit) => ({ limit }))];
+  return [...model.poolsOf({}), ...shared.map((each) => model.poolsOf(each)[1])];
 }
 
 /** When all that a step set off has come to rest. */
@@ -86,7 +106,7 @@ export function* checkStep(world) {
   world.model.noteWhoMayChangeSeats();
   yield* world.unexpectedErrors.map((error) => `Unexpected ${error?.stack}`);
   yield* rivalsTakeTurns(world);
-  yield* limitsHold(world.model, world.groups);
+  yield* limitsHold(allPools(world));
   if (!world.program.racing) yield* fewEnoughBodiesWork(world);
   yield* eventsAreLegal(world);
   yield* nothingWaitsNeedlessly(world);
@@ -105,17 +125,18 @@ export function* rivalsTakeTurns({ model }) {
   }
 }
 
-function* limitsHold(model, groups) {
-  for (const { limit, isStrict, seated } of groups.flatMap((group) => model.poolsOf({ group }))) {
+function* limitsHold(pools) {
+  for (const { limit, isStrict, seated } of pools) {
     const needed = isStrict ? seated.length : fewestSeatsFor(seated.filter(({ run }) => !run.mayLackSeats));
     if (needed > limit) yield `${needed} jobs need a seat, under a limit of ${limit}`;
   }
 }
 
 /** Only a lender whose wait has ended before its borrower can be at work beyond the limit, and in a tree nobody. */
-function* fewEnoughBodiesWork({ model, groups, program }) {
+function* fewEnoughBodiesWork(world) {
+  const { model, program } = world;
   const isAtWork = ({ holder, run }) => model.targetsOf(holder, true).length === 0 && !run.mayLackSeats;
-  for (const { limit, seated } of groups.flatMap((group) => model.poolsOf({ group }))) {
+  for (const { limit, seated } of allPools(world)) {
     const hasBorrower = ({ run }) => seated.some((other) => other.run.lenders.has(run));
     const working = seated.filter((job) => isAtWork(job) && (program.isTree || !hasBorrower(job)));
     if (working.length > limit) yield `${working.length} bodies work at once, under a limit of ${limit}`;
@@ -180,7 +201,8 @@ function* nothingWaitsNeedlessly({ model, unsettled }) {
     const isUnclear = running.some(({ run }) => run.mayLackSeats);
     const hasSeat = ({ seated, limit, isStrict }) =>
       seated.length < limit || (!isStrict && !isUnclear && seated.some(canLend));
-    if (claim.job && (!model.poolsOf(claim).every(hasSeat) || (claim.group && isRateLimited(claim.group)))) continue;
+    const isTooSoon = [claim.group, claim.limit].some((shared) => shared && isRateLimited(shared));
+    if (claim.job && (!model.poolsOf(claim).every(hasSeat) || isTooSoon)) continue;
     yield `${claim.name} could start, but waits`;
   }
   for (const wait of unsettled) {
@@ -278,10 +300,13 @@ export function countObservers(manager) {
 }
 
 /** When no body is paused, no job is asleep and no timer is left. */
-export function* checkEnd({ model, manager, groups, unsettled }, observerCount) {
+export function* checkEnd({ model, manager, groups, limits, unsettled }, observerCount) {
   if (unsettled.size > 0) yield `${unsettled.size} promises never settled`;
   for (const { name } of model.claims.filter((claim) => claim.holder || isQueued(claim))) yield `${name} never ended`;
   if (manager.find().length > 0) yield 'The manager keeps a job';
+  const keys = keyLimitsOf(schedulerOf(manager));
+  if (keys.size > 0) jest.advanceTimersByTime(Math.max(...limits.map(({ rateLimit }) => rateLimit?.per ?? 0)));
+  if (keys.size > 0) yield 'The manager keeps a key';
   if (jest.getTimerCount() > 0) yield 'The manager keeps a timer';
 
   const { scopes, lending } = coordinationOf(schedulerOf(manager));

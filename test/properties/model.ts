@@ -54,6 +54,8 @@ export class Claim {
 export class JobClaim extends Claim {
   job;
   group;
+  /** The limits of its key, which it shares. */
+  limit;
   family;
   key;
   /** The job that it was submitted to replace. */
@@ -102,10 +104,11 @@ export class Model {
   }
 
   /** The limits that `job` runs under, each with the running jobs that it counts. */
-  poolsOf({ group }) {
+  poolsOf({ group, limit }) {
     const { running, program } = this;
     const pools = [{ limits: program, running }];
     if (group) pools.push({ limits: group, running: running.filter((other) => other.group === group) });
+    if (limit) pools.push({ limits: limit, running: running.filter((other) => other.limit === limit) });
     return pools.map(({ limits: { concurrency, strictLimit }, running }) => ({
       limit: concurrency,
       isStrict: strictLimit,
@@ -212,7 +215,7 @@ export class Model {
     return [...actor.waits].filter(counts).flatMap((wait) => wait.targets());
   }
 
-  /** All actors and queued claims that block `start`. For lending, so do the members of a full group. Those under a full strict limit always may. */
+  /** All actors and queued claims that block `start`. For lending, so do the members of a full group or key. Those under a full strict limit always may. */
   blockersOf(start, { surely, forLending = false }) {
     return reachableFrom(start, (node) => {
       if (node instanceof Actor) return this.targetsOf(node, surely).map((target) => target.holder ?? target);

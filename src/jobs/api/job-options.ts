@@ -20,13 +20,14 @@ import { noteFamily } from '../calls/named-job.js';
 import { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { GroupRecord } from '../features/group-record.js';
+import { Limit, LimitOfItems } from '../features/limit.js';
 import { Repetition } from '../features/repeat.js';
 import { Retry } from '../features/retry.js';
 import { CancelOnAbort } from '../features/signal.js';
 import { Timeout } from '../features/timeout.js';
 import { SlotPool } from '../line/throttle.js';
 import type { JobFunction } from '../values/job-body.js';
-import type { JobLimit } from '../values/job-limit.js';
+import { toKeyLimit, type JobLimit } from '../values/job-limit.js';
 import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
 import { checkPriority } from '../values/priority.js';
 import { REPEAT_OPTIONS, RETRY_OPTIONS, type Repeat, type RetryOptions } from '../values/time-options.js';
@@ -143,12 +144,17 @@ const SUBMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<SubmitOptions, keyo
 );
 
 /**
- * Options of `manager.map`. `rule`, `group`, `timeout` and `retry` apply to each item, `priority` and `family` to the
+ * Options of `manager.map`. `rule`, `group`, `limit`, `timeout` and `retry` apply to each item, `priority` and `family` to the
  * items and to the whole, and the others to the whole.
  */
-export interface MapOptions<Item = unknown> extends Omit<SubmitOptions, 'rule' | 'repeat' | 'share' | 'replace'> {
+export interface MapOptions<Item = unknown> extends Omit<
+  SubmitOptions,
+  'rule' | 'limit' | 'repeat' | 'share' | 'replace'
+> {
   /** The rule of every item, or a function that gives the rule of one. */
   readonly rule?: ISchedulingRule | ((item: Item) => ISchedulingRule | undefined) | undefined;
+  /** The limit of every item, or a function that gives the limit of one. */
+  readonly limit?: JobLimit | ((item: Item) => JobLimit | undefined) | undefined;
   /** How many items may run at once. Default: the manager's concurrency. */
   readonly concurrency?: number | undefined;
 }
@@ -165,7 +171,7 @@ const MAP_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<MapOptions, keyof Subm
 /** What a `Job` has settled for itself, or cannot have. */
 const NOT_FOR_JOBS = [
   ...(['name', 'priority', 'rule', 'family', 'system', 'user', 'keep', 'action', 'group'] as const),
-  ...(['timeout', 'retry', 'repeat', 'keepAlive', 'share', 'replace'] as const),
+  ...(['limit', 'timeout', 'retry', 'repeat', 'keepAlive', 'share', 'replace'] as const),
 ];
 
 /** @internal */
@@ -198,6 +204,8 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
     if (!hasMethod(repeat, 'next')) REPEAT_OPTIONS.check(repeat, Scheduler.of(record).warnings);
     record.addFeature(new Repetition(repeat));
   }
+  const { limit } = options;
+  if (limit !== undefined) record.addFeature(new Limit(toKeyLimit(limit, Scheduler.of(record).warnings)));
   if (group !== undefined) GroupRecord.assign(record, groupRecordOf(group));
 }
 
@@ -246,20 +254,28 @@ export function createMapJob<Item>(
     const value = (options as SubmitOptions)[name];
     if (value !== undefined) throw wrongType(name, 'left out, as map does not take it', value);
   }
-  const { name = fn.name || 'Map', concurrency, rule, group, timeout, retry, keepAlive, family } = options;
+  const { name = fn.name || 'Map', concurrency, rule, limit, group, timeout, retry, keepAlive, family } = options;
   const { priority = inheritance?.priority } = options;
   checkString('name', name);
   if (concurrency !== undefined) checkLimit('concurrency', concurrency);
   const rulesDiffer = typeof rule === 'function';
+  const limitsDiffer = typeof limit === 'function';
+  const commonLimit = limitsDiffer || limit === undefined ? undefined : toKeyLimit(limit, scheduler.warnings);
   // The map looks ahead past blocked items, so more of them than `concurrency` can become ready.
   const throttles =
-    rulesDiffer && concurrency !== undefined
+    (rulesDiffer || limitsDiffer) && concurrency !== undefined
       ? [new SlotPool(concurrency, 'groupLimit', `a free slot in its map, whose limit is ${concurrency}`, false)]
       : undefined;
-  const itemJob = (body: JobFunction<unknown>, name: string, rule: ISchedulingRule | undefined): JobRecord => {
+  const itemJob = (
+    body: JobFunction<unknown>,
+    name: string,
+    rule: ISchedulingRule | undefined,
+    limit?: JobLimit,
+  ): JobRecord => {
     const record = new JobRecord(scheduler, body, name);
     record.ensureExtras().throttles = throttles;
-    applyOptions(record, { rule, group, timeout, retry, keepAlive, priority, family, system: true });
+    applyOptions(record, { rule, limit, group, timeout, retry, keepAlive, priority, family, system: true });
+    if (commonLimit) record.addFeature(new Limit(commonLimit, false));
     inheritance?.place(record);
     return record;
   };
@@ -269,16 +285,24 @@ export function createMapJob<Item>(
     source: new MapSource(items),
     concurrency,
     rulesDiffer,
+    limitsDiffer,
     group: sample.feature(GroupRecord),
     createJob: (item, index) =>
-      itemJob((monitor) => fn(item, monitor as JobMonitor), `${name} [${index}]`, rulesDiffer ? rule(item) : rule),
+      itemJob(
+        (monitor) => fn(item, monitor as JobMonitor),
+        `${name} [${index}]`,
+        rulesDiffer ? rule(item) : rule,
+        limitsDiffer ? limit(item) : undefined,
+      ),
   });
   const record = new JobRecord(scheduler, (monitor) => mapping.begin(monitor), name);
   record.addFeature(mapping);
+  if (commonLimit) record.addFeature(new LimitOfItems(commonLimit));
   applyOptions(record, {
     ...options,
     priority,
     rule: undefined,
+    limit: undefined,
     group: undefined,
     timeout: undefined,
     retry: undefined,
@@ -289,7 +313,7 @@ export function createMapJob<Item>(
 
 function checkCallOptions(
   scheduler: Scheduler,
-  options: Omit<SubmitOptions, 'rule'>,
+  options: Omit<SubmitOptions, 'rule' | 'limit'>,
   known: Pick<typeof SUBMIT_OPTIONS, 'check'> = SUBMIT_OPTIONS,
 ): void {
   checkObject('options', options);

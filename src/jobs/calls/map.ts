@@ -7,6 +7,8 @@ import type { Answer, JobFeature, JobRecord, Run } from '../core/job-record.js';
 import { Join } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { GroupRecord } from '../features/group-record.js';
+import { Limit } from '../features/limit.js';
+import { isClosed } from '../line/ticket.js';
 import { NONE, RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import { ASYNC_FINISH, NEVER_RAN, outcomeOfThrow, type Outcome } from '../values/outcome.js';
 import { ensureActor } from '../waits/actor.js';
@@ -15,7 +17,7 @@ import { scheduleJob } from './admission.js';
 import { claimInTheWayOf } from './explain.js';
 import type { MapSource } from './map-source.js';
 
-/** How many items of one map may be queued, and so how far it looks for one that no rule blocks. */
+/** How many items of one map may be queued, and so how far it looks for one that no rule or key holds back. */
 const MOST_QUEUED = 256;
 /** A job that has an answer does not report its failure to `onError`. */
 const HANDLED: Answer = { give() {} };
@@ -26,6 +28,7 @@ export interface MapPlan<Item> {
   readonly group: GroupRecord | undefined;
   /** Whether an item may be free to start when the one before it is blocked. */
   readonly rulesDiffer: boolean;
+  readonly limitsDiffer: boolean;
   createJob(item: Item, index: number): JobRecord;
 }
 
@@ -206,7 +209,7 @@ export class Mapping<Item> implements JobFeature {
       if (this.#failure) return;
       job.answer = HANDLED;
       // First, so that a failure is seen before the cancels that a group makes of it.
-      job.features = [this.#follow(index), ...(job.features ?? [])];
+      job.features = [this.#follow(job, index), ...(job.features ?? [])];
       scheduleJob(job, 0, this.#run.monitor);
       if (!this.#queued.has(job)) return;
       this.#jobs.addMember(job);
@@ -217,7 +220,7 @@ export class Mapping<Item> implements JobFeature {
     }
   }
 
-  #follow(index: number): JobFeature {
+  #follow(item: JobRecord, index: number): JobFeature {
     let credited = 0;
     const credit = (fraction: number): void => {
       if (fraction > credited) this.#run.monitor.worked(fraction - credited);
@@ -232,6 +235,13 @@ export class Mapping<Item> implements JobFeature {
         else this.#blocked.delete(job);
         if (job.state === RUNNING) this.#queued.delete(job);
         else this.#queued.add(job);
+      },
+      // Whether a key is full shows only once the items ahead have started.
+      parked: () => {
+        const isHeldBack = this.#plan.limitsDiffer && item.feature(Limit)?.limited?.throttles.some(isClosed);
+        if (!isHeldBack || this.#blocked.has(item)) return;
+        this.#blocked.add(item);
+        soon(this.#advance);
       },
       progressed: ({ monitor }) => credit(monitor.progress.fraction ?? 0),
       ending: (job, outcome) => job.noteTakenByJob(outcome),

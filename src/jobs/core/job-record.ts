@@ -15,6 +15,7 @@ import {
   newTicket,
   type Claimant,
   type Obstacle,
+  type Party,
   type Throttle,
   type Ticket,
   type WaitingJob,
@@ -112,6 +113,8 @@ export type Verdict = Outcome | NextAttempt;
 
 /** What an option adds to a job. The hooks are in the order of a job's life, and none may throw. */
 export interface JobFeature {
+  /** A call has asked for a run, in any state, and is not refused. A retry or a series makes no such call. */
+  requested?(record: JobRecord): void;
   /** May replace the delay that `schedule` was given. With `undefined` the job ends as CANCEL. */
   firstDelay?(record: JobRecord, delay: Delay): Delay | undefined;
   /** The job has just left NONE. With `false` it ends as CANCEL. */
@@ -152,6 +155,8 @@ export class JobExtras {
   declare failureTakenByJob?: Outcome | undefined;
   /** Where its rule takes turns, if that is inside a rule which somebody holds for it. Declared only. */
   declare ruleLine?: { readonly index: RuleIndex<Claimant> } | undefined;
+  /** The jobs with which it shares its turn. Declared only. */
+  declare party?: Party | undefined;
   keepAlive = true;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
@@ -234,6 +239,10 @@ export class JobRecord implements WaitingJob, EventSubject {
 
   get ruleIndex(): RuleIndex<Claimant> | undefined {
     return this.extras?.ruleLine?.index;
+  }
+
+  get party(): Party | undefined {
+    return this.extras?.party;
   }
 
   get wholeJob(): JobRecord {

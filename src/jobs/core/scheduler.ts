@@ -232,15 +232,20 @@ export class Scheduler implements JobHost {
 
   /** No effect while the job waits or sleeps. While it runs, this asks for one more run. False if the job refuses. */
   schedule(record: JobRecord, ms: number, maxQueued = this.maxQueued): boolean {
-    if (record.state === WAITING || record.state === SLEEPING) return true;
+    if (record.state === WAITING || record.state === SLEEPING) {
+      noteRequest(record);
+      return true;
+    }
     if (!this.#shouldSchedule(record)) return false;
     const context = this.trackContext ? platform.captureContext() : undefined;
     const delay = ms === 0 ? NO_DELAY : { ms };
     if (record.state === RUNNING) {
       record.ensureExtras().rerun = { delay, context, canceled: false, isAutomatic: false };
+      noteRequest(record);
     } else if (record.state === NONE) {
       if (this.#registry.queued >= maxQueued) throw queueFull(record, maxQueued);
       const first = record.features !== undefined ? firstDelay(record, record.features, delay) : delay;
+      noteRequest(record);
       this.#admit(record, first ?? NO_DELAY, context, first === undefined);
     }
     return true;
@@ -423,6 +428,10 @@ function ruleToWaitFor({ rule, extras }: JobRecord): JobRecord['rule'] {
 
 function askShouldSchedule(record: JobRecord, job: PublicJob): boolean {
   return Boolean(record.host.errors.guard(record, () => job.shouldSchedule()));
+}
+
+function noteRequest(record: JobRecord): void {
+  if (record.features !== undefined) for (const feature of record.features) feature.requested?.(record);
 }
 
 function firstDelay(record: JobRecord, features: readonly JobFeature[], given: Delay): Delay | undefined {

@@ -6,7 +6,7 @@ import { Scheduler } from '../core/scheduler.js';
 import { SlotPool } from '../line/throttle.js';
 import type { Throttle } from '../line/ticket.js';
 import type { RateLimit } from '../values/job-limit.js';
-import { NONE, WAITING, type JobState } from '../values/job-state.js';
+import { NONE, type JobState } from '../values/job-state.js';
 import type { Outcome } from '../values/outcome.js';
 import { GroupResults, summarize, withFailures } from './group-results.js';
 import { RateLimiter } from './rate-limiter.js';
@@ -50,12 +50,9 @@ export class GroupRecord implements JobFeature {
   result: MultiStatus | undefined;
   readonly #slots: SlotPool;
   readonly #rateLimiter: RateLimiter;
-  readonly #label: string;
+  readonly label: string;
   #suspended = false;
   #scheduler: Scheduler | undefined;
-  #waiting = 0;
-  /** The waiting members that keep no process alive. */
-  readonly #dispensable = new Set<JobRecord>();
   #keptOpen = 0;
   readonly #cancelsOfFeeders = new Set<() => void>();
   #warnsOfGrowth: boolean;
@@ -66,7 +63,7 @@ export class GroupRecord implements JobFeature {
     private readonly limits: GroupLimits,
   ) {
     this.#warnsOfGrowth = limits.maxResults === undefined;
-    const label = (this.#label = `group ${quote(name)}`);
+    const label = (this.label = `group ${quote(name)}`);
     const suspension: Throttle = {
       watcher: undefined,
       reason: 'suspended',
@@ -74,7 +71,7 @@ export class GroupRecord implements JobFeature {
       blocks: () => this.#suspended,
     };
     this.#slots = new SlotPool(Infinity, 'groupLimit', '', limits.strictLimit);
-    this.#rateLimiter = new RateLimiter(label, this);
+    this.#rateLimiter = new RateLimiter(this);
     this.throttles = [suspension, this.#slots, this.#rateLimiter];
     this.setConcurrency(limits.concurrency);
     this.setRateLimit(limits.rateLimit);
@@ -121,8 +118,7 @@ export class GroupRecord implements JobFeature {
   }
 
   setConcurrency(limit: number): void {
-    this.#slots.limit = limit;
-    this.#slots.description = `a free slot in ${this.#label}, whose limit is ${limit}`;
+    this.#slots.setLimit(limit, this.label);
     this.#scheduler?.reviewSeats(this.#slots.taken);
     this.#limitsChanged();
   }
@@ -176,12 +172,7 @@ export class GroupRecord implements JobFeature {
     const { join } = (this.activity ??= new GroupActivity(this.limits));
     if (from === NONE) join.addMember(record);
     if (record.state === NONE) join.removeMember(record);
-    if (record.state === WAITING) this.#waiting++;
-    if (from === WAITING && --this.#waiting === 0) this.#rateLimiter.clearAlarm();
-    const { keepAlive, keptHold } = record.extras!;
-    if (record.state === WAITING && !keepAlive && !keptHold) this.#dispensable.add(record);
-    else if (this.#dispensable.size > 0) this.#dispensable.delete(record);
-    this.#rateLimiter.setKeepAlive(this.#waiting > this.#dispensable.size);
+    this.#rateLimiter.noteStateChange(record, from);
   }
 
   bodyStarting(): void {

@@ -2,9 +2,11 @@ import { now } from '../../host/clock.js';
 import { Fifo } from '../../host/fifo.js';
 import type { Alarm } from '../../host/timer-heap.js';
 import type { ObstacleWatcher } from '../../rules/claim.js';
+import type { JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import type { Throttle } from '../line/ticket.js';
 import type { RateLimit } from '../values/job-limit.js';
+import { WAITING, type JobState } from '../values/job-state.js';
 
 /**
  * Allows `count` starts in any window of `per` ms. p-queue's limiter would count the permits that it hands out,
@@ -18,14 +20,14 @@ export class RateLimiter implements Throttle {
   readonly #starts = new Fifo<number>();
   #alarm: Alarm | undefined;
   #keepAlive = true;
+  #waiting = 0;
+  /** The waiting jobs that keep no process alive. */
+  #dispensable: Set<JobRecord> | undefined;
 
-  constructor(
-    private readonly label: string,
-    private readonly group: { readonly scheduler: Scheduler },
-  ) {}
+  constructor(private readonly owner: { readonly label: string; readonly scheduler: Scheduler }) {}
 
   get description(): string {
-    return `the rate limit of ${this.label}, ${this.limit?.count} in ${this.limit?.per} ms`;
+    return `the rate limit of ${this.owner.label}, ${this.limit?.count} in ${this.limit?.per} ms`;
   }
 
   /** Whoever is told yes will wait, so this also sets the alarm that ends the wait. */
@@ -35,7 +37,7 @@ export class RateLimiter implements Throttle {
     const time = this.#forgetOldStarts(limit);
     if (this.#starts.size < limit.count) return false;
     if (this.#alarm?.live) return true;
-    const { scheduler } = this.group;
+    const { scheduler } = this.owner;
     const reopen = (): void => {
       this.watcher?.obstacleMoved();
       scheduler.requestStarts();
@@ -44,10 +46,21 @@ export class RateLimiter implements Throttle {
     return true;
   }
 
-  /** Whether the wait for the limit keeps the process alive. */
-  setKeepAlive(keepAlive: boolean): void {
-    this.#keepAlive = keepAlive;
-    if (this.#alarm) this.group.scheduler.timers.keepAliveFor(this.#alarm, keepAlive);
+  /** The milliseconds until no start is left in the window. */
+  get timeUntilEmpty(): number {
+    const { last } = this.#starts;
+    return this.limit && last !== undefined ? last + this.limit.per - now() : 0;
+  }
+
+  /** Follows the jobs under the limit, so that the alarm keeps the process alive only for a waiting job that would. */
+  noteStateChange(record: JobRecord, from: JobState): void {
+    if (record.state === WAITING) this.#waiting++;
+    if (from === WAITING && --this.#waiting === 0) this.clearAlarm();
+    const { keepAlive, keptHold } = record.extras!;
+    if (record.state === WAITING && !keepAlive && !keptHold) (this.#dispensable ??= new Set()).add(record);
+    else this.#dispensable?.delete(record);
+    this.#keepAlive = this.#waiting > (this.#dispensable?.size ?? 0);
+    if (this.#alarm) this.owner.scheduler.timers.keepAliveFor(this.#alarm, this.#keepAlive);
   }
 
   countStart(): void {
@@ -56,7 +69,7 @@ export class RateLimiter implements Throttle {
 
   /** With nobody waiting, the alarm would only keep the process alive. */
   clearAlarm(): void {
-    if (this.#alarm) this.group.scheduler.timers.clear(this.#alarm);
+    if (this.#alarm) this.owner.scheduler.timers.clear(this.#alarm);
   }
 
   /** Returns the time. */

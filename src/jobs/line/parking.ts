@@ -95,7 +95,9 @@ export class Parking implements ObstacleWatcher {
   }
 
   static *parkedAt({ watcher }: Obstacle): Generator<Ticket, void> {
-    for (const queue of watcher instanceof Parking ? watcher.#queues : []) yield* queue;
+    for (const queue of watcher instanceof Parking ? watcher.#queues : []) {
+      for (const ticket of queue) yield* ticket.owner.standsFor ?? [ticket];
+    }
   }
 
   obstacleMoved(): void {

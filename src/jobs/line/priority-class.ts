@@ -2,7 +2,8 @@ import { OrderedQueue } from '../../host/ordered-queue.js';
 import { SlotList } from '../../host/slot-list.js';
 import { gateBlocking } from '../../rules/claim.js';
 import { Parking } from './parking.js';
-import type { Claimant, Obstacle, Throttle, Ticket, WaitingJob } from './ticket.js';
+import { isClosed, type Claimant, type Obstacle, type Ticket, type WaitingJob } from './ticket.js';
+import type { Turns } from './turns.js';
 
 /** For how long, and by how many starts, a class must be passed before it gets a worker out of turn. */
 const PATIENCE_MS = 1000;
@@ -17,6 +18,8 @@ const PATIENCE_STARTS = 8;
 export class PriorityClass {
   /** The tickets that have come back from parking or have a reserved place, and are not known to be blocked. */
   readonly ready = new OrderedQueue<Ticket>();
+  /** Present once a job of a party has come. */
+  turns: Turns | undefined;
   readonly #newcomers = new SlotList<WaitingJob>();
   /** The jobs that have been the first newcomer, and whose tickets are ready or parked. All came before any newcomer. */
   readonly #setAside = new SlotList<WaitingJob>();
@@ -32,7 +35,7 @@ export class PriorityClass {
 
   /** Whether anybody is not known to be blocked. */
   get hasReady(): boolean {
-    return this.#unqueued > 0 || this.ready.size > 0;
+    return this.#unqueued > 0 || this.ready.size > 0 || (this.turns !== undefined && this.turns.hasReady);
   }
 
   get jobCount(): number {
@@ -57,6 +60,11 @@ export class PriorityClass {
 
   /** The first who lacks nothing but a worker. Those ahead of it get parked. */
   head(): Claimant | undefined {
+    const first = this.#firstOfNoParty();
+    return this.turns === undefined ? first : this.turns.choose(first);
+  }
+
+  #firstOfNoParty(): Claimant | undefined {
     for (let job = this.#newcomers.first; job !== undefined; job = this.#newcomers.first) {
       const older = this.ready.size > 0 ? firstUnblocked(this.ready, job.arrival) : undefined;
       if (older !== undefined) return older.owner;
@@ -98,10 +106,6 @@ function isQueued({ issuedTicket }: WaitingJob): boolean {
 
 function obstacleFor({ throttles }: Claimant, ticket: Ticket | undefined): Obstacle | undefined {
   return (ticket !== undefined ? gateBlocking(ticket) : undefined) ?? throttles?.find(isClosed);
-}
-
-function isClosed(throttle: Throttle): boolean {
-  return throttle.blocks();
 }
 
 function park(ticket: Ticket, ready: OrderedQueue<Ticket>, obstacle: Obstacle): void {

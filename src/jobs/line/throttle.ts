@@ -19,6 +19,12 @@ export class SlotPool implements Throttle, SeatPool {
     return !this.blocks();
   }
 
+  /** `owner` is such as `group "Import"`. */
+  setLimit(limit: number, owner: string): void {
+    this.limit = limit;
+    this.description = `a free slot in ${owner}, whose limit is ${limit}`;
+  }
+
   blocks(): boolean {
     return this.taken.size >= this.limit;
   }

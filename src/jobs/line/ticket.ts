@@ -1,6 +1,6 @@
 import type { OrderedQueue } from '../../host/ordered-queue.js';
 import type { Slotted } from '../../host/slot-list.js';
-import type { Claim, Gate, ObstacleWatcher } from '../../rules/claim.js';
+import { withdraw, type Claim, type Gate, type ObstacleWatcher } from '../../rules/claim.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { WaitReason } from '../values/wait-reason.js';
@@ -13,6 +13,8 @@ export interface Claimant {
   readonly throttles: readonly Throttle[] | undefined;
   /** The job that it is, or is a part of. */
   readonly wholeJob: unknown;
+  /** If it only stands in line for others: their tickets. */
+  readonly standsFor?: Iterable<Ticket>;
   /** Its ticket has been found blocked, and set aside. */
   parked?(obstacle: Obstacle): void;
 }
@@ -25,6 +27,13 @@ export interface WaitingJob extends Claimant, Slotted {
   issuedTicket: Ticket | undefined;
   /** Where its rule takes turns, if not in the line's own index. */
   readonly ruleIndex?: RuleIndex<Claimant> | undefined;
+  readonly party?: Party | undefined;
+}
+
+/** Jobs that share one turn in each priority class, so that their backlog holds up nobody else. */
+export interface Party {
+  /** The line's own notes, by the rank of the class. */
+  readonly lanes: (object | undefined)[];
 }
 
 /** A limit that some jobs share, besides the manager's own. */
@@ -70,6 +79,18 @@ export function newTicket(owner: Claimant, rule: ISchedulingRule | undefined, ra
     queue: undefined,
     cameFrom: undefined,
   };
+}
+
+export function leaveLine(ticket: Ticket): void {
+  const { queue, cameFrom } = ticket;
+  ticket.queue = ticket.cameFrom = undefined;
+  withdraw(ticket);
+  queue?.itemLeft();
+  if (cameFrom !== undefined) for (const parked of cameFrom) parked.sendFirst();
+}
+
+export function isClosed(throttle: Throttle): boolean {
+  return throttle.blocks();
 }
 
 export function throttlesOf({ owner }: Ticket): readonly Throttle[] {

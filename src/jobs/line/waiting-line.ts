@@ -1,12 +1,13 @@
 import { OrderedQueue } from '../../host/ordered-queue.js';
 import { SlotList, type Slotted } from '../../host/slot-list.js';
-import { gateBlocking, withdraw } from '../../rules/claim.js';
+import { gateBlocking } from '../../rules/claim.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import { PRIORITIES } from '../values/priority.js';
 import { Parking } from './parking.js';
 import { firstUnblocked, PriorityClass } from './priority-class.js';
-import { newTicket, type Claimant, type Ticket, type WaitingJob } from './ticket.js';
+import { leaveLine, newTicket, type Claimant, type Party, type Ticket, type WaitingJob } from './ticket.js';
+import { Turns } from './turns.js';
 
 /** Starts out of turn in a row, after which the best class goes. This lets each other class go once. */
 const MOST_STARTS_OUT_OF_TURN = PRIORITIES.length - 1;
@@ -52,7 +53,9 @@ export class WaitingLine {
   /** Puts a job at the back of its class, or at the place that `sequence` has reserved. */
   addJob(job: WaitingJob, rule: ISchedulingRule | undefined, rank: number, sequence?: number): void {
     job.arrival = this.#sequence++;
-    if (sequence !== undefined) job.issuedTicket = this.add(job, rule, rank, sequence, job.ruleIndex);
+    const { party } = job;
+    if (party !== undefined) this.#addToParty(job, party, newTicket(job, rule, rank, sequence ?? job.arrival));
+    else if (sequence !== undefined) job.issuedTicket = this.add(job, rule, rank, sequence, job.ruleIndex);
     else if (rule !== undefined)
       (job.ruleIndex ?? this.#index).add((job.issuedTicket = newTicket(job, rule, rank, job.arrival)));
     this.#classToEnter(rank).add(job);
@@ -110,11 +113,7 @@ export class WaitingLine {
   }
 
   remove(ticket: Ticket): void {
-    const { queue, cameFrom } = ticket;
-    ticket.queue = ticket.cameFrom = undefined;
-    withdraw(ticket);
-    queue?.itemLeft();
-    if (cameFrom !== undefined) for (const parked of cameFrom) parked.sendFirst();
+    leaveLine(ticket);
   }
 
   /** Chooses who gets the next free worker. The caller must start it. */
@@ -133,8 +132,11 @@ export class WaitingLine {
       if (each.isOverdue(time) && each.firstPass < (starved?.firstPass ?? Infinity)) starved = each;
     }
     const chosen = starved !== undefined && this.#startsOutOfTurn < MOST_STARTS_OUT_OF_TURN ? starved : best;
-    if (chosen !== undefined) this.#countPasses(chosen, time);
-    return chosen === best ? bestHead : chosen!.head();
+    if (chosen === undefined) return undefined;
+    this.#countPasses(chosen, time);
+    const head = chosen === best ? bestHead : chosen.head();
+    if (chosen.turns !== undefined) chosen.turns.noteStart();
+    return head;
   }
 
   isParked(scopeTicket: Ticket): boolean {
@@ -153,6 +155,11 @@ export class WaitingLine {
   /** Forgets how long classes have been passed over, as after a time in which nothing could start. */
   resetPatience(): void {
     for (const each of this.#classesInUse) each.passes = 0;
+  }
+
+  #addToParty(job: WaitingJob, party: Party, ticket: Ticket): void {
+    (job.ruleIndex ?? this.#index).add((job.issuedTicket = ticket));
+    (this.#classToEnter(ticket.rank).turns ??= new Turns(() => this.nextSequence())).add(ticket, party);
   }
 
   #countPasses(chosen: PriorityClass, time: number): void {

@@ -42,7 +42,7 @@ export class StoredLimits {
     concurrency: number | undefined,
     private readonly threads: Throttle | undefined,
   ) {
-    this.rateLimiter = new RateLimiter('the store', this);
+    this.rateLimiter = new RateLimiter({ label: 'the store', scheduler });
     this.quarantine = new Quarantine(scheduler.timers, () => this.#review());
     const workers = concurrency && new SlotPool(concurrency, 'noWorker', `a free worker, as serve has ${concurrency}`);
     const all = [this.#suspension, this.quarantine.gate, this.#slots, this.rateLimiter, threads, workers];

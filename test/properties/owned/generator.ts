@@ -21,6 +21,7 @@ function programsOf(isPlain) {
   const options = record({
     rule: unlessPlain(oneIn(2, rule)),
     group: unlessPlain(oneIn(5, fc.nat(1))),
+    limit: unlessPlain(oneIn(3, fc.nat(1))),
     priority: oneIn(4, fc.constantFrom(10, 30, 50)),
     timeout: oneIn(7, fc.constant(20)),
     retry: oneIn(6, record({ attempts: fc.constant(2), delay, keepRule: sometimes })),
@@ -57,6 +58,7 @@ function programsOf(isPlain) {
     /** The value of `trackContext` under which the children's promises are observed. */
     observedWith: fc.boolean(),
     groups: list(record({ concurrency: fc.constantFrom(1, 2), strictLimit: sometimes }), 2, 2),
+    limits: list(record({ concurrency: fc.constantFrom(1, 2) }), 2, 2),
     roots: list(weighted([8, submit(body(3))], [1, map(body(2))]), 1, 3),
     steps: list(step, 0, 50),
   });

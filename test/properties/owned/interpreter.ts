@@ -53,6 +53,7 @@ export class Interpreter {
     }));
     this.locks = [manager.newLock(), manager.newLock()];
     this.groups = program.groups.map((limits) => ({ ...limits, real: new JobGroup('group', { ...limits, manager }) }));
+    this.limits = (program.limits ?? []).map((limits, key) => ({ key, ...limits }));
     const { scheduled, sleeping, running, done } = this;
     this.stopListening = manager.addJobChangeListener({ scheduled, sleeping, running, done }, sameThread);
   }
@@ -111,9 +112,10 @@ export class Interpreter {
     const { timeout, retry, priority } = options;
     const rule = options.rule && (fits ? ruleWithin(task.nearestRule, options.rule) : RULES[options.rule]);
     const group = this.groups[options.group];
-    Object.assign(task, { rule, group, timeout, priority: priority ?? priorityOf(caller) });
+    const limit = this.limits[options.limit];
+    Object.assign(task, { rule, group, limit, timeout, priority: priority ?? priorityOf(caller) });
     if (task.clashesWithAncestor) task.refusal = 'its rule conflicts with that of an ancestor';
-    return { rule, group: group?.real, timeout, priority, retry: retry && { ...retry, when: this.noteRetry } };
+    return { rule, group: group?.real, limit, timeout, priority, retry: retry && { ...retry, when: this.noteRetry } };
   }
 
   /** The failure of an attempt that is tried again goes no further. */

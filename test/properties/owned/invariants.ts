@@ -107,13 +107,14 @@ export function* checkSettled(world, { task, caller }) {
   if (task.isLive && !mayLeaveEarly) yield `The promise of ${task.name} settled before its end`;
 }
 
-function poolsOf({ program, groups, liveTasks }) {
+function poolsOf({ program, groups, limits, liveTasks }) {
   const runs = liveTasks.flatMap((task) =>
     task.kind === 'job' && task.job?.getState() === Job.RUNNING ? (task.runs.at(-1) ?? []) : [],
   );
   return [
     { ...program, runs },
     ...groups.map((group) => ({ ...group, runs: runs.filter(({ task }) => task.group === group) })),
+    ...limits.map((limit) => ({ ...limit, runs: runs.filter(({ task }) => task.limit === limit) })),
   ];
 }
 

@@ -9,6 +9,7 @@ export class Task {
   rule;
   lock;
   group;
+  limit;
   key;
   priority;
   timeout;

@@ -1,0 +1,175 @@
+// A lane and its strands name each other, and so share this file.
+import { OrderedQueue } from '../../host/ordered-queue.js';
+import { leaveLine, newTicket, throttlesOf, type Claimant, type Throttle, type Ticket } from './ticket.js';
+
+/** What a lane needs of its priority class. */
+export interface LaneHost {
+  /** The turns that are not known to be blocked. */
+  readonly ready: OrderedQueue<Ticket>;
+  /** A place behind all others. */
+  nextSequence(): number;
+}
+
+/** Dead tickets that are not worth a new array. */
+const SLACK = 16;
+
+/** The tickets of a lane that have the same throttles. What holds back the first holds back all, unless it is a rule. */
+export class Strand extends OrderedQueue<Ticket> implements Claimant {
+  readonly rule = undefined;
+  readonly wholeJob = undefined;
+  /** Its turn in line, or its place among the other strands of its lane. */
+  place: Ticket | undefined;
+  /** The ticket of its first job. */
+  ticket: Ticket | undefined;
+  /** The tickets whose jobs have not heard that a throttle holds them back. */
+  #untold: Ticket[] = [];
+
+  constructor(
+    readonly lane: Lane,
+    readonly throttles: readonly Throttle[],
+    readonly signature: string | undefined,
+  ) {
+    super();
+  }
+
+  get standsFor(): Iterable<Ticket> {
+    return this;
+  }
+
+  add(ticket: Ticket): void {
+    ticket.queue = this;
+    this.push(ticket);
+    if (this.#untold.length > 2 * this.size + SLACK)
+      this.#untold = [...new Set(this.#untold.filter(({ queue }) => queue === this))];
+    this.#untold.push(ticket);
+    if (this.peek() !== this.ticket) this.lane.reorder(this);
+  }
+
+  override itemLeft(): void {
+    super.itemLeft();
+    if (this.peek() !== this.ticket) this.lane.reorder(this);
+  }
+
+  parked(throttle: Throttle): void {
+    const first = this.ticket!;
+    const untold = this.#untold;
+    if (untold.length > 0) this.#untold = [];
+    first.owner.parked?.(throttle);
+    for (const ticket of untold) if (ticket !== first && ticket.queue === this) ticket.owner.parked?.(throttle);
+  }
+}
+
+/**
+ * The jobs of one priority class that share a turn. Only one strand stands in line for them: that of the oldest.
+ *
+ * Most lanes have one strand. But say a tenant's first jobs need a thread, and its later ones do not. While no thread is
+ * free, the first strand's turn stays parked at the pool, and the second strand gets a turn of its own.
+ */
+export class Lane {
+  /** Found without a signature. */
+  #main: Strand | undefined;
+  #others: Map<string, Strand> | undefined;
+  #size = 0;
+  /** Throttles that all of its strands have. */
+  #common: readonly Throttle[] = [];
+  /** The places of the strands that wait for the lane's turn, by the age of their first jobs. */
+  #behind: OrderedQueue<Ticket> | undefined;
+  /** The strand that has the lane's turn. */
+  #leader: Strand | undefined;
+  #turn = 0;
+
+  constructor(private readonly host: LaneHost) {}
+
+  add(ticket: Ticket): void {
+    const strand = this.#strandFor(throttlesOf(ticket));
+    strand.add(ticket);
+    const { queue, sequence } = strand.place!;
+    // A parked turn is looked at once more, so that the new job hears of the obstacle.
+    if (queue !== this.host.ready && queue !== this.#behind) move(strand, this.host.ready, sequence);
+  }
+
+  /** To be called before the job that has used the turn leaves. */
+  goToBack(): void {
+    this.#turn = this.host.nextSequence();
+  }
+
+  /** The strand has another first job, or none. */
+  reorder(strand: Strand): void {
+    const leader = this.#leader;
+    this.#leader = undefined;
+    strand.ticket = strand.peek();
+    if (strand.size === 0) this.#drop(strand);
+    else if (this.#size === 1) return this.#lead(strand);
+    else this.#putBehind(strand);
+    if (leader !== undefined && leader !== strand) this.#putBehind(leader);
+    this.#callNext();
+  }
+
+  /** The strand's turn has been parked at `throttle`. The other strands go on, unless they need it too. */
+  passOver(strand: Strand, throttle: Throttle): void {
+    if (strand !== this.#leader || this.#size === 1 || this.#common.includes(throttle)) return;
+    this.#leader = undefined;
+    this.goToBack();
+    this.#callNext();
+  }
+
+  #callNext(): void {
+    const next = this.#behind?.peek();
+    if (next !== undefined) this.#lead(next.owner as Strand);
+  }
+
+  #lead(strand: Strand): void {
+    this.#leader = strand;
+    move(strand, this.host.ready, this.#turn);
+  }
+
+  #putBehind(strand: Strand): void {
+    move(strand, (this.#behind ??= new OrderedQueue()), strand.ticket!.sequence);
+  }
+
+  #strandFor(throttles: readonly Throttle[]): Strand {
+    const main = this.#main;
+    if (main !== undefined && areSame(main.throttles, throttles)) return main;
+    if (this.#size === 0) {
+      this.#size = 1;
+      this.#common = throttles;
+      this.goToBack();
+      return (this.#main = new Strand(this, throttles, undefined));
+    }
+    const others = (this.#others ??= new Map<string, Strand>());
+    const signature = throttles.map(numberOf).join();
+    let strand = others.get(signature);
+    if (strand !== undefined) return strand;
+    this.#size++;
+    this.#common = this.#common.filter((throttle) => throttles.includes(throttle));
+    others.set(signature, (strand = new Strand(this, throttles, signature)));
+    return strand;
+  }
+
+  #drop(strand: Strand): void {
+    this.#size--;
+    if (strand.signature === undefined) this.#main = undefined;
+    else this.#others!.delete(strand.signature);
+    if (this.#size === 1) this.#common = (this.#main ?? this.#others!.values().next().value!).throttles;
+    leaveLine(strand.place!);
+  }
+}
+
+function move(strand: Strand, queue: OrderedQueue<Ticket>, sequence: number): void {
+  if (strand.place !== undefined) leaveLine(strand.place);
+  const place = (strand.place = newTicket(strand, undefined, 0, sequence));
+  place.queue = queue;
+  queue.push(place);
+}
+
+function areSame(a: readonly Throttle[], b: readonly Throttle[]): boolean {
+  return a === b || (a.length === b.length && a.every((throttle, index) => throttle === b[index]));
+}
+
+const numbers = new WeakMap<Throttle, number>();
+let numbered = 0;
+
+function numberOf(throttle: Throttle): number {
+  if (!numbers.has(throttle)) numbers.set(throttle, numbered++);
+  return numbers.get(throttle)!;
+}
