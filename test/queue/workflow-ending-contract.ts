@@ -184,6 +184,17 @@ export function testWorkflowEndings(open: Open) {
       expect([await endOf(job), world.done, world.started()]).toEqual(['canceled', ['charge', 'refund'], ['deaf']]);
     });
 
+    test.each(['cancel', 'replace'])('by %s reaches children at every depth that have all the workers', async (way) => {
+      const main = ({ child, input }) => input ?? child('middle', world.inner);
+      const world = await openWorkflows(open, main, { concurrency: 1 });
+      world.code.inner = ({ child }) => Promise.all([1, 2, 3].map((n) => child(`pack ${n}`, world.plain, n)));
+      world.code.plain = (_, monitor) => (world.done.push('pack'), untilAborted(monitor));
+      const job = await world.queue.enqueue(world.workflow, undefined, { replace: 'order' });
+      await until(() => world.done.length === 1);
+      await (way === 'cancel' ? job.cancel() : world.queue.enqueue(world.workflow, 'new', { replace: 'order' }));
+      expect([await endOf(job), world.done]).toEqual([way === 'cancel' ? 'canceled' : 'new', ['pack']]);
+    });
+
     test('is final at a later wait, or at a second cancel', async () => {
       const world = await openWorkflows(open, ({ waitFor, sleep, step, input }) =>
         waitFor('go')

@@ -37,7 +37,7 @@ export async function openWorkflows(open: Open, main, { fields = {}, serve = tru
       run: (input, monitor, context) => code[id]({ ...context, input, monitor }),
     });
   const [workflow, inner] = [define('main'), define('inner')];
-  const plain = defineOperation({ id: 'plain', run: (input: any) => code.plain(input) });
+  const plain = defineOperation({ id: 'plain', run: (input: any, monitor) => code.plain(input, monitor) });
   const managerOptions = { concurrency, onWarning: (warning) => warnings.push(warning) };
   const world: any = { code, done, warnings, workflow, inner, plain };
   world.did =

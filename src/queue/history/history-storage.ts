@@ -2,6 +2,7 @@
 //
 // A job has **begun** as a workflow from the first write of one of its runs, until a restart or a replacement forgets
 // its history. Only then does an append wake it, and a cancel become an entry.
+// With that entry the back end also cancels the unfinished children, which may have all the workers.
 import type { NewJob } from '../job-description.js';
 
 export interface NewEntry {

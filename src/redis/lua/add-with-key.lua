@@ -33,7 +33,7 @@ local function replace(id, job, hasWorker)
   if hasBegun(id) then
     replaceAfterRun(id, job)
     -- A second cancel would keep the workflow from undoing its work.
-    if countCancels(id) == 0 then appendCancel(id) end
+    if countCancels(id) == 0 then cancelWorkflow(id) end
     return
   end
   if hasWorker then replaceAfterRun(id, job) else replaceNow(id, job) end

@@ -15,6 +15,6 @@ return answerAll(function(request)
   if not exists or hasFinished or cancel == 'done' then return 'ended' end
   if not isBegun then return cancelPlainJob(id) end
   if call('HEXISTS', jobKey(id), 'umbraNext') == 1 then call('HSET', jobKey(id), 'umbraNextCanceled', '1') end
-  appendCancel(id, request.call)
+  cancelWorkflow(id, request.call)
   return 'appended'
 end)

@@ -242,7 +242,7 @@ export function loadScripts(context: ScriptContext): Scripts {
     confirm: new Script('confirm', context),
     begin: new Script('begin', context, { uses: ['ancestors'] }),
     beginNext: new Script('begin-next', context),
-    addWithKey: new Script('add-with-key', context, { keepsOrder: true }),
+    addWithKey: new Script('add-with-key', context, { uses: ['changes'], keepsOrder: true }),
     giveWay: new Script('give-way', context),
     wakeUp: new Script('wake-up', context),
     file: new Script('file', context, { uses: ['pages', 'failures'], oneAtATime: true }),

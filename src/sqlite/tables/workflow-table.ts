@@ -124,6 +124,10 @@ export class WorkflowTable {
     return child && fromStoredText(child.id);
   }
 
+  unfinishedChildrenOf(id: string): string[] {
+    return Array.from(this.#sql.unfinishedChildren.iterate(toStoredText(id)), (child) => fromStoredText(child.id));
+  }
+
   /** Those that had a rule in their latest run, of this workflow and its ancestors. The nearest comes first. */
   *ruleHoldersFrom(id: string): Iterable<string> {
     for (let next: string | null = toStoredText(id); next !== null;) {
@@ -167,6 +171,9 @@ function prepareAll(database: Database) {
     setParent: database.prepare('UPDATE OR FAIL jobs SET parent = ? WHERE id = ?'),
     jobAt: database.prepare<Relative>('SELECT id, state, outcome, parent FROM jobs WHERE place = ?'),
     firstChild: database.prepare<{ id: string }>('SELECT id FROM jobs WHERE parent = ? LIMIT 1'),
+    unfinishedChildren: database.prepare<{ id: string }>(
+      `SELECT id FROM jobs INDEXED BY jobs_by_parent WHERE parent = ? AND state IN ('waiting', 'sleeping', 'running')`,
+    ),
     ancestor: database.prepare<{ parent: string | null; has_rule: number }>(
       'SELECT parent, has_rule FROM jobs JOIN workflows ON job = id WHERE id = ?',
     ),

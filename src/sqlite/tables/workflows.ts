@@ -110,8 +110,24 @@ export class Workflows {
     return true;
   }
 
-  /** Appends cancels until the workflow has had so many. False if it had. */
+  /**
+   * Appends cancels until the workflow has had so many. False if it had. Its children, at every depth, are cancelled
+   * too, since it may get no worker until they have stopped.
+   */
   cancelUpTo(id: string, times: number): boolean {
+    if (!this.#appendCancels(id, times)) return false;
+    const [parents, timesForChildren] = [[id], Math.min(times, 2)];
+    for (const parentId of parents) {
+      for (const childId of this.table.unfinishedChildrenOf(parentId)) {
+        const child = this.jobs.glance(childId)!;
+        if (!child.begun) this.#cancelChild(childId, child, timesForChildren);
+        else if (this.#appendCancels(childId, timesForChildren)) parents.push(childId);
+      }
+    }
+    return true;
+  }
+
+  #appendCancels(id: string, times: number): boolean {
     const workflow = this.table.findOrAdd(id);
     if (workflow.cancels >= times) return false;
     for (let count = workflow.cancels; count < times; count++) this.#append(id, workflow, toEntry({ type: 'cancel' }));

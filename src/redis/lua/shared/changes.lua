@@ -1,6 +1,8 @@
 -- Cancelling and deleting, which a caller does to a job, and a workflow to its children.
 
 local CHILDREN_PER_CALL = 200
+-- Redis does nothing else meanwhile. The workflow cancels any further children when it next runs.
+local MOST_CANCELED_AT_ONCE = 5000
 
 local function isWorkflow(id)
   if hasBegun(id) then return true end
@@ -23,10 +25,39 @@ local function cancelPlainJob(id)
   return 'asked'
 end
 
-local function cancelChild(id, times)
+-- Returns whether it is a workflow that has got a cancel, which its children are then to get too.
+local function cancelOneChild(id, times)
   local hasEnded, cancel, isBegun = unpack(call('HMGET', jobKey(id), 'finishedOn', 'umbraCancel', 'umbraBegun'))
-  if hasEnded or cancel then return end
-  if not isBegun then cancelPlainJob(id) elseif countCancels(id) < times then appendCancel(id) end
+  if hasEnded or cancel then return false end
+  if not isBegun then cancelPlainJob(id) return false end
+  if countCancels(id) >= times then return false end
+  appendCancel(id)
+  return true
+end
+
+-- For a workflow that has just got a cancel. It may get no worker until its children, at every depth, have stopped.
+local function cancelDescendants(id)
+  local parents, left = { id }, MOST_CANCELED_AT_ONCE
+  while #parents > 0 do
+    local parent = table.remove(parents)
+    local number, times = call('HGET', jobKey(parent), 'umbraHistory'), math.min(countCancels(parent), 2)
+    for _, child in ipairs(call('SMEMBERS', historyKey(number) .. ':children')) do
+      if call('HGET', unreportedKey, child) == number .. ' ' .. parent and parentOf(child) == parent then
+        if cancelOneChild(child, times) then table.insert(parents, child) end
+        left = left - 1
+        if left == 0 then return end
+      end
+    end
+  end
+end
+
+local function cancelWorkflow(id, name)
+  appendCancel(id, name)
+  cancelDescendants(id)
+end
+
+local function cancelChild(id, times)
+  if cancelOneChild(id, times) then cancelDescendants(id) end
 end
 
 -- Removes a job as BullMQ does, but in one step with our own keys.
