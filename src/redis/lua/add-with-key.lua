@@ -50,10 +50,12 @@ local function raisePriority(id, priority)
   local claim = readClaim(id)
   if claim and claim.score ~= HELD then
     takeOut(id)
+    call('ZREM', heldKey, id)
     release(id)
     joinLineForRule(id, claim, priority)
-  elseif call('ZSCORE', prioritizedKey, id) then
-    joinLine(id)
+    settleTicket(id)
+  elseif not moveUpInKeysLine(id) and call('ZSCORE', prioritizedKey, id) then
+    joinBullLine(id)
   end
 end
 
@@ -63,6 +65,7 @@ return answerAll(function(request)
   local id = holderOf(request.key)
   if id and call('HGET', jobKey(id), 'umbraCall') == request.id then return id end
 
+  if request.job.limit then setLimit(request.job.limit) end
   local hasWorker = id and call('EXISTS', lockKey(id)) == 1
   if not id then
     id = request.id

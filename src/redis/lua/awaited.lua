@@ -1,5 +1,6 @@
 -- Answers { BullMQ's priority of a job that `waiter` awaits, 1 if the rule of `waiter` blocks it }.
--- With `keeps`, retention spares the job for as long as `waiter` lives.
+-- With `keeps`, retention spares the job for as long as `waiter` lives. A job with a limit gets `priority` here, since
+-- it has to move up in its key's line too.
 
 goOnIfFull()
 
@@ -7,9 +8,15 @@ return answerAll(function(request)
   if request.keeps and call('EXISTS', jobKey(request.id)) == 1 then
     call('HSET', jobKey(request.id), 'umbraJoined', '1', 'umbraJoiner:' .. request.waiter, '')
   end
+  local priority, isLimited = unpack(call('HMGET', jobKey(request.id), 'priority', 'umbraLimit'))
+  if isLimited and request.priority and request.priority < tonumber(priority) then
+    priority = request.priority
+    call('HSET', jobKey(request.id), 'priority', priority)
+    if not moveUpInKeysLine(request.id) and call('ZSCORE', prioritizedKey, request.id) then joinBullLine(request.id) end
+  end
   local claim, isBlocked = readClaim(request.id), 0
   for _, gate in ipairs(claim and claim.score ~= HELD and claim.opposes or {}) do
     if call('ZSCORE', gateKey(gate), request.waiter) == HELD then isBlocked = 1 end
   end
-  return { tonumber(call('HGET', jobKey(request.id), 'priority')) or 0, isBlocked }
+  return { tonumber(priority) or 0, isBlocked }
 end)

@@ -18,7 +18,8 @@ return answerAll(function(request)
   local claim = id and readClaim(id)
   if not claim or not claim.isAtFront or lastRivalAhead(claim) then return {} end
   -- The worker may not have another operation.
-  if call('HGET', jobKey(id), 'name') ~= request.operation then return {} end
+  local name, isLimited = unpack(call('HMGET', jobKey(id), 'name', 'umbraLimit'))
+  if name ~= request.operation or isLimited then return {} end
   local token, blocker = hold(id, claim)
   return { id, token, table.concat(claim.stands, ' '), blocker }
 end)

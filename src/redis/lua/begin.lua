@@ -1,5 +1,6 @@
--- Decides whether a job that BullMQ has delivered may run, and if so gives it its rule. Most jobs with no rule skip it.
--- Answers { 'run', fencing token if it has a rule, the job that it was behind },
+-- Decides whether a job that BullMQ has delivered may run, and if so gives it its rule and its key's slot.
+-- Most jobs that have neither a rule nor a limit skip it.
+-- Answers { 'run', fencing token if it has a rule, the job that it was behind, the limit that held it back },
 -- or { 'lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked' | 'putBack' }.
 
 -- Returns whether `own` has grown.
@@ -21,8 +22,8 @@ local function widen(id, claim, gates)
   standAtGates(id, claim)
 end
 
--- Returns the fencing token, unless the job is blocked. The first `storedGates` of its gates are the producer's.
-local function takeRule(id, request)
+-- Returns the job's claim, unless the job is blocked. The first `storedGates` of its gates are the producer's.
+local function reachRule(id, request)
   local claim, count = readClaim(id), request.storedGates
   -- It may be that of a removed job with this id, or of an enqueue that lost the race for the id.
   if claim and (#claim.stands < count or table.concat(claim.stands, ' ', 1, count) ~= table.concat(request.gates.stands, ' ', 1, count)) then
@@ -35,7 +36,7 @@ local function takeRule(id, request)
     claim = newClaim(id, request.isChild and withAncestors(request.gates, parentOf(id)) or request.gates, request.priority)
   end
   if claim.behind then call('ZREM', waitersKey(claim.behind), id) end
-  if line(id, claim, lastRivalAhead(claim)) then return hold(id, claim) end
+  if line(id, claim, lastRivalAhead(claim)) then return claim end
   -- Its worker has to put it aside.
   unsettle(id)
   saveClaim(id, claim)
@@ -75,10 +76,19 @@ local function decide(id, request)
   takeOffShelf(id)
   noteLosses(id, request)
   if request.isGivenUp then return { 'givenUp' } end
+  local claim = request.gates and reachRule(id, request)
+  if request.gates and not claim then return { 'blocked' } end
+  local mayRun, heldBy = true, nil
+  if request.slot then mayRun, heldBy = takeSlot(id, request.slot) end
+  if not mayRun then
+    if claim then saveClaim(id, claim) end
+    return { 'putBack' }
+  end
+  local token, blocker
+  if claim then token, blocker = hold(id, claim) end
   -- A replacement may have a rule where the job had none, so all tokens of such a job come from the counter.
-  if not request.gates then return { 'run', request.keyedAt and wholeNumber(nextFencingToken()) } end
-  local token, blocker = takeRule(id, request)
-  return token and { 'run', token, blocker } or { 'blocked' }
+  token = token or (request.keyedAt and wholeNumber(nextFencingToken()))
+  return { 'run', token or false, blocker or false, heldBy }
 end
 
 goOnIfFull()
@@ -88,6 +98,9 @@ return answerAll(function(request)
   if call('GET', lockKey(id)) ~= request.lock then return { 'lost' } end
   if request.stalls > 0 and call('ZREM', lendersKey, id) == 1 then updateConcurrency() end
   local answer = decide(id, request)
+  -- A job with no limit may still have a ticket, from a worker whose operation had one.
+  local keepsPlace = answer[1] == 'putBack' or (answer[1] == 'run' and request.slot)
+  if request.handled and not keepsPlace then stepAside(id) end
   -- A workflow that wakes goes on with its run, so that is no new start.
   if answer[1] ~= 'run' or (request.isRedelivery and call('HDEL', jobKey(id), 'umbraAsleep') == 1) then refundStart() end
   if request.isChild then noteDelivery(id) end

@@ -1,6 +1,21 @@
 -- Answers 'ended', 'asked' if a worker has the job, which can then only be asked to stop, or 'appended' for a workflow
 -- that has begun. With `states`, it answers 'passed' for a job that is in none of them or has been asked already.
 
+local CANCELS_TO_END = 3
+local REFUSAL = '"a third cancel ended it without a run"'
+
+-- The last resort for a workflow that no worker can run any more.
+local function endWorkflow(id)
+  for _, child in ipairs(call('SMEMBERS', historyKey(openHistory(id)) .. ':children')) do
+    if parentOf(child) == id then cancelChild(child, 1) end
+  end
+  call('HSET', jobKey(id), 'umbraRefusal', REFUSAL)
+  endAsCanceled(id)
+  finishWithoutWorker(id)
+  applyReplacement(id)
+  return 'ended'
+end
+
 goOnIfFull()
 
 return answerAll(function(request)
@@ -10,11 +25,12 @@ return answerAll(function(request)
   local fields = { 'name', 'finishedOn', 'umbraCancel', 'umbraBegun', 'umbraCancels' }
   local exists, hasFinished, cancel, isBegun, cancels = unpack(call('HMGET', jobKey(id), unpack(fields)))
   -- The client has sent the call again.
-  if cancels and hasEntryNamed(id, request.call) then return 'appended' end
+  if cancels and hasEntryNamed(id, request.call) then return hasFinished and 'ended' or 'appended' end
   if request.states and (cancel or cancels or not request.states[stateOf(id)]) then return 'passed' end
   if not exists or hasFinished or cancel == 'done' then return 'ended' end
   if not isBegun then return cancelPlainJob(id) end
   if call('HEXISTS', jobKey(id), 'umbraNext') == 1 then call('HSET', jobKey(id), 'umbraNextCanceled', '1') end
   cancelWorkflow(id, request.call)
+  if countCancels(id) >= CANCELS_TO_END and call('EXISTS', lockKey(id)) == 0 then return endWorkflow(id) end
   return 'appended'
 end)

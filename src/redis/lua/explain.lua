@@ -1,5 +1,6 @@
 -- Answers { 'sleeping', ms left }, { 'rule', id of the job in the way, its gate },
 -- { 'concurrency' | 'rateLimit', the limit }, { 'suspended' }, { 'unknownOperation', its id }, { 'inWorker', its note },
+-- { 'keyConcurrency', key, the limit }, { 'keyRateLimit', key, count, per },
 -- { 'workflowAsleep', its note, ms left if it waits for a time }, or else { the job's state }.
 
 -- The one that is furthest ahead, which is the holder if there is one.
@@ -12,6 +13,14 @@ local function firstRival(id, claim)
     end
   end
   return rival and { 'rule', rival, rivalGate }
+end
+
+local function limitOfKey(id)
+  local ticket = readTicket(id)
+  if not ticket or not isInLine(ticket) then return nil end
+  local key, state = ticket.key, readLimit(ticket.key)
+  if freeSlots(state) <= 0 then return { 'keyConcurrency', key, state.concurrency } end
+  if ticket.place == 'waiting' and freeStarts(key) <= 0 then return { 'keyRateLimit', key, state.rateLimit.count, state.rateLimit.per } end
 end
 
 return answerAll(function(id)
@@ -27,6 +36,8 @@ return answerAll(function(id)
   local rival = claim and firstRival(id, claim)
   if rival then return rival end
   if call('ZSCORE', shelfKey, shelfEntry(id)) then return { 'unknownOperation', operationOf(id) } end
+  local ofKey = limitOfKey(id)
+  if ofKey then return ofKey end
   if concurrency and call('LLEN', activeKey) >= tonumber(concurrency) then return { 'concurrency', limit or concurrency } end
   if count and tonumber(call('GET', base .. 'jobs:limiter') or 0) >= tonumber(count) then
     return { 'rateLimit', count .. ' in ' .. per .. ' ms' }

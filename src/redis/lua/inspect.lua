@@ -10,10 +10,14 @@ return answerAll(function(id)
     -- A workflow that has begun hears of it as a cancel in its history.
     if hasBegun(id) then isReplaced = 0 end
   end
-  local fields = { 'name', 'ats', 'umbraProgress', 'umbraCancel', 'finishedOn', 'returnvalue', 'failedReason' }
-  local exists, deliveries, progress, cancel, hasFinished, returned, failure = unpack(call('HMGET', jobKey(id), unpack(fields)))
-  -- Whoever learns of the end can count on the rule being free.
+  local fields = { 'name', 'ats', 'umbraProgress', 'umbraCancel', 'finishedOn', 'returnvalue', 'failedReason', 'umbraLimit' }
+  local exists, deliveries, progress, cancel, hasFinished, returned, failure, isLimited = unpack(call('HMGET', jobKey(id), unpack(fields)))
+  -- Whoever learns of the end can count on the rule and the key's slot being free.
   if hasFinished and call('HEXISTS', claimsKey, id) == 1 then settle(id) end
+  if hasFinished and isLimited then
+    goOnIfFull()
+    dropTicket(id)
+  end
   local stage
   if not exists then stage = 'gone'
   elseif cancel == 'done' then stage = 'canceled'

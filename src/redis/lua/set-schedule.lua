@@ -13,6 +13,7 @@ return answerAll(function(request)
   if request.job then
     call('HSET', key, 'job', request.job, 'timing', request.timing)
     call('PERSIST', key)
+    if request.limit then setLimit(request.limit) end
     if timing ~= request.timing or isAhead(request) then
       call('ZADD', schedulesKey, request.nextAt, request.id)
       call('PUBLISH', channel .. ':workers', 'schedules')

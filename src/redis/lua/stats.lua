@@ -34,7 +34,7 @@ return answerAll(function()
     + call('LLEN', base .. 'jobs:wait') + call('LLEN', base .. 'jobs:paused')
   local running = countRunning(active)
   local shelved = math.min(call('ZCARD', shelfKey), delayedBetween(1, DAY))
-  local sleeping = delayedBetween(1) - countParked() - shelved
+  local sleeping = math.max(0, delayedBetween(1) - countParked() - shelved - call('ZCOUNT', heldKey, '(' .. now(), '+inf'))
   local canceled = call('ZCARD', canceledKey)
   local succeeded = math.max(0, call('ZCARD', completedKey) - canceled)
   return { unfinished - running - sleeping, sleeping, running, succeeded, call('ZCARD', failedKey), canceled }

@@ -1,12 +1,6 @@
 -- Does what `HistoryWrite` in src/queue/history/history-storage.ts says. Answers with a page of the history, or with
 -- { } if the run is stale, or its job was cancelled or replaced before it had begun.
 
--- A job may have been enqueued before its operation became a workflow. Earlier releases must leave it alone from now on.
-local function raiseToFormat2(key, name)
-  local data = string.gsub(call('HGET', key, 'data'), '"format":1', '"format":2', 1)
-  call('HSET', key, 'name', FORMAT_2_PREFIX .. name, 'data', data)
-end
-
 -- Returns false if another job has the id.
 local function addChild(parent, number, child)
   local id, job = child.id, child.job
@@ -19,6 +13,7 @@ local function addChild(parent, number, child)
     -- A job that was deleted by hand may have left these.
     release(id)
     dropLinks(id)
+    if job.limit then setLimit(job.limit) end
     insertJob(id, job)
     call('HSET', jobKey(id), 'umbraParent', parent, 'umbraParentHistory', number)
     call('SADD', historyKey(number) .. ':children', id)
@@ -52,7 +47,7 @@ return answerAll(function(request)
     local name, cancel, replacement = unpack(call('HMGET', key, 'name', 'umbraCancel', 'umbraNext'))
     if cancel or replacement then return {} end
     call('HSET', key, 'umbraBegun', '1', 'umbraHandled', delivery)
-    if not isFormat2(name) then raiseToFormat2(key, name) end
+    if not isFormat2(name) then raiseToFormat2(id, name) end
     number = openHistory(id)
   end
   if written ~= request.write then

@@ -4,6 +4,7 @@ import type { Hindrance } from '../../queue/obstacles.js';
 import { describeGate } from './gates.js';
 import { fromStoredId } from './key-names.js';
 import type { RawHindrance } from './scripts.js';
+import { fromStoredLimitKey } from './stored-limit.js';
 
 /** Reads the answer of explain.lua. */
 export async function readHindrance(
@@ -24,6 +25,10 @@ export async function readHindrance(
     case 'concurrency':
     case 'rateLimit':
       return { kind: raw[0], limit: raw[1] };
+    case 'keyConcurrency':
+      return { kind: raw[0], key: fromStoredLimitKey(raw[1]), concurrency: raw[2] };
+    case 'keyRateLimit':
+      return { kind: raw[0], key: fromStoredLimitKey(raw[1]), rateLimit: { count: raw[2], per: raw[3] } };
     case 'unknownOperation':
       return { kind: raw[0], operation: raw[1] };
     case 'waiting':

@@ -2,6 +2,7 @@ import type { JobKey } from '../../queue/job-keys.js';
 import { bullNameOf, bullOptionsFor, type JobData } from './job-data.js';
 import { escapeForKey, toStoredId } from './key-names.js';
 import type { Scripts, WholeJob } from './scripts.js';
+import { toStoredLimit } from './stored-limit.js';
 
 type Request = Parameters<Scripts['addWithKey']['run']>[0];
 
@@ -27,5 +28,6 @@ export function toWholeJob(storedId: string, data: JobData, when: { delay: numbe
     priority: data.priority,
     delay,
     dueAt: when.calledAt + delay,
+    limit: data.limit && toStoredLimit(data.limit),
   };
 }

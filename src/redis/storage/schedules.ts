@@ -7,6 +7,7 @@ import { fromStoredId, toStoredId } from './key-names.js';
 import type { RedisLink } from './redis-link.js';
 import type { Cursor, RawSchedule } from './scripts.js';
 import type { Store } from './store.js';
+import { toStoredLimit } from './stored-limit.js';
 import type { JobData } from './job-data.js';
 
 const NEVER = 'inf';
@@ -17,7 +18,7 @@ export async function setSchedule(link: RedisLink, id: string, job: JobData, tim
   const request = { id: toStoredId(id), job: JSON.stringify(job), timing: JSON.stringify(timing), ...times };
   await link.call(
     () => `Setting schedule ${quote(id)}`,
-    ({ scripts }) => scripts.setSchedule.run(request),
+    ({ scripts }) => scripts.setSchedule.run({ ...request, limit: job.limit && toStoredLimit(job.limit) }),
   );
 }
 

@@ -6,7 +6,7 @@ export const MOST_REQUESTS = 100;
 /** The work for a claim grows with its gates, and so with its length. */
 const MOST_CHARACTERS = 1 << 15;
 const CLAIM_PARTS = ['base', 'claims'];
-const JOB_PARTS = [...CLAIM_PARTS, 'jobs', 'indexes', 'keys', 'history'];
+const JOB_PARTS = [...CLAIM_PARTS, 'jobs', 'key-limits', 'key-lines', 'indexes', 'keys', 'history'];
 
 /** A job to promote or, if its draft is given, to add. */
 export type Chore = readonly [id: string, draft?: string];

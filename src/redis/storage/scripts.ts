@@ -4,6 +4,7 @@ import type { JobKey } from '../../queue/job-keys.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { Gates } from './gates.js';
 import { Script, type ScriptContext } from './script.js';
+import type { StoredLimit } from './stored-limit.js';
 
 interface Place {
   readonly id: string;
@@ -30,6 +31,8 @@ export type RawHindrance =
   | [kind: 'sleeping', delay: number]
   | [kind: 'workflowAsleep', note: string, delay?: number]
   | [kind: 'rule', id: string, gate: string]
+  | [kind: 'keyConcurrency', key: string, concurrency: number]
+  | [kind: 'keyRateLimit', key: string, count: number, per: number]
   | [kind: 'inWorker', obstacle: string]
   | [kind: 'concurrency' | 'rateLimit' | 'unknownOperation', detail: string]
   | [kind: 'suspended' | 'gone' | Exclude<StoredState, 'sleeping'>];
@@ -63,6 +66,19 @@ export interface BeginRequest extends Place {
   readonly keyedAt: number | undefined;
   /** For a job of format 2: the number of this delivery. */
   readonly handled: number | undefined;
+  readonly slot: SlotRequest | undefined;
+}
+
+/** What a delivered job needs to get a slot of its key. */
+export interface SlotRequest {
+  readonly limit: StoredLimit;
+  /** The job was stored with no limit. */
+  readonly hasOperationsLimit: boolean;
+  /** How many have failed. */
+  readonly attempts: number;
+  readonly wasDelayed: boolean;
+  /** By the worker's clock. */
+  readonly time: number;
 }
 
 /** All that Redis needs to write a job. `options` are BullMQ's, as JSON. */
@@ -72,6 +88,7 @@ export interface WholeJob extends Omit<Place, 'id'> {
   readonly options: string;
   readonly delay: number;
   readonly dueAt: number;
+  readonly limit: StoredLimit | undefined;
 }
 
 /** Names one delivery of a job. A script does nothing for it once that no longer has the lock. */
@@ -158,11 +175,12 @@ export interface Scripts {
   readonly confirm: Script<{ id: string; wasParked: boolean }, 1>;
   readonly begin: Script<
     BeginRequest,
-    | ['run', fencingToken?: string, blocker?: string]
+    | ['run', fencingToken: string | null, blocker: string | null, heldBy?: 'groupLimit' | 'rateLimit']
     | ['lost' | 'canceled' | 'unknown' | 'givenUp' | 'blocked' | 'putBack']
   >;
   readonly beginNext: Script<{ lock: string; operation: string }, PrefetchedRule>;
   readonly addWithKey: Script<JobKey & { id: string; job: WholeJob }, string>;
+  readonly addLimited: Script<{ id: string; job: WholeJob }, 0 | 1>;
   readonly giveWay: Script<{ id: string; lock: string }, 0 | 1>;
   readonly wakeUp: Script<string, 0 | 1>;
   readonly file: Script<string, RawFile | []>;
@@ -182,6 +200,7 @@ export interface Scripts {
   readonly discard: Script<0, 0 | 1>;
   readonly expire: Script<{ before: number; spareBefore: number }, 0 | 1>;
   readonly sweepLinks: Script<{ patience: number }, 0 | 1>;
+  readonly sweepLimits: Script<{ patience: number }, 0 | 1>;
   readonly report: Script<{ id: string; lock: string; progress: string }, 0 | 1>;
   readonly inspect: Script<string, RawInspection>;
   readonly sweep: Script<
@@ -193,10 +212,10 @@ export interface Scripts {
   readonly freeRule: Script<{ id: string; lock: string }, 0 | 1>;
   readonly refund: Script<0, 1>;
   readonly renew: Script<{ id: string; lock: string; leaseTime: number }, 0 | 1>;
-  readonly lend: Script<{ id: string; stalls: number; step: 'lend' | 'return' | 'end' }, 0 | 1>;
+  readonly lend: Script<{ id: string; delivery: number; stalls: number; step: 'lend' | 'return' | 'end' }, 0 | 1>;
   readonly presence: Script<{ lasts?: number }, 0 | 1>;
   readonly awaited: Script<
-    { id: string; waiter: string; keeps?: boolean },
+    { id: string; waiter: string; keeps?: boolean; priority?: number },
     [priority: number, isBlockedByWaiter: 0 | 1]
   >;
   readonly note: Script<{ id: string; delivery: number; field: NoteField; text: string | undefined }, 0 | 1>;
@@ -225,7 +244,7 @@ export interface Scripts {
   readonly setLimits: Script<{ concurrency: number | undefined; rate: { count: number; per: number } | undefined }, 1>;
   readonly identify: Script<string, string>;
   readonly setSchedule: Script<
-    { id: string; job?: string; timing?: string; nextAt?: string; latestAt?: string },
+    { id: string; job?: string; timing?: string; nextAt?: string; latestAt?: string; limit?: StoredLimit | undefined },
     0 | 1
   >;
   readonly readSchedules: Script<Cursor & { dueOnly: boolean }, [now: string, schedules: RawSchedule[]]>;
@@ -240,9 +259,10 @@ export function loadScripts(context: ScriptContext): Scripts {
   return {
     claim: new Script('claim', context, { keepsOrder: true, needsOnlyClaims: true }),
     confirm: new Script('confirm', context),
-    begin: new Script('begin', context, { uses: ['ancestors'] }),
+    begin: new Script('begin', context, { uses: ['ancestors', 'key-slots'] }),
     beginNext: new Script('begin-next', context),
     addWithKey: new Script('add-with-key', context, { uses: ['changes'], keepsOrder: true }),
+    addLimited: new Script('add-limited', context, { keepsOrder: true }),
     giveWay: new Script('give-way', context),
     wakeUp: new Script('wake-up', context),
     file: new Script('file', context, { uses: ['pages', 'failures'], oneAtATime: true }),
@@ -261,6 +281,7 @@ export function loadScripts(context: ScriptContext): Scripts {
     discard: new Script('discard', context, { uses: ['changes'], oneAtATime: true }),
     expire: new Script('expire', context, { uses: ['changes', 'sparing'], oneAtATime: true }),
     sweepLinks: new Script('sweep-links', context, { uses: ['sparing'], oneAtATime: true }),
+    sweepLimits: new Script('sweep-limits', context, { oneAtATime: true }),
     report: new Script('report', context),
     inspect: new Script('inspect', context),
     sweep: new Script('sweep', context),

@@ -3,6 +3,7 @@ import type { Redis } from 'ioredis';
 import { fieldOf } from '../../progress/errors.js';
 import { JobIndex } from './job-index.js';
 import { fromStoredId, keyPrefixOf, QUEUE_NAME } from './key-names.js';
+import { toWholeJob } from './keyed-job.js';
 import type { Chore } from './script.js';
 import { loadScripts, type Announcement, type Scripts } from './scripts.js';
 import { bullNameOf, bullOptionsFor, isReadable, PARKING_MS, unknownFormat, type JobData } from './job-data.js';
@@ -50,9 +51,11 @@ export class Store {
   /** Resolves once BullMQ has a job with this id. */
   async enqueue(id: string, job: JobData, delay: number, onClaimed: () => void): Promise<void> {
     job = this.index.withOrder(job);
+    if (job.limit !== undefined) return this.#addLimited(id, job, delay);
     // A delayed job takes its place in line when it is delivered.
     if (job.gates === undefined || delay > 0) return this.#add(id, job, delay);
     const { gates, priority } = job;
+    this.scripts.addLimited.send();
     const answer = await this.scripts.claim.run({ id, gates, priority, draft: JSON.stringify(job) });
     onClaimed();
     if (answer[0] === 'stored') return;
@@ -92,6 +95,12 @@ export class Store {
   async #add(id: string, job: JobData, delay: number): Promise<void> {
     await this.queue.add(bullNameOf(job), job, bullOptionsFor(id, job, delay));
     this.index.noteAdded(id);
+  }
+
+  async #addLimited(id: string, job: JobData, delay: number): Promise<void> {
+    // Claims are taken in the order of the calls, though two scripts take them.
+    this.scripts.claim.send();
+    await this.scripts.addLimited.run({ id, job: toWholeJob(id, job, { delay, calledAt: Date.now() }) });
   }
 
   async #addClaimed(id: string, job: JobData, wasParked: boolean): Promise<void> {

@@ -56,11 +56,19 @@ export class Sweeper {
 
     const retention = this.#retention(workersRetention === '' ? 0 : Number(workersRetention));
     const hasMoreLinks = await this.store.scripts.sweepLinks.run({ patience: this.interval });
+    const hasMoreLimits = await this.#sweepLimits();
     const hasMoreToRemove = oldestEnd !== '' && (await this.#applyRetention(retention, Number(oldestEnd)));
     const hasMoreToTidy = await this.store.index.tidy();
     await this.listener.swept();
     this.onSwept?.();
-    return hasMore === 1 || hasMoreLinks === 1 || hasMoreToRemove || hasMoreToTidy;
+    return hasMore === 1 || hasMoreLinks === 1 || hasMoreLimits || hasMoreToRemove || hasMoreToTidy;
+  }
+
+  /** Gives true if there may be more. */
+  async #sweepLimits(): Promise<boolean> {
+    for (let pages = 0; pages < WORKERS_PAGES && !this.#stopped; pages++)
+      if ((await this.store.scripts.sweepLimits.run({ patience: this.interval })) === 0) return false;
+    return true;
   }
 
   /** A process that does not serve removes nothing unless it is told to, and never what the workers keep. */

@@ -6,6 +6,8 @@ import { recordOf } from '../../jobs/api/job.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import type { Throttle } from '../../jobs/line/ticket.js';
 import { WAITING } from '../../jobs/values/job-state.js';
+import type { KeyLimit } from '../../jobs/values/job-limit.js';
+import type { WaitReason } from '../../jobs/values/wait-reason.js';
 import { NEVER_RAN, outcomeOfThrow, type Outcome } from '../../jobs/values/outcome.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { Status } from '../../progress/status.js';
@@ -13,6 +15,7 @@ import { withdraw } from '../../rules/claim.js';
 import { codedError } from '../../operations/coded-error.js';
 import type { Backend } from '../../queue/backend.js';
 import type { NextStep } from '../../queue/after-run.js';
+import { limitOf } from '../../queue/job-description.js';
 import type { KnownOperations } from '../../queue/known-operations.js';
 import { packForStorage } from '../../queue/stored-outcome.js';
 import { LocalRun, type RunOwner, type RunPlace } from '../../queue/local-run.js';
@@ -23,7 +26,7 @@ import { DeliveryHistory } from './delivery-history.js';
 import type { Gates } from '../storage/gates.js';
 import { tokenFrom, type RulePrefetch } from './rule-prefetch.js';
 import { fromStoredId } from '../storage/key-names.js';
-import { gatesFor, operationFor } from './job-reader.js';
+import { gatesFor, operationFor, slotRequestFor } from './job-reader.js';
 import type { KeptRules } from './kept-rules.js';
 import { Lease, type Leaseholder } from './lease.js';
 import type { Waiter } from './loans.js';
@@ -59,12 +62,16 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   slot: Slot | undefined;
   /** Those of the stored rule and of the worker's own. */
   gates: Gates | undefined;
+  /** The stored limit, or else that of the worker's operation. */
+  keyLimit: KeyLimit | undefined;
   run: LocalRun | undefined;
   /** It was handed back before it ran. */
   wasTurnedAway = false;
   #lease: Lease | undefined;
   /** The stored id of the last job that it was parked behind. */
   #blocker: string | undefined;
+  /** The limit of its key that has held it back. */
+  #heldBy: WaitReason | undefined;
   #log: LogWriter | undefined;
   #history: DeliveryHistory | undefined;
   #cancelAsked = false;
@@ -93,10 +100,16 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const gates = (this.gates = core && gatesFor(operations, core, job.data));
     this.slot.hasRule = gates !== undefined;
     const mayBeCanceled = cancelWasHeard || job.progress === 'canceled';
+    try {
+      this.keyLimit = core && limitOf(core, job.data);
+    } catch (error) {
+      if (!mayBeCanceled) return this.#record(this.#fail(error));
+    }
     // With no rule there is nothing to ask Redis, and the token need only grow from one run of the job to the next.
     const tokenWithNoRule = job.timestamp * 1000 + job.attemptsStarted;
     // A job with a key may have been replaced since it was fetched, and Redis must know that a worker has a child.
-    if (core && !mayBeCanceled && job.attemptsStarted === 1 && job.data.key === undefined && !job.data.child) {
+    const isPlain = core && job.data.key === undefined && !job.data.child && this.keyLimit === undefined;
+    if (isPlain && !mayBeCanceled && job.attemptsStarted === 1) {
       const granted = gates && prefetched && (await prefetched);
       const token = gates ? tokenFrom(granted, id, gates) : tokenWithNoRule;
       this.#blocker = granted?.[3];
@@ -202,13 +215,15 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
         isChild: core && job.data.child,
         keyedAt: core && job.data.key !== undefined ? Date.now() : undefined,
         handled: job.name === job.data?.operation ? undefined : job.attemptsStarted,
+        slot: this.keyLimit && slotRequestFor(job, this.keyLimit),
       })
       .catch(link.report);
 
     if (answer?.[0] === 'givenUp' && verdict.kind === 'giveUp') return this.#record(this.#fail(verdict.error));
     switch (answer?.[0]) {
       case 'run':
-        this.#blocker = answer[2];
+        this.#blocker = answer[2] ?? undefined;
+        this.#heldBy = answer[3];
         return this.#runLeased(
           core!,
           Number(answer[1] ?? tokenWithNoRule),
@@ -335,7 +350,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     const dueAt = Math.min(dueTimeOf(job), Date.now());
     const { operation, trace } = job.data;
     let heldUp: StoredAttempt['heldUp'];
-    if (this.#blocker !== undefined) heldUp = { reason: 'rule', blockedBy: fromStoredId(this.#blocker) };
+    if (this.#heldBy !== undefined) heldUp = { reason: this.#heldBy };
+    else if (this.#blocker !== undefined) heldUp = { reason: 'rule', blockedBy: fromStoredId(this.#blocker) };
     else if (place.capacity.fullUntil > dueAt) heldUp = { reason: 'noWorker' };
     return {
       backend: place.backend,

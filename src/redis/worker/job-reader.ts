@@ -1,9 +1,13 @@
+import type { Job as BullJob } from 'bullmq';
+import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import type { OperationCore } from '../../operations/operation-core.js';
 import { fieldOf } from '../../progress/errors.js';
 import type { KnownOperations } from '../../queue/known-operations.js';
 import { gatesOf, widen, type Gates } from '../storage/gates.js';
 import { isReadable, unknownFormat, type JobData } from '../storage/job-data.js';
 import { fromStoredId } from '../storage/key-names.js';
+import type { SlotRequest } from '../storage/scripts.js';
+import { toStoredLimit } from '../storage/stored-limit.js';
 
 /** Gives nothing, and reports why, if this worker cannot run the job. */
 export function operationFor(operations: KnownOperations, storedId: string, job: JobData): OperationCore | undefined {
@@ -11,6 +15,16 @@ export function operationFor(operations: KnownOperations, storedId: string, job:
   if (isReadable(job)) return operations.find(id, String(job.operation));
   operations.reportOnce(`format ${String(fieldOf(job, 'format'))}`, unknownFormat(id, job));
   return undefined;
+}
+
+export function slotRequestFor({ data, attemptsMade, opts }: BullJob<JobData>, limit: KeyLimit): SlotRequest {
+  return {
+    limit: toStoredLimit(limit),
+    hasOperationsLimit: data.limit === undefined,
+    attempts: attemptsMade,
+    wasDelayed: Boolean(opts.delay),
+    time: Date.now(),
+  };
 }
 
 /** The gates of the stored rule, and of the one that the operation has here. */

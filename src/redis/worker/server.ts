@@ -207,7 +207,8 @@ export class Server implements DeliveryHost, LoanPlace {
     this.#deliveries.add(delivery);
     try {
       const outcome = await delivery.process(this.#recentCancels.has(delivery.id));
-      if (delivery.gates) {
+      if (delivery.keyLimit) job.data = { ...job.data, limit: delivery.keyLimit };
+      else if (delivery.gates) {
         if (job.data.gates !== delivery.gates) job.data = { ...job.data, gates: delivery.gates };
         // A job with a rule is mostly followed by more of its kind.
         if (!this.#isClosing && slot?.onLent) await this.rulePrefetch.request(lock, job.name);
@@ -239,7 +240,7 @@ export class Server implements DeliveryHost, LoanPlace {
   }
 
   #completed({ id, data }: BullJob<JobData>, outcome: PackedOutcome): void {
-    if (data.gates || data.key || data.child) this.store.settle(id!);
+    if (data.gates || data.key || data.child || data.limit) this.store.settle(id!);
     else this.store.announce(['changed', id!]);
     // That puts it on the list of cancelled jobs.
     if (stateAfter(outcome) === 'canceled') this.store.followUp(this.store.scripts.inspect.run(id!));

@@ -103,7 +103,8 @@ export class Slot implements Lender, Waiter {
     // A step ahead of its waiter, so that a tree is worked off depth first and few jobs are open at once.
     const wanted = Math.max(job.priority - 1, job.data.priority - MOST_STEPS_AHEAD);
     const expedite = async ({ scripts, changePriority }: Store): Promise<boolean> => {
-      const [priority, isBlockedByWaiter] = await scripts.awaited.run({ id: storedId, waiter, keeps: waiter !== '' });
+      const request = { id: storedId, waiter, keeps: waiter !== '', priority: wanted };
+      const [priority, isBlockedByWaiter] = await scripts.awaited.run(request);
       if (priority > wanted) await changePriority(storedId, wanted);
       return !isBlockedByWaiter;
     };
@@ -141,6 +142,7 @@ export class Slot implements Lender, Waiter {
   }
 
   #tell(step: 'lend' | 'return' | 'end'): Promise<0 | 1> {
-    return this.place.store.scripts.lend.run({ id: this.job.id!, stalls: this.job.stalledCounter, step });
+    const { storedId: id, delivery } = this;
+    return this.place.store.scripts.lend.run({ id, delivery, stalls: this.job.stalledCounter, step });
   }
 }

@@ -13,9 +13,11 @@ local canceledKey = base .. 'canceled'
 local shelfKey = base .. 'shelf'
 local lendersKey = base .. 'lenders'
 local replacingKey = base .. 'replacing'
+local heldKey = base .. 'limits:held'
 local metaKey = base .. 'jobs:meta'
 local activeKey = base .. 'jobs:active'
 local delayedKey = base .. 'jobs:delayed'
+local prioritizedKey = base .. 'jobs:prioritized'
 local completedKey = base .. 'jobs:completed'
 local failedKey = base .. 'jobs:failed'
 
@@ -79,10 +81,14 @@ end
 
 local function announce(event) events[#events + 1] = event end
 
+-- key-lines.lua defines these two, in the scripts that have it.
+local finishLimits, wakeInKeysLine
+
 -- Answers each request with `handle`.
 local function answerAll(handle)
   local answers = {}
   for index, request in ipairs(requests) do answers[index] = handle(request) end
+  if finishLimits then finishLimits() end
   if #events > 0 then call('PUBLISH', channel, cjson.encode(events)) end
   return { answers, chores, hasLeftWork }
 end

@@ -75,6 +75,7 @@ local function hold(id, claim)
 end
 
 local function wake(id)
+  if wakeInKeysLine and wakeInKeysLine(id) then return end
   unsettle(id)
   chores[#chores + 1] = { id }
 end

@@ -6,6 +6,8 @@ local CANCELED = '{"status":{"severity":8,"message":"Cancelled"}}'
 local applyReplacement, freeKey
 -- history.lua defines these three.
 local forgetHistory, reportEnd, dropLinks
+-- key-lines.lua defines these two.
+local dropTicket, settleTicket
 
 local function isCancel(outcome) return outcome and string.sub(outcome, 1, 23) == string.sub(CANCELED, 1, 23) end
 
@@ -31,12 +33,13 @@ local function endAsCanceled(id)
   call('ZADD', canceledKey, now(), id)
   release(id)
   freeKey(id)
+  dropTicket(id)
   announce({ 'changed', id })
 end
 
 -- For a cancelled job that no worker has. BullMQ would have to deliver it first, which a pause or a limit can put off.
 local function finishWithoutWorker(id)
-  local found = call('ZREM', delayedKey, id) + call('ZREM', base .. 'jobs:prioritized', id)
+  local found = call('ZREM', delayedKey, id) + call('ZREM', prioritizedKey, id)
   for _, list in ipairs({ 'wait', 'paused', 'active' }) do
     if found == 0 then found = call('LREM', base .. 'jobs:' .. list, '1', id) end
   end
@@ -49,8 +52,8 @@ end
 
 -- Brings our keys in line with BullMQ's for one job, and lists what BullMQ still has to do for it.
 local function settle(id)
-  local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel', 'umbraCall', 'umbraParent')
-  local exists, hasFinished, cancel, isKeyed, isChild = unpack(job)
+  local job = call('HMGET', jobKey(id), 'name', 'finishedOn', 'umbraCancel', 'umbraCall', 'umbraParent', 'umbraLimit')
+  local exists, hasFinished, cancel, isKeyed, isChild, isLimited = unpack(job)
   if isKeyed and call('EXISTS', lockKey(id)) == 0 and applyReplacement(id) then return end
   local draft = not exists and call('HGET', draftsKey, id)
   if draft then
@@ -63,9 +66,11 @@ local function settle(id)
     call('ZREM', unsettledKey, id)
     release(id)
     if isKeyed or not exists then freeKey(id) end
+    if isLimited or not exists then dropTicket(id) end
     if not exists then dropLinks(id) elseif isChild then reportEnd(id) end
     return announce({ 'changed', id })
   end
+  if isLimited then settleTicket(id) end
   -- A worker has it, and has the next word.
   if call('EXISTS', lockKey(id)) == 1 then return end
 
@@ -85,6 +90,12 @@ local function noteOn(id, field)
   return delivery and note and string.match(note, '^' .. delivery .. ' (.*)')
 end
 
+-- Whether the job is among BullMQ's delayed ones only because of its key's limit.
+local function isHeldBack(id)
+  local time = tonumber(call('ZSCORE', heldKey, id))
+  return time and time == math.floor((call('ZSCORE', delayedKey, id) or 0) / TICKS_PER_MS)
+end
+
 -- Also gives the due time of a sleeping job, if it has one.
 local function stateBeforeEnd(id)
   local claim = readClaim(id)
@@ -92,7 +103,7 @@ local function stateBeforeEnd(id)
     return noteOn(id, 'umbraWaits') and 'waiting' or 'running'
   end
   local due = math.floor((call('ZSCORE', delayedKey, id) or 0) / TICKS_PER_MS)
-  if due <= tonumber(now()) or (claim and claim.score ~= HELD) then return 'waiting' end
+  if due <= tonumber(now()) or (claim and claim.score ~= HELD) or isHeldBack(id) then return 'waiting' end
   if call('EXISTS', shelfKey) == 1 and call('ZSCORE', shelfKey, shelfEntry(id)) then return 'waiting' end
   return 'sleeping', due < NEVER and due or nil
 end
@@ -116,6 +127,19 @@ local function updateConcurrency()
 end
 
 local function wakeIdleWorker() call('ZADD', base .. 'jobs:marker', '0', '0') end
+
+-- As BullMQ adds a job with a priority.
+local function joinBullLine(id, priority)
+  local turn = call('INCR', base .. 'jobs:pc') % 2 ^ 32
+  call('ZADD', prioritizedKey, wholeNumber((priority or call('HGET', jobKey(id), 'priority')) * 2 ^ 32 + turn), id)
+  wakeIdleWorker()
+end
+
+-- A job may have been enqueued before its operation needed format 2. Earlier releases must leave it alone from now on.
+local function raiseToFormat2(id, name)
+  local data = string.gsub(call('HGET', jobKey(id), 'data'), '"format":1', '"format":2', 1)
+  call('HSET', jobKey(id), 'name', FORMAT_2_PREFIX .. name, 'data', data)
+end
 
 -- BullMQ has counted a delivery against the rate limit, and no run has come of it.
 local function refundStart()

@@ -2,13 +2,11 @@
 
 local keysKey = base .. 'keys'
 local keyedKey = base .. 'keyed'
-local prioritizedKey = base .. 'jobs:prioritized'
 
--- As BullMQ adds a job with a priority.
+-- For a job that is in none of BullMQ's lists and sets.
 local function joinLine(id)
-  local turn = call('INCR', base .. 'jobs:pc') % 2 ^ 32
-  call('ZADD', prioritizedKey, wholeNumber(call('HGET', jobKey(id), 'priority') * 2 ^ 32 + turn), id)
-  wakeIdleWorker()
+  local priority, isLimited = unpack(call('HMGET', jobKey(id), 'priority', 'umbraLimit'))
+  if isLimited then joinKeysLine(id) else joinBullLine(id, priority) end
 end
 
 local function delayUntil(id, time)
@@ -40,6 +38,7 @@ local function putJob(id, job, createdAt)
   options.jobId, options.delay = id, math.max(0, job.dueAt - createdAt)
   call('HSET', jobKey(id), 'name', job.name, 'data', job.data, 'opts', cjson.encode(options), 'timestamp', createdAt,
     'delay', wholeNumber(job.delay), 'priority', job.priority)
+  if job.limit then issueTicket(id, job.limit) end
   -- A delayed job takes its place in line for its rule when it is delivered.
   if job.delay > 0 then delayUntil(id, job.dueAt) else joinLineForRule(id, job.gates, job.priority) end
 end
@@ -66,11 +65,12 @@ local function replaceNow(id, job)
   local mayBePromoted = delivery or call('HEXISTS', claimsKey, id) == 1
   takeOut(id)
   release(id)
+  dropTicket(id)
   call('ZREM', canceledKey, id)
   call('SREM', replacingKey, id)
   -- The count of deliveries stays, since it numbers the runs.
   call('HDEL', key, 'finishedOn', 'processedOn', 'returnvalue', 'stacktrace', 'atm', 'stc', 'progress',
-    'umbraProgress', 'umbraLosses', 'umbraLent', 'umbraNext', 'umbraNotBefore')
+    'umbraProgress', 'umbraLosses', 'umbraLent', 'umbraNext', 'umbraNotBefore', 'umbraLimit')
   -- As after `retry`, this tells that the job has run before.
   if failure or wasPutOff then call('HSET', key, 'failedReason', '{"retryAt":' .. wholeNumber(job.dueAt) .. '}') end
   if delivery then call('HSET', key, 'umbraHandled', delivery) end

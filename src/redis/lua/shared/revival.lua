@@ -9,6 +9,8 @@ local function revive(id, state, gates, priority, restarts)
     'progress', 'umbraProgress', 'umbraCancel', 'umbraLosses', 'umbraNotBefore', 'umbraCancels', 'umbraRefusal', 'umbraAsleep')
   if restarts then forgetHistory(id) elseif hasBegun(id) then addEntry(openHistory(id), signalEntry('retry')) end
   call('HSET', jobKey(id), 'priority', priority)
+  local limit = call('HGET', jobKey(id), 'umbraLimit')
+  if limit then issueTicket(id, cjson.decode(limit)) end
   noteDueTime(id, now())
   joinLineForRule(id, gates, priority)
   announce({ 'changed', id })
