@@ -11,6 +11,7 @@ import { gate } from '../support/jobs.js';
 import { startPair } from './failover.js';
 import { FencedStore, LEAVES, overlap, STEPS } from './fenced-store.js';
 import { describeWithRedis, eventually, useRedis } from './harness.js';
+import { KeyWitness, limitOfJob } from './key-witness.js';
 
 // The seed fixes the jobs and the faults, though not the moments at which processes get to run.
 const JOBS = Number(process.env.SOAK_JOBS ?? 400);
@@ -42,6 +43,14 @@ test('the store of the fault test notices writes that interleave', () => {
   ]);
 });
 
+test('the fault test notices a key that exceeds its concurrency, but not for a stale run', () => {
+  const keys = new KeyWitness();
+  for (const job of [1, 4, 1]) keys.noteWrite(job, 10);
+  expect(keys.excesses()).toEqual([4]);
+  keys.noteWrite(1, 11);
+  expect(keys.excesses()).toEqual([]);
+});
+
 describeWithRedis('a cluster under faults', () => {
   const redis = useRedis();
   let pair: Awaited<ReturnType<typeof startPair>>;
@@ -54,6 +63,7 @@ describeWithRedis('a cluster under faults', () => {
     async () => {
       const startedAt = performance.now();
       const store = new FencedStore();
+      const keys = new KeyWitness();
       pair = await startPair('--appendonly', 'yes', '--appendfsync', 'always');
       const poisons: string[] = [];
       const options = { connection: pair.url, leaseTime: LEASE_TIME, requestTimeout: 60_000 };
@@ -71,8 +81,10 @@ describeWithRedis('a cluster under faults', () => {
       let trap: { role: string; spring(child: ChildProcess, lane: number): void } | undefined;
 
       async function answer({ type, ...message }: any, lane: number) {
-        if (type === 'write')
+        if (type === 'write') {
+          keys.noteWrite(message.number, message.fencingToken);
           return store.write(message.number, PATHS[message.number], message.step, message.fencingToken);
+        }
         if (message.acknowledged !== undefined) {
           nextJob[lane] = message.acknowledged + 2;
           joins.push(
@@ -83,7 +95,8 @@ describeWithRedis('a cluster under faults', () => {
           if (joins.length === JOBS) allAcknowledged.open();
         }
         while (nextJob[lane] >= allowed) await allowedGrew.promise;
-        return { number: nextJob[lane], path: PATHS[nextJob[lane]], steps: STEPS };
+        const number = nextJob[lane];
+        return { number, path: PATHS[number], steps: STEPS, limit: limitOfJob(number) };
       }
 
       function start(role: string, lane: number) {
@@ -160,6 +173,7 @@ describeWithRedis('a cluster under faults', () => {
 
       expect(results.sort((a, b) => a[1] - b[1])).toEqual(PATHS.map((_, number) => ['OK', number]));
       expect([store.violations, surprises, store.complete.size]).toEqual([[], [], JOBS]);
+      expect(keys.excesses()).toEqual([]);
       const order = [...store.complete];
       const overtakers = order.filter((job, at) =>
         order.slice(at + 1).some((later) => later < job && later % 2 === job % 2 && overlap(PATHS[job], PATHS[later])),

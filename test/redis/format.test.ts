@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
 import { Queue } from 'bullmq';
-import { defineOperation, KeyRule, MultiRule, PathRule, ProgressModel, Status } from 'umbra-jobs';
+import { defineOperation, Job, KeyRule, MultiRule, PathRule, ProgressModel, Status } from 'umbra-jobs';
+import { defineWorkflow } from 'umbra-jobs/workflows';
 import { expectEarlierPathsToConflict } from '../queue/earlier-paths.js';
 import { describeWithRedis, eventually, gated, until, useRedis } from './harness.js';
 
@@ -154,6 +155,37 @@ describeWithRedis('the stored format', () => {
     for (const job of jobs) await job.wakeUp();
     await Promise.all(jobs.map((job) => job.join()));
     expect(await Promise.all(jobs.map((job) => job.getValue()))).toEqual(['flaky', 'replacement', 'sleeping']);
+  });
+
+  test("format 2 keeps a key's limit and its line", async () => {
+    await load(fixture('format-2'));
+    const { operation, runOf, started } = gated();
+    const { cluster } = await redis.serving([operation], { name: 'limited', retention: Infinity });
+    const [first, held] = await Promise.all([runOf('first'), cluster.get('held')]);
+    expect((await held!.explain()).message).toContain('a free slot in key "tenant: é", whose limit is 1');
+    first.finish();
+    (await runOf('held')).finish();
+    await held!.join();
+    expect([started(), await redis.client.keys('*{limited}:limits:*')]).toEqual([['first', 'held'], []]);
+  });
+
+  test('format 2 keeps a sleeping workflow with its step, its child and its message', async () => {
+    await load(fixture('format-2'));
+    const pack = defineOperation({ id: 'pack', run: (item) => `packed ${item}` });
+    const order = defineWorkflow({
+      id: 'order',
+      run: async (_input, _monitor, { step, child, waitFor }) => [
+        await step('charge', () => 'charged again'),
+        await child('pack', pack, 'book', { id: 'parcel', delay: 3e12 }),
+        await waitFor('approved'),
+      ],
+    });
+    const { cluster } = await redis.serving([order, pack], { name: 'workflow', retention: Infinity });
+    const job = (await cluster.get('order'))!;
+    expect(await job.getState()).toBe(Job.SLEEPING);
+    await (await cluster.get('parcel'))!.wakeUp();
+    await job.join();
+    expect(await job.getValue()).toEqual(['charged', 'packed book', 'by Sales']);
   });
 
   test('a job in an unknown format is reported and kept', async () => {

@@ -13,12 +13,18 @@ const RULES = [
   new PathRule('/a', { shared: true }),
   MultiRule.combine(new KeyRule('k'), new PathRule('/a/b')),
 ];
+const LIMITS = [
+  undefined,
+  { key: 'one', concurrency: 1 },
+  { key: 'two', concurrency: 2, rateLimit: { count: 3, per: 10 } },
+];
 const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 2) }, (_, n) => n + 1);
 
 const step = fc.record({
   process: fc.nat(2),
   id: fc.nat(150),
   rule: fc.nat(RULES.length - 1),
+  limit: fc.nat(LIMITS.length - 1),
   priority: fc.constantFrom(Job.INTERACTIVE, Job.LONG, Job.DECORATE),
   delay: fc.constantFrom(0, 0, 1, 20),
   failures: fc.nat(2),
@@ -36,21 +42,26 @@ async function pass(turns: number) {
 describeWithRedis('a mix of cancels, retries, delays, repeated ids and broken connections', () => {
   const redis = useRedis();
 
-  test.each(SEEDS)('keeps the rules, ends every job and leaves no claim (seed %d)', async (seed) => {
+  test.each(SEEDS)('keeps the rules and limits, ends every job and leaves no claim (seed %d)', async (seed) => {
     const running = new Set<any>();
     const attempts = new Map<number, number>();
     const faults: string[] = [];
     const operation = defineOperation({
       id: 'mixed',
       rule: ({ rule }: any) => RULES[rule],
-      async run({ id, rule, failures, turns }, { signal }) {
-        const run = { id, rule: RULES[rule], signal };
+      limit: ({ limit }: any) => LIMITS[limit],
+      async run({ id, rule, limit, failures, turns }, { signal }) {
+        const run = { id, rule: RULES[rule], limit, signal };
         for (const other of running) {
           if (other.signal.reason?.code === 'ERR_LEASE_LOST') continue;
           if (other.id === id || (run.rule && other.rule?.isConflicting(run.rule)))
             faults.push(`${id} met ${other.id}`);
         }
         running.add(run);
+        const ofKey = [...running].filter(
+          (other) => other.limit === limit && other.signal.reason?.code !== 'ERR_LEASE_LOST',
+        );
+        if (ofKey.length > (LIMITS[limit]?.concurrency ?? Infinity)) faults.push(`${id} exceeded its limit`);
         attempts.set(id, (attempts.get(id) ?? 0) + 1);
         await pass(turns);
         running.delete(run);

@@ -2,7 +2,7 @@
 -- that has begun. With `states`, it answers 'passed' for a job that is in none of them or has been asked already.
 
 local CANCELS_TO_END = 3
-local REFUSAL = '"a third cancel ended it without a run"'
+local REFUSAL = '"a third cancel ended it before it had undone its work"'
 
 -- The last resort for a workflow that no worker can run any more.
 local function endWorkflow(id)
