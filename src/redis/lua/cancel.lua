@@ -6,6 +6,7 @@ local REFUSAL = '"a third cancel ended it before it had undone its work"'
 
 -- The last resort for a workflow that no worker can run any more.
 local function endWorkflow(id)
+  -- The cancel may not have reached all of very many children, and no run is left to go on with them.
   for _, child in ipairs(call('SMEMBERS', historyKey(openHistory(id)) .. ':children')) do
     if parentOf(child) == id then cancelChild(child, 1) end
   end
