@@ -2,6 +2,8 @@
 import { expect, test } from '@jest/globals';
 import { Queue, Worker } from 'bullmq';
 import { defineOperation, Job, KeyRule } from 'umbra-jobs';
+import { defineWorkflow } from 'umbra-jobs/workflows';
+import { asleep } from '../queue/workflow-world.js';
 import { describeWithRedis, eventually, gated, useRedis } from './harness.js';
 
 const HOUR = 3_600_000;
@@ -81,6 +83,17 @@ describeWithRedis("a key's limits in a cluster", () => {
     await withBull(new Worker('jobs', null, bullOptions()), async (worker) => treat(await worker.getNextJob('lock')));
     await cluster.serve();
     expect((await next.join()).isOK()).toBe(true);
+  });
+
+  test('a third cancel ends a workflow that a worker is only putting aside, and its key is forgotten', async () => {
+    const order = defineWorkflow({ id: 'order', ...ONE, run: (_input, _monitor, { waitFor }) => waitFor('go') });
+    const first = (await redis.serving([order])).cluster;
+    await asleep(await first.enqueue(order, undefined, { id: 'w' }));
+    await first.close();
+    const job = (await redis.open().cluster.get('w'))!;
+    expect([await job.cancel(), await job.cancel()]).toEqual([false, false]);
+    await withBull(new Worker('jobs', null, bullOptions()), (worker) => worker.getNextJob('lock'));
+    expect([await job.cancel(), await limitKeys()]).toEqual([true, []]);
   });
 
   test('a slot is free again when its worker is gone', async () => {

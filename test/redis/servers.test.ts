@@ -43,7 +43,12 @@ describeWithRedis('a cluster', () => {
     (await runOf('first', 1)).finish();
     await first.join();
     await first.remove();
-    const workflow = await cluster.enqueue(relay);
+    const limit = { key: 't', concurrency: 1, rateLimit: { count: 1, per: 20 } };
+    for (const job of await Promise.all([1, 2].map((n) => cluster.enqueue(echo, n, { limit })))) {
+      await job.join();
+      await job.remove();
+    }
+    const workflow = await cluster.enqueue(relay, undefined, { limit });
     await workflow.send('go', 4);
     await workflow.join();
     expect([await workflow.getValue(), await workflow.remove()]).toEqual([4, true]);

@@ -105,5 +105,6 @@ return answerAll(function(request)
   if answer[1] ~= 'run' or (request.isRedelivery and call('HDEL', jobKey(id), 'umbraAsleep') == 1) then refundStart() end
   if request.isChild then noteDelivery(id) end
   if request.handled then call('HSET', jobKey(id), 'umbraHandled', request.handled) end
+  if request.handled and answer[1] == 'run' then call('HSET', jobKey(id), 'umbraRun', request.handled) end
   return answer
 end)

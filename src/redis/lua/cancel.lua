@@ -4,6 +4,12 @@
 local CANCELS_TO_END = 3
 local REFUSAL = '"a third cancel ended it before it had undone its work"'
 
+-- A worker that lacks the operation also has the lock, for the moment that it takes to put the job aside.
+local function isRunning(id)
+  local delivery, run = unpack(call('HMGET', jobKey(id), 'ats', 'umbraRun'))
+  return run == delivery and call('EXISTS', lockKey(id)) == 1
+end
+
 -- The last resort for a workflow that no worker can run any more.
 local function endWorkflow(id)
   -- The cancel may not have reached all of very many children, and no run is left to go on with them.
@@ -11,6 +17,7 @@ local function endWorkflow(id)
     if parentOf(child) == id then cancelChild(child, 1) end
   end
   call('HSET', jobKey(id), 'umbraRefusal', REFUSAL)
+  takeOut(id)
   endAsCanceled(id)
   finishWithoutWorker(id)
   applyReplacement(id)
@@ -32,6 +39,6 @@ return answerAll(function(request)
   if not isBegun then return cancelPlainJob(id) end
   if call('HEXISTS', jobKey(id), 'umbraNext') == 1 then call('HSET', jobKey(id), 'umbraNextCanceled', '1') end
   cancelWorkflow(id, request.call)
-  if countCancels(id) >= CANCELS_TO_END and call('EXISTS', lockKey(id)) == 0 then return endWorkflow(id) end
+  if countCancels(id) >= CANCELS_TO_END and not isRunning(id) then return endWorkflow(id) end
   return 'appended'
 end)

@@ -46,7 +46,7 @@ return answerAll(function(request)
   if not isBegun then
     local name, cancel, replacement = unpack(call('HMGET', key, 'name', 'umbraCancel', 'umbraNext'))
     if cancel or replacement then return {} end
-    call('HSET', key, 'umbraBegun', '1', 'umbraHandled', delivery)
+    call('HSET', key, 'umbraBegun', '1', 'umbraHandled', delivery, 'umbraRun', delivery)
     if not isFormat2(name) then raiseToFormat2(id, name) end
     number = openHistory(id)
   end
