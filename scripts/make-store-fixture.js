@@ -12,6 +12,7 @@ import { mock } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { defineOperation, JobManager, KeyRule, Status } from 'umbra-jobs';
 import { JobStore } from 'umbra-jobs/sqlite';
+import { defineWorkflow } from 'umbra-jobs/workflows';
 
 const LAST_RELEASED_FORMAT = 1;
 const HOUR = 3_600_000;
@@ -21,6 +22,7 @@ const bodies = {
   warned: () => Status.warning('Slow'),
   failed: () =>
     Promise.reject(Object.assign(new RangeError('Too far'), { code: 'E_FAR', stack: 'RangeError: Too far' })),
+  metered: () => 'metered',
   'between attempts': () => Promise.reject(new Error('Offline')),
 };
 
@@ -31,10 +33,19 @@ const task = defineOperation({
   run: ({ name }) => bodies[name]?.() ?? new Promise(() => {}),
 });
 
+const order = defineWorkflow({
+  id: 'order',
+  async run(_input, _monitor, { step, child, waitFor }) {
+    const charge = await step('charge', () => 'stored charge');
+    await child('pack', task, { name: 'pack' }, { id: 'pack', delay: 3 * HOUR });
+    return [charge, await waitFor('approved')];
+  },
+});
+
 /** Leaves a job in each state, and kills the process while two of them run. */
 async function fillAndDie(file) {
   mock.timers.enable({ apis: ['Date'], now: Date.parse('2026-01-01T00:00:00Z') });
-  const store = new JobStore({ file, operations: [task], manager: new JobManager({ onError() {} }) });
+  const store = new JobStore({ file, operations: [task, order], manager: new JobManager({ onError() {} }) });
   const add = (name, input, options) => store.enqueue(task, { name, ...input }, { id: name, ...options });
   const reach = async (state, count) => {
     while ((await store.stats())[state] < count) await nextTurn();
@@ -46,6 +57,13 @@ async function fillAndDie(file) {
   await (await add('canceled', {}, { delay: HOUR })).cancel();
   await add('between attempts', { key: 'a' }, { retry: { attempts: 2, delay: HOUR } });
   await reach('sleeping', 1);
+  const workflow = await store.enqueue(order, undefined, { id: 'order' });
+  await reach('sleeping', 3);
+  await workflow.send('approved', 'by mail');
+  await reach('sleeping', 3);
+  const limit = { key: 'tenant', concurrency: 1, rateLimit: { count: 1, per: 4 * HOUR } };
+  await (await add('metered', {}, { limit })).join();
+  await add('over its rate', {}, { limit: { key: 'tenant', concurrency: 2 } });
   await add('running', { key: 'b' });
   const askedToStop = await add('asked to stop');
   await reach('running', 2);

@@ -43,7 +43,10 @@ export class JobActions {
       () => {
         row = jobs.glance(id);
         if (!row || hasEnded(row.state) || !states.includes(row.state)) return unchanged(row);
-        if (row.begun) return { state: row.state, isChanged: workflows.cancel(id, row.place, onlyOnce), goesOn: true };
+        if (row.begun) {
+          const isChanged = workflows.cancel(id, row.place, onlyOnce);
+          return { state: row.state, isChanged, goesOn: onlyOnce || !workflows.endIfGivenUp(id, row.state) };
+        }
         if (row.state === 'running') {
           jobs.noteCancel(row.place);
           changes.add(id);

@@ -250,7 +250,10 @@ export class StoreBackend implements Backend {
   async setSchedule(id: string, { description }: NewJob, timing: Timing): Promise<void> {
     const start = startSchedule(id, timing);
     await this.#store.journal.request(
-      () => this.#store.schedules.set(id, description, timing, start),
+      () => {
+        this.#store.schedules.set(id, description, timing, start);
+        this.#store.limits.set(description.limit);
+      },
       () => this.#server?.stager.scheduleChanged(id),
     );
   }
@@ -326,6 +329,7 @@ export class StoreBackend implements Backend {
       },
       applied: () => (this.#store.isShared ? this.#store.changes.closeTransaction() : undefined),
       committed: () => {
+        this.#server?.keys.noteCommit();
         for (const { id, priority } of this.#store.sleepers.takeWoken()) this.#server?.noteWaiting(id, priority);
         announceTouchedJobs(this.#store, this.#server);
         this.#others.announce();

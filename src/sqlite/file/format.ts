@@ -72,6 +72,13 @@ const noteEndingOfOld = (isNews: string): string => `
 /** `ready_at` is the time of the retry. A call of a function would make SQLite prepare to undo each move of a job. */
 const IS_RETRIED_SOON = `old.state IN ('failed', 'canceled') AND old.sort_key > new.ready_at - 10000`;
 
+/** The rest of a trigger for a job that no longer has its limit key. */
+const RETIRE_OLD_KEY = `
+  WHEN old.limit_key IS NOT NULL AND NOT EXISTS (SELECT 1 FROM jobs WHERE limit_key = old.limit_key) BEGIN
+    DELETE FROM limits WHERE key = old.limit_key AND window_ends_at IS NULL;
+    UPDATE limits SET is_idle = 1 WHERE key = old.limit_key;
+  END;`;
+
 const FORMAT_2 = `
   ALTER TABLE jobs ADD COLUMN waits INTEGER NOT NULL DEFAULT 0;
   ALTER TABLE jobs ADD COLUMN waiting_losses INTEGER NOT NULL DEFAULT 0;
@@ -116,6 +123,27 @@ const FORMAT_2 = `
     DELETE FROM entries WHERE workflow = old.number;
   END;
   CREATE TABLE joins (job TEXT, joiner TEXT, PRIMARY KEY (job, joiner)) WITHOUT ROWID;
+
+  ALTER TABLE jobs ADD COLUMN limit_key TEXT;
+  CREATE INDEX jobs_by_limit ON jobs (limit_key) WHERE limit_key IS NOT NULL;
+  CREATE TABLE limits (
+    key TEXT PRIMARY KEY,
+    concurrency INTEGER,
+    rate_count INTEGER,
+    rate_per INTEGER,
+    revision INTEGER,
+    window_ends_at INTEGER,
+    is_idle INTEGER NOT NULL DEFAULT 0
+  ) WITHOUT ROWID;
+  CREATE INDEX limits_that_changed ON limits (revision) WHERE revision IS NOT NULL;
+  CREATE INDEX limits_that_are_idle ON limits (window_ends_at) WHERE is_idle = 1;
+  CREATE TABLE limit_starts (key TEXT NOT NULL, time INTEGER NOT NULL);
+  CREATE INDEX limit_starts_by_key ON limit_starts (key, time);
+  CREATE TRIGGER limit_removed AFTER DELETE ON limits WHEN old.window_ends_at IS NOT NULL BEGIN
+    DELETE FROM limit_starts WHERE key = old.key;
+  END;
+  CREATE TRIGGER job_left_key AFTER UPDATE OF limit_key ON jobs ${RETIRE_OLD_KEY}
+  CREATE TRIGGER job_of_key_removed AFTER DELETE ON jobs ${RETIRE_OLD_KEY}
 
   CREATE TABLE changes (sequence INTEGER PRIMARY KEY, job TEXT NOT NULL, ending TEXT, outcome TEXT);
   CREATE TABLE progress (job TEXT PRIMARY KEY, token INTEGER, state TEXT NOT NULL) WITHOUT ROWID;

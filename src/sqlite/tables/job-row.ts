@@ -34,6 +34,7 @@ export interface FullRow {
   readonly replacement: string | null;
   readonly begun: number;
   readonly parent: string | null;
+  readonly limit_key: string | null;
   readonly description: string;
   readonly outcome: string | null;
 }
@@ -41,7 +42,16 @@ export interface FullRow {
 /** Those that it takes to run a job. */
 export type JobRow = Omit<
   FullRow,
-  'operation' | 'sort_key' | 'enqueued_at' | 'started_at' | 'token' | 'alone' | 'stopping' | 'replacement' | 'outcome'
+  | 'operation'
+  | 'sort_key'
+  | 'enqueued_at'
+  | 'started_at'
+  | 'token'
+  | 'alone'
+  | 'stopping'
+  | 'replacement'
+  | 'limit_key'
+  | 'outcome'
 >;
 
 /** The `sort_key` of a sleeping workflow that only an entry can wake. */

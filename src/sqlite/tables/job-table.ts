@@ -1,10 +1,12 @@
+import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import type { JobDescription } from '../../queue/job-description.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { Database, Statement } from '../file/driver.js';
 import { toStoredText } from '../file/format.js';
 import { FamilyTable } from './family-table.js';
 import type { JobHistory } from './job-history.js';
-import { NEVER_DUE, parse, UNREADABLE, type FullRow, type JobRow } from './job-row.js';
+import { NEVER_DUE, parse, readDescription, UNREADABLE, type FullRow, type JobRow } from './job-row.js';
+import { toStoredKey, type LimitTable } from './limit-table.js';
 import type { SettingsTable } from './settings-table.js';
 
 /** For an IN of three values, SQLite would build a table at each call. */
@@ -14,6 +16,8 @@ const NO_SUSPECT = 'losses = 0, alone = 0, waits = 0, waiting_losses = 0';
 /** What a job that has not begun, or is to begin anew, lacks. */
 const NO_HOLD = `holds = 0, stopping = NULL, ${NO_SUSPECT}`;
 
+const NEW_COLUMNS = 'place, id, operation, priority, state, sort_key, enqueued_at, ready_at, description';
+
 /** What a job needs to be stored. */
 export interface NewRow {
   readonly id: string;
@@ -21,11 +25,14 @@ export interface NewRow {
   readonly priority: number;
   /** As JSON. */
   readonly description: string;
+  readonly limit: KeyLimit | undefined;
+  /** False for the run of a schedule, which leaves its key's limits as they are. */
+  readonly setsLimit: boolean;
 }
 
 export function toNewRow(id: string, description: JobDescription): NewRow {
-  const { operation, priority } = description;
-  return { id, operation, priority, description: JSON.stringify(description) };
+  const { operation, priority, limit } = description;
+  return { id, operation, priority, description: JSON.stringify(description), limit, setsLimit: true };
 }
 
 /** The job that has a key. */
@@ -71,6 +78,7 @@ export class JobTable {
     database: Database,
     private readonly stored: SettingsTable,
     private readonly history: JobHistory,
+    private readonly limits: LimitTable,
     private readonly workflows: WorkflowHooks,
   ) {
     this.#sql = prepareAll(database);
@@ -114,15 +122,25 @@ export class JobTable {
   }
 
   /** False if the id is stored already. With no `dueAt` the job waits. */
-  add({ id, operation, priority, description }: NewRow, dueAt?: number): boolean {
+  add({ id, operation, priority, description, limit, setsLimit }: NewRow, dueAt?: number): boolean {
     const state = dueAt === undefined ? 'waiting' : 'sleeping';
     const names = [toStoredText(id), toStoredText(operation)];
     const time = Date.now();
     const rest = [priority, state, dueAt ?? priority, time, dueAt ?? time, description];
     const place = this.#nextPlace++;
-    const isNew = this.#sql.add.run(place, ...names, ...rest).changes > 0;
-    if (isNew) this.#families.add(place, description);
-    return isNew;
+    const { changes } = limit
+      ? this.#sql.addWithLimit.run(place, ...names, ...rest, toStoredKey(limit))
+      : this.#sql.add.run(place, ...names, ...rest);
+    if (changes === 0) return false;
+    this.#families.add(place, description);
+    if (limit) this.limits.noteJob(limit, setsLimit);
+    return true;
+  }
+
+  /** An unfinished job keeps its key's limits stored. It sets them only if the key has none. */
+  giveLimit(place: number, limit: KeyLimit | undefined): void {
+    const { changes } = this.#sql.giveLimit.run(limit ? toStoredKey(limit) : null, place);
+    if (limit && changes > 0) this.limits.noteJob(limit, false);
   }
 
   /** The job has it until it ends. */
@@ -148,6 +166,7 @@ export class JobTable {
     this.workflows.replacing(place);
     const newPlace = this.#nextPlace++;
     this.#sql.replace.run(newPlace, ...turn, ...work, place);
+    this.giveLimit(newPlace, description.limit);
     return newPlace;
   }
 
@@ -186,8 +205,8 @@ export class JobTable {
 
   /** False if the job had ended already. */
   end(place: number, state: StoredState, outcome: string | null): boolean {
-    // Tried first, so that a job which is no child pays for no second statement.
-    if (this.#sql.endUnlessChild.run(state, Date.now(), outcome, place).changes > 0) return true;
+    // Tried first, so that a job which is no child and has no limit pays for no second statement.
+    if (this.#sql.endPlain.run(state, Date.now(), outcome, place).changes > 0) return true;
     if (this.#sql.end.run(state, Date.now(), outcome, place).changes === 0) return false;
     this.workflows.ended(place);
     return true;
@@ -251,7 +270,10 @@ export class JobTable {
   /** Gives the job all its attempts again, at the back of the line. */
   requeue({ place, state, outcome }: Glance): void {
     if (state === 'failed' && outcome !== null) this.history.keepFinalFailure(place, outcome);
-    this.#sql.requeue.run(this.#nextPlace++, Date.now(), place);
+    const { limit } = readDescription(this.descriptionAt(place));
+    const newPlace = this.#nextPlace++;
+    this.#sql.requeue.run(newPlace, Date.now(), place);
+    if (limit) this.giveLimit(newPlace, limit);
   }
 
   /** A server reads each place once, and would pass over a new job that another process gave a removed one's. */
@@ -337,6 +359,10 @@ function prepareAll(database: Database) {
   // A failure undoes the whole transaction, so OR FAIL spares SQLite from preparing to undo each statement.
   const update = (set: string, where = 'true'): Statement =>
     database.prepare(`UPDATE OR FAIL jobs SET ${set} WHERE place = ? AND ${where}`);
+  const insert = (columns: string): Statement =>
+    database.prepare(
+      `INSERT OR FAIL INTO jobs (${columns}) VALUES (${columns.replace(/\w+/g, '?')}) ON CONFLICT (id) DO NOTHING`,
+    );
   const wait = `state = 'waiting', sort_key = priority`;
   const move = 'first_place = coalesce(first_place, place), place = ?';
   const end = `state = ?, sort_key = ?, outcome = ?, job_key = NULL, ${NO_HOLD}`;
@@ -360,9 +386,9 @@ function prepareAll(database: Database) {
       ['place', 'id', 'priority', 'holds'],
       `WHERE state = 'sleeping' AND sort_key <= ? ORDER BY sort_key, place LIMIT ?`,
     ),
-    add: database.prepare(`
-      INSERT OR FAIL INTO jobs (place, id, operation, priority, state, sort_key, enqueued_at, ready_at, description)
-      VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`),
+    add: insert(NEW_COLUMNS),
+    addWithLimit: insert(`${NEW_COLUMNS}, limit_key`),
+    giveLimit: update('limit_key = ?', UNFINISHED),
     start: update(
       `state = 'running', sort_key = priority, runs = runs + 1, started_at = ?, token = ?, alone = ?, waits = 0`,
       `state IN ('waiting', 'sleeping') AND stopping IS NULL`,
@@ -379,15 +405,15 @@ function prepareAll(database: Database) {
       ${move}, state = ?, sort_key = ?, ready_at = ?, operation = ?, priority = ?, description = ?,
       failures = 0, crashes = 0, started_at = NULL, token = NULL, replacement = NULL, ${NO_HOLD}`),
     replaceAfterRun: update(`stopping = iif(begun, stopping, 'replace'), replacement = ?`),
-    end: update(end, UNFINISHED),
-    endUnlessChild: update(end, `${UNFINISHED} AND parent IS NULL`),
+    end: update(`${end}, limit_key = NULL`, UNFINISHED),
+    endPlain: update(end, `${UNFINISHED} AND parent IS NULL AND limit_key IS NULL`),
     noteCancel: update(`stopping = 'cancel'`, `state = 'running'`),
     noteCancelOfRun: update(`stopping = 'cancel'`, `state = 'running' AND replacement IS NULL AND NOT begun`),
     noteShutdown: database.prepare(
       `UPDATE jobs SET stopping = 'shutdown' WHERE state = 'running' AND stopping IS NULL`,
     ),
     endIfCanceled: update(
-      `state = 'canceled', sort_key = ?, job_key = NULL, replacement = NULL, ${NO_HOLD}`,
+      `state = 'canceled', sort_key = ?, job_key = NULL, limit_key = NULL, replacement = NULL, ${NO_HOLD}`,
       `stopping = 'cancel'`,
     ),
     release: update(`${wait}, holds = 1, stopping = NULL, ${NO_SUSPECT}`, `state = 'running'`),

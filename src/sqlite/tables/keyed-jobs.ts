@@ -27,6 +27,7 @@ export function meetKeyHolder(store: Store, call: KeyedCall): { readonly id: str
     return { id: call.id, hasChanged: true };
   }
   const id = fromStoredText(row.id);
+  store.limits.set(description.limit);
   if (meeting === 'share') {
     if (row.state === 'running' || row.priority <= description.priority) return { id, hasChanged: false };
     const stored = readDescription(jobs.descriptionAt(row.place));

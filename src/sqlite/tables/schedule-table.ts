@@ -110,14 +110,14 @@ export class ScheduleTable {
     const { id, timing, next_at, last_job, description } = this.#find.get(toStoredText(schedule))!;
     const nextAt = times.next(schedule, timing, next_at!, Date.now());
     if (nextAt === undefined) return { schedule, unreadable: timing };
-    const { operation, priority } = readDescription(description);
+    const { operation, priority, limit } = readDescription(description);
     const replaced =
       last_job === null ? undefined : this.#cancelIfStranded(fromStoredText(last_job), operation, canRun);
     if (this.#isUnfinished(last_job)) {
       this.#advance.run(toColumn(nextAt), last_job, id);
       return { schedule };
     }
-    const job = { id: idOfRun(schedule, next_at!), operation, priority, description };
+    const job = { id: idOfRun(schedule, next_at!), operation, priority, description, limit, setsLimit: false };
     this.#advance.run(toColumn(nextAt), toStoredText(job.id), id);
     return { schedule, replaced, job: this.jobs.add(job) ? job : undefined };
   }

@@ -4,6 +4,8 @@ import type { Database, Statement } from '../file/driver.js';
 export interface StoredSettings {
   readonly suspended: boolean;
   readonly limits: QueueLimits;
+  /** Counts the changes to the limits of keys that were in use. */
+  readonly limitsRevision: number;
   /** No fencing token that has been given out is as high. */
   readonly tokenCeiling: number;
   /** The highest place in line that a job had which has since been removed. */
@@ -17,6 +19,7 @@ export interface StoredSettings {
 const DEFAULTS: StoredSettings = {
   suspended: false,
   limits: {},
+  limitsRevision: 0,
   tokenCeiling: 0,
   lastPlace: 0,
   shared: undefined,

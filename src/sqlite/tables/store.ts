@@ -12,6 +12,7 @@ import { toInspection } from './job-row.js';
 import { JobTable } from './job-table.js';
 import { JoinTable } from './join-table.js';
 import { Journal, type JournalListener } from './journal.js';
+import { LimitTable } from './limit-table.js';
 import { ProgressTable } from './progress-table.js';
 import { Questions } from './questions.js';
 import { ScheduleTable } from './schedule-table.js';
@@ -30,6 +31,7 @@ export class Store {
   readonly pages: JobPages;
   readonly schedules: ScheduleTable;
   readonly stored: SettingsTable;
+  readonly limits: LimitTable;
   readonly changes: ChangeList;
   readonly progress: ProgressTable;
   readonly questions: Questions;
@@ -49,7 +51,8 @@ export class Store {
     this.journal = new Journal(storage, listener);
     this.stored = new SettingsTable(storage);
     this.history = new JobHistory(storage);
-    this.jobs = new JobTable(storage, this.stored, this.history, {
+    this.limits = new LimitTable(storage, this.stored);
+    this.jobs = new JobTable(storage, this.stored, this.history, this.limits, {
       ended: (place) => this.workflows.noteEnd(place),
       replacing: (place) => this.workflows.forgetAt(place),
     });

@@ -14,6 +14,9 @@ import { toNewRow, type Glance, type JobTable } from './job-table.js';
 import type { JoinTable } from './join-table.js';
 import type { WorkflowRow, WorkflowTable } from './workflow-table.js';
 
+const CANCELS_TO_GIVE_UP = 3;
+const GIVEN_UP = 'a third cancel ended it before it had undone its work';
+
 type ChildEnd = Extract<UntimedEntry, { type: 'childEnd' }>;
 
 /** The run of a workflow that makes a write. */
@@ -107,6 +110,18 @@ export class Workflows {
     if (replacement === undefined || replacement.isCanceled)
       return this.cancelUpTo(id, onlyOnce ? 1 : this.table.findOrAdd(id).cancels + 1);
     this.jobs.replaceAfterRun(place, { ...replacement, isCanceled: true });
+    return true;
+  }
+
+  /** Ends a workflow that is not running, if it has had so many cancels that nobody waits for it to undo its work. */
+  endIfGivenUp(id: string, state: Glance['state']): boolean {
+    const workflow = this.table.findOrAdd(id);
+    if (state === 'running' || workflow.cancels < CANCELS_TO_GIVE_UP) return false;
+    this.table.setRetryRefusal(workflow, GIVEN_UP);
+    // The cancels may have woken it, which gives it a new place.
+    const { place } = this.jobs.glance(id)!;
+    if (!this.jobs.replaceIfAsked(place, true)) this.jobs.end(place, 'canceled', null);
+    this.#touch(id);
     return true;
   }
 

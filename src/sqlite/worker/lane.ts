@@ -3,12 +3,13 @@ import { isKeyRule } from '../../rules/key-rule.js';
 import { partsOf } from '../../rules/multi-rule.js';
 import { isBuiltIn } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
+import type { KeyBacklog } from './key-backlogs.js';
 import type { ReadJob } from './stored-run.js';
 
 const NO_PAIRS = /* @__PURE__ */ new Float64Array(0);
 
 /**
- * The waiting jobs that have the same priority and the same rule. The first of them blocks, and is blocked by, all
+ * The waiting jobs that have the same priority, rule and limit key. The first of them blocks, and is blocked by, all
  * that the others would. So only it need be in the manager, and each of the others is two numbers here.
  */
 export class Lane {
@@ -22,7 +23,14 @@ export class Lane {
   constructor(
     readonly key: unknown,
     readonly priority: number,
+    /** Of its limit key. */
+    readonly backlog: KeyBacklog | undefined,
   ) {}
+
+  /** How many of its jobs are only in the file. */
+  get size(): number {
+    return this.#end - this.#head;
+  }
 
   /** Of the first job that is only in the file. */
   get firstPlace(): number | undefined {
@@ -58,8 +66,9 @@ export class Lane {
 }
 
 /** A workflow is subject to fewer limits and a child may pass others, so neither is kept in a lane behind plain jobs. */
-export function laneKeyOf({ rule, core, row, mayPass }: ReadJob): unknown {
-  const key = keyOfRule(rule);
+export function laneKeyOf({ rule, core, row, mayPass, limit }: ReadJob): unknown {
+  let key = keyOfRule(rule);
+  if (limit) key = typeof key === 'string' ? `l${JSON.stringify(limit.key)}${key}` : row.place;
   if (!mayPass && !isWorkflow(core)) return key;
   return typeof key === 'string' ? `${Number(mayPass)}${Number(isWorkflow(core))}${row.begun}${key}` : row.place;
 }

@@ -3,8 +3,11 @@ import { afterTurn } from '../../host/event-loop.js';
 import type { Alarm } from '../../host/timer-heap.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { PRIORITIES, rankOf } from '../../jobs/values/priority.js';
+import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import type { JobRow } from '../tables/job-row.js';
+import { KeyBacklogs, type KeyBacklog } from './key-backlogs.js';
 import { Lane, laneKeyOf } from './lane.js';
+import { marksOf } from './rule-marks.js';
 import { PassingMap } from '../tables/passing-map.js';
 import type { Store } from '../tables/store.js';
 import type { ReadJob } from './stored-run.js';
@@ -19,6 +22,8 @@ const MOST_BLOCKED = 50_000;
 const MOVING_MS = 20;
 /** How often a line that is read no further is checked for a worker that has come free. */
 const IDLE_CHECK_MS = 100;
+/** In a full manager, a limit key gets no more lanes than this unless rules block them all. */
+const LANES_OF_KEY = 4;
 const PAGE_ROWS = 100;
 const PAGE_CHARACTERS = 1_000_000;
 const SLICE_MS = 4;
@@ -30,10 +35,14 @@ export interface Loader {
   readonly isStopped: boolean;
   /** A stored job that no rule blocks would start now. */
   readonly couldStartJob: boolean;
+  /** The same, and the manager has no job that it has yet to try. */
+  readonly isIdle: boolean;
   /** Nothing for a job that is in the manager already, or that cannot run. */
   read(row: JobRow): ReadJob | undefined;
   load(job: ReadJob, sequence: number | undefined, lane?: Lane): void;
   isAwaited(id: string): boolean;
+  /** The key's limits would let no job start now. */
+  isHeldBack(key: KeyLimit['key']): boolean;
 }
 
 /** How far the waiting jobs of one priority have been read. */
@@ -65,6 +74,7 @@ class PriorityClass {
  */
 export class LineReader {
   readonly #classes = PRIORITIES.map((priority) => new PriorityClass(priority));
+  readonly #backlogs = new KeyBacklogs();
   readonly #mostForShow: number;
   readonly #mostOfBacklog: number;
   readonly #mostLoaded: number;
@@ -112,7 +122,9 @@ export class LineReader {
     if (this.loader.isStopped) return;
     if (jobs.isBacklog) jobs.lastStartAt = now();
     if (this.#hasRoom(lane, jobs)) this.#loadNextOf(lane, jobs);
-    if (lane.loaded === 0 && jobs.lanes.get(lane.key) === lane) jobs.lanes.delete(lane.key);
+    const isOver = lane.loaded === 0 && jobs.lanes.get(lane.key) === lane;
+    if (isOver) jobs.lanes.delete(lane.key);
+    if (lane.backlog) this.#noteMove(lane.backlog, isOver);
     if (jobs.hasUnread) this.#plan();
     else if (jobs.inLanes === 0) jobs.isBacklog = false;
   }
@@ -125,7 +137,9 @@ export class LineReader {
     const sequence = jobs.lanes.get(laneKeyOf(job))?.sequenceAt(row.place);
     if (sequence !== undefined) return this.loader.load(job, sequence);
     if (!mustReach) return;
-    if (job.rule === undefined) return this.loader.load(job, undefined);
+    const backlog = job.limit && this.#backlogs.find(job.limit.key, row.priority);
+    if (job.rule === undefined) return this.loader.load(job, backlog?.rest.sequenceAt(row.place));
+    if (backlog) backlog.mustReach = Math.max(backlog.mustReach, row.place);
     jobs.mustReach = Math.max(jobs.mustReach, row.place);
     this.#plan();
   }
@@ -142,6 +156,11 @@ export class LineReader {
   /** False if there is nothing to do for now. */
   #readPage(): boolean {
     if (this.#holders) return this.#readHolders(this.#holders);
+    const hasTaken = this.#backlogs.withRest.size > 0 && this.#takeFromBacklogs();
+    return this.#readUnread() || hasTaken;
+  }
+
+  #readUnread(): boolean {
     // A job may conflict with a more urgent one that is unread, and so none is read before those.
     const jobs = this.#classes.find(({ hasUnread }) => hasUnread);
     if (jobs === undefined) return false;
@@ -153,14 +172,22 @@ export class LineReader {
     const page = this.#page(() => this.loader.store.jobs.waitingFrom(jobs.priority, jobs.nextPlace), room);
     if (page === undefined) return false;
     jobs.hasUnread = !page.isLast;
-    for (const row of page.rows) this.#admit(row, jobs);
+    for (const row of page.rows) {
+      if (this.#admit(row, jobs)) continue;
+      jobs.hasUnread = true;
+      return this.#takeFromBacklogs();
+    }
     if (page.isLast) jobs.mustReach = -1;
     else jobs.isBacklog ||= jobs.loaded + jobs.inLanes >= this.#mostLoaded;
     return true;
   }
 
-  /** While every worker is busy, no unread job could start. A line that stands still is read all the same. */
-  #canPutOffReading({ isBacklog, loaded, lastStartAt }: PriorityClass): boolean {
+  /**
+   * While every worker is busy, no unread job could start. A line that stands still is read all the same, and so is one
+   * with limit keys, since an unread key is owed a turn.
+   */
+  #canPutOffReading({ priority, isBacklog, loaded, lastStartAt }: PriorityClass): boolean {
+    if (this.#backlogs.hasAny(priority)) return false;
     const { hasFreeWorker } = this.loader.scheduler;
     if (!isBacklog || hasFreeWorker || loaded < 2 * this.#mostOfBacklog) return false;
     if (now() - lastStartAt >= MOVING_MS) return false;
@@ -202,14 +229,87 @@ export class LineReader {
     });
   }
 
-  #admit(row: JobRow, jobs: PriorityClass): void {
-    jobs.nextPlace = row.place + 1;
+  /** False if jobs of a key's backlog have to get into their lanes first. */
+  #admit(row: JobRow, jobs: PriorityClass): boolean {
     const job = this.loader.read(row);
-    if (job === undefined) return;
+    if (job && (job.limit !== undefined || this.#backlogs.withRest.size > 0)) {
+      if (!this.#admitBesideBacklogs(job, jobs)) return false;
+    } else if (job) this.#putInLane(job, jobs, this.loader.scheduler.reserveSequence());
+    jobs.nextPlace = row.place + 1;
+    return true;
+  }
+
+  #admitBesideBacklogs(job: ReadJob, jobs: PriorityClass): boolean {
+    const backlogs = this.#backlogs;
+    const backlog = job.limit && backlogs.find(job.limit.key, jobs.priority);
+    const goesBehind = backlog !== undefined && this.#belongsInRest(job, backlog, jobs);
+    const marks = marksOf(goesBehind || backlogs.withRest.size > 0 ? job.rule : undefined);
+    const isKept = goesBehind && backlogs.canKeep(marks);
+    if (backlogs.askForConflicts(marks, jobs.priority, isKept ? backlog : undefined)) return false;
+    if (goesBehind && !isKept && backlog.rest.firstPlace !== undefined) {
+      backlog.mustReach = job.row.place;
+      return false;
+    }
+    const sequence = this.loader.scheduler.reserveSequence();
+    if (isKept) backlogs.keep(backlog, job.row.place, sequence, marks);
+    else this.#putInLane(job, jobs, sequence);
+    return true;
+  }
+
+  /** A workflow that has begun does not wait for the rate, and so must not stand behind jobs that do. */
+  #belongsInRest(job: ReadJob, backlog: KeyBacklog, jobs: PriorityClass): boolean {
+    if (job.row.begun || job.mayPass) return false;
+    const isFull = backlog.lanes >= LANES_OF_KEY && this.#loaded >= this.#mostForShow;
+    const mustQueue = backlog.rest.firstPlace !== undefined || (isFull && !jobs.lanes.has(laneKeyOf(job)));
+    return mustQueue && !this.loader.isAwaited(job.id);
+  }
+
+  #noteMove(backlog: KeyBacklog, hasLostLane: boolean): void {
+    if (hasLostLane) backlog.lanes--;
+    if (backlog.rest.firstPlace === undefined) return this.#backlogs.review(backlog);
+    backlog.lastStartAt = now();
+    if (backlog.lanes < LANES_OF_KEY) this.#takeFromRest(backlog, () => backlog.lanes < LANES_OF_KEY);
+  }
+
+  /** Takes a page from one backlog that needs it. False if none does. */
+  #takeFromBacklogs(): boolean {
+    const { loader } = this;
+    const time = now();
+    for (const backlog of this.#backlogs.withRest) {
+      const { loaded, mustReach } = this.#classes[rankOf(backlog.rest.priority)]!;
+      if (loaded >= this.#mostBlocked && backlog.lanes > 0 && mustReach < backlog.rest.firstPlace!) continue;
+      if (backlog.isNeeded) return this.#takeFromRest(backlog, () => backlog.isNeeded);
+      if (backlog.lanes < LANES_OF_KEY) return this.#takeFromRest(backlog, () => backlog.lanes < LANES_OF_KEY);
+      // Rules block all its jobs that are in the manager, and a later one may be free to start.
+      const isStuck = time - backlog.lastStartAt >= MOVING_MS && loader.isIdle && !loader.isHeldBack(backlog.key);
+      if (isStuck) return this.#takeFromRest(backlog, () => true);
+    }
+    this.#lookAgain(IDLE_CHECK_MS, false);
+    return false;
+  }
+
+  #takeFromRest(backlog: KeyBacklog, wantsMore: () => boolean): true {
+    const { rest } = backlog;
+    const jobs = this.#classes[rankOf(rest.priority)]!;
+    for (let count = 0; count < PAGE_ROWS && wantsMore(); count++) {
+      const next = this.#takeNextOf(rest);
+      if (next === undefined) break;
+      this.#backlogs.unmark(next.job.row.place, marksOf(next.job.rule));
+      this.#putInLane(next.job, jobs, next.sequence);
+    }
+    this.#backlogs.review(backlog);
+    return true;
+  }
+
+  #putInLane(job: ReadJob, jobs: PriorityClass, sequence: number): void {
+    const { row, limit } = job;
     const key = laneKeyOf(job);
     let lane = jobs.lanes.get(key);
-    if (lane === undefined) jobs.lanes.set(key, (lane = new Lane(key, jobs.priority)));
-    const sequence = this.loader.scheduler.reserveSequence();
+    if (lane === undefined) {
+      const backlog = limit && this.#backlogs.findOrAdd(limit.key, jobs.priority);
+      if (backlog) backlog.lanes++;
+      jobs.lanes.set(key, (lane = new Lane(key, jobs.priority, backlog)));
+    }
     if (this.#hasRoom(lane, jobs) && lane.firstPlace === undefined) return this.#loadInto(lane, job, sequence);
     if (this.loader.isAwaited(job.id)) return this.loader.load(job, sequence);
     lane.push(row.place, sequence);
@@ -217,17 +317,24 @@ export class LineReader {
   }
 
   #loadNextOf(lane: Lane, jobs: PriorityClass): void {
+    const before = lane.size;
+    const next = this.#takeNextOf(lane);
+    jobs.inLanes -= before - lane.size;
+    if (next) this.#loadInto(lane, next.job, next.sequence);
+  }
+
+  #takeNextOf(lane: Lane): { job: ReadJob; sequence: number } | undefined {
     const { store } = this.loader;
     while (lane.firstPlace !== undefined) {
       const row = store.tryToRead(() => store.jobs.firstWaitingFrom(lane.priority, lane.firstPlace!));
       // Those before that row have been cancelled or removed, or have run because they were awaited.
-      for (; lane.firstPlace !== undefined && lane.firstPlace < (row?.place ?? Infinity); jobs.inLanes--) lane.shift();
+      while (lane.firstPlace !== undefined && lane.firstPlace < (row?.place ?? Infinity)) lane.shift();
       if (row === undefined || row.place !== lane.firstPlace) continue;
       const sequence = lane.shift();
-      jobs.inLanes--;
       const job = this.loader.read(row);
-      if (job) return this.#loadInto(lane, job, sequence);
+      if (job) return { job, sequence };
     }
+    return undefined;
   }
 
   #loadInto(lane: Lane, job: ReadJob, sequence: number): void {

@@ -33,5 +33,7 @@ function whyNotInManager(row: JobRow, { settings }: Store, server: Server | unde
   if (row.state === 'running') return { kind: 'running' };
   if (!server || server.isStopped) return { kind: 'notServed' };
   const { operation } = readDescription(row.description);
-  return settings.operations.has(operation) ? { kind: 'notRead' } : { kind: 'unknownOperation', operation };
+  if (!settings.operations.has(operation)) return { kind: 'unknownOperation', operation };
+  const limit = server.read(row)?.limit;
+  return (limit && server.keys.hindranceOf(limit.key)) ?? { kind: 'notRead' };
 }

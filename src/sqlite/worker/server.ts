@@ -9,14 +9,17 @@ import { ShutdownError } from '../../jobs/values/errors.js';
 import { RUNNING } from '../../jobs/values/job-state.js';
 import { outcomeOfThrow } from '../../jobs/values/outcome.js';
 import { PRIORITIES } from '../../jobs/values/priority.js';
+import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { ServerSettings } from '../../queue/backend.js';
 import { judgeLosses } from '../../queue/crashes.js';
+import { limitOf } from '../../queue/job-description.js';
 import { KnownOperations } from '../../queue/known-operations.js';
 import { isShuttingDown } from '../../queue/operation-job.js';
 import type { ThreadRunner } from '../../threads/thread-runner.js';
 import { ChildPassing } from './child-passing.js';
+import { StoredKeys } from './stored-keys.js';
 import { StoredLimits } from './stored-limits.js';
 import { FencingTokens } from './fencing-tokens.js';
 import { fromStoredText } from '../file/format.js';
@@ -46,6 +49,7 @@ export class Server implements RunHost, Loader {
   readonly scheduler: Scheduler;
   readonly threads: ThreadRunner | undefined;
   readonly limits: StoredLimits;
+  readonly keys: StoredKeys;
   readonly tokens: FencingTokens;
   readonly stager: Stager;
   readonly reader: LineReader;
@@ -71,6 +75,7 @@ export class Server implements RunHost, Loader {
     this.#operations = new KnownOperations(store.settings.operations, (error) => store.report(error));
     this.threads = threads;
     this.limits = new StoredLimits(this.scheduler, manager && concurrency, threads?.slots);
+    this.keys = new StoredKeys(store, this.scheduler);
     this.tokens = new FencingTokens(store.stored);
     this.stager = new Stager(store, (id, priority) => this.noteWaiting(id, priority));
     this.reader = new LineReader(this);
@@ -94,6 +99,10 @@ export class Server implements RunHost, Loader {
     return hasFreeWorker && !suspended && !this.limits.throttles.some((throttle) => throttle.blocks());
   }
 
+  get isIdle(): boolean {
+    return this.couldStartJob && !this.scheduler.hasReadyJobs;
+  }
+
   get isCrowded(): boolean {
     return this.loaded.size > Math.min(CROWD, this.scheduler.maxQueued / 2);
   }
@@ -101,7 +110,11 @@ export class Server implements RunHost, Loader {
   /** `onShutdown` is called once the manager has been shut down, and the last stored job has ended. */
   start(onShutdown: () => void): void {
     this.#onShutdown = onShutdown;
-    this.store.tryToRead(() => (this.#readSettings(), this.tokens.start()));
+    this.store.tryToRead(() => {
+      this.#readSettings();
+      this.tokens.start();
+      this.keys.start();
+    });
     this.#stopObserving = this.scheduler.observe({ detailChanged: (record) => record || this.#noticeShutdown() });
     this.stager.review();
     this.reader.start(this.limits.pause());
@@ -112,6 +125,7 @@ export class Server implements RunHost, Loader {
   /** Another store has written. It may have added jobs, or changed the settings or the schedules. */
   catchUp(): void {
     this.#readSettings();
+    this.keys.catchUp();
     this.stager.review();
     for (const priority of PRIORITIES) this.reader.noteArrival(priority);
     this.reader.readNews();
@@ -180,6 +194,10 @@ export class Server implements RunHost, Loader {
     return this.store.joins.of(id).some(({ waiters }) => waiters > 0);
   }
 
+  isHeldBack(key: KeyLimit['key']): boolean {
+    return this.keys.hindranceOf(key) !== undefined;
+  }
+
   read(row: JobRow): ReadJob | undefined {
     const id = fromStoredText(row.id);
     const earlier = this.loaded.get(id);
@@ -195,15 +213,19 @@ export class Server implements RunHost, Loader {
     const losses = verdict?.kind === 'runAlone' ? verdict.losses : 0;
     try {
       const { rule } = core.placeFor(description.input, {});
-      if (rule === undefined) return { id, row, description, core, losses, rule, mayPass: false };
-      return { id, row, description, core, losses, rule: checkRule('rule', rule), mayPass: this.#isUnderRule(row) };
+      const limit = limitOf(core, description);
+      if (rule !== undefined) checkRule('rule', rule);
+      return { id, row, description, core, losses, rule, limit, mayPass: rule !== undefined && this.#isUnderRule(row) };
     } catch (error) {
       return this.#fail(id, row, error);
     }
   }
 
   load(read: ReadJob, sequence: number | undefined, lane?: Lane): void {
-    const { id, row } = read;
+    const { id, row, limit, description } = read;
+    // The limit is its operation's, of which the producer knew nothing.
+    if (limit && !description.limit)
+      this.store.journal.write({ needsNoSync: true, apply: () => this.store.jobs.giveLimit(row.place, limit) });
     const job = new StoredRun(this, read, lane);
     const record = recordOf(job);
     record.ensureExtras().sequence = sequence;
@@ -308,6 +330,7 @@ export class Server implements RunHost, Loader {
     if (this.#wasStopped) return;
     this.#wasStopped = true;
     this.stager.stop();
+    this.keys.stop();
     for (const job of this.#inManager.keys()) if (job.getState() !== RUNNING) job.unload();
     this.limits.rateLimiter.clearAlarm();
     for (const id of this.store.joins.ids()) this.#refuseWaitsFor(id);

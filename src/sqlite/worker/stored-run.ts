@@ -2,6 +2,8 @@ import { soon } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
 import { recordOf } from '../../jobs/api/job.js';
 import { NextAttempt, type JobFeature, type JobRecord, type Run, type Verdict } from '../../jobs/core/job-record.js';
+import type { KeyMember } from '../../jobs/features/key-limits.js';
+import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import { NONE, RUNNING, SLEEPING, type JobState } from '../../jobs/values/job-state.js';
 import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
@@ -16,6 +18,7 @@ import { STORED, type StoredAttempt } from '../../queue/stored-attempt.js';
 import type { OperationCore } from '../../operations/operation-core.js';
 import type { ChildPassing } from './child-passing.js';
 import { StoredHistory, type HistoryHost } from './stored-history.js';
+import type { StoredKeys } from './stored-keys.js';
 import type { StoredLimits } from './stored-limits.js';
 import type { Change } from '../tables/change-queue.js';
 import type { FencingTokens } from './fencing-tokens.js';
@@ -33,6 +36,7 @@ const REPLACED = Symbol('replaced');
 export interface RunHost extends RunPlace, HistoryHost {
   readonly passing: ChildPassing;
   readonly limits: StoredLimits;
+  readonly keys: StoredKeys;
   readonly tokens: FencingTokens;
   /** No more jobs start. */
   readonly isStopped: boolean;
@@ -58,6 +62,7 @@ export interface ReadJob {
   readonly description: JobDescription;
   readonly core: OperationCore;
   readonly rule: ISchedulingRule | undefined;
+  readonly limit: KeyLimit | undefined;
   /** Above 0 if it is to run alone, after that many lost runs. */
   readonly losses: number;
   /** It has a rule, and so has a workflow that it descends from. See `ChildPassing`. */
@@ -74,6 +79,8 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   readonly place: number;
   readonly #host: RunHost;
   #lane: Lane | undefined;
+  /** What puts it under its limit key. */
+  readonly #member: KeyMember | undefined;
   #runs: number;
   #suspect: Suspect | undefined;
   readonly #json: string | undefined;
@@ -98,7 +105,8 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   /** Its row may have a result that is not yet on disk, and that nobody may hear of. */
   isEnding = false;
 
-  constructor(host: RunHost, { id, row, description, core, rule, losses, mayPass }: ReadJob, lane: Lane | undefined) {
+  constructor(host: RunHost, read: ReadJob, lane: Lane | undefined) {
+    const { id, row, description, core, rule, limit, losses, mayPass } = read;
     const options = { manager: host.manager, priority: row.priority, rule, timeout: runTimeoutOf(core, description) };
     super(core, description.name, options, host);
     const { operation, trace } = description;
@@ -117,6 +125,8 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     const extras = recordOf(this).ensureExtras();
     extras.throttles = this.isWorkflow ? host.limits.throttlesOfWorkflow(this.#hasBegun) : host.limits.throttles;
     extras.attempt = attempt;
+    this.#member = limit && host.keys.attach(recordOf(this), limit);
+    if (this.#hasBegun) this.#member?.exemptFromRate(recordOf(this));
     recordOf(this).addFeature(this);
     if (losses > 0) this.#becomeSuspect(losses);
   }
@@ -204,6 +214,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
 
   #conclude(outcome: Outcome, attempt: number): Verdict | Promise<Verdict> {
     if (this.#isDetached) return NEVER_RAN;
+    if (this.#hasBegun) this.#member?.exemptFromRate(recordOf(this));
     const next = this.stepAfter(outcome, attempt);
     if (next.kind === 'handBack') return this.#writeVerdict(NEVER_RAN, this.#release());
     if (next.kind === 'sleep') return this.#writeVerdict(new NextAttempt(Infinity, true), this.#putToSleep(next));
@@ -228,7 +239,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     else if (isWoken) soon(() => this.endSleep());
   }
 
-  ended(_record: JobRecord, outcome: Outcome): void {
+  ended(record: JobRecord, outcome: Outcome): void {
     // Somebody has cancelled it through the manager, as a view does.
     const isCanceled = !this.#isDetached && (this.#cancelWasAsked || !this.#host.isShuttingDown);
     if (isCanceled && !this.#hasBegun) {
@@ -241,6 +252,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     if (isCanceled && this.#hasBegun && !this.#hasRunEndedEarly) this.#storeCancel();
     // At once, so that no other job gets its rule.
     if (this.#hasBegun && (isCanceled || this.#hasRunEndedEarly)) this.#host.reload(this.id);
+    this.#member?.detach(record);
     this.#host.ended(this);
   }
 
@@ -278,8 +290,12 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     if (reservation) journal.write(reservation);
     journal.write({
       needsNoSync: true,
-      apply: () =>
-        jobs.start(this.place, token, isAlone) ? (this.#json ?? jobs.descriptionAt(this.place)) : undefined,
+      apply: () => {
+        if (!jobs.start(this.place, token, isAlone)) return undefined;
+        const limited = this.#member?.limited;
+        if (limited && !this.#hasBegun) this.#host.keys.countStart(limited);
+        return this.#json ?? jobs.descriptionAt(this.place);
+      },
       committed: (json) => {
         written();
         if (json === undefined) return;
@@ -379,7 +395,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
         this.#fallingAsleep = { isWoken: false };
         this.#clearSuspicion();
         extras.sequence = undefined;
-        extras.throttles = limits.throttlesOfWorkflow(true);
+        extras.throttles = limits.throttlesOfWorkflow(true).concat(this.#member?.limited?.slots ?? []);
         // The manager counts an attempt for each run.
         extras.attempt--;
         if (!holds) this.#detach();

@@ -1,0 +1,91 @@
+// What only a store does for limits. test/queue/limit-contract.ts has the rest.
+import { describe, expect, jest, test } from '@jest/globals';
+import { newFile, sql, start, until } from './harness.js';
+
+const atOnce = (concurrency: number, key = 'big') => ({ limit: { key, concurrency } });
+const ROWS = 'SELECT (SELECT count(*) FROM limits) AS keys, (SELECT count(*) FROM limit_starts) AS starts';
+
+describe("behind a key's backlog in which each job has its own rule", () => {
+  /** The manager counts as full with 10 stored jobs, and takes 50 at most. The key's first job runs until `first.open`. */
+  async function withBacklog(inputOf: (n: number) => object = (n) => ({ path: `/big/${n}` })) {
+    const world = start(newFile(), { concurrency: 4, maxQueued: 200 });
+    const first = world.hold('big0');
+    const jobs = await world.addMany(150, 'big', inputOf, atOnce(1));
+    await world.store.serve();
+    await first.begun();
+    const finish = async () => (first.open(), void (await Promise.all(jobs.map((job) => job.join()))));
+    return { ...world, first, jobs, finish };
+  }
+
+  test('other jobs start, few are in the manager, and the backlog keeps its order', async () => {
+    const { add, manager, started, jobs, finish } = await withBacklog();
+    await (await add('small', { path: '/small/1' }, atOnce(1, 'small'))).join();
+    await (await add('plain', { key: 'k' })).join();
+    expect(manager.find().length).toBeLessThan(15);
+    expect((await jobs[140]!.explain()).message).toContain('a free slot in key "big"');
+    await jobs[100]!.cancel();
+    await finish();
+    expect(started.slice(3)).toEqual(jobs.map(({ id }) => id).filter((id) => id !== 'big0' && id !== 'big100'));
+  });
+
+  test.each([
+    ['the same path', { path: '/big/30' }, {}, 'big30'],
+    ['a path below, and another key', { path: '/big/30/part', shared: true }, atOnce(1, 'small'), 'big30'],
+    ['a path beyond what the manager takes', { path: '/big/140' }, {}, 'big140'],
+    ['the folder', { path: '/big', shared: true }, {}, 'big149'],
+  ])('a later job with %s does not pass the one that it conflicts with', async (_what, input, options, earlier) => {
+    const { add, started, finish } = await withBacklog();
+    const later = await add('later', input, options);
+    await later.explain();
+    await Promise.all([finish(), later.join()]);
+    expect(started.indexOf('later')).toBeGreaterThan(started.indexOf(earlier));
+  });
+
+  test('a job of the key starts while rules block those ahead of it', async () => {
+    const { add, addMany, hold, store, started } = start(newFile(), { concurrency: 4, maxQueued: 200 });
+    hold('holder');
+    await add('holder', { path: '/big' });
+    await addMany(40, 'big', (n) => ({ path: `/big/${n}` }), atOnce(1));
+    const free = await add('free', { path: '/elsewhere' }, atOnce(1));
+    await store.serve();
+    await free.join();
+    expect(started).toEqual(['holder', 'free']);
+  });
+
+  test('a job that the running one awaits borrows its slot', async () => {
+    const { bodies, jobs, finish, started } = await withBacklog();
+    bodies.big1 = (monitor) => jobs[120]!.join({ monitor });
+    await finish();
+    expect(started.slice(0, 3)).toEqual(['big0', 'big1', 'big120']);
+  });
+});
+
+test('a key leaves no row once it is idle and its window has passed', async () => {
+  jest.useFakeTimers();
+  const { add, store, file } = start();
+  await store.serve();
+  await (await add('ends', {}, atOnce(1, 'a'))).join();
+  await (await add('removed', {}, { ...atOnce(1, 'b'), delay: 1000 })).remove();
+  await add('replaced', {}, { ...atOnce(1, 'c'), id: undefined, replace: 'r', delay: 1000 });
+  await (await add('replacement', {}, { id: undefined, replace: 'r' })).join();
+  await (await add('metered', {}, { limit: { key: 'd', rateLimit: { count: 5, per: 1000 } } })).join();
+  await store.close();
+  expect(sql(file, '', ROWS)).toEqual([{ keys: 1, starts: 1 }]);
+
+  const again = start(file);
+  await again.store.serve();
+  jest.advanceTimersByTime(1001);
+  await again.store.close();
+  expect(sql(file, '', ROWS)).toEqual([{ keys: 0, starts: 0 }]);
+});
+
+test('a limit that another store lifts reaches the one that serves', async () => {
+  const server = start();
+  const producer = start(server.file, {}, { shared: true });
+  server.hold('a0');
+  await server.addMany(2, 'a', undefined, atOnce(1));
+  await server.store.serve();
+  await producer.add('lift', {}, { ...atOnce(Infinity), delay: 3_600_000 });
+  await until(() => server.started.length === 2);
+  expect(server.started).toEqual(['a0', 'a1']);
+});
