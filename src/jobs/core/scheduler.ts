@@ -147,6 +147,11 @@ export class Scheduler implements JobHost {
     return this.#registry.queued >= this.maxQueued;
   }
 
+  /** Whether any waiting job is not known to be blocked. */
+  get hasReadyJobs(): boolean {
+    return this.#starter.line.hasReadyJobs;
+  }
+
   get hasFreeWorker(): boolean {
     return this.#starter.pool.hasFreeSeat;
   }

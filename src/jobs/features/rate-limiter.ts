@@ -67,6 +67,11 @@ export class RateLimiter implements Throttle {
     if (this.limit) this.#starts.push(this.#forgetOldStarts(this.limit));
   }
 
+  /** For a start before this limiter was made. The earliest has to come first. */
+  countEarlierStart(msAgo: number): void {
+    this.#starts.push(now() - msAgo);
+  }
+
   /** With nobody waiting, the alarm would only keep the process alive. */
   clearAlarm(): void {
     if (this.#alarm) this.owner.scheduler.timers.clear(this.#alarm);
