@@ -2,7 +2,7 @@
 // scripts/make-store-fixture.js writes that of the newest format.
 import { expect, jest, test } from '@jest/globals';
 import { readFileSync } from 'node:fs';
-import { defineOperation, Status } from 'umbra-jobs';
+import { defineOperation, Job, Status } from 'umbra-jobs';
 import { defineWorkflow } from 'umbra-jobs/workflows';
 import { FORMAT } from '../../src/sqlite/file/format.js';
 import { copyOfFixture } from './file-users.js';
@@ -58,7 +58,8 @@ test.each(FORMATS.slice(1))('the workflows and the limits of keys of format %i g
   const [workflow, held] = [(await store.get('order'))!, (await store.get('over its rate'))!];
   await store.resume();
   await store.serve();
-  await until(async () => (jest.advanceTimersByTime(1), await workflow.getResult()));
+  await until(async () => (jest.advanceTimersByTime(1), (await workflow.getState()) === Job.NONE));
+  await workflow.join();
   expect(await workflow.getValue()).toEqual(['stored charge', 'by mail']);
   expect((await held.explain()).message).toContain('the rate limit of key "tenant", 1 in 14400000 ms');
   jest.advanceTimersByTime(1_800_000);

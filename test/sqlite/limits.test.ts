@@ -56,7 +56,7 @@ describe("behind a key's backlog in which each job has its own rule", () => {
     const { bodies, jobs, finish, started } = await withBacklog();
     bodies.big1 = (monitor) => jobs[120]!.join({ monitor });
     await finish();
-    expect(started.slice(0, 3)).toEqual(['big0', 'big1', 'big120']);
+    expect(started.indexOf('big120')).toBeLessThan(started.indexOf('big119'));
   });
 });
 

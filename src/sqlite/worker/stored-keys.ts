@@ -15,7 +15,7 @@ export class StoredKeys {
   #revision = 0;
   /** Until a key has had a rate limit, no commit need look for idle keys. */
   #hasWindows = false;
-  #sweep: { readonly time: number; readonly alarm: Alarm } | undefined;
+  #sweep: { readonly time: number; readonly alarm: Alarm | undefined } | undefined;
   #isServing = false;
 
   constructor(
