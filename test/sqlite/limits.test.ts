@@ -60,6 +60,20 @@ describe("behind a key's backlog in which each job has its own rule", () => {
   });
 });
 
+test("other keys' jobs keep their order when they are found ahead of the reading of a backlog", async () => {
+  const { add, addMany, hold, store, started } = start(newFile(), { concurrency: 4, maxQueued: 200 });
+  hold('big0');
+  await addMany(300, 'big', (n) => ({ key: `file ${n}` }), atOnce(1));
+  const jobs = await addMany(30, 'a', (n) => (n === 3 ? { key: 'k' } : {}), atOnce(1, 'a'));
+  jobs.push(...(await addMany(30, 'b', undefined, atOnce(1, 'b'))));
+  await add('behind', { key: 'file 299' }, atOnce(1, 'c'));
+  await store.serve();
+  await Promise.all(jobs.map((job) => job.join()));
+  const ofKey = (key: string) => started.filter((name) => new RegExp(`^${key}\\d`).test(name));
+  expect([...ofKey('a'), ...ofKey('b')]).toEqual(jobs.map(({ id }) => id));
+  expect(started).toHaveLength(61);
+});
+
 test('a key leaves no row once it is idle and its window has passed', async () => {
   jest.useFakeTimers();
   const { add, store, file } = start();

@@ -86,6 +86,11 @@ export class JobTable {
     this.readPlaces();
   }
 
+  /** No job that this store knows of has this place, or a later one. */
+  get nextPlace(): number {
+    return this.#nextPlace;
+  }
+
   /** For when another process has written, and may have given out places. */
   readPlaces(): void {
     this.#nextPlace = Math.max(this.#nextPlace, this.#lastPlaceInUse() + 1, this.stored.get('lastPlace') + 1);
@@ -310,6 +315,11 @@ export class JobTable {
     return this.#sql.waiting.iterate(priority, place);
   }
 
+  /** The same before the place `to`, without the jobs of some limit keys. The key `''` stands for no limit. */
+  waitingOfOtherKeys(priority: number, from: number, to: number, keys: readonly string[], most: number): JobRow[] {
+    return this.#sql.waitingOfOtherKeys.all(priority, from, to, JSON.stringify(keys), most);
+  }
+
   firstWaitingFrom(priority: number, place: number): JobRow | undefined {
     return this.#sql.waiting.get(priority, place);
   }
@@ -379,6 +389,11 @@ function prepareAll(database: Database) {
     token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
     waiting: rows(`WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND +holds = 0 ORDER BY place`),
+    waitingOfOtherKeys: rows(`
+      INDEXED BY jobs_by_state
+      WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND place < ? + 0 AND +holds = 0
+        AND coalesce(limit_key, '') NOT IN (SELECT value FROM json_each(?))
+      ORDER BY place LIMIT ?`),
     holders: rows('INDEXED BY jobs_that_hold WHERE holds = 1 AND place >= ? ORDER BY place'),
     running: select(['place', 'alone', 'waits', 'stopping'], `WHERE state = 'running'`),
     firstDue: select(['sort_key'], `WHERE state = 'sleeping' AND sort_key < ${NEVER_DUE} ORDER BY sort_key LIMIT 1`),

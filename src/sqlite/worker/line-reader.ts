@@ -7,6 +7,8 @@ import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import type { JobRow } from '../tables/job-row.js';
 import { KeyBacklogs, type KeyBacklog } from './key-backlogs.js';
 import { Lane, laneKeyOf } from './lane.js';
+import { toStoredKey } from '../tables/limit-table.js';
+import { LookAhead } from './look-ahead.js';
 import { marksOf } from './rule-marks.js';
 import { PassingMap } from '../tables/passing-map.js';
 import type { Store } from '../tables/store.js';
@@ -58,6 +60,10 @@ class PriorityClass {
   lastStartAt = -Infinity;
   /** The place of a job that another awaits. It has to be reached, however many jobs that loads. */
   mustReach = -1;
+  /** The limit of the job that was read last, and how many jobs in a row have had its key. */
+  lastLimit: KeyLimit | undefined;
+  inARow = 0;
+  lookAhead: LookAhead | undefined;
 
   constructor(readonly priority: number) {}
 }
@@ -177,6 +183,8 @@ export class LineReader {
       jobs.hasUnread = true;
       return this.#takeFromBacklogs();
     }
+    if (!page.isLast && jobs.lastLimit && jobs.inARow >= PAGE_ROWS)
+      (jobs.lookAhead ??= new LookAhead(this.loader, jobs.priority)).step(jobs.nextPlace, toStoredKey(jobs.lastLimit));
     if (page.isLast) jobs.mustReach = -1;
     else jobs.isBacklog ||= jobs.loaded + jobs.inLanes >= this.#mostLoaded;
     return true;
@@ -236,6 +244,8 @@ export class LineReader {
       if (!this.#admitBesideBacklogs(job, jobs)) return false;
     } else if (job) this.#putInLane(job, jobs, this.loader.scheduler.reserveSequence());
     jobs.nextPlace = row.place + 1;
+    jobs.inARow = job?.limit?.key === jobs.lastLimit?.key ? jobs.inARow + 1 : 1;
+    jobs.lastLimit = job?.limit;
     return true;
   }
 

@@ -34,8 +34,11 @@ export function marksOf(rule: ISchedulingRule | undefined): RuleMarks | undefine
     }
     const here = hashOf(subject);
     own.push(here + (part.shared ? SHARED : EXCLUSIVE));
-    opposing.push(here + EXCLUSIVE, here + EXCLUSIVE_BELOW);
-    if (!part.shared) opposing.push(here + SHARED, here + SHARED_BELOW);
+    opposing.push(here + EXCLUSIVE);
+    if (!part.shared) opposing.push(here + SHARED);
+    if (isKeyRule(part)) continue;
+    opposing.push(here + EXCLUSIVE_BELOW);
+    if (!part.shared) opposing.push(here + SHARED_BELOW);
   }
   return { own, opposing };
 }

@@ -1,0 +1,63 @@
+import { toStoredKey } from '../tables/limit-table.js';
+import type { JobRow } from '../tables/job-row.js';
+import type { Store } from '../tables/store.js';
+import type { ReadJob } from './stored-run.js';
+
+/** SQLite passes over this many places in a millisecond or two. */
+const PLACES_IN_A_STEP = 5000;
+const MOST_JOBS_OF_KEY = 16;
+const MOST_KEYS = 100;
+
+/** Stands for the jobs with no limit. */
+const NO_KEY = '';
+
+interface JobLoader {
+  readonly store: Store;
+  read(row: JobRow): ReadJob | undefined;
+  load(job: ReadJob, sequence: undefined): void;
+}
+
+/**
+ * Finds the first jobs of other keys behind a key's long backlog, well before the line is read that far.
+ *
+ * It loads only jobs with no rule, since any other may conflict with an unread job. It leaves a key at its first job
+ * with a rule, so that the key's jobs keep their order.
+ */
+export class LookAhead {
+  #nextPlace = 0;
+  /** How many more jobs it may load, for each stored key that it has met. */
+  readonly #room = new Map<string, number>();
+
+  constructor(
+    private readonly loader: JobLoader,
+    private readonly priority: number,
+  ) {}
+
+  /** All jobs before `readTo` have been read, and the last of those are of `longKey`. */
+  step(readTo: number, longKey: string): void {
+    const { loader } = this;
+    const { store } = loader;
+    if (readTo >= this.#nextPlace) {
+      this.#nextPlace = readTo;
+      this.#room.clear();
+    }
+    if (this.#room.size >= MOST_KEYS) return;
+    this.#room.set(longKey, 0);
+    const to = Math.min(this.#nextPlace + PLACES_IN_A_STEP, store.jobs.nextPlace);
+    if (to <= this.#nextPlace) return;
+    const full = [...this.#room].filter(([, room]) => room === 0).map(([key]) => key);
+    const rows = store.tryToRead(() =>
+      store.jobs.waitingOfOtherKeys(this.priority, this.#nextPlace, to, full, MOST_JOBS_OF_KEY),
+    );
+    if (rows === undefined) return;
+    this.#nextPlace = rows.length < MOST_JOBS_OF_KEY ? to : rows.at(-1)!.place + 1;
+    for (const row of rows) {
+      const job = loader.read(row);
+      if (job === undefined) continue;
+      const key = job.description.limit ? toStoredKey(job.description.limit) : NO_KEY;
+      const room = job.rule === undefined ? (this.#room.get(key) ?? MOST_JOBS_OF_KEY) : 0;
+      this.#room.set(key, Math.max(0, room - 1));
+      if (room > 0) loader.load(job, undefined);
+    }
+  }
+}
