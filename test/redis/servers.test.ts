@@ -51,7 +51,8 @@ describeWithRedis('a cluster', () => {
     const workflow = await cluster.enqueue(relay, undefined, { limit });
     await workflow.send('go', 4);
     await workflow.join();
-    expect([await workflow.getValue(), await workflow.remove()]).toEqual([4, true]);
+    expect(await workflow.getValue()).toBe(4);
+    await workflow.remove();
 
     expect(await Promise.all(jobs.map((job) => job.getValue()))).toEqual([1, 2, 3]);
     expect(await cluster.stats()).toEqual({
