@@ -77,10 +77,10 @@ function throughput(withQueue: WithQueue, hasKeys: boolean): Measure {
 
 function comparisonsOf(place: string, withQueue: WithQueue): Comparison[] {
   const backlogs = {
-    'while served': behindBacklog(withQueue, {}),
-    'after a restart': behindBacklog(withQueue, { restarts: true }),
-    'with rules, while served': behindBacklog(withQueue, { hasRules: true }),
-    'with rules, after a restart': behindBacklog(withQueue, { restarts: true, hasRules: true }),
+    'umbra-jobs, while served': behindBacklog(withQueue, {}),
+    'umbra-jobs, after a restart': behindBacklog(withQueue, { restarts: true }),
+    'umbra-jobs, with rules, while served': behindBacklog(withQueue, { hasRules: true }),
+    'umbra-jobs, with rules, after a restart': behindBacklog(withQueue, { restarts: true, hasRules: true }),
   };
   const withKeys = throughput(withQueue, true);
   return [
