@@ -23,7 +23,7 @@ await once(server.listen(0, '127.0.0.1'), 'listening');
 const start = new URL(`http://127.0.0.1:${(server.address() as AddressInfo).port}`);
 // Failures are listed from the result below, so they need not go to the console as well.
 const manager = new JobManager({ onError: () => {} });
-const result = await crawl(manager, start, (url) => console.log(`Read ${url.pathname}`));
+const result = await crawl(manager, [start], (url) => console.log(`Read ${url.pathname}`));
 console.log(result.message);
 for (const failure of result.children) console.log(`  ${failure.message}`);
 server.close();

@@ -6,6 +6,7 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   peers: () => import('./peers.js'),
   growth: () => import('./growth.js'),
   children: () => import('./children.js'),
+  limits: () => import('./limits.js'),
   'hot-paths': () => import('./hot-paths.js'),
   loading: () => import('./loading.js'),
   views: () => import('./views.js'),

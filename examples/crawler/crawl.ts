@@ -1,14 +1,16 @@
 import { Job, JobGroup, type JobManager } from 'umbra-jobs';
 
-export function crawl(manager: JobManager, start: URL, onPage: (url: URL, html: string) => void) {
-  const group = new JobGroup('Crawl', { manager, concurrency: 4, rateLimit: { count: 20, per: 1000 } });
+export function crawl(manager: JobManager, starts: URL[], onPage: (url: URL, html: string) => void) {
+  const group = new JobGroup('Crawl', { manager });
+  const origins = new Set(starts.map(({ origin }) => origin));
   const seen = new Set<string>();
 
   function visit(url: URL): void {
     url.hash = '';
-    if (url.origin !== start.origin || seen.has(url.href)) return;
+    if (!origins.has(url.origin) || seen.has(url.href)) return;
     seen.add(url.href);
-    Job.create(url.pathname, ({ signal }) => read(url, signal), { group, timeout: 10_000 }).schedule();
+    const limit = { key: url.host, concurrency: 4, rateLimit: { count: 20, per: 1000 } };
+    Job.create(url.pathname, ({ signal }) => read(url, signal), { group, limit, timeout: 10_000 }).schedule();
   }
 
   async function read(url: URL, signal: AbortSignal): Promise<void> {
@@ -21,6 +23,6 @@ export function crawl(manager: JobManager, start: URL, onPage: (url: URL, html: 
     }
   }
 
-  visit(new URL(start));
+  for (const start of starts) visit(new URL(start));
   return group.join();
 }

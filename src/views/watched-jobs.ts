@@ -13,6 +13,7 @@ import type { JobObserver } from '../jobs/core/job-observer.js';
 import type { JobRecord } from '../jobs/core/job-record.js';
 import type { Scheduler } from '../jobs/core/scheduler.js';
 import { GroupRecord } from '../jobs/features/group-record.js';
+import { keyInTheWayOf } from '../jobs/features/key-limits.js';
 import { JobKey } from '../jobs/features/job-key.js';
 import { ProgressGroup, ProgressShare } from '../jobs/features/progress-group.js';
 import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../jobs/values/job-state.js';
@@ -75,7 +76,8 @@ export interface JobFacts {
   readonly progress: TaskProgress | undefined;
   readonly groupName: string | undefined;
   readonly canceling: boolean;
-  readonly reason: WaitReason;
+  /** `keyLimit` stands for a `groupLimit` that is the concurrency of its key. */
+  readonly reason: WaitReason | 'keyLimit';
   readonly blocker: WatchedJob | undefined;
 }
 
@@ -88,7 +90,7 @@ export function factsOf(job: WatchedJob): JobFacts {
     progress: run?.monitor.progress,
     groupName: asRecord(job).feature(GroupRecord)?.name,
     canceling: run?.cancelRequested ?? false,
-    reason,
+    reason: reason === 'groupLimit' && keyInTheWayOf(asRecord(job)) ? 'keyLimit' : reason,
     // The items that a map waits for are its own work.
     blocker: run && run.record.feature(Mapping) ? undefined : blockedBy,
   };

@@ -8,6 +8,7 @@ import { explain } from '../jobs/calls/explain.js';
 import { Mapping } from '../jobs/calls/map.js';
 import type { JobRecord } from '../jobs/core/job-record.js';
 import type { Scheduler } from '../jobs/core/scheduler.js';
+import { keyInTheWayOf } from '../jobs/features/key-limits.js';
 import { Repetition } from '../jobs/features/repeat.js';
 import { describeRule, type ISchedulingRule } from '../rules/scheduling-rule.js';
 import { clip, type Cause } from './timeline/timeline.js';
@@ -60,11 +61,13 @@ export function isRepeating(job: WatchedJob): boolean {
 /** For a waiting job. It may call users' rules, so it is not for the middle of a change. */
 export function causeOf(job: WatchedJob): Cause {
   const { reason, blockedBy, rule, group } = explain(job as JobRecord);
+  const key = reason === 'groupLimit' || reason === 'rateLimit' ? keyInTheWayOf(job as JobRecord) : undefined;
   return {
     reason,
     blocker: blockedBy && clip(blockedBy.name),
     rule: rule && clip(describeRule(rule)),
     group: group && clip(group.name),
+    key: key && clip(key.label),
   };
 }
 

@@ -85,6 +85,23 @@ test("a group's limits and its suspension are reasons", async () => {
   expect(waits()).toMatchObject({ B: [0.1, 'groupLimit'], D: [0.2, 'rateLimit'], E: [0.3, 'suspended'] });
 });
 
+test("the whole wait for a key's limit is put down to it, also far back in the key's line", async () => {
+  const { run, waits } = traced(3);
+  for (const name of 'ABC') run(name, 100, { limit: { key: 'acme', concurrency: 1 } });
+  for (const name of 'DE') run(name, 10, { limit: { key: 'api', rateLimit: { count: 1, per: 200 } } });
+  await advance(50);
+  run('Late', 10, { limit: { key: 'acme', concurrency: 1 } });
+  for (const name of 'XY') run(name, 5);
+  await advance(300);
+
+  expect(waits()).toMatchObject({
+    B: [0.1, 'groupLimit'],
+    C: [0.2, 'groupLimit'],
+    E: [0.2, 'rateLimit'],
+    Late: [0.25, 'groupLimit'],
+  });
+});
+
 test('a job that replaces another waits for it', async () => {
   const { manager, waits } = traced(4);
   manager.submit(() => pause(100), { name: 'Old', replace: 'key' }).catch(() => {});

@@ -60,6 +60,13 @@ describe('a row', () => {
     expect(rows()[2].waitingFor).toBe('jobs to be resumed');
   });
 
+  test('does not speak of a group for a job that its key holds back', async () => {
+    const { held, rows } = withModel();
+    for (const name of 'AB') held(name, { limit: { key: 'acme', concurrency: 1 } }).schedule();
+    await advance(SHOWN);
+    expect(rows()[1].waitingFor).toBe('its concurrency limit');
+  });
+
   test('names the job that a running one comes to await', async () => {
     const { held, job, rows } = withModel();
     const child = held('Child').schedule();

@@ -61,7 +61,7 @@ export interface JobExplanation {
   readonly blockedBy?: Job | undefined;
   /** For `rule`: the rule that is in the way. */
   readonly rule?: ISchedulingRule | undefined;
-  /** For `groupLimit`, `rateLimit` and a group that is `suspended`: the group. */
+  /** For `groupLimit`, `rateLimit` and a group that is `suspended`: the group, unless the limit is a key's. */
   readonly group?: JobGroup | undefined;
   /** For `delay`: the milliseconds left. */
   readonly delay?: number | undefined;

@@ -155,12 +155,12 @@ export class JobExtras {
   declare failureTakenByJob?: Outcome | undefined;
   /** Where its rule takes turns, if that is inside a rule which somebody holds for it. Declared only. */
   declare ruleLine?: { readonly index: RuleIndex<Claimant> } | undefined;
-  /** The jobs with which it shares its turn. Declared only. */
-  declare party?: Party | undefined;
   keepAlive = true;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
   throttles: readonly Throttle[] | undefined;
+  /** The jobs with which it shares its turn. */
+  party: Party | undefined;
 
   /** Given to a job with no name when a message first speaks of it. */
   number: number | undefined;

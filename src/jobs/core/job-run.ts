@@ -185,7 +185,14 @@ export class JobRun implements Run {
   }
 
   #takeSlots(throttles: readonly Throttle[], loans: readonly Seat[] | undefined): Seat[] {
-    return throttles.filter((throttle) => throttle instanceof SlotPool).map((pool) => this.#takeSeat(pool, loans));
+    // A first `push` would reserve room for seventeen, and most jobs have one slot.
+    let slots: Seat[] | undefined;
+    for (const throttle of throttles) {
+      if (!(throttle instanceof SlotPool)) continue;
+      const seat = this.#takeSeat(throttle, loans);
+      slots = slots === undefined ? [seat] : [...slots, seat];
+    }
+    return slots ?? [];
   }
 
   #takeSeat(pool: SeatPool, loans: readonly Seat[] | undefined): Seat {

@@ -3,7 +3,7 @@ import type { Alarm } from '../../host/timer-heap.js';
 import type { JobFeature, JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { SlotPool } from '../line/throttle.js';
-import type { Party, Throttle } from '../line/ticket.js';
+import { isClosed, type Party, type Throttle } from '../line/ticket.js';
 import type { KeyLimit } from '../values/job-limit.js';
 import type { JobState } from '../values/job-state.js';
 import { RateLimiter } from './rate-limiter.js';
@@ -52,6 +52,13 @@ export class LimitedKey implements Party {
     if (this.users > 1 || watcher) this.scheduler.detailChanged();
     this.scheduler.requestStarts();
   }
+}
+
+/** For a job that a throttle holds back: its key, if that throttle is one of the key's. */
+export function keyInTheWayOf({ party, throttles }: JobRecord): LimitedKey | undefined {
+  if (!(party instanceof LimitedKey)) return undefined;
+  const closed = throttles?.find(isClosed);
+  return closed && party.throttles.includes(closed) ? party : undefined;
 }
 
 /** A table of keys. A manager has one for the `limit` option, and a store has its own. */

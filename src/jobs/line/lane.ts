@@ -156,7 +156,14 @@ export class Lane {
 }
 
 function move(strand: Strand, queue: OrderedQueue<Ticket>, sequence: number): void {
-  if (strand.place !== undefined) leaveLine(strand.place);
+  const old = strand.place;
+  // A turn that has just been used is first in line, so its ticket can be taken out and used again.
+  if (old !== undefined && old.cameFrom === undefined && queue.peek() === old) {
+    queue.shift();
+    (old as { sequence: number }).sequence = sequence;
+    return queue.push(old);
+  }
+  if (old !== undefined) leaveLine(old);
   const place = (strand.place = newTicket(strand, undefined, 0, sequence));
   place.queue = queue;
   queue.push(place);

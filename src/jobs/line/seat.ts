@@ -26,6 +26,9 @@ export class Seat {
   isFresh = false;
   previous: Seat | undefined;
   next: Seat | undefined;
+  /** Its neighbours among the taken seats of a throttle. */
+  older: Seat | undefined;
+  newer: Seat | undefined;
 
   constructor(readonly pool: SeatPool) {}
 

@@ -9,6 +9,7 @@ const OBSTACLES: Partial<Record<JobFacts['reason'], string>> = {
   suspended: 'jobs to be resumed',
   rule: 'other work to finish',
   groupLimit: 'a place in its group',
+  keyLimit: 'its concurrency limit',
   rateLimit: 'its rate limit',
   noThread: 'a free thread',
   noWorker: 'a free worker',

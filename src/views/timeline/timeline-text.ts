@@ -31,11 +31,12 @@ export function formatClock(wallTime: number): string {
 }
 
 /** Completes "Waiting for …", but for the rule. */
-export function describeCause({ reason, blocker, group }: Cause): string {
+export function describeCause({ reason, blocker, group, key }: Cause): string {
   const ofGroup = `group ${group}`;
   if (reason === 'replacing') return `${blocker}, which it replaces`;
   if (reason === 'rule') return blocker ?? 'other work';
   if (reason === 'suspended') return `${group === undefined ? 'jobs' : ofGroup} to be resumed`;
+  if (key !== undefined) return `the ${reason === 'rateLimit' ? 'rate' : 'concurrency'} limit of ${key}`;
   if (reason === 'groupLimit') return group === undefined ? 'the concurrency limit' : `a place in ${ofGroup}`;
   if (reason === 'rateLimit') return group === undefined ? 'the rate limit' : `the rate limit of ${ofGroup}`;
   if (reason === 'noThread') return 'a free thread';

@@ -13,6 +13,8 @@ export interface Cause {
   readonly blocker?: string | undefined;
   readonly rule?: string | undefined;
   readonly group?: string | undefined;
+  /** The key whose limit holds it back, such as `key "acme"`. */
+  readonly key?: string | undefined;
 }
 
 export interface WaitPart extends Cause {

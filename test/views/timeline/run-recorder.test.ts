@@ -67,6 +67,17 @@ test('a wait is divided among its causes', async () => {
 });
 
 test.each([
+  ['the concurrency limit of key "acme"', { concurrency: 1 }],
+  ['the rate limit of key "acme"', { rateLimit: { count: 1, per: 400 } }],
+])('a job can wait for %s', async (cause, limit) => {
+  const { start, waitOf } = record();
+  for (const name of ['A', 'B']) start(name, 400, { limit: { key: 'acme', ...limit } });
+  await advance(500);
+
+  expect(waitOf('B')).toBe(`400 ms for ${cause}`);
+});
+
+test.each([
   ['a free worker', { concurrency: 1 }, {}],
   ['a place in group Mail', {}, { concurrency: 1 }],
   ['the rate limit of group Mail', {}, { rateLimit: { count: 1, per: 400 } }],
