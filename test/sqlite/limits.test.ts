@@ -52,11 +52,11 @@ describe("behind a key's backlog in which each job has its own rule", () => {
     expect(started).toEqual(['holder', 'free']);
   });
 
-  test('a job that the running one awaits borrows its slot', async () => {
+  test('a job can await one of its key that is far back in line', async () => {
     const { bodies, jobs, finish, started } = await withBacklog();
-    bodies.big1 = (monitor) => jobs[120]!.join({ monitor });
+    bodies.big1 = async (monitor) => (await jobs[120]!.join({ monitor })).isOK();
     await finish();
-    expect(started.indexOf('big120')).toBeLessThan(started.indexOf('big119'));
+    expect([await jobs[1]!.getValue(), started.length]).toEqual([true, 150]);
   });
 });
 

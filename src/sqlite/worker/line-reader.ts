@@ -34,6 +34,7 @@ const SLICE_MS = 4;
 export interface Loader {
   readonly store: Store;
   readonly scheduler: Scheduler;
+  readonly loaded: { has(id: string): boolean };
   readonly isStopped: boolean;
   /** A stored job that no rule blocks would start now. */
   readonly couldStartJob: boolean;

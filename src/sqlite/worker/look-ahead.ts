@@ -7,12 +7,14 @@ import type { ReadJob } from './stored-run.js';
 const PLACES_IN_A_STEP = 5000;
 const MOST_JOBS_OF_KEY = 16;
 const MOST_KEYS = 100;
+const MOST_LOADED = 1000;
 
 /** Stands for the jobs with no limit. */
 const NO_KEY = '';
 
 interface JobLoader {
   readonly store: Store;
+  readonly loaded: { has(id: string): boolean };
   read(row: JobRow): ReadJob | undefined;
   load(job: ReadJob, sequence: undefined): void;
 }
@@ -28,6 +30,9 @@ export class LookAhead {
   /** How many more jobs it may load, for each stored key that it has met. */
   readonly #room = new Map<string, number>();
 
+  /** The jobs that it has loaded, some of which may have left the manager. */
+  #loadedIds: string[] = [];
+
   constructor(
     private readonly loader: JobLoader,
     private readonly priority: number,
@@ -41,7 +46,8 @@ export class LookAhead {
       this.#nextPlace = readTo;
       this.#room.clear();
     }
-    if (this.#room.size >= MOST_KEYS) return;
+    if (this.#loadedIds.length >= MOST_LOADED) this.#loadedIds = this.#loadedIds.filter((id) => loader.loaded.has(id));
+    if (this.#room.size >= MOST_KEYS || this.#loadedIds.length >= MOST_LOADED) return;
     this.#room.set(longKey, 0);
     const to = Math.min(this.#nextPlace + PLACES_IN_A_STEP, store.jobs.nextPlace);
     if (to <= this.#nextPlace) return;
@@ -57,7 +63,9 @@ export class LookAhead {
       const key = job.description.limit ? toStoredKey(job.description.limit) : NO_KEY;
       const room = job.rule === undefined ? (this.#room.get(key) ?? MOST_JOBS_OF_KEY) : 0;
       this.#room.set(key, Math.max(0, room - 1));
-      if (room > 0) loader.load(job, undefined);
+      if (room === 0) continue;
+      this.#loadedIds.push(job.id);
+      loader.load(job, undefined);
     }
   }
 }
