@@ -12,7 +12,7 @@ export const DIFFERENCES = {
   dueJobsGoFirst: { row: 'A delayed job comes due while no job can start', holdsFor: 'store' },
   dueJobsWaitWhileNotServed: { row: 'A delay passes while nobody serves', holdsFor: 'cluster' },
   canStarve: { row: 'Urgent jobs keep coming', holdsFor: 'cluster' },
-  rateWindowOutlastsRestart: { row: 'A rate limit', holdsFor: 'cluster' },
+  rateWindowOutlastsRestart: { row: 'The rate limit of `setLimits`', holdsFor: 'cluster' },
   tokensGrowOverAllJobs: { row: '`context.fencingToken`', holdsFor: 'store' },
   blockedJobsAreInManager: { row: 'The serving manager and its views', holdsFor: 'store' },
   workerHasJobsThatWaitInManager: { row: 'A job waits for a plain job of the serving manager', holdsFor: 'cluster' },
