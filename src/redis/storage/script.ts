@@ -23,7 +23,7 @@ export interface ScriptOptions {
   readonly uses?: readonly string[];
   /** Sends the script's text each time. After `SCRIPT FLUSH`, a call by its hash is sent again behind later ones. */
   readonly keepsOrder?: boolean;
-  /** Leaves out the shared code for jobs, which keeps the text short. */
+  /** Leaves out the shared code for jobs, which keeps the text short and saves Redis defining it at each call. */
   readonly needsOnlyClaims?: boolean;
   /** For a script whose work on one request is as much as Redis should do at a time. */
   readonly oneAtATime?: boolean;

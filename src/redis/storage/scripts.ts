@@ -258,9 +258,9 @@ export function loadScripts(context: ScriptContext): Scripts {
   const onIndexes = { uses: ['pages'], oneAtATime: true };
   return {
     claim: new Script('claim', context, { keepsOrder: true, needsOnlyClaims: true }),
-    confirm: new Script('confirm', context),
+    confirm: new Script('confirm', context, { needsOnlyClaims: true }),
     begin: new Script('begin', context, { uses: ['ancestors', 'key-slots'] }),
-    beginNext: new Script('begin-next', context),
+    beginNext: new Script('begin-next', context, { needsOnlyClaims: true }),
     addWithKey: new Script('add-with-key', context, { uses: ['changes'], keepsOrder: true }),
     addLimited: new Script('add-limited', context, { keepsOrder: true }),
     giveWay: new Script('give-way', context),
@@ -282,7 +282,7 @@ export function loadScripts(context: ScriptContext): Scripts {
     expire: new Script('expire', context, { uses: ['changes', 'sparing'], oneAtATime: true }),
     sweepLinks: new Script('sweep-links', context, { uses: ['sparing'], oneAtATime: true }),
     sweepLimits: new Script('sweep-limits', context, { oneAtATime: true }),
-    report: new Script('report', context),
+    report: new Script('report', context, { needsOnlyClaims: true }),
     inspect: new Script('inspect', context),
     sweep: new Script('sweep', context),
     free: new Script('free', context, { uses: ['changes'] }),
