@@ -18,6 +18,7 @@ export const CORE = Symbol.for('umbra-jobs.operation');
 export class OperationCore<Input = unknown> {
   readonly id: string;
   readonly timeout: number | undefined;
+  declare readonly isWorkflow?: true;
 
   readonly #retry: RetryOptions | undefined;
 

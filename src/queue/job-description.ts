@@ -9,7 +9,6 @@ import { checkRule, type ISchedulingRule } from '../rules/scheduling-rule.js';
 import { toFamilies } from '../operations/families.js';
 import type { OperationCore } from '../operations/operation-core.js';
 import type { TraceCarrier } from '../operations/trace-carrier.js';
-import { isWorkflow } from './history/workflow-runner.js';
 import { checkStorable } from './json-data.js';
 import type { EnqueueOptions } from './queue-options.js';
 
@@ -66,7 +65,7 @@ export function describeJob(
     noTimeout: options.timeout === Infinity ? (true as const) : undefined,
     families: families.length > 0 ? families : undefined,
     limit: limit === undefined ? undefined : toStoredLimit(limit, warnings),
-    workflow: isWorkflow(core) || undefined,
+    workflow: core.isWorkflow || undefined,
   };
   const needsFormat2 = core.setsTermsOfRuns || retry?.keepRule === false || (share ?? replace ?? limit) !== undefined;
   return { description, rule: rule === undefined ? undefined : checkRule('rule', rule), needsFormat2 };
@@ -111,7 +110,7 @@ export function retryOf(core: OperationCore, { retry }: JobDescription): RetryOp
 
 /** The time limit of a run. A workflow has none, since its `timeout` is for each of its steps. */
 export function runTimeoutOf(core: OperationCore, description: JobDescription): number | undefined {
-  return isWorkflow(core) ? undefined : timeoutOf(core, description);
+  return core.isWorkflow ? undefined : timeoutOf(core, description);
 }
 
 export function timeoutOf(core: OperationCore, { timeout, noTimeout }: JobDescription): number | undefined {

@@ -12,6 +12,8 @@ import type { WorkflowDefinition } from './workflow.js';
 const WORKFLOW_FIELDS = /* @__PURE__ */ new KnownOptions('defineWorkflow', {}, [], DEFINITION_FIELDS);
 
 class Workflow extends OperationCore implements WorkflowCore {
+  override readonly isWorkflow = true;
+
   /** So that no worker of an earlier release takes it for a plain job. */
   override get setsTermsOfRuns(): boolean {
     return true;

@@ -36,5 +36,5 @@ export interface WorkflowCore extends OperationCore {
 }
 
 export function isWorkflow(core: OperationCore): core is WorkflowCore {
-  return 'startRun' in core;
+  return core.isWorkflow === true;
 }
