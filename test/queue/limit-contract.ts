@@ -247,7 +247,7 @@ export function testLimits(open: Open) {
 
     test('are forgotten once the key is idle, and a retry then brings its own', async () => {
       const world = await serving();
-      const { add, runOf } = world;
+      const { runOf } = world;
       const jobs = await addAll(world, 'a b', {}, { ...atOnce(1), delay: HOUR });
       for (const job of jobs) await job.cancel();
       const rated = { limit: { key: 't', rateLimit: { count: 100, per: 1 } } };

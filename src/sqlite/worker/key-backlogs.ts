@@ -19,7 +19,7 @@ export class KeyBacklog {
     readonly key: KeyLimit['key'],
     priority: number,
   ) {
-    this.rest = new Lane(key, priority, undefined);
+    this.rest = new Lane(key, priority, key);
   }
 
   get isNeeded(): boolean {

@@ -3,8 +3,7 @@ import { isKeyRule } from '../../rules/key-rule.js';
 import { partsOf } from '../../rules/multi-rule.js';
 import { isBuiltIn } from '../../rules/rule-index.js';
 import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
-import type { KeyBacklog } from './key-backlogs.js';
-import type { ReadJob } from './stored-run.js';
+import type { ReadJob } from './read-job.js';
 
 const NO_PAIRS = /* @__PURE__ */ new Float64Array(0);
 
@@ -23,8 +22,7 @@ export class Lane {
   constructor(
     readonly key: unknown,
     readonly priority: number,
-    /** Of its limit key. */
-    readonly backlog: KeyBacklog | undefined,
+    readonly limitKey: string | number | undefined,
   ) {}
 
   /** How many of its jobs are only in the file. */

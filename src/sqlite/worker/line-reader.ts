@@ -12,7 +12,7 @@ import { LookAhead } from './look-ahead.js';
 import { marksOf } from './rule-marks.js';
 import { PassingMap } from '../tables/passing-map.js';
 import type { Store } from '../tables/store.js';
-import type { ReadJob } from './stored-run.js';
+import type { ReadJob } from './read-job.js';
 
 /** While the manager has fewer stored jobs waiting than this, it gets each one, for the views to show. */
 const MOST_FOR_SHOW = 1000;
@@ -131,7 +131,8 @@ export class LineReader {
     if (this.#hasRoom(lane, jobs)) this.#loadNextOf(lane, jobs);
     const isOver = lane.loaded === 0 && jobs.lanes.get(lane.key) === lane;
     if (isOver) jobs.lanes.delete(lane.key);
-    if (lane.backlog) this.#noteMove(lane.backlog, isOver);
+    const backlog = lane.limitKey === undefined ? undefined : this.#backlogs.find(lane.limitKey, lane.priority);
+    if (backlog) this.#noteMove(backlog, isOver);
     if (jobs.hasUnread) this.#plan();
     else if (jobs.inLanes === 0) jobs.isBacklog = false;
   }
@@ -317,9 +318,8 @@ export class LineReader {
     const key = laneKeyOf(job);
     let lane = jobs.lanes.get(key);
     if (lane === undefined) {
-      const backlog = limit && this.#backlogs.findOrAdd(limit.key, jobs.priority);
-      if (backlog) backlog.lanes++;
-      jobs.lanes.set(key, (lane = new Lane(key, jobs.priority, backlog)));
+      if (limit) this.#backlogs.findOrAdd(limit.key, jobs.priority).lanes++;
+      jobs.lanes.set(key, (lane = new Lane(key, jobs.priority, limit?.key)));
     }
     if (this.#hasRoom(lane, jobs) && lane.firstPlace === undefined) return this.#loadInto(lane, job, sequence);
     if (this.loader.isAwaited(job.id)) return this.loader.load(job, sequence);

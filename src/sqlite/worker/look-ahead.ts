@@ -1,7 +1,7 @@
 import { toStoredKey } from '../tables/limit-table.js';
 import type { JobRow } from '../tables/job-row.js';
 import type { Store } from '../tables/store.js';
-import type { ReadJob } from './stored-run.js';
+import type { ReadJob } from './read-job.js';
 
 /** SQLite passes over this many places in a millisecond or two. */
 const PLACES_IN_A_STEP = 5000;

@@ -37,7 +37,8 @@ import type { Lane } from './lane.js';
 import { LineReader, type Loader } from './line-reader.js';
 import { PassingMap } from '../tables/passing-map.js';
 import { CANCELED, toEnding, type Store } from '../tables/store.js';
-import { StoredRun, type ReadJob, type RunHost } from './stored-run.js';
+import type { ReadJob } from './read-job.js';
+import { StoredRun, type RunHost } from './stored-run.js';
 import { Stager } from './stager.js';
 
 /** With more stored jobs than this in the manager, one that sleeps and has no rule to keep is left to the file. */

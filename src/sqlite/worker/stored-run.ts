@@ -3,27 +3,25 @@ import { NativePromise } from '../../host/native-promise.js';
 import { recordOf } from '../../jobs/api/job.js';
 import { NextAttempt, type JobFeature, type JobRecord, type Run, type Verdict } from '../../jobs/core/job-record.js';
 import type { KeyMember } from '../../jobs/features/key-limits.js';
-import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import { NONE, RUNNING, SLEEPING, type JobState } from '../../jobs/values/job-state.js';
 import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
 import { Status } from '../../progress/status.js';
 import type { ProgressState } from '../../progress/task-progress.js';
-import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { StoredLogLine } from '../../queue/backend.js';
 import type { RunHistory, Sleep } from '../../queue/history/history-storage.js';
 import { runTimeoutOf, type JobDescription } from '../../queue/job-description.js';
 import { OperationJob, type Lender, type RunPlace } from '../../queue/operation-job.js';
 import { STORED, type StoredAttempt } from '../../queue/stored-attempt.js';
-import type { OperationCore } from '../../operations/operation-core.js';
 import type { ChildPassing } from './child-passing.js';
 import { StoredHistory, type HistoryHost } from './stored-history.js';
 import type { StoredKeys } from './stored-keys.js';
 import type { StoredLimits } from './stored-limits.js';
 import type { Change } from '../tables/change-queue.js';
 import type { FencingTokens } from './fencing-tokens.js';
-import { readDescription, toInspection, type JobRow } from '../tables/job-row.js';
+import { readDescription, toInspection } from '../tables/job-row.js';
 import type { Lane } from './lane.js';
+import type { ReadJob } from './read-job.js';
 import { Suspect } from './quarantine.js';
 import { CANCELED, toEnding, type Ending } from '../tables/store.js';
 
@@ -53,20 +51,6 @@ export interface RunHost extends RunPlace, HistoryHost {
   noteReplaced(id: string): void;
   /** Puts a workflow that has left the manager before its end into it again, with the rule that it holds. */
   reload(id: string): void;
-}
-
-/** A row that has been read, with all that its operation says of it. */
-export interface ReadJob {
-  readonly id: string;
-  readonly row: JobRow;
-  readonly description: JobDescription;
-  readonly core: OperationCore;
-  readonly rule: ISchedulingRule | undefined;
-  readonly limit: KeyLimit | undefined;
-  /** Above 0 if it is to run alone, after that many lost runs. */
-  readonly losses: number;
-  /** It has a rule, and so has a workflow that it descends from. See `ChildPassing`. */
-  readonly mayPass: boolean;
 }
 
 /**
