@@ -113,6 +113,8 @@ export interface Backend {
   readonly settings: QueueSettings;
   readonly isClosed: boolean;
 
+  /** Throws if this kind of back end can never store the job. It needs no connection. */
+  checkJob(job: NewJob): void;
   /** Resolves once the job is safe. It does nothing if the id is stored. */
   add(id: string, job: NewJob, delay: number): Promise<void>;
   /**

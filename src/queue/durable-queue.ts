@@ -13,21 +13,19 @@ import { changeAll } from './bulk.js';
 import type { StoredJob } from './stored-job.js';
 import { describeJob } from './job-description.js';
 import { JobHandle } from './job-handle.js';
-import { newJobId } from './job-id.js';
 import { toJobKey } from './job-keys.js';
 import { checkLimits, type QueueLimits } from './limits.js';
 import { LIST_OPTIONS, toListQuery, type BulkFilter, type ListOptions, type StoredState } from './listing.js';
+import { prepareJob } from './new-job.js';
 import {
   checkCount,
   checkName,
   CLOSE_OPTIONS,
-  ENQUEUE_OPTIONS,
   SERVE_OPTIONS,
   type CloseOptions,
   type EnqueueOptions,
   type ServeOptions,
 } from './queue-options.js';
-import { queueTracers } from './queue-tracer.js';
 import { SCHEDULE_OPTIONS, toTiming, type Schedule, type ScheduleOptions } from './schedule.js';
 
 /** What `list` gives. */
@@ -64,17 +62,11 @@ export abstract class DurableQueue {
     input?: unknown,
     options: EnqueueOptions = {},
   ): Promise<StoredJob<Value>> {
-    ENQUEUE_OPTIONS.check(options, this.#warnings);
-    RETRY_OPTIONS.check(options?.retry, this.#warnings);
-    const job = describeJob(coreOf('operation', operation), input, options, this.#warnings);
-    const id = options.id === undefined ? newJobId() : checkName('id', options.id);
-    const key = toJobKey(options);
     const backend = this.#backend;
-    const trace = queueTracers.get(backend)?.currentTrace();
-    const traced = trace ? { ...job, description: { ...job.description, trace } } : job;
-    const { delay = 0 } = options;
-    if (key) return new JobHandle(await backend.addWithKey(id, traced, delay, key), job.description.name, backend);
-    await backend.add(id, traced, delay);
+    const { id, job, delay } = prepareJob(backend, coreOf('operation', operation), input, options);
+    const key = toJobKey(options);
+    if (key) return new JobHandle(await backend.addWithKey(id, job, delay, key), job.description.name, backend);
+    await backend.add(id, job, delay);
     return new JobHandle(id, job.description.name, backend);
   }
 

@@ -65,6 +65,10 @@ export class RedisBackend implements Backend {
     return this.#link.isClosed;
   }
 
+  checkJob(job: NewJob): void {
+    toJobData(job);
+  }
+
   add(id: string, job: NewJob, delay: number): Promise<void> {
     const stored = toJobData(job);
     return this.#link.call(

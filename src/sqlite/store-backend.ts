@@ -94,6 +94,9 @@ export class StoreBackend implements Backend {
     return this.#store.journal.isClosed;
   }
 
+  /** A store takes any rule. */
+  checkJob(): void {}
+
   async add(id: string, { description }: NewJob, delay: number): Promise<void> {
     const { journal, jobs, sleepers } = this.#store;
     const row = toNewRow(id, description);

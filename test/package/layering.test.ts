@@ -32,6 +32,7 @@ const LAYERS = [
   'workflows',
   'sqlite',
   'redis',
+  'outbox',
   'otel',
   'dashboard',
 ];

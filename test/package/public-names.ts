@@ -127,6 +127,20 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
     values: ['defineWorkflow'],
     types: ['ChildOptions', 'StepContext', 'StepOptions', 'WaitForOptions', 'WorkflowContext', 'WorkflowDefinition'],
   },
+  'umbra-jobs/outbox': {
+    values: ['OUTBOX_FORMAT', 'PostgresOutbox', 'SqliteOutbox', 'postgresOutboxSql', 'sqliteOutboxSql'],
+    types: [
+      'OutboxEnqueueOptions',
+      'OutboxOptions',
+      'OutboxStats',
+      'PostgresClient',
+      'PostgresOutboxOptions',
+      'PostgresPool',
+      'PostgresTableOptions',
+      'SqliteDatabase',
+      'SqliteOutboxOptions',
+    ],
+  },
   'umbra-jobs/otel': { values: ['instrument'], types: ['InstrumentOptions'] },
   'umbra-jobs/sqlite': {
     values: ['JobStore'],

@@ -8,6 +8,7 @@ const IMPORTS = {
   'umbra-jobs/threads': 'ThreadPool',
   'umbra-jobs/bullmq': 'Cluster',
   'umbra-jobs/workflows': 'defineWorkflow',
+  'umbra-jobs/outbox': 'PostgresOutbox',
   'umbra-jobs/otel': 'instrument',
   'umbra-jobs/sqlite': 'JobStore',
   'umbra-jobs/dashboard': 'createDashboard',
