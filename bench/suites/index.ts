@@ -18,6 +18,7 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   'shared-store': () => import('./shared-store.js'),
   finding: () => import('./finding.js'),
   'finding-in-cluster': () => import('./finding-in-cluster.js'),
+  outbox: () => import('./outbox.js'),
   workflows: () => import('./workflows.js'),
   'stored-limits': () => import('./stored-limits.js'),
 };

@@ -27,10 +27,25 @@ export function fromRuleParts(parts: readonly RulePart[]): ISchedulingRule | und
 }
 
 function fromRulePart(part: RulePart): ISchedulingRule {
-  // It stands for a rule that only its operation can make, and that a cluster refuses.
-  if ('other' in part)
-    return { contains: () => false, isConflicting: () => false, toString: () => part.other } as ISchedulingRule;
+  if ('other' in part) return new UnknownRule(part.other);
   const { shared } = part;
   if ('path' in part) return new PathRule(part.path, { shared });
   return new KeyRule('key' in part ? part.key : Number(part.number), { shared });
+}
+
+/** Stands for a rule that only its operation can make, and that a cluster refuses. */
+class UnknownRule implements ISchedulingRule {
+  constructor(private readonly description: string) {}
+
+  contains(rule: ISchedulingRule): boolean {
+    return rule === this;
+  }
+
+  isConflicting(rule: ISchedulingRule): boolean {
+    return rule === this;
+  }
+
+  toString(): string {
+    return this.description;
+  }
 }
