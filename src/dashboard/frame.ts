@@ -4,6 +4,8 @@ import type { Cause, TimelineUpdate } from '../views/timeline/timeline.js';
 
 /** Every address is the page's own with this parameter, so that it works under any path and behind any proxy. */
 export const ROUTE_PARAMETER = 'dashboard';
+/** The page puts this before the names of its other parameters, so that they replace none of the application's. */
+export const PARAMETER_PREFIX = 'dashboard.';
 /** The most rows in each list of the overview. */
 export const MOST_ROWS = 50;
 
@@ -45,8 +47,15 @@ export interface Overview {
 export interface Filter {
   readonly state: string;
   readonly operation: string;
+  /** A part of a name or an id. */
+  readonly search: string;
+  readonly family: string;
   readonly after: string;
+  /** The id of the job whose own view is open. */
+  readonly job: string;
 }
+
+export const NO_FILTER: Filter = { state: '', operation: '', search: '', family: '', after: '', job: '' };
 
 export interface Listing {
   readonly rows: readonly Row[];

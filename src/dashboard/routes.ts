@@ -4,6 +4,7 @@ import { isFromSameOrigin, mayHaveBody, reply, type Question, type Reply } from 
 import { FrameSource } from './frame-source.js';
 import { FrameStream } from './frame-stream.js';
 import { ROUTE_PARAMETER, type Action } from './frame.js';
+import { readFilter, readParameter } from './parameters.js';
 import type { Subject } from './subject.js';
 
 const MOST_STREAMS = 32;
@@ -68,7 +69,7 @@ export class Routes {
     if (!isFromSameOrigin(question)) return reply(403, "An action must come from the dashboard's own origin");
     if (this.readOnly) return reply(403, 'The dashboard is read-only');
     try {
-      await this.#frames.patiently(() => ACTIONS[action](this.subject, question.parameters.get('id') ?? ''));
+      await this.#frames.patiently(() => ACTIONS[action](this.subject, readParameter(question.parameters, 'id')));
       return reply(200, 'Done');
     } catch (error) {
       return reply(409, messageOf(error));
@@ -80,8 +81,8 @@ export class Routes {
 
   #openStream(parameters: URLSearchParams): Reply {
     if (this.#streams.size >= MOST_STREAMS) return reply(503, `${MOST_STREAMS} pages are open already`);
-    const read = (name: string): string => parameters.get(name) ?? '';
-    const filter = { state: read('state'), operation: read('operation'), after: read('after') };
+    const read = (name: string): string => readParameter(parameters, name);
+    const filter = readFilter(parameters);
     const cursor = read('epoch') === this.#frames.epoch ? Number(read('cursor')) || 0 : 0;
     const stream = new FrameStream(this.#frames, filter, cursor);
     this.#streams.add(stream);

@@ -42,6 +42,8 @@ export interface JobSummary extends Inspection {
   readonly enqueuedAt: number;
   /** The workflow whose child it is. */
   readonly parentId?: string | undefined;
+  /** It has been cancelled, and has yet to end. */
+  readonly isCanceling?: boolean | undefined;
   /** For a sleeping job, unless it is a workflow that waits for no time. */
   readonly dueAt?: number | undefined;
   /** Of its latest run. */

@@ -224,7 +224,12 @@ export class StoreBackend implements Backend {
       const progressOf = ({ id, state }: JobSummary): JobSummary['progress'] =>
         this.#server?.loaded.get(id)?.progress ??
         (state === 'running' ? this.#store.tryToRead(() => progress.get(id)) : undefined);
-      return { jobs: jobs.map((job) => ({ ...job, progress: progressOf(job) })), next };
+      // A workflow's cancels are in its history.
+      const isCanceling = ({ id, description, endedAt, isCanceling }: JobSummary): boolean | undefined =>
+        description.workflow && endedAt === undefined
+          ? this.#store.tryToRead(() => Boolean(this.#store.workflowTable.find(id)?.cancels))
+          : isCanceling;
+      return { jobs: jobs.map((job) => ({ ...job, progress: progressOf(job), isCanceling: isCanceling(job) })), next };
     });
   }
 

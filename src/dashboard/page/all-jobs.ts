@@ -1,5 +1,5 @@
 import { button, html, setAttribute, setText } from '../../views/web/dom.js';
-import type { Filter, Listing } from '../frame.js';
+import { NO_FILTER, type Filter, type Listing } from '../frame.js';
 import { JobList } from './job-list.js';
 import { STATE_LABELS, type Act } from './job-row.js';
 
@@ -77,6 +77,11 @@ export class AllJobs {
     this.#starts = starts;
     this.#nextStart = undefined;
     this.#list.scrollToTop();
-    this.onFilter({ state: this.#state.value, operation: this.#operation.value.trim(), after: starts.at(-1) ?? '' });
+    this.onFilter({
+      ...NO_FILTER,
+      state: this.#state.value,
+      operation: this.#operation.value.trim(),
+      after: starts.at(-1) ?? '',
+    });
   }
 }

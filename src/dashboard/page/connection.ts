@@ -1,4 +1,4 @@
-import { ROUTE_PARAMETER, type Action, type Filter, type Frame } from '../frame.js';
+import { NO_FILTER, PARAMETER_PREFIX, ROUTE_PARAMETER, type Action, type Filter, type Frame } from '../frame.js';
 
 /** A server that is there sends a frame at least twice in this time. */
 const SILENCE_MS = 10_000;
@@ -9,11 +9,13 @@ const LOST = 'The server does not answer';
 export interface ConnectionListener {
   frame(frame: Frame): void;
   lost(why: string): void;
+  /** The reader may no longer see the jobs. It comes before `lost`. */
+  refused?(): void;
 }
 
 /** The page's stream of frames. It asks for a new one whenever that ends, and has none while the page is hidden. */
 export class Connection {
-  #filter: Filter = { state: '', operation: '', after: '' };
+  #filter = NO_FILTER;
   #position = { epoch: '', cursor: '0' };
   #attempt = new AbortController();
   #pause = FIRST_PAUSE_MS;
@@ -54,6 +56,7 @@ export class Connection {
   /** Gives what went wrong, unless the stream has ended in the usual way. */
   async #read(signal: AbortSignal): Promise<string | undefined> {
     const response = await fetch(addressOf('frames', { ...this.#filter, ...this.#position }), { signal });
+    if (response.status === 401 || response.status === 403 || response.redirected) this.listener.refused?.();
     if (!response.headers.get('content-type')?.startsWith('text/event-stream')) return describeRefusal(response);
     const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader();
     let problem: string | undefined = LOST;
@@ -89,14 +92,15 @@ export class Connection {
 }
 
 /** With the page's own parameters, which `authorize` may need. It leaves out a password, which `fetch` refuses. */
-function addressOf(route: string, more: Record<string, string>): string {
+export function addressOf(route: string, more: Record<string, string>): string {
   const parameters = new URLSearchParams(location.search);
-  for (const [name, value] of Object.entries({ [ROUTE_PARAMETER]: route, ...more })) parameters.set(name, value);
+  parameters.set(ROUTE_PARAMETER, route);
+  for (const [name, value] of Object.entries(more)) parameters.set(PARAMETER_PREFIX + name, value);
   return `${location.origin}${location.pathname}?${parameters}`;
 }
 
 /** A proxy or a login page may have answered in the dashboard's place. */
-async function describeRefusal(response: Response): Promise<string> {
+export async function describeRefusal(response: Response): Promise<string> {
   if (response.redirected) return 'The server sends this page elsewhere, so you may have to reload it and sign in';
   const isText = response.headers.get('content-type')?.startsWith('text/plain');
   return (isText && (await response.text()).slice(0, 300)) || `The server answers with status ${response.status}`;

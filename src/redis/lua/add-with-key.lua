@@ -22,13 +22,6 @@ local function replaceAfterRun(id, job)
   call('SADD', replacingKey, id)
 end
 
--- Whether the job is on its way out, with no replacement to follow.
-local function isCanceling(id)
-  local fields = { 'umbraCancel', 'umbraCancels', 'umbraNext', 'umbraNextCanceled' }
-  local cancel, cancels, replacement, isReplacementCanceled = unpack(call('HMGET', jobKey(id), unpack(fields)))
-  return cancel or isReplacementCanceled or (cancels and not replacement)
-end
-
 local function replace(id, job, hasWorker)
   if hasBegun(id) then
     replaceAfterRun(id, job)

@@ -177,7 +177,7 @@ export async function indexCanceled(link: RedisLink): Promise<void> {
 
 export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob): JobSummary {
   const [enqueuedAt, startedAt, endedAt, run] = fields.map((field) => (field ? Number(field) : undefined));
-  const [progress, returned, failure, parent] = fields.slice(4);
+  const [progress, returned, failure, parent, canceling] = fields.slice(4);
   const id = fromStoredId(storedId);
   const job = JSON.parse(data) as JobData;
   const description = isReadable(job) ? job : { operation: '', name: id, priority: 0 };
@@ -194,5 +194,6 @@ export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob
     ...times,
     endedAt,
     parentId: parent ? fromStoredId(parent) : undefined,
+    isCanceling: Boolean(canceling),
   };
 }

@@ -104,6 +104,7 @@ export function toSummary(row: FullRow): JobSummary {
     description: readDescription(row.description),
     enqueuedAt: row.enqueued_at,
     parentId: row.parent === null ? undefined : fromStoredText(row.parent),
+    isCanceling: row.state === 'running' && row.stopping === 'cancel',
     dueAt: row.state === 'sleeping' && row.sort_key !== NEVER_DUE ? row.sort_key : undefined,
     startedAt: row.started_at ?? undefined,
     endedAt: hasEnded(row.state) ? row.sort_key : undefined,

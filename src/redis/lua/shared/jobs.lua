@@ -119,6 +119,13 @@ local function stateOf(id)
   return not returned and 'failed' or isCancel(returned) and 'canceled' or 'succeeded'
 end
 
+-- Whether the job is on its way out, with no replacement to follow.
+local function isCanceling(id)
+  local fields = { 'umbraCancel', 'umbraCancels', 'umbraNext', 'umbraNextCanceled' }
+  local cancel, cancels, replacement, isReplacementCanceled = unpack(call('HMGET', jobKey(id), unpack(fields)))
+  return cancel or isReplacementCanceled or (cancels and not replacement)
+end
+
 -- A job that awaits another stays active in BullMQ, so the limit on active jobs is raised by one for each.
 local function updateConcurrency()
   local limit = call('HGET', metaKey, 'umbraConcurrency')

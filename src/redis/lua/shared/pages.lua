@@ -62,5 +62,6 @@ local FIELDS = { 'data', 'timestamp', 'processedOn', 'finishedOn', 'ats', 'umbra
 local function listedJob(id, score, state, due)
   local job = { id, score, state, due or 0, unpack(call('HMGET', jobKey(id), unpack(FIELDS))) }
   job[#job] = job[#job] and parentOf(id)
+  job[#job + 1] = (state == 'running' or state == 'sleeping' or state == 'waiting') and isCanceling(id) and '1' or false
   return job, #(job[5] or '') + #(job[11] or '')
 end
