@@ -1,5 +1,6 @@
 import { checkProgressSource } from '../check-source.js';
 import { EMPTY_SNAPSHOT, type ProgressSnapshot, type ProgressSource } from '../snapshot.js';
+import { guardClicks } from './click-guard.js';
 import { adoptStyles } from './theme.js';
 
 // Where there is no DOM, the classes must still load.
@@ -12,6 +13,7 @@ export abstract class SourceElement<Source = ProgressSource> extends Base {
   readonly #css: string;
   #source: Source | undefined;
   #unwatch: (() => void) | undefined;
+  #unguard: (() => void) | undefined;
 
   /** @internal */
   constructor(css: string) {
@@ -36,12 +38,15 @@ export abstract class SourceElement<Source = ProgressSource> extends Base {
   /** @internal */
   connectedCallback(): void {
     adoptStyles(this.root, this.#css);
+    this.#unguard ??= guardClicks(this.root);
     this.adoptEarlyValue('source');
     if (!this.#unwatch) this.#rewatch();
   }
 
   /** @internal */
   disconnectedCallback(): void {
+    this.#unguard?.();
+    this.#unguard = undefined;
     this.#stopWatching();
   }
 
