@@ -72,8 +72,12 @@ describe('the tarball', () => {
     );
     const names = Object.values(PUBLIC_NAMES).flatMap(({ values, types }) => [...values, ...types]);
 
-    // Public elements inherit public members from these two.
-    expect(declared.filter((name) => !names.includes(name)).sort()).toEqual(['SnapshotElement', 'SourceElement']);
+    // Public classes inherit public members from these.
+    expect(declared.filter((name) => !names.includes(name)).sort()).toEqual([
+      'Outbox',
+      'SnapshotElement',
+      'SourceElement',
+    ]);
   });
 });
 
