@@ -51,6 +51,31 @@ describeWithRedis("a key's limits in a cluster", () => {
     ]);
   });
 
+  test("a job that a plain job's rule blocks takes no slot, and then starts only when it has one", async () => {
+    const { operation, runOf, started } = gated({ k: new KeyRule('k') });
+    const { cluster, manager } = await redis.serving([operation], QUICK_SWEEPS);
+    const add = (name: string, input = {}) => cluster.enqueue(operation, { name, ...input }, ONE);
+    let blocked, canceled, running;
+    await manager.submit(
+      async () => {
+        canceled = await add('canceled', { rule: 'k' });
+        await (await add('awaited', { quick: true })).join();
+        await canceled.cancel();
+        await canceled.join();
+        blocked = await add('blocked', { quick: true, rule: 'k' });
+        await add('running');
+        running = await runOf('running');
+      },
+      { rule: new KeyRule('k') },
+    );
+    await eventually(async () => (await blocked.explain()).reason === 'groupLimit');
+    expect(started()).toEqual(['awaited', 'running']);
+    running.finish();
+    expect((await blocked.join()).isOK()).toBe(true);
+    await cluster.close();
+    expect(await limitKeys()).toEqual([]);
+  });
+
   test('a job that waits for the window counts as waiting, and the key leaves nothing behind', async () => {
     const { cluster, add } = openGated();
     const rated = (per: number) => ({ limit: { key: 't', rateLimit: { count: 1, per } } });

@@ -35,6 +35,7 @@ import { judgeLostRuns, NEVER_LOST } from './lost-runs.js';
 import type { LocalLine } from './local-line.js';
 import { isFull } from '../connection/redis-faults.js';
 import { Slot, type SlotPlace } from './slot.js';
+import { SlotReturn } from './slot-return.js';
 import { BULL_RETRY, dueTimeOf, isReadable, PARKING_MS, type JobData } from '../storage/job-data.js';
 
 /** How long a job stays away after this process's manager has refused it. */
@@ -333,6 +334,11 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     place.line.lookSoon();
     const record = recordOf(this.run);
     if (place.limit) record.ensureExtras().throttles = [...(record.throttles ?? []), place.limit];
+    if (this.keyLimit && record.rule) {
+      const slotReturn = new SlotReturn(record, this.slot!, this.keyLimit.key);
+      record.ensureExtras().throttles = [...(record.throttles ?? []), slotReturn];
+      record.addFeature(slotReturn);
+    }
     try {
       // What is kept for a first attempt is the rule of a job that this one has replaced, unless it has slept.
       if (job.attemptsMade === 0 && !this.run.isWorkflow) place.keptRules.release(id);
