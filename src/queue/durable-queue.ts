@@ -136,8 +136,8 @@ export abstract class DurableQueue {
     SCHEDULE_OPTIONS.check(options, this.#warnings);
     RETRY_OPTIONS.check(options?.retry, this.#warnings);
     const timing = toTiming(options);
-    const { priority, retry, timeout } = options;
-    const job = describeJob(coreOf('operation', operation), input, { priority, retry, timeout });
+    const { priority, retry, timeout, limit } = options;
+    const job = describeJob(coreOf('operation', operation), input, { priority, retry, timeout, limit });
     await this.#backend.setSchedule(id, job, timing);
   }
 

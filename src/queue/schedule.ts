@@ -6,7 +6,7 @@ import { LONGEST_DELAY } from './job-description.js';
 import type { EnqueueOptions } from './queue-options.js';
 
 /** When a schedule is due, by `cron` or by `every`, and the options of its jobs. */
-export interface ScheduleOptions extends Pick<EnqueueOptions, 'priority' | 'retry' | 'timeout'> {
+export interface ScheduleOptions extends Pick<EnqueueOptions, 'priority' | 'retry' | 'timeout' | 'limit'> {
   /** Five fields, or six with seconds first. */
   readonly cron?: string | undefined;
   /** For `cron`: an IANA name, such as `Europe/Berlin`. Default: that of the machine which sets the schedule. */
@@ -33,7 +33,7 @@ export type Timing = { readonly cron: string; readonly timezone: string } | { re
 /** @internal */
 export const SCHEDULE_OPTIONS = /* @__PURE__ */ new KnownOptions<ScheduleOptions>(
   'setSchedule',
-  { cron: true, timezone: true, every: true, priority: true, retry: true, timeout: true },
+  { cron: true, timezone: true, every: true, priority: true, retry: true, timeout: true, limit: true },
   [{ pattern: 'Use "cron"', 'tz utcOffset': 'Use "timezone"', 'rate interval delay': 'Use "every"' }],
 );
 

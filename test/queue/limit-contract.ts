@@ -233,6 +233,19 @@ export function testLimits(open: Open) {
       expect(started()).toEqual(['failed', 'running']);
     });
 
+    test("can be given to a schedule, in place of its operation's", async () => {
+      const { queue, add, runOf } = openGated(open, { operations: [limited] });
+      const limit = { key: 'other', concurrency: 1 };
+      await add('running', {}, { limit, priority: Job.INTERACTIVE });
+      await queue.setSchedule('s', limited, 5, { every: 20, limit });
+      await queue.serve();
+      await runOf('running');
+      let tick;
+      await eventually(async () => ([tick] = (await queue.list({ state: 'waiting' })).jobs).length > 0);
+      await heldBack(tick);
+      expect((await tick.explain()).message).toContain('key "other", whose limit is 1');
+    });
+
     test('are not set by the runs of a schedule', async () => {
       const { queue, add, runOf } = openGated(open, { operations: [limited] });
       await queue.setSchedule('s', limited, 5, { every: 20 });
