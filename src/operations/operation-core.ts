@@ -45,6 +45,10 @@ export class OperationCore<Input = unknown> {
     return !checked.issues && this.#appliesTo(checked.value);
   };
 
+  get mayHaveRule(): boolean {
+    return this.definition.rule !== undefined;
+  }
+
   ruleFor(given: unknown): JobOptions['rule'] {
     return this.definition.rule?.(this.#read(given));
   }

@@ -113,6 +113,22 @@ test.each([
   expect(started).toHaveLength(252);
 });
 
+test('a parent keeps its worker for such a child on a machine so slow that each turn of the event loop takes long', async () => {
+  const work = () => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 12);
+  const { store, add, addMany, bodies, started } = startSmall({ concurrency: 1 });
+  bodies.parent = async () => void (await (await add('child', { key: 'lane' })).join());
+  const parent = await add('parent');
+  await addMany(3, 'lane', () => ({ key: 'lane' }));
+  await addMany(600, 'job', (n) => ({ key: `k${n}` }));
+  await store.serve();
+  await until(() => {
+    work();
+    return started.length >= 5;
+  });
+  expect(started.slice(0, 5)).toEqual(['parent', ...names(3, 'lane'), 'child']);
+  await parent.join();
+});
+
 test('jobs with no rule that sleep between attempts are left to the file, and come back', async () => {
   const { store, addMany, bodies, manager, started } = startSmall();
   for (const name of names(60, 'long')) bodies[name] = throwing(new Error('Offline'));

@@ -1,6 +1,8 @@
 // What only a store does for limits. test/queue/limit-contract.ts has the rest.
 import { describe, expect, jest, test } from '@jest/globals';
-import { newFile, sql, start, until } from './harness.js';
+import { once } from 'node:events';
+import { defineOperation, JobManager, KeyRule } from 'umbra-jobs';
+import { newFile, openStore, sql, start, until } from './harness.js';
 
 const atOnce = (concurrency: number, key = 'big') => ({ limit: { key, concurrency } });
 const ROWS = 'SELECT (SELECT count(*) FROM limits) AS keys, (SELECT count(*) FROM limit_starts) AS starts';
@@ -72,6 +74,38 @@ test("other keys' jobs keep their order when they are found ahead of the reading
   const ofKey = (key: string) => started.filter((name) => new RegExp(`^${key}\\d`).test(name));
   expect([...ofKey('a'), ...ofKey('b')]).toEqual(jobs.map(({ id }) => id));
   expect(started).toHaveLength(61);
+});
+
+test('a job with a rule is found ahead of a backlog whose operation has none, and passes no job that it conflicts with', async () => {
+  const started: string[] = [];
+  let readSoFar = 0;
+  const validate = (value: unknown) => {
+    readSoFar++;
+    return { value };
+  };
+  const plain = defineOperation({
+    id: 'plain',
+    input: { '~standard': { version: 1, vendor: 'test', validate } },
+    run: (_input, { signal }) => once(signal, 'abort'),
+  });
+  const ruled = defineOperation({
+    id: 'ruled',
+    rule: (key: string) => new KeyRule(key),
+    run: (_key, _monitor, { id }) => void started.push(id),
+  });
+  const store = openStore({ file: newFile(), operations: [plain, ruled], manager: new JobManager({ concurrency: 4 }) });
+  const addBacklog = () => Promise.all(Array.from({ length: 1500 }, () => store.enqueue(plain, {}, atOnce(1))));
+  await addBacklog();
+  const free = await store.enqueue(ruled, 'a', { id: 'free', ...atOnce(1, 'small') });
+  await store.enqueue(ruled, 'b', { id: 'held back', ...atOnce(1) });
+  await store.enqueue(ruled, 'b', { id: 'behind', ...atOnce(1, 'other') });
+  const last = await store.enqueue(ruled, 'c', { id: 'last', ...atOnce(1, 'third') });
+  readSoFar = 0;
+  await store.serve();
+  await free.join();
+  expect(readSoFar).toBeLessThan(1500);
+  await last.join();
+  expect(started).toEqual(['free', 'last']);
 });
 
 test('a key leaves no row once it is idle and its window has passed', async () => {

@@ -152,6 +152,11 @@ export class Scheduler implements JobHost {
     return this.#starter.line.hasReadyJobs;
   }
 
+  /** It has yet to see whether it can start a job, as after a time slice. */
+  get isAboutToStart(): boolean {
+    return this.#starter.dispatcher.isEngaged;
+  }
+
   get hasFreeWorker(): boolean {
     return this.#starter.pool.hasFreeSeat;
   }

@@ -20,6 +20,10 @@ export class Dispatcher {
     this.#target = target;
   }
 
+  get isEngaged(): boolean {
+    return this.#engaged;
+  }
+
   request(): void {
     if (this.engage()) soon(this.loop);
   }

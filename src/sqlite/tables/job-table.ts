@@ -315,9 +315,16 @@ export class JobTable {
     return this.#sql.waiting.iterate(priority, place);
   }
 
-  /** The same before the place `to`, without the jobs of some limit keys. The key `''` stands for no limit. */
-  waitingOfOtherKeys(priority: number, from: number, to: number, keys: readonly string[], most: number): JobRow[] {
-    return this.#sql.waitingOfOtherKeys.all(priority, from, to, JSON.stringify(keys), most);
+  /** The same before the place `to`: those of `operations`, and those not of `keys`, in which `''` is no limit. */
+  waitingOfOtherKeys(
+    priority: number,
+    from: number,
+    to: number,
+    keys: readonly string[],
+    operations: readonly string[],
+    most: number,
+  ): JobRow[] {
+    return this.#sql.waitingOfOtherKeys.all(priority, from, to, JSON.stringify(keys), JSON.stringify(operations), most);
   }
 
   firstWaitingFrom(priority: number, place: number): JobRow | undefined {
@@ -392,7 +399,8 @@ function prepareAll(database: Database) {
     waitingOfOtherKeys: rows(`
       INDEXED BY jobs_by_state
       WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND place < ? + 0 AND +holds = 0
-        AND coalesce(limit_key, '') NOT IN (SELECT value FROM json_each(?))
+        AND (coalesce(limit_key, '') NOT IN (SELECT value FROM json_each(?))
+          OR operation IN (SELECT value FROM json_each(?)))
       ORDER BY place LIMIT ?`),
     holders: rows('INDEXED BY jobs_that_hold WHERE holds = 1 AND place >= ? ORDER BY place'),
     running: select(['place', 'alone', 'waits', 'stopping'], `WHERE state = 'running'`),

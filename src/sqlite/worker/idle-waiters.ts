@@ -3,11 +3,15 @@ import type { Actor } from '../../jobs/waits/actor.js';
 import { runsHeldUpBy, type JoinLoans } from '../../queue/loans.js';
 
 export const LOOK_EVERY_MS = 10;
+/** A manager that is never at rest must not keep a worker idle for good. */
+const MOST_LOOKS_PUT_OFF = 200;
 
 interface Waits {
   readonly joins: Set<JoinLoans>;
-  /** Whether nobody ran on its worker at the last look. */
+  /** Whether nobody ran on its worker at the last look, or was about to. */
   wasIdle: boolean;
+  /** At how many looks in a row nobody ran on its worker. */
+  emptyLooks: number;
 }
 
 /**
@@ -20,9 +24,12 @@ export class IdleWaiters {
   readonly #byWaiter = new Map<Actor, Waits>();
   #isPlanned = false;
 
+  /** `isBorrowerOnItsWay` tells whether the store or the manager has yet to get to a job that may borrow a worker. */
+  constructor(private readonly isBorrowerOnItsWay: () => boolean) {}
+
   /** Returns a function for the end of the wait. */
   add(waiter: Actor, join: JoinLoans): () => void {
-    const waits = this.#byWaiter.get(waiter) ?? { joins: new Set(), wasIdle: false };
+    const waits = this.#byWaiter.get(waiter) ?? { joins: new Set(), wasIdle: false, emptyLooks: 0 };
     this.#byWaiter.set(waiter, waits);
     waits.joins.add(join);
     this.#plan(true);
@@ -42,15 +49,19 @@ export class IdleWaiters {
   /** It takes two looks, since the job that is awaited may be about to start. */
   #look(): void {
     this.#isPlanned = false;
-    let isAnyIdle = false;
+    // The machine's speed must not decide who goes next.
+    const mustWait = this.isBorrowerOnItsWay();
+    let isAnyIdle = mustWait;
     for (const [waiter, waits] of this.#byWaiter) {
       const run = waiter.run ?? runsHeldUpBy(waiter)[0];
-      const isIdle = run?.hasLentSeat !== true;
+      waits.emptyLooks = run?.hasLentSeat ? 0 : waits.emptyLooks + 1;
+      const isIdle = waits.emptyLooks > (mustWait ? MOST_LOOKS_PUT_OFF : 0);
       if (waiter.ended || (isIdle && waits.wasIdle)) {
         this.#byWaiter.delete(waiter);
         if (!waiter.ended) for (const join of waits.joins) join.lend(waiter);
       }
-      isAnyIdle ||= waits.wasIdle = isIdle;
+      waits.wasIdle = isIdle;
+      isAnyIdle ||= isIdle;
     }
     if (this.#byWaiter.size > 0) this.#plan(isAnyIdle);
   }

@@ -40,6 +40,11 @@ export class KeyBacklogs {
   /** The place of the last job that has left each mark. It is negative if jobs of several backlogs have. */
   readonly #marks = new Map<number, number>();
 
+  /** Whether any job that is kept here has a rule. */
+  get hasRules(): boolean {
+    return this.#marks.size > 0;
+  }
+
   hasAny(priority: number): boolean {
     return Boolean(this.#byPriority.get(priority)?.size);
   }

@@ -103,6 +103,16 @@ export class LineReader {
     this.#mostBlocked = Math.min(MOST_BLOCKED, maxQueued / 4);
   }
 
+  /** It is reading on towards a job that another awaits. */
+  get isReaching(): boolean {
+    if (!this.#isPlanned) return false;
+    return this.#mustReachUnread || [...this.#backlogs.withRest].some(({ isNeeded }) => isNeeded);
+  }
+
+  get #mustReachUnread(): boolean {
+    return this.#classes.some(({ mustReach, nextPlace }) => mustReach >= nextPlace);
+  }
+
   /** Calls `holdersLoaded` once all jobs that had begun are in the manager. */
   start(holdersLoaded: () => void): void {
     this.#holders = { nextPlace: 0, done: holdersLoaded };
@@ -172,7 +182,7 @@ export class LineReader {
     // A job may conflict with a more urgent one that is unread, and so none is read before those.
     const jobs = this.#classes.find(({ hasUnread }) => hasUnread);
     if (jobs === undefined) return false;
-    const isNeeded = this.#classes.some(({ mustReach, nextPlace }) => mustReach >= nextPlace);
+    const isNeeded = this.#mustReachUnread;
     const most = this.loader.couldStartJob ? this.#mostBlocked : this.#mostLoaded;
     const room = isNeeded ? PAGE_ROWS : Math.ceil(most - jobs.loaded);
     if (room <= 0 && jobs.loaded < this.#mostBlocked) this.#lookAgain(IDLE_CHECK_MS, false);
@@ -186,7 +196,10 @@ export class LineReader {
       return this.#takeFromBacklogs();
     }
     if (!page.isLast && jobs.lastLimit && jobs.inARow >= PAGE_ROWS)
-      (jobs.lookAhead ??= new LookAhead(this.loader, jobs.priority)).step(jobs.nextPlace, toStoredKey(jobs.lastLimit));
+      (jobs.lookAhead ??= new LookAhead(this.loader, this.#backlogs, jobs.priority)).step(
+        jobs.nextPlace,
+        toStoredKey(jobs.lastLimit),
+      );
     if (page.isLast) jobs.mustReach = -1;
     else jobs.isBacklog ||= jobs.loaded + jobs.inLanes >= this.#mostLoaded;
     return true;

@@ -59,7 +59,7 @@ export class Server implements RunHost, Loader {
   readonly loaded = new PassingMap<string, StoredRun>();
   /** The same, and those that are still on their way out. */
   readonly #inManager = new PassingMap<StoredRun, true>();
-  readonly idleWaiters = new IdleWaiters();
+  readonly idleWaiters = new IdleWaiters(() => this.scheduler.isAboutToStart || this.reader.isReaching);
   readonly #operations: KnownOperations;
   #stopObserving: (() => void) | undefined;
   #wasStopped = false;
