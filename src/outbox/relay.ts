@@ -9,10 +9,16 @@ import type { OutboxTable, Relayed } from './outbox-table.js';
 
 const BUSY_PAUSE_MS = 20;
 const OUTAGE_PAUSE_MS = 500;
-/** How long a stop waits for the queue. To leave sooner would have rows that are stored already relayed again. */
+/** How long each step of a stop may take. To leave sooner would have rows that are stored already relayed again. */
 const GRACE_MS = 1000;
 
 type ReadRow = RowJob & { readonly position: string };
+
+function withinGrace(step: Promise<void>): Promise<void> {
+  return new Promise((resolve, reject) => {
+    void step.then(resolve, reject).then(platform.setBackgroundTimer(resolve, GRACE_MS, true));
+  });
+}
 
 /** Moves the rows of a table into a queue, oldest first. A row is deleted only once the queue has its job. */
 export class Relay {
@@ -46,14 +52,12 @@ export class Relay {
   async stop(): Promise<void> {
     this.#isStopped = true;
     this.#wake?.();
-    const giveUp = (): void => {
-      this.#hasGivenUp = true;
-      this.#giveUp?.();
-    };
-    const clearTimer = platform.setBackgroundTimer(giveUp, GRACE_MS, true);
-    await this.#finished;
-    clearTimer();
-    await this.#unwatch();
+    await withinGrace(this.#finished);
+    this.#hasGivenUp = true;
+    this.#giveUp?.();
+    // The database may be silent, or its pool may have no client to lend. What is left of the batch stores no job.
+    await withinGrace(this.#finished);
+    await withinGrace(this.#unwatch());
   }
 
   async #run(): Promise<void> {

@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { once } from 'node:events';
 import { inspect } from 'node:util';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { Kysely, PostgresDialect } from 'kysely';
@@ -41,6 +42,20 @@ describeWithPostgres('an outbox in PostgreSQL', () => {
     await drained(outbox);
     expect(await idsIn(queue)).toEqual(['quick', 'slow']);
   });
+
+  test('close does not wait for a client of a full pool, and nothing is relayed after it', async () => {
+    const pool = postgres.newPool({ max: 1 });
+    const { queue, outbox } = withStore({ pool });
+    await outbox.start();
+    const client = await pool.connect();
+    await outbox.enqueue(client, ship, {});
+    await until(() => pool.waitingCount === 1);
+    await outbox.close();
+    const lent = once(pool, 'acquire');
+    client.release();
+    await lent;
+    expect([await outbox.stats(), await idsIn(queue)]).toEqual([{ waiting: 1, refused: 0 }, []]);
+  }, 9000);
 
   test('a commit sends a notification, which the relay listens for again after a lost connection', async () => {
     const { outbox } = withStore();

@@ -53,6 +53,18 @@ describe(`an outbox in ${hasNodeSqlite ? 'node:sqlite' : 'better-sqlite3'}`, () 
     },
   );
 
+  test('the relay never waits for a lock inside SQLite, and leaves the busy timeout as it was', async () => {
+    const timeoutNow = () => database.prepare('PRAGMA busy_timeout').all()[0].timeout;
+    database.exec(`PRAGMA busy_timeout = 5000; ${sqliteOutboxSql()}; CREATE TABLE seen (timeout)`);
+    database.exec(`CREATE TRIGGER watch AFTER DELETE ON umbra_outbox
+      BEGIN INSERT INTO seen SELECT timeout FROM pragma_busy_timeout; END`);
+    const outbox = open({ queue: openStore({ file: newFile() }) });
+    outbox.enqueue(ship, {});
+    await outbox.start();
+    await drained(outbox);
+    expect([database.prepare('SELECT timeout FROM seen').all()[0].timeout, timeoutNow()]).toEqual([0, 5000]);
+  });
+
   test("another connection's rows are found, and its lock is no outage", async () => {
     const other: any = loadDriver()(file, false);
     other.exec(sqliteOutboxSql());

@@ -80,11 +80,13 @@ export class SqliteTable implements OutboxTable {
   async relayBatch(relay: (rows: readonly OutboxRow[]) => Promise<Relayed>): ReturnType<OutboxTable['relayBatch']> {
     try {
       if (this.#isInTransaction()) return 'busy';
-      this.#writeDown();
-      const rows = this.#readOldest();
+      const rows = this.#withoutWaiting(() => {
+        this.#writeDown();
+        return this.#readOldest();
+      });
       if (rows.length === 0) return 'empty';
       this.#unwritten = await relay(rows);
-      if (!this.#isInTransaction()) this.#writeDown();
+      if (!this.#isInTransaction()) this.#withoutWaiting(() => this.#writeDown());
       return 'relayed';
     } catch (error) {
       // A rollback can take the table with it, and the next `insert` makes it again.
@@ -101,6 +103,20 @@ export class SqliteTable implements OutboxTable {
     } catch (error) {
       if (isTableMissing(error)) return { all: 0, refused: 0 };
       throw this.#unavailable(error);
+    }
+  }
+
+  /** SQLite would wait for another connection's lock with the event loop blocked, in better-sqlite3 for five seconds. */
+  #withoutWaiting<Result>(task: () => Result): Result {
+    // Prepared anew, since SQLite reads the setting while it compiles the statement.
+    const [setting] = (this.database.prepare('PRAGMA busy_timeout') as Statement).all();
+    const timeout = Number(setting?.timeout);
+    if (!(timeout > 0)) return task();
+    this.database.exec('PRAGMA busy_timeout = 0');
+    try {
+      return task();
+    } finally {
+      this.database.exec(`PRAGMA busy_timeout = ${timeout}`);
     }
   }
 
