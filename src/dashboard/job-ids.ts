@@ -22,6 +22,11 @@ export class JobIds {
     return id;
   }
 
+  /** Nothing for a job that was never shown. */
+  knownIdOf(job: WatchedJob): string | undefined {
+    return this.#ids.get(job);
+  }
+
   jobOf(id: string): WatchedJob | undefined {
     return this.#jobs.get(id)?.deref();
   }

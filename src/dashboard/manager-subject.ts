@@ -1,47 +1,47 @@
-import { now } from '../host/clock.js';
 import { take } from '../host/take.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
-import type { Status } from '../progress/status.js';
+import type { BulkAction } from '../queue/backend.js';
 import { RunRecorder } from '../views/timeline/run-recorder.js';
-import { clip, type Bar, type TimelineUpdate } from '../views/timeline/timeline.js';
-import {
-  cancel,
-  factsOf,
-  NONE,
-  resultOf,
-  RUNNING,
-  SLEEPING,
-  startOf,
-  WAITING,
-  type WatchedJob,
-} from '../views/watched-jobs.js';
-import { attemptOf, causeOf, isRepeating, sleepLeftOf } from '../views/watched-line.js';
-import { describeFailure } from './failure.js';
-import { MOST_ROWS, type Overview, type Row } from './frame.js';
+import type { Bar, TimelineUpdate } from '../views/timeline/timeline.js';
+import { cancel, NONE, resultOf, RUNNING, SLEEPING, WAITING, type WatchedJob } from '../views/watched-jobs.js';
+import { sleepLeftOf } from '../views/watched-line.js';
+import { hasCondition, MOST_ROWS, type Filter, type Listing, type Overview } from './frame.js';
 import { JobIds } from './job-ids.js';
+import { wakeUp } from './manager-jobs.js';
+import { ManagerRows, type KeptFailure } from './manager-rows.js';
+import { searchJobs } from './manager-search.js';
 import { canRetry, retryInManager } from './retry.js';
-import { totalOf, type Subject } from './subject.js';
+import { ROWS_A_PAGE, type Selection, type Subject } from './subject.js';
+
+const STATES = [
+  ['running', RUNNING],
+  ['waiting', WAITING],
+  ['sleeping', SLEEPING],
+] as const;
 
 /** Sleeping jobs are not kept by their times, so the soonest are looked for among this many. */
 const MOST_SLEEPERS_READ = 2000;
 
-/** The jobs of a manager. Reading them takes the same time however many are queued. */
+/** The jobs of a manager. An overview takes the same time however many are queued. */
 export class ManagerSubject implements Subject {
   readonly noun = 'manager';
   readonly interval = 500;
   readonly #recorder: RunRecorder;
   readonly #ids = new JobIds();
+  readonly #rows: ManagerRows;
   /** The last failure of each job, the oldest first. */
-  readonly #failures = new Map<WatchedJob, { readonly status: Status; readonly time: number }>();
+  readonly #failures = new Map<WatchedJob, KeptFailure>();
+  /** How many failures later ones have pushed off that list. */
+  #droppedFailures = 0;
   readonly #ended = { succeeded: 0, failed: 0, canceled: 0 };
 
   constructor(private readonly manager: JobManager) {
     this.#recorder = new RunRecorder(manager, { ended: (job, result) => this.#noteEnd(job, result) });
+    this.#rows = new ManagerRows(this.#ids, this.#recorder.waits);
   }
 
   overview(): Overview {
-    const { line, waits } = this.#recorder;
-    const toWallClock = Date.now() - now();
+    const { line } = this.#recorder;
     const sleepers = [...take(line.inState(SLEEPING), MOST_SLEEPERS_READ)]
       .map((job) => ({ job, left: sleepLeftOf(job) ?? Number.MAX_VALUE }))
       .sort((a, b) => a.left - b.left);
@@ -50,25 +50,31 @@ export class ManagerSubject implements Subject {
       suspended: this.manager.isSuspended(),
       concurrency: line.concurrency < Infinity ? line.concurrency : undefined,
       counts: { ...scheduled, ...this.#ended },
-      totals: { ...scheduled, failed: totalOf(this.#failures.size, this.#ended.failed) },
-      running: [...take(line.inState(RUNNING), MOST_ROWS)].map((job) =>
-        this.#runningRow(job, startOf(job) + toWallClock),
-      ),
-      waiting: [...take(line.inState(WAITING), MOST_ROWS)].map((job) => ({
-        ...this.#row(job, 'waiting'),
-        time: waits.sinceOf(job)! + toWallClock,
-        cause: causeOf(job),
-      })),
-      sleeping: sleepers.slice(0, MOST_ROWS).map(({ job }) => this.#sleepingRow(job)),
-      failed: [...this.#failures].reverse().map(([job, { status, time }]) => ({
-        ...this.#row(job, 'failed'),
-        ...describeFailure(status),
-        time,
-        attempt: undefined,
-        note: job.state === NONE ? undefined : 'Scheduled again',
-        action: canRetry(job) ? 'retry' : undefined,
-      })),
+      totals: { ...scheduled, failed: this.#failures.size + this.#droppedFailures },
+      running: [...take(line.inState(RUNNING), MOST_ROWS)].map((job) => this.#rows.of(job)),
+      waiting: [...take(line.inState(WAITING), MOST_ROWS)].map((job) => this.#rows.of(job)),
+      sleeping: sleepers.slice(0, MOST_ROWS).map(({ job }) => this.#rows.of(job)),
+      failed: [...this.#failures].reverse().map(([job, failure]) => this.#rows.failed(job, failure)),
     };
+  }
+
+  /** With no condition it lists nothing, since the overview has those rows. */
+  async list(filter: Filter): Promise<Listing> {
+    const empty = { rows: [], operations: [] };
+    if (filter.job) {
+      const job = this.#ids.jobOf(filter.job);
+      if (job === undefined) throw new Error('The job is no longer known. A manager keeps no job that has ended');
+      return { ...empty, job: this.#rows.viewOf(job, this.#failures.get(job)) };
+    }
+    if (!hasCondition(filter)) return empty;
+    const start = Math.max(0, Math.floor(Number(filter.after)) || 0);
+    const end = start + ROWS_A_PAGE;
+    const jobs = await this.#find(filter, end + 1);
+    const rows = jobs.slice(start, end).map((job) => {
+      const failure = this.#failures.get(job);
+      return failure && filter.state === 'failed' ? this.#rows.failed(job, failure) : this.#rows.of(job, failure);
+    });
+    return { ...empty, rows, next: jobs.length > end ? String(end) : undefined };
   }
 
   timeline(cursor: number): TimelineUpdate {
@@ -81,13 +87,32 @@ export class ManagerSubject implements Subject {
     cancel(job);
   }
 
-  async retry(id: string): Promise<void> {
+  cancelAgain(id: string): void {
+    this.cancel(id);
+  }
+
+  retry(id: string): Promise<void> {
+    return this.#retry(this.#ids.jobOf(id));
+  }
+
+  wake(id: string): void {
     const job = this.#ids.jobOf(id);
-    const failure = job && this.#failures.get(job);
-    if (job === undefined || failure === undefined) throw new Error('The job is no longer among the failures');
-    await retryInManager(job);
-    // It may have failed again meanwhile.
-    if (this.#failures.get(job) === failure) this.#failures.delete(job);
+    if (job?.state !== SLEEPING) throw new Error('The job is not sleeping');
+    wakeUp(job);
+  }
+
+  remove(): never {
+    throw new Error('A manager stores no jobs, so it has none to remove');
+  }
+
+  async select(action: BulkAction, filter: Filter): Promise<Selection> {
+    if (action === 'remove') this.remove();
+    const found = await this.#find(filter, Infinity);
+    const jobs = found.filter((job) => (action === 'retry' ? canRetry(job) : job.state !== NONE));
+    return {
+      count: jobs.length,
+      apply: async () => (action === 'retry' ? this.#retryAll(jobs) : this.#cancelAll(jobs)),
+    };
   }
 
   setSuspended(suspended: boolean): void {
@@ -102,27 +127,46 @@ export class ManagerSubject implements Subject {
 
   #noteEnd(job: WatchedJob, result: Bar['result']): void {
     if (result === 'succeeded') return void this.#ended.succeeded++;
-    if (result !== 'failed') return void this.#ended.canceled++;
+    if (result !== 'failed') {
+      this.#rows.noteCancel(job);
+      return void this.#ended.canceled++;
+    }
     this.#ended.failed++;
     this.#failures.delete(job);
     this.#failures.set(job, { status: resultOf(job, RUNNING), time: Date.now() });
-    if (this.#failures.size > MOST_ROWS) this.#failures.delete(this.#failures.keys().next().value!);
+    if (this.#failures.size <= MOST_ROWS) return;
+    this.#failures.delete(this.#failures.keys().next().value!);
+    this.#droppedFailures++;
   }
 
-  #row(job: WatchedJob, state: Row['state']): Row {
-    return { id: this.#ids.idOf(job), name: clip(job.name), state, attempt: attemptOf(job), action: 'cancel' };
+  /** In the filter's state. With none, a failed job that is scheduled again comes only once. */
+  #find(filter: Filter, most: number): Promise<WatchedJob[]> {
+    const { state, search, family } = filter;
+    const mostRead = search || family ? Infinity : most;
+    const scheduled = STATES.filter(([name]) => !state || state === name).map(([, code]) => [
+      ...take(this.#recorder.line.inState(code), mostRead),
+    ]);
+    const failed = [...this.#failures.keys()].filter((job) => state === 'failed' || (!state && job.state === NONE));
+    return searchJobs(([] as WatchedJob[]).concat(...scheduled, failed.reverse()), filter, this.#ids, most);
   }
 
-  #runningRow(job: WatchedJob, time: number): Row {
-    const { progress, canceling, blocker } = factsOf(job);
-    const step = progress?.subTaskName || (progress?.taskName === job.name ? '' : progress?.taskName);
-    const note = canceling ? 'Cancelling…' : blocker ? `Waiting for ${blocker.name}` : step;
-    return { ...this.#row(job, 'running'), time, fraction: progress?.fraction, note: note && clip(note) };
+  #cancelAll(jobs: readonly WatchedJob[]): number {
+    const scheduled = jobs.filter(({ state }) => state !== NONE);
+    // The last in line goes first, or it could start when those before it go.
+    for (const job of scheduled.reverse()) cancel(job);
+    return scheduled.length;
   }
 
-  #sleepingRow(job: WatchedJob): Row {
-    const left = sleepLeftOf(job);
-    const note = left === undefined ? 'Until it is woken' : isRepeating(job) ? 'Repeats' : undefined;
-    return { ...this.#row(job, 'sleeping'), time: left === undefined ? undefined : Date.now() + left, note };
+  async #retryAll(jobs: readonly WatchedJob[]): Promise<number> {
+    const results = await Promise.allSettled([...jobs].reverse().map((job) => this.#retry(job)));
+    return results.filter(({ status }) => status === 'fulfilled').length;
+  }
+
+  async #retry(job: WatchedJob | undefined): Promise<void> {
+    const failure = job && this.#failures.get(job);
+    if (job === undefined || failure === undefined) throw new Error('The job is no longer among the failures');
+    await retryInManager(job);
+    // It may have failed again meanwhile.
+    if (this.#failures.get(job) === failure) this.#failures.delete(job);
   }
 }

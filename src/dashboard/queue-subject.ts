@@ -1,15 +1,18 @@
-import type { Backend, JobSummary } from '../queue/backend.js';
-import { toListQuery, type StoredState } from '../queue/listing.js';
-import { clip, type TimelineUpdate } from '../views/timeline/timeline.js';
+import type { Backend, BulkAction, JobSummary } from '../queue/backend.js';
+import { changeFound, findAll } from '../queue/bulk.js';
+import { endSleeps } from '../queue/history/workflow-handle.js';
+import { toListQuery, type JobFilter, type StoredState } from '../queue/listing.js';
+import type { TimelineUpdate } from '../views/timeline/timeline.js';
 import { MOST_ROWS, type Filter, type Listing, type Overview, type Row } from './frame.js';
 import { retryInQueue } from './retry.js';
-import { fromRowId, rowOfJob, rowOfSchedule, toCause } from './stored-rows.js';
+import { describeObstacle, fromRowId, rowOfJob, rowOfSchedule, toCause } from './stored-rows.js';
 import { StoredRuns } from './stored-runs.js';
-import { soonestFirst, totalOf, type Subject } from './subject.js';
+import { StoredSleeps } from './stored-sleeps.js';
+import { readStoredView } from './stored-view.js';
+import { ROWS_A_PAGE, soonestFirst, totalOf, type Selection, type Subject } from './subject.js';
 
 /** Each waiting row takes a question of its own. */
 const WAITING_ROWS = 20;
-const ROWS_A_PAGE = 25;
 /** Of the jobs that have ended in each way, a frame reads at most this many pages of `MOST_ROWS`. */
 const PAGES_OF_NEWS = 2;
 const PAGES_AT_FIRST = 20;
@@ -21,6 +24,7 @@ export class QueueSubject implements Subject {
   readonly name: string;
   readonly interval = 1000;
   readonly #runs = new StoredRuns();
+  readonly #sleeps: StoredSleeps;
   readonly #operations: Set<string>;
   #readAt = -Infinity;
 
@@ -30,6 +34,7 @@ export class QueueSubject implements Subject {
   ) {
     this.noun = backend.noun;
     this.name = backend.name;
+    this.#sleeps = new StoredSleeps(backend, showData);
     this.#operations = new Set(backend.settings.operations.keys());
   }
 
@@ -71,12 +76,12 @@ export class QueueSubject implements Subject {
     };
   }
 
-  async list({ state, operation, after }: Filter): Promise<Listing> {
-    const options = {
-      state: (state || undefined) as StoredState,
-      operation: operation || undefined,
-      after: after || undefined,
-    };
+  async list(filter: Filter): Promise<Listing> {
+    if (filter.job) {
+      const job = await readStoredView(this.backend, fromRowId(filter.job), this.showData, (one) => this.#toRow(one));
+      return { rows: [], operations: [], job };
+    }
+    const options = { ...toJobFilter(filter), after: filter.after || undefined };
     const { jobs, next } = await this.backend.list(toListQuery({ ...options, limit: ROWS_A_PAGE }));
     return { rows: await this.#toRows(jobs), next, operations: [...this.#operations].sort() };
   }
@@ -89,7 +94,29 @@ export class QueueSubject implements Subject {
     const id = fromRowId(rowId);
     const { state } = await this.backend.inspect(id);
     if (state !== 'running' && state !== 'waiting' && state !== 'sleeping') throw new Error('The job has ended');
-    await this.backend.cancel(id);
+    // Unlike `cancel`, this passes over a workflow that has had one, which a second would keep from undoing its work.
+    await this.backend.changeAll('cancel', [id], ['running', 'waiting', 'sleeping']);
+  }
+
+  async cancelAgain(rowId: string): Promise<void> {
+    await this.backend.cancel(fromRowId(rowId));
+  }
+
+  async wake(rowId: string): Promise<void> {
+    const id = fromRowId(rowId);
+    const isWoken = (await this.backend.wakeUp(id)) || (await endSleeps(this.backend, id));
+    if (!isWoken) throw new Error('The job is not sleeping');
+    this.#runs.seeOutOfLine(id);
+  }
+
+  async remove(rowId: string): Promise<void> {
+    if (!(await this.backend.remove(fromRowId(rowId)))) throw new Error('The job is running');
+  }
+
+  async select(action: BulkAction, filter: Filter): Promise<Selection> {
+    const { backend } = this;
+    const found = await findAll(backend, action, toListQuery({ ...toJobFilter(filter), limit: backend.bulkStep }));
+    return { count: found.ids.length, apply: () => changeFound(backend, found) };
   }
 
   async retry(rowId: string): Promise<void> {
@@ -134,17 +161,21 @@ export class QueueSubject implements Subject {
     if (this.#operations.size < MOST_OPERATIONS) this.#operations.add(job.description.operation);
     const row = rowOfJob(job, this.showData);
     this.#runs.seeSleep(job);
-    if (job.state !== 'waiting') return row;
+    if (job.state !== 'waiting') return { ...row, ...(await this.#sleeps.describe(job)) };
     const obstacle = await this.backend.explain(job.id);
     const cause = toCause(obstacle);
     // It may have started meanwhile.
     if (cause.reason === 'running' || cause.reason === 'notScheduled') return row;
     this.#runs.seeWait(job, cause);
-    // The queue's own words tell more of the other reasons, such as that no worker has the operation.
-    const why =
-      cause.reason === 'rule'
-        ? { cause }
-        : { note: clip(obstacle.message.replace(/^is (.)/, (_, first: string) => first.toUpperCase())) };
-    return { ...row, ...why, time: this.#runs.inLineSince(job) };
+    return { ...row, ...(!job.isCanceling && describeObstacle(obstacle)), time: this.#runs.inLineSince(job) };
   }
+}
+
+function toJobFilter({ state, operation, search, family }: Filter): JobFilter {
+  return {
+    state: (state || undefined) as StoredState | undefined,
+    operation: operation || undefined,
+    search: search || undefined,
+    family: family || undefined,
+  };
 }

@@ -1,4 +1,4 @@
-import { messageOf } from '../progress/errors.js';
+import { Actions, isAction } from './actions.js';
 import { ASSETS, pageFor } from './assets.js';
 import { isFromSameOrigin, mayHaveBody, reply, type Question, type Reply } from './exchange.js';
 import { FrameSource } from './frame-source.js';
@@ -9,16 +9,10 @@ import type { Subject } from './subject.js';
 
 const MOST_STREAMS = 32;
 
-const ACTIONS: Record<Action, (subject: Subject, id: string) => unknown> = {
-  cancel: (subject, id) => subject.cancel(id),
-  retry: (subject, id) => subject.retry(id),
-  suspend: (subject) => subject.setSuspended(true),
-  resume: (subject) => subject.setSuspended(false),
-};
-
 /** Answers the requests for one dashboard. */
 export class Routes {
   readonly #frames: FrameSource;
+  readonly #actions: Actions;
   readonly #streams = new Set<FrameStream>();
   #isClosed = false;
 
@@ -28,6 +22,7 @@ export class Routes {
     private readonly readOnly: boolean,
   ) {
     this.#frames = new FrameSource(subject, readOnly);
+    this.#actions = new Actions(subject, this.#frames);
   }
 
   readonly answer = async (question: Question): Promise<Reply> => {
@@ -38,7 +33,7 @@ export class Routes {
 
     const { method, parameters } = question;
     const route = parameters.get(ROUTE_PARAMETER);
-    if (route !== null && Object.hasOwn(ACTIONS, route)) return this.#act(route as Action, question);
+    if (route !== null && isAction(route)) return this.#act(route, question);
     const methods = route === 'frames' ? ['GET'] : ['GET', 'HEAD'];
     if (!methods.includes(method)) return wrongMethod(methods);
     if (route === null) return reply(200, pageFor(parameters), 'text/html');
@@ -51,6 +46,7 @@ export class Routes {
     if (this.#isClosed) return;
     this.#isClosed = true;
     for (const stream of this.#streams) stream.close();
+    this.#actions.close();
     this.subject.close();
   }
 
@@ -69,10 +65,7 @@ export class Routes {
     if (!isFromSameOrigin(question)) return reply(403, "An action must come from the dashboard's own origin");
     if (this.readOnly) return reply(403, 'The dashboard is read-only');
     try {
-      await this.#frames.patiently(() => ACTIONS[action](this.subject, readParameter(question.parameters, 'id')));
-      return reply(200, 'Done');
-    } catch (error) {
-      return reply(409, messageOf(error));
+      return await this.#actions.perform(action, question.parameters);
     } finally {
       this.#frames.outdate();
       for (const stream of this.#streams) stream.hurry();

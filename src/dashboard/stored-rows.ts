@@ -13,8 +13,17 @@ export function toCause({ reason, blockedBy, rule }: Obstacle): Cause {
   return { reason, blocker: blockedBy && clip(blockedBy.name), rule: rule && clip(rule) };
 }
 
+/** What a row says of a job that waits, or of a workflow that sleeps. */
+export function describeObstacle(obstacle: Obstacle): Partial<Row> {
+  const { reason, message, blockedBy } = obstacle;
+  const blocker = blockedBy?.id === undefined ? undefined : { id: toRowId(blockedBy.id), name: clip(blockedBy.name) };
+  // The queue's own words tell more of the other reasons, such as that no worker has the operation.
+  if (reason === 'rule') return { cause: toCause(obstacle), blocker };
+  return { note: clip(message.replace(/^is (.)/, (_, first: string) => first.toUpperCase())), blocker };
+}
+
 /** A job's id as inside a JSON string, since it comes back in a URL, which cannot hold a lone surrogate. */
-function toRowId(id: string): string {
+export function toRowId(id: string): string {
   return JSON.stringify(id).slice(1, -1);
 }
 
@@ -42,10 +51,18 @@ export function rowOfJob(job: JobSummary, showData: boolean): Row {
     state,
     time: state in times ? times[state] : job.endedAt,
     ...(state === 'running' && job.progress && describeProgress(job.progress, description.name)),
+    ...(job.isCanceling && { note: 'Cancelling…' }),
     error: failure?.error,
     details: { Id: id, Operation: description.operation, ...data, ...failure?.details },
-    action: state in times ? 'cancel' : state === 'succeeded' ? undefined : 'retry',
+    action: actionFor(job),
   };
+}
+
+function actionFor({ state, isCanceling, parentId }: JobSummary): Row['action'] {
+  if (state === 'succeeded' || isCanceling) return undefined;
+  if (state !== 'failed' && state !== 'canceled') return 'cancel';
+  // A child is retried only through its workflow.
+  return parentId === undefined ? 'retry' : undefined;
 }
 
 export function rowOfSchedule({ id, description, timing, nextAt }: StoredSchedule): Row {
@@ -67,6 +84,6 @@ function describeProgress({ total = 0, worked, subTaskName, taskName }: Progress
   };
 }
 
-function toText(data: unknown): string | undefined {
+export function toText(data: unknown): string | undefined {
   return data === undefined ? undefined : clip(JSON.stringify(data, undefined, 2), LONGEST_DETAIL);
 }

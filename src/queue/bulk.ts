@@ -3,7 +3,7 @@ import { checkObject, outOfRange, quote, wrongType } from '../host/arguments.js'
 import { nearestWord } from '../host/spelling.js';
 import { checkWaitOptions, type WaitOptions } from '../jobs/values/wait-options.js';
 import { throwIfCanceled } from '../progress/checkpoint.js';
-import { checkMonitor } from '../progress/progress-monitor.js';
+import { checkMonitor, type IProgressMonitor } from '../progress/progress-monitor.js';
 import type { Backend, BulkAction } from './backend.js';
 import { toListQuery, type BulkFilter, type JobFilter, type ListQuery, type StoredState } from './listing.js';
 
@@ -28,16 +28,41 @@ export async function changeAll(
   const { monitor = filter.monitor, signal } = options;
   if (monitor !== undefined) checkMonitor('monitor', monitor);
   const checkCanceled = (): void => (signal?.throwIfAborted(), monitor && throwIfCanceled(monitor));
-  const { task, states } = ACTIONS[action];
+  return changeFound(backend, await findAll(backend, action, query, checkCanceled), monitor, checkCanceled);
+}
 
+/** The jobs that an action is to change, in the order in which it does. */
+export interface FoundJobs {
+  readonly action: BulkAction;
+  readonly ids: readonly string[];
+  /** A job that has left these states by its turn is passed over. */
+  readonly stillFitting: readonly StoredState[];
+}
+
+export async function findAll(
+  backend: Backend,
+  action: BulkAction,
+  query: ListQuery,
+  checkCanceled = (): void => {},
+): Promise<FoundJobs> {
+  const { states } = ACTIONS[action];
   const ids = await findIds(backend, query, states, checkCanceled);
   // A retry keeps the jobs' order. Otherwise the last in a line goes first, or it could start when those before it go.
   if ((query.order ?? (action === 'retry' ? 'oldest' : 'newest')) === 'oldest') ids.reverse();
   // A waiting job that has started since is still cancelled. A failed one that has been retried since is left alone.
   const stillFitting = action === 'cancel' || query.state === undefined ? states : [query.state];
+  return { action, ids, stillFitting };
+}
 
+/** Resolves with how many jobs it has changed. */
+export async function changeFound(
+  backend: Backend,
+  { action, ids, stillFitting }: FoundJobs,
+  monitor?: IProgressMonitor,
+  checkCanceled = (): void => {},
+): Promise<number> {
   let changed = 0;
-  monitor?.beginTask(task, ids.length);
+  monitor?.beginTask(ACTIONS[action].task, ids.length);
   try {
     for (let from = 0; from < ids.length; from += backend.bulkStep) {
       checkCanceled();

@@ -104,8 +104,8 @@ export function matchesSearch(search: string, id: string, name: string): boolean
   return foldCase(id).includes(search) || foldCase(name).includes(search);
 }
 
-/** By way of both cases, so that "ß" meets "SS", and a final sigma the other. */
-function foldCase(text: string): string {
+/** @internal By way of both cases, so that "ß" meets "SS", and a final sigma the other. */
+export function foldCase(text: string): string {
   return text.normalize().toLowerCase().toUpperCase();
 }
 

@@ -45,6 +45,10 @@ export class Children implements JobFeature, OwnedWork {
     return children;
   }
 
+  get unfinished(): Iterable<UnfinishedChild> {
+    return this.#unfinished;
+  }
+
   get isEmpty(): boolean {
     return this.#unfinished.size === 0;
   }
