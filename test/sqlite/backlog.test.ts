@@ -3,7 +3,7 @@ import { expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
 import { Job, PathRule } from 'umbra-jobs';
 import { throwing } from '../support/jobs.js';
-import { newFile, start, until } from './harness.js';
+import { newFile, openStore, start, until } from './harness.js';
 
 const BACKLOGS = Number(process.env.SOAK_BACKLOGS ?? 6);
 
@@ -127,6 +127,20 @@ test('a parent keeps its worker for such a child on a machine so slow that each 
   });
   expect(started.slice(0, 5)).toEqual(['parent', ...names(3, 'lane'), 'child']);
   await parent.join();
+});
+
+test("a parent keeps its worker until another store's handle has heard of its child's end", async () => {
+  const { store, file, manager, task, add, bodies, started } = start(newFile(), { concurrency: 1 });
+  const other = openStore({ file, manager, shared: true });
+  bodies.parent = async () => {
+    await (await other.enqueue(task, { name: 'child' })).join();
+    started.push('parent again');
+  };
+  await add('parent');
+  const next = await add('next');
+  await store.serve();
+  await next.join();
+  expect(started).toEqual(['parent', 'child', 'parent again', 'next']);
 });
 
 test('jobs with no rule that sleep between attempts are left to the file, and come back', async () => {

@@ -7,11 +7,17 @@ export const LOOK_EVERY_MS = 10;
 const MOST_LOOKS_PUT_OFF = 200;
 
 interface Waits {
-  readonly joins: Set<JoinLoans>;
+  /** Each with what tells whether the job that it awaits has ended. */
+  readonly joins: Map<JoinLoans, () => boolean>;
   /** Whether nobody ran on its worker at the last look, or was about to. */
   wasIdle: boolean;
   /** At how many looks in a row nobody ran on its worker. */
   emptyLooks: number;
+}
+
+/** The handles of another store hear of a job's end only at that store's next look at the file. */
+function isAboutToGoOn({ joins, emptyLooks }: Waits): boolean {
+  return emptyLooks <= MOST_LOOKS_PUT_OFF && [...joins.values()].every((isOver) => isOver());
 }
 
 /**
@@ -28,10 +34,10 @@ export class IdleWaiters {
   constructor(private readonly isBorrowerOnItsWay: () => boolean) {}
 
   /** Returns a function for the end of the wait. */
-  add(waiter: Actor, join: JoinLoans): () => void {
-    const waits = this.#byWaiter.get(waiter) ?? { joins: new Set(), wasIdle: false, emptyLooks: 0 };
+  add(waiter: Actor, join: JoinLoans, isOver: () => boolean): () => void {
+    const waits = this.#byWaiter.get(waiter) ?? { joins: new Map(), wasIdle: false, emptyLooks: 0 };
     this.#byWaiter.set(waiter, waits);
-    waits.joins.add(join);
+    waits.joins.set(join, isOver);
     this.#plan(true);
     return () => {
       waits.joins.delete(join);
@@ -56,9 +62,9 @@ export class IdleWaiters {
       const run = waiter.run ?? runsHeldUpBy(waiter)[0];
       waits.emptyLooks = run?.hasLentSeat ? 0 : waits.emptyLooks + 1;
       const isIdle = waits.emptyLooks > (mustWait ? MOST_LOOKS_PUT_OFF : 0);
-      if (waiter.ended || (isIdle && waits.wasIdle)) {
+      if (waiter.ended || (isIdle && waits.wasIdle && !isAboutToGoOn(waits))) {
         this.#byWaiter.delete(waiter);
-        if (!waiter.ended) for (const join of waits.joins) join.lend(waiter);
+        if (!waiter.ended) for (const join of waits.joins.keys()) join.lend(waiter);
       }
       waits.wasIdle = isIdle;
       isAnyIdle ||= isIdle;

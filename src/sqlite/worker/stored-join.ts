@@ -10,6 +10,7 @@ import type { BeginJoin } from '../../queue/backend.js';
 import { JoinLoans, runsHeldUpBy } from '../../queue/loans.js';
 import { storedAttemptOf } from '../../queue/stored-attempt.js';
 import type { PendingJoin } from '../tables/followers.js';
+import { hasEnded } from '../tables/job-row.js';
 import { LOOK_EVERY_MS } from './idle-waiters.js';
 import type { Serving } from './serving.js';
 
@@ -29,6 +30,10 @@ export function joinStoredJob(
     if (stored?.backend !== store.backend) return;
     keeper = joiner;
     store.journal.write({ needsNoSync: true, apply: () => store.joinTable.add(stored.id, id) });
+  };
+  const isOver = (): boolean => {
+    const row = store.tryToRead(() => store.jobs.glance(id));
+    return row !== undefined && hasEnded(row.state);
   };
   const caller = monitor ? SubMonitor.rootOf(monitor) : platform.currentOwner();
   if (caller instanceof RunMonitor) keepFor(caller.record);
@@ -65,7 +70,7 @@ export function joinStoredJob(
         const row = isWait && server && !server.loaded.has(id) && store.tryToRead(() => store.jobs.glance(id));
         const isAsleep = !!row && row.state === 'sleeping' && row.sort_key > Date.now() + LOOK_EVERY_MS;
         if (isAsleep) loans.lend(waiter);
-        const stopWatching = isAsleep ? undefined : server?.idleWaiters.add(waiter, loans);
+        const stopWatching = isAsleep ? undefined : server?.idleWaiters.add(waiter, loans, isOver);
         return () => (stopWatching?.(), void pending.waiters--);
       },
     };
