@@ -2,6 +2,8 @@
 import { expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
 import { Job, PathRule } from 'umbra-jobs';
+import { platform } from '#platform';
+import { LOOK_EVERY_MS } from '../../src/sqlite/worker/idle-waiters.js';
 import { throwing } from '../support/jobs.js';
 import { newFile, openStore, start, until } from './harness.js';
 
@@ -132,6 +134,10 @@ test('a parent keeps its worker for such a child on a machine so slow that each 
 test("a parent keeps its worker until another store's handle has heard of its child's end", async () => {
   const { store, file, manager, task, add, bodies, started } = start(newFile(), { concurrency: 1 });
   const other = openStore({ file, manager, shared: true });
+  // From here on the other store is slow to hear of changes, as on a busy machine.
+  const setTimer = platform.setBackgroundTimer;
+  const slowed = jest.spyOn(platform, 'setBackgroundTimer');
+  slowed.mockImplementation((task, ms, keepAlive) => setTimer(task, ms > LOOK_EVERY_MS ? 200 : ms, keepAlive));
   bodies.parent = async () => {
     await (await other.enqueue(task, { name: 'child' })).join();
     started.push('parent again');
@@ -140,6 +146,7 @@ test("a parent keeps its worker until another store's handle has heard of its ch
   const next = await add('next');
   await store.serve();
   await next.join();
+  slowed.mockRestore();
   expect(started).toEqual(['parent', 'child', 'parent again', 'next']);
 });
 
