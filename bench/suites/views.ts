@@ -4,6 +4,7 @@ import { connectProgress, ProgressModel, serveProgress, type JobManager } from '
 import { showProgress } from 'umbra-jobs/terminal';
 import { burst, millisecondsOf, type Comparison, type Measure } from '../harness/comparison.js';
 import { emptyTask, newManager } from './queues.js';
+import { inChromium } from './web-elements.js';
 
 /** Attaches a view, and returns a function that takes it off. */
 type View = (manager: JobManager) => () => void;
@@ -64,4 +65,5 @@ export const comparisons: Comparison[] = [
     });
     return Promise.all([reporter, burst(size, () => manager.submit(emptyTask))]);
   }),
+  ...inChromium,
 ];

@@ -82,6 +82,7 @@ export class LocalRun extends OperationJob implements JobFeature {
     const next = (this.#next = this.stepAfter(outcome, this[STORED].attempt));
     // To the manager each attempt is a whole job, but only the last is to reach `onError`.
     if (next.kind !== 'end') record.answer ??= HANDLED;
+    if (next.kind === 'sleep') record.ensureExtras().sleepsElsewhere = true;
     const keepsRule = next.kind === 'sleep' || (next.kind === 'retry' && next.keepsRule);
     if (keepsRule && record.rule) this.#owner.keepRule(record);
     this.#onEnding?.();

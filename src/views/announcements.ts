@@ -6,7 +6,15 @@ import { toEnding, type Ending } from './ending.js';
 import { FailureTopics } from './failure-topics.js';
 import type { NotificationInput } from './notification.js';
 import type { ProgressSnapshot, ProgressSource } from './snapshot.js';
-import { isFailureTaken, isUser, NONE, publicJobOf, resultOf, type WatchedManager } from './watched-jobs.js';
+import {
+  isFailureTaken,
+  isUser,
+  NONE,
+  publicJobOf,
+  resultOf,
+  sleepsElsewhere,
+  type WatchedManager,
+} from './watched-jobs.js';
 
 /** A job that has failed, or a user job that has finished. */
 export interface AnnouncedJob {
@@ -34,7 +42,7 @@ export function announceJobs(manager: WatchedManager, audience: Audience): () =>
   const topics = new FailureTopics((topic) => soon(() => audience.withdraw(topic)));
   return manager.watch({
     stateChanged(job, from) {
-      if (job.state !== NONE) return;
+      if (job.state !== NONE || sleepsElsewhere(job)) return;
       const status = resultOf(job, from);
       topics.noteResult(job, status);
       const failed = status.severity === Status.ERROR;

@@ -4,6 +4,7 @@ import { checkProgressSource } from './check-source.js';
 import { checkPort, listen, send, type Message, type ProgressPort } from './port.js';
 import { SnapshotStore } from './snapshot-store.js';
 import { EMPTY_SNAPSHOT, freezeSnapshot, type ProgressSnapshot, type ProgressSource } from './snapshot.js';
+import { StaleEstimates } from './stale-estimates.js';
 
 /**
  * Sends a model's snapshots through `port`, and lets the peer cancel, dismiss or run the action of what they show.
@@ -15,8 +16,12 @@ export function serveProgress(model: ProgressSource, port: ProgressPort): () => 
   let serving = true;
 
   const show = (snapshot: ProgressSnapshot): void => send(port, { type: 'snapshot', snapshot });
-  const obey = ({ type, id }: Message): void => {
-    if (!serving || typeof id !== 'string') return;
+  const obey = ({ type, id, upTo, list }: Message): void => {
+    if (!serving) return;
+    if (type === 'dismissAll' && typeof upTo === 'number' && upTo >= 0) model.dismissAll?.(upTo);
+    if (type === 'showMore' && (list === 'jobs' || list === 'results')) model.showMore?.(list);
+    if (type === 'showFewer') model.showFewer?.();
+    if (typeof id !== 'string') return;
     const { jobs, results } = model.getSnapshot();
     if (type === 'cancel' && jobs.some((row) => row.id === id)) model.cancel(id);
     if (type === 'dismiss' && [...jobs, ...results].some((shown) => shown.id === id)) model.dismiss(id);
@@ -38,21 +43,25 @@ export function serveProgress(model: ProgressSource, port: ProgressPort): () => 
 }
 
 /** The far end of `serveProgress`. Views take it in place of a model. */
-export function connectProgress(port: ProgressPort): ProgressSource & Required<Pick<ProgressSource, 'runAction'>> {
+export function connectProgress(port: ProgressPort): ProgressSource & Required<Omit<ProgressSource, 'reveal'>> {
   checkPort(port);
   const store = new SnapshotStore((error) => console.error('A progress subscriber failed:', error));
+  const estimates = new StaleEstimates(store);
   let connected = true;
 
   const receive = ({ type, snapshot, isBacklog }: Message): void => {
     if (!connected || type !== 'snapshot' || !isSnapshot(snapshot)) return;
     const frozen = freezeSnapshot(snapshot);
     if (isBacklog === true) backlogs.add(frozen);
+    estimates.watch(frozen);
     store.publish(frozen);
   };
-  const request = (type: string) => (id: string) => void (connected && send(port, { type, id }));
+  const ask = (message: Message): void => void (connected && send(port, message));
+  const request = (type: string) => (id: string) => ask({ type, id });
   const dispose = (): void => {
     connected = false;
     stopListening();
+    estimates.watch(EMPTY_SNAPSHOT);
     store.publish(EMPTY_SNAPSHOT);
   };
 
@@ -64,6 +73,10 @@ export function connectProgress(port: ProgressPort): ProgressSource & Required<P
     cancel: request('cancel'),
     dismiss: request('dismiss'),
     runAction: request('action'),
+    // JSON has no Infinity.
+    dismissAll: (upTo = Infinity) => ask({ type: 'dismissAll', upTo: Math.min(upTo, Number.MAX_VALUE) }),
+    showMore: (list) => ask({ type: 'showMore', list }),
+    showFewer: () => ask({ type: 'showFewer' }),
     dispose,
   };
 }

@@ -22,6 +22,8 @@ import { defaultManager, WatchedManager } from './watched-jobs.js';
 
 /** Past this many, the oldest is dismissed, so that a program in which nobody dismisses does not fill up. */
 const MOST_OPEN = 100;
+/** A notification that stands for more failures than this stays until it is dismissed. */
+const MOST_TOPICS = 1000;
 
 /** Options of a `NotificationService`. */
 export interface NotificationServiceOptions {
@@ -46,7 +48,7 @@ export class NotificationService {
   readonly #onDismissed: Subscribers<JobNotification>;
   readonly #actionsFor: NotificationServiceOptions['actionsFor'];
   readonly #unwatch: (() => void) | undefined;
-  /** By type, title, message and link. */
+  /** By type, title, message and link, and for a job's notification with buttons also by the job. */
   readonly #open = new Map<string, JobNotification>();
   /** The topics of the failures that an open notification stands for, by its key. `undefined` is never outdated. */
   readonly #topics = new Map<string, Set<number | undefined>>();
@@ -134,7 +136,11 @@ export class NotificationService {
 
   #announce(ended: AnnouncedJob, topic: number | undefined): void {
     const actions = isolate(() => checkActions(this.#actionsFor?.(ended) ?? []), this.#manager.report);
-    this.#show({ ...toNotification(ended), actions }, topic);
+    this.#show(
+      { ...toNotification(ended), actions },
+      topic,
+      actions?.length ? (topic ?? ended.id ?? this.#nextId) : undefined,
+    );
   }
 
   /** A notification that stands for several failures closes with the last of them. */
@@ -145,15 +151,17 @@ export class NotificationService {
     }
   }
 
-  #show(notification: NotificationInput, topic: number | undefined): string | undefined {
+  /** Notifications of different owners are no repeats, since a button acts on one job. */
+  #show(notification: NotificationInput, topic: number | undefined, owner?: number | string): string | undefined {
     NOTIFICATION_FIELDS.check(notification, this.#manager.warnings);
     const checked = checkNotification(notification);
     if (this.#disposed || !this.#types.has(checked.type)) return undefined;
-    const key = JSON.stringify([checked.type, checked.title, checked.message, checked.link]);
+    const key = JSON.stringify([checked.type, checked.title, checked.message, checked.link, owner]);
     const { id = `notification-${this.#nextId++}`, count = 0 } = this.#open.get(key) ?? {};
     const shown = Object.freeze({ ...checked, id, count: count + 1 });
     this.#open.set(key, shown);
-    this.#topics.set(key, (this.#topics.get(key) ?? new Set<number | undefined>()).add(topic));
+    const topics = this.#topics.get(key) ?? new Set<number | undefined>();
+    this.#topics.set(key, topics.add(topics.size < MOST_TOPICS ? topic : undefined));
     this.#remember(shown);
     this.#queue(shown, this.#onShown);
     return id;

@@ -25,8 +25,8 @@ export class Pacer {
   };
 
   /** Asks for a frame at `time`, unless one comes sooner. */
-  requestAt(time: number): void {
-    if (!this.#requested && !this.#stopped) this.#setAlarm(Math.max(0, time - now()), this.request);
+  requestAt(time: number, keepAlive: boolean): void {
+    if (!this.#requested && !this.#stopped) this.#setAlarm(Math.max(0, time - now()), this.request, keepAlive);
   }
 
   stop(): void {
@@ -46,8 +46,8 @@ export class Pacer {
     this.draw(this.#lastFrame);
   };
 
-  #setAlarm(delay: number, ring: () => void): void {
+  #setAlarm(delay: number, ring: () => void, keepAlive = true): void {
     this.manager.timers.clear(this.#alarm);
-    this.#alarm = this.manager.timers.set(delay, ring);
+    this.#alarm = this.manager.timers.set(delay, ring, keepAlive);
   }
 }

@@ -1,3 +1,4 @@
+import { checkNumber, outOfRange } from '../host/arguments.js';
 import type { JobManager } from '../jobs/api/job-manager.js';
 import type { Job } from '../jobs/api/job.js';
 import { LiveProgress } from './model/live-progress.js';
@@ -30,6 +31,19 @@ export class ProgressModel implements ProgressSource {
 
   /** Removes a result. An unknown id is ignored. */
   readonly dismiss = (id: string): void => this.#live?.dismiss(id);
+
+  /** Removes the failures and kept jobs, listed or not, whose `sequence` is at most `upTo`. Default: all. */
+  readonly dismissAll = (upTo = Infinity): void =>
+    this.#live?.dismissAll(checkNumber('upTo', upTo, "a result's sequence", (n) => n >= 0));
+
+  /** Lists more jobs, or more failures and kept jobs, than the limits allow: 100 at first, and more with each call. */
+  readonly showMore = (list: 'jobs' | 'results'): void => {
+    if (list !== 'jobs' && list !== 'results') throw outOfRange('list', '"jobs" or "results"', list);
+    this.#live?.showMore(list);
+  };
+
+  /** Goes back to the limits. */
+  readonly showFewer = (): void => this.#live?.showFewer();
 
   /** Runs the action of a result on the UI executor. An id that has none is ignored. */
   readonly runAction = (id: string): void => this.#live?.runAction(id);

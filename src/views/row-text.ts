@@ -6,9 +6,9 @@ export function formatCount(count: number): string {
 }
 
 /** What the job is doing or waiting for. May be empty. */
-export function describeActivity({ canceling, state, waitingFor, subTask }: ProgressRow): string {
+export function describeActivity({ canceling, state, waitingFor, subTask, retryIn }: ProgressRow): string {
   if (canceling) return 'Cancelling…';
-  if (state === 'sleeping') return 'Sleeping';
+  if (state === 'sleeping') return retryIn ? `Next attempt in ${formatRoughly(retryIn)}` : 'Sleeping';
   if (state === 'running' && subTask) return subTask;
   if (waitingFor !== undefined) return `Waiting for ${waitingFor}`;
   return state === 'waiting' ? 'Waiting' : '';
@@ -21,10 +21,19 @@ export function describePercent({ fraction }: ProgressRow): string {
 
 /** Empty while there is no estimate. */
 export function describeTimeLeft({ timeLeft }: ProgressRow): string {
-  if (!timeLeft) return '';
-  const seconds = Math.ceil(timeLeft / 1000);
-  if (seconds < 90) return `${seconds} s left`;
-  return seconds < 90 * 60 ? `${Math.round(seconds / 60)} min left` : `${Math.round(seconds / 3600)} h left`;
+  return timeLeft ? `${formatRoughly(timeLeft)} left` : '';
+}
+
+/** How the last attempt, or else the last run, failed. May be empty. */
+export function describeLastFailure({ attemptError, lastError }: ProgressRow): string {
+  if (attemptError !== undefined) return `Last attempt failed${attemptError && `: ${attemptError}`}`;
+  return lastError === undefined ? '' : `Last run failed: ${lastError}`;
+}
+
+function formatRoughly(ms: number): string {
+  const seconds = Math.ceil(ms / 1000);
+  if (seconds < 90) return `${seconds} s`;
+  return seconds < 90 * 60 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 }
 
 /** Such as "2 running, 1,000 waiting". Empty if there are neither. */

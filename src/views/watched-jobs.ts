@@ -1,5 +1,6 @@
 // All that the views know of jobs and managers comes through this file.
 import { outOfRange, wrongType } from '../host/arguments.js';
+import { now } from '../host/clock.js';
 import { soon } from '../host/event-loop.js';
 import type { OptionWarnings } from '../host/known-options.js';
 import type { TimerHeap } from '../host/timer-heap.js';
@@ -122,6 +123,22 @@ export function isKept(job: WatchedJob, result: Status): boolean {
 export function isFailureTaken(job: WatchedJob): boolean {
   const { extras, outcome } = asRecord(job);
   return extras?.failureTakenByJob !== undefined && extras.failureTakenByJob === outcome;
+}
+
+/** Whether the job leaves its manager only to sleep in a store or a cluster. That is no end, whatever its result. */
+export function sleepsElsewhere(job: WatchedJob): boolean {
+  return asRecord(job).extras?.sleepsElsewhere === true;
+}
+
+/** How the last attempt failed, for a job that is being tried again. */
+export function attemptFailureOf(job: WatchedJob): Status | undefined {
+  return asRecord(job).extras?.attemptFailure;
+}
+
+/** For a sleeping job: the milliseconds until it joins the line, unless it needs `wakeUp`. */
+export function sleepLeftOf(job: WatchedJob): number | undefined {
+  const { extras } = asRecord(job);
+  return extras?.alarm && (extras.timeLeft?.() ?? Math.max(0, extras.alarm.rank - now()));
 }
 
 /** Its `share` or `replace` key. */

@@ -1,6 +1,5 @@
 // What the timeline and the dashboard know of jobs beyond watched-jobs.ts. It is apart because the main entry has that.
 import { platform } from '#platform';
-import { now } from '../host/clock.js';
 import { JobManager } from '../jobs/api/job-manager.js';
 import { jobFor } from '../jobs/api/job.js';
 import { schedulerOf } from '../jobs/api/managers.js';
@@ -13,6 +12,8 @@ import { Repetition } from '../jobs/features/repeat.js';
 import { describeRule, type ISchedulingRule } from '../rules/scheduling-rule.js';
 import { clip, type Cause } from './timeline/timeline.js';
 import { NONE, type JobState, type WatchedJob } from './watched-jobs.js';
+
+export { sleepLeftOf } from './watched-jobs.js';
 
 export function isManager(value: unknown): value is JobManager {
   return value instanceof JobManager;
@@ -46,12 +47,6 @@ export function ruleOf(job: WatchedJob): ISchedulingRule | undefined {
 
 export function attemptOf(job: WatchedJob): number {
   return (job as JobRecord).attempt;
-}
-
-/** For a sleeping job: the milliseconds until it joins the line, unless it needs `wakeUp`. */
-export function sleepLeftOf(job: WatchedJob): number | undefined {
-  const { extras } = job as JobRecord;
-  return extras?.alarm && (extras.timeLeft?.() ?? Math.max(0, extras.alarm.rank - now()));
 }
 
 export function isRepeating(job: WatchedJob): boolean {

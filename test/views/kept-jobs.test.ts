@@ -18,10 +18,11 @@ test('kept jobs are bounded, outlast other results, and can be dismissed', async
   for (const name of 'XYZ') job(name, { user: true }).schedule();
   job('Cancelled', { keep: true }).schedule(10).cancel();
   await advance(SHOWN);
-  expect(results()).toEqual(['Z: ok', 'Y: ok', 'C: ok', 'B: ok']);
-  model.dismiss(model.getSnapshot().results[2].id);
+  expect(results()).toEqual(['Z: ok', 'Y: ok', 'X: ok', 'C: ok', 'B: ok']);
+  expect(model.getSnapshot().totals.kept).toBe(3);
+  model.dismiss(model.getSnapshot().results[3].id);
   await advance(FRAME);
-  expect(model.getSnapshot().results.filter(({ kept }) => kept)).toMatchObject([{ name: 'B' }]);
+  expect(model.getSnapshot().results.filter(({ kept }) => kept)).toMatchObject([{ name: 'B' }, { name: 'A' }]);
 });
 
 test('through a port, an action runs once at a time on the UI executor, and its failure goes to onError', async () => {

@@ -330,7 +330,10 @@ describe('results', () => {
     const { job, model, results } = withModel({}, { maxResults: 2 });
     job('Bad', {}, throwing(new Error('Disk full'))).schedule();
     await advance();
-    for (const name of 'abc') job(name, { user: true }).schedule();
+    for (const name of 'abc') {
+      job(name, { user: true }).schedule();
+      await advance(FRAME);
+    }
     await advance(3_600_000);
     expect(results()).toEqual(['c: ok', 'b: ok', 'Bad: error']);
     expect(model.getSnapshot().results[2].message).toBe('Disk full');

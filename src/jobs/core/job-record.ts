@@ -106,6 +106,8 @@ export class NextAttempt {
     readonly delay: number,
     /** Whether the job holds its rule until then. */
     readonly keepsRule: boolean,
+    /** The result of the run, if it failed. */
+    readonly failure?: Status,
   ) {}
 }
 
@@ -153,6 +155,10 @@ export class JobExtras {
   declare sequence?: number | undefined;
   /** The failure of its last run, if another job was there to get it. Views leave that to the other job. Declared only. */
   declare failureTakenByJob?: Outcome | undefined;
+  /** For views: how its last attempt failed, until the job ends. Declared only. */
+  declare attemptFailure?: Status | undefined;
+  /** For views: it leaves the manager only to sleep in a queue, so its result is no end. Declared only. */
+  declare sleepsElsewhere?: boolean;
   /** Where its rule takes turns, if that is inside a rule which somebody holds for it. Declared only. */
   declare ruleLine?: { readonly index: RuleIndex<Claimant> } | undefined;
   keepAlive = true;

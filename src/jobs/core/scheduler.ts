@@ -363,6 +363,7 @@ export class Scheduler implements JobHost {
     if (run.cancelRequested) return this.#finish(run, NEVER_RAN);
     const extras = record.ensureExtras();
     extras.attempt++;
+    extras.attemptFailure = verdict.failure;
     if (verdict.keepsRule) [extras.keptHold, run.hold] = [run.hold, undefined];
     this.#putOff(record, verdict.delay);
     if (verdict.delay > 0) this.#events.queue(record, 'sleeping', verdict.delay);
@@ -382,6 +383,7 @@ export class Scheduler implements JobHost {
     if (extras !== undefined) {
       extras.join = undefined;
       extras.attempt = 1;
+      if (extras.attemptFailure !== undefined) extras.attemptFailure = undefined;
       if (extras.keptHold !== undefined) withdraw(extras.keptHold);
       extras.keptHold = undefined;
     }

@@ -62,7 +62,7 @@ export class Retry implements JobFeature {
           (ms) =>
             run.cancelRequested
               ? outcome
-              : new NextAttempt(this.#checked(ms, record) ?? this.delayAfter(attempt), this.#keepRule),
+              : new NextAttempt(this.#checked(ms, record) ?? this.delayAfter(attempt), this.#keepRule, result),
         );
       },
     );

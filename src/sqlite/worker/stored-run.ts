@@ -211,7 +211,10 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     const keepsRule = next.keepsRule || this.getRule() === undefined;
     // A job that gives up its rule leaves the manager, and must not start again before it has.
     const delay = keepsRule ? next.delay : Math.max(next.delay, 1);
-    return this.#writeVerdict(new NextAttempt(delay, keepsRule), this.#putOff(outcome, next.delay, keepsRule));
+    return this.#writeVerdict(
+      new NextAttempt(delay, keepsRule, outcome.result),
+      this.#putOff(outcome, next.delay, keepsRule),
+    );
   }
 
   stateChanged(record: JobRecord, from: JobState): void {
@@ -360,7 +363,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
         this.#clearSuspicion();
         recordOf(this).ensureExtras().sequence = undefined;
         this.#mustLeave = !holds;
-        if (!holds && !this.#cancelWasAsked) this.#detach();
+        if (!holds && !this.#cancelWasAsked) this.#sleepInFile();
         if (delay > 0 || !holds) this.#host.sleepsUntil(Date.now() + delay);
         watchers.tell(this.id, () => ({ state: 'sleeping', run: this.#runs }));
       },
@@ -382,7 +385,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
         extras.throttles = limits.throttlesOfWorkflow(true).concat(this.#member?.limited?.slots ?? []);
         // The manager counts an attempt for each run.
         extras.attempt--;
-        if (!holds) this.#detach();
+        if (!holds) this.#sleepInFile();
         if (sleep.until !== undefined) this.#host.sleepsUntil(sleep.until);
         store.watchers.tell(this.id, () => ({ state: 'sleeping', run: this.#runs }));
       },
@@ -422,6 +425,11 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     const lane = this.#lane;
     this.#lane = undefined;
     if (lane) this.#host.leftLane(lane);
+  }
+
+  #sleepInFile(): void {
+    recordOf(this).ensureExtras().sleepsElsewhere = !this.#cancelWasAsked;
+    this.#detach();
   }
 
   #detach(): void {

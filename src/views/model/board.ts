@@ -6,6 +6,7 @@ import { toEnding, type Ending } from '../ending.js';
 import { FailureTopics } from '../failure-topics.js';
 import {
   actionOf,
+  attemptFailureOf,
   isFailureTaken,
   isKept,
   isSystem,
@@ -17,6 +18,7 @@ import {
   resultOf,
   RUNNING,
   SLEEPING,
+  sleepsElsewhere,
   startOf,
   WAITING,
   type JobState,
@@ -31,6 +33,8 @@ import { ResultAction } from './result-action.js';
 
 /** Past this many, the oldest is taken to have ended, so that groups which are never finished do not pile up. */
 const MOST_PAUSED_GROUPS = 100;
+/** The most user jobs that get a row beyond the limits. */
+const MOST_USER_ROWS = 20;
 
 export interface BoardListener {
   changed(): void;
@@ -59,6 +63,8 @@ export class Board implements JobWatcher {
   readonly #ended = new LinkedList<Entry>();
   /** They have a row beyond the limits, until they end. */
   readonly #revealed = new Set<WatchedJob>();
+  /** Those of user jobs that are in a list, the oldest first. */
+  readonly #ofUsers = new Set<Entry>();
   readonly #topics = new FailureTopics((topic) => this.listener.outdated(topic));
 
   constructor(
@@ -152,11 +158,18 @@ export class Board implements JobWatcher {
     for (const entry of entries) if (entry instanceof JobEntry) this.#jobs.delete(entry);
   }
 
-  /** The entries that the list has room for, in its order. */
-  eligible(): Entry[] {
+  /** The entries that the list has room for, in its order. `extra` is added to each limit. */
+  eligible(extra: number): Entry[] {
     const { maxRunning, maxWaiting } = this.settings;
-    const entries = [...take(this.#running, maxRunning), ...take(this.#queued(), maxWaiting)];
-    return this.#revealed.size === 0 ? entries : [...new Set([...entries, ...this.#revealedEntries()])];
+    const entries = [...take(this.#running, maxRunning + extra), ...take(this.#queued(), maxWaiting + extra)];
+    if (this.#revealed.size + this.#ofUsers.size === 0) return entries;
+    const listed = new Set(entries);
+    const most = maxRunning + maxWaiting > 0 ? listed.size + MOST_USER_ROWS : 0;
+    for (const entry of this.#ofUsers) {
+      if (listed.size >= most) break;
+      listed.add(entry);
+    }
+    return [...new Set([...listed, ...this.#revealedEntries()])];
   }
 
   #revealedEntries(): Entry[] {
@@ -180,6 +193,7 @@ export class Board implements JobWatcher {
   }
 
   #noteResult(job: WatchedJob, entry: Entry | undefined, result: Status): void {
+    if (sleepsElsewhere(job)) return;
     const isMember = entry instanceof GroupEntry;
     const kept = isKept(job, result);
     const failed = result.severity === Status.ERROR;
@@ -210,6 +224,8 @@ export class Board implements JobWatcher {
       list?.add(entry);
       entry.list = list;
     }
+    if (list !== undefined && list !== this.#ended && entry.user) this.#ofUsers.add(entry);
+    else if (this.#ofUsers.size > 0) this.#ofUsers.delete(entry);
     if (entry.state !== RUNNING && entry instanceof JobEntry) {
       entry.startedAt = undefined;
       entry.startFraction = 0;
@@ -233,7 +249,11 @@ export class Board implements JobWatcher {
     const { state } = entry;
     if (state === RUNNING) return this.#running;
     if (state === WAITING) return this.#waiting[rankOf(entry.priority)];
-    if (state === SLEEPING) return entry.row && this.#sleeping;
+    if (state === SLEEPING) return entry.row || isBetweenAttempts(entry) ? this.#sleeping : undefined;
     return entry.row || entry instanceof GroupEntry ? this.#ended : undefined;
   }
+}
+
+function isBetweenAttempts(entry: Entry): boolean {
+  return entry instanceof JobEntry && attemptFailureOf(entry.subject) !== undefined;
 }

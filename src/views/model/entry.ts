@@ -29,17 +29,20 @@ export abstract class Entry implements Linked<Entry> {
   declare startedAt: number | undefined;
   /** How far it was by then. */
   declare startFraction: number;
+  /** When its row last showed progress, and when the time left from then is no longer to be believed. */
+  declare estimate: { readonly madeAt: number; readonly expiresAt: number } | undefined;
   /** As it was last shown. */
   declare row: ProgressRow | undefined;
 
   constructor() {
-    this.previous = this.next = this.list = this.eligibleSince = this.startedAt = this.row = undefined;
+    this.previous = this.next = this.list = this.eligibleSince = this.startedAt = this.estimate = this.row = undefined;
     this.startFraction = 0;
   }
 
   abstract readonly subject: WatchedJob | WatchedGroup;
   abstract readonly state: JobState;
   abstract readonly priority: number;
+  abstract readonly user: boolean;
   /** Its running and waiting jobs. */
   abstract readonly activeCount: number;
   abstract cancel(): void;
@@ -61,6 +64,10 @@ export class JobEntry extends Entry {
 
   get priority(): number {
     return this.subject.priority;
+  }
+
+  get user(): boolean {
+    return isUser(this.subject);
   }
 
   get activeCount(): number {

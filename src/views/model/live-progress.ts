@@ -15,13 +15,17 @@ import type { Entry } from './entry.js';
 import type { ModelSettings } from './model-options.js';
 import type { ResultAction } from './result-action.js';
 import { ResultLog } from './result-log.js';
-import { isShallowlyEqual, toRow } from './row.js';
+import { isShallowlyEqual, nextChangeOf, toRow } from './row.js';
 
 /** Work that ends sooner than this is not worth a flash on the screen. */
 const SHOW_AFTER_MS = 150;
 
 /** The most outdated topics, and taken rows, in a snapshot. A service has no more open notifications than this. */
 const MOST_RECENT = 100;
+
+/** What `showMore` adds to a limit at first, and at most. */
+const FIRST_EXTRA = 100;
+const MOST_EXTRA = 10_000;
 
 export interface FrameListener {
   /** On the UI executor. The snapshot may be the last one again. */
@@ -40,6 +44,8 @@ export class LiveProgress {
   readonly #ids = new WeakMap<object, string>();
   readonly #outdatedTopics = new Set<number>();
   readonly #takenRows = new Set<string>();
+  readonly #revealed = new WeakSet<object>();
+  #extra = { jobs: 0, results: 0 };
   #nextId = 1;
   #shown = new Map<string, Entry>();
 
@@ -69,6 +75,21 @@ export class LiveProgress {
     if (this.#results.remove(id)) this.#pacer.request();
   }
 
+  dismissAll(upTo: number): void {
+    this.#results.removeUpTo(upTo);
+    this.#pacer.request();
+  }
+
+  showMore(list: 'jobs' | 'results'): void {
+    this.#extra[list] = Math.min(2 * this.#extra[list] + FIRST_EXTRA, MOST_EXTRA);
+    this.#pacer.request();
+  }
+
+  showFewer(): void {
+    this.#extra = { jobs: 0, results: 0 };
+    this.#pacer.request();
+  }
+
   runAction(id: string): void {
     const action = this.#results.actionOf(id);
     // By its turn on the executor, a newer result may have put another button in its place.
@@ -77,7 +98,9 @@ export class LiveProgress {
 
   reveal(job: WatchedJob): string {
     this.#board.reveal(job);
-    const id = this.#idOf(progressGroupOf(job) ?? job);
+    const subject = progressGroupOf(job) ?? job;
+    const id = this.#idOf(subject);
+    if (job.state !== NONE) this.#revealed.add(subject);
     if (job.state !== NONE && this.#takenRows.delete(id)) this.#pacer.request();
     return id;
   }
@@ -91,7 +114,7 @@ export class LiveProgress {
 
   #keepResult(subject: object, ending: Ending, wasShown: boolean, action?: ResultAction): void {
     if (wasShown || ending.kept || ending.user || ending.severity === 'error') {
-      this.#results.add(this.#idOf(subject), ending, action);
+      this.#results.add(this.#idOf(subject), ending, this.#revealed.delete(subject) || ending.user, action);
     } else if (ending.severity !== 'cancel') {
       this.#outdateResult(subject);
     }
@@ -116,7 +139,10 @@ export class LiveProgress {
   #drawFrame(time: number): void {
     const board = this.#board;
     board.sweep();
-    const eligible = board.eligible();
+    // A list that has emptied starts short again.
+    if (board.activeCount + board.count(SLEEPING) === 0) this.#extra.jobs = 0;
+    if (this.#results.failureCount + this.#results.keptCount === 0) this.#extra.results = 0;
+    const eligible = board.eligible(this.#extra.jobs);
     for (const entry of eligible) entry.eligibleSince ??= time;
     const isRipe = (since: number | undefined): boolean => since !== undefined && time >= since + SHOW_AFTER_MS;
     const shown = eligible.filter((entry) => entry.row ?? isRipe(entry.eligibleSince));
@@ -125,7 +151,12 @@ export class LiveProgress {
     const busy = board.activeCount > 0 && (isRipe(board.busySince) || shown.some((entry) => entry.activeCount > 0));
     const unripe = eligible.filter((entry) => !entry.row).map((entry) => entry.eligibleSince!);
     if (!busy && board.busySince !== undefined) unripe.push(board.busySince);
-    if (unripe.length > 0) this.#pacer.requestAt(unripe.reduce((a, b) => Math.min(a, b)) + SHOW_AFTER_MS);
+    const changes = [
+      ...unripe.map((since) => since + SHOW_AFTER_MS),
+      ...shown.map((entry) => nextChangeOf(entry, time)),
+    ];
+    const nextChange = changes.reduce((a, b) => Math.min(a, b), Infinity);
+    if (nextChange < Infinity) this.#pacer.requestAt(nextChange, unripe.length > 0);
 
     const countBeyond = (entries: Entry[]): number =>
       entries.reduce((rest, entry) => rest - entry.activeCount, board.activeCount);
@@ -137,14 +168,16 @@ export class LiveProgress {
       sleeping: board.count(SLEEPING),
       unlisted: needsCount ? countBeyond(shown) : 0,
       failed: this.#results.failureCount,
+      ...(this.#results.keptCount > 0 && { kept: this.#results.keptCount }),
     };
     // A job has one row, so while it runs again its failure is on that row.
-    const results = this.#results.latest().filter(({ id }) => !this.#shown.has(id));
+    const results = this.#results.latest(this.#extra.results).filter(({ id }) => !this.#shown.has(id));
     this.#publish({
       jobs: shown.map((entry) => entry.row!),
       totals,
       results,
       busy,
+      expanded: this.#extra.jobs + this.#extra.results > 0,
       outdatedTopics: [...this.#outdatedTopics],
       takenRows: [...this.#takenRows],
     });
@@ -170,6 +203,7 @@ export class LiveProgress {
       totals: reuse(last.totals, fresh.totals),
       results: reuse(last.results, fresh.results),
       busy: fresh.busy,
+      expanded: fresh.expanded,
       outdatedTopics: reuse(last.outdatedTopics ?? [], fresh.outdatedTopics),
       takenRows: reuse(last.takenRows ?? [], fresh.takenRows),
     };

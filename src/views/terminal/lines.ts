@@ -1,5 +1,12 @@
 import type { Ending } from '../ending.js';
-import { describeActivity, describePercent, describeTimeLeft, describeTotals, formatCount } from '../row-text.js';
+import {
+  describeActivity,
+  describeLastFailure,
+  describePercent,
+  describeTimeLeft,
+  describeTotals,
+  formatCount,
+} from '../row-text.js';
 import type { ProgressRow, ProgressSnapshot } from '../snapshot.js';
 import { fit, printable } from './text.js';
 
@@ -54,7 +61,8 @@ function rowLines(rows: readonly ProgressRow[], width: number, paint: Paint): st
     const { text, width: used } = names[index]!;
     const name = text + ' '.repeat(nameWidth - used);
     const gauge = `${barWidth ? ` ${bar(row, barWidth, paint)}` : ''} ${describePercent(row).padStart(PERCENT_WIDTH)}`;
-    const notes = [describeTimeLeft(row), describeActivity(row)].filter(Boolean).join(GAP);
+    const failure = row.state === 'sleeping' && describeLastFailure(row);
+    const notes = [describeTimeLeft(row), describeActivity(row), failure].filter(Boolean).join(GAP);
     const room = width - nameWidth - gaugeWidth - GAP.length;
     const note = room > 3 && notes ? GAP + paint('dim', fit(notes, room).text) : '';
     return ((row.state === 'running' ? name : paint('dim', name)) + gauge + note).trimEnd();

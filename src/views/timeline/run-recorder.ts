@@ -5,6 +5,7 @@ import {
   NONE,
   resultOf,
   RUNNING,
+  sleepsElsewhere,
   startOf,
   WAITING,
   WatchedManager,
@@ -113,7 +114,7 @@ export class RunRecorder implements JobWatcher {
 
   #leaveLine(job: WatchedJob): void {
     this.waits.end(job)?.account?.close(now());
-    if (job.state === NONE) this.listener.ended?.(job, 'canceled');
+    if (hasEnded(job)) this.listener.ended?.(job, 'canceled');
   }
 
   #start(job: WatchedJob): void {
@@ -136,7 +137,7 @@ export class RunRecorder implements JobWatcher {
     const crowd = this.#crowds[run.lane];
     if (crowd === undefined || time >= crowd.openedAt + LONG_MS) return undefined;
     crowd.add(run, time);
-    this.waits.runEnded(run.job!, time);
+    this.waits.holders.add(run.job!, run.start, time);
     this.#firstUntimed = run.nextUntimed;
     run.nextUntimed = undefined;
     return run;
@@ -160,7 +161,7 @@ export class RunRecorder implements JobWatcher {
     this.#lastUntimed = run;
     if (this.#crowds[run.lane] === undefined) this.#catchUp(now());
     this.waits.lookSoon();
-    if (job.state === NONE) this.listener.ended?.(job, run.result);
+    if (hasEnded(job)) this.listener.ended?.(job, run.result);
   }
 
   /** Finishes the runs that have no end yet. */
@@ -177,7 +178,7 @@ export class RunRecorder implements JobWatcher {
 
   #finish(run: LaneRun, time: number): void {
     this.#record(run, time);
-    this.waits.runEnded(run.job!, time);
+    this.waits.holders.add(run.job!, run.start, time);
     run.job = undefined;
     if (run.lane !== LAST_LANE) return void (this.#freeLanes |= 1 << run.lane);
     const last = this.#sharedRuns.pop()!;
@@ -214,9 +215,13 @@ export class RunRecorder implements JobWatcher {
   }
 }
 
+function hasEnded(job: WatchedJob): boolean {
+  return job.state === NONE && !sleepsElsewhere(job);
+}
+
 function resultOfRun(job: WatchedJob, run: LaneRun): Bar['result'] {
-  // With the same attempt, a listener has put it to sleep before its body began.
-  if (job.state !== NONE) return attemptOf(job) > run.attempt ? 'retried' : 'canceled';
+  // With the same attempt, it is a workflow that waits, or a listener has put it to sleep before its body began.
+  if (!hasEnded(job)) return attemptOf(job) > run.attempt ? 'retried' : 'slept';
   const { severity } = resultOf(job, RUNNING);
   return severity === Status.ERROR ? 'failed' : severity === Status.CANCEL ? 'canceled' : 'succeeded';
 }

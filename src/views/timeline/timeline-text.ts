@@ -8,7 +8,10 @@ const RESULTS = {
   failed: 'Failed',
   retried: 'Failed, to be tried again',
   canceled: 'Cancelled',
+  slept: 'Went to sleep',
 };
+/** A shorter wait may be no more than the way to a worker, and needs no cause. */
+const MERE_START_MS = 100;
 
 export function formatDuration(ms: number): string {
   if (ms < 999.5) return ms > 0 && ms < 1 ? '<1 ms' : `${Math.round(Math.max(0, ms))} ms`;
@@ -55,10 +58,20 @@ export function describeResult({ result, crowd }: Bar): string {
   return crowd ? `${crowd.failures > 0 ? formatCount(crowd.failures) : 'None'} failed` : RESULTS[result];
 }
 
-/** Such as `2.1 s for Import, behind KeyRule("a"); 300 ms for a free worker`. */
+/** Such as `2.1 s for Import, behind KeyRule("a"); 300 ms for a free worker; 1.0 s for an unknown cause`. */
 export function describeWait({ waited, causes }: Bar): string {
-  const parts = causes
-    .filter(({ ms }, index) => index === 0 || ms >= waited / 20)
-    .map((part) => `${formatDuration(part.ms)} for ${describeCause(part)}${part.rule ? `, behind ${part.rule}` : ''}`);
+  const isNotable = (ms: number): boolean => ms >= Math.max(1, waited / 20);
+  const named = causes.filter(({ ms }, index) => isNotable(ms) || (index === 0 && !isNotable(waited - ms)));
+  const parts = named.map(
+    (part) => `${formatDuration(part.ms)} for ${describeCause(part)}${part.rule ? `, behind ${part.rule}` : ''}`,
+  );
+  const [minor, unknown] = [sumOf(causes) - sumOf(named), waited - sumOf(causes)];
+  if (isNotable(minor)) parts.push(`${formatDuration(minor)} for other causes`);
+  if (isNotable(unknown) && (parts.length > 0 || waited >= MERE_START_MS))
+    parts.push(`${formatDuration(unknown)} for an unknown cause`);
   return parts.join('; ') || formatDuration(waited);
+}
+
+function sumOf(parts: Bar['causes']): number {
+  return parts.reduce((sum, { ms }) => sum + ms, 0);
 }

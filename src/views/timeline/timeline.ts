@@ -30,8 +30,8 @@ export interface Bar {
   readonly start: number;
   /** Absent while it runs. */
   readonly end: number | undefined;
-  /** `retried` is a failure that another attempt follows. */
-  readonly result: 'running' | 'succeeded' | 'failed' | 'retried' | 'canceled';
+  /** `retried` is a failure that another attempt follows. After `slept` the job goes on in a later run. */
+  readonly result: 'running' | 'succeeded' | 'failed' | 'retried' | 'canceled' | 'slept';
   readonly waited: number;
   /** As far as they were seen, the longest first. */
   readonly causes: readonly WaitPart[];
@@ -41,7 +41,7 @@ export interface Bar {
 
 export interface RuleCost {
   readonly rule: string;
-  /** The waits of all jobs behind it, added up. */
+  /** The waits behind it that were seen, added up. */
   readonly ms: number;
 }
 

@@ -1,12 +1,12 @@
 import { now } from '../../host/clock.js';
 import { take } from '../../host/take.js';
 import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
-import { describeRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
-import { WAITING, type WatchedJob } from '../watched-jobs.js';
+import { factsOf, RUNNING, startOf, WAITING, type WatchedJob } from '../watched-jobs.js';
 import { causeOf, ruleOf, type WatchedLine } from '../watched-line.js';
 import { JobNotes } from './job-notes.js';
+import { PastHolders } from './past-holders.js';
 import { RuleCosts } from './rule-costs.js';
-import { clip, type WaitPart } from './timeline.js';
+import type { Cause, WaitPart } from './timeline.js';
 import { WaitAccount } from './wait-account.js';
 
 const LOOK_EVERY_MS = 50;
@@ -27,17 +27,20 @@ export interface Wait {
   readonly keeper: object;
   readonly since: number;
   readonly account: WaitAccount | undefined;
+  /** The number of the last look that took in the job. */
+  readonly look?: number;
 }
 
 /**
  * Finds out what jobs wait for, at a cost that does not grow with their number.
  *
  * Asking about every job at every change would cost more than the jobs do. So while things change, it looks at a few
- * of them now and then. That would miss a short wait behind a rule, so a job that starts is also compared with the last
- * one to give up a rule.
+ * of them now and then. That would miss a short wait behind a rule, so a job is also compared with those that have
+ * lately given up a rule.
  */
 export class WaitTracker {
   readonly costs = new RuleCosts();
+  readonly holders = new PastHolders();
   readonly #waits = new JobNotes<Wait>();
   #latest: Wait = { keeper: this.#waits, since: -Infinity, account: undefined };
   #newcomers: WatchedJob[] = [];
@@ -45,10 +48,7 @@ export class WaitTracker {
   #lastLook = -Infinity;
   /** How many jobs have joined the line since then. */
   #sinceLook = 0;
-  /** Soon forgotten, so that an idle manager keeps no job. */
-  #releasedRule: ISchedulingRule | undefined;
-  #releasedBy: WatchedJob | undefined;
-  #releasedAt = 0;
+  #looks = 0;
   /** How many runs of crowds have started since the last look, and since the last sample. */
   #crowded = 0;
   #unsampled = 0;
@@ -84,14 +84,6 @@ export class WaitTracker {
     return this.#close(job, wait, time, weight);
   }
 
-  runEnded(job: WatchedJob, time: number): void {
-    const rule = ruleOf(job);
-    if (rule === undefined) return;
-    this.#releasedRule = rule;
-    this.#releasedBy = job;
-    this.#releasedAt = time;
-  }
-
   lookSoon(): void {
     this.#alarm ??= this.timers.set(
       Math.max(SHORTEST_WAIT_MS, this.#lastLook + LOOK_EVERY_MS - now()),
@@ -107,8 +99,7 @@ export class WaitTracker {
     const latest = this.#crowded < RUSH ? Infinity : time - LOOK_EVERY_MS;
     this.#sinceLook = this.#crowded = 0;
     this.onLook(time);
-    if (time - this.#releasedAt > LOOK_EVERY_MS) this.#releasedRule = this.#releasedBy = undefined;
-    else if (this.#releasedBy) this.lookSoon();
+    const look = ++this.#looks;
     for (const job of new Set([...take(this.line.inState(WAITING), JOBS_A_LOOK), ...this.#newcomers.splice(0)])) {
       const wait = this.#waits.get(job);
       if (wait === undefined) continue;
@@ -116,11 +107,13 @@ export class WaitTracker {
         this.lookSoon();
         continue;
       }
-      const account = wait.account ?? new WaitAccount(wait.since, this.costs);
+      const account = wait.account ?? this.#open(wait, 1);
+      if (wait.look !== look - 1) account.loseSight();
       this.#waits.take(job);
-      this.#waits.add(job, { keeper: this.#waits, since: wait.since, account });
+      this.#waits.add(job, { keeper: this.#waits, since: wait.since, account, look });
+      this.#chargeHolders(job, account, wait);
       const cause = causeOf(job);
-      if (cause.reason !== 'ready') account.see(cause, time);
+      if (cause.reason !== 'ready') account.see(cause, time, account.isInSight ? time : blockedSince(job, cause, time));
     }
   };
 
@@ -130,13 +123,22 @@ export class WaitTracker {
     for (const job of this.line.inState(WAITING)) this.#waits.take(job);
   }
 
-  #close(job: WatchedJob, { since, account }: Wait, time: number, weight: number): readonly WaitPart[] {
-    if (this.#releasedAt - since >= SHORTEST_WAIT_MS && this.#followsRelease(job)) {
-      account ??= new WaitAccount(since, this.costs, weight);
-      const rule = clip(describeRule(this.#releasedRule!));
-      account.charge({ reason: 'rule', blocker: clip(this.#releasedBy!.name), rule }, this.#releasedAt);
-    }
-    return account?.close(time) ?? NO_CAUSES;
+  #open({ since }: Wait, weight: number): WaitAccount {
+    return new WaitAccount(since, this.costs, weight, 2 * LOOK_EVERY_MS);
+  }
+
+  #close(job: WatchedJob, wait: Wait, time: number, weight: number): readonly WaitPart[] {
+    if (wait.account === undefined && (time - wait.since < SHORTEST_WAIT_MS || !ruleOf(job))) return NO_CAUSES;
+    const account = wait.account ?? this.#open(wait, weight);
+    if (wait.look !== this.#looks) account.loseSight();
+    this.#chargeHolders(job, account, wait);
+    return account.close(time);
+  }
+
+  /** Counts the runs in the job's way that have ended since it was last looked at. */
+  #chargeHolders(job: WatchedJob, account: WaitAccount, { since }: Wait): void {
+    const holds = this.holders.inTheWayOf(job, Math.max(since + SHORTEST_WAIT_MS, account.countedUntil));
+    for (const { cause, start, end } of holds) account.charge(cause, start, end);
   }
 
   #setTime(since: number): void {
@@ -148,14 +150,10 @@ export class WaitTracker {
     this.timers.clear(this.#alarm);
     this.#alarm = undefined;
   }
+}
 
-  #followsRelease(job: WatchedJob): boolean {
-    const [rule, released] = [ruleOf(job), this.#releasedRule];
-    try {
-      return !!rule && !!released && (rule.isConflicting(released) || released.isConflicting(rule));
-    } catch {
-      // The manager has put the same question, and reported the error.
-      return false;
-    }
-  }
+/** A job that holds a rule has been in the way since it started. */
+function blockedSince(job: WatchedJob, { reason }: Cause, time: number): number {
+  const blocker = reason === 'rule' ? factsOf(job).blocker : undefined;
+  return blocker?.state === RUNNING ? startOf(blocker) : time;
 }

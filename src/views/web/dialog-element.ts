@@ -9,25 +9,31 @@ import { searchRow } from './row-search.js';
 import { closeModal, isHidden, openModal } from './simulated-dom.js';
 import { SlowJobs } from './slow-jobs.js';
 import { follow, SourceElement } from './source-element.js';
+import { Typing } from './typing.js';
+
+const ASK_AGAIN_MS = 500;
 
 const CSS = `${DETAILS_CSS}
   :host { display: contents; }
   dialog { width: min(30em, 100% - 2em); max-width: none; padding: 1.5em; color: inherit; box-shadow: var(--_shadow); }
   dialog::backdrop { background: #0b0f1773; }
-  h2.name { margin-bottom: 0.9em; font-size: 1.15em; }
+  h2.name { margin-bottom: 0.9em; outline: 0; font-size: 1.15em; }
   .buttons { display: flex; flex-wrap: wrap; justify-content: end; gap: 0.6em; margin-top: 1.4em; }
   button { padding: 0.45em 1em; }
 `;
 
 /** `<job-dialog>`: a modal dialog for a slow user job. It opens by itself, once for each run, unless it is `manual`. */
 export class JobDialogElement extends SourceElement {
-  readonly #title = html('h2', { id: 'title', class: 'name' });
+  readonly #title = html('h2', { id: 'title', class: 'name bounded', tabindex: '-1' });
   readonly #details = new JobDetails();
   readonly #dialog = html('dialog', { class: 'card', part: 'card', 'aria-labelledby': 'title' });
   readonly #slowJobs = new SlowJobs(() => this.#offerSlowJob());
   readonly #question = new CancelQuestion();
   /** Ends each call of `open` that has yet to find its job. */
   readonly #searches = new Set<() => void>();
+  #typing: Typing | undefined;
+  /** Runs while a slow job's dialog is held back for somebody who types. */
+  #heldBack: ReturnType<typeof setTimeout> | undefined;
   #shown: { readonly id: string; readonly callers: ((outcome: JobDialogOutcome) => void)[] } | undefined;
 
   constructor() {
@@ -37,7 +43,7 @@ export class JobDialogElement extends SourceElement {
       'div',
       { class: 'buttons' },
       button('Cancel', () => this.#askToCancel()),
-      // The dialog may open while somebody types, so the harmless button has the focus.
+      // The dialog may open just before a key is pressed, so the harmless button has the focus.
       button('Run in background', toBackground, { class: 'primary', autofocus: '' }),
     );
     this.#dialog.append(this.#title, this.#details.element, buttons);
@@ -110,9 +116,12 @@ export class JobDialogElement extends SourceElement {
 
   /** @internal */
   protected watch(source: ProgressSource): () => void {
+    const typing = (this.#typing = new Typing(this.ownerDocument));
     const unsubscribe = follow(source, (snapshot) => this.#update(snapshot));
     return () => {
       unsubscribe();
+      typing.stop();
+      clearTimeout(this.#heldBack);
       this.#slowJobs.pause();
       for (const giveUp of this.#searches) giveUp();
       this.#close('background');
@@ -136,7 +145,10 @@ export class JobDialogElement extends SourceElement {
   #offerSlowJob(): void {
     if (this.manual || this.#shown || !this.source) return;
     const row = this.#slowJobs.next(this.source.getSnapshot().jobs);
-    if (row) this.#show(row);
+    if (!row) return;
+    clearTimeout(this.#heldBack);
+    if (this.#typing?.isUnderWay) this.#heldBack = setTimeout(() => this.#offerSlowJob(), ASK_AGAIN_MS);
+    else this.#show(row);
   }
 
   #show(row: ProgressRow): void {
@@ -146,7 +158,10 @@ export class JobDialogElement extends SourceElement {
     this.#close('background');
     this.#shown = { id: row.id, callers: [] };
     this.#slowJobs.markOffered(row.id);
+    const interrupts = this.#typing?.isUnderWay;
     openModal(this.#dialog);
+    // Their next space must not press a button.
+    if (interrupts) this.#title.focus();
     // Inside a hidden element, it would block the page with nothing to see.
     if (isHidden(this.#dialog)) this.#close('background');
   }

@@ -30,6 +30,11 @@ export function setAttribute(element: Element, name: string, value: string | und
   else if (element.getAttribute(name) !== value) element.setAttribute(name, value);
 }
 
+/** What has the focus, inside shadow roots too. */
+export function focusedElementOf({ activeElement }: DocumentOrShadowRoot): Element | undefined {
+  return (activeElement?.shadowRoot && focusedElementOf(activeElement.shadowRoot)) ?? activeElement ?? undefined;
+}
+
 function fill<Made extends Element>(element: Made, attributes: Attributes, children: (Node | string)[]): Made {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   element.append(...children);

@@ -1,4 +1,4 @@
-import { describeActivity, describePercent, describeTimeLeft, formatCount } from '../row-text.js';
+import { describeActivity, describeLastFailure, describePercent, describeTimeLeft, formatCount } from '../row-text.js';
 import type { ProgressRow } from '../snapshot.js';
 import { html, setAttribute, setText } from './dom.js';
 
@@ -16,7 +16,8 @@ export const DETAILS_CSS = `
     animation: sweep 1.4s ease-in-out infinite;
   }
   .details:not([data-state='running']) .fill { background: var(--_muted); }
-  .details:not([data-state='running']) .activity { white-space: normal; overflow-wrap: anywhere; }
+  /* A step stays on one line, so that the rows hold still, until its row is tapped or has the focus. */
+  .details:not([data-state='running']) .activity, li:focus .activity, li:has(:focus-visible) .activity, dialog .activity { max-height: 4.5lh; overflow-y: auto; white-space: normal; overflow-wrap: anywhere; }
   [data-state='waiting'] .bar {
     background: repeating-linear-gradient(90deg, var(--_border) 0 6px, transparent 6px 10px);
   }
@@ -37,7 +38,7 @@ export class JobDetails {
   readonly #bar = html('div', { class: 'bar', part: 'bar', role: 'progressbar' }, this.#fill);
   readonly #activity = html('span', { class: 'activity' });
   readonly #figures = html('span', { class: 'figures' });
-  readonly #lastError = html('p', { class: 'note message error' });
+  readonly #lastError = html('p', { class: 'note message error bounded' });
   readonly element = html(
     'div',
     { class: 'details' },
@@ -54,7 +55,8 @@ export class JobDetails {
     setAttribute(this.#bar, 'aria-valuenow', percent ? String(parseInt(percent)) : undefined);
     this.#fill.style.width = row.fraction === undefined ? '' : `${row.fraction * 100}%`;
     setText(this.#activity, describeActivity(row));
+    setAttribute(this.#activity, 'title', row.subTask || undefined);
     setText(this.#figures, [jobs, percent, describeTimeLeft(row)].filter(Boolean).join(' · '));
-    setText(this.#lastError, row.lastError === undefined ? '' : `Last run failed: ${row.lastError}`);
+    setText(this.#lastError, describeLastFailure(row));
   }
 }

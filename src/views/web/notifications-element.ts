@@ -10,12 +10,13 @@ import { KeyedList } from './keyed-list.js';
 import { ModelAnnouncer } from './model-announcer.js';
 import { reportUncaught } from './simulated-dom.js';
 import { SourceElement } from './source-element.js';
+import { PLACEMENT_CSS, ToastPlacement } from './toast-placement.js';
 import { ToastTimers } from './toast-timers.js';
 import { createToast, TOAST_CSS } from './toast.js';
 
 const MOST_TOASTS = 4;
 
-const CSS = `${TOAST_CSS}
+const CSS = `${TOAST_CSS}${PLACEMENT_CSS}
   :host {
     position: fixed;
     inset-block-end: 0;
@@ -38,6 +39,8 @@ export class JobNotificationsElement extends SourceElement<ProgressSource | Noti
   readonly #dismissAllButton = button('Dismiss all', () => this.#dismissAll());
   readonly #rest = html('div', { class: 'card rest', hidden: '' }, this.#restCount, this.#dismissAllButton);
   readonly #list = html('div', { class: 'toasts', 'aria-live': 'polite' });
+  readonly #stack = html('section', { class: 'stack', 'aria-label': 'Notifications' }, this.#rest, this.#list);
+  readonly #placement = new ToastPlacement(this.#stack, () => this.#countRest());
   readonly #toasts = new KeyedList(
     this.#list,
     (id) => createToast({ dismiss: () => this.#service?.dismiss(id), run: (action) => this.#run(id, action) }),
@@ -51,10 +54,11 @@ export class JobNotificationsElement extends SourceElement<ProgressSource | Noti
   #announcer: ModelAnnouncer | undefined;
   #service: NotificationService | undefined;
   #focusCameFrom: HTMLElement | undefined;
+  #openCount = 0;
 
   constructor() {
     super(CSS);
-    const stack = html('section', { class: 'stack', 'aria-label': 'Notifications' }, this.#rest, this.#list);
+    const stack = this.#stack;
     stack.addEventListener('focusin', ({ relatedTarget }) => {
       const from = relatedTarget as HTMLElement | null;
       if (from && !stack.contains(from)) this.#focusCameFrom = from;
@@ -109,7 +113,11 @@ export class JobNotificationsElement extends SourceElement<ProgressSource | Noti
   }
 
   #watchService(service: NotificationService): () => void {
-    const show = (): void => this.#show(service.getSnapshot());
+    let shown: readonly JobNotification[] | undefined;
+    // One delivery calls this for each of its changes.
+    const show = (): void => {
+      if (shown !== service.getSnapshot()) this.#show((shown = service.getSnapshot()));
+    };
     const unsubscribe = service.subscribe(show, show);
     this.#service = service;
     show();
@@ -122,9 +130,15 @@ export class JobNotificationsElement extends SourceElement<ProgressSource | Noti
   }
 
   #show(open: readonly JobNotification[]): void {
-    const rest = open.length - MOST_TOASTS;
+    this.#openCount = open.length;
     this.#toasts.update(open.slice(-MOST_TOASTS));
     this.#timers.update(open);
+    this.#placement.update(open.length > 0);
+    this.#countRest();
+  }
+
+  #countRest(): void {
+    const rest = this.#openCount - (this.#placement.isShort ? 1 : MOST_TOASTS);
     if (rest <= 0 && this.root.activeElement === this.#dismissAllButton) this.#returnFocus();
     this.#rest.hidden = rest <= 0;
     setText(this.#restCount, rest > 0 ? `${formatCount(rest)} earlier` : '');

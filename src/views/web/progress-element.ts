@@ -1,16 +1,16 @@
-import { formatCount } from '../row-text.js';
 import { EMPTY_SNAPSHOT, type ProgressResult, type ProgressRow, type ProgressSnapshot } from '../snapshot.js';
 import { CancelQuestion } from './cancel-question.js';
-import { html, setText } from './dom.js';
+import { button, html } from './dom.js';
 import { DETAILS_CSS } from './job-details.js';
 import { KeyedList, type ItemView } from './keyed-list.js';
+import { FOOTER_CSS, ListFooter } from './list-footer.js';
 import { createJobRow, createResultRow } from './progress-rows.js';
 import { SnapshotElement } from './source-element.js';
 
 const CSS = `${DETAILS_CSS}
   .card { overflow: clip; }
   li, .rest { margin-top: -1px; padding: 0.75em 1em; border-top: 1px solid var(--_border); }
-  .rest { padding-inline: 1.075em; }
+  ${FOOTER_CSS}
   li { display: flex; align-items: center; gap: 1em; }
   li[part~='failure'] { box-shadow: inset 3px 0 var(--_error); }
   li > button { flex: none; min-width: 6em; }
@@ -32,10 +32,14 @@ const CSS = `${DETAILS_CSS}
 /** `<job-progress>`: the running and waiting jobs with their Cancel buttons, the failures and the kept jobs. */
 export class JobProgressElement extends SnapshotElement {
   readonly #jobList = html('ul', { 'aria-label': 'Running and waiting' });
-  readonly #moreJobs = html('p', { class: 'note rest' });
+  readonly #moreJobs = new ListFooter('job', () => this.source?.showMore?.('jobs'));
   readonly #failureList = html('ul', { 'aria-label': 'Failed' });
-  readonly #moreFailures = html('p', { class: 'note rest' });
+  readonly #moreFailures = new ListFooter('failure', () => this.source?.showMore?.('results'));
   readonly #keptList = html('ul', { 'aria-label': 'Finished' });
+  readonly #moreKept = new ListFooter('finished job', () => this.source?.showMore?.('results'));
+  readonly #fewer = button('Show fewer', () => this.source?.showFewer?.());
+  readonly #clear = button('Clear all', () => this.#clearAll(), { title: 'Dismiss all failures and finished jobs' });
+  readonly #tools = html('p', { class: 'rest' }, html('span'), this.#fewer, this.#clear);
   readonly #empty = html(
     'p',
     { class: 'empty', part: 'empty' },
@@ -52,15 +56,19 @@ export class JobProgressElement extends SnapshotElement {
   readonly #failures = new KeyedList(this.#failureList, this.#createResultRow, this.#focusCard);
   readonly #kept = new KeyedList(this.#keptList, this.#createResultRow, this.#focusCard);
   readonly #question = new CancelQuestion();
+  /** The failures and kept jobs that have a row, the newest first. */
+  #listedResults: readonly ProgressResult[] = [];
 
   constructor() {
     super(CSS);
     this.#card.append(
       this.#jobList,
-      this.#moreJobs,
+      this.#moreJobs.element,
       this.#failureList,
-      this.#moreFailures,
+      this.#moreFailures.element,
       this.#keptList,
+      this.#moreKept.element,
+      this.#tools,
       this.#empty,
     );
     this.root.append(this.#card);
@@ -84,7 +92,9 @@ export class JobProgressElement extends SnapshotElement {
   }
 
   /** @internal */
-  protected show({ jobs, totals, results }: ProgressSnapshot): void {
+  protected show({ jobs, totals, results, expanded }: ProgressSnapshot): void {
+    const focused = this.root.activeElement;
+    const canShowMore = this.source?.showMore !== undefined;
     const failures = results.filter(({ severity }) => severity === 'error');
     const kept = results.filter((result) => result.kept && result.severity !== 'error');
     // The failure of a job that runs again is on its row.
@@ -95,18 +105,26 @@ export class JobProgressElement extends SnapshotElement {
     this.#keptList.hidden = kept.length === 0;
     this.#jobList.hidden = jobs.length === 0;
     this.#failureList.hidden = failures.length === 0;
-    setText(this.#moreJobs, describeRest(totals.unlisted, jobs.length, 'job'));
-    setText(this.#moreFailures, describeRest(totals.failed - listedFailures, listedFailures, 'failure'));
+    this.#listedResults = results.filter((result) => result.kept || result.severity === 'error');
+    this.#moreJobs.update(totals.unlisted, jobs.length, canShowMore);
+    this.#moreFailures.update(totals.failed - listedFailures, listedFailures, canShowMore);
+    this.#moreKept.update((totals.kept ?? 0) - kept.length, kept.length, canShowMore);
+    this.#fewer.hidden = !expanded;
+    this.#clear.hidden = this.#listedResults.length < 2;
+    this.#tools.hidden = this.#fewer.hidden && this.#clear.hidden;
+    if (focused?.closest('.rest') && focused.closest('[hidden]')) this.#focusCard();
     this.#empty.hidden = jobs.length + failures.length + kept.length + totals.unlisted + totals.failed > 0;
+  }
+
+  /** A failure that is newer than those shown stays, since the user has not seen it. */
+  #clearAll(): void {
+    const { source } = this;
+    if (source?.dismissAll) source.dismissAll(this.#listedResults[0]?.sequence ?? 0);
+    else for (const { id } of this.#listedResults) source?.dismiss(id);
   }
 
   #askToCancel(id: string): void {
     const { source } = this;
     if (source) void this.#question.ask(source, id, () => source.cancel(id));
   }
-}
-
-function describeRest(rest: number, listed: number, noun: string): string {
-  if (rest <= 0) return '';
-  return `${formatCount(rest)} ${listed > 0 ? 'more ' : ''}${noun}${rest === 1 ? '' : 's'}`;
 }

@@ -4,7 +4,7 @@ import { JobDetails } from './job-details.js';
 import type { ItemView } from './keyed-list.js';
 
 export function createJobRow(onCancel: () => void): ItemView<ProgressRow> {
-  const name = html('p', { class: 'name' });
+  const name = html('p', { class: 'name bounded' });
   const details = new JobDetails();
   const cancel = button('Cancel', onCancel);
   const body = html('div', { class: 'body' }, name, details.element);
@@ -24,7 +24,7 @@ export function createJobRow(onCancel: () => void): ItemView<ProgressRow> {
 
 /** The row of a failure, or of a kept job. */
 export function createResultRow(onDismiss: () => void, onAction: () => void): ItemView<ProgressResult> {
-  const name = html('p', { class: 'name' });
+  const name = html('p', { class: 'name bounded' });
   const message = html('p', { class: 'note message' });
   const dismiss = button('Dismiss', onDismiss);
   const action = button('', onAction, { class: 'action' });
@@ -36,7 +36,7 @@ export function createResultRow(onDismiss: () => void, onAction: () => void): It
       const failed = result.severity === 'error';
       const word = failed ? 'Failed' : result.severity === 'warning' ? 'Warning' : 'Finished';
       setAttribute(element, 'part', failed ? 'row failure' : 'row kept');
-      setAttribute(message, 'class', `note message ${failed ? 'error' : word.toLowerCase()}`);
+      setAttribute(message, 'class', `note message bounded ${failed ? 'error' : word.toLowerCase()}`);
       setText(message, result.message ? `${word}: ${result.message}` : word);
       if (!result.action && action.matches(':focus')) element.focus();
       setText(action, result.action ?? '');

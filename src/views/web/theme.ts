@@ -24,6 +24,8 @@ const THEME = `
   .name { font-weight: 600; overflow-wrap: anywhere; }
   .note { color: var(--_muted); font-size: 0.93em; font-variant-numeric: tabular-nums; }
   .message { overflow-wrap: anywhere; white-space: pre-line; }
+  /* Users' text can be of any length. The half line shows that there is more. */
+  .bounded { max-height: 4.5lh; overflow-y: auto; scrollbar-width: thin; }
   .error { color: var(--_error); }
 
   button {

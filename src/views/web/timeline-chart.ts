@@ -96,7 +96,12 @@ export class TimelineChart {
       const [left, right] = this.#extentOf(bar);
       // A pixel less, to part it from the next bar.
       const width = Math.max(right - left - pixel, THINNEST * pixel);
-      paths[bar.result] += box(left, width, bar.lane * LANE + RUN_TOP, RUN_HEIGHT);
+      paths[bar.result === 'slept' ? 'succeeded' : bar.result] += box(
+        left,
+        width,
+        bar.lane * LANE + RUN_TOP,
+        RUN_HEIGHT,
+      );
       if (width >= LABEL_FROM_PX * pixel && laneCount <= MOST_LABELLED_LANES) labels.push(this.#labelFor(bar));
     }
     for (const [index, layer] of LAYERS.entries()) setAttribute(this.#layers[index]!, 'd', paths[layer]);

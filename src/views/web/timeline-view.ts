@@ -199,7 +199,9 @@ export class TimelineView {
     const period = `the last ${SPANS.get(HISTORY_MS)}`;
     setText(
       this.#noRules,
-      rules.length === 0 ? `No job was seen behind a rule in ${period}.` : `All waits in ${period}, summed.`,
+      rules.length === 0
+        ? `No job was seen behind a rule in ${period}.`
+        : `A sample of the waits in ${period}. Jobs far back in line are not counted yet.`,
     );
   }
 }

@@ -37,6 +37,7 @@ export const TOAST_CSS = `
   .toast .icon.own { overflow: hidden; border-radius: 0; outline: 0; background: none; color: var(--_tone); white-space: nowrap; }
   .icon img { display: block; width: 1.4em; height: 1.4em; object-fit: contain; }
   a[href] { color: var(--_accent); }
+  a[href]:focus-visible { outline-offset: -2px; }
   .body { display: grid; flex: 1; gap: 0.2em; min-width: 0; }
   .count { margin-inline-start: 0.6em; white-space: nowrap; }
   .actions { display: flex; flex-wrap: wrap; gap: 0.5em; margin-top: 0.45em; overflow-wrap: anywhere; }
@@ -54,10 +55,10 @@ export function createToast(listener: ToastListener): ItemView<JobNotification> 
   const icon = html('span', { class: 'icon', role: 'img' });
   const title = html('a', { class: 'name', rel: 'noopener noreferrer' });
   const count = html('span', { class: 'note count' });
-  const message = html('p', { class: 'note message' });
+  const message = html('p', { class: 'note message bounded' });
   const buttons = html('div', { class: 'actions' });
   const dismiss = button('✕', listener.dismiss, { class: 'dismiss' });
-  const body = html('div', { class: 'body' }, html('p', {}, title, count), message, buttons);
+  const body = html('div', { class: 'body' }, html('p', { class: 'bounded' }, title, count), message, buttons);
   const element = html('div', { class: 'card toast', tabindex: '-1' }, icon, body, dismiss);
   let actions: readonly NotificationAction[] = [];
 

@@ -107,7 +107,45 @@ test('a wait between two looks at the line has its blocker too', async () => {
   for (const name of ['A', 'B', 'C']) start(name, 10, { rule: new KeyRule(1) });
   await advance(40);
 
-  expect([waitOf('B'), waitOf('C')]).toEqual(['10 ms for A, behind KeyRule(1)', '20 ms for B, behind KeyRule(1)']);
+  expect([waitOf('B'), waitOf('C')]).toEqual([
+    '10 ms for A, behind KeyRule(1)',
+    '10 ms for B, behind KeyRule(1); 10 ms for an unknown cause',
+  ]);
+});
+
+test.each([0, 200])('each blocker has its share of a wait, with %i unrelated jobs ahead in line', async (ahead) => {
+  const { job, start, waitOf } = record({ concurrency: 4 });
+  const [other, rule] = [new KeyRule('other'), new KeyRule('shop')];
+  for (let n = 0; n < ahead; n++) job('Unrelated', { rule: other }, untilAborted).schedule();
+  start('Import', 10_000, { rule });
+  for (const name of ['A', 'B']) start(name, 1000, { rule });
+  start('Save', 1000, { rule });
+  await advance(12_500);
+
+  expect(waitOf('Save').replaceAll(', behind KeyRule("shop")', '')).toMatch(
+    /^10 s for Import; 1.0 s for A; (1.0 s|999 ms) for B$/,
+  );
+});
+
+test('many small shares are added up, and a bar keeps few of them', async () => {
+  const { start, waitOf, bars } = record();
+  const rule = new KeyRule('shop');
+  start('Import', 10_000, { rule });
+  for (let n = 0; n < 20; n++) start(`Small ${n}`, 100, { rule });
+  start('Save', 1000, { rule });
+  await advance(12_500);
+
+  expect(waitOf('Save')).toMatch(/^10 s for Import, behind KeyRule\("shop"\); 1\.[56] s for other jobs/);
+  expect(bars().find(({ name }) => name === 'Save').causes).toHaveLength(6);
+});
+
+test('the time that a job spent far back in line, where nobody looked, has no cause', async () => {
+  const { start, waitOf } = record({ concurrency: 1 });
+  for (let n = 0; n < 150; n++) start('Ahead', 100);
+  start('Last', 1000);
+  await advance(15_500);
+
+  expect(waitOf('Last')).toMatch(/^(4\.9|5\.[01]) s for a free worker; 10 s for an unknown cause$/);
 });
 
 test('rules are ranked by all waits behind them, those that go on included, and are forgotten later', async () => {

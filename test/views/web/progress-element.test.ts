@@ -117,7 +117,7 @@ describePage('<job-progress>', (open) => {
     const page = await openList();
     await page.evaluate(() => Array.from({ length: 22 }, (_, n) => void fail(`Job ${n}`)));
     await page.getByText('2 more failures').waitFor();
-    await button(page, 'Dismiss Job 21').click();
+    await button(page, 'Dismiss Job 21').press('Enter');
     await page.getByText('1 more failure', { exact: true }).waitFor();
 
     expect(await rowNames(page)).toHaveLength(20);
@@ -157,8 +157,8 @@ describePage('<job-progress>', (open) => {
       ['A', 'B'].forEach((name) => start(name));
       fail('C');
     });
-    await button(page, 'Cancel A').click();
-    await button(page, 'Dismiss C').click();
+    await button(page, 'Cancel A').press('Enter');
+    await button(page, 'Dismiss C').press('Enter');
     await button(page, 'Dismiss C').waitFor({ state: 'detached' });
     await button(page, 'Cancel A').waitFor({ state: 'detached' });
     expect(await page.evaluate(() => model.getSnapshot().totals)).toMatchObject({ running: 1, failed: 0 });
