@@ -50,14 +50,14 @@ describeInChromium('the workbench example', (browser) => {
     await saveRow.getByText('Waiting for Build src/core').waitFor();
     expect(page.workers()).toHaveLength(1);
     expect(await page.locator('#editor').getAttribute('aria-busy')).toBe('true');
-    await button('Cancel Build src/core').click();
+    await button('Cancel Build src/core').press('Enter');
     await page.getByText('Saved', { exact: true }).waitFor();
     expect(await page.locator('#editor').getAttribute('aria-busy')).toBeNull();
 
     await button('Publish').click();
     await page.getByRole('alert').getByText('Publish to staging failed').waitFor();
     await expectNoViolation();
-    await button('Retry').click();
+    await button('Retry').press('Enter');
     await page.getByText('The server closed the connection').first().waitFor({ state: 'hidden' });
 
     await button('Export').click();

@@ -16,8 +16,19 @@ export const DETAILS_CSS = `
     animation: sweep 1.4s ease-in-out infinite;
   }
   .details:not([data-state='running']) .fill { background: var(--_muted); }
-  /* A step stays on one line, so that the rows hold still, until its row is tapped or has the focus. */
-  .details:not([data-state='running']) .activity, li:focus .activity, li:has(:focus-visible) .activity, dialog .activity { max-height: 4.5lh; overflow-y: auto; white-space: normal; overflow-wrap: anywhere; }
+  /* A step has one line, so that the rows hold still, and a wait has two, since many rows may name one blocker. */
+  li:not(:focus, :has(:focus-visible)) .details:not([data-state='running']) .activity {
+    display: -webkit-box;
+    overflow: hidden;
+    -webkit-box-orient: vertical;
+    -webkit-line-clamp: 2;
+  }
+  .details:not([data-state='running']) .activity, li:is(:focus, :has(:focus-visible)) .activity, dialog .activity {
+    max-height: 4.5lh;
+    overflow-y: auto;
+    white-space: normal;
+    overflow-wrap: anywhere;
+  }
   [data-state='waiting'] .bar {
     background: repeating-linear-gradient(90deg, var(--_border) 0 6px, transparent 6px 10px);
   }
@@ -55,7 +66,7 @@ export class JobDetails {
     setAttribute(this.#bar, 'aria-valuenow', percent ? String(parseInt(percent)) : undefined);
     this.#fill.style.width = row.fraction === undefined ? '' : `${row.fraction * 100}%`;
     setText(this.#activity, describeActivity(row));
-    setAttribute(this.#activity, 'title', row.subTask || undefined);
+    setAttribute(this.#activity, 'title', describeActivity(row) || undefined);
     setText(this.#figures, [jobs, percent, describeTimeLeft(row)].filter(Boolean).join(' · '));
     setText(this.#lastError, describeLastFailure(row));
   }

@@ -35,8 +35,9 @@ export class ToastPlacement {
   }
 
   readonly #placeSoon = (): void => {
+    if (this.#frame !== undefined) return;
     // A simulated DOM may draw no frames.
-    this.#frame ??= this.#view?.requestAnimationFrame?.(() => {
+    this.#frame = this.#view?.requestAnimationFrame?.(() => {
       this.#frame = undefined;
       if (this.#view) this.#place(this.#view);
     });
@@ -46,7 +47,8 @@ export class ToastPlacement {
     const focused = focusedElementOf(document);
     // Toasts that are being used hold still.
     if (focused && this.stack.contains(focused)) return;
-    if (!focused || focused === document.body) return this.#arrange(false);
+    // A modal dialog lies above the toasts.
+    if (!focused || focused === document.body || focused.closest('dialog:modal')) return this.#arrange(false);
     const target = focused.getBoundingClientRect();
     for (const isShort of [false, true]) {
       this.#arrange(isShort);

@@ -33,7 +33,7 @@ describePage('actions, links and confirmation', (open) => {
       await page.emulateMedia({ colorScheme });
       expect(await axeViolations(page)).toEqual([]);
     }
-    await button(page, 'Dismiss Export').click();
+    await button(page, 'Dismiss Export').press('Enter');
     await button(page, 'Open Export').waitFor({ state: 'detached' });
     expect(await rowNames(page)).toEqual(['Upload', 'Import']);
   });
@@ -55,7 +55,7 @@ describePage('actions, links and confirmation', (open) => {
     expect(await page.evaluate(() => (jobs.answers[1](true), jobs.outcome))).toBe('canceled');
     expect(await page.evaluate(() => jobs['Job 14'].job.getState() === umbra.Job.NONE)).toBe(true);
 
-    await button(page, 'Cancel Job 0').click();
+    await button(page, 'Cancel Job 0').press('Enter');
     expect(await page.evaluate(() => jobs['Job 0'].monitor.isCanceled())).toBe(false);
     await page.evaluate(() => jobs.answers[2](true));
     await page.waitForFunction(() => jobs['Job 0'].monitor.isCanceled());

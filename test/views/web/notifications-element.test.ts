@@ -35,7 +35,7 @@ describePage('<job-notifications>', (open, browser) => {
   test('keeps its toasts when it is moved, and announces nothing twice', async () => {
     const page = await open();
     await page.evaluate(() => (Object.assign(window, { toasts: mount('job-notifications') }), fail('A'), fail('B')));
-    await button(page, 'Dismiss notification: A failed').click();
+    await button(page, 'Dismiss notification: A failed').press('Enter');
     await gone(page, 'A failed');
     await page.evaluate(async () => {
       toasts.remove();
@@ -103,7 +103,7 @@ describePage('<job-notifications>', (open, browser) => {
     expect(await titlesOf(page)).toEqual(['E2', 'E3', 'E4', 'E5']);
     expect(await focusOf(page)).toBe('E5');
 
-    await button(page, 'Dismiss all').click();
+    await button(page, 'Dismiss all').press('Enter');
     await gone(page, 'E5');
     expect(await page.evaluate(() => service.getSnapshot())).toEqual([]);
   });

@@ -103,7 +103,7 @@ describePage('<job-progress>', (open) => {
     await page.clock.runFor(60_000);
     expect(await rowNames(page)).toEqual(['Bad']);
 
-    await button(page, 'Dismiss Bad').click();
+    await button(page, 'Dismiss Bad').press('Enter');
     await page.evaluate(() => {
       jobs.Good.monitor.subTask('Too late');
       document.body.append(document.querySelector('job-progress'));
