@@ -6,7 +6,9 @@ export interface Question {
   readonly request: unknown;
   readonly method: string;
   readonly parameters: URLSearchParams;
-  header(name: string): string | undefined;
+  readonly header: (name: string) => string | undefined;
+  /** It never rejects. */
+  hasBody(): Promise<boolean>;
 }
 
 export interface Reply {
@@ -44,15 +46,11 @@ export function reply(status: number, body: Reply['body'], type = 'text/plain', 
   return { status, body, headers: { ...HEADERS, 'content-type': `${type}; charset=utf-8`, ...more } };
 }
 
-/** A page cannot forge these headers. The first is right behind any proxy, but plain HTTP gets it only on loopback. */
-export function isFromSameOrigin({ header }: Question): boolean {
-  const site = header('sec-fetch-site');
-  if (site !== undefined) return site === 'same-origin';
-  const origin = header('origin');
-  if (origin === undefined || !URL.canParse(origin)) return false;
-  return [header('host'), header('x-forwarded-host')].includes(new URL(origin).host);
-}
-
-export function mayHaveBody({ header }: Pick<Question, 'header'>): boolean {
-  return header('transfer-encoding') !== undefined || (header('content-length') ?? '0') !== '0';
+/** The first frame of a stream as a whole reply, for a page behind something that holds streams back. */
+export async function firstFrameOf(opened: Reply): Promise<Reply> {
+  const { body } = opened;
+  if (typeof body === 'string') return opened;
+  const text = await body.next();
+  body.close();
+  return { ...opened, body: text ?? '' };
 }

@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import type { IncomingMessage, OutgoingHttpHeader, Server, ServerResponse } from 'node:http';
-import { mayHaveBody, type Answer } from './exchange.js';
+import type { Readable } from 'node:stream';
+import type { Answer } from './exchange.js';
 import type { FrameStream } from './frame-stream.js';
+import { hasBody, hasChunkInNode, mayHaveBody } from './request-body.js';
 
 export type NodeRequest = Pick<IncomingMessage, 'method' | 'url' | 'headers'>;
 
@@ -19,14 +21,27 @@ export async function handleInNode(
 ): Promise<void> {
   const response = 'hijack' in given ? (given.hijack(), given.raw) : given;
   const { method = 'GET', url = '', headers } = request;
-  const header = (name: string): string | undefined => headers[name]?.toString();
+  const header = (name: string): string | undefined =>
+    (headers[name] ?? (name === 'host' ? headers[':authority'] : undefined))?.toString();
+  // Fastify wraps the request too.
+  const incoming = ('raw' in request ? request.raw : request) as Readable;
   const parameters = new URLSearchParams(url.includes('?') ? url.slice(url.indexOf('?')) : '');
-  const { status, headers: replyHeaders, body } = await answer({ request, method, parameters, header });
+  const {
+    status,
+    headers: replyHeaders,
+    body,
+  } = await answer({
+    request,
+    method,
+    parameters,
+    header,
+    hasBody: () => hasBody(header, () => hasChunkInNode(incoming)),
+  });
   try {
     // While `authorize` was at work, the client may have left, or the application may have answered.
-    if (response.destroyed || response.headersSent) return;
+    if (hasLeft(response) || response.headersSent) return;
     // Or Node would read all of a body to get to the next request, and a page would ask a closed server for more.
-    if (mayHaveBody({ header }) || typeof body !== 'string') response.shouldKeepAlive = false;
+    if (mayHaveBody(header) || typeof body !== 'string') response.shouldKeepAlive = false;
     // Fastify keeps what its hooks have set, such as a renewed cookie, apart from the response.
     for (const [name, value] of Object.entries(given.getHeaders?.() ?? {}))
       if (value !== undefined) response.setHeader(name, value);
@@ -38,6 +53,11 @@ export async function handleInNode(
   } finally {
     if (typeof body !== 'string') body.close();
   }
+}
+
+/** Over HTTP/2 only the response's stream tells. */
+function hasLeft(response: ServerResponse & { readonly stream?: { destroyed: boolean; closed: boolean } }): boolean {
+  return response.destroyed || response.stream?.destroyed === true || response.stream?.closed === true;
 }
 
 /** Rejects if the stream closes while the client has yet to read what it was sent. */

@@ -1,7 +1,7 @@
 import type { Backend, BulkAction, JobSummary } from '../queue/backend.js';
 import { changeFound, findAll } from '../queue/bulk.js';
 import { endSleeps } from '../queue/history/workflow-handle.js';
-import { toListQuery, type JobFilter, type StoredState } from '../queue/listing.js';
+import { toListQuery, type JobFilter, type ListQuery, type StoredState } from '../queue/listing.js';
 import type { TimelineUpdate } from '../views/timeline/timeline.js';
 import { MOST_ROWS, type Filter, type Listing, type Overview, type Row } from './frame.js';
 import { retryInQueue } from './retry.js';
@@ -9,7 +9,7 @@ import { describeObstacle, fromRowId, rowOfJob, rowOfSchedule, toCause } from '.
 import { StoredRuns } from './stored-runs.js';
 import { StoredSleeps } from './stored-sleeps.js';
 import { readStoredView } from './stored-view.js';
-import { ROWS_A_PAGE, soonestFirst, totalOf, type Selection, type Subject } from './subject.js';
+import { LONGEST_DETAIL, ROWS_A_PAGE, soonestFirst, totalOf, type Selection, type Subject } from './subject.js';
 
 /** Each waiting row takes a question of its own. */
 const WAITING_ROWS = 20;
@@ -82,7 +82,7 @@ export class QueueSubject implements Subject {
       return { rows: [], operations: [], job };
     }
     const options = { ...toJobFilter(filter), after: filter.after || undefined };
-    const { jobs, next } = await this.backend.list(toListQuery({ ...options, limit: ROWS_A_PAGE }));
+    const { jobs, next } = await this.#list(toListQuery({ ...options, limit: ROWS_A_PAGE }));
     return { rows: await this.#toRows(jobs), next, operations: [...this.#operations].sort() };
   }
 
@@ -133,7 +133,12 @@ export class QueueSubject implements Subject {
   close(): void {}
 
   async #first(state: StoredState, limit: number): Promise<JobSummary[]> {
-    return (await this.backend.list(toListQuery({ state, limit }))).jobs;
+    return (await this.#list({ ...toListQuery({ state, limit }), isGlance: true })).jobs;
+  }
+
+  /** Every list goes through here, so that a page holds no more of an input or a value than it shows. */
+  #list(query: ListQuery): ReturnType<Backend['list']> {
+    return this.backend.list({ ...query, mostData: this.showData ? LONGEST_DETAIL : 0 });
   }
 
   /** Reads back from the newest, until it meets a job that the timeline has. */
@@ -141,11 +146,12 @@ export class QueueSubject implements Subject {
     const found: JobSummary[] = [];
     let after: string | undefined;
     for (let page = 0; page < pages; page++) {
-      const { jobs, next } = await this.backend.list({
+      const { jobs, next } = await this.#list({
         ...toListQuery({ state, limit: MOST_ROWS, after }),
         newestFirst: true,
       });
-      found.push(...jobs);
+      // Only the first page is shown, and the timeline needs no errors.
+      found.push(...(page === 0 ? jobs : jobs.map((job) => ({ ...job, outcome: undefined }))));
       if (next === undefined || !jobs.every((job) => this.#runs.lacks(job))) return found;
       after = next;
     }

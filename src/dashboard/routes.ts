@@ -1,10 +1,12 @@
 import { Actions, isAction } from './actions.js';
 import { ASSETS, pageFor } from './assets.js';
-import { isFromSameOrigin, mayHaveBody, reply, type Question, type Reply } from './exchange.js';
+import { firstFrameOf, reply, type Question, type Reply } from './exchange.js';
 import { FrameSource } from './frame-source.js';
 import { FrameStream } from './frame-stream.js';
 import { ROUTE_PARAMETER, type Action } from './frame.js';
 import { readFilter, readParameter } from './parameters.js';
+import { OriginGuard } from './origin-guard.js';
+import { PROOF_HEADER, PROOF_WANTED } from './proof-header.js';
 import type { Subject } from './subject.js';
 
 const MOST_STREAMS = 32;
@@ -14,6 +16,7 @@ export class Routes {
   readonly #frames: FrameSource;
   readonly #actions: Actions;
   readonly #streams = new Set<FrameStream>();
+  readonly #origins = new OriginGuard();
   #isClosed = false;
 
   constructor(
@@ -28,8 +31,8 @@ export class Routes {
   readonly answer = async (question: Question): Promise<Reply> => {
     const refusal = await this.#askAuthorize(question);
     if (refusal) return reply(403, refusal);
+    if (await question.hasBody()) return reply(413, 'The dashboard takes no request with a body');
     if (this.#isClosed) return reply(503, 'The dashboard is closed');
-    if (mayHaveBody(question)) return reply(413, 'The dashboard takes no request with a body');
 
     const { method, parameters } = question;
     const route = parameters.get(ROUTE_PARAMETER);
@@ -37,7 +40,9 @@ export class Routes {
     const methods = route === 'frames' ? ['GET'] : ['GET', 'HEAD'];
     if (!methods.includes(method)) return wrongMethod(methods);
     if (route === null) return reply(200, pageFor(parameters), 'text/html');
-    if (route === 'frames') return this.#openStream(parameters);
+    if (route === 'frames') return this.#origins.withProof(question, this.#openStream(parameters));
+    if (route === 'frame') return this.#origins.withProof(question, await firstFrameOf(this.#openStream(parameters)));
+    if (route === 'proof') return this.#origins.withProof(question, reply(200, ''));
     const asset = ASSETS.get(route);
     return asset ? reply(200, asset.read(), asset.type) : reply(404, 'The dashboard has no such route');
   };
@@ -62,7 +67,7 @@ export class Routes {
 
   async #act(action: Action, question: Question): Promise<Reply> {
     if (question.method !== 'POST') return wrongMethod(['POST']);
-    if (!isFromSameOrigin(question)) return reply(403, "An action must come from the dashboard's own origin");
+    if (!this.#origins.allows(question)) return fromOtherOrigin();
     if (this.readOnly) return reply(403, 'The dashboard is read-only');
     try {
       return await this.#actions.perform(action, question.parameters);
@@ -82,6 +87,12 @@ export class Routes {
     stream.closed.addEventListener('abort', () => this.#streams.delete(stream));
     return reply(200, stream, 'text/event-stream');
   }
+}
+
+function fromOtherOrigin(): Reply {
+  return reply(403, "An action must come from the dashboard's own origin", 'text/plain', {
+    [PROOF_HEADER]: PROOF_WANTED,
+  });
 }
 
 function wrongMethod(allowed: string[]): Reply {

@@ -1,5 +1,6 @@
 import { outOfRange } from '../host/arguments.js';
 import type { JobSummary, Obstacle, StoredSchedule } from '../queue/backend.js';
+import { CutData } from '../queue/cut-data.js';
 import { checkName } from '../queue/queue-options.js';
 import { statusOf } from '../operations/packed-outcome.js';
 import type { ProgressState } from '../progress/task-progress.js';
@@ -85,5 +86,6 @@ function describeProgress({ total = 0, worked, subTaskName, taskName }: Progress
 }
 
 export function toText(data: unknown): string | undefined {
+  if (data instanceof CutData) return clip(`${data.text}…`, LONGEST_DETAIL);
   return data === undefined ? undefined : clip(JSON.stringify(data, undefined, 2), LONGEST_DETAIL);
 }

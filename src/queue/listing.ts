@@ -77,6 +77,10 @@ export interface ListQuery {
   readonly newestFirst?: boolean;
   /** Only the `id` and the `state` of each job will be read, so the rest of its summary may be blank. */
   readonly isBrief?: boolean;
+  /** For a view: an input or a value with more characters of JSON comes as `CutData`. With 0, neither comes at all. */
+  readonly mostData?: number;
+  /** For a view: it may miss jobs that only a long search would find, and no later page will be asked for. */
+  readonly isGlance?: boolean;
 }
 
 /** @internal */

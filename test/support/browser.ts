@@ -15,7 +15,10 @@ const PATIENCE_MS = 30_000;
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 const COMMANDS = ['chromium', 'chromium-browser', 'google-chrome'];
 const HOW_TO_GET = 'Install Chromium (on Debian: apt-get install chromium), or set CHROMIUM_PATH to its executable.';
-const OFFLINE = ['--no-proxy-server', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
+const OFFLINE = [
+  '--no-proxy-server',
+  '--host-resolver-rules=MAP jobs.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+];
 
 function isExecutable(path: string): boolean {
   try {

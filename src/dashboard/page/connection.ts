@@ -1,10 +1,17 @@
 import { NO_FILTER, PARAMETER_PREFIX, ROUTE_PARAMETER, type Action, type Filter, type Frame } from '../frame.js';
+import { Proofs } from './proofs.js';
 
 /** A server that is there sends a frame at least twice in this time. */
 const SILENCE_MS = 10_000;
+/** A stream that is silent for this long may be held back by a proxy, so the page polls instead. */
+const HELD_BACK_MS = 2500;
+const POLL_MS = 1000;
 const FIRST_PAUSE_MS = 500;
 const LONGEST_PAUSE_MS = 5000;
 const LOST = 'The server does not answer';
+
+/** Every action must be sent with its `post`, or it fails behind some proxies. */
+export const proofs = new Proofs(() => addressOf('proof', {}));
 
 export interface ConnectionListener {
   frame(frame: Frame): void;
@@ -13,13 +20,18 @@ export interface ConnectionListener {
   refused?(): void;
 }
 
-/** The page's stream of frames. It asks for a new one whenever that ends, and has none while the page is hidden. */
+/**
+ * The page's stream of frames. It asks for a new one whenever that ends, and has none while the page is hidden.
+ * To poll is to ask for streams that end after one frame.
+ */
 export class Connection {
   #filter = NO_FILTER;
   #position = { epoch: '', cursor: '0' };
   #attempt = new AbortController();
   #pause = FIRST_PAUSE_MS;
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #polls = false;
+  #pollTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(private readonly listener: ConnectionListener) {
     document.addEventListener('visibilitychange', () => this.open());
@@ -27,37 +39,42 @@ export class Connection {
 
   open(filter = this.#filter): void {
     this.#filter = filter;
-    this.#attempt.abort();
-    clearTimeout(this.#timer);
-    if (!document.hidden) void this.#follow((this.#attempt = new AbortController()).signal);
+    this.#stop();
+    if (document.hidden) return;
+    this.#expectFrame();
+    void this.#follow();
   }
 
   /** Gives why it was not done, if it was not. */
   async act(action: Action, id = ''): Promise<string | undefined> {
     try {
-      const response = await fetch(addressOf(action, { id }), {
-        method: 'POST',
-        signal: AbortSignal.timeout(SILENCE_MS),
-      });
+      const response = await proofs.post(addressOf(action, { id }), AbortSignal.timeout(SILENCE_MS));
+      // A stream gets its next frame at once.
+      if (this.#polls) this.open();
       return response.ok && !response.redirected ? undefined : await describeRefusal(response);
     } catch {
       return LOST;
     }
   }
 
-  async #follow(signal: AbortSignal): Promise<void> {
-    this.#expectFrame();
+  async #follow(): Promise<void> {
+    this.#attempt.abort();
+    const { signal } = (this.#attempt = new AbortController());
     const problem = await this.#read(signal).catch(() => LOST);
     if (signal.aborted) return;
-    if (problem === undefined) this.open();
-    else this.#tryLater(problem);
+    if (problem !== undefined) this.#tryLater(problem);
+    else if (this.#polls) this.#pollTimer = setTimeout(() => this.open(), POLL_MS);
+    else this.open();
   }
 
   /** Gives what went wrong, unless the stream has ended in the usual way. */
   async #read(signal: AbortSignal): Promise<string | undefined> {
-    const response = await fetch(addressOf('frames', { ...this.#filter, ...this.#position }), { signal });
+    const response = await fetch(addressOf(this.#polls ? 'frame' : 'frames', { ...this.#filter, ...this.#position }), {
+      signal,
+    });
     if (response.status === 401 || response.status === 403 || response.redirected) this.listener.refused?.();
     if (!response.headers.get('content-type')?.startsWith('text/event-stream')) return describeRefusal(response);
+    proofs.note(response);
     const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader();
     let problem: string | undefined = LOST;
     let rest = '';
@@ -80,11 +97,25 @@ export class Connection {
   #expectFrame(): void {
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#tryLater(LOST), SILENCE_MS);
+    clearTimeout(this.#pollTimer);
+    if (!this.#polls) this.#pollTimer = setTimeout(() => this.#beginPolling(), HELD_BACK_MS);
+  }
+
+  #beginPolling(): void {
+    this.#polls = true;
+    void this.#follow();
+  }
+
+  #stop(): void {
+    this.#attempt.abort();
+    clearTimeout(this.#timer);
+    clearTimeout(this.#pollTimer);
   }
 
   #tryLater(why: string): void {
-    this.#attempt.abort();
-    clearTimeout(this.#timer);
+    this.#stop();
+    // The server may have been silent itself, so a stream gets another chance.
+    this.#polls = false;
     this.#timer = setTimeout(() => this.open(), this.#pause);
     this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE_MS);
     this.listener.lost(why);

@@ -45,7 +45,7 @@ return answerAll(function(request)
       local state, due = stateOf(id)
       looks = looks + 1
       if request.states[state] then
-        local job, size = listedJob(id, score, state, due)
+        local job, size = listedJob(id, score, state, due, request.mostBytes)
         -- Its id may have been used again since it was indexed.
         if not request.operation or stringField(job[5] or '', 'operation') == request.operation then jobs[#jobs + 1] = job end
         bytes = bytes + size

@@ -1,6 +1,7 @@
 // The lists that go by the indexes: those with a family, a search or an order.
 import type { JobSummary } from '../../queue/backend.js';
 import { badCursor, matchesSearch, type ListQuery } from '../../queue/listing.js';
+import { mostBytesFor } from './cut-json.js';
 import { catchUp } from './index-catch-up.js';
 import { indexCanceled, toSummary, type Page } from './job-lists.js';
 import { fromStoredId } from './key-names.js';
@@ -43,10 +44,10 @@ export async function findJobs(link: RedisLink, query: ListQuery): Promise<Page>
       continue;
     }
     const ids = candidates.slice(0, wanted).map(([id]) => id);
-    const rows = await readJobs(link, ids);
+    const rows = await readJobs(link, ids, describe, mostBytesFor(query));
     for (const [index, place] of candidates.splice(0, rows.length).entries()) {
       const row = rows[index];
-      const job = row && toSummary(row);
+      const job = row && toSummary(row, query.mostData);
       if (job && fits(query, job)) found.push({ job, place });
     }
   }
@@ -59,8 +60,9 @@ export async function readJobs(
   link: RedisLink,
   storedIds: readonly string[],
   what = describe,
+  mostBytes?: number,
 ): Promise<(ListedJob | undefined)[]> {
-  const rows = await link.call(what, ({ scripts }) => scripts.readJobs.run(storedIds));
+  const rows = await link.call(what, ({ scripts }) => scripts.readJobs.run({ ids: storedIds, mostBytes }));
   return rows.map((row) => row || undefined);
 }
 

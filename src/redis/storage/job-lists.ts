@@ -1,12 +1,14 @@
 import type { JobSummary } from '../../queue/backend.js';
+import { cutData } from '../../queue/cut-data.js';
 import { badCursor, STORED_STATES, type ListQuery, type StoredState } from '../../queue/listing.js';
+import { mostBytesFor, readCutValue, readListedData } from './cut-json.js';
 import { catchUp } from './index-catch-up.js';
 import { fromStoredId } from './key-names.js';
 import { cursorAfterFirstPage, cursorAt, readCursor, type ListCursor, type Position } from './list-cursor.js';
 import { keepSnapshot } from './list-snapshot.js';
 import type { RedisLink } from './redis-link.js';
 import type { Cursor, ListedJob, ListRequest } from './scripts.js';
-import { isReadable, readInspection, type JobData } from './job-data.js';
+import { isReadable, PARKING_MS, readInspection } from './job-data.js';
 
 /** The most steps that one call spends on the cancelled jobs that workers of the first release have left unlisted. */
 const INDEX_STEPS = 50;
@@ -16,6 +18,15 @@ const SURE_STEPS = 5;
 /** How long a snapshot outlasts the latest page, and the last one, which a dashboard reads again and again. */
 const SNAPSHOT_MS = 3_600_000;
 const FINISHED_SNAPSHOT_MS = 10_000;
+
+/**
+ * Where a glance reads a stretch of BullMQ's delayed jobs, in milliseconds from now, after the stretch at their start.
+ * It finds the jobs that have been blocked for long, those blocked in the last day, and the sleepers behind them all.
+ */
+const DAY_MS = 86_400_000;
+const GLANCE_AT = [DAY_MS, PARKING_MS - DAY_MS, PARKING_MS + 60_000];
+/** In the score of a delayed job. */
+const TICKS_PER_MS = 4096;
 
 interface Source extends Pick<ListRequest, 'key' | 'isList' | 'isBackwards' | 'states' | 'except'> {
   readonly index: number;
@@ -70,6 +81,7 @@ export async function listJobs(link: RedisLink, query: ListQuery): Promise<Page>
     await page.read(sources, start);
     return page.finish((last) => cursorAt(last));
   }
+  if (query.isGlance) return glance(link, query, sources);
   return start ? readFromSnapshot(link, query, sources, start) : readFirstPage(link, query, sources);
 }
 
@@ -85,6 +97,24 @@ async function readFirstPage(link: RedisLink, query: ListQuery, sources: readonl
     await page.read(ended, undefined, (step) => step === 0);
   }
   return page.finish((_, ids) => cursorAfterFirstPage(sources[0]!.index, ids));
+}
+
+/** Blocked and sleeping jobs share one key, so a whole list of the one kind may have to read all of the other. */
+async function glance(link: RedisLink, query: ListQuery, sources: readonly Source[]): Promise<Page> {
+  const page = new PageReader(link, query);
+  for (const source of sources) {
+    if (source.key !== 'jobs:delayed') {
+      await page.read([source], undefined, (step) => step < SURE_STEPS);
+      continue;
+    }
+    let cursor = await page.readStretch(source, {});
+    for (const ms of GLANCE_AT) {
+      if (cursor === undefined) break;
+      const score = (Date.now() + ms) * TICKS_PER_MS;
+      cursor = await page.readStretch(source, Number(cursor.score) < score ? { score: String(score), id: '' } : cursor);
+    }
+  }
+  return { jobs: page.finish(() => '').jobs, next: undefined };
 }
 
 /** If the snapshot has expired, the list goes on from the same position in a new one. */
@@ -140,26 +170,37 @@ class PageReader {
   }
 
   async read(sources: readonly Source[], start?: Position, goesOn = (_step: number) => true): Promise<void> {
-    const { limit } = this.query;
-    const operation = JSON.stringify(this.query.operation);
-    for (const { index, ...source } of sources) {
+    for (const source of sources) {
+      const { index } = source;
       if (start && index < start.source) continue;
       let cursor: Cursor | undefined = index === start?.source ? { score: start.score, id: start.id } : {};
-      for (let step = 0; cursor && !this.isFull && goesOn(step); step++) {
-        const request: ListRequest = { ...source, ...cursor, operation, limit: limit + 1 };
-        const [jobs, score, id] = await this.link.call(describe, ({ scripts }) => scripts.list.run(request));
-        for (const job of jobs)
-          this.#found.set(job[0], { job, position: { source: index, score: job[1], id: job[0] } });
-        cursor = id === undefined ? undefined : { score, id };
-      }
+      for (let step = 0; cursor && !this.isFull && goesOn(step); step++)
+        cursor = await this.readStretch(source, cursor);
     }
+  }
+
+  /** Gives where to go on, unless the source has ended or the page was full. */
+  async readStretch({ index, ...source }: Source, cursor: Cursor): Promise<Cursor | undefined> {
+    if (this.isFull) return undefined;
+    const { query } = this;
+    const operation = JSON.stringify(query.operation);
+    const request: ListRequest = {
+      ...source,
+      ...cursor,
+      operation,
+      limit: query.limit + 1,
+      mostBytes: mostBytesFor(query),
+    };
+    const [jobs, score, id] = await this.link.call(describe, ({ scripts }) => scripts.list.run(request));
+    for (const job of jobs) this.#found.set(job[0], { job, position: { source: index, score: job[1], id: job[0] } });
+    return id === undefined ? undefined : { score, id };
   }
 
   finish(toNext: (last: Position, ids: string[]) => string): Page {
     const page = [...this.#found.values()].slice(0, this.query.limit);
     const ids = page.map(({ job: [id] }) => id);
     return {
-      jobs: page.map(({ job }) => toSummary(job)),
+      jobs: page.map(({ job }) => toSummary(job, this.query.mostData)),
       next: this.isFull ? toNext(page.at(-1)!.position, ids) : undefined,
     };
   }
@@ -175,19 +216,21 @@ export async function indexCanceled(link: RedisLink): Promise<void> {
   }
 }
 
-export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob): JobSummary {
+export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob, mostData?: number): JobSummary {
   const [enqueuedAt, startedAt, endedAt, run] = fields.map((field) => (field ? Number(field) : undefined));
   const [progress, returned, failure, parent, canceling] = fields.slice(4);
   const id = fromStoredId(storedId);
-  const job = JSON.parse(data) as JobData;
+  const job = readListedData(data);
   const description = isReadable(job) ? job : { operation: '', name: id, priority: 0 };
-  const ending = endedAt === undefined ? undefined : (returned ?? failure);
+  const cutValue = readCutValue(returned);
+  const ending = endedAt === undefined ? undefined : cutValue ? '{}' : (returned ?? failure);
   const inspection = readInspection([ending ? 'finished' : 'waiting', run ?? 0, progress ?? '', 0, ending ?? '']);
   // A job that was only put aside has been delivered too.
   const hasRun = state !== 'waiting' && (state !== 'sleeping' || failure);
   const times = { enqueuedAt: enqueuedAt ?? 0, dueAt: dueAt || undefined, startedAt: hasRun ? startedAt : undefined };
-  return {
+  const summary = {
     ...inspection,
+    ...(cutValue && inspection.outcome && { outcome: { value: cutValue } }),
     id,
     state,
     description,
@@ -196,4 +239,5 @@ export function toSummary([storedId, , state, dueAt, data, ...fields]: ListedJob
     parentId: parent ? fromStoredId(parent) : undefined,
     isCanceling: Boolean(canceling),
   };
+  return mostData === undefined ? summary : cutData(summary, mostData);
 }

@@ -128,6 +128,8 @@ export interface ListRequest extends Cursor {
   readonly limit: number;
   /** Sorted sets whose members are left out. */
   readonly except: readonly string[];
+  /** A longer input or value is cut. */
+  readonly mostBytes?: number | undefined;
 }
 
 /** With it, a script passes over a job that is in none of these states. */
@@ -228,7 +230,7 @@ export interface Scripts {
   >;
   readonly remove: Script<{ id: string; states: StateSet | undefined }, RemoveAnswer>;
   readonly find: Script<FindRequest, [jobs: FoundJob[], score?: string, id?: string]>;
-  readonly readJobs: Script<readonly string[], (ListedJob | 0)[]>;
+  readonly readJobs: Script<{ ids: readonly string[]; mostBytes: number | undefined }, (ListedJob | 0)[]>;
   readonly indexAdded: Script<readonly string[], number>;
   readonly indexMissing: Script<
     MissingRequest,

@@ -4,6 +4,7 @@ import type { JobSummary } from '../../queue/backend.js';
 import { matchesSearch, type ListQuery } from '../../queue/listing.js';
 import type { Database, Statement } from '../file/driver.js';
 import { fromStoredText } from '../file/format.js';
+import { CutSummaries } from './cut-summaries.js';
 import { hasEnded, NEVER_DUE, readDescription, toInspection, UNREADABLE, type FullRow } from './job-row.js';
 import { JobScan, type Entry } from './job-scan.js';
 import type { Journal } from './journal.js';
@@ -30,6 +31,7 @@ export class JobPages {
   readonly #queries: Queries;
   readonly #ends: Statement<Omit<Horizon, 'time'>>;
   readonly #at: Statement<FullRow>;
+  readonly #cut: CutSummaries;
 
   constructor(
     database: Database,
@@ -40,6 +42,7 @@ export class JobPages {
       (SELECT coalesce(max(sort_key), 0) FROM jobs WHERE state = ?) AS lastKey,
       (SELECT coalesce(max(place), 0) FROM jobs) AS lastPlace`);
     this.#at = database.prepare('SELECT * FROM jobs WHERE place = ?');
+    this.#cut = new CutSummaries(database, this.#at, toSummary);
   }
 
   async list(query: ListQuery): Promise<{ jobs: JobSummary[]; next: string | undefined }> {
@@ -70,12 +73,17 @@ export class JobPages {
       if (!isNewcomer(entry, horizon, query) && this.#isFound(entry, query)) {
         if (jobs.length === room) return { jobs, position, isFull: true };
         // The open query keeps other processes' changes out of sight, so the row is there.
-        jobs.push(query.isBrief ? toBrief(entry) : toSummary(this.#at.get(entry.row)!));
+        jobs.push(this.#summaryOf(entry, query));
       }
       position = entry;
       if (now() > deadline) return { jobs, position };
     }
     return { jobs, position: end };
+  }
+
+  #summaryOf(entry: Entry, { isBrief, mostData }: ListQuery): JobSummary {
+    if (isBrief) return toBrief(entry);
+    return mostData === undefined ? toSummary(this.#at.get(entry.row)!) : this.#cut.at(entry.row, mostData);
   }
 
   #isFound(entry: Entry, { search }: ListQuery): boolean {

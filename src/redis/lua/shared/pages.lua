@@ -58,10 +58,22 @@ end
 
 local FIELDS = { 'data', 'timestamp', 'processedOn', 'finishedOn', 'ats', 'umbraProgress', 'returnvalue', 'failedReason', 'umbraParent' }
 
--- A `ListedJob`, and the size of its data and value.
-local function listedJob(id, score, state, due)
+-- Keeps `most` bytes of what follows `mark`, and ends them with a line break, which stored JSON never has.
+local function cutAfter(json, mark, most)
+  if not json or #json <= most then return json end
+  local _, at = string.find(json, mark, 1, true)
+  return at and #json > at + most and string.sub(json, 1, at + most) .. '\n' or json
+end
+
+-- A `ListedJob`, and the size of its data and value. With `mostBytes`, a longer input or value is cut.
+local function listedJob(id, score, state, due, mostBytes)
   local job = { id, score, state, due or 0, unpack(call('HMGET', jobKey(id), unpack(FIELDS))) }
   job[#job] = job[#job] and parentOf(id)
   job[#job + 1] = (state == 'running' or state == 'sleeping' or state == 'waiting') and isCanceling(id) and '1' or false
-  return job, #(job[5] or '') + #(job[11] or '')
+  local size = #(job[5] or '') + #(job[11] or '')
+  if mostBytes then
+    job[5] = cutAfter(job[5], ',"input":', mostBytes)
+    if job[11] and string.sub(job[11], 1, 9) == '{"value":' then job[11] = cutAfter(job[11], '{"value":', mostBytes) end
+  end
+  return job, size
 end
