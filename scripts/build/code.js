@@ -1,9 +1,10 @@
+import { chmodSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { build } from 'rolldown';
 import { inlineLua } from './inline-lua.js';
 import { inlinePage } from './inline-page.js';
 import { shipLicences } from './licences.js';
-import { ENTRIES, manifest } from './manifest.js';
+import { COMMAND, ENTRIES, manifest } from './manifest.js';
 
 /** Threads run in plain Node whoever starts them, so Node's build of this file serves all. */
 const THREAD_MAIN = 'threads/thread-main';
@@ -59,8 +60,8 @@ function bundle(entries, { copied = [], plugins = [], format = 'es', ...output }
 
 export async function buildCode() {
   await Promise.all([
-    // For bundlers, which are all good at leaving out whole files.
-    bundle(ENTRIES, { preserveModules: true, preserveModulesRoot: 'src' }),
+    // For bundlers, which are all good at leaving out whole files. The command uses these too, and so adds little.
+    bundle([...ENTRIES, COMMAND], { preserveModules: true, preserveModulesRoot: 'src' }),
     // For Node, where each file and each package adds to the time of an import.
     bundle([...ENTRIES, THREAD_MAIN], {
       ...FEW_FILES,
@@ -78,4 +79,5 @@ export async function buildCode() {
     // One by one, so that neither needs a second file.
     ...PLATFORMS.flatMap((platform) => [bundle([platform], {}), bundle([platform], { format: 'cjs' })]),
   ]);
+  chmodSync(`dist/${COMMAND}.js`, 0o755);
 }

@@ -5,6 +5,8 @@ import type { Status } from '../progress/status.js';
 export interface TraceCarrier {
   readonly traceparent: string;
   readonly tracestate?: string | undefined;
+  /** For a stored job: how many jobs of the trace, each begun by the one before, have led to it. */
+  readonly depth?: number;
 }
 
 /** Runs one attempt of a workflow's step in a span of its own. `attempt` never rejects. */

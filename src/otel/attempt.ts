@@ -6,6 +6,8 @@ import { storedAttemptOf } from '../queue/stored-attempt.js';
 import { fieldOf } from '../progress/errors.js';
 import { Status } from '../progress/status.js';
 import { jobDetails, jobLabels } from './attributes.js';
+import { errorTypeOf } from './error-type.js';
+import { insideAttempt, needsNewTrace } from './lineage.js';
 import { safely, type Telemetry } from './telemetry.js';
 import type { Waited } from './wait.js';
 
@@ -32,7 +34,8 @@ export class Attempt {
     this.#labels = jobLabels(record);
     const waitLabels = { ...this.#labels, 'umbra.job.wait.reason': reason };
     const stored = storedAttemptOf(record);
-    const parent = origin.isRepeat ? trace.deleteSpan(origin.context) : origin.context;
+    const isNewTrace = origin.isRepeat || needsNewTrace(origin.context, record);
+    const parent = insideAttempt(isNewTrace ? trace.deleteSpan(origin.context) : origin.context, record, isNewTrace);
     const options = {
       kind: stored ? SpanKind.CONSUMER : SpanKind.INTERNAL,
       attributes: {
@@ -44,7 +47,7 @@ export class Attempt {
       },
       links: [
         ...linkTo(blocker?.span, 'blocked_by'),
-        ...linkTo(origin.isRepeat ? trace.getSpanContext(origin.context) : undefined, 'scheduled_by'),
+        ...linkTo(isNewTrace || stored ? trace.getSpanContext(origin.context) : undefined, 'scheduled_by'),
       ],
     };
     const name = stored ? `process ${stored.backend.name}` : spanNameOf(record);
@@ -77,7 +80,7 @@ export function endSpan(span: Span, result: Status, labels: Attributes, endedAt?
     if (result.severity !== Status.ERROR) return;
     span.setStatus({ code: SpanStatusCode.ERROR, message: result.message });
     const stack = fieldOf(result.cause, 'stack');
-    const exception = { name: errorTypeOf(result), message: result.message };
+    const exception = { name: errorTypeOf(result.cause), message: result.message };
     span.recordException(typeof stack === 'string' ? { ...exception, stack } : exception, endedAt);
   });
   safely(() => span.end(endedAt));
@@ -92,13 +95,7 @@ export function resultLabels(result: Status, isRetried: boolean): Attributes {
   if (result.severity !== Status.ERROR) {
     return { 'umbra.job.result': result.severity === Status.CANCEL ? 'canceled' : 'succeeded' };
   }
-  return { 'umbra.job.result': isRetried ? 'retried' : 'failed', 'error.type': errorTypeOf(result) };
-}
-
-/** The name of the error. Anything can be thrown, and the `name` of what is no error may be data. */
-function errorTypeOf({ cause }: Status): string {
-  const name = fieldOf(cause, 'name');
-  return typeof name === 'string' && name !== '' && typeof fieldOf(cause, 'stack') === 'string' ? name : '_OTHER';
+  return { 'umbra.job.result': isRetried ? 'retried' : 'failed', 'error.type': errorTypeOf(result.cause) };
 }
 
 function linkTo(context: SpanContext | undefined, kind: string): Link[] {

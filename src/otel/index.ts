@@ -4,7 +4,7 @@
  * @module umbra-jobs/otel
  */
 
-import { trace, type MeterProvider, type TracerProvider } from '@opentelemetry/api';
+import type { MeterProvider, TracerProvider } from '@opentelemetry/api';
 import { checkObject, hasMethod, wrongType } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
 import { JobManager } from '../jobs/api/job-manager.js';
@@ -40,8 +40,9 @@ export function instrument(source: JobManager | DurableQueue, options: Instrumen
   const scheduler = backend?.settings.scheduler ?? schedulerOf(source);
   checkObject('options', options);
   INSTRUMENT_OPTIONS.check(options, scheduler.warnings);
-  const { tracerProvider = trace.getTracerProvider(), meterProvider } = options;
-  if (!hasMethod(tracerProvider, 'getTracer')) throw wrongType('tracerProvider', 'a TracerProvider', tracerProvider);
+  const { tracerProvider, meterProvider } = options;
+  if (tracerProvider !== undefined && !hasMethod(tracerProvider, 'getTracer'))
+    throw wrongType('tracerProvider', 'a TracerProvider', tracerProvider);
   if (meterProvider !== undefined && !hasMethod(meterProvider, 'getMeter'))
     throw wrongType('meterProvider', 'a MeterProvider', meterProvider);
 

@@ -53,7 +53,11 @@ export function countStoredJobs({ meter }: Meters, backend: Backend): () => void
     if (backend.isClosed) return;
     asked ??= backend.stats().finally(() => (asked = undefined));
     for (const [state, count] of Object.entries(await inTime(asked, backend))) {
-      result.observe(count, { ...queueLabels(backend), 'umbra.job.state': state });
+      result.observe(count, {
+        ...queueLabels(backend),
+        ...(backend.location && { 'umbra.queue.location': backend.location }),
+        'umbra.job.state': state,
+      });
     }
   };
   instrument.addCallback(observe);

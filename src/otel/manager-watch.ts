@@ -6,11 +6,11 @@ import { NONE, RUNNING, SLEEPING, WAITING, type JobState } from '../jobs/values/
 import type { JobCounts } from '../jobs/values/job-stats.js';
 import { StandIn } from '../queue/stand-in.js';
 import { storedAttemptOf } from '../queue/stored-attempt.js';
-import { fromCarrier } from '../operations/trace-context.js';
 import type { Status } from '../progress/status.js';
 import type { Origin } from './attempt.js';
 import { JobTrace, type TraceHost } from './job-trace.js';
 import { LineClock } from './line-clock.js';
+import { fromStoredTrace } from './lineage.js';
 import { telemetryOf, type Telemetry } from './telemetry.js';
 
 const watches = /* @__PURE__ */ new WeakMap<Scheduler, ManagerWatch>();
@@ -111,7 +111,7 @@ export class ManagerWatch implements JobObserver, TraceHost {
 
   #originOf(record: JobRecord, caller: Context): Origin {
     const stored = storedAttemptOf(record);
-    if (stored) return { context: fromCarrier(stored.trace), isRepeat: false };
+    if (stored) return { context: fromStoredTrace(stored.trace), isRepeat: false };
     const earlier = this.#reruns.get(record);
     // A listener may have got in before the rerun.
     const isRerun = earlier !== undefined && earlier.rerun.context === record.context;

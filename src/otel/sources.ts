@@ -1,11 +1,10 @@
 // What `instrument` sets up for each kind of source. Each function returns what takes it down again.
-import { context } from '@opentelemetry/api';
 import type { Scheduler } from '../jobs/core/scheduler.js';
 import type { Backend } from '../queue/backend.js';
 import { queueTracers, servingSchedulers, type QueueTracer } from '../queue/queue-tracer.js';
-import { toCarrier } from '../operations/trace-context.js';
 import { countManagerJobs, countStoredJobs } from './job-counts.js';
 import { ManagerWatch } from './manager-watch.js';
+import { traceEnqueue } from './producer-span.js';
 import { telemetryOf, useTelemetry, type Telemetry } from './telemetry.js';
 
 export function instrumentManager(scheduler: Scheduler, telemetry: Telemetry): () => void {
@@ -41,5 +40,9 @@ function createTracer(backend: Backend): QueueTracer {
   };
   const serving = servingSchedulers.get(backend);
   if (serving) servedBy(serving);
-  return { currentTrace: () => toCarrier(context.active()), servedBy, stop: () => stopWatching?.() };
+  return {
+    enqueue: (job, store) => traceEnqueue(telemetryOf(backend)!, backend, job, store),
+    servedBy,
+    stop: () => stopWatching?.(),
+  };
 }

@@ -1,4 +1,4 @@
-import { diag, metrics, ValueType } from '@opentelemetry/api';
+import { diag, metrics, trace, ValueType } from '@opentelemetry/api';
 import type { Counter, Histogram, Meter, MeterProvider, Tracer, TracerProvider } from '@opentelemetry/api';
 import { isolate } from '../host/isolation.js';
 
@@ -30,18 +30,31 @@ export class Meters {
 
 /** Where the spans and measurements of one call of `instrument` go. */
 export class Telemetry {
-  readonly tracer: Tracer;
+  readonly #findTracerProvider: () => TracerProvider;
+  #tracing: { readonly provider: TracerProvider; readonly tracer: Tracer };
   readonly #findProvider: () => MeterProvider;
   #meters: Meters;
   #counting: { readonly start: (meters: Meters) => () => void; stop: () => void } | undefined;
 
-  constructor(tracerProvider: TracerProvider, meterProvider: MeterProvider | undefined) {
-    this.tracer = tracerProvider.getTracer(SCOPE);
+  constructor(tracerProvider: TracerProvider | undefined, meterProvider: MeterProvider | undefined) {
+    this.#findTracerProvider = () => tracerProvider ?? trace.getTracerProvider();
+    const provider = this.#findTracerProvider();
+    this.#tracing = { provider, tracer: provider.getTracer(SCOPE) };
     this.#findProvider = () => meterProvider ?? metrics.getMeterProvider();
     this.#meters = new Meters(this.#findProvider());
   }
 
-  /** The API hands a tracer over to a global provider that is registered later, but not a meter. So this does. */
+  /**
+   * The API hands a tracer over to a later provider only if that is registered with the same copy of the API.
+   * From 1.10 on, `import` and `require` load two copies.
+   */
+  get tracer(): Tracer {
+    const provider = this.#findTracerProvider();
+    if (provider !== this.#tracing.provider) this.#tracing = { provider, tracer: provider.getTracer(SCOPE) };
+    return this.#tracing.tracer;
+  }
+
+  /** The API hands no meter over to a global provider that is registered later. So this does. */
   get meters(): Meters {
     const provider = this.#findProvider();
     if (provider === this.#meters.meterProvider) return this.#meters;

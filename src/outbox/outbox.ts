@@ -4,7 +4,7 @@ import { invalidState, outOfRange, wrongType } from '../host/arguments.js';
 import { coreOf } from '../operations/operation-core.js';
 import { backendOf, type Backend } from '../queue/backend.js';
 import type { DurableQueue } from '../queue/durable-queue.js';
-import { prepareJob } from '../queue/new-job.js';
+import { prepareJob, storeTraced } from '../queue/new-job.js';
 import type { EnqueueOptions } from '../queue/queue-options.js';
 import { toRowText } from './outbox-row.js';
 import type { OutboxTable } from './outbox-table.js';
@@ -78,7 +78,12 @@ export abstract class Outbox {
   }
 
   /** @internal Checks all that can be checked, since a failed statement would undo the caller's transaction. */
-  protected toRow(operation: unknown, input: unknown, options: EnqueueOptions): { id: string; text: string } {
+  protected writeRow<Result>(
+    operation: unknown,
+    input: unknown,
+    options: EnqueueOptions,
+    insert: (text: string) => Result,
+  ): { id: string; inserted: Result } {
     const prepared = prepareJob(this.#backend, coreOf('operation', operation), input, options);
     for (const option of ['share', 'replace'] as const) {
       if (options[option] !== undefined)
@@ -89,7 +94,8 @@ export abstract class Outbox {
         );
     }
     this.#backend?.checkJob(prepared.job);
-    return { id: prepared.id, text: toRowText(prepared) };
+    const inserted = storeTraced(this.#backend, 'outbox', prepared, (job) => insert(toRowText({ ...prepared, job })));
+    return { id: prepared.id, inserted };
   }
 
   /** @internal */

@@ -112,6 +112,8 @@ export interface Backend {
   readonly noun: 'cluster' | 'store';
   /** What telemetry calls the queue. It holds no secret. */
   readonly name: string;
+  /** Tells it from other queues of that name, if that is known. It holds no secret either. */
+  readonly location: string | undefined;
   readonly settings: QueueSettings;
   readonly isClosed: boolean;
 

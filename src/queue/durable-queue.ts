@@ -16,7 +16,7 @@ import { JobHandle } from './job-handle.js';
 import { toJobKey } from './job-keys.js';
 import { checkLimits, type QueueLimits } from './limits.js';
 import { LIST_OPTIONS, toListQuery, type BulkFilter, type ListOptions, type StoredState } from './listing.js';
-import { prepareJob } from './new-job.js';
+import { prepareJob, storeTraced } from './new-job.js';
 import {
   checkCount,
   checkName,
@@ -65,9 +65,10 @@ export abstract class DurableQueue {
     const backend = this.#backend;
     const { id, job, delay } = prepareJob(backend, coreOf('operation', operation), input, options);
     const key = toJobKey(options);
-    if (key) return new JobHandle(await backend.addWithKey(id, job, delay, key), job.description.name, backend);
-    await backend.add(id, job, delay);
-    return new JobHandle(id, job.description.name, backend);
+    const holder = await storeTraced(backend, 'queue', { id, job }, (traced) =>
+      key ? backend.addWithKey(id, traced, delay, key) : backend.add(id, traced, delay),
+    );
+    return new JobHandle(key ? (holder as string) : id, job.description.name, backend);
   }
 
   /** The job with this id, unless there is none or its retention has passed. */

@@ -2,10 +2,17 @@ import type { Scheduler } from '../jobs/core/scheduler.js';
 import type { TraceCarrier } from '../operations/trace-carrier.js';
 import type { Backend } from './backend.js';
 
+export interface EnqueuedJob {
+  readonly id: string;
+  readonly operation: string;
+  /** An outbox's row and a workflow's child reach the queue later. */
+  readonly by: 'queue' | 'outbox' | 'workflow';
+}
+
 /** What instruments a queue. */
 export interface QueueTracer {
-  /** Where the calling code is in a trace. */
-  currentTrace(): TraceCarrier | undefined;
+  /** Calls `store` with the trace to store with the job. If that gives a string, it is the id of the job that answers. */
+  enqueue<Result>(job: EnqueuedJob, store: (trace: TraceCarrier | undefined) => Result): Result;
   /** The queue's jobs run there from now on. */
   servedBy(scheduler: Scheduler): void;
   stop(): void;

@@ -61,6 +61,10 @@ export class RedisBackend implements Backend {
     return this.settings.name;
   }
 
+  get location(): string | undefined {
+    return this.#link.address;
+  }
+
   get isClosed(): boolean {
     return this.#link.isClosed;
   }

@@ -1,7 +1,7 @@
 import { checkBoolean, checkObject } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
 import { DurableQueue } from '../queue/durable-queue.js';
-import { FROM_BULLMQ, toQueueSettings, type DurableQueueOptions } from '../queue/queue-options.js';
+import { FROM_BULLMQ, toQueueSettings, type DurableQueueOptions, type QueueSettings } from '../queue/queue-options.js';
 import { IN_MEMORY } from './file/memory-storage.js';
 import { StoreBackend } from './store-backend.js';
 import { toPath } from './file/store-path.js';
@@ -25,6 +25,11 @@ const STORE_OPTIONS = /* @__PURE__ */ new KnownOptions<JobStoreOptions>(
   [{ 'path filename database connection name': 'Use "file"' }, FROM_BULLMQ],
 );
 
+/** @internal */
+export function toStoreSettings(options: JobStoreOptions): QueueSettings {
+  return toQueueSettings(options, STORE_OPTIONS);
+}
+
 /** Jobs that are kept in one SQLite file, and run by the process that serves it. */
 export class JobStore extends DurableQueue {
   readonly #backend: StoreBackend;
@@ -32,7 +37,7 @@ export class JobStore extends DurableQueue {
   /** Opens the file until `close`, and migrates an older one. Throws if it is locked, damaged, too new or no store. */
   constructor(options: JobStoreOptions) {
     checkObject('options', options);
-    const settings = toQueueSettings(options, STORE_OPTIONS);
+    const settings = toStoreSettings(options);
     const { file, shared = false } = options;
     const backend = new StoreBackend(
       file === IN_MEMORY ? file : toPath('file', file),

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { randomUUID } from 'node:crypto';
 import { basename } from 'node:path';
 import { afterTurn } from '../host/event-loop.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
@@ -54,6 +55,7 @@ export class StoreBackend implements Backend {
   readonly bulkStep = 1000;
   readonly noun = 'store';
   readonly name: string;
+  readonly location: string;
   readonly #store: Store;
   readonly #serving: Serving;
   readonly #others: OtherStores;
@@ -68,9 +70,12 @@ export class StoreBackend implements Backend {
     path: string,
     isShared: boolean,
     readonly settings: QueueSettings,
+    /** Whether a file that is empty or of an earlier format is refused. */
+    takesFileAsItIs = false,
   ) {
     this.name = basename(path);
-    const storage = path === IN_MEMORY ? new MemoryStorage() : new FileStorage(path, isShared);
+    this.location = path === IN_MEMORY ? `${path}${randomUUID()}` : path;
+    const storage = path === IN_MEMORY ? new MemoryStorage() : new FileStorage(path, isShared, takesFileAsItIs);
     try {
       this.#store = new Store(storage, this, this.#journalListener());
       this.#serving = new Serving(this.#store, () => this.#others.lookAtAllJobs());

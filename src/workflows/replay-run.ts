@@ -6,7 +6,7 @@ import type { UntimedEntry } from '../queue/history/entries.js';
 import type { HistoryPage } from '../queue/history/history-storage.js';
 import type { WorkflowExit, WorkflowPlace, WorkflowRun } from '../queue/history/workflow-runner.js';
 import { newJobId } from '../queue/job-id.js';
-import { queueTracers } from '../queue/queue-tracer.js';
+import { storeTraced } from '../queue/new-job.js';
 import { childIdTaken, MOST_HISTORY_CHARACTERS, tooLarge } from './faults.js';
 import { HistoryWriter, type ChildToAdd, type WriterListener } from './history-writer.js';
 import type { OpenCall } from './open-calls.js';
@@ -211,16 +211,10 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
 
   #addChild(call: OpenCall, { name, job, delay, id: givenId }: ChildRequest): void {
     const id = givenId ?? this.#replay.history.earlierChildIds.get(call.id) ?? newJobId();
-    const tracer = queueTracers.get(this.place.backend);
-    const trace = tracer && this.place.run.enter(() => tracer.currentTrace());
+    const { backend, run } = this.place;
+    const traced = run.enter(() => storeTraced(backend, 'workflow', { id, job }, (withTrace) => withTrace));
     this.#childIds.set(call, id);
-    this.#writer.addChild({
-      call: call.id,
-      name,
-      id,
-      delay,
-      job: trace ? { ...job, description: { ...job.description, trace } } : job,
-    });
+    this.#writer.addChild({ call: call.id, name, id, delay, job: traced });
   }
 
   #setAlarm(): void {

@@ -33,8 +33,10 @@ describeWithRedis('an instrumented cluster', () => {
       producer.cluster.enqueue(whereAmI, undefined, { id: 'A' }),
     );
     await producer.cluster.close();
+    const [sent] = producer.enqueues();
+    expect(parentOf(sent)).toBe(caller.spanId);
     expect(await storedTrace('A')).toEqual({
-      traceparent: `00-${caller.traceId}-${caller.spanId}-01`,
+      traceparent: `00-${caller.traceId}-${idOf(sent)}-01`,
       tracestate: 'x=1',
     });
     await backdate('A');
@@ -46,7 +48,7 @@ describeWithRedis('an instrumented cluster', () => {
     await job.join().finally(() => pool.close());
 
     const [span] = worker.spans();
-    expect([span.name, span.kind, parentOf(span)]).toEqual(['process test', SpanKind.CONSUMER, caller.spanId]);
+    expect([span.name, span.kind, parentOf(span)]).toEqual(['process test', SpanKind.CONSUMER, idOf(sent)]);
     expect(await job.getValue()).toMatchObject({ traceId: caller.traceId, parent: idOf(span), state: 'x=1' });
     expect(span.attributes).toMatchObject({
       'messaging.system': 'umbra-jobs',
@@ -74,7 +76,10 @@ describeWithRedis('an instrumented cluster', () => {
     stop();
 
     expect(await run()).toMatchObject({ value: undefined, stored: undefined });
-    expect(otel.spans().map((span) => [parentOf(span), idOf(span)])).toEqual([[traced.spanId, traced.value]]);
+    expect(otel.spans().map((span) => [parentOf(span), idOf(span)])).toEqual([
+      [idOf(otel.enqueues()[0]), traced.value],
+    ]);
+    expect(otel.enqueues().map(parentOf)).toEqual([traced.spanId]);
   });
 
   test('with its manager instrumented too, each job is traced and counted once', async () => {
@@ -107,10 +112,13 @@ describeWithRedis('an instrumented cluster', () => {
 
   test('attempts are siblings, onError has the last one, and each waits from when it is due', async () => {
     const logged: unknown[] = [];
-    const { cluster, request, spans } = open({ operations: [fail] }, { onError: () => logged.push(activeSpanId()) });
+    const { cluster, request, spans, enqueues } = open(
+      { operations: [fail] },
+      { onError: () => logged.push(activeSpanId()) },
+    );
     const options = { id: 'A', retry: { attempts: 2, delay: 1 } };
-    const { spanId, result } = request(() => cluster.enqueue(fail, undefined, options));
-    const job = await result;
+    const job = await request(() => cluster.enqueue(fail, undefined, options)).result;
+    const spanId = idOf(enqueues()[0]);
     await backdate('A');
     await cluster.serve();
     await job.join();

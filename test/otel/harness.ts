@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll } from '@jest/globals';
-import { context, trace } from '@opentelemetry/api';
+import { context, SpanKind, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { AggregationTemporality, InMemoryMetricExporter, MeterProvider } from '@opentelemetry/sdk-metrics';
 import { PeriodicExportingMetricReader } from '@opentelemetry/sdk-metrics';
@@ -32,8 +32,9 @@ export function sdk(tracerOptions: any = {}) {
   const reader = new PeriodicExportingMetricReader({ exporter, exportIntervalMillis: 2 ** 30 });
   const meterProvider = new MeterProvider({ readers: [reader] });
   cleanUps.push(() => exported(meterProvider.shutdown()));
-  const spans = (): any[] =>
+  const allSpans = (): any[] =>
     spanExporter.getFinishedSpans().filter((span) => span.instrumentationScope.name === 'umbra-jobs');
+  const spans = () => allSpans().filter(({ kind }) => kind !== SpanKind.PRODUCER);
 
   async function metrics(): Promise<any[]> {
     exporter.reset();
@@ -46,6 +47,7 @@ export function sdk(tracerOptions: any = {}) {
     meterProvider,
     reader,
     spans,
+    enqueues: () => allSpans().filter(({ kind }) => kind === SpanKind.PRODUCER),
     metrics,
     spansOf: (name: string) => spans().filter(({ attributes }) => attributes['umbra.job.name'] === name),
 

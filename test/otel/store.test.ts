@@ -7,7 +7,7 @@ import { newFile, openStore, start, until } from '../sqlite/harness.js';
 import { activeSpanId, idOf, parentOf, sdk } from './harness.js';
 
 test("each attempt of a store's job continues the trace of its enqueue, after a restart", async () => {
-  const { tracerProvider, meterProvider, spansOf } = sdk();
+  const { tracerProvider, meterProvider, spansOf, enqueues } = sdk();
   const request = tracerProvider.getTracer('app').startSpan('request');
   const first = start();
   const stop = instrument(first.store, { tracerProvider, meterProvider });
@@ -26,8 +26,9 @@ test("each attempt of a store's job continues the trace of its enqueue, after a 
   await until(() => spansOf('flaky').length === 2);
   stopAgain();
 
-  const spans = spansOf('flaky');
-  expect([spans.map(parentOf), spans.map(idOf)]).toEqual([[idOf(request), idOf(request)], active]);
+  const [spans, [sent]] = [spansOf('flaky'), enqueues()];
+  expect([spans.map(parentOf), spans.map(idOf)]).toEqual([[idOf(sent), idOf(sent)], active]);
+  expect(parentOf(sent)).toBe(idOf(request));
   expect(spans[0].attributes).toMatchObject({ 'messaging.destination.name': 'jobs.db' });
 });
 

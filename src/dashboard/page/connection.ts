@@ -1,4 +1,4 @@
-import { NO_FILTER, PARAMETER_PREFIX, ROUTE_PARAMETER, type Action, type Filter, type Frame } from '../frame.js';
+import { NO_FILTER, PARAMETER_PREFIX, ROUTE_PARAMETER, type Action, type Frame } from '../frame.js';
 import { Proofs } from './proofs.js';
 
 /** A server that is there sends a frame at least twice in this time. */

@@ -51,8 +51,8 @@ export class PostgresOutbox extends Outbox {
   ): Promise<string> {
     if (!hasMethod(client, 'query'))
       throw wrongType('client', "the transaction's client, with query(text, values)", client);
-    const { id, text } = this.toRow(operation, input, options);
-    await this.#table.insert(client, text);
+    const { id, inserted } = this.writeRow(operation, input, options, (text) => this.#table.insert(client, text));
+    await inserted;
     return id;
   }
 }

@@ -36,8 +36,7 @@ export class SqliteOutbox extends Outbox {
   /** The same for an operation with no input. */
   enqueue(operation: Operation<void>): string;
   enqueue(operation: Operation, input?: unknown, options: OutboxEnqueueOptions = {}): string {
-    const { id, text } = this.toRow(operation, input, options);
-    this.#table.insert(text);
+    const { id } = this.writeRow(operation, input, options, (text) => this.#table.insert(text));
     this.noteRows();
     return id;
   }

@@ -45,6 +45,12 @@ export class RedisLink {
     return this.#isClosed;
   }
 
+  /** Known from the first use on, unless Sentinel or a Redis Cluster picks the server. */
+  get address(): string | undefined {
+    const { host, port, path, db = 0, sentinels } = this.#parts?.store.client.options ?? {};
+    return host === undefined || sentinels ? undefined : `${path ?? `${host}:${port}`}/${db}`;
+  }
+
   get sweeper(): Sweeper {
     return this.#open().sweeper;
   }

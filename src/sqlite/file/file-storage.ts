@@ -38,10 +38,11 @@ export class FileStorage implements Storage {
   constructor(
     readonly path: string,
     isShared: boolean,
+    takesFileAsItIs = false,
   ) {
     const open = loadDriver();
     const realPath = checkPath(path);
-    this.#place = { open, path, realPath };
+    this.#place = { open, path, realPath, takesFileAsItIs };
     this.#locks = new StoreLocks(open, realPath);
     this.#room = new DiskRoom(realPath);
     try {

@@ -6,7 +6,7 @@ import { checkContent, checkLength, checkSizes, sizeOf } from './file-checks.js'
 import { FORMAT } from './format.js';
 import { migrate } from './migration.js';
 import { isOpenInAnyProcess, readDeleted } from './open-files.js';
-import { isKeptByOther, unusable } from './store-errors.js';
+import { isKeptByOther, isOfEarlierFormat, notAStore, unusable } from './store-errors.js';
 import { tryForAWhile } from './waiting.js';
 
 /** A larger file is not read through when it is opened, as that would hold up the start. */
@@ -22,6 +22,8 @@ export interface Place {
   /** As the user knows it, for messages. */
   readonly path: string;
   readonly realPath: string;
+  /** Whether it is refused if it would have to be made or migrated. */
+  readonly takesFileAsItIs: boolean;
 }
 
 /** Checks, makes or migrates a store's file, and connects to it. A file that it refuses has not been written to. */
@@ -107,7 +109,8 @@ function openAlone(place: Place): Connection {
   return connection;
 }
 
-function checkAndConnect({ open, path, realPath }: Place, isAlone: boolean, isExclusive: boolean): Connection {
+function checkAndConnect(place: Place, isAlone: boolean, isExclusive: boolean): Connection {
+  const { open, path, realPath } = place;
   checkSizes(path, realPath);
   const [hasLog, hadIndex] = [sizeOf(`${realPath}-wal`) > 0, existsSync(`${realPath}-shm`)];
   const readsThrough = isAlone && sizeOf(realPath) <= MOST_BYTES_CHECKED;
@@ -122,6 +125,8 @@ function checkAndConnect({ open, path, realPath }: Place, isAlone: boolean, isEx
     const format = checkContent(database, path, readsThrough);
     if (format > 0 && isAlone && !hasLog) checkLength(database, path);
     rollBack(database);
+    if (format < FORMAT && place.takesFileAsItIs)
+      throw format === 0 ? notAStore(path, 'it is empty') : isOfEarlierFormat(path, format);
     if (format < FORMAT) migrate(database, path);
     connection.attachToLog();
     hasFailed = false;

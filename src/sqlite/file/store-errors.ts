@@ -13,6 +13,11 @@ export function notAStore(path: string, reason: string, cause?: unknown): Error 
   );
 }
 
+export function isOfEarlierFormat(path: string, format: number): Error {
+  const message = `The job store ${quote(path)} has the earlier format ${format}, and is left as it is. An application migrates it by opening it with this release of umbra-jobs`;
+  return codedError('ERR_UNKNOWN_FORMAT', message);
+}
+
 export function damaged(path: string, reason: string, cause?: unknown): Error {
   const message = `The job store ${quote(path)} is damaged: ${reason}. Restore a backup, or move it aside to start anew`;
   return codedError('ERR_STORE_DAMAGED', message, cause);
