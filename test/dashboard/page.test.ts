@@ -114,7 +114,7 @@ describeInChromium('the dashboard', (browser) => {
         .count(),
     ).toBe(0);
     await button('Cancel Old').click();
-    await alert('Could not cancel Old. The server does not answer.');
+    await alert('The request to cancel Old is not confirmed, and may still take effect. The server does not answer.');
 
     const after = setUp();
     let isAllowed = false;

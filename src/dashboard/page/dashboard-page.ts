@@ -1,32 +1,41 @@
 import { formatClock } from '../../views/timeline/timeline-text.js';
+import { guardClicks } from '../../views/web/click-guard.js';
 import { button, html, setText } from '../../views/web/dom.js';
 import { adoptStyles } from '../../views/web/theme.js';
 import { TIMELINE_CSS, TimelineView } from '../../views/web/timeline-view.js';
-import type { Action, Frame, FullFrame, Row } from '../frame.js';
+import { hasCondition, NO_FILTER, type Filter, type Frame, type FullFrame, type Row } from '../frame.js';
+import { actionButton } from './action-button.js';
+import { addressWith, readAddress } from './address.js';
 import { ALL_JOBS_CSS, AllJobs } from './all-jobs.js';
+import { CONFIRMATION_CSS } from './confirmation.js';
 import { Connection } from './connection.js';
 import { JobList, LIST_CSS } from './job-list.js';
+import { JOB_PAGE_CSS, JobPage } from './job-page.js';
+import type { Act } from './job-row.js';
 import { Summary, SUMMARY_CSS } from './summary.js';
+import { UserActions } from './user-actions.js';
 
-const NOTICE_MS = 8000;
-
-const CSS = `${LIST_CSS}${SUMMARY_CSS}${ALL_JOBS_CSS}
+const CSS = `${LIST_CSS}${SUMMARY_CSS}${ALL_JOBS_CSS}${JOB_PAGE_CSS}${CONFIRMATION_CSS}
   :host { --_line: color-mix(in srgb, var(--_border) 60%, var(--_background)); max-width: 110em; margin: auto; padding: 0 clamp(0.6em, 2vw, 1.5em) 1.5em; }
   .top { display: flex; flex-wrap: wrap; align-items: center; gap: 0.5em 1em; min-height: 4em; padding-block: 0.5em; }
   h1 { margin: 0; font-size: 1.35em; font-weight: 650; letter-spacing: -0.01em; }
-  .source { flex: 1; overflow-wrap: anywhere; }
+  a { color: var(--_accent); text-underline-offset: 0.15em; }
+  .source { flex: 1 1 7em; overflow-wrap: anywhere; }
   .link { display: flex; align-items: center; gap: 0.5em; margin-inline-start: auto; }
   .link::before { content: ''; width: 0.6em; height: 0.6em; border-radius: 50%; background: var(--_warning); }
   .link.live::before { background: light-dark(#1f9254, #52c98a); }
   .banners { position: sticky; z-index: 1; top: 0.5em; }
   .banner { margin-bottom: 0.85em; padding: 0.6em 1em; border: 1px solid var(--_tint); border-radius: var(--_radius); background: color-mix(in srgb, var(--_tint) 10%, var(--_background)); overflow-wrap: anywhere; --_tint: var(--_error); }
-  .banner.suspended { --_tint: var(--_warning); }
-  .notice { position: fixed; z-index: 2; inset: auto 1em 0.15em auto; max-width: min(30em, 100% - 2em); box-shadow: var(--_shadow); }
-  .content, .lists { display: grid; grid-template-columns: minmax(0, 1fr); gap: 0.85em; }
+  .banner.suspended, .notice[data-tone='warning'] { --_tint: var(--_warning); }
+  .notice[data-tone='plain'] { --_tint: var(--_accent); }
+  .notice { position: fixed; z-index: 2; inset: auto 1em 0.15em auto; max-width: min(30em, 100% - 2em); box-shadow: var(--_shadow); pointer-events: none; }
+  .overview, .lists { display: grid; grid-template-columns: minmax(0, 1fr); gap: 0.85em; }
   .stale { filter: grayscale(1); }
   /* A fixed height for those that change all the time, or the page would jump. */
   .lists { grid-template-rows: 19em 19em; grid-auto-rows: fit-content(22em); }
-  .list.all { height: 38em; }
+  .list.all { height: 42em; scroll-margin: 4em 1em; }
+  .list.all.idle { height: auto; }
+  .list.all.idle footer { display: none; }
   @media (min-width: 48em) {
     .lists { grid-template-columns: repeat(2, minmax(0, 1fr)); grid-template-rows: 22.5em; grid-auto-rows: fit-content(22.5em); }
   }
@@ -40,38 +49,89 @@ export class DashboardPage {
   readonly #connection = new Connection({
     frame: (frame) => this.#receive(frame),
     lost: (why) => this.#showTrouble('Reconnecting', why),
+    refused: () => this.#forgetJobs(),
   });
-  readonly #actOn = (action: Action, row: Row): void => void this.#act(action, row);
+  /** A new stream asks `authorize` again, and so tells whether the right to look is gone too. */
+  readonly #actions = new UserActions(() => this.#connection.open());
+  readonly #act: Act = (action, job) => void this.#actions.onJob(action, job);
   readonly #source = html('p', { class: 'note source' });
   readonly #link = html('p', { class: 'note link', role: 'status' }, 'Connecting');
-  readonly #toggle = button('', () => void this.#act(this.#last?.overview.suspended ? 'resume' : 'suspend'), {
-    hidden: '',
-  });
+  readonly #find = button('Search', () => this.#allJobs.focusSearch(), { hidden: '' });
+  readonly #toggle = actionButton(
+    '',
+    () => this.#actions.onAllJobs(this.#last?.overview.suspended ? 'resume' : 'suspend'),
+    { hidden: '' },
+  );
   readonly #trouble = html('p', { class: 'banner', hidden: '' });
   readonly #suspended = html('p', { class: 'banner suspended', hidden: '' });
-  readonly #notice = html('p', { class: 'banner notice', hidden: '' });
   readonly #summary = new Summary();
   readonly #timeline = new TimelineView();
   readonly #lists = {
-    running: new JobList('Running', 'No job is running', this.#actOn),
-    waiting: new JobList('Waiting', 'No job is waiting', this.#actOn),
-    sleeping: new JobList('Sleeping and scheduled', 'Nothing is planned', this.#actOn),
-    failed: new JobList('Failures', 'No failures', this.#actOn),
+    running: new JobList('Running', 'No job is running', this.#act, { allAt: '#state=running' }),
+    waiting: new JobList('Waiting', 'No job is waiting', this.#act, { allAt: '#state=waiting' }),
+    sleeping: new JobList('Sleeping and scheduled', 'Nothing is planned', this.#act, { allAt: '#state=sleeping' }),
+    failed: new JobList('Failures', 'No failures', this.#act, { allAt: '#state=failed' }),
   };
-  readonly #allJobs = new AllJobs(this.#actOn, (filter) => this.#connection.open(filter));
-  readonly #content = html('div', { class: 'content', hidden: '' });
+  readonly #allJobs = new AllJobs({
+    act: this.#act,
+    actOnMatches: (action, filter) => void this.#actions.onMatches(action, filter),
+    filterChanged: (filter) => this.#takeFilter(filter),
+  });
+  readonly #overview = html('div', { class: 'overview' });
+  readonly #content = html('div', { class: 'content', hidden: '' }, this.#overview);
+  #jobPage: JobPage | undefined;
   #last: FullFrame | undefined;
-  #noticeTimer: ReturnType<typeof setTimeout> | undefined;
+  /** What the reader is taken to once the next frame has been drawn. */
+  #afterFrame: (() => void) | undefined;
 
   constructor(host: HTMLElement) {
     const lists = html('div', { class: 'lists' }, ...Object.values(this.#lists).map(({ element }) => element));
     const timeline = html('section', { 'aria-label': 'Timeline' });
     fillShadow(timeline, TIMELINE_CSS, this.#timeline.element);
-    this.#content.append(this.#summary.element, timeline, lists, this.#allJobs.element);
-    const top = html('header', { class: 'top' }, html('h1', {}, 'Jobs'), this.#source, this.#link, this.#toggle);
-    const banners = html('div', { class: 'banners', role: 'alert' }, this.#trouble, this.#suspended, this.#notice);
-    fillShadow(host, CSS, top, html('main', {}, banners, this.#content));
-    this.#connection.open();
+    this.#overview.append(this.#summary.element, timeline, lists, this.#allJobs.element);
+    const top = html(
+      'header',
+      { class: 'top' },
+      html('h1', {}, 'Jobs'),
+      this.#source,
+      this.#link,
+      this.#find,
+      this.#toggle,
+    );
+    const { notice, confirmation } = this.#actions;
+    const banners = html('div', { class: 'banners', role: 'alert' }, this.#trouble, this.#suspended, notice);
+    guardClicks(fillShadow(host, CSS, top, html('main', {}, banners, this.#content, confirmation.element)));
+    // A link to the present address fires no event.
+    lists.addEventListener('click', ({ target }) => {
+      if (target instanceof HTMLAnchorElement && target.hash === location.hash) this.#allJobs.focusSearch();
+    });
+    addEventListener('hashchange', () => this.#followAddress());
+    this.#followAddress();
+  }
+
+  #followAddress(): void {
+    const address = readAddress();
+    const isNewFilter = this.#allJobs.setFilter(address);
+    const showsMatches = !address.job && hasCondition(address) && (isNewFilter || this.#jobPage !== undefined);
+    this.#actions.confirmation.dismiss();
+    this.#openJobPage(address.job !== '');
+    this.#afterFrame = showsMatches ? () => this.#allJobs.focusSearch() : undefined;
+    if (this.#last) this.#jobPage?.focus();
+    this.#connection.open(address.job ? { ...NO_FILTER, job: address.job } : this.#allJobs.filter);
+  }
+
+  #takeFilter(filter: Filter): void {
+    history.replaceState(history.state, '', addressWith(filter));
+    this.#afterFrame = undefined;
+    this.#connection.open(filter);
+  }
+
+  #openJobPage(isOpen: boolean): void {
+    this.#jobPage?.element.remove();
+    this.#jobPage = isOpen ? new JobPage(this.#act) : undefined;
+    this.#overview.hidden = isOpen;
+    this.#find.hidden = isOpen || this.#last === undefined;
+    if (this.#jobPage) this.#content.append(this.#jobPage.element);
   }
 
   #receive(frame: Frame): void {
@@ -83,6 +143,7 @@ export class DashboardPage {
     if (frame.epoch !== this.#last?.epoch) this.#timeline.clear();
     this.#last = frame;
     this.#content.hidden = false;
+    this.#find.hidden = this.#jobPage !== undefined;
     this.#showLink('Live', '');
     document.title = suspended ? 'Suspended · Jobs' : 'Jobs';
     setText(
@@ -97,7 +158,21 @@ export class DashboardPage {
     for (const state of ['running', 'waiting', 'sleeping', 'failed'] as const) {
       this.#lists[state].show(allowed(overview[state]), totals[state], timeline.wallTime);
     }
-    this.#allJobs.show(listing && { ...listing, rows: allowed(listing.rows) }, timeline.wallTime);
+    if (listing) (this.#jobPage ?? this.#allJobs).show({ ...listing, rows: allowed(listing.rows) }, frame);
+    this.#afterFrame?.();
+    this.#afterFrame = undefined;
+  }
+
+  /** The reader's right has been withdrawn, so nothing of the jobs stays on the page. */
+  #forgetJobs(): void {
+    if (this.#last === undefined) return;
+    this.#timeline.clear();
+    this.#timeline.update({ ...this.#last.timeline, closed: [], open: [], rules: [] });
+    this.#last = undefined;
+    this.#content.hidden = true;
+    this.#openJobPage(this.#jobPage !== undefined);
+    for (const part of [...Object.values(this.#lists), this.#allJobs, this.#summary, this.#actions]) part.clear();
+    for (const element of [this.#source, this.#toggle, this.#suspended]) setText(element, '');
   }
 
   #showTrouble(word: string, why: string): void {
@@ -113,17 +188,11 @@ export class DashboardPage {
     this.#link.classList.toggle('live', trouble === '');
     this.#content.classList.toggle('stale', trouble !== '');
   }
-
-  async #act(action: Action, row?: Row): Promise<void> {
-    const problem = await this.#connection.act(action, row?.id);
-    clearTimeout(this.#noticeTimer);
-    setText(this.#notice, problem === undefined ? '' : `Could not ${action} ${row?.name ?? 'the jobs'}. ${problem}.`);
-    this.#noticeTimer = setTimeout(() => setText(this.#notice, ''), NOTICE_MS);
-  }
 }
 
-function fillShadow(host: HTMLElement, css: string, ...children: Node[]): void {
+function fillShadow(host: HTMLElement, css: string, ...children: Node[]): ShadowRoot {
   const root = host.attachShadow({ mode: 'open' });
   adoptStyles(root, css);
   root.append(...children);
+  return root;
 }

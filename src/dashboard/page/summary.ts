@@ -3,7 +3,7 @@ import { SnapshotStore } from '../../views/snapshot-store.js';
 import { EMPTY_SNAPSHOT } from '../../views/snapshot.js';
 import { html, setText } from '../../views/web/dom.js';
 import type { FullFrame } from '../frame.js';
-import { STATE_LABELS } from './job-row.js';
+import { STATE_LABELS } from './row-parts.js';
 
 const STATES = ['running', 'waiting', 'sleeping', 'succeeded', 'failed', 'canceled'] as const;
 
@@ -59,6 +59,10 @@ export class Summary {
     this.#activity.classList.remove('unknown');
     const totals = { ...EMPTY_SNAPSHOT.totals, running: counts.running, waiting: counts.waiting };
     this.#store.publish({ ...EMPTY_SNAPSHOT, totals, busy: counts.running + counts.waiting > 0 });
+  }
+
+  clear(): void {
+    for (const { figure, extra } of this.#counts) figure.textContent = extra.textContent = '';
   }
 
   /** Or the trace would go on drawing counts that nobody knows any more. */
