@@ -22,9 +22,9 @@ import { Routes } from './routes.js';
 export interface DashboardOptions<Incoming = IncomingMessage> {
   /** Asked for every request, which it gets as the handler did. Anything but `true`, a throw included, refuses. */
   readonly authorize: (request: Incoming) => boolean | PromiseLike<boolean>;
-  /** Refuses Cancel, Retry and Suspend, and hides their buttons. Default: false. */
+  /** Refuses all actions, and hides their buttons. Default: false. */
   readonly readOnly?: boolean | undefined;
-  /** Shows the inputs and values of stored jobs. Default: false. */
+  /** Shows the inputs, values, logs and steps' values of stored jobs. Default: false. */
   readonly showData?: boolean | undefined;
 }
 

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { expect, jest, test } from '@jest/globals';
 import { defineOperation, KeyRule, Status } from 'umbra-jobs';
 import { defineWorkflow } from 'umbra-jobs/workflows';
@@ -11,6 +12,13 @@ import { afterTest, listen, withDashboard } from './harness.js';
 const HOUR = 3_600_000;
 const rule = new KeyRule('shop');
 const range = (count: number) => Array.from({ length: count }, (_, n) => n);
+
+/** For the page: its present layout is drawn, and has then been there for long enough to be seen. */
+async function letTimePass() {
+  for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame);
+  const earlier = performance.now.bind(performance);
+  performance.now = () => earlier() + 1000;
+}
 
 /** A task's name says what it does. One that holds ignores a cancel, and ends with the test. */
 function defineJobs() {
@@ -33,7 +41,9 @@ function defineJobs() {
       await step('charge', () => 'secret receipt');
       await child('label', task, 'Fail to print').catch(() => {});
       await sleep('cool off', HOUR);
-      await waitFor('approved').catch(() => waitFor('refunded'));
+      await waitFor('approved').catch(() =>
+        step('refund', ({ signal }) => once(signal, 'abort').then(() => signal.throwIfAborted())),
+      );
     },
   });
   return { task, order, operations: [task, order] };
@@ -139,7 +149,7 @@ describeInChromium('the dashboard on a bad day', (browser) => {
         .filter({ hasText: /At [\d:]+ · Attempt 2\s*Disk full 1/ })
         .waitFor();
       await rows('Running').waitFor();
-      await press('Cancel Hold');
+      await rows('Running').getByRole('button', { name: 'Cancel Hold' }).press('Enter');
       await rows('Running').getByText('Cancelling…').waitFor();
       expect((await frame()).overview.running).toMatchObject([{ name: 'Hold', note: 'Cancelling…' }]);
 
@@ -188,10 +198,10 @@ describeInChromium('the dashboard on a bad day', (browser) => {
       const [sleeper] = (await frame()).overview.sleeping;
       expect([sleeper.time, sleeper.note]).toEqual([undefined, expect.stringContaining('approved')]);
 
-      // A second cancel would end the wait for the refund.
+      // A second cancel would abort the refund.
       for (const _ of range(2)) expect(await act('cancel', 'order')).toBe('200 Done');
       await rows('Steps')
-        .filter({ hasText: /refunded.*Waiting/ })
+        .filter({ hasText: /refund.*Running/ })
         .waitFor();
       await button('Cancel again').waitFor();
       expect((await frame({ search: 'order', operation: 'order' })).listing.rows).toMatchObject([
@@ -282,6 +292,7 @@ describeInChromium('the dashboard on a bad day', (browser) => {
     /** The page changes between the two clicks. */
     const clickTwice = async (target, changed) => {
       await target.hover();
+      await page.evaluate(letTimePass);
       await page.mouse.down();
       await page.mouse.up();
       await changed.waitFor();

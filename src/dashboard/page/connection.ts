@@ -17,7 +17,7 @@ export interface ConnectionListener {
   frame(frame: Frame): void;
   lost(why: string): void;
   /** The reader may no longer see the jobs. It comes before `lost`. */
-  refused?(): void;
+  refused(): void;
 }
 
 /**
@@ -45,16 +45,8 @@ export class Connection {
     void this.#follow();
   }
 
-  /** Gives why it was not done, if it was not. */
-  async act(action: Action, id = ''): Promise<string | undefined> {
-    try {
-      const response = await proofs.post(addressOf(action, { id }), AbortSignal.timeout(SILENCE_MS));
-      // A stream gets its next frame at once.
-      if (this.#polls) this.open();
-      return response.ok && !response.redirected ? undefined : await describeRefusal(response);
-    } catch {
-      return LOST;
-    }
+  async post(action: Action, parameters: Record<string, string>, signal: AbortSignal): Promise<Response> {
+    return fetch(addressOf(action, parameters), { method: 'POST', signal });
   }
 
   async #follow(): Promise<void> {
@@ -72,7 +64,7 @@ export class Connection {
     const response = await fetch(addressOf(this.#polls ? 'frame' : 'frames', { ...this.#filter, ...this.#position }), {
       signal,
     });
-    if (response.status === 401 || response.status === 403 || response.redirected) this.listener.refused?.();
+    if (response.status === 401 || response.status === 403 || response.redirected) this.#noteRefusal();
     if (!response.headers.get('content-type')?.startsWith('text/event-stream')) return describeRefusal(response);
     proofs.note(response);
     const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader();
@@ -85,6 +77,12 @@ export class Connection {
       if (events.length > 0) problem = undefined;
     }
     return problem;
+  }
+
+  #noteRefusal(): void {
+    // The page forgets its timeline, so it needs all of it if it is let in again.
+    this.#position = { epoch: '', cursor: '0' };
+    this.listener.refused();
   }
 
   #receive(frame: Frame): void {
@@ -123,7 +121,7 @@ export class Connection {
 }
 
 /** With the page's own parameters, which `authorize` may need. It leaves out a password, which `fetch` refuses. */
-export function addressOf(route: string, more: Record<string, string>): string {
+function addressOf(route: string, more: Record<string, string>): string {
   const parameters = new URLSearchParams(location.search);
   parameters.set(ROUTE_PARAMETER, route);
   for (const [name, value] of Object.entries(more)) parameters.set(PARAMETER_PREFIX + name, value);

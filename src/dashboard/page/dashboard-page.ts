@@ -51,8 +51,7 @@ export class DashboardPage {
     lost: (why) => this.#showTrouble('Reconnecting', why),
     refused: () => this.#forgetJobs(),
   });
-  /** A new stream asks `authorize` again, and so tells whether the right to look is gone too. */
-  readonly #actions = new UserActions(() => this.#connection.open());
+  readonly #actions = new UserActions(this.#connection);
   readonly #act: Act = (action, job) => void this.#actions.onJob(action, job);
   readonly #source = html('p', { class: 'note source' });
   readonly #link = html('p', { class: 'note link', role: 'status' }, 'Connecting');

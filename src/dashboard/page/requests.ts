@@ -1,5 +1,5 @@
 import { NOT_CONFIRMED, type Action } from '../frame.js';
-import { addressOf, describeRefusal } from './connection.js';
+import { describeRefusal, type Connection } from './connection.js';
 
 const PATIENCE_MS = 10_000;
 /** For going through all jobs. */
@@ -13,10 +13,14 @@ export type Result =
   | { readonly kind: 'refused' | 'forbidden' | 'unconfirmed'; readonly why: string };
 
 /** Asks the server for an action. It never rejects. */
-export async function request(action: Action, parameters: Record<string, string>): Promise<Result> {
+export async function request(
+  connection: Connection,
+  action: Action,
+  parameters: Record<string, string>,
+): Promise<Result> {
   const signal = AbortSignal.timeout(action === 'select' || action === 'apply' ? BULK_PATIENCE_MS : PATIENCE_MS);
   try {
-    const response = await fetch(addressOf(action, parameters), { method: 'POST', signal });
+    const response = await connection.post(action, parameters, signal);
     const { ok, redirected, status } = response;
     if (ok && !redirected) return { kind: 'done', text: await response.text() };
     const why = (await describeRefusal(response)).replace(/\.$/, '');

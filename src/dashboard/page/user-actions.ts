@@ -4,6 +4,7 @@ import { clip } from '../../views/timeline/timeline.js';
 import { html, setAttribute, setText } from '../../views/web/dom.js';
 import type { Action, Filter, JobAction, JobLink, Selected } from '../frame.js';
 import { Confirmation } from './confirmation.js';
+import type { Connection } from './connection.js';
 import { request } from './requests.js';
 
 const NOTICE_MS = 8000;
@@ -24,7 +25,7 @@ export class UserActions {
   readonly #underWay = new Set<string>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(private readonly onForbidden: () => void) {}
+  constructor(private readonly connection: Connection) {}
 
   async onJob(action: JobAction, job: JobLink): Promise<void> {
     const name = clip(job.name, LONGEST_NAME);
@@ -73,7 +74,7 @@ export class UserActions {
     if (this.#underWay.has(key)) return undefined;
     this.#underWay.add(key);
     this.#say(meanwhile, 'plain', true);
-    const result = await request(action, parameters);
+    const result = await request(this.connection, action, parameters);
     this.#underWay.delete(key);
     if (result.kind === 'done') {
       if (meanwhile && this.notice.textContent === meanwhile) this.#say('', 'plain');
@@ -82,7 +83,8 @@ export class UserActions {
     if (result.kind === 'unconfirmed' && action !== 'select')
       this.#say(`The request to ${deed} is not confirmed, and may still take effect. ${result.why}.`, 'warning');
     else this.#say(`Could not ${deed}. ${result.why}.`, 'error');
-    if (result.kind === 'forbidden') this.onForbidden();
+    // A new stream asks `authorize` again, and so tells whether the right to look is gone too.
+    if (result.kind === 'forbidden') this.connection.open();
     return undefined;
   }
 
