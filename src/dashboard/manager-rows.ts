@@ -2,7 +2,16 @@ import { now } from '../host/clock.js';
 import { Status } from '../progress/status.js';
 import { clip } from '../views/timeline/timeline.js';
 import type { WaitTracker } from '../views/timeline/wait-tracker.js';
-import { factsOf, NONE, RUNNING, SLEEPING, startOf, WAITING, type WatchedJob } from '../views/watched-jobs.js';
+import {
+  attemptFailureOf,
+  factsOf,
+  NONE,
+  RUNNING,
+  SLEEPING,
+  startOf,
+  WAITING,
+  type WatchedJob,
+} from '../views/watched-jobs.js';
 import { attemptOf, causeOf, isRepeating, sleepLeftOf } from '../views/watched-line.js';
 import { describeFailure } from './failure.js';
 import { MOST_ROWS, type JobLink, type JobView, type Row } from './frame.js';
@@ -53,12 +62,13 @@ export class ManagerRows {
   viewOf(job: WatchedJob, failure: KeptFailure | undefined): JobView {
     const row = this.of(job, failure);
     const details = { Id: storedIdOf(job) ?? row.id, ...row.details };
+    const [last, earlier] = [attemptFailureOf(job), attemptOf(job) - 1];
     const actions = row.action ? [row.action] : [];
     return {
       row: { ...row, name: clip(job.name, LONGEST_DETAIL), details },
       actions: job.state === SLEEPING ? ['wake', ...actions] : actions,
       facts: { Family: clip(familyNameOf(job) ?? '') },
-      failures: { items: [], total: 0 },
+      failures: { items: last ? [{ attempt: earlier, ...describeFailure(last) }] : [], total: last ? earlier : 0 },
       children: latestOf(childrenOf(job), MOST_ROWS, (child) => this.of(child)),
     };
   }
@@ -68,7 +78,9 @@ export class ManagerRows {
   }
 
   #scheduled(job: WatchedJob, state: Row['state']): Row {
-    return { ...this.#linkTo(job), state, attempt: attemptOf(job), action: 'cancel' };
+    const failure = state === 'running' ? undefined : attemptFailureOf(job);
+    const error = failure && describeFailure(failure).error;
+    return { ...this.#linkTo(job), state, attempt: attemptOf(job), error, action: 'cancel' };
   }
 
   #running(job: WatchedJob): Row {

@@ -20,7 +20,9 @@ export function describeObstacle(obstacle: Obstacle): Partial<Row> {
   const blocker = blockedBy?.id === undefined ? undefined : { id: toRowId(blockedBy.id), name: clip(blockedBy.name) };
   // The queue's own words tell more of the other reasons, such as that no worker has the operation.
   if (reason === 'rule') return { cause: toCause(obstacle), blocker };
-  return { note: clip(message.replace(/^is (.)/, (_, first: string) => first.toUpperCase())), blocker };
+  // The row has the time already, in the reader's zone.
+  const words = message.replace(/,? until \d{4}-[\d-]+T[\d:.]+Z$/, '');
+  return { note: clip(words.replace(/^is (.)/, (_, first: string) => first.toUpperCase())), blocker };
 }
 
 /** A job's id as inside a JSON string, since it comes back in a URL, which cannot hold a lone surrogate. */

@@ -18,8 +18,8 @@ const BULK_STATES: Record<BulkAction, readonly string[]> = {
 
 export const ALL_JOBS_CSS = `
   .controls { display: flex; flex-basis: 100%; flex-wrap: wrap; gap: 0.5em; align-items: end; }
-  .controls label { display: grid; flex: 1 1 8em; max-width: 14em; gap: 0.1em; }
-  .controls label:first-child { flex: 3 1 14em; max-width: 30em; }
+  .controls label { display: grid; flex: 1 1 6em; max-width: 14em; gap: 0.1em; }
+  .controls label:first-child { flex: 3 1 18em; max-width: 30em; }
   select, input { width: 100%; height: 2em; padding: 0.2em 0.5em; border: 1px solid var(--_border); border-radius: calc(var(--_radius) * 0.6); background: var(--_background); color: var(--_text); font: inherit; }
   @media (pointer: coarse) { select, input { height: 2.75em; } }
   .all footer, .bulk, .pager { display: flex; flex-wrap: wrap; align-items: center; gap: 0.5em; }

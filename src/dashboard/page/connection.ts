@@ -11,7 +11,7 @@ const LONGEST_PAUSE_MS = 5000;
 const LOST = 'The server does not answer';
 
 /** Every action must be sent with its `post`, or it fails behind some proxies. */
-export const proofs = new Proofs(() => addressOf('proof', {}));
+const proofs = new Proofs(() => addressOf('proof', {}));
 
 export interface ConnectionListener {
   frame(frame: Frame): void;
@@ -46,7 +46,10 @@ export class Connection {
   }
 
   async post(action: Action, parameters: Record<string, string>, signal: AbortSignal): Promise<Response> {
-    return fetch(addressOf(action, parameters), { method: 'POST', signal });
+    const response = await proofs.post(addressOf(action, parameters), signal);
+    // A stream gets its next frame at once.
+    if (this.#polls) this.open();
+    return response;
   }
 
   async #follow(): Promise<void> {

@@ -36,6 +36,7 @@ const CSS = `${LIST_CSS}${SUMMARY_CSS}${ALL_JOBS_CSS}${JOB_PAGE_CSS}${CONFIRMATI
   .list.all { height: 42em; scroll-margin: 4em 1em; }
   .list.all.idle { height: auto; }
   .list.all.idle footer { display: none; }
+  @media (max-width: 30em) { .top { gap: 0.25em 0.75em; } .source { flex-basis: 100%; order: 1; } }
   @media (min-width: 48em) {
     .lists { grid-template-columns: repeat(2, minmax(0, 1fr)); grid-template-rows: 22.5em; grid-auto-rows: fit-content(22.5em); }
   }

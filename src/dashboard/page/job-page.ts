@@ -17,7 +17,7 @@ export const JOB_PAGE_CSS = `${STEPS_CSS}
   .job, .job > div { display: grid; grid-template-columns: minmax(0, 1fr); gap: 0.85em; }
   .job nav { display: flex; flex-wrap: wrap; gap: 0.25em 1.5em; overflow-wrap: anywhere; }
   .job h3 { margin: 0; font-size: inherit; }
-  .job .list { max-height: 34em; }
+  .job .list { max-height: 42em; }
   .job .rows { flex: 0 1 auto; }
   .head { display: grid; grid-template-columns: minmax(0, 1fr); gap: 0.4em; padding: 1em; }
   .head h2.name { max-height: 7em; overflow-y: auto; font-size: 1.25em; }

@@ -26,7 +26,8 @@ export const ROW_CSS = `${FACTS_CSS}
   li .name a[href]:hover { color: var(--_accent); text-decoration: underline; }
   .remark { overflow-wrap: anywhere; }
   li:not(.running) .remark { display: -webkit-box; overflow: hidden; -webkit-box-orient: vertical; -webkit-line-clamp: 3; }
-  .remark a { color: inherit; }
+  /* A long name would push the rule out of sight. */
+  .remark a { display: inline-block; max-width: min(18em, 70%); overflow: hidden; color: inherit; text-overflow: ellipsis; vertical-align: bottom; white-space: nowrap; }
   li.running .remark { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
   @container (min-width: 34em) {
     .running .body { grid-template-columns: fit-content(60%) minmax(0, 1fr) auto; column-gap: 0.75em; }

@@ -52,6 +52,7 @@ export function createRemark(): ItemView<ShownRow> {
     setText(link, words.slice(start, start + name.length));
     setText(after, words.slice(start + name.length));
     setAttribute(link, 'href', blocker && addressWith({ job: blocker.id }));
+    setAttribute(link, 'title', blocker?.name);
     setAttribute(link, 'data-meaning', blocker?.id);
     setText(rule, cause?.rule ?? '');
     element.hidden = words === '';
