@@ -27,8 +27,8 @@ import { LongCalls } from './connection/long-calls.js';
 import { readHindrance } from './storage/explain.js';
 import { appendEntry, readHistoryPage } from './storage/histories.js';
 import { JobChanges } from './storage/job-changes.js';
-import { findJobs, needsIndex } from './storage/job-finder.js';
-import { countJobs, listJobs } from './storage/job-lists.js';
+import { findJobs, needsIndex, readJobs } from './storage/job-finder.js';
+import { countJobs, listJobs, toSummary } from './storage/job-lists.js';
 import { readFile } from './storage/job-file.js';
 import { toKeyedRequest } from './storage/keyed-job.js';
 import { fromStoredId, toStoredId } from './storage/key-names.js';
@@ -221,7 +221,13 @@ export class RedisBackend implements Backend {
 
   async #explain(id: string): Promise<Obstacle> {
     const hindrance = await this.#callFor('Reading', id, ({ scripts }, key) => scripts.explain.run(key));
-    return toObstacle(await readHindrance(hindrance, (other) => this.nameOf(other)), this.noun);
+    return toObstacle(await readHindrance(hindrance, (other) => this.#nameOfBlocker(other)), this.noun);
+  }
+
+  /** Without its input, since a dashboard asks each second for each job that it blocks. */
+  async #nameOfBlocker(id: string): Promise<string | undefined> {
+    const [job] = await readJobs(this.#link, [toStoredId(id)], () => `Reading job ${quote(id)}`, 0);
+    return job && toSummary(job).description.name;
   }
 
   async #read(id: string): Promise<JobData | undefined> {

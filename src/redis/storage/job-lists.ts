@@ -108,6 +108,8 @@ async function glance(link: RedisLink, query: ListQuery, sources: readonly Sourc
       continue;
     }
     let cursor = await page.readStretch(source, {});
+    // Those that a key's limit holds back are in a set of their own too.
+    if (cursor && source.states.waiting) await page.readStretch({ ...source, key: 'limits:held' }, {});
     for (const ms of GLANCE_AT) {
       if (cursor === undefined) break;
       const score = (Date.now() + ms) * TICKS_PER_MS;
