@@ -4,7 +4,7 @@ import { backendOf } from '../../src/queue/backend.js';
 import { newFile, openStore, start, until } from '../sqlite/harness.js';
 import { untilAborted } from '../support/fake-clock.js';
 import { setUp, throwing } from '../support/jobs.js';
-import { withDashboard } from './harness.js';
+import { SAME_ORIGIN, withDashboard } from './harness.js';
 
 const task = defineOperation({
   id: 'task',
@@ -151,4 +151,19 @@ test('an action reaches the job of its row, whatever characters the id has', asy
     expect([await act('retry', row.id), await idsThatAre('canceled')]).toEqual(['200 Done', []]);
   }
   expect(await act('retry', '"')).toMatch(/^409 Expected id to be that of a row/);
+});
+
+test('an action on all matches needs a filter and the right to act, and its count serves once', async () => {
+  const { store, addMany } = start();
+  await addMany(3, 'Mail');
+  const { ask, act } = withDashboard(store);
+  const select = (parameters, send = ask) =>
+    send({ dashboard: 'select', action: 'remove', ...parameters }, { method: 'POST', headers: SAME_ORIGIN });
+
+  expect(await (await select({})).text()).toBe('An action on all jobs needs a filter');
+  expect(await (await select({ search: 'mail', action: 'drop' })).text()).toMatch(/^Expected action to be cancel/);
+  expect((await select({ search: 'mail' }, withDashboard(store, { readOnly: true }).ask)).status).toBe(403);
+  const { id, count } = (await (await select({ search: 'mail1' })).json()) as any;
+  expect([count, await act('apply', id), (await store.stats()).waiting]).toEqual([1, '200 1', 2]);
+  expect(await act('apply', id)).toBe('409 The count is out of date, so begin again');
 });
