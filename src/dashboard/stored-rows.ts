@@ -21,7 +21,7 @@ export function describeObstacle(obstacle: Obstacle): Partial<Row> {
   // The queue's own words tell more of the other reasons, such as that no worker has the operation.
   if (reason === 'rule') return { cause: toCause(obstacle), blocker };
   // The row has the soonest time already, in the reader's zone.
-  const times = message.match(/,? until \d{4}-[\d-]+T[\d:.]+Z/g);
+  const times = message.match(/, (?:until|at) \d{4}-[\d-]+T[\d:.]+Z/g);
   const words = times?.length === 1 ? message.replace(times[0], '') : message;
   return { note: clip(words.replace(/^is (.)/, (_, first: string) => first.toUpperCase())), blocker };
 }
