@@ -344,6 +344,16 @@ describe('results', () => {
     expect([results(), model.getSnapshot().totals.failed]).toEqual([['d: ok', 'c: ok'], 0]);
   });
 
+  test('that pour in make few frames, and are all counted in the end', async () => {
+    const { job, model, snapshots } = withModel({ concurrency: 2 });
+    for (let n = 0; n < 2000; n++) job('Bad', {}, () => pause(1).then(throwing(new Error('No')))).schedule();
+    await advance(1000 + FRAME);
+
+    expect(snapshots.length).toBeGreaterThanOrEqual(4);
+    expect(snapshots.length).toBeLessThanOrEqual(6);
+    expect(model.getSnapshot().totals).toMatchObject({ failed: 2000, waiting: 0 });
+  });
+
   test('count the failures that do not fit, and list them as others are dismissed', async () => {
     const { job, model, results } = withModel({}, { maxResults: 1 });
     for (const name of 'ab') job(name, {}, () => Status.error('No')).schedule();

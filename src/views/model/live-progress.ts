@@ -12,6 +12,7 @@ import {
 } from '../watched-jobs.js';
 import { Board } from './board.js';
 import type { Entry } from './entry.js';
+import { FloodPace } from './flood-pace.js';
 import type { ModelSettings } from './model-options.js';
 import type { ResultAction } from './result-action.js';
 import { ResultLog } from './result-log.js';
@@ -40,6 +41,7 @@ export class LiveProgress {
   readonly #board: Board;
   readonly #pacer: Pacer;
   readonly #results: ResultLog;
+  readonly #flood = new FloodPace();
   readonly #unwatch: () => void;
   readonly #ids = new WeakMap<object, string>();
   readonly #outdatedTopics = new Set<number>();
@@ -114,6 +116,7 @@ export class LiveProgress {
 
   #keepResult(subject: object, ending: Ending, wasShown: boolean, action?: ResultAction): void {
     if (wasShown || ending.kept || ending.user || ending.severity === 'error') {
+      this.#flood.noteResult();
       this.#results.add(this.#idOf(subject), ending, this.#revealed.delete(subject) || ending.user, action);
     } else if (ending.severity !== 'cancel') {
       this.#outdateResult(subject);
@@ -138,6 +141,7 @@ export class LiveProgress {
 
   #drawFrame(time: number): void {
     const board = this.#board;
+    if (this.#flood.holdsBack(time, board.count(WAITING) > 0)) return this.#pacer.request();
     board.sweep();
     // A list that has emptied starts short again.
     if (board.activeCount + board.count(SLEEPING) === 0) this.#extra.jobs = 0;
