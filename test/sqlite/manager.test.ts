@@ -261,6 +261,7 @@ test('explain gives no handle for a blocker from another store', async () => {
   const other = openStore({ file: newFile(), operations: [task], manager });
   await other.serve();
   const blocked = await other.enqueue(task, { name: 'blocked', key: 'k' });
+  await until(() => manager.find().length === 2);
   const { reason, blockedBy } = await blocked.explain();
   expect([reason, blockedBy]).toEqual(['rule', undefined]);
 });
