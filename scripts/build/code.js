@@ -8,6 +8,8 @@ import { COMMAND, ENTRIES, manifest } from './manifest.js';
 
 /** Threads run in plain Node whoever starts them, so Node's build of this file serves all. */
 const THREAD_MAIN = 'threads/thread-main';
+/** Bundlers for browsers get it in place of the entry points that need Node. */
+const NODE_ONLY = 'operations/node-only';
 const PLATFORMS = ['host/browser-platform', 'host/node-platform'];
 
 const DEPENDENCIES = Object.keys(manifest.dependencies);
@@ -61,7 +63,7 @@ function bundle(entries, { copied = [], plugins = [], format = 'es', ...output }
 export async function buildCode() {
   await Promise.all([
     // For bundlers, which are all good at leaving out whole files. The command uses these too, and so adds little.
-    bundle([...ENTRIES, COMMAND], { preserveModules: true, preserveModulesRoot: 'src' }),
+    bundle([...ENTRIES, COMMAND, NODE_ONLY], { preserveModules: true, preserveModulesRoot: 'src' }),
     // For Node, where each file and each package adds to the time of an import.
     bundle([...ENTRIES, THREAD_MAIN], {
       ...FEW_FILES,

@@ -4,5 +4,6 @@
  * @module umbra-jobs/threads
  */
 
-export type { ThreadJobOptions, ThreadPoolOptions } from './pool-options.js';
+export type { ThreadJobOptions } from './common-options.js';
+export type { ThreadPoolOptions } from './pool-options.js';
 export { ThreadPool } from './thread-pool.js';

@@ -2,21 +2,15 @@ import { availableParallelism } from 'node:os';
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { ResourceLimits } from 'node:worker_threads';
-import { checkDelay, checkNumber, checkObject, wrongType } from '../host/arguments.js';
+import { checkObject, wrongType } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
-import { JOB_OPTIONS, type JobOptions } from '../jobs/api/job-options.js';
 import { FROM_OTHER_QUEUES } from '../jobs/values/other-queues.js';
+import { FROM_OTHER_POOLS, toCommonSettings, type CommonPoolOptions, type CommonSettings } from './common-options.js';
 
 /** Options of a `ThreadPool`. */
-export interface ThreadPoolOptions {
+export interface ThreadPoolOptions extends CommonPoolOptions {
   /** The URL, or absolute path, of a module that exports the operations. Each thread imports it. */
   readonly module: URL | string;
-  /** Default: the number of cores. */
-  readonly maxThreads?: number | undefined;
-  /** How long a cancelled job may go on before its thread is ended. Default: 2000. */
-  readonly gracePeriod?: number | undefined;
-  /** How long a thread may have no job before it ends and gives back its memory. Default: for ever. */
-  readonly idleTimeout?: number | undefined;
   /** Each thread's memory, as for Node's `Worker`. */
   readonly resourceLimits?:
     | {
@@ -33,14 +27,7 @@ export interface ThreadPoolOptions {
 const POOL_OPTIONS = /* @__PURE__ */ new KnownOptions<ThreadPoolOptions>(
   'ThreadPool',
   { module: true, maxThreads: true, gracePeriod: true, idleTimeout: true, resourceLimits: true },
-  [
-    {
-      filename: 'Use "module"',
-      'concurrency size maxWorkers': 'Use "maxThreads"',
-      minThreads: 'Threads start when they are needed, up to "maxThreads"',
-    },
-    FROM_OTHER_QUEUES,
-  ],
+  [{ filename: 'Use "module"' }, FROM_OTHER_POOLS, FROM_OTHER_QUEUES],
 );
 
 const RESOURCE_LIMITS = /* @__PURE__ */ new KnownOptions<ResourceLimits>('resourceLimits', {
@@ -50,48 +37,19 @@ const RESOURCE_LIMITS = /* @__PURE__ */ new KnownOptions<ResourceLimits>('resour
   stackSizeMb: true,
 });
 
-/** Options of a job on a thread. */
-export interface ThreadJobOptions extends JobOptions {
-  /** Buffers in the input to move instead of copy. They are empty here once the job starts, so it cannot retry or repeat. */
-  readonly transfer?: readonly ArrayBufferLike[] | undefined;
-}
-
 /** @internal */
-export const THREAD_JOB_OPTIONS = /* @__PURE__ */ new KnownOptions<Omit<ThreadJobOptions, keyof JobOptions>>(
-  'a job on a thread',
-  { transfer: true },
-  [{ delay: 'Use job.schedule(delay)' }, FROM_OTHER_QUEUES],
-  JOB_OPTIONS,
-);
-
-/** @internal */
-export interface PoolSettings extends Pick<ThreadPoolOptions, 'resourceLimits'> {
+export interface PoolSettings extends CommonSettings, Pick<ThreadPoolOptions, 'resourceLimits'> {
   readonly module: string;
-  readonly maxThreads: number;
-  readonly gracePeriod: number;
-  readonly idleTimeout: number;
 }
 
 /** @internal */
 export function toPoolSettings(options: ThreadPoolOptions): PoolSettings {
   checkObject('options', options);
   POOL_OPTIONS.check(options);
-  const {
-    module,
-    maxThreads = availableParallelism(),
-    gracePeriod = 2000,
-    idleTimeout = Infinity,
-    resourceLimits,
-  } = options;
+  const { module, resourceLimits } = options;
   if (resourceLimits !== undefined) checkObject('resourceLimits', resourceLimits);
   RESOURCE_LIMITS.check(resourceLimits);
-  return {
-    module: toUrl(module),
-    maxThreads: checkNumber('maxThreads', maxThreads, 'a whole number from 1 up', (n) => n >= 1 && Number.isInteger(n)),
-    gracePeriod: checkDelay('gracePeriod', gracePeriod),
-    idleTimeout: checkDelay('idleTimeout', idleTimeout),
-    resourceLimits,
-  };
+  return { module: toUrl(module), ...toCommonSettings(options, availableParallelism()), resourceLimits };
 }
 
 function toUrl(module: URL | string): string {

@@ -5,10 +5,10 @@ import { Scheduler } from '../jobs/core/scheduler.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { joinFamilies } from '../operations/families.js';
 import type { OperationCore } from '../operations/operation-core.js';
-import { THREAD_JOB_OPTIONS, type ThreadJobOptions } from './pool-options.js';
+import { checkTransfer } from './check-transfer.js';
+import { THREAD_JOB_OPTIONS, type ThreadJobOptions } from './common-options.js';
 import type { ThreadRun } from './thread-run.js';
 import type { ThreadRunner } from './thread-runner.js';
-import { checkTransfer } from './transfer.js';
 
 /** A job whose body is an operation on a thread. */
 export class ThreadJob<Value> extends Job<Value> {

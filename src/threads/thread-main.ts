@@ -1,17 +1,15 @@
 // The module that piscina runs on each thread.
 import { parentPort, threadId, workerData } from 'node:worker_threads';
-import { NEVER_RAN, outcomeOfThrow } from '../jobs/values/outcome.js';
-import { isInvalidInputOf } from '../operations/input-schema.js';
-import { runAndPack } from '../operations/operation-core.js';
-import { packOutcome, type PackedOutcome } from '../operations/packed-outcome.js';
-import { askRetry, type RetryAnswers } from '../operations/retry-answers.js';
+import type { PackedOutcome } from '../operations/packed-outcome.js';
 import { RunLog } from '../operations/run-log.js';
+import type { TraceCarrier } from '../operations/trace-carrier.js';
 import { loadPiscina } from './installed-files.js';
 import { OperationsModule } from './operations-module.js';
 import { wrapOutcome } from './parcel.js';
-import { RunCells, type RunReport, type Reply, type Task, type ThreadData } from './protocol.js';
-import { ThreadMonitor } from './thread-monitor.js';
-import { checkTransfer, movable } from './transfer.js';
+import { packFailure, performTask, type PerformedTask } from './perform-task.js';
+import type { RunReport, Task } from './protocol.js';
+import { RunCells, type PiscinaReply, type ThreadData } from './run-cells.js';
+import { movable } from './transfer.js';
 
 const LOG_INTERVAL_MS = 200;
 
@@ -22,50 +20,28 @@ let piscina: ReturnType<typeof loadPiscina> | undefined;
 let traceContext: Promise<typeof import('../operations/trace-context.js') | undefined> | undefined;
 
 export default async function runTask(task: Task): Promise<unknown> {
-  const { runId, operationId, input, id, attempt, fencingToken, trace } = task;
+  const { runId, operationId, id, trace } = task;
   const cells = new RunCells(data.cells, task);
-  const report = (news: Omit<RunReport, 'umbraJobsRun'>): void =>
-    parentPort!.postMessage({ umbraJobsRun: runId, ...news });
-  const monitor = new ThreadMonitor(cells, (progress) => report({ progress }));
-  const log = id === undefined ? undefined : new RunLog(LOG_INTERVAL_MS, (batch) => report({ log: batch }));
-  const buffers: ArrayBufferLike[] = [];
-  const context = {
-    id,
-    attempt,
-    fencingToken,
-    log: (text: string) => log?.write(text),
-    transfer(...more: ArrayBufferLike[]) {
-      checkTransfer(more);
-      buffers.push(...more);
-    },
-  };
-
   if (!cells.start(threadId)) return awaitTermination();
-  let outcome: PackedOutcome;
-  let retryAnswers: RetryAnswers | undefined;
-  try {
-    // Loading the module can take long enough for a cancel to come.
-    const core = cells.isCanceled ? undefined : await operations.find(operationId);
-    const tracing = trace && (await (traceContext ??= import('../operations/trace-context.js').catch(() => undefined)));
-    if (core && !cells.isCanceled) {
-      let thrown: unknown;
-      const run = (): Promise<PackedOutcome> =>
-        runAndPack(core, input, monitor, context, canClone, (error) => (thrown = error));
-      outcome = await (tracing ? tracing.continueTrace(trace, run) : run());
-      // An operation from a copy of the first release has no such method.
-      const retry =
-        outcome.thrown && !cells.isCanceled && !isInvalidInputOf(operationId, thrown) && core.retryWith?.(undefined);
-      if (retry && thrown instanceof Object) retryAnswers = await askRetry(retry, thrown, attempt);
-    } else outcome = packOutcome(NEVER_RAN, canClone);
-  } catch (error) {
-    outcome = packFailure(error);
-  }
-  const reply = toReply(outcome, { progress: monitor.end(), log: log?.end(), retryAnswers }, buffers, operationId);
+  const report = (news: RunReport): void => parentPort!.postMessage(news);
+  const { outcome, news, buffers } = await performTask(task, {
+    flag: cells,
+    log: id === undefined ? undefined : new RunLog(LOG_INTERVAL_MS, (log) => report({ umbraJobsRun: runId, log })),
+    report,
+    findOperation: (id) => operations.find(id),
+    around: trace && ((run) => continueTrace(trace, run)),
+  });
+  const reply = toReply(outcome, news, buffers, operationId);
   // An idle thread does not keep the process alive, so what it has logged could be lost.
   for (const stream of [process.stdout, process.stderr]) {
     if (stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
   }
   return cells.finish(threadId) ? reply : awaitTermination();
+}
+
+async function continueTrace(trace: TraceCarrier, run: () => Promise<PackedOutcome>): Promise<PackedOutcome> {
+  const tracing = await (traceContext ??= import('../operations/trace-context.js').catch(() => undefined));
+  return tracing ? tracing.continueTrace(trace, run) : run();
 }
 
 /** A reply from a thread that is about to be ended would get it another job. */
@@ -75,7 +51,7 @@ function awaitTermination(): Promise<never> {
 
 function toReply(
   outcome: PackedOutcome,
-  news: Pick<Reply, 'progress' | 'log' | 'retryAnswers'>,
+  news: PerformedTask['news'],
   buffers: ArrayBufferLike[],
   operationId: string,
 ): unknown {
@@ -84,21 +60,8 @@ function toReply(
   try {
     const parcel = wrapOutcome(outcome, movable(buffers), operationId);
     const { move, transferableSymbol, valueSymbol } = (piscina ??= loadPiscina());
-    return move({ [transferableSymbol]: [parcel], [valueSymbol]: { parcel, ...news } satisfies Reply } as never);
+    return move({ [transferableSymbol]: [parcel], [valueSymbol]: { parcel, ...news } satisfies PiscinaReply } as never);
   } catch (error) {
     return { ...packFailure(error), ...news };
-  }
-}
-
-function packFailure(error: unknown): PackedOutcome {
-  return packOutcome(outcomeOfThrow(error), canClone);
-}
-
-function canClone(value: unknown): boolean {
-  try {
-    structuredClone(value);
-    return true;
-  } catch {
-    return false;
   }
 }

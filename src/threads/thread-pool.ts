@@ -1,19 +1,32 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+import { TimerHeap } from '../host/timer-heap.js';
 import type { Job } from '../jobs/api/job.js';
 import { coreOf } from '../operations/operation-core.js';
 import type { Operation } from '../operations/operation.js';
 import { checkNotLoading } from './own-module.js';
-import { toPoolSettings, type ThreadJobOptions, type ThreadPoolOptions } from './pool-options.js';
+import type { ThreadJobOptions } from './common-options.js';
+import { PiscinaRun } from './piscina-run.js';
+import { toPoolSettings, type ThreadPoolOptions } from './pool-options.js';
 import { runners } from './pool-runners.js';
 import { ThreadJob } from './thread-job.js';
 import { ThreadRunner } from './thread-runner.js';
+import { Threads } from './threads.js';
 
 /** Runs operations on worker threads, as ordinary jobs. Threads start when they are first needed. */
 export class ThreadPool {
   readonly #runner: ThreadRunner;
+  readonly #module: string;
 
   constructor(options: ThreadPoolOptions) {
-    this.#runner = new ThreadRunner(toPoolSettings(options));
+    const settings = toPoolSettings(options);
+    this.#module = settings.module;
+    this.#runner = new ThreadRunner(settings, (listener) => {
+      const [threads, timers] = [new Threads(settings, listener), new TimerHeap()];
+      return {
+        createRun: (task, monitor) => new PiscinaRun(threads, timers, task, monitor),
+        close: () => threads.close(),
+      };
+    });
     runners.set(this, this.#runner);
   }
 
@@ -27,7 +40,7 @@ export class ThreadPool {
   createJob<Value>(operation: Operation<void, Value>): Job<Value>;
   createJob<Value>(operation: Operation<never, Value>, input?: unknown, options: ThreadJobOptions = {}): Job<Value> {
     this.#runner.checkOpen();
-    checkNotLoading(this.#runner.settings.module);
+    checkNotLoading(this.#module);
     return new ThreadJob<Value>(this.#runner, coreOf('operation', operation), input, options);
   }
 

@@ -1,19 +1,29 @@
-import { TimerHeap } from '../host/timer-heap.js';
 import type { ErrorReporter } from '../jobs/events/error-reporter.js';
 import { ShutdownError } from '../jobs/values/errors.js';
 import type { IProgressMonitor } from '../progress/progress-monitor.js';
 import { carriersOfRuns } from '../operations/trace-carrier.js';
-import type { PoolSettings } from './pool-options.js';
-import type { Task } from './protocol.js';
-import { ThreadRun } from './thread-run.js';
+import type { CommonSettings } from './common-options.js';
+import type { RunReport, Task } from './protocol.js';
+import type { ThreadRun } from './thread-run.js';
 import { ThreadSlots } from './thread-slots.js';
-import { Threads } from './threads.js';
 
-/** The inside of a `ThreadPool`: its threads, and the runs that are on them. */
+/** The threads of one kind of pool. They never get more runs at once than `maxThreads`. */
+export interface ThreadSource {
+  createRun(task: Task, monitor: IProgressMonitor): ThreadRun;
+  /** It is called when no run is left. */
+  close(): Promise<void>;
+}
+
+export interface ThreadsListener {
+  reported(report: RunReport): void;
+  /** A thread has failed while it had no job. */
+  failed(error: Error): void;
+}
+
+/** The inside of a pool: its threads, and the runs that are on them. */
 export class ThreadRunner {
   readonly slots: ThreadSlots;
-  readonly #threads: Threads;
-  readonly #timers = new TimerHeap();
+  readonly #threads: ThreadSource;
   /** By slot. */
   readonly #runs: (ThreadRun | undefined)[];
   #nextRunId = 1;
@@ -21,10 +31,13 @@ export class ThreadRunner {
   #closed: Promise<void> | undefined;
   #onRunEnded: (() => void) | undefined;
 
-  constructor(readonly settings: PoolSettings) {
+  constructor(
+    readonly settings: CommonSettings,
+    createThreads: (listener: ThreadsListener) => ThreadSource,
+  ) {
     this.slots = new ThreadSlots(settings.maxThreads);
     this.#runs = Array.from({ length: settings.maxThreads });
-    this.#threads = new Threads(settings, {
+    this.#threads = createThreads({
       reported: (report) => this.#runs.find((run) => run?.task.runId === report.umbraJobsRun)?.hear(report),
       failed: (error) => this.#lastReporter?.reportThrown(error),
     });
@@ -54,7 +67,7 @@ export class ThreadRunner {
     const slot = this.#runs.indexOf(undefined);
     const trace = carriersOfRuns.get(monitor);
     const task = { runId: this.#nextRunId++, slot, ...(trace ? { ...work, trace } : work) };
-    const run = (this.#runs[slot] = new ThreadRun(this.#threads, this.#timers, task, monitor));
+    const run = (this.#runs[slot] = this.#threads.createRun(task, monitor));
     begun(run);
     // By a listener of `running`, say.
     if (monitor.isCanceled()) run.cancel(this.settings.gracePeriod);

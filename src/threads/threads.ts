@@ -4,18 +4,14 @@ import type { TransferListItem, Worker } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import { soon } from '../host/event-loop.js';
 import { LONGEST_TIMEOUT } from '../host/timer-heap.js';
-import { fieldOf, messageOf } from '../progress/errors.js';
-import { codedError } from '../operations/coded-error.js';
+import { fieldOf } from '../progress/errors.js';
 import { findThreadMain, loadPiscina } from './installed-files.js';
 import type { PoolSettings } from './pool-options.js';
-import { createCells, type RunReport, type Reply, type Task, type ThreadData } from './protocol.js';
+import type { RunReport, Task } from './protocol.js';
+import { createCells, type PiscinaReply, type ThreadData } from './run-cells.js';
+import { idleThreadFailed } from './thread-errors.js';
+import type { ThreadsListener } from './thread-runner.js';
 import { tsNodeOptions } from './ts-node-options.js';
-
-export interface ThreadsListener {
-  reported(report: RunReport): void;
-  /** A thread has failed while it had no job. */
-  failed(error: Error): void;
-}
 
 /** The piscina pool. It never gets more tasks than it has threads for, so the waiting is done in the manager's line. */
 export class Threads {
@@ -24,7 +20,7 @@ export class Threads {
   readonly #filename = findThreadMain();
   /** Threads that piscina has given up, and that have yet to stop, by id. */
   readonly #stopping = new Map<number, Promise<void>>();
-  #piscina: Piscina<Task, Reply> | undefined;
+  #piscina: Piscina<Task, PiscinaReply> | undefined;
   #lastFailure: unknown;
 
   constructor(
@@ -40,7 +36,11 @@ export class Threads {
   }
 
   /** An `abort` from `withdrawal` rejects the task at once, and ends the thread that has it, if one does. */
-  run(task: Task, transfer: readonly ArrayBufferLike[] | undefined, withdrawal: EventEmitter): Promise<Reply | null> {
+  run(
+    task: Task,
+    transfer: readonly ArrayBufferLike[] | undefined,
+    withdrawal: EventEmitter,
+  ): Promise<PiscinaReply | null> {
     const transferList = transfer as TransferListItem[] | undefined;
     // Detached, since this may start a thread, which keeps the async context that it was started in.
     return platform.runDetached(() =>
@@ -79,9 +79,9 @@ export class Threads {
     );
   }
 
-  #create(): Piscina<Task, Reply> {
+  #create(): Piscina<Task, PiscinaReply> {
     const { module, maxThreads, idleTimeout, resourceLimits } = this.settings;
-    const piscina = new this.#Piscina<Task, Reply>({
+    const piscina = new this.#Piscina<Task, PiscinaReply>({
       minThreads: 0,
       maxThreads,
       idleTimeout: idleTimeout > LONGEST_TIMEOUT ? Infinity : Math.ceil(idleTimeout),
@@ -100,9 +100,7 @@ export class Threads {
     });
     piscina.on('error', (error: unknown) => {
       this.#lastFailure = error;
-      this.listener.failed(
-        codedError('ERR_THREAD_STOPPED', `A thread failed outside any job: ${messageOf(error)}`, error),
-      );
+      this.listener.failed(idleThreadFailed(error));
     });
     piscina.on('workerDestroy', ({ id }: { id: number }) => {
       this.#noteStopping(id);

@@ -1,7 +1,9 @@
 import { invalidState, quote } from '../host/arguments.js';
 import { KnownOptions } from '../host/known-options.js';
 import type { JobValue } from '../jobs/values/job-body.js';
-import { checkDefinition, DEFINITION_FIELDS, toOperation } from '../operations/define-operation.js';
+import { checkDefinition, DEFINITION_FIELDS } from '../operations/check-definition.js';
+import { createLocalJob } from '../operations/define-operation.js';
+import { toOperation } from '../operations/to-operation.js';
 import type { InputSchema } from '../operations/input-schema.js';
 import { OperationCore } from '../operations/operation-core.js';
 import type { Operation, OperationDefinition } from '../operations/operation.js';
@@ -47,5 +49,5 @@ export function defineWorkflow<Input, Value, Given>(
   // Only a replay calls its `run`, and passes the wider context.
   const asOperation = definition as OperationDefinition<unknown, Value, unknown>;
   checkDefinition(asOperation, WORKFLOW_FIELDS);
-  return toOperation<unknown, Value, Given>(new Workflow(asOperation), definition.category);
+  return toOperation(new Workflow(asOperation), definition.category, createLocalJob);
 }

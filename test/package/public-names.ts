@@ -90,6 +90,10 @@ export const PUBLIC_NAMES: Record<string, { values: string[]; types: string[] }>
   },
   'umbra-jobs/terminal': { values: ['printable', 'showProgress'], types: ['ProgressStream', 'TerminalOptions'] },
   'umbra-jobs/threads': { values: ['ThreadPool'], types: ['ThreadJobOptions', 'ThreadPoolOptions'] },
+  'umbra-jobs/workers': {
+    values: ['WorkerPool', 'defineOperation', 'serveOperations'],
+    types: ['ThreadJobOptions', 'WorkerPoolOptions'],
+  },
   'umbra-jobs/bullmq': {
     values: ['Cluster'],
     types: [

@@ -6,6 +6,7 @@ const IMPORTS = {
   'umbra-jobs/terminal': 'showProgress',
   'umbra-jobs/web': 'showWhile',
   'umbra-jobs/threads': 'ThreadPool',
+  'umbra-jobs/workers': 'WorkerPool',
   'umbra-jobs/bullmq': 'Cluster',
   'umbra-jobs/workflows': 'defineWorkflow',
   'umbra-jobs/outbox': 'PostgresOutbox',
