@@ -29,6 +29,7 @@ const files = new Map([
   ['/page.css', { type: 'text/css', text: await readFile(pathOf('page.css'), 'utf8') }],
   ['/page.js', { type: 'text/javascript', text: await bundle('page.ts') }],
   ['/worker.js', { type: 'text/javascript', text: await bundle('worker.ts') }],
+  ['/checksum-worker.js', { type: 'text/javascript', text: await bundle('checksum-worker.ts') }],
 ]);
 
 const server = createServer((request, response) => {

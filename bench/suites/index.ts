@@ -13,6 +13,7 @@ export const SUITES: Record<string, () => Promise<Suite>> = {
   telemetry: () => import('./telemetry.js'),
   dashboard: () => import('./dashboard.js'),
   threads: () => import('./threads.js'),
+  workers: () => import('./workers.js'),
   cluster: () => import('./cluster.js'),
   store: () => import('./store.js'),
   'shared-store': () => import('./shared-store.js'),

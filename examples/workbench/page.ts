@@ -1,5 +1,6 @@
 import { connectProgress } from 'umbra-jobs';
 import { showWhile } from 'umbra-jobs/web';
+import { onFiles } from './dropped-files.js';
 import { showFileTree } from './file-tree.js';
 import { PUBLISH, type Command, type Report, type Request } from './project.js';
 
@@ -24,9 +25,18 @@ const saves: (() => void)[] = [];
 
 worker.addEventListener('message', ({ data }: MessageEvent<Report>) => {
   if (data.type === 'file') return markFile(data.path, data.state);
+  if (data.type === 'checksum') return showChecksum(data.name, data.checksum);
   saveState.textContent = data.saved ? 'Saved' : 'Not saved';
   for (const resolve of saves.splice(0)) resolve();
 });
+
+onFiles(document.querySelector('input')!, (files) => send({ type: 'files', files }));
+
+function showChecksum(name: string, checksum: string): void {
+  const item = document.createElement('li');
+  item.append(Object.assign(document.createElement('code'), { textContent: checksum }), ` ${name}`);
+  document.querySelector('#checksums ul')!.prepend(item);
+}
 
 function run(command: Command): void {
   send({ type: command });

@@ -1,5 +1,7 @@
-// All jobs run here, as those of an Electron application would in its main process. The work is simulated.
+// All jobs run here, as those of an Electron application would in its main process. Only the checksums are real work.
 import { Job, JobManager, PathRule, ProgressModel, serveProgress, Status, type IProgressMonitor } from 'umbra-jobs';
+import { WorkerPool } from 'umbra-jobs/workers';
+import { checksum } from './checksum.js';
 import { OPEN_FILE, PROJECT, PUBLISH, type Command, type Report, type Request } from './project.js';
 
 // The page shows the failures, so the console need not.
@@ -67,7 +69,20 @@ const publish = Job.create(
 
 const jobs: Record<Command, Job[]> = { build: builds, save: [save], export: [exportArchive], publish: [publish] };
 
+const pool = new WorkerPool({
+  worker: () => new Worker('checksum-worker.js', { type: 'module' }),
+  idleTimeout: 10_000,
+});
+
+function startChecksum(file: File): void {
+  pool
+    .createJob(checksum, file, { manager, priority: Job.SHORT })
+    .andThen(({ value }) => value && report({ type: 'checksum', name: file.name, checksum: value }))
+    .schedule();
+}
+
 addEventListener('message', ({ data, ports }: MessageEvent<Request>) => {
   if (data.type === 'connect') serveProgress(new ProgressModel(manager), ports[0]!);
+  else if (data.type === 'files') data.files.forEach(startChecksum);
   else for (const job of jobs[data.type]) job.schedule();
 });

@@ -54,6 +54,11 @@ describeInChromium('the workbench example', (browser) => {
     await page.getByText('Saved', { exact: true }).waitFor();
     expect(await page.locator('#editor').getAttribute('aria-busy')).toBeNull();
 
+    await page
+      .getByLabel('Drop files')
+      .setInputFiles({ name: 'digits.txt', mimeType: 'text/plain', buffer: Buffer.from('123456789') });
+    await page.getByText('cbf43926 digits.txt').waitFor();
+
     await button('Publish').click();
     await page.getByRole('alert').getByText('Publish to staging failed').waitFor();
     await expectNoViolation();

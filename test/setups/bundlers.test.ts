@@ -1,6 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
-import { copyFileSync, readFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { expectedIn, ISOLATION } from '../threads/expected.js';
 import { openInFirefox } from './firefox.js';
 import { ELEMENTS_SEEN, importForPage, useCluster, useDashboard, useElements } from './programs.js';
 import { Project } from './project.js';
@@ -49,6 +50,36 @@ describe('a page works in Firefox', () => {
     });
     expect((await project.run('node', 'build.js')).trim()).toBe('webpack compiled successfully');
     expect(await openInFirefox(project)).toEqual(expected);
+  });
+});
+
+describe("the pools' shared suite passes on Firefox's Web Workers", () => {
+  const folder = new URL('../threads/shared/', import.meta.url);
+  const files = {
+    ...Object.fromEntries(readdirSync(folder).map((file) => [file, readFileSync(new URL(file, folder), 'utf8')])),
+    'package.json': { type: 'module' },
+    'main.js': `import { runAll } from './page.js';
+      runAll().catch(String).then((result) => fetch('/result', { method: 'POST', body: JSON.stringify(result) }));`,
+  };
+  const html = '<!doctype html><body><script type="module" src="/main.js"></script>';
+
+  test('when built by Vite, with and without isolation', async () => {
+    const project = new Project({ ...files, 'index.html': html });
+    await project.run('vite', 'build');
+    expect(await openInFirefox(project)).toEqual(expectedIn(false));
+    expect(await openInFirefox(project, ISOLATION)).toEqual(expectedIn(true));
+  });
+
+  test('when built by webpack', async () => {
+    const project = new Project({
+      ...files,
+      'dist/index.html': html,
+      'build.js': `import webpack from 'webpack';
+        webpack({ mode: 'production', entry: { main: './main.js' }, performance: false }, (error, stats) =>
+          console.log(error ?? stats.toString('errors-warnings')));`,
+    });
+    expect((await project.run('node', 'build.js')).trim()).toBe('webpack compiled successfully');
+    expect(await openInFirefox(project)).toEqual(expectedIn(false));
   });
 });
 

@@ -9,13 +9,13 @@ import type { Project } from './project.js';
 const PATIENCE_MS = 120_000;
 
 /** Opens the project's `dist/index.html`, and gives the JSON that the page posts. Playwright cannot drive this Firefox. */
-export async function openInFirefox(project: Project): Promise<unknown> {
+export async function openInFirefox(project: Project, headers: object = {}): Promise<unknown> {
   const server = createServer(async (request, response) => {
     const file = join('dist', request.url!);
     if (request.url === '/result') server.emit('result', JSON.parse(await text(request)));
     if (!/\.(js|html)$/.test(file) || !existsSync(join(project.directory, file))) return response.writeHead(404).end();
     response.setHeader('content-type', `${file.endsWith('.js') ? 'text/javascript' : 'text/html'}; charset=utf-8`);
-    response.end(project.read(file));
+    response.writeHead(200, { ...headers }).end(project.read(file));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const { port } = server.address() as any;

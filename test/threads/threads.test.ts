@@ -1,15 +1,7 @@
+// What only Node's threads do. shared/suite.js has what Web Workers do too.
 import { describe, expect, jest, test } from '@jest/globals';
 import { BroadcastChannel } from 'node:worker_threads';
-import {
-  defineOperation,
-  Job,
-  JobGroup,
-  KeyRule,
-  NullProgressMonitor,
-  ProgressModel,
-  sameThread,
-  Status,
-} from 'umbra-jobs';
+import { defineOperation, Job, sameThread, Status } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
 import { settle, setUp, watch } from '../support/jobs.js';
 import { fixture, nextThread, operations, shared, until, withPool } from '../operations/harness.js';
@@ -34,45 +26,6 @@ describe('a job on a thread', () => {
     expect(() => onThread(resize, { width: 0 })).toThrow('does not apply to this input');
   });
 
-  test('is WAITING until it has a thread, keeps its place by priority, and holds up no other job', async () => {
-    const { onThread, manager } = withPool();
-    const first = shared();
-    onThread(blocked, first.flags);
-    await first.started();
-    const order: unknown[] = [];
-    const waiting = [Job.DECORATE, Job.LONG, Job.INTERACTIVE].map((priority) =>
-      onThread(echo, priority, { priority }).andThen(({ value }) => order.push(value)),
-    );
-    await manager.submit(() => {}, { priority: Job.DECORATE });
-
-    expect(waiting.map((job) => job.getState())).toEqual([Job.WAITING, Job.WAITING, Job.WAITING]);
-    expect(manager.explain(waiting[0]).reason).toBe('noThread');
-    first.open();
-    await manager.join();
-    expect(order).toEqual([Job.INTERACTIVE, Job.LONG, Job.DECORATE]);
-  });
-
-  test('runs beside others up to maxThreads, within the limit of its group', async () => {
-    const { onThread, manager } = withPool({ maxThreads: 2 });
-    const group = new JobGroup('One at a time', { concurrency: 1, manager });
-    const [a, b, c] = [shared(), shared(), shared()];
-    const jobs = [
-      onThread(blocked, a.flags, { group }),
-      onThread(blocked, b.flags, { group }),
-      onThread(blocked, c.flags),
-    ];
-    await Promise.all([a.started(), c.started()]);
-    expect(jobs[1].getState()).toBe(Job.WAITING);
-    for (const one of [a, b, c]) one.open();
-    await manager.join();
-    expect(jobs.map((job) => job.getResult())).toEqual(Array(3).fill(Status.OK_STATUS));
-  });
-
-  test('can be awaited by a job at concurrency 1', async () => {
-    const { valueOf, manager } = withPool({}, { concurrency: 1 });
-    expect(await manager.submit(() => valueOf(echo, 5))).toBe(5);
-  });
-
   test('gets the thread that a job of another manager gives up', async () => {
     const { onThread, pool } = withPool();
     const first = shared();
@@ -90,68 +43,7 @@ describe('a job on a thread', () => {
   });
 });
 
-describe('progress', () => {
-  test('is paced, whole before done, and silent after it', async () => {
-    const reports: unknown[][] = [];
-    const monitor = new NullProgressMonitor();
-    for (const method of ['beginTask', 'worked', 'subTask'])
-      monitor[method] = (...args) => reports.push([method, ...args]);
-    const { onThread, valueOf } = withPool({}, { progressProvider: { createMonitor: () => monitor } });
-    await onThread(operations.counting, 100_000)
-      .andThen(() => reports.push(['done']), sameThread)
-      .join();
-    await valueOf(echo);
-
-    const worked = reports.filter(([method]) => method === 'worked');
-    expect(worked.reduce((sum, [, work]: any) => sum + work, 0)).toBe(100_000);
-    expect(worked.length).toBeLessThan(2000);
-    expect(reports.filter(([method]) => method !== 'worked')).toEqual([
-      ['beginTask', 'Counting', 100_001],
-      ['subTask', 'Last'],
-      ['done'],
-    ]);
-    expect(reports.at(-1)).toEqual(['done']);
-  });
-
-  test('reaches a view from a loop that never awaits, and the view can cancel it', async () => {
-    const { onThread, manager } = withPool({ gracePeriod: Infinity });
-    const model = new ProgressModel(manager);
-    const job = onThread(operations.halfway);
-    await until(() => model.getSnapshot().jobs[0]?.fraction === 0.5);
-    model.cancel(model.getSnapshot().jobs[0].id);
-    expect(await job.join()).toBe(Status.OK_STATUS);
-  });
-});
-
 describe('a cancel', () => {
-  test.each(['polling', 'pollingSignal', 'listening', 'checkpointing'])(
-    'lets a job that is %s clean up, and keeps its thread',
-    async (name) => {
-      const { onThread, valueOf } = withPool({ gracePeriod: Infinity });
-      const thread = await valueOf(whichThread);
-      const { flags, started, count } = shared();
-      const job = onThread(operations[name], flags);
-      await started();
-      expect(job.cancel()).toBe(false);
-      expect([await job.join(), count(), await valueOf(whichThread)]).toEqual([Status.CANCEL_STATUS, 1, thread]);
-    },
-  );
-
-  test('that is ignored ends the thread, and the rule is held until it has stopped', async () => {
-    const { onThread, valueOf, job } = withPool({ gracePeriod: 0 });
-    const thread = await valueOf(whichThread);
-    const { flags, started, count } = shared();
-    const rule = new KeyRule('k');
-    const stubborn = onThread(deaf, flags, { rule });
-    await started();
-    const next = job('Next', { rule }, count).schedule();
-    stubborn.cancel();
-
-    expect(await stubborn.join()).toBe(Status.CANCEL_STATUS);
-    expect(await valueOf(whichThread)).not.toBe(thread);
-    expect(next.getValue()).toBe(count());
-  });
-
   test('has a grace period of 2 s by default', async () => {
     const { onThread } = withPool();
     const { flags, started } = shared();
@@ -209,11 +101,6 @@ describe('a cancel', () => {
       expect(await last).toBe(round);
     }
   });
-
-  test('follows from a timeout', async () => {
-    const { errorOf } = withPool({ gracePeriod: 0 });
-    expect(await errorOf(deaf, shared().flags, { timeout: 1 })).toMatchObject({ code: 'ERR_JOB_TIMEOUT' });
-  });
 });
 
 describe('a failure', () => {
@@ -227,20 +114,6 @@ describe('a failure', () => {
       'Too wide',
       'E_WIDE',
     ]);
-  });
-
-  test('may be an aggregate, a status or any thrown value', async () => {
-    const { errorOf, onThread } = withPool();
-    const { failing } = operations;
-    expect((await errorOf(failing, 'many')).errors).toEqual([new RangeError('one')]);
-    expect([await errorOf(failing, 'text'), await errorOf(failing, 'function')]).toEqual([
-      'plain text',
-      'Threw a function',
-    ]);
-    expect(await onThread(failing, 'status').join()).toMatchObject({
-      severity: Status.WARNING,
-      children: [{ message: 'a' }, { message: 'b', cause: new TypeError('c') }],
-    });
   });
 
   test.each([
@@ -268,15 +141,6 @@ describe('a failure', () => {
     expect(exit.state).not.toBe('pending');
   });
 
-  test('of an idle thread is reported, and the pool goes on', async () => {
-    const { valueOf, causes } = withPool();
-    const { flags, open } = shared();
-    await valueOf(operations.throwingLater, flags);
-    open();
-    await until(() => causes().length > 0);
-    expect([causes()[0].message, await valueOf(echo, 1)]).toEqual(['A thread failed outside any job: Later', 1]);
-  });
-
   test('to start any thread fails each job', async () => {
     const { errorOf } = withPool({ resourceLimits: { maxOldGenerationSizeMb: 4, maxYoungGenerationSizeMb: 1 } });
     for (const error of await Promise.all([errorOf(echo), errorOf(echo)])) {
@@ -286,24 +150,6 @@ describe('a failure', () => {
 });
 
 describe('data', () => {
-  test('is cloned both ways', async () => {
-    const value = await withPool().valueOf(echo, { big: 1n, at: new Date(5), tags: new Set(['a']) });
-    expect([value.big, value.at.getTime(), [...value.tags]]).toEqual([1n, 5, ['a']]);
-  });
-
-  test('in buffers can be moved both ways, once', async () => {
-    const { onThread, valueOf } = withPool();
-    const bytes = Uint8Array.of(1, 2);
-    const job = onThread(operations.doubling, bytes, { transfer: [bytes.buffer] });
-    await job.join();
-    expect([[...(job.getValue() as any)], bytes.byteLength, await valueOf(operations.sizeOfLastSent)]).toEqual([
-      [2, 4],
-      0,
-      0,
-    ]);
-    expect((await job.schedule().join()).message).toContain('its first run took the buffers in "transfer"');
-  });
-
   test('in buffers that cannot be moved, or are listed twice, arrives all the same', async () => {
     const own = Uint8Array.of(1);
     const parts = [own, own, new Uint8Array(new SharedArrayBuffer(1)), Buffer.from('a')];
@@ -319,31 +165,6 @@ describe('data', () => {
       code: 'ERR_NOT_CLONEABLE',
       cause: { name: 'RangeError' },
     });
-  });
-
-  test('with a getter that throws is blamed on the input', async () => {
-    const input = {
-      get size() {
-        throw new Error('Closed');
-      },
-    };
-    expect(await withPool().errorOf(echo, input)).toMatchObject({
-      code: 'ERR_NOT_CLONEABLE',
-      cause: { message: 'Closed' },
-    });
-  });
-
-  test('that cannot be cloned fails the job, says which way, and keeps the thread', async () => {
-    const { errorOf, valueOf } = withPool();
-    const failure = (pattern: RegExp) => ({ code: 'ERR_NOT_CLONEABLE', message: expect.stringMatching(pattern) });
-    expect(await errorOf(echo, { method() {} })).toMatchObject(
-      failure(/input of operation "echo".*method.*Pass plain data/s),
-    );
-    const thread = await valueOf(whichThread);
-    expect(await errorOf(operations.uncloneable)).toMatchObject(
-      failure(/value of operation "uncloneable".*method.*Return plain data/s),
-    );
-    expect(await valueOf(whichThread)).toBe(thread);
   });
 });
 

@@ -1,0 +1,4 @@
+import { serveOperations } from 'umbra-jobs/workers';
+import { checksum } from './checksum.js';
+
+serveOperations([checksum]);

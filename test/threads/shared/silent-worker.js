@@ -1,0 +1,1 @@
+globalThis.postMessage('It never calls serveOperations');
