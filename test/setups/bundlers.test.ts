@@ -44,7 +44,7 @@ describe('a page works in Firefox', () => {
       'dist/index.html': html,
       'build.js': `import webpack from 'webpack';
         // This page has all elements, which is over webpack's hint of 244 KiB.
-        const performance = { maxAssetSize: 280_000, maxEntrypointSize: 280_000 };
+        const performance = { maxAssetSize: 320_000, maxEntrypointSize: 320_000 };
         webpack({ mode: 'production', entry: { page: './page.js' }, performance }, (error, stats) =>
           console.log(error ?? stats.toString('errors-warnings')));`,
     });

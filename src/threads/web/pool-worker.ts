@@ -95,7 +95,7 @@ export class PoolWorker {
     port.onmessageerror = () => this.user.unreadable?.('reply');
     port.onmessage = ({ data }: MessageEvent<FromWorker | null>) => this.#hear(data);
     if (lock !== undefined) {
-      const lost = (): void => this.#fail('the browser has ended it, as it may for lack of memory');
+      const lost = (): void => this.#fail('it has closed itself, or the browser has ended it for lack of memory');
       this.#freed = navigator.locks
         .request(lock, lost)
         .catch(() => (this.#isEnded ? this.#afterTermination() : (this.#freed = undefined)));

@@ -93,7 +93,7 @@ function reportEnds(port: MessagePort): void {
   );
   const close = globalThis.close.bind(globalThis);
   globalThis.close = () => {
-    stop('it called close()');
+    stop('it has closed itself');
     close();
   };
 }

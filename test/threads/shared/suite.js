@@ -137,7 +137,7 @@ export const CASES = {
   'a thread with an unhandled rejection fails its job only': failsOnlyItsJob(operations.rejectingAside, /Aside/),
   'a thread that ends itself fails its job only': failsOnlyItsJob(
     operations.exiting,
-    /exited with code: 7|called close/,
+    /exited with code: 7|closed itself/,
   ),
 
   async 'the failure of an idle thread is reported, and the pool goes on'(open) {
