@@ -1,4 +1,4 @@
-// The stored format. docs/outbox.md describes it, and every later release must read it.
+// The stored format. docs/reference/outbox.md describes it, and every later release must read it.
 import { checkString, describe } from '../host/arguments.js';
 import { checkPriority } from '../jobs/values/priority.js';
 import { codedError } from '../operations/coded-error.js';

@@ -26,7 +26,7 @@ function brokenLinks(page: string, markdown = read(page)): string[] {
   });
 }
 
-const pages = readdirSync(join(CHECKOUT, 'docs'))
+const pages = readdirSync(join(CHECKOUT, 'docs'), { recursive: true, encoding: 'utf8' })
   .filter((name) => name.endsWith('.md'))
   .map((name) => `docs/${name}`);
 
@@ -35,8 +35,8 @@ test.each(['README.md', ...pages])('each link in %s leads to a file, and to a he
 });
 
 test('the check of links finds a missing file and a missing heading', () => {
-  const markdown = '[a](docs/none.md) [b](docs/jobs.md#none) [c](#none) [d](docs/jobs.md#states)';
-  expect(brokenLinks('README.md', markdown)).toEqual(['docs/none.md', 'docs/jobs.md#none', '#none']);
+  const markdown = '[a](docs/none.md) [b](docs/reference/jobs.md#none) [c](#none) [d](docs/reference/jobs.md#states)';
+  expect(brokenLinks('README.md', markdown)).toEqual(['docs/none.md', 'docs/reference/jobs.md#none', '#none']);
 });
 
 test('each sample in the recipes is the text of an example that its section links to', () => {

@@ -145,7 +145,7 @@ describe('flush', () => {
 
 describe('the documented SIGTERM handler', () => {
   jest.setTimeout(CHILD_TIMEOUT + 10_000);
-  const page = readFileSync(new URL('../../docs/shutdown.md', import.meta.url), 'utf8');
+  const page = readFileSync(new URL('../../docs/reference/shutdown.md', import.meta.url), 'utf8');
   const handler = /```ts\nimport .*\n([^`]|`[^`])*/.exec(page)![0].split('\n').slice(2).join('\n');
   const terminate = (setUpJobs: string, timeout: string) =>
     runInChild(`${handler.replace('10_000', timeout)}; ${setUpJobs}; process.emit('SIGTERM');`);

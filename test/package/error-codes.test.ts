@@ -12,7 +12,7 @@ test('the page of errors gives a cause and a remedy for each code in the source,
   const inSource = filesUnder('src', '.ts').flatMap(
     (file) => readFileSync(file, 'utf8').match(/(?<=')ERR_[A-Z_]+(?=')/g) ?? [],
   );
-  const page = readFileSync(join(CHECKOUT, 'docs/errors.md'), 'utf8');
+  const page = readFileSync(join(CHECKOUT, 'docs/reference/errors.md'), 'utf8');
   const listed = page.match(/(?<=^\| `)ERR_\w+(?=` +\| \S.*\| \S.*\|$)/gm) ?? [];
 
   expect([...listed].sort()).toEqual([...new Set(inSource)].filter((code) => !FOREIGN.test(code)).sort());

@@ -71,7 +71,7 @@ test('a change of the schema comes with a new format and its fixture', async () 
 });
 
 test('the docs describe each table and column', async () => {
-  const page = readFileSync(new URL('../../docs/sqlite-format.md', import.meta.url), 'utf8');
+  const page = readFileSync(new URL('../../docs/reference/sqlite-format.md', import.meta.url), 'utf8');
   const query = `SELECT t.name AS owner, c.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'`;
   const names = sql(await newStore(), '', query).flatMap(({ owner, name }) => [owner, name]);
   expect(names).toContain('sort_key');

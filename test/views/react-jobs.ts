@@ -1,4 +1,4 @@
-// The component of docs/views.md, with the progress of each row.
+// The component of docs/reference/views.md, with the progress of each row.
 import { createElement, StrictMode, useSyncExternalStore } from 'react';
 
 function Jobs({ source }) {

@@ -1,4 +1,4 @@
-// A workflow's history is a list of these entries, which only grows. docs/workflow-format.md describes them.
+// A workflow's history is a list of these entries, which only grows. docs/reference/workflow-format.md describes them.
 import type { PackedOutcome } from '../../operations/packed-outcome.js';
 
 export type CallKind = 'step' | 'sleep' | 'wait' | 'child';

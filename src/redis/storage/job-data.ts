@@ -1,4 +1,4 @@
-// The stored format. docs/cluster-format.md describes it, and every later release must read it.
+// The stored format. docs/reference/cluster-format.md describes it, and every later release must read it.
 import type { Job as BullJob, JobsOptions } from 'bullmq';
 import { describe, quote } from '../../host/arguments.js';
 import { fieldOf } from '../../progress/errors.js';

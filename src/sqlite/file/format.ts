@@ -1,4 +1,4 @@
-// The stored format. docs/sqlite-format.md describes it, and every later release must read it.
+// The stored format. docs/reference/sqlite-format.md describes it, and every later release must read it.
 import { STORED_STATES } from '../../queue/listing.js';
 
 /** "UMBR" in ASCII. */

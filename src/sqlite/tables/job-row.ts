@@ -9,7 +9,7 @@ import type { JobDescription } from '../../queue/job-description.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { PackedOutcome } from '../../operations/packed-outcome.js';
 
-/** The columns of the table `jobs`, as docs/sqlite-format.md describes them. */
+/** The columns of the table `jobs`, as docs/reference/sqlite-format.md describes them. */
 export interface FullRow {
   readonly place: number;
   readonly id: string;

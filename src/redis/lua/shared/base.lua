@@ -1,4 +1,4 @@
--- The files of this folder come before each script. docs/cluster-format.md describes the keys.
+-- The files of this folder come before each script. docs/reference/cluster-format.md describes the keys.
 -- Every script takes a batch of requests, and can be run twice without harm, since a client resends after a break.
 
 local call = redis.call
