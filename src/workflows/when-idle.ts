@@ -3,7 +3,6 @@ import { now } from '../host/clock.js';
 import { afterTurn, isTurnDue, soon } from '../host/event-loop.js';
 
 // Taken now, since Jest's fake timers replace it. They mark theirs with a `clock`.
-// eslint-disable-next-line @typescript-eslint/unbound-method
 const { nextTick } = process;
 const afterMicrotasks: (task: () => void) => void = 'clock' in nextTick ? (task) => platform.nextTurn(task) : nextTick;
 

@@ -53,7 +53,12 @@ export interface WorkflowContext extends OperationContext {
     <Value = unknown, Name extends string = string>(
       names: readonly Name[],
       options?: WaitForOptions,
-    ): Promise<{ name: Name; value: Value }>;
+    ): Promise<{
+      /** The name of the message that came. */
+      name: Name;
+      /** Its value. */
+      value: Value;
+    }>;
   };
   /** Enqueues a job or a workflow exactly once, and gives its value or throws its failure. */
   readonly child: {

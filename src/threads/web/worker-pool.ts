@@ -21,7 +21,10 @@ import { WorkerRun } from './worker-run.js';
 /** Options of a `WorkerPool`. */
 export interface WorkerPoolOptions extends CommonPoolOptions {
   /** Makes a new `Worker` whose module calls `serveOperations`. Write `new Worker(new URL(…))` out, so that bundlers see it. */
-  readonly worker: () => { terminate(): void };
+  readonly worker: () => {
+    /** Ends the worker. The type names no more of `Worker`, so that it needs no DOM library. */
+    terminate(): void;
+  };
   /** How long a new worker may take to call `serveOperations`. Default: 30,000. */
   readonly startTimeout?: number | undefined;
 }
