@@ -1,6 +1,6 @@
 /**
  * All that a store and a cluster are known to do differently. `row` is the first cell of the flag's row in
- * docs/reference/store-or-cluster.md, and differences-contract.ts has a test for each flag.
+ * docs/reference/stored-jobs.md, and differences-contract.ts has a test for each flag.
  */
 export const DIFFERENCES = {
   runsInSeveralProcesses: { row: 'Several processes call `serve`', holdsFor: 'cluster' },
