@@ -1,13 +1,12 @@
 // Runs each program of the README and the guide, and compares what it prints with what the page says.
 import { afterAll, describe, expect, jest, test } from '@jest/globals';
-import { spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { transformSync } from 'esbuild';
 import { CHECKOUT } from '../package/entry-points.js';
 import { BROWSER_TIMEOUT, bundle, describeInChromium } from '../support/browser.js';
-import { toPattern, programsOf, type Program } from './page-programs.js';
+import { toPattern, programsOf } from './page-programs.js';
+import { expectToRun, writeOut } from './run-program.js';
 
 jest.setTimeout(BROWSER_TIMEOUT);
 
@@ -19,40 +18,13 @@ mkdirSync(join(CHECKOUT, '.cache'), { recursive: true });
 const scratch = mkdtempSync(join(CHECKOUT, '.cache/guide-'));
 afterAll(() => rmSync(scratch, { recursive: true }));
 
-function writeOut({ files }: Program): string {
-  const folder = mkdtempSync(join(scratch, 'program-'));
-  for (const [name, source] of Object.entries(files)) {
-    const { code } = transformSync(source, { loader: 'ts', target: 'node20' });
-    writeFileSync(join(folder, name.replace(/ts$/, 'js')), code.replace(/("\.\/\w+)\.ts"/g, '$1.js"'));
-  }
-  return folder;
-}
-
 describe('in Node', () => {
-  test.each(programs.filter(({ files }) => 'main.ts' in files))('$title', async (program) => {
-    const child = spawn(process.execPath, ['main.js'], {
-      cwd: writeOut(program),
-      timeout: 30_000,
-      killSignal: 'SIGKILL',
-    });
-    let output = '';
-    for (const stream of [child.stdout, child.stderr]) {
-      stream.on('data', (text) => {
-        output += text;
-        if (program.keepsRunning && toPattern(program.output).test(output)) child.kill();
-      });
-    }
-    const ending = await new Promise((resolve) => child.on('close', (code, signal) => resolve(code ?? signal)));
-    expect([output, ending]).toEqual([
-      expect.stringMatching(toPattern(program.output)),
-      program.keepsRunning ? 'SIGTERM' : 0,
-    ]);
-  });
+  test.each(programs.filter(({ files }) => 'main.ts' in files))('$title', (program) => expectToRun(program, scratch));
 });
 
 describeInChromium('a program for a page', (browser) => {
   test.each(programs.filter(({ files }) => 'page.ts' in files))('$title', async (program) => {
-    const script = await bundle(pathToFileURL(join(writeOut(program), 'page.js')));
+    const script = await bundle(pathToFileURL(join(writeOut(program, scratch), 'page.js')));
     const page = await browser.newPage();
     const printed = page.waitForEvent('console', (message) => message.type() === 'log');
     await page.goto(

@@ -7,6 +7,7 @@ import { filesUnder } from './compiler.js';
 import { Consumer, INSTALL_TIMEOUT, run, runTool, STALE_FILE } from './consumer.js';
 import { CHECKOUT, ENTRY_POINTS, OPTIONAL_PEERS } from './entry-points.js';
 import { PUBLIC_NAMES } from './public-names.js';
+import { describeReadmePrograms } from './readme-programs.js';
 
 jest.setTimeout(INSTALL_TIMEOUT);
 
@@ -150,6 +151,8 @@ describe('in Node', () => {
     expect(await consumer.runScript(file, script)).toBe('ran\n');
   });
 });
+
+describeReadmePrograms(consumer);
 
 describe('the types compile with skipLibCheck off', () => {
   const usage = `
