@@ -30,6 +30,7 @@ export function typeErrors(modules: Map<string, string>, overrides: ts.CompilerO
   const host = ts.createCompilerHost(options);
   host.getCurrentDirectory = () => CHECKOUT;
   host.readFile = (path) => modules.get(resolve(path)) ?? ts.sys.readFile(path);
+  host.fileExists = (path) => modules.has(resolve(path)) || ts.sys.fileExists(path);
   const program = ts.createProgram([...modules.keys()], options, host);
 
   const inModules = [...modules.keys()].flatMap((path) => {
