@@ -1,7 +1,8 @@
 import { fieldOf, messageOf } from '../progress/errors.js';
+import { restartReasonOf } from '../queue/queue-errors.js';
 import { reply, type Reply } from './exchange.js';
 import type { FrameSource } from './frame-source.js';
-import { NOT_CONFIRMED, type Action } from './frame.js';
+import { MUST_RESTART, NOT_CONFIRMED, type Action } from './frame.js';
 import { readFilter, readParameter } from './parameters.js';
 import { Selections } from './selections.js';
 import type { Subject } from './subject.js';
@@ -9,7 +10,8 @@ import type { Subject } from './subject.js';
 const SINGLE_ACTIONS: Record<Exclude<Action, 'select' | 'apply'>, (subject: Subject, id: string) => unknown> = {
   cancel: (subject, id) => subject.cancel(id),
   cancelAgain: (subject, id) => subject.cancelAgain(id),
-  retry: (subject, id) => subject.retry(id),
+  retry: (subject, id) => subject.retry(id, false),
+  restart: (subject, id) => subject.retry(id, true),
   wake: (subject, id) => subject.wake(id),
   remove: (subject, id) => subject.remove(id),
   suspend: (subject) => subject.setSuspended(true),
@@ -49,6 +51,8 @@ export class Actions {
       });
       return reply(200, 'Done');
     } catch (error) {
+      const restartReason = restartReasonOf(error);
+      if (restartReason !== undefined) return reply(MUST_RESTART, restartReason);
       const mayTakeEffect = isUnderWay || fieldOf(error, 'code') === 'ERR_REDIS_UNAVAILABLE';
       return reply(mayTakeEffect ? NOT_CONFIRMED : 409, messageOf(error));
     }

@@ -11,11 +11,13 @@ export const MOST_ROWS = 50;
 
 /** `cancelAgain` is for a workflow, which undoes its work after a first cancel. */
 export type JobAction = 'cancel' | 'cancelAgain' | 'retry' | 'wake' | 'remove';
-/** `select` finds the jobs for a bulk action, and `apply` changes just those. */
-export type Action = JobAction | 'suspend' | 'resume' | 'select' | 'apply';
+/** `select` finds the jobs for a bulk action, and `apply` changes just those. `restart` follows `MUST_RESTART`. */
+export type Action = JobAction | 'restart' | 'suspend' | 'resume' | 'select' | 'apply';
 
 /** The status of an action that may still take effect. */
 export const NOT_CONFIRMED = 504;
+/** The status of a `retry` of a workflow that can only begin anew. The text gives the reason. */
+export const MUST_RESTART = 422;
 
 /** What `select` answers. */
 export interface Selected {

@@ -91,8 +91,8 @@ export class ManagerSubject implements Subject {
     this.cancel(id);
   }
 
-  retry(id: string): Promise<void> {
-    return this.#retry(this.#ids.jobOf(id));
+  retry(id: string, mayRestart: boolean): Promise<void> {
+    return this.#retry(this.#ids.jobOf(id), mayRestart);
   }
 
   wake(id: string): void {
@@ -162,10 +162,10 @@ export class ManagerSubject implements Subject {
     return results.filter(({ status }) => status === 'fulfilled').length;
   }
 
-  async #retry(job: WatchedJob | undefined): Promise<void> {
+  async #retry(job: WatchedJob | undefined, mayRestart = false): Promise<void> {
     const failure = job && this.#failures.get(job);
     if (job === undefined || failure === undefined) throw new Error('The job is no longer among the failures');
-    await retryInManager(job);
+    await retryInManager(job, mayRestart);
     // It may have failed again meanwhile.
     if (this.#failures.get(job) === failure) this.#failures.delete(job);
   }

@@ -119,9 +119,9 @@ export class QueueSubject implements Subject {
     return { count: found.ids.length, apply: () => changeFound(backend, found) };
   }
 
-  async retry(rowId: string): Promise<void> {
+  async retry(rowId: string, mayRestart: boolean): Promise<void> {
     const id = fromRowId(rowId);
-    await retryInQueue(this.backend, id);
+    await retryInQueue(this.backend, id, mayRestart);
     this.#runs.seeOutOfLine(id);
   }
 

@@ -29,7 +29,8 @@ export interface Subject extends Pick<FullFrame, 'noun' | 'name'> {
   timeline(cursor: number): TimelineUpdate;
   cancel(id: string): unknown;
   cancelAgain(id: string): unknown;
-  retry(id: string): unknown;
+  /** With `mayRestart`, a workflow that cannot go on where it ended begins anew. */
+  retry(id: string, mayRestart: boolean): unknown;
   wake(id: string): unknown;
   remove(id: string): unknown;
   select(action: BulkAction, filter: Filter): Promise<Selection>;

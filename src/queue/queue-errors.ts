@@ -25,9 +25,18 @@ export function unfinishedError(id: string): Error {
   );
 }
 
+const restartReasons = /* @__PURE__ */ new WeakMap<object, string>();
+
+/** Why the workflow cannot go on where it ended, if the error is a `restartError`. */
+export function restartReasonOf(error: unknown): string | undefined {
+  return restartReasons.get(error as object);
+}
+
 export function restartError(id: string, refusal: string): Error {
   const remedy = 'Use retry({ restart: true }), which forgets its history and runs every step again';
-  return invalidState(`The workflow ${quote(id)} cannot go on where it ended, as ${refusal}. ${remedy}`);
+  const error = invalidState(`The workflow ${quote(id)} cannot go on where it ended, as ${refusal}. ${remedy}`);
+  restartReasons.set(error, refusal);
+  return error;
 }
 
 export function overlapError(id: string, otherRun: string): Error {

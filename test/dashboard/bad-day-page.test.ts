@@ -211,6 +211,35 @@ describeInChromium('the dashboard on a bad day', (browser) => {
       await press('Cancel the workflow again');
       expect((await job.join()).severity).toBe(Status.CANCEL);
     });
+
+    test('asks before it restarts a workflow that has undone its work', async () => {
+      const done: string[] = [];
+      const trip = defineWorkflow({
+        id: 'trip',
+        name: () => 'Trip',
+        async run(_input: null, _monitor, { step }) {
+          await step('charge', () => void done.push('charge'));
+          try {
+            await step('book', () => (done.length === 1 ? throwing(new Error('Sold out'))() : undefined));
+          } catch (error) {
+            await step('refund', () => void done.push('refund'));
+            throw error;
+          }
+        },
+      });
+      const queue = await serve([trip]);
+      const job = await queue.enqueue(trip, null, { id: 'trip' });
+      await job.join();
+      const { page, region, press } = await open(queue, {}, '#job=trip');
+
+      await press('Retry');
+      await page.getByText(/^Trip cannot go on where it ended, as .*refund.* runs every step again/).waitFor();
+      expect((await job.inspect()).state).toBe('failed');
+      await press('Restart the workflow');
+      await region('Job').getByText('Succeeded').first().waitFor();
+      expect(done).toEqual(['charge', 'refund', 'charge']);
+      forgetRefusals();
+    });
   }
 
   async function serveStore(operations) {

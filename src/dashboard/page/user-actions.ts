@@ -5,7 +5,7 @@ import { html, setAttribute, setText } from '../../views/web/dom.js';
 import type { Action, Filter, JobAction, JobLink, Selected } from '../frame.js';
 import { Confirmation } from './confirmation.js';
 import type { Connection } from './connection.js';
-import { request } from './requests.js';
+import { request, type Result } from './requests.js';
 
 const NOTICE_MS = 8000;
 const LONGEST_NAME = 80;
@@ -35,7 +35,11 @@ export class UserActions {
       const warning = `${name} has been cancelled already. Another cancel can keep it from undoing its work.`;
       if (!(await ask('Cancel the workflow again', warning))) return;
     }
-    await this.#send(action, { id: job.id }, `${VERBS[action]} ${name}`);
+    const result = await this.#send(action, { id: job.id }, `${VERBS[action]} ${name}`);
+    if (result?.kind !== 'mustRestart') return;
+    const effect = 'A restart forgets its history, with its messages and children, and runs every step again.';
+    if (await ask('Restart the workflow', `${name} cannot go on where it ended, as ${result.why}. ${effect}`))
+      await this.#send('restart', { id: job.id }, `restart ${name}`);
   }
 
   async onAllJobs(action: 'suspend' | 'resume'): Promise<void> {
@@ -45,16 +49,17 @@ export class UserActions {
   async onMatches(action: BulkAction, filter: Filter): Promise<void> {
     const { verb, doing, done, note } = BULK_WORDS[action];
     const found = await this.#send('select', { ...filter, action }, 'count the jobs', 'Counting the jobs…');
-    if (found === undefined) return;
-    const { id, count } = JSON.parse(found) as Selected;
+    if (found?.kind !== 'done') return;
+    const { id, count } = JSON.parse(found.text) as Selected;
     if (count === 0) return this.#say(`No job that matches can be ${done.toLowerCase()}.`, 'plain');
     const jobs = `${formatCount(count)} ${count === 1 ? 'job' : 'jobs'}`;
     if (!(await this.confirmation.ask(`${verb} ${jobs}`, `The filter is: ${describeFilter(filter)}. ${note}`))) return;
     const changed = await this.#send('apply', { id }, `${action} ${jobs}`, `${doing} ${jobs}…`);
-    if (changed === undefined) return;
-    if (Number(changed) === count) return this.#say(`${done} ${jobs}.`, 'plain');
-    const why = 'The others have changed since the count, or refuse it, as the child of a workflow does.';
-    this.#say(`${done} ${formatCount(Number(changed))} of ${jobs}. ${why}`, 'warning');
+    if (changed?.kind !== 'done') return;
+    if (Number(changed.text) === count) return this.#say(`${done} ${jobs}.`, 'plain');
+    const why =
+      'The others have changed since the count, or refuse it, as does the child of a workflow, or a workflow that needs a restart.';
+    this.#say(`${done} ${formatCount(Number(changed.text))} of ${jobs}. ${why}`, 'warning');
   }
 
   /** Takes the names of jobs off the screen. */
@@ -63,29 +68,29 @@ export class UserActions {
     this.#say('', 'plain');
   }
 
-  /** Gives the server's answer, if it was done. `deed` completes "Could not …". */
+  /** Gives nothing if the same request is under way. `deed` completes "Could not …". */
   async #send(
     action: Action,
     parameters: Record<string, string>,
     deed: string,
     meanwhile = '',
-  ): Promise<string | undefined> {
+  ): Promise<Result | undefined> {
     const key = `${action} ${parameters['id']}`;
     if (this.#underWay.has(key)) return undefined;
     this.#underWay.add(key);
     this.#say(meanwhile, 'plain', true);
     const result = await request(this.connection, action, parameters);
     this.#underWay.delete(key);
-    if (result.kind === 'done') {
+    if (result.kind === 'done' || result.kind === 'mustRestart') {
       if (meanwhile && this.notice.textContent === meanwhile) this.#say('', 'plain');
-      return result.text;
+      return result;
     }
     if (result.kind === 'unconfirmed' && action !== 'select')
       this.#say(`The request to ${deed} is not confirmed, and may still take effect. ${result.why}.`, 'warning');
     else this.#say(`Could not ${deed}. ${result.why}.`, 'error');
     // A new stream asks `authorize` again, and so tells whether the right to look is gone too.
     if (result.kind === 'forbidden') this.connection.open();
-    return undefined;
+    return result;
   }
 
   #say(text: string, tone: 'plain' | 'warning' | 'error', stays = false): void {
