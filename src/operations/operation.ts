@@ -17,8 +17,8 @@ export interface OperationContext {
   readonly log: (text: string) => void;
   /** In a cluster: higher for each later run of this job or of one that conflicts, so that a store can refuse a stale writer. */
   readonly fencingToken: number | undefined;
-  /** On a thread: moves these buffers of the value back instead of copying them. Elsewhere it does nothing. */
-  transfer(...buffers: ArrayBufferLike[]): void;
+  /** On a thread: moves these parts of the value back instead of copying them: buffers, or such as an `ImageBitmap`. Elsewhere it does nothing. */
+  transfer(...buffers: object[]): void;
 }
 
 /** What `defineOperation` takes. With a schema, callers pass a `Given`, and its functions get an `Input`. */

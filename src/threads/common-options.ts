@@ -38,8 +38,11 @@ export function toCommonSettings(options: CommonPoolOptions, cores: number): Com
 
 /** Options of a job on a thread. */
 export interface ThreadJobOptions extends JobOptions {
-  /** Buffers in the input to move instead of copy. They are empty here once the job starts, so it cannot retry or repeat. */
-  readonly transfer?: readonly ArrayBufferLike[] | undefined;
+  /**
+   * Parts of the input to move instead of copy: buffers, or such as an `ImageBitmap` or an `OffscreenCanvas`.
+   * They are empty here once the job starts, so it cannot retry or repeat.
+   */
+  readonly transfer?: readonly object[] | undefined;
 }
 
 /** @internal */

@@ -22,7 +22,7 @@ export interface PerformedTask {
   readonly outcome: PackedOutcome;
   readonly news: Pick<Reply, 'progress' | 'log' | 'retryAnswers'>;
   /** What the operation wants moved back, and not copied. */
-  readonly buffers: ArrayBufferLike[];
+  readonly buffers: object[];
 }
 
 /** It never rejects. */
@@ -30,13 +30,13 @@ export async function performTask(task: Task, place: TaskPlace): Promise<Perform
   const { runId, operationId, input, id, attempt, fencingToken } = task;
   const { flag, log, around } = place;
   const monitor = new ThreadMonitor(flag, (progress) => place.report({ umbraJobsRun: runId, progress }));
-  const buffers: ArrayBufferLike[] = [];
+  const buffers: object[] = [];
   const context = {
     id,
     attempt,
     fencingToken,
     log: (text: string) => log?.write(text),
-    transfer(...more: ArrayBufferLike[]) {
+    transfer(...more: object[]) {
       checkTransfer(more);
       buffers.push(...more);
     },

@@ -34,7 +34,7 @@ export class PiscinaRun extends ThreadRun {
     this.#cells.reset();
   }
 
-  async perform(transfer: readonly ArrayBufferLike[] | undefined): Promise<unknown> {
+  async perform(transfer: readonly object[] | undefined): Promise<unknown> {
     try {
       const reply = await this.#handOver(transfer && movable(transfer));
       if (reply === undefined) return Status.CANCEL_STATUS;
@@ -58,7 +58,7 @@ export class PiscinaRun extends ThreadRun {
   }
 
   /** Gives nothing if the grace period ran out. */
-  async #handOver(transfer: readonly ArrayBufferLike[] | undefined): Promise<PiscinaReply | undefined> {
+  async #handOver(transfer: readonly object[] | undefined): Promise<PiscinaReply | undefined> {
     for (let handOver = 1; ; handOver++) {
       let error: unknown = null;
       try {

@@ -49,12 +49,7 @@ function awaitTermination(): Promise<never> {
   return new Promise(() => {});
 }
 
-function toReply(
-  outcome: PackedOutcome,
-  news: PerformedTask['news'],
-  buffers: ArrayBufferLike[],
-  operationId: string,
-): unknown {
+function toReply(outcome: PackedOutcome, news: PerformedTask['news'], buffers: object[], operationId: string): unknown {
   const isSimple = !outcome.status && !['object', 'function', 'symbol'].includes(typeof outcome.value);
   if (isSimple) return news.progress || news.log?.total ? { ...outcome, ...news } : outcome;
   try {

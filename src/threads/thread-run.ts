@@ -19,7 +19,7 @@ export abstract class ThreadRun {
   }
 
   /** Returns or throws as the operation did. It settles only when the operation's code has stopped. */
-  abstract perform(transfer: readonly ArrayBufferLike[] | undefined): Promise<unknown>;
+  abstract perform(transfer: readonly object[] | undefined): Promise<unknown>;
 
   /** Asks the operation to stop, and ends its thread if it has not after the grace period. */
   abstract cancel(gracePeriod: number): void;

@@ -60,7 +60,7 @@ export class ThreadRunner {
     monitor: IProgressMonitor,
     errors: ErrorReporter,
     begun: (run: ThreadRun) => void,
-    transfer?: readonly ArrayBufferLike[],
+    transfer?: readonly object[],
   ): Promise<unknown> {
     this.checkOpen();
     this.#lastReporter = errors;

@@ -36,11 +36,7 @@ export class Threads {
   }
 
   /** An `abort` from `withdrawal` rejects the task at once, and ends the thread that has it, if one does. */
-  run(
-    task: Task,
-    transfer: readonly ArrayBufferLike[] | undefined,
-    withdrawal: EventEmitter,
-  ): Promise<PiscinaReply | null> {
+  run(task: Task, transfer: readonly object[] | undefined, withdrawal: EventEmitter): Promise<PiscinaReply | null> {
     const transferList = transfer as TransferListItem[] | undefined;
     // Detached, since this may start a thread, which keeps the async context that it was started in.
     return platform.runDetached(() =>

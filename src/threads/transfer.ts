@@ -5,7 +5,7 @@ import * as workerThreads from 'node:worker_threads';
 const { isMarkedAsUntransferable } = workerThreads as { isMarkedAsUntransferable?: (buffer: unknown) => boolean };
 
 /** Leaves out what Node refuses to move: repeats, shared memory, and the pool that small `Buffer`s are cut from. */
-export function movable(buffers: readonly ArrayBufferLike[]): ArrayBuffer[] {
+export function movable(buffers: readonly object[]): ArrayBuffer[] {
   const canMove = (buffer: unknown): boolean =>
     !types.isSharedArrayBuffer(buffer) && !isMarkedAsUntransferable?.(buffer);
   return [...new Set(buffers)].filter(canMove) as ArrayBuffer[];

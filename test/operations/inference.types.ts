@@ -61,3 +61,7 @@ export const annotated: Operation<{ file: string }, string> = defineOperation({ 
 remind.createJob({ at: new Date() });
 // @ts-expect-error The schema gives a string.
 defineOperation({ id: 'wrong', input: z.string(), run: (n: number) => n });
+
+// A browser can move more than buffers.
+declare const bitmap: { readonly width: number; close(): void };
+pool.createJob(resize, image, { transfer: [bitmap, new ArrayBuffer(8)] });

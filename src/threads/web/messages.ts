@@ -14,7 +14,7 @@ export type ToWorker = Task | { readonly cancelRun: number };
 export type FromWorker = Reply | RunReport | { readonly stopped: string } | { readonly cannotRead: true };
 
 /** Leaves out what cannot be moved: repeats, and shared memory. */
-export function toTransferList(buffers: readonly ArrayBufferLike[]): Transferable[] {
+export function toTransferList(buffers: readonly object[]): Transferable[] {
   const isShared = (buffer: unknown): boolean =>
     Object.prototype.toString.call(buffer) === '[object SharedArrayBuffer]';
   return [...new Set(buffers)].filter((buffer) => !isShared(buffer)) as Transferable[];

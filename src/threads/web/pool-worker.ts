@@ -9,6 +9,9 @@ const TERMINATION_MS = 3000;
 const LOAD_FAILURE =
   "its script failed to load. Check the URL and the script's imports, and that a module has { type: 'module' }";
 
+/** Until `serveOperations` is called, the browser tells the page of neither. */
+const START_ADVICE = 'It may have closed itself, or left a rejection unhandled, which a top-level await would report';
+
 /** Whoever has the worker: a run, or the pool while it is idle. */
 export interface WorkerUser {
   ready?(): void;
@@ -52,7 +55,7 @@ export class PoolWorker {
       );
     });
     this.#startAlarm = timers.set(startTimeout, () =>
-      this.#fail(`it has not called serveOperations within the startTimeout of ${startTimeout} ms`),
+      this.#fail(`it has not called serveOperations within the startTimeout of ${startTimeout} ms. ${START_ADVICE}`),
     );
   }
 
@@ -61,7 +64,7 @@ export class PoolWorker {
   }
 
   /** Only once it is ready, so that no task is lost while its module still awaits. Throws if the input cannot be cloned. */
-  send(task: Task, transfer: readonly ArrayBufferLike[] | undefined): void {
+  send(task: Task, transfer: readonly object[] | undefined): void {
     const { umbraJobsPort, cancelCell } = this.#greeting!;
     if (cancelCell) Atomics.store(cancelCell, 0, 0);
     umbraJobsPort.postMessage(task, transfer ? toTransferList(transfer) : []);

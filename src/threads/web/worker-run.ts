@@ -10,7 +10,7 @@ import type { WebWorkers } from './web-workers.js';
 /** One run of a job on a Web Worker. */
 export class WorkerRun extends ThreadRun implements WorkerUser {
   #worker: PoolWorker | undefined;
-  #transfer: readonly ArrayBufferLike[] | undefined;
+  #transfer: readonly object[] | undefined;
   #stage: 'unsent' | 'sent' | 'over' = 'unsent';
   #isCanceled = false;
   #graceAlarm: Alarm | undefined;
@@ -25,7 +25,7 @@ export class WorkerRun extends ThreadRun implements WorkerUser {
     super(task, monitor);
   }
 
-  async perform(transfer: readonly ArrayBufferLike[] | undefined): Promise<unknown> {
+  async perform(transfer: readonly object[] | undefined): Promise<unknown> {
     if (this.#isCanceled) return Status.CANCEL_STATUS;
     try {
       this.#worker = this.workers.take(this);

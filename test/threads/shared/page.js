@@ -1,5 +1,5 @@
 // The shared suite on Web Workers, and what only they can do wrong. Bundlers need each `new Worker` written out.
-/* global Worker, URL, crossOriginIsolated */
+/* global Worker, URL, OffscreenCanvas, crossOriginIsolated */
 import { ThreadPool } from 'umbra-jobs/threads';
 import { JobStore } from 'umbra-jobs/sqlite';
 import { Cluster } from 'umbra-jobs/bullmq';
@@ -27,12 +27,20 @@ const WEB_CASES = {
   'a worker whose script is missing fails its job, and the pool goes on': failsToStart(missing, /failed to load/),
   'so does one that throws as it loads': failsToStart(throwing, /No config/),
   'so does one that cannot be made': failsToStart(() => undefined, /a new Worker/),
-  'a worker that never serves fails its job after startTimeout': failsToStart(silent, /serveOperations.*50 ms/, {
+  'a worker that never serves fails its job after startTimeout': failsToStart(silent, /serveOperations.*50 ms.*await/, {
     startTimeout: 50,
   }),
 
   async 'a job that comes before serveOperations is not lost'(open) {
     same(await open({ worker: late }).valueOf(echo, 1), 1);
+  },
+
+  async 'an ImageBitmap can be moved'(open) {
+    const canvas = new OffscreenCanvas(40, 30);
+    canvas.getContext('2d');
+    const image = canvas.transferToImageBitmap();
+    same((await open().valueOf(echo, image, { transfer: [image] })).width, 40);
+    same(image.width, 0);
   },
 
   async 'an operation from this entry can run in the page too'(open) {
