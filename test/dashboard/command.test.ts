@@ -7,7 +7,7 @@ import { expect, jest, test } from '@jest/globals';
 import { defineOperation } from 'umbra-jobs';
 import { readArguments } from '../../src/dashboard/command/arguments.js';
 import { openStore as openExisting } from '../../src/dashboard/command/open-store.js';
-import { describeWithRedis, useRedis } from '../redis/harness.js';
+import { describeWithRedis, eventually, useRedis } from '../redis/harness.js';
 import { newFile, openStore, thrownBy } from '../sqlite/harness.js';
 import { CHILD_TIMEOUT } from '../support/child.js';
 import { afterTest, framesOf, listen, SAME_ORIGIN, send } from './harness.js';
@@ -56,6 +56,35 @@ test('it serves a store beside the application that owns it, to those with the t
   expect(await command.ended).toMatch(/^0 /);
   await (await store.enqueue(mail, 'again')).join();
   expect(await store.stats()).toMatchObject({ canceled: 1, succeeded: 1 });
+});
+
+test('a job whose worker is killed shows as waiting for one, with no progress left over', async () => {
+  const file = newFile();
+  const program = `
+    import { defineOperation } from 'umbra-jobs';
+    import { JobStore } from 'umbra-jobs/sqlite';
+    const run = (_input, monitor) =>
+      new Promise((end) => {
+        monitor.beginTask('Packing', 2);
+        monitor.worked(1);
+        setTimeout(end, 3_600_000);
+        console.log('running');
+      });
+    const pack = defineOperation({ id: 'pack', run });
+    const store = new JobStore({ file: process.argv[1], operations: [pack] });
+    await store.enqueue(pack, null, { id: 'parcel' });
+    await store.serve();`;
+  const worker = spawn(process.execPath, ['--input-type=module', '-e', program, file], { cwd: CHECKOUT });
+  afterTest(() => worker.kill('SIGKILL'));
+  await once(worker.stdout, 'data');
+  const address = await run('dashboard', file).address();
+  await eventually(async () => (await frameAt(address)).overview?.running.length === 1);
+
+  worker.kill('SIGKILL');
+  let overview;
+  await eventually(async () => (overview = (await frameAt(address)).overview)?.waiting.length === 1);
+  expect(overview.waiting).toMatchObject([{ id: 'parcel', note: 'Waiting for the store to be served' }]);
+  expect(overview.waiting[0].fraction).toBeUndefined();
 });
 
 test('it has help, and says if its port is taken', async () => {

@@ -51,6 +51,27 @@ describePage('<job-timeline>', (open) => {
     expect(await page.getByRole('application').getAttribute('aria-label')).toBe('1 run in the last 10 seconds');
   });
 
+  test('gives each blocker its share of a wait', async () => {
+    const page = await open();
+    await stopClock(page);
+    await page.evaluate(() => {
+      mount('job-timeline', { source: manager });
+      for (const name of ['Import', 'Index', 'Save']) start(name, { rule: 'shop' });
+    });
+    for (const [name, ms] of Object.entries({ Import: 10_000, Index: 2000, Save: 1000 })) {
+      await page.waitForFunction((name) => jobs[name].end, name);
+      await page.clock.runFor(ms);
+      await page.evaluate((name) => jobs[name].end(), name);
+    }
+    await page.clock.runFor(1000);
+
+    await page.getByRole('application').press('End');
+    // Causes are sampled, so a share may be off by a moment.
+    expect(await told(page)).toMatch(
+      /^Save .*Waited 10 s for Import, behind KeyRule\("shop"\); (1\.9|2\.0) s for Index, behind KeyRule\("shop"\)$/s,
+    );
+  });
+
   test('works by keyboard, has a table, keeps markup as text, and satisfies axe-core on a phone', async () => {
     const markup = `<img src=x><b>${'w'.repeat(80)}</b>`;
     const page = await openWithRuns({ viewport: { width: 320, height: 900 } }, markup);
