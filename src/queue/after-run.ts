@@ -13,7 +13,7 @@ export type WorkerState = 'serving' | 'closing' | 'shuttingDown';
 /** All that is known of a run when it has ended. */
 export interface EndedRun {
   readonly outcome: Outcome;
-  /** Why it was asked to stop, if it was. A timeout is no such reason, since it shows in the outcome. */
+  /** Why the run was asked to stop, if it was. A timeout is no such reason, since it shows in the outcome. */
   readonly stoppedFor: StopReason | undefined;
   readonly worker: WorkerState;
   /** Counts from 1. */
@@ -35,7 +35,7 @@ export type NextStep =
   | { readonly kind: 'retry'; readonly outcome: Outcome; readonly delay: number; readonly keepsRule: boolean }
   | Pause;
 
-/** The one place where that is decided. A back end only writes the answer down. */
+/** The one place that decides what follows a run. A back end only writes the answer down. */
 export function afterRun(run: EndedRun): NextStep {
   const { outcome, attempt, retry } = run;
   if (run.pause && run.stoppedFor !== 'cancel') return run.pause;

@@ -64,7 +64,7 @@ export interface StoredFailure {
 
 /** All that is stored of one job. */
 export interface JobFile extends JobSummary {
-  /** The latest that has begun, or 0. A run that was lost or handed back uses up none. */
+  /** The latest attempt that has begun, or 0. A run that was lost or handed back uses up no attempt. */
   readonly attempt: number;
   /** The latest `MOST_LOG_LINES`, the oldest first. */
   readonly logs: readonly StoredLogLine[];
@@ -79,7 +79,7 @@ export interface Obstacle {
   readonly message: string;
   /** It has no id if it is a plain job of the manager. */
   readonly blockedBy?: { readonly id?: string | undefined; readonly name: string } | undefined;
-  /** For `rule`: the one that is in the way, in words. */
+  /** For `rule`: the rule that is in the way, in words. */
   readonly rule?: string | undefined;
   readonly delay?: number | undefined;
 }
@@ -112,7 +112,7 @@ export interface Backend {
   readonly noun: 'cluster' | 'store';
   /** What telemetry calls the queue. It holds no secret. */
   readonly name: string;
-  /** Tells it from other queues of that name, if that is known. It holds no secret either. */
+  /** Tells this queue from others of the same name, where that is known. It holds no secret either. */
   readonly location: string | undefined;
   readonly settings: QueueSettings;
   readonly isClosed: boolean;
@@ -154,7 +154,7 @@ export interface Backend {
   remove(id: string): Promise<boolean>;
   /** Has a sleeping job join the line now. False if it was not sleeping, or is a workflow that has begun. */
   wakeUp(id: string): Promise<boolean>;
-  /** It is empty for a job that has none, or is gone. */
+  /** The page is empty for a job that has no history, or is gone. */
   readHistory(id: string, from: number): Promise<HistoryPage>;
   /** For a job that was enqueued as a workflow, or has begun as one. Resolves once the entry is safe. */
   appendToHistory(id: string, entry: NewEntry): Promise<Appended>;

@@ -47,7 +47,8 @@ export async function findAll(
 ): Promise<FoundJobs> {
   const { states } = ACTIONS[action];
   const ids = await findIds(backend, query, states, checkCanceled);
-  // A retry keeps the jobs' order. Otherwise the last in a line goes first, or it could start when those before it go.
+  // A retry keeps the jobs' order. Other actions take the last job of a line first, or that job could start as the jobs
+  // before it are cancelled or removed.
   if ((query.order ?? (action === 'retry' ? 'oldest' : 'newest')) === 'oldest') ids.reverse();
   // A waiting job that has started since is still cancelled. A failed one that has been retried since is left alone.
   const stillFitting = action === 'cancel' || query.state === undefined ? states : [query.state];
@@ -76,7 +77,10 @@ export async function changeFound(
   return changed;
 }
 
-/** From the newest back, so that it meets no job that is enqueued meanwhile, and no change of state moves one. */
+/**
+ * Reads from the newest job back. That order leaves out jobs that are enqueued meanwhile, and does not change with a
+ * job's state.
+ */
 async function findIds(
   backend: Backend,
   query: ListQuery,

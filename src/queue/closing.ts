@@ -12,7 +12,10 @@ export interface LocalWorker {
   running(): JobRecord[];
 }
 
-/** The calls of `close` on one queue. The first begins the back end's steps, and any can bring the deadline forward. */
+/**
+ * The calls of `close` on one queue. The first call begins the back end's steps, and any call can bring the deadline
+ * forward.
+ */
 export class Closing {
   #closed: Promise<void> | undefined;
   #reachDeadline: (() => void) | undefined;

@@ -6,11 +6,11 @@ const PATIENCE_WITH_WAITING = 10;
 
 /** What a back end knows of the runs of one job that were lost, because their process died or froze. */
 export interface Losses {
-  /** How the latest was lost: with no other job at work, beside others, or while it only awaited another job. */
+  /** How the latest run was lost: with no other job at work, beside others, or while it only awaited another job. */
   readonly last: 'alone' | 'inCompany' | 'waiting';
-  /** How many were lost at work, since the job last got through a run. */
+  /** How many runs were lost at work, since the job last got through a run. */
   readonly atWork: number;
-  /** How many of all that were lost at work are not known to be another job's doing. */
+  /** How many of the runs that were lost at work cannot be blamed on another job. */
   readonly blamed: number;
   readonly whileWaiting: number;
 }
@@ -36,7 +36,7 @@ export function judgeLosses(id: string, losses: Losses, maxCrashes: number): Cra
   return atWork > 0 ? { kind: 'runAlone', losses: atWork } : { kind: 'run' };
 }
 
-/** A job keeps others out for a limited time. That grows with each loss, so one that crashes late is caught in the end. */
+/** How long a job may run alone. The time grows with each lost run, so a job that crashes late is caught in the end. */
 export function timeAlone(firstTime: number, losses: number): number {
   return firstTime * 4 ** Math.min(losses - 1, 8);
 }

@@ -68,7 +68,7 @@ export class JobTracker implements JobWatcher {
     const { state, run, progress } = inspection;
     const outcome = this.outcomeIn(inspection);
     if (!outcome && this.outcome) this.forgetOutcome();
-    // Answers and announcements come by different connections, so this one may be about an earlier run.
+    // Answers and announcements come by different connections, so this news may be about an earlier run.
     if (!outcome && run < this.#run) return;
     this.started(run);
     if (progress && (outcome || !this.progress)) this.progressed(progress);

@@ -13,7 +13,7 @@ import { STORED, type StoredAttempt } from './stored-attempt.js';
 
 export type { RunPlace };
 
-/** A manager keeps the failure of a job that has an answer from `onError`. */
+/** A manager does not report a job's failure to `onError` if the job has an answer. */
 const HANDLED: Answer = { give() {} };
 
 /** Whoever has fetched the job. */
@@ -45,7 +45,7 @@ export class LocalRun extends OperationJob implements JobFeature {
   ) {
     const { name, input, priority } = description;
     const { rule } = core.placeFor(input, {});
-    // With its rule, so that it also keeps clear of the manager's other jobs.
+    // The local job has the stored job's rule, so that it also keeps clear of the manager's other jobs.
     super(core, name, { manager: place.manager, priority, rule, timeout: runTimeoutOf(core, description) }, place);
     this[STORED] = stored;
     this.#description = description;

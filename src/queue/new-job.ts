@@ -22,7 +22,9 @@ export function prepareJob(
   return { id, delay, job };
 }
 
-/** Calls `store` with the job. If the queue is instrumented, that has a span, and the job has the span's trace. */
+/**
+ * Calls `store` with the job. If the queue is instrumented, the call gets a span, and the job carries the span's trace.
+ */
 export function storeTraced<Result>(
   backend: Backend | undefined,
   by: EnqueuedJob['by'],

@@ -47,7 +47,10 @@ export interface RunPlace {
   readonly isClosing: boolean;
 }
 
-/** The manager or the pool is ending its jobs, which is no reason to end those that are meant to outlive it. */
+/**
+ * The manager or the pool is ending its jobs, which is no reason to end stored jobs, since they are meant to outlive
+ * both.
+ */
 export function isShuttingDown({ manager, threads }: RunPlace): boolean {
   return schedulerOf(manager).admission === 'closed' || threads?.isClosed === true;
 }
@@ -67,12 +70,12 @@ export abstract class OperationJob extends Job {
   #sendLatest: (() => void) | undefined;
   #wasScheduled = false;
   #log: RunLog | undefined;
-  /** Of the run that has just failed. */
+  /** The retry settings of the run that has just failed. */
   #retry: StoredRetry | undefined;
   /** The run has failed in a way that no retry would change. */
   #isHopeless = false;
   #workflowRun: WorkflowRun | undefined;
-  /** How a workflow's latest run has left, if that was before its end. */
+  /** How a workflow's latest run left its worker, if the workflow had not ended. */
   #pause: Pause | undefined;
   #hasPassedOnCancel = false;
   abstract readonly [STORED]: StoredAttempt;

@@ -13,7 +13,7 @@ export interface EnqueuedJob {
 export interface QueueTracer {
   /** Calls `store` with the trace to store with the job. If that gives a string, it is the id of the job that answers. */
   enqueue<Result>(job: EnqueuedJob, store: (trace: TraceCarrier | undefined) => Result): Result;
-  /** The queue's jobs run there from now on. */
+  /** The queue's jobs run in this manager from now on. */
   servedBy(scheduler: Scheduler): void;
   stop(): void;
 }

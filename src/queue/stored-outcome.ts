@@ -4,9 +4,9 @@ import type { Room } from '../operations/packed-error.js';
 import { packOutcomeInto, type PackedOutcome } from '../operations/packed-outcome.js';
 import { checkStorable, MOST_BYTES } from './json-data.js';
 
-/** Of a message, a stack or a name. */
+/** The most characters of a message, a stack or a name. */
 const MOST_CHARACTERS = 32_768;
-/** Of statuses and errors within each other. */
+/** The most levels of statuses and errors within each other. */
 const MOST_LEVELS = 100;
 /** The JSON around a status, an error or a field, at most. */
 const PART_BYTES = 80;

@@ -124,7 +124,7 @@ export class JobActions {
     return state === 'running' || !states.includes(state) ? unchanged(row) : undefined;
   }
 
-  /** False if the job may have more. */
+  /** False if the job may have more children. */
   #removeSomeChildren(id: string, row: Glance | undefined): boolean {
     return !row?.begun || this.store.workflows.removeChildren(id, MOST_CHILDREN) < MOST_CHILDREN;
   }
@@ -133,7 +133,7 @@ export class JobActions {
   #noteGone(id: string, state: Effect['state']): void {
     const { server } = this.serving;
     server?.loaded.get(id)?.unload();
-    // Its time must not keep the process alive.
+    // The job's due time must not keep the process alive.
     if (state === 'sleeping' || state === 'gone') server?.stager.review();
   }
 }

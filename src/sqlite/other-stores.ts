@@ -11,7 +11,7 @@ import type { Store } from './tables/store.js';
 /** How often a store looks at the file while it serves or follows jobs, and for a while after others have written. */
 const LOOK_EVERY_MS = { idle: 75, busy: 15 };
 const BUSY_LOOKS = 60;
-/** How often any store does, and also sees whether the one that served is gone. */
+/** How often every store looks at the file, and checks whether the serving store is gone. */
 const MAINTAIN_EVERY_MS = 400;
 const JOBS_IN_A_TURN = 500;
 
@@ -48,7 +48,7 @@ export class OtherStores {
   start(): void {
     const { journal, stored } = this.store;
     if (this.store.isShared && !this.#wantsList) {
-      // Unless another has come meanwhile. A store that is alone saves the cost of the list.
+      // A store that is alone saves the cost of the change list, unless another store has opened the file meanwhile.
       journal.write({
         needsNoSync: true,
         apply: () => this.#wantsList || stored.set('shared', undefined),

@@ -51,7 +51,7 @@ const GRACE_MS = 250;
 
 /** The calls of a `JobStore`. Each change is decided inside its transaction, and reaches the manager after the commit. */
 export class StoreBackend implements Backend {
-  /** The journal splits a step into short commits, and a smaller step would leave more of those part full. */
+  /** The journal splits a step into short commits, and a smaller step would leave more commits part full. */
   readonly bulkStep = 1000;
   readonly noun = 'store';
   readonly name: string;
@@ -192,7 +192,7 @@ export class StoreBackend implements Backend {
       (row) => {
         if (row === undefined) return;
         this.#server?.noteWaiting(id, row.priority);
-        // Its time must not keep the process alive.
+        // The job's due time must not keep the process alive.
         this.#server?.stager.review();
       },
       () => sleepers.wakeDue(),

@@ -50,7 +50,7 @@ export interface HistoryWrite {
   readonly retryRefusal: string | undefined;
   /** A step has got through, so the job's crashes are forgiven. */
   readonly clearsCrashes: boolean;
-  /** Without this it must outlast a crash of the process, but need not outlast one of the machine. */
+  /** Without this flag, the write must outlast a crash of the process, but need not outlast a crash of the machine. */
   readonly needsSync: boolean;
   /** The index from which the answer gives the history, as it is after this write. */
   readonly from: number;

@@ -2,11 +2,14 @@ import type { PackedOutcome } from '../../operations/packed-outcome.js';
 import { Status } from '../../progress/status.js';
 import type { CallKind, End, Entry } from './entries.js';
 
-/** Something that the function can be given. It gets the one of the lowest rank first, so a race has one winner. */
+/**
+ * An answer to one of a workflow's calls. The function gets the answer with the lowest rank first, so a race has one
+ * winner.
+ */
 export interface Ranked {
   /** An index in the history. */
   readonly rank: number;
-  /** Orders those of one rank. */
+  /** Orders the answers that have the same rank. */
   readonly sequence: number;
   /** When it came about. */
   readonly time: number;
@@ -84,7 +87,7 @@ export class History {
   end: End | undefined;
   retries = 0;
   linesLogged = 0;
-  /** The index of the latest entry that shows what a run has made of those before it. */
+  /** The index of the latest entry in which a run has acted on the entries before it. */
   actedAt = -1;
   readonly #messages = new Map<number, StoredMessage>();
   readonly #inboxes = new Map<string, { readonly messages: StoredMessage[]; next: number }>();

@@ -1,4 +1,4 @@
-// What a handle does with a workflow's history. Any process can, without the workflow's code.
+// What a handle does with a workflow's history. Any process can do this, without the workflow's code.
 import { checkObject, invalidState, quote } from '../../host/arguments.js';
 import { KnownOptions } from '../../host/known-options.js';
 import type { Backend } from '../backend.js';
@@ -21,7 +21,7 @@ export async function readHistory(backend: Backend, id: string): Promise<History
   do {
     const page = await backend.readHistory(id, history.length);
     for (const json of page.entries) history.add(json);
-    // Only up to where it ended at first, since a busy workflow keeps adding to it.
+    // Reads only up to the length that the history had at first, since a busy workflow keeps adding entries.
     length = Math.min(length ?? Infinity, page.length);
   } while (history.length < length);
   return history;

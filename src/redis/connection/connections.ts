@@ -69,7 +69,7 @@ export class Connections {
     client.on('ready', () => isUsable(client) && this.#noteRecovery());
     client.on('error', (error) => {
       const command = fieldOf(error, 'command') as { name?: string; args?: unknown } | undefined;
-      // Those of a login have the password in them.
+      // The arguments of a login command contain the password.
       if (command) command.args = [];
       // ioredis would go on with database 0.
       if (command?.name === 'select') client.disconnect(true);

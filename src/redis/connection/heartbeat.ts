@@ -111,7 +111,7 @@ export class Heartbeat {
       pulse.patience *= 2;
       pulse.stream.destroy();
     }
-    // Those that cannot be asked have most likely met the same fate.
+    // The connections that cannot be pinged have most likely fallen silent too.
     for (const [client, role] of this.clients) {
       if (client.status !== 'ready') continue;
       if (role === 'blocking') for (const node of nodesOf(client)) node.stream?.destroy();

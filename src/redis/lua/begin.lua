@@ -17,7 +17,7 @@ end
 local function widen(id, claim, gates)
   if not addAll(claim.stands, gates.stands) then return end
   addAll(claim.opposes, gates.opposes)
-  -- It does not hold the new gates yet, so it stands right behind those who do.
+  -- The job does not hold the new gates yet, so it stands right behind their holders.
   if claim.score == HELD then claim.score = '1' end
   standAtGates(id, claim)
 end
@@ -25,7 +25,7 @@ end
 -- Returns the job's claim, unless the job is blocked. The first `storedGates` of its gates are the producer's.
 local function reachRule(id, request)
   local claim, count = readClaim(id), request.storedGates
-  -- It may be that of a removed job with this id, or of an enqueue that lost the race for the id.
+  -- The claim may belong to a removed job with this id, or to an enqueue that lost the race for the id.
   if claim and (#claim.stands < count or table.concat(claim.stands, ' ', 1, count) ~= table.concat(request.gates.stands, ' ', 1, count)) then
     release(id)
     claim = nil
@@ -37,7 +37,7 @@ local function reachRule(id, request)
   end
   if claim.behind then call('ZREM', waitersKey(claim.behind), id) end
   if line(id, claim, lastRivalAhead(claim)) then return claim end
-  -- Its worker has to put it aside.
+  -- The worker has to put the job aside.
   unsettle(id)
   saveClaim(id, claim)
 end

@@ -3,7 +3,7 @@
 -- { 'keyConcurrency', key, the limit }, { 'keyRateLimit', key, count, per },
 -- { 'workflowAsleep', its note, ms left if it waits for a time }, or else { the job's state }.
 
--- The one that is furthest ahead, which is the holder if there is one.
+-- The conflicting job that is furthest ahead, which is the holder if there is one.
 local function firstRival(id, claim)
   local rival, rivalScore, rivalGate = nil, tonumber(claim.score), nil
   for _, gate in ipairs(claim.opposes) do

@@ -21,7 +21,7 @@ local function addAll(key, ids)
   for _, id in ipairs(ids) do call('ZADD', key, '0', id) end
 end
 
--- Drops those that were read longest ago.
+-- Drops the snapshots that were read longest ago.
 local function makeRoom()
   local kept, ids = 0, 0
   for _, name in ipairs(call('ZREVRANGE', snapshotsKey, 0, -1)) do

@@ -27,7 +27,7 @@ const PASS: readonly MissingRequest[] = [
 interface Step {
   readonly adds: number;
   readonly missing: number;
-  /** The count of adds when none was last missing. */
+  /** BullMQ's count of adds at the last time that the index was complete. */
   readonly wholeAt: number;
   readonly found: number;
   readonly next: Cursor | undefined;

@@ -128,7 +128,7 @@ export class Store {
     try {
       await this.#backend.promote(id);
     } catch (error) {
-      // Whoever is still adding the job or putting it aside will settle it afterwards.
+      // The process that is still adding the job, or putting it aside, runs settle.lua afterwards.
       if (!NOTHING_TO_PROMOTE.includes(fieldOf(error, 'code'))) throw error;
     }
   }

@@ -21,7 +21,7 @@ export class Capacity {
     private readonly onReserved: (isReserved: boolean) => void,
   ) {}
 
-  /** How many more jobs it would take. */
+  /** How many more jobs the worker would take. */
   get room(): number {
     return this.#reservation ? 0 : Math.max(0, this.limit - this.#working);
   }
@@ -41,7 +41,10 @@ export class Capacity {
     this.release(owner);
   }
 
-  /** For a job that has entered, while it is not reserved. Gives false if the others are still at work after `patience`. */
+  /**
+   * For a job that has entered the worker, while the worker is not reserved. Gives false if other jobs are still at
+   * work after `patience`.
+   */
   async reserve(owner: object, patience: number): Promise<boolean> {
     const reservation = (this.#reservation = { owner, onEmpty: undefined as (() => void) | undefined });
     this.onReserved(true);
@@ -69,7 +72,7 @@ export class Capacity {
     if (this.room === 0 && !this.#isClosed) await new Promise<void>((resolve) => this.#waitingForRoom.push(resolve));
   }
 
-  /** The caller has to look at `isReserved` again, as another may have been first. */
+  /** The caller has to look at `isReserved` again, as another job may have reserved the worker first. */
   whenReleased(): Promise<void> {
     return new Promise((resolve) => this.#waitingForRelease.push(resolve));
   }

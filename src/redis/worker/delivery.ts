@@ -47,7 +47,7 @@ export interface DeliveryHost extends RunPlace, SlotPlace {
   readonly operations: KnownOperations;
   /** Holds the jobs to the worker's concurrency, where their manager would let more of them run. */
   readonly limit: Throttle | undefined;
-  /** Those of the runs that are going on. */
+  /** The slots of the runs that are going on. */
   readonly slots: Map<LocalRun, Waiter>;
   readonly line: LocalLine;
   readonly keptRules: KeptRules;
@@ -61,7 +61,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   next: Delivery | undefined;
   /** Absent unless the worker had room for it. */
   slot: Slot | undefined;
-  /** Those of the stored rule and of the worker's own. */
+  /** The gates of the stored rule, and of the rule that the worker's operation gives. */
   gates: Gates | undefined;
   /** The stored limit, or else that of the worker's operation. */
   keyLimit: KeyLimit | undefined;
@@ -340,7 +340,8 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
       record.addFeature(slotReturn);
     }
     try {
-      // What is kept for a first attempt is the rule of a job that this one has replaced, unless it has slept.
+      // A rule that is kept before a first attempt belongs to a job that this job has replaced, unless this job has
+      // slept.
       if (job.attemptsMade === 0 && !this.run.isWorkflow) place.keptRules.release(id);
       place.keptRules.passOn(id, record);
       return this.run.perform();

@@ -11,7 +11,7 @@ const LOOK_AFTER_MS = 100;
 
 /**
  * Notes in Redis which of a worker's jobs wait in its manager, and why, since to BullMQ they are running.
- * Most start at once, so it looks a moment later, and those cost nothing.
+ * Most jobs start at once. The check comes a moment later, so those jobs cost nothing.
  */
 export class LocalLine {
   /** With the message that was noted. */

@@ -69,7 +69,7 @@ export class OpenWaits {
     }
   }
 
-  /** By the oldest waits, which those of a cycle come to be. */
+  /** Goes by the oldest waits, since the waits of a cycle never end and so become the oldest. */
   #dependencies(): Map<HeldJob, Dependency[]> {
     const awaited = new Map<Actor, string[]>();
     for (const { id, waiter, isSure } of take(this.#waits, CHECK_BATCH)) {

@@ -242,7 +242,7 @@ export class Server implements DeliveryHost, LoanPlace {
   #completed({ id, data }: BullJob<JobData>, outcome: PackedOutcome): void {
     if (data.gates || data.key || data.child || data.limit) this.store.settle(id!);
     else this.store.announce(['changed', id!]);
-    // That puts it on the list of cancelled jobs.
+    // This step puts the job on the list of cancelled jobs.
     if (stateAfter(outcome) === 'canceled') this.store.followUp(this.store.scripts.inspect.run(id!));
   }
 
@@ -267,7 +267,7 @@ export class Server implements DeliveryHost, LoanPlace {
     if (this.#strandedFor > 1) this.#onStranded!();
   }
 
-  /** BullMQ's pause stops only deliveries, and a job that waits in the manager has had its own. */
+  /** BullMQ's pause stops only deliveries, and a job that waits in the manager has been delivered already. */
   async #withdrawIfSuspended(): Promise<void> {
     const waiting = [...this.#deliveries].filter((delivery) => delivery.waitsInManager);
     if (waiting.length > 0 && (await this.store.queue.isPaused())) for (const delivery of waiting) delivery.withdraw();

@@ -24,11 +24,14 @@ export interface SlotPlace {
   readonly capacity: Capacity;
 }
 
-/** The place that a delivered job has in its worker. It may need that to itself, and lends it while it awaits another. */
+/**
+ * The place that a delivered job has in its worker. The job may need the worker to itself, and lends the slot while it
+ * awaits another job.
+ */
 export class Slot implements Lender, Waiter {
   /** Is told when BullMQ should fetch another job, although this one has not ended. */
   onLent: (() => void) | undefined;
-  /** It has awaited a job of another cluster, which this one's workers have no part in. */
+  /** It has awaited a job of another cluster, which this cluster's workers do not run. */
   awaitsElsewhere = false;
   hasRule = false;
   #state: 'working' | 'lent' | 'ended' = 'working';

@@ -11,9 +11,9 @@ const MOST_LINES = 12;
 /** A job cannot end before the one with the stored id `on` has. */
 export interface Dependency {
   readonly on: string;
-  /** It does not await that one, whose rule blocks it. */
+  /** The job does not await the job `on`, but is blocked by that job's rule. */
   readonly isRule?: true;
-  /** The plain job, in words, which awaits that one and whose rule blocks this one. */
+  /** The plain job, in words, which awaits the job `on` and whose rule blocks this job. */
   readonly through?: string;
 }
 

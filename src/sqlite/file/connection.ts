@@ -75,7 +75,10 @@ export class Connection {
     this.#lockWatches = (isExclusive ? [path] : [path, `${path}-shm`]).map((file) => new LockWatch(file));
   }
 
-  /** Copies the log into the file, so that the next commit can write over it. Another's read keeps a part back. */
+  /**
+   * Copies the log into the file, so that the next commit can write over it. A read by another connection can keep a
+   * part of the log from being copied.
+   */
   checkpoint(): 'all' | 'part' | 'noRoom' {
     try {
       const { busy, log, checkpointed } = this.#checkpoint('PASSIVE');

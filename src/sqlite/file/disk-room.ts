@@ -10,7 +10,7 @@ const KIB = 1024;
 const PLENTY = 32 * KIB * KIB;
 /** Asking at each commit would slow small jobs. */
 const PLENTY_LASTS_MS = 10;
-/** What new jobs must leave free, so that results can still be written. Those leave room for the log. */
+/** What new jobs must leave free, so that results can still be written. Results in turn leave room for the log. */
 const RESERVE = { forNewJobs: 256 * KIB, forResults: 64 * KIB };
 const LOG_BYTES_KEPT = 256 * KIB;
 /** A quota or a limit on a file's size shows only in a failed write. The disk counts as short of room for this long. */

@@ -19,7 +19,7 @@ export class FileLock {
   #held:
     | { readonly database: Database; readonly kind: Kind; readonly fileId: number; readonly watch: LockWatch }
     | undefined;
-  /** What it has failed to take again, and goes on trying for. */
+  /** The kind of hold that this lock has failed to take again, and keeps trying for. */
   #wanted: Kind | undefined;
 
   constructor(
@@ -39,7 +39,7 @@ export class FileLock {
       const database = this.open(this.path, false);
       try {
         if (!tryToLock(database, kind)) return false;
-        // The last holder may have removed the file meanwhile, and a lock on that one keeps nobody out.
+        // The last holder may have removed the file meanwhile, and a lock on a removed file keeps nobody out.
         if (fileId === undefined || fileId !== fileIdAt(this.path)) continue;
         this.#held = { database, kind, fileId, watch: new LockWatch(this.path) };
         return true;

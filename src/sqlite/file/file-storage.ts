@@ -27,7 +27,7 @@ export class FileStorage implements Storage {
   readonly #fileId: number | undefined;
   readonly #beginWriting = this.prepare('BEGIN IMMEDIATE');
   readonly #dataVersion = this.prepare<{ data_version: number }>('PRAGMA data_version');
-  /** Absent from when it had to be closed until it is next needed. */
+  /** Absent after the connection has had to be closed, until it is next needed. */
   #connection: Connection | undefined;
   #isExclusive: boolean;
   #syncs = true;

@@ -171,7 +171,10 @@ const FORMAT_2 = `
   END;
 `;
 
-/** The first makes format 1 of an empty file, and each of the others makes the next format. Released ones never change. */
+/**
+ * The first migration turns an empty file into format 1, and each further one makes the next format. A released
+ * migration never changes.
+ */
 export const MIGRATIONS: readonly string[] = [FORMAT_1, FORMAT_2];
 
 export const FORMAT = MIGRATIONS.length;

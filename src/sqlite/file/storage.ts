@@ -15,7 +15,7 @@ export interface Storage extends Database {
   readonly path: string;
   /** Absent in memory, where there is no other process. */
   readonly serverLock: FileLock | undefined;
-  /** Whether no other store had it open when this one came. */
+  /** Whether no other store had the file open when this store opened it. */
   readonly wasAlone: boolean;
   /** Whether its file is still the one at its path. */
   readonly isInPlace: boolean;

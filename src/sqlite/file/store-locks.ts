@@ -11,11 +11,14 @@ const USERS_PATIENCE_MS = 5000;
 
 export const LOCK_SUFFIXES = ['-users', '-owner', '-server'] as const;
 
-/** The locks of one store. They are on files of their own, since any `fs` call on the database drops those on it. */
+/**
+ * The locks of one store. They are on files of their own, since any `fs` call on the database drops the locks on the
+ * database.
+ */
 export class StoreLocks {
   /** Held by the store that serves. */
   readonly server: FileLock;
-  /** Shared by all open stores. Whoever can have it alone knows that there is no other. */
+  /** Shared by all open stores. A store that can take this lock exclusively knows that no other store is open. */
   readonly #users: FileLock;
   /** Held by the one store that has no `shared` option. */
   readonly #owner: FileLock;

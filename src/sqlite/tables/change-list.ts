@@ -8,7 +8,7 @@ const TRIM_EVERY = 1000;
 
 export interface ChangedJob {
   readonly id: string;
-  /** For a job that has been removed or retried: what those who were following it must hear. */
+  /** For a job that has been removed or retried: what the handles that were following the job must hear. */
   readonly ending: StoredState | 'gone' | null;
   readonly outcome: string | null;
 }

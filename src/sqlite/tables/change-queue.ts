@@ -14,7 +14,10 @@ export interface Change<Result = unknown> {
   dropped?(): void;
   /** It must outlast the process, but a power cut may undo it. */
   readonly needsNoSync?: boolean;
-  /** It is written at once, but may hear of that only after a later commit's sync, and so after changes that need none. */
+  /**
+   * The change is written at once, but may be told so only after a later commit's sync. Changes that need no sync can
+   * thus be told first.
+   */
   readonly canShareSync?: boolean;
 }
 
@@ -25,10 +28,10 @@ export function giveUp(change: Change, error: unknown): void {
 
 /** The changes that have yet to be written, in order. */
 export class ChangeQueue {
-  /** Those that were taken and put back. They go before the rest. */
+  /** The changes that were taken and put back. They go before the other changes. */
   #first: Change[] = [];
   readonly #rest = new Fifo<Change>();
-  /** A change that could not be written, and all after it that are no requests. */
+  /** A change that could not be written, and all later changes except requests. */
   #heldBack: Change[] = [];
 
   /** It leaves out those that are held back. */

@@ -23,7 +23,7 @@ export interface Entry extends Position, Pick<FullRow, 'id' | 'state' | 'started
 
 export interface Stretch {
   readonly entries: Iterable<Entry>;
-  /** Where the next begins, unless this is the last. */
+  /** Where the next stretch begins, unless this stretch is the last. */
   readonly end: Position | undefined;
 }
 
@@ -146,7 +146,7 @@ function columnsOf(key: Sql, place: Sql): Sql {
   return sql`${key} AS key, ${place} AS place, jobs.place AS row, id, state, started_at`;
 }
 
-/** The pluses leave the choice of an index to the scan. */
+/** A unary plus keeps SQLite from using a column's index, so that the scan chooses the index. */
 function conditionOf({ state, operation, family }: ListQuery): Sql {
   let fits = sql`true`;
   if (state !== undefined) fits = sql`${fits} AND +state = ${state}`;

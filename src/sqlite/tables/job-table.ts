@@ -148,7 +148,7 @@ export class JobTable {
     if (limit && changes > 0) this.limits.noteJob(limit, false);
   }
 
-  /** The job has it until it ends. */
+  /** The job keeps the key until the job ends. */
   giveKey(id: string, key: string): void {
     this.#sql.giveKey.run(toStoredText(key), toStoredText(id));
   }
@@ -159,7 +159,10 @@ export class JobTable {
     if (state === 'waiting') this.#sql.wake.run(holds ? place : this.#nextPlace++, place);
   }
 
-  /** Returns the job's place, which is new so that nothing that a manager still has of its old self can start or change it. */
+  /**
+   * Returns the job's new place. A manager may still have the replaced job under the old place, and must not start or
+   * change the replacement.
+   */
   replace(place: number, { description, dueAt }: Replacement): number {
     const { operation, priority } = description;
     const time = Date.now();
@@ -281,7 +284,10 @@ export class JobTable {
     if (limit) this.giveLimit(newPlace, limit);
   }
 
-  /** A server reads each place once, and would pass over a new job that another process gave a removed one's. */
+  /**
+   * A server reads each place once. If another process gave a removed job's place to a new job, the server would miss
+   * the new job.
+   */
   remove(...places: number[]): void {
     const last = this.#lastPlaceInUse();
     for (const place of places) this.#sql.remove.run(place);
@@ -303,7 +309,7 @@ export class JobTable {
     this.#sql.wakeEarly.run(holds ? place : this.#nextPlace++, Date.now(), place);
   }
 
-  /** Has some of the sleepers whose time has come wait, and gives those. */
+  /** Moves some of the sleeping jobs that are due into the line, and returns those jobs. */
   wakeDue(most: number): Pick<JobRow, 'id' | 'priority'>[] {
     const due = this.#sql.due.all(Date.now(), most);
     for (const { place, holds } of due) this.#sql.wake.run(holds ? place : this.#nextPlace++, place);

@@ -41,9 +41,9 @@ export class Journal {
   readonly #commit: Statement;
   readonly #timers = new TimerHeap();
   readonly #queue = new ChangeQueue();
-  /** Changes that are written, and hear of it at the next sync. */
+  /** Changes that have been written, and will be told so at the next sync. */
   #unsynced: { change: Change; result: unknown }[] = [];
-  /** It halves at each failure, until the change that causes it is alone. */
+  /** The number of changes in a commit halves at each failure, until the failing change is alone. */
   #mostChanges = MOST_CHANGES;
   #syncedAt = -Infinity;
   #isPlanned = false;
@@ -224,7 +224,7 @@ export class Journal {
     try {
       this.storage.confirm();
     } catch (error) {
-      // They are written and must not be applied again. Nobody hears of them until a later commit is confirmed.
+      // The changes are written, and must not be applied again. Nobody hears of them until a later commit is confirmed.
       this.#unsynced.push(...changes.map((change, index) => ({ change, result: results[index] })));
       return this.#fail(error, 0);
     }

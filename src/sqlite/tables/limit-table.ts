@@ -42,7 +42,7 @@ export class LimitTable {
     return this.#sql.anyStart.get() !== undefined;
   }
 
-  /** Both parts, as they stand. */
+  /** The key's present concurrency and rate limit. */
   find(key: string): KeyLimit | undefined {
     const row = this.#sql.find.get(key);
     return row && !hasExpired(row) ? toKeyLimit(row) : undefined;

@@ -44,7 +44,7 @@ export class ScheduleTable {
       INSERT INTO schedules (id, timing, next_at, last_job, description) VALUES (?, ?, ?, ?, ?)
       ON CONFLICT (id) DO UPDATE SET timing = excluded.timing, description = excluded.description,
         next_at = excluded.next_at`);
-    // By place, which a retry renews. The plus keeps SQLite to the index of ids.
+    // By place, which a retry renews. The unary plus makes SQLite use the index of ids.
     this.#latestRun = database.prepare(
       'SELECT id FROM jobs WHERE id BETWEEN ? AND ? AND length(id) = length(?) ORDER BY +place DESC LIMIT 1',
     );

@@ -7,7 +7,7 @@ const MOST_AT_ONCE = 200;
 /**
  * Gives the sleepers whose time has come their places in line.
  *
- * Say a delayed job came due while the store was closed. Before any new job gets a place, it gets one, so it goes first.
+ * Say a delayed job came due while the store was closed. That job gets its place before any new job does.
  */
 export class Sleepers {
   readonly #woken: { readonly id: string; readonly priority: number }[] = [];
@@ -29,7 +29,7 @@ export class Sleepers {
     return (this.#areAllAwake = this.#woken.length < MOST_AT_ONCE);
   }
 
-  /** Those that the transaction just committed has woken. */
+  /** The jobs that the last committed transaction has woken. */
   takeWoken(): { readonly id: string; readonly priority: number }[] {
     return this.#woken.splice(0);
   }

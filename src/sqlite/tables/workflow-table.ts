@@ -128,7 +128,9 @@ export class WorkflowTable {
     return Array.from(this.#sql.unfinishedChildren.iterate(toStoredText(id)), (child) => fromStoredText(child.id));
   }
 
-  /** Those that had a rule in their latest run, of this workflow and its ancestors. The nearest comes first. */
+  /**
+   * Among this workflow and its ancestors, the workflows that had a rule in their latest run. The nearest comes first.
+   */
   *ruleHoldersFrom(id: string): Iterable<string> {
     for (let next: string | null = toStoredText(id); next !== null;) {
       const row = this.#sql.ancestor.get(next);

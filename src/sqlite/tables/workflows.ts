@@ -102,7 +102,7 @@ export class Workflows {
   }
 
   /**
-   * A caller's cancel of an unfinished workflow that has begun. False if it has had one, and `onlyOnce` leaves it at that.
+   * A caller's cancel of an unfinished workflow that has begun. False if `onlyOnce` is set and it was cancelled before.
    * A replacement that waits is cancelled in its stead, as the workflow is undoing its work already.
    */
   cancel(id: string, place: number, onlyOnce: boolean): boolean {
@@ -233,7 +233,7 @@ export class Workflows {
     return true;
   }
 
-  /** True if that has ended it. */
+  /** True if the cancel has ended the job. */
   #cancelChild(id: string, { place, state, begun }: Glance, times: number): boolean {
     if (hasEnded(state)) return false;
     this.#touch(id);
@@ -256,7 +256,7 @@ export class Workflows {
     this.#wake(id);
   }
 
-  /** One that has not begun sleeps through its delay all the same. */
+  /** A workflow that has not begun sleeps through its delay all the same. */
   #wake(id: string): void {
     const row = this.jobs.glance(id);
     if (!row?.begun || hasEnded(row.state) || row.state === 'waiting') return;

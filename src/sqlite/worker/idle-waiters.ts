@@ -7,7 +7,7 @@ export const LOOK_EVERY_MS = 10;
 const MOST_LOOKS_PUT_OFF = 200;
 
 interface Waits {
-  /** Each with what tells whether the job that it awaits has ended. */
+  /** Each waiter, with a way to tell whether the job that it awaits has ended. */
   readonly joins: Map<JoinLoans, () => boolean>;
   /** Whether nobody ran on its worker at the last look, or was about to. */
   wasIdle: boolean;

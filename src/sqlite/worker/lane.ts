@@ -30,7 +30,7 @@ export class Lane {
     return this.#end - this.#head;
   }
 
-  /** Of the first job that is only in the file. */
+  /** The place of the first job that is only in the file. */
   get firstPlace(): number | undefined {
     return this.#head < this.#end ? this.#pairs[2 * this.#head] : undefined;
   }

@@ -18,7 +18,7 @@ import type { ReadJob } from './read-job.js';
 const MOST_FOR_SHOW = 1000;
 /** With this many jobs of one priority waiting in the manager, the rest of that priority stay unread. */
 const MOST_LOADED = 5000;
-/** The same while a job could start, which means that all those are blocked by rules. */
+/** The higher bound that applies while a worker is free, which means that rules block all the loaded jobs. */
 const MOST_BLOCKED = 50_000;
 /** A backlog is on the move if one of its jobs has started within this time. */
 const MOVING_MS = 20;
@@ -38,7 +38,7 @@ export interface Loader {
   readonly isStopped: boolean;
   /** A stored job that no rule blocks would start now. */
   readonly couldStartJob: boolean;
-  /** The same, and the manager has no job that it has yet to try. */
+  /** A stored job that no rule blocks would start now, and the manager has no job that it has yet to try. */
   readonly isIdle: boolean;
   /** Nothing for a job that is in the manager already, or that cannot run. */
   read(row: JobRow): ReadJob | undefined;
@@ -147,7 +147,7 @@ export class LineReader {
     else if (jobs.inLanes === 0) jobs.isBacklog = false;
   }
 
-  /** Loads a waiting job ahead of its lane. One that is unread may conflict with others that are, and so must wait. */
+  /** Loads a waiting job ahead of its lane. An unread job may conflict with earlier unread jobs, and so must wait. */
   loadEarly(row: JobRow, mustReach: boolean): void {
     const job = row.state === 'waiting' && !row.holds ? this.loader.read(row) : undefined;
     if (job === undefined) return;
@@ -179,7 +179,7 @@ export class LineReader {
   }
 
   #readUnread(): boolean {
-    // A job may conflict with a more urgent one that is unread, and so none is read before those.
+    // A job may conflict with a more urgent job that is unread, so the more urgent jobs are read first.
     const jobs = this.#classes.find(({ hasUnread }) => hasUnread);
     if (jobs === undefined) return false;
     const isNeeded = this.#mustReachUnread;
@@ -351,7 +351,7 @@ export class LineReader {
     const { store } = this.loader;
     while (lane.firstPlace !== undefined) {
       const row = store.tryToRead(() => store.jobs.firstWaitingFrom(lane.priority, lane.firstPlace!));
-      // Those before that row have been cancelled or removed, or have run because they were awaited.
+      // The lane's jobs before that row have been cancelled or removed, or have run because they were awaited.
       while (lane.firstPlace !== undefined && lane.firstPlace < (row?.place ?? Infinity)) lane.shift();
       if (row === undefined || row.place !== lane.firstPlace) continue;
       const sequence = lane.shift();

@@ -46,7 +46,7 @@ export class Quarantine {
   /** For the jobs that are no suspects. It keeps the slot free for the one whose turn it is. */
   readonly gate: Throttle = new TurnGate(() => this.isOn && !this.#current?.hasStarted);
   readonly #waiting = new Set<Suspect>();
-  /** Those that still run after their turn. */
+  /** The suspects that still run after their turn. */
   readonly #overdue = new Set<Suspect>();
   #current: Suspect | undefined;
   #alarm: Alarm | undefined;

@@ -57,7 +57,7 @@ export class Server implements RunHost, Loader {
   readonly passing: ChildPassing;
   /** The jobs in the manager that stand for a row, by id. */
   readonly loaded = new PassingMap<string, StoredRun>();
-  /** The same, and those that are still on their way out. */
+  /** The jobs that stand for a row, and also the jobs that are still leaving the manager. */
   readonly #inManager = new PassingMap<StoredRun, true>();
   readonly idleWaiters = new IdleWaiters(() => this.scheduler.isAboutToStart || this.reader.isReaching);
   readonly #operations: KnownOperations;
@@ -160,7 +160,7 @@ export class Server implements RunHost, Loader {
   noteKeyedJob(id: string): void {
     const row = this.store.tryToRead(() => (this.noteChange(id), this.store.jobs.glance(id)));
     if (row?.state === 'waiting') this.reader.noteArrival(row.priority);
-    // The time that it had before must not keep the process alive.
+    // The job's former due time must not keep the process alive.
     this.stager.review();
   }
 
@@ -224,7 +224,7 @@ export class Server implements RunHost, Loader {
 
   load(read: ReadJob, sequence: number | undefined, lane?: Lane): void {
     const { id, row, limit, description } = read;
-    // The limit is its operation's, of which the producer knew nothing.
+    // The limit comes from the worker's operation, and the producer did not know of it.
     if (limit && !description.limit)
       this.store.journal.write({ needsNoSync: true, apply: () => this.store.jobs.giveLimit(row.place, limit) });
     const job = new StoredRun(this, read, lane);

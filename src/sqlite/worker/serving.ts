@@ -157,7 +157,10 @@ export class Serving {
     });
   }
 
-  /** Or the next server would start them again while they still clean up. One that ignores its signal cannot hold it up. */
+  /**
+   * Waits for the aborted jobs, or the next server would start them again while they still clean up. The wait is
+   * bounded, since a job may ignore its signal.
+   */
   #keepLockWhileJobsStop(): void {
     const { server, store } = this;
     if (!store.isShared || !server?.running().length) return;

@@ -13,7 +13,7 @@ export class Stager {
   readonly #alarm: WallAlarm;
   /** The schedules whose times cannot be computed here. They are kept for a process that can. */
   readonly #broken = new Set<string>();
-  /** The timings that those had. Another process may correct one. */
+  /** The timings of the schedules that could not be computed. Another process may correct a timing. */
   readonly #brokenTimings = new Map<string, string>();
   readonly #times = new ScheduleTimes((error) => this.store.report(error));
 

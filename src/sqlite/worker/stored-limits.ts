@@ -7,7 +7,7 @@ import { gateBlocking, type ObstacleWatcher } from '../../rules/claim.js';
 import type { QueueLimits } from '../../queue/limits.js';
 import { Quarantine, WAIT_FOR_TURN, type Suspect } from './quarantine.js';
 
-/** Nobody announces the end of a hold to another holder, so that one looks this often. */
+/** A job that waits to get its rule back is not told when the rule is free, so it looks this often. */
 const HOLD_CHECK_MS = 20;
 
 class Suspension implements Throttle {

@@ -30,7 +30,7 @@ const MOST_CHARACTERS_KEPT = 256;
 
 const REPLACED = Symbol('replaced');
 
-/** What a stored job needs of those who have put it into the manager. */
+/** What a stored job needs of the server that has put it into the manager. */
 export interface RunHost extends RunPlace, HistoryHost {
   readonly passing: ChildPassing;
   readonly limits: StoredLimits;
@@ -115,7 +115,10 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     if (losses > 0) this.#becomeSuspect(losses);
   }
 
-  /** While its result is written. Else any job could get the worker ahead of one that waits for the rule or the result. */
+  /**
+   * The job keeps its worker while its result is written. Otherwise any job could get the worker ahead of a job that
+   * waits for the rule or the result.
+   */
   get keepsWorker(): boolean {
     return this.getRule() !== undefined || this.#host.isAwaited(this.id);
   }
@@ -128,7 +131,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     return this.stoppedFor === 'cancel';
   }
 
-  /** A crash from now on is hardly its doing, so it keeps nobody out. */
+  /** A job that only waits is hardly ever the cause of a crash, so it keeps no other job out. */
   lendSlot(): Promise<void> {
     const written = this.#writeWaits(true);
     this.#clearSuspicion();

@@ -41,7 +41,7 @@ export class WallAlarm {
     this.#timers.clear(this.#alarm);
   }
 
-  /** For good. */
+  /** Stops the alarm for good. */
   stop(): void {
     this.#isStopped = true;
     this.clear();

@@ -34,7 +34,7 @@ local function waitsOnlyForHolders(claim)
   return false
 end
 
--- The last one, so that in a long line each claim has one behind it, and a release looks at that one only.
+-- Takes the last rival, so that each claim of a long line has one claim behind it, the only one that a release checks.
 local function lastRivalAhead(claim)
   local rival, rivalScore, rivalGate = nil, -1, nil
   local upTo = claim.ancestorsOppose and waitsOnlyForHolders(claim) and HELD or '(' .. claim.score

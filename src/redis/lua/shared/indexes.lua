@@ -80,7 +80,7 @@ end
 -- BullMQ counts each call that adds a job, also one that finds its id taken.
 local function countAdds() return call('GET', base .. 'jobs:id') or '0' end
 
--- Notes that `count` more adds have been dealt with. Returns how many have not.
+-- Notes that `count` more adds have been dealt with. Returns how many adds remain.
 local function accountFor(count, adds)
   local accounted = math.min(tonumber(call('HGET', metaKey, 'umbraAddsIndexed') or 0) + count, tonumber(adds))
   if count > 0 then call('HSET', metaKey, 'umbraAddsIndexed', wholeNumber(accounted)) end

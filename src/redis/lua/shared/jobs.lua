@@ -71,7 +71,7 @@ local function settle(id)
     return announce({ 'changed', id })
   end
   if isLimited then settleTicket(id) end
-  -- A worker has it, and has the next word.
+  -- A worker has the job, and decides its next step.
   if call('EXISTS', lockKey(id)) == 1 then return end
 
   if cancel then
