@@ -1,7 +1,7 @@
 import { expect, jest, test } from '@jest/globals';
 import { defineOperation, KeyRule, PathRule } from 'umbra-jobs';
 import { describeWithRedis, eventually, gated, useRedis } from '../redis/harness.js';
-import { axeViolations, BROWSER_TIMEOUT, describeInChromium } from '../support/browser.js';
+import { axeViolations, BROWSER_TIMEOUT, clickUntilTaken, describeInChromium } from '../support/browser.js';
 import { setUp } from '../support/jobs.js';
 import { listen, withDashboard } from './harness.js';
 
@@ -175,10 +175,10 @@ describeWithRedis('the dashboard of a cluster', () => {
       await page.getByText('In the cluster test').waitFor();
       await page.getByRole('application', { name: '31 runs in the last minute' }).waitFor();
       expect(await axeViolations(page)).toEqual([]);
-      await all.getByRole('button', { name: 'Next' }).click();
+      await clickUntilTaken(all.getByRole('button', { name: 'Next' }));
       await untilRows(6);
       expect(await all.getByRole('status').textContent()).toBe('Page 2');
-      await all.getByRole('button', { name: 'Previous' }).click();
+      await clickUntilTaken(all.getByRole('button', { name: 'Previous' }));
       await untilRows(25);
       await all.getByLabel('Operation').fill('gated');
       await untilRows(1);

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { RequestListener } from 'node:http';
 import { expect, jest, test } from '@jest/globals';
 import { KeyRule } from 'umbra-jobs';
-import { axeViolations, BROWSER_TIMEOUT, describeInChromium } from '../support/browser.js';
+import { axeViolations, BROWSER_TIMEOUT, clickUntilTaken, describeInChromium } from '../support/browser.js';
 import { settle, setUp, throwing } from '../support/jobs.js';
 import { listen, withDashboard } from './harness.js';
 
@@ -50,9 +50,9 @@ describeInChromium('the dashboard', (browser) => {
     expect(await rows('Sleeping and scheduled').innerText()).toContain('At 05:06:07 on Mar 4, 2099 · Repeats');
     expect(await rows('Failures').innerText()).toContain('Disk full');
     await page.getByRole('application', { name: '2 runs in the last minute' }).waitFor();
-    await button('Details of Upload').click();
+    await clickUntilTaken(button('Details of Upload'));
     await page.getByRole('definition').getByText('page.test.ts').waitFor();
-    await button('Suspend').click();
+    await clickUntilTaken(button('Suspend'));
     await page.getByRole('alert').getByText('The manager is suspended').waitFor();
     expect(manager.isSuspended()).toBe(true);
     for (const colorScheme of ['light', 'dark'] as const) {
@@ -60,8 +60,8 @@ describeInChromium('the dashboard', (browser) => {
       expect(await axeViolations(page)).toEqual([]);
     }
 
-    await button('Resume').click();
-    await button('Cancel Save').click();
+    await clickUntilTaken(button('Resume'));
+    await clickUntilTaken(button('Cancel Save'));
     await page.getByText('No job is waiting').waitFor();
     expect(manager.explain(save).reason).toBe('notScheduled');
     await button('Retry Upload').press('Enter');
@@ -113,7 +113,7 @@ describeInChromium('the dashboard', (browser) => {
         .filter({ visible: true })
         .count(),
     ).toBe(0);
-    await button('Cancel Old').click();
+    await clickUntilTaken(button('Cancel Old'));
     await alert('The request to cancel Old is not confirmed, and may still take effect. The server does not answer.');
 
     const after = setUp();

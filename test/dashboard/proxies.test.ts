@@ -5,7 +5,7 @@ import { expect, jest, test } from '@jest/globals';
 import express from 'express';
 import fastify from 'fastify';
 import { JobManager } from 'umbra-jobs';
-import { BROWSER_TIMEOUT, describeInChromium } from '../support/browser.js';
+import { BROWSER_TIMEOUT, clickUntilTaken, describeInChromium } from '../support/browser.js';
 import { gate, settle, setUp } from '../support/jobs.js';
 import { startNginx, testWithNginx } from '../support/local-nginx.js';
 import { afterTest, listen, SAME_ORIGIN, send, withDashboard } from './harness.js';
@@ -40,7 +40,7 @@ describeInChromium('the dashboard behind a proxy', (browser) => {
     await button('Suspend').waitFor();
     held('Export').schedule();
     await page.getByRole('region', { name: 'Running' }).getByText('Export').waitFor();
-    await button('Suspend').click();
+    await clickUntilTaken(button('Suspend'));
     await button('Resume').waitFor();
 
     expect([manager.isSuspended(), seen.has('frame'), seen.has('same-origin')]).toEqual([true, true, false]);
@@ -51,7 +51,7 @@ describeInChromium('the dashboard behind a proxy', (browser) => {
     const [streaming, other] = [withDashboard(manager).dashboard, withDashboard(manager).dashboard];
     const balance = (incoming, response) => (/=frame/.test(incoming.url) ? streaming : other)(incoming, response);
     const { button } = await open(await proxy(balance));
-    await button('Suspend').click();
+    await clickUntilTaken(button('Suspend'));
     await button('Resume').waitFor();
 
     expect(manager.isSuspended()).toBe(true);

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from '@jest/globals';
 import axe from 'axe-core';
 import { build } from 'esbuild';
-import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
+import { chromium, type Browser, type BrowserContextOptions, type Locator, type Page } from 'playwright-core';
 
 /** Starting a browser takes seconds on a busy machine. Pass this to `jest.setTimeout`. */
 export const BROWSER_TIMEOUT = 120_000;
@@ -121,10 +121,30 @@ export function describeInChromium(subject: string, defineTests: (browser: Chrom
   }
 }
 
+/** Our pages ignore a click on a control that has only just appeared or moved. A user then clicks again, and so does this. */
+export async function clickUntilTaken(control: Locator): Promise<void> {
+  const page = control.page();
+  const taken = await page.evaluateHandle(() => {
+    const click = { wasTaken: false };
+    document.addEventListener('click', () => (click.wasTaken = true), { capture: true, once: true });
+    return click;
+  });
+  do await control.click();
+  while (!(await taken.evaluate(({ wasTaken }) => wasTaken)));
+}
+
 /** What axe-core finds wrong with the page as it is now. */
 export async function axeViolations(page: Page): Promise<string[]> {
   await page.evaluate(`void (() => { ${axe.source} }).call(window)`);
   const violations = await page.evaluate(async () => {
+    // Halfway through a fade, a control has too little contrast.
+    const finishFades = (root: Document | ShadowRoot): void => {
+      for (const animation of root.getAnimations()) {
+        if (animation.effect?.getTiming().iterations !== Infinity) animation.finish();
+      }
+      for (const { shadowRoot } of root.querySelectorAll('*')) if (shadowRoot) finishFades(shadowRoot);
+    };
+    finishFades(document);
     // To preload, axe would fetch style sheets, which the policy may forbid.
     return (await (window as any).axe.run({ preload: false })).violations;
   });

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { axeViolations } from '../../support/browser.js';
+import { axeViolations, clickUntilTaken } from '../../support/browser.js';
 import { button, describePage, rowNames } from './harness.js';
 
 describePage('actions, links and confirmation', (open) => {
@@ -23,7 +23,7 @@ describePage('actions, links and confirmation', (open) => {
       const foreign = [{ id: '1', type: 'error', title: 'Foreign', message: '', actions: [], link: 'javascript:1' }];
       mount('job-notifications', { source: { ...service, getSnapshot: () => [...service.getSnapshot(), ...foreign] } });
     });
-    await button(page, 'Open Export').click();
+    await clickUntilTaken(button(page, 'Open Export'));
     await page.waitForFunction(() => document.title === 'report.pdf');
     expect(await page.getByRole('link').evaluateAll((all) => all.map((a) => a.getAttribute('href')))).toEqual([
       '/reports/7',
@@ -51,7 +51,7 @@ describePage('actions, links and confirmation', (open) => {
     await page.getByRole('dialog', { name: 'Job 14' }).waitFor();
     await button(page, 'Cancel').dblclick();
     expect(await page.evaluate(() => (jobs.answers[0](false), jobs.answers.length))).toBe(1);
-    await button(page, 'Cancel').click();
+    await clickUntilTaken(button(page, 'Cancel'));
     expect(await page.evaluate(() => (jobs.answers[1](true), jobs.outcome))).toBe('canceled');
     expect(await page.evaluate(() => jobs['Job 14'].job.getState() === umbra.Job.NONE)).toBe(true);
 

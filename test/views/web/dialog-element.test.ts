@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { clickUntilTaken } from '../../support/browser.js';
 import { button, describePage, focusOf } from './harness.js';
 
 declare const dialog;
@@ -39,8 +40,8 @@ describePage('<job-dialog>', (open) => {
   });
 
   test.each([
-    ['Cancel', (page) => button(page, 'Cancel').click(), 'canceled', false],
-    ['Run in background', (page) => button(page, 'Run in background').click(), 'background', true],
+    ['Cancel', (page) => clickUntilTaken(button(page, 'Cancel')), 'canceled', false],
+    ['Run in background', (page) => clickUntilTaken(button(page, 'Run in background')), 'background', true],
     ['Escape', (page) => page.keyboard.press('Escape'), 'background', true],
     ['Enter', (page) => page.keyboard.press('Enter'), 'background', true],
     ['the end of the job', (page) => page.evaluate(() => jobs.Export.end()), 'done', false],
@@ -80,7 +81,7 @@ describePage('<job-dialog>', (open) => {
     await shown(page, 'Export');
     await page.keyboard.press('Escape');
     await page.clock.runFor(200);
-    await button(page, 'Cancel').click();
+    await clickUntilTaken(button(page, 'Cancel'));
 
     expect(await outcomeOf(page)).toEqual(['background', 'canceled', 'canceled']);
     expect(await titlesOf(page)).toEqual(['Export', 'Export']);
@@ -120,7 +121,7 @@ describePage('<job-dialog>', (open) => {
       dialog.outcome = dialog.open();
     }, how);
     await shown(page, 'Second');
-    await button(page, 'Cancel').click();
+    await clickUntilTaken(button(page, 'Cancel'));
 
     expect(await outcomeOf(page)).toBe('canceled');
   });

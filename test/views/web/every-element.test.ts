@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { axeViolations } from '../../support/browser.js';
+import { axeViolations, clickUntilTaken } from '../../support/browser.js';
 import { button, describePage, rowNames } from './harness.js';
 
 const TAGS = ['job-progress', 'job-dialog', 'job-notifications', 'job-activity'];
@@ -135,7 +135,7 @@ describePage('all web elements', (open) => {
       start('Stubborn', { stubborn: true });
       for (let n = 0; n < 3; n++) fail(`Failure ${n}`);
     });
-    await button(page, 'Cancel Stubborn').click();
+    await clickUntilTaken(button(page, 'Cancel Stubborn'));
     await page.evaluate(() => {
       jobs['Job 0'].monitor.beginTask('Copying', 2);
       jobs['Job 0'].monitor.worked(1);

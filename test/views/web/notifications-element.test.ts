@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { clickUntilTaken } from '../../support/browser.js';
 import { button, describePage, focusOf, stopClock } from './harness.js';
 
 declare const toasts, service;
@@ -25,7 +26,7 @@ describePage('<job-notifications>', (open, browser) => {
     });
     expect(await page.getByRole('alert').textContent()).toContain('Upload failedOffline');
 
-    await button(page, 'Retry').click();
+    await clickUntilTaken(button(page, 'Retry'));
     await button(page, 'Cancel Upload').waitFor();
     await page.evaluate(() => jobs.Upload.end());
     await page.getByRole('status').waitFor();
@@ -84,7 +85,7 @@ describePage('<job-notifications>', (open, browser) => {
     await gone(page, 'Plain');
     expect(await titlesOf(page)).toEqual(['Error', 'Hovered', 'Focused']);
 
-    await button(page, 'Outside').click();
+    await clickUntilTaken(button(page, 'Outside'));
     await page.evaluate(() => service.show({ title: 'Warning', type: 'warning' }));
     await page.getByText('Warning').waitFor();
     await page.clock.runFor(60_000);
@@ -119,7 +120,7 @@ describePage('<job-notifications>', (open, browser) => {
         actions: [{ label: 'Find', run: how === 'throws' ? broken : async () => broken() }],
       });
     }, how);
-    await button(page, 'Find').click();
+    await clickUntilTaken(button(page, 'Find'));
     await page.getByRole('alert').getByText('No route').waitFor();
 
     expect(await titlesOf(page)).toEqual(['Find failed']);

@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { clickUntilTaken } from '../../support/browser.js';
 import { button, describePage, focusOf, rowNames } from './harness.js';
 
 describePage('<job-progress>', (open) => {
@@ -143,7 +144,7 @@ describePage('<job-progress>', (open) => {
     await page.getByText(step, { exact: true }).waitFor({ state: 'detached' });
     expect(await rowNames(page)).toHaveLength(11);
 
-    await button(page, 'Cancel Spin').click();
+    await clickUntilTaken(button(page, 'Cancel Spin'));
     await button(page, 'Cancel Spin').waitFor({ state: 'detached' });
     expect(await page.evaluate(() => jobs.spin.getResult().severity === umbra.Status.CANCEL)).toBe(true);
   });

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { axeViolations } from '../../support/browser.js';
+import { axeViolations, clickUntilTaken } from '../../support/browser.js';
 import { button, describePage, stopClock } from './harness.js';
 
 describePage('<job-timeline>', (open) => {
@@ -45,9 +45,9 @@ describePage('<job-timeline>', (open) => {
     // The picture stands still meanwhile.
     await page.clock.fastForward(15_000);
     expect(await secondsOf('running')).toEqual([40, 60]);
-    await button(page, 'Back to live').click();
+    await clickUntilTaken(button(page, 'Back to live'));
     expect(await secondsOf('running')).toEqual([25, 60]);
-    await button(page, '10 s').click();
+    await clickUntilTaken(button(page, '10 s'));
     expect(await page.getByRole('application').getAttribute('aria-label')).toBe('1 run in the last 10 seconds');
   });
 
