@@ -7,7 +7,6 @@ import type { Answer, JobFeature, JobRecord, Run } from '../core/job-record.js';
 import { Join } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
 import type { GroupRecord } from '../features/group-record.js';
-import { Limit } from '../features/limit.js';
 import { isClosed } from '../line/ticket.js';
 import { NONE, RUNNING, SLEEPING, WAITING } from '../values/job-state.js';
 import { ASYNC_FINISH, NEVER_RAN, outcomeOfThrow, type Outcome } from '../values/outcome.js';
@@ -238,7 +237,7 @@ export class Mapping<Item> implements JobFeature {
       },
       // Whether a key is full shows only once the items ahead have started.
       parked: () => {
-        const isHeldBack = this.#plan.limitsDiffer && item.feature(Limit)?.limited?.throttles.some(isClosed);
+        const isHeldBack = this.#plan.limitsDiffer && item.party?.throttles.some(isClosed);
         if (!isHeldBack || this.#blocked.has(item)) return;
         this.#blocked.add(item);
         soon(this.#advance);

@@ -164,9 +164,8 @@ export class JobExtras {
   keepAlive = true;
   properties: Map<unknown, unknown> | undefined;
   listeners: ListenerList | undefined;
+  /** All of its throttles, its party's too. Absent if it has no others. */
   throttles: readonly Throttle[] | undefined;
-  /** The jobs with which it shares its turn. */
-  party: Party | undefined;
 
   /** Given to a job with no name when a message first speaks of it. */
   number: number | undefined;
@@ -194,6 +193,8 @@ export class JobRecord implements WaitingJob, EventSubject {
   /** Never changed in place, since a listener can change a job's options while the hooks are being called. */
   features: readonly JobFeature[] | undefined;
   extras: JobExtras | undefined;
+  /** The jobs with which it shares its turn. */
+  party: Party | undefined;
 
   // Only the scheduler writes these.
   state: JobState = NONE;
@@ -240,15 +241,11 @@ export class JobRecord implements WaitingJob, EventSubject {
   }
 
   get throttles(): readonly Throttle[] | undefined {
-    return this.extras?.throttles;
+    return this.extras?.throttles ?? this.party?.throttles;
   }
 
   get ruleIndex(): RuleIndex<Claimant> | undefined {
     return this.extras?.ruleLine?.index;
-  }
-
-  get party(): Party | undefined {
-    return this.extras?.party;
   }
 
   get wholeJob(): JobRecord {

@@ -1,18 +1,19 @@
 import { describe } from '../../host/arguments.js';
 import type { Alarm } from '../../host/timer-heap.js';
-import type { JobFeature, JobRecord } from '../core/job-record.js';
+import type { JobFeature, JobRecord, Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
 import { SlotPool } from '../line/throttle.js';
 import { isClosed, type Party, type Throttle } from '../line/ticket.js';
-import type { KeyLimit } from '../values/job-limit.js';
+import { isSameRate, type KeyLimit } from '../values/job-limit.js';
 import type { JobState } from '../values/job-state.js';
+import { PRIORITIES } from '../values/priority.js';
 import { RateLimiter } from './rate-limiter.js';
 
 type Key = KeyLimit['key'];
 
 /** The limits of one key. Its jobs are a party, which takes turns with the other keys. */
 export class LimitedKey implements Party {
-  readonly lanes: Party['lanes'] = [];
+  readonly lanes: Party['lanes'] = PRIORITIES.map(() => undefined);
   readonly slots = new SlotPool(Infinity, 'groupLimit', '');
   readonly rateLimiter: RateLimiter = new RateLimiter(this);
   /** The same two for life, so that a new limit reaches the jobs that wait or run already. */
@@ -20,11 +21,17 @@ export class LimitedKey implements Party {
   /** How many keep it in its table. */
   users = 0;
   cleanUp: Alarm | undefined;
+  /** A list of features that several of its jobs have. */
+  sharedFeatures: readonly JobFeature[] | undefined;
 
   constructor(
     readonly key: Key,
-    readonly scheduler: Scheduler,
+    readonly table: KeyLimits,
   ) {}
+
+  get scheduler(): Scheduler {
+    return this.table.scheduler;
+  }
 
   get label(): string {
     return `key ${describe(this.key)}`;
@@ -38,8 +45,7 @@ export class LimitedKey implements Party {
       this.scheduler.reviewSeats(slots.taken);
       this.#changed(slots);
     }
-    const old = rateLimiter.limit;
-    if (rateLimit !== undefined && (rateLimit?.count !== old?.count || rateLimit?.per !== old?.per)) {
+    if (rateLimit !== undefined && !isSameRate(rateLimit ?? undefined, rateLimiter.limit)) {
       rateLimiter.limit = rateLimit ?? undefined;
       rateLimiter.clearAlarm();
       this.#changed(rateLimiter);
@@ -54,18 +60,23 @@ export class LimitedKey implements Party {
   }
 }
 
+/** The key that a job is under. */
+export function keyOf({ party }: JobRecord): LimitedKey | undefined {
+  return party instanceof LimitedKey ? party : undefined;
+}
+
 /** For a job that a throttle holds back: its key, if that throttle is one of the key's. */
-export function keyInTheWayOf({ party, throttles }: JobRecord): LimitedKey | undefined {
-  if (!(party instanceof LimitedKey)) return undefined;
-  const closed = throttles?.find(isClosed);
-  return closed && party.throttles.includes(closed) ? party : undefined;
+export function keyInTheWayOf(record: JobRecord): LimitedKey | undefined {
+  const limited = keyOf(record);
+  const closed = limited && record.throttles?.find(isClosed);
+  return closed && limited.throttles.includes(closed) ? limited : undefined;
 }
 
 /** A table of keys. A manager has one for the `limit` option, and a store has its own. */
 export class KeyLimits {
   readonly #keys = new Map<Key, LimitedKey>();
 
-  constructor(private readonly scheduler: Scheduler) {}
+  constructor(readonly scheduler: Scheduler) {}
 
   get size(): number {
     return this.#keys.size;
@@ -87,7 +98,7 @@ export class KeyLimits {
   use(limit: KeyLimit): LimitedKey {
     let limited = this.#keys.get(limit.key);
     if (limited === undefined) {
-      this.#keys.set(limit.key, (limited = new LimitedKey(limit.key, this.scheduler)));
+      this.#keys.set(limit.key, (limited = new LimitedKey(limit.key, this)));
       limited.set(limit);
     }
     if (limited.users++ === 0) this.scheduler.timers.clear(limited.cleanUp);
@@ -98,12 +109,12 @@ export class KeyLimits {
     if (--limited.users === 0) this.#forgetWhenIdle(limited);
   }
 
-  /** Puts a job that is in NONE under a key, as `use` does, until `detach` is called on the result. */
-  attach(record: JobRecord, limit: KeyLimit): KeyMember {
-    const member = new KeyMember();
-    record.addFeature(member);
-    member.attach(record, this, limit);
-    return member;
+  /** Puts a job that is in NONE under a key, as `use` does, until `leaveKey`. The job also needs `CountsForKey`. */
+  attach(record: JobRecord, limit: KeyLimit): LimitedKey {
+    const limited = (record.party = this.use(limit));
+    const { extras } = record;
+    if (extras?.throttles) extras.throttles = [...extras.throttles, ...limited.throttles];
+    return limited;
   }
 
   #forgetWhenIdle(limited: LimitedKey): void {
@@ -116,43 +127,31 @@ export class KeyLimits {
   }
 }
 
-/** What puts one job under a key. */
-export class KeyMember implements JobFeature {
-  /** Present while the job is attached. */
-  limited: LimitedKey | undefined;
-  #table: KeyLimits | undefined;
-  #isExempt = false;
-
-  attach(record: JobRecord, table: KeyLimits, limit: KeyLimit): void {
-    const limited = (this.limited = table.use(limit));
-    const extras = record.ensureExtras();
-    this.#table = table;
-    extras.party = limited;
-    extras.throttles = extras.throttles?.length ? [...extras.throttles, ...limited.throttles] : limited.throttles;
-  }
-
-  /** From now on the job neither waits for the key's rate limit nor counts against it. Not while it is WAITING. */
-  exemptFromRate(record: JobRecord): void {
-    this.#isExempt = true;
-    record.ensureExtras().throttles = record.throttles?.filter((throttle) => throttle !== this.limited?.rateLimiter);
-  }
-
-  /** For a job in NONE. A second call does nothing. */
-  detach(record: JobRecord): void {
-    const { limited } = this;
-    if (limited === undefined) return;
-    const extras = record.ensureExtras();
-    const own = limited.throttles;
-    extras.throttles = extras.throttles === own ? undefined : extras.throttles?.filter((one) => !own.includes(one));
-    extras.party = this.limited = undefined;
-    this.#table!.release(limited);
-  }
-
+/** Has a job count against the rate limit of its key. It keeps nothing of the job, so that jobs can share it. */
+export class CountsForKey implements JobFeature {
   stateChanged(record: JobRecord, from: JobState): void {
-    if (!this.#isExempt) this.limited?.rateLimiter.noteStateChange(record, from);
+    keyOf(record)?.rateLimiter.noteStateChange(record, from);
   }
 
-  bodyStarting(): void {
-    if (!this.#isExempt) this.limited?.rateLimiter.countStart();
+  bodyStarting({ record }: Run): void {
+    keyOf(record)?.rateLimiter.countStart();
   }
+}
+
+/** From now on the job neither waits for its key's rate limit nor counts against it. Not while it is WAITING. */
+export function exemptFromRate(record: JobRecord): void {
+  const limited = keyOf(record);
+  if (limited === undefined) return;
+  record.removeFeature(record.feature(CountsForKey));
+  record.ensureExtras().throttles = record.throttles!.filter((throttle) => throttle !== limited.rateLimiter);
+}
+
+/** Takes a job that is in NONE from under its key, if it has one. */
+export function leaveKey(record: JobRecord): void {
+  const limited = keyOf(record);
+  if (limited === undefined) return;
+  const { extras } = record;
+  if (extras?.throttles) extras.throttles = extras.throttles.filter((one) => !limited.throttles.includes(one));
+  record.party = undefined;
+  limited.table.release(limited);
 }

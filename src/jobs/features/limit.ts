@@ -1,8 +1,8 @@
 import type { JobFeature, JobHost, JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
-import type { KeyLimit } from '../values/job-limit.js';
+import { isSameRate, type KeyLimit } from '../values/job-limit.js';
 import { NONE } from '../values/job-state.js';
-import { KeyLimits, KeyMember, type LimitedKey } from './key-limits.js';
+import { CountsForKey, KeyLimits, keyOf, leaveKey, type LimitedKey } from './key-limits.js';
 
 const tables = new WeakMap<JobHost, KeyLimits>();
 
@@ -14,7 +14,7 @@ export function keyLimitsOf(host: JobHost): KeyLimits {
 }
 
 /** The `limit` option. A job keeps its key from the call that schedules it, through its retries and its series. */
-export class Limit extends KeyMember {
+export class Limit extends CountsForKey {
   constructor(
     readonly limit: KeyLimit,
     /** False for an item whose map has set the limit, once for all. */
@@ -24,12 +24,21 @@ export class Limit extends KeyMember {
   }
 
   requested(record: JobRecord): void {
-    if (this.limited === undefined) this.attach(record, keyLimitsOf(record.host), this.limit);
-    if (this.setsLimit) this.limited!.set(this.limit);
+    const limited = keyOf(record) ?? keyLimitsOf(record.host).attach(record, this.limit);
+    if (this.setsLimit) limited.set(this.limit);
+    if (record.features!.length > 1) return;
+    // Most jobs of a key have the same limit and no other feature. One list for all of them spares each four objects.
+    if (this.#equals(limited.sharedFeatures?.[0])) record.features = limited.sharedFeatures;
+    else limited.sharedFeatures = record.features;
   }
 
   settled(record: JobRecord): void {
-    if (record.state === NONE && !record.extras?.rerun) this.detach(record);
+    if (record.state === NONE && !record.extras?.rerun) leaveKey(record);
+  }
+
+  #equals(other: JobFeature | undefined): boolean {
+    if (!(other instanceof Limit) || other.setsLimit !== this.setsLimit) return false;
+    return other.limit.concurrency === this.limit.concurrency && isSameRate(other.limit.rateLimit, this.limit.rateLimit);
   }
 }
 

@@ -56,8 +56,9 @@ export class RateLimiter implements Throttle {
   noteStateChange(record: JobRecord, from: JobState): void {
     if (record.state === WAITING) this.#waiting++;
     if (from === WAITING && --this.#waiting === 0) this.clearAlarm();
-    const { keepAlive, keptHold } = record.extras!;
-    if (record.state === WAITING && !keepAlive && !keptHold) (this.#dispensable ??= new Set()).add(record);
+    const { extras } = record;
+    const isDispensable = record.state === WAITING && extras?.keepAlive === false && !extras.keptHold;
+    if (isDispensable) (this.#dispensable ??= new Set()).add(record);
     else this.#dispensable?.delete(record);
     this.#keepAlive = this.#waiting > (this.#dispensable?.size ?? 0);
     if (this.#alarm) this.owner.scheduler.timers.keepAliveFor(this.#alarm, this.#keepAlive);

@@ -21,8 +21,8 @@ export class Strand extends OrderedQueue<Ticket> implements Claimant {
   place: Ticket | undefined;
   /** The ticket of its first job. */
   ticket: Ticket | undefined;
-  /** The tickets whose jobs have not heard that a throttle holds them back. */
-  #untold: Ticket[] = [];
+  /** The tickets whose jobs have not heard that a throttle holds them back. Absent until any job has heard. */
+  #untold: Ticket[] | undefined;
 
   constructor(
     readonly lane: Lane,
@@ -39,9 +39,8 @@ export class Strand extends OrderedQueue<Ticket> implements Claimant {
   add(ticket: Ticket): void {
     ticket.queue = this;
     this.push(ticket);
-    if (this.#untold.length > 2 * this.size + SLACK)
+    if (this.#untold !== undefined && this.#untold.push(ticket) > 2 * this.size + SLACK)
       this.#untold = [...new Set(this.#untold.filter(({ queue }) => queue === this))];
-    this.#untold.push(ticket);
     if (this.peek() !== this.ticket) this.lane.reorder(this);
   }
 
@@ -52,7 +51,7 @@ export class Strand extends OrderedQueue<Ticket> implements Claimant {
 
   parked(throttle: Throttle): void {
     const first = this.ticket!;
-    const untold = this.#untold;
+    const untold = this.#untold ?? [...this];
     if (untold.length > 0) this.#untold = [];
     first.owner.parked?.(throttle);
     for (const ticket of untold) if (ticket !== first && ticket.queue === this) ticket.owner.parked?.(throttle);

@@ -32,6 +32,8 @@ export interface WaitingJob extends Claimant, Slotted {
 
 /** Jobs that share one turn in each priority class, so that their backlog holds up nobody else. */
 export interface Party {
+  /** The limits that its jobs share. */
+  readonly throttles: readonly Throttle[];
   /** The line's own notes, by the rank of the class. */
   readonly lanes: (object | undefined)[];
 }

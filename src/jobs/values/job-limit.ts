@@ -50,6 +50,11 @@ export function checkRateLimit(limit: RateLimit): RateLimit {
 }
 
 /** @internal */
+export function isSameRate(a: KeyLimit['rateLimit'], b: KeyLimit['rateLimit']): boolean {
+  return a && b ? a.count === b.count && a.per === b.per : a === b;
+}
+
+/** @internal */
 export function toKeyLimit(limit: JobLimit, warnings?: OptionWarnings): KeyLimit {
   checkObject('limit', limit);
   LIMIT_OPTIONS.check(limit, warnings);

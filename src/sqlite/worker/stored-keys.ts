@@ -1,7 +1,7 @@
 import { TimerHeap, type Alarm } from '../../host/timer-heap.js';
 import type { JobRecord } from '../../jobs/core/job-record.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
-import { KeyLimits, type KeyMember, type LimitedKey } from '../../jobs/features/key-limits.js';
+import { CountsForKey, KeyLimits, type LimitedKey } from '../../jobs/features/key-limits.js';
 import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import type { Hindrance } from '../../queue/obstacles.js';
 import { toStoredKey } from '../tables/limit-table.js';
@@ -38,17 +38,16 @@ export class StoredKeys {
   }
 
   /** `limit` is the job's own, which counts only if the file has none for its key. */
-  attach(record: JobRecord, limit: KeyLimit): KeyMember {
+  attach(record: JobRecord, limit: KeyLimit): void {
     const { store } = this;
     const stored = store.tryToRead(() => store.limits.find(toStoredKey(limit)));
     const isNew = this.#inUse.get(limit.key) === undefined;
-    const member = this.#inUse.attach(record, stored ?? limit);
-    const limited = member.limited!;
+    const limited = this.#inUse.attach(record, stored ?? limit);
+    record.addFeature(new CountsForKey());
     if (!isNew) limited.set(stored ?? {});
     const per = isNew ? stored?.rateLimit?.per : undefined;
     const starts = per === undefined ? [] : store.tryToRead(() => store.limits.startsOf(toStoredKey(limit), per));
     for (const time of starts ?? []) limited.rateLimiter.countEarlierStart(Math.max(0, Date.now() - time));
-    return member;
   }
 
   /** For the transaction that stores a start. */

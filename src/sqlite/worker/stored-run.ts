@@ -2,7 +2,7 @@ import { soon } from '../../host/event-loop.js';
 import { NativePromise } from '../../host/native-promise.js';
 import { recordOf } from '../../jobs/api/job.js';
 import { NextAttempt, type JobFeature, type JobRecord, type Run, type Verdict } from '../../jobs/core/job-record.js';
-import type { KeyMember } from '../../jobs/features/key-limits.js';
+import { exemptFromRate, keyOf, leaveKey } from '../../jobs/features/key-limits.js';
 import { NONE, RUNNING, SLEEPING, type JobState } from '../../jobs/values/job-state.js';
 import { NEVER_RAN, type Outcome } from '../../jobs/values/outcome.js';
 import type { IProgressMonitor } from '../../progress/progress-monitor.js';
@@ -63,8 +63,6 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
   readonly place: number;
   readonly #host: RunHost;
   #lane: Lane | undefined;
-  /** What puts it under its limit key. */
-  readonly #member: KeyMember | undefined;
   #runs: number;
   #suspect: Suspect | undefined;
   readonly #json: string | undefined;
@@ -109,8 +107,8 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     const extras = recordOf(this).ensureExtras();
     extras.throttles = this.isWorkflow ? host.limits.throttlesOfWorkflow(this.#hasBegun) : host.limits.throttles;
     extras.attempt = attempt;
-    this.#member = limit && host.keys.attach(recordOf(this), limit);
-    if (this.#hasBegun) this.#member?.exemptFromRate(recordOf(this));
+    if (limit) host.keys.attach(recordOf(this), limit);
+    if (this.#hasBegun) exemptFromRate(recordOf(this));
     recordOf(this).addFeature(this);
     if (losses > 0) this.#becomeSuspect(losses);
   }
@@ -201,7 +199,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
 
   #conclude(outcome: Outcome, attempt: number): Verdict | Promise<Verdict> {
     if (this.#isDetached) return NEVER_RAN;
-    if (this.#hasBegun) this.#member?.exemptFromRate(recordOf(this));
+    if (this.#hasBegun) exemptFromRate(recordOf(this));
     const next = this.stepAfter(outcome, attempt);
     if (next.kind === 'handBack') return this.#writeVerdict(NEVER_RAN, this.#release());
     if (next.kind === 'sleep') return this.#writeVerdict(new NextAttempt(Infinity, true), this.#putToSleep(next));
@@ -242,7 +240,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
     if (isCanceled && this.#hasBegun && !this.#hasRunEndedEarly) this.#storeCancel();
     // At once, so that no other job gets its rule.
     if (this.#hasBegun && (isCanceled || this.#hasRunEndedEarly)) this.#host.reload(this.id);
-    this.#member?.detach(record);
+    leaveKey(record);
     this.#host.ended(this);
   }
 
@@ -282,7 +280,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
       needsNoSync: true,
       apply: () => {
         if (!jobs.start(this.place, token, isAlone)) return undefined;
-        const limited = this.#member?.limited;
+        const limited = keyOf(recordOf(this));
         if (limited && !this.#hasBegun) this.#host.keys.countStart(limited);
         return this.#json ?? jobs.descriptionAt(this.place);
       },
@@ -385,7 +383,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
         this.#fallingAsleep = { isWoken: false };
         this.#clearSuspicion();
         extras.sequence = undefined;
-        extras.throttles = limits.throttlesOfWorkflow(true).concat(this.#member?.limited?.slots ?? []);
+        extras.throttles = limits.throttlesOfWorkflow(true).concat(keyOf(recordOf(this))?.slots ?? []);
         // The manager counts an attempt for each run.
         extras.attempt--;
         if (!holds) this.#sleepInFile();

@@ -2,7 +2,7 @@ import { describe, expect, jest, test } from '@jest/globals';
 import { defineOperation, Job, JobGroup, JobManager, KeyRule } from 'umbra-jobs';
 import { recordOf } from '../../../src/jobs/api/job.js';
 import { schedulerOf } from '../../../src/jobs/api/managers.js';
-import { KeyLimits } from '../../../src/jobs/features/key-limits.js';
+import { CountsForKey, exemptFromRate, KeyLimits, leaveKey } from '../../../src/jobs/features/key-limits.js';
 import { keyLimitsOf } from '../../../src/jobs/features/limit.js';
 import { CHILD_TIMEOUT, runInChild } from '../../support/child.js';
 import { advance, never, pause, setUp, throwing, untilAborted, useFakeClock, watch } from '../../support/fake-clock.js';
@@ -325,13 +325,16 @@ test("a table of its own is apart from the manager's, and can exempt a job from 
   const { manager, job, starts } = setUp();
   const table = new KeyLimits(schedulerOf(manager));
   const jobs = ['first', 'second', 'woken'].map((name) => job(name));
-  const members = jobs.map((each) => table.attach(recordOf(each), rate('k', 1, 100).limit));
-  members[2].exemptFromRate(recordOf(jobs[2]));
+  for (const record of jobs.map(recordOf)) {
+    table.attach(record, rate('k', 1, 100).limit);
+    record.addFeature(new CountsForKey());
+  }
+  exemptFromRate(recordOf(jobs[2]));
   for (const each of jobs) each.schedule();
   job('own', rate('k', 1, 100)).schedule();
   await advance(100);
   expect(starts.toSorted()).toEqual(['first@0', 'own@0', 'second@100', 'woken@0']);
-  members.forEach((member, index) => member.detach(recordOf(jobs[index])));
+  jobs.map(recordOf).forEach(leaveKey);
   await advance(100);
   expect(table.size).toBe(0);
 });
