@@ -119,7 +119,7 @@ export class GroupRecord implements JobFeature {
 
   setConcurrency(limit: number): void {
     this.#slots.setLimit(limit, this.label);
-    this.#scheduler?.reviewSeats(this.#slots.taken);
+    this.#scheduler?.reviewSeats(this.#slots);
     this.#limitsChanged();
   }
 

@@ -11,13 +11,12 @@ import { RateLimiter } from './rate-limiter.js';
 
 type Key = KeyLimit['key'];
 
-/** The limits of one key. Its jobs are a party, which takes turns with the other keys. */
-export class LimitedKey implements Party {
+/** The slots and the rate limit of one key. Its jobs are a party, which takes turns with the other keys. */
+export class LimitedKey extends SlotPool implements Party {
   readonly lanes: Party['lanes'] = PRIORITIES.map(() => undefined);
-  readonly slots = new SlotPool(Infinity, 'groupLimit', '');
   readonly rateLimiter: RateLimiter = new RateLimiter(this);
   /** The same two for life, so that a new limit reaches the jobs that wait or run already. */
-  readonly throttles: readonly Throttle[] = [this.slots, this.rateLimiter];
+  readonly throttles: readonly Throttle[] = [this, this.rateLimiter];
   /** How many keep it in its table. */
   users = 0;
   cleanUp: Alarm | undefined;
@@ -27,7 +26,9 @@ export class LimitedKey implements Party {
   constructor(
     readonly key: Key,
     readonly table: KeyLimits,
-  ) {}
+  ) {
+    super(Infinity, 'groupLimit', '');
+  }
 
   get scheduler(): Scheduler {
     return this.table.scheduler;
@@ -39,11 +40,11 @@ export class LimitedKey implements Party {
 
   /** Sets the parts that are given. */
   set({ concurrency, rateLimit }: Omit<KeyLimit, 'key'>): void {
-    const { slots, rateLimiter } = this;
-    if (concurrency !== undefined && (concurrency ?? Infinity) !== slots.limit) {
-      slots.setLimit(concurrency ?? Infinity, this.label);
-      this.scheduler.reviewSeats(slots.taken);
-      this.#changed(slots);
+    const { rateLimiter } = this;
+    if (concurrency !== undefined && (concurrency ?? Infinity) !== this.limit) {
+      this.setLimit(concurrency ?? Infinity, this.label);
+      this.scheduler.reviewSeats(this);
+      this.#changed(this);
     }
     if (rateLimit !== undefined && !isSameRate(rateLimit ?? undefined, rateLimiter.limit)) {
       rateLimiter.limit = rateLimit ?? undefined;

@@ -17,7 +17,7 @@ export class RateLimiter implements Throttle {
   watcher: ObstacleWatcher | undefined;
   limit: RateLimit | undefined;
   /** The times of the starts that may still be in the window. */
-  readonly #starts = new Fifo<number>();
+  #starts: Fifo<number> | undefined;
   #alarm: Alarm | undefined;
   #keepAlive = true;
   #waiting = 0;
@@ -33,22 +33,23 @@ export class RateLimiter implements Throttle {
   /** Whoever is told yes will wait, so this also sets the alarm that ends the wait. */
   blocks(): boolean {
     const { limit } = this;
-    if (!limit || this.#starts.size < limit.count) return false;
-    const time = this.#forgetOldStarts(limit);
-    if (this.#starts.size < limit.count) return false;
+    const starts = this.#starts;
+    if (!limit || !starts || starts.size < limit.count) return false;
+    const time = forgetOld(starts, limit);
+    if (starts.size < limit.count) return false;
     if (this.#alarm?.live) return true;
     const { scheduler } = this.owner;
     const reopen = (): void => {
       this.watcher?.obstacleMoved();
       scheduler.requestStarts();
     };
-    this.#alarm = scheduler.timers.set(this.#starts.first! + limit.per - time, reopen, this.#keepAlive);
+    this.#alarm = scheduler.timers.set(starts.first! + limit.per - time, reopen, this.#keepAlive);
     return true;
   }
 
   /** The milliseconds until no start is left in the window. */
   get timeUntilEmpty(): number {
-    const { last } = this.#starts;
+    const last = this.#starts?.last;
     return this.limit && last !== undefined ? last + this.limit.per - now() : 0;
   }
 
@@ -65,23 +66,23 @@ export class RateLimiter implements Throttle {
   }
 
   countStart(): void {
-    if (this.limit) this.#starts.push(this.#forgetOldStarts(this.limit));
+    if (this.limit) (this.#starts ??= new Fifo()).push(forgetOld(this.#starts, this.limit));
   }
 
   /** For a start before this limiter was made. The earliest has to come first. */
   countEarlierStart(msAgo: number): void {
-    this.#starts.push(now() - msAgo);
+    (this.#starts ??= new Fifo()).push(now() - msAgo);
   }
 
   /** With nobody waiting, the alarm would only keep the process alive. */
   clearAlarm(): void {
     if (this.#alarm) this.owner.scheduler.timers.clear(this.#alarm);
   }
+}
 
-  /** Returns the time. */
-  #forgetOldStarts({ per }: RateLimit): number {
-    const time = now();
-    while (this.#starts.size > 0 && this.#starts.first! + per <= time) this.#starts.shift();
-    return time;
-  }
+/** Drops the starts that have left the window, and returns the time. */
+function forgetOld(starts: Fifo<number>, { per }: RateLimit): number {
+  const time = now();
+  while (starts.size > 0 && starts.first! + per <= time) starts.shift();
+  return time;
 }

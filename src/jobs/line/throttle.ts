@@ -3,40 +3,13 @@ import type { WaitReason } from '../values/wait-reason.js';
 import { Seat, type SeatPool } from './seat.js';
 import type { Throttle } from './ticket.js';
 
-/** In the order that they were taken. A `Set` for each of thousands of pools would be rebuilt at most changes. */
-class TakenSeats {
-  size = 0;
-  #oldest: Seat | undefined;
-  #newest: Seat | undefined;
-
-  add(seat: Seat): void {
-    seat.older = this.#newest;
-    if (this.#newest === undefined) this.#oldest = seat;
-    else this.#newest.newer = seat;
-    this.#newest = seat;
-    this.size++;
-  }
-
-  delete(seat: Seat): void {
-    const { older, newer } = seat;
-    if (older === undefined) this.#oldest = newer;
-    else older.newer = newer;
-    if (newer === undefined) this.#newest = older;
-    else newer.older = older;
-    seat.older = seat.newer = undefined;
-    this.size--;
-  }
-
-  /** The list must not change meanwhile. */
-  *[Symbol.iterator](): Generator<Seat, void> {
-    for (let seat = this.#oldest; seat !== undefined; seat = seat.newer) yield seat;
-  }
-}
-
 /** Lets a limited number of jobs run at once. */
 export class SlotPool implements Throttle, SeatPool {
   watcher: ObstacleWatcher | undefined;
-  readonly taken = new TakenSeats();
+  // The taken seats are linked to each other. A `Set` for each of thousands of pools would be rebuilt at most changes.
+  #taken = 0;
+  #oldest: Seat | undefined;
+  #newest: Seat | undefined;
 
   constructor(
     public limit: number,
@@ -56,17 +29,32 @@ export class SlotPool implements Throttle, SeatPool {
   }
 
   blocks(): boolean {
-    return this.taken.size >= this.limit;
+    return this.#taken >= this.limit;
   }
 
   take(): Seat {
     const seat = new Seat(this);
-    this.taken.add(seat);
+    seat.older = this.#newest;
+    if (this.#newest === undefined) this.#oldest = seat;
+    else this.#newest.newer = seat;
+    this.#newest = seat;
+    this.#taken++;
     return seat;
   }
 
   release(seat: Seat): void {
-    this.taken.delete(seat);
+    const { older, newer } = seat;
+    if (older === undefined) this.#oldest = newer;
+    else older.newer = newer;
+    if (newer === undefined) this.#newest = older;
+    else newer.older = older;
+    seat.older = seat.newer = undefined;
+    this.#taken--;
     this.watcher?.obstacleMoved();
+  }
+
+  /** The taken seats, oldest first. No seat may be taken or released meanwhile. */
+  *[Symbol.iterator](): Generator<Seat, void> {
+    for (let seat = this.#oldest; seat !== undefined; seat = seat.newer) yield seat;
   }
 }

@@ -128,7 +128,7 @@ export class Lending implements Detours {
   }
 
   *seatsInTheWayOf(ticket: Ticket): Generator<Iterable<Seat>, void> {
-    for (const pool of throttlesOf(ticket)) if (pool instanceof SlotPool && pool.blocks()) yield pool.taken;
+    for (const pool of throttlesOf(ticket)) if (pool instanceof SlotPool && pool.blocks()) yield pool;
     if (this.starter.pool.isStrict) yield* this.strictLimits.seatsInTheWayOf(ticket);
   }
 

@@ -61,8 +61,8 @@ export class StoredKeys {
   hindranceOf(key: KeyLimit['key']): Hindrance | undefined {
     const limited = this.#inUse.get(key);
     if (limited === undefined) return undefined;
-    const { slots, rateLimiter } = limited;
-    if (slots.blocks()) return { kind: 'keyConcurrency', key, concurrency: slots.limit };
+    const { rateLimiter } = limited;
+    if (limited.blocks()) return { kind: 'keyConcurrency', key, concurrency: limited.limit };
     return rateLimiter.timeUntilEmpty > 0 && rateLimiter.blocks()
       ? { kind: 'keyRateLimit', key, rateLimit: rateLimiter.limit! }
       : undefined;

@@ -112,7 +112,7 @@ export class StoredLimits {
     this.#slots.description = quarantine.isOn
       ? WAIT_FOR_TURN
       : `a free slot in the store, whose limit is ${this.#concurrency}`;
-    this.scheduler.reviewSeats(this.#slots.taken);
+    this.scheduler.reviewSeats(this.#slots);
     for (const { watcher } of this.throttles) watcher?.obstacleMoved();
     this.scheduler.requestStarts();
   }

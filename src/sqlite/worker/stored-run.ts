@@ -383,7 +383,7 @@ export class StoredRun extends OperationJob implements JobFeature, Lender {
         this.#fallingAsleep = { isWoken: false };
         this.#clearSuspicion();
         extras.sequence = undefined;
-        extras.throttles = limits.throttlesOfWorkflow(true).concat(keyOf(recordOf(this))?.slots ?? []);
+        extras.throttles = limits.throttlesOfWorkflow(true).concat(keyOf(recordOf(this)) ?? []);
         // The manager counts an attempt for each run.
         extras.attempt--;
         if (!holds) this.#sleepInFile();
