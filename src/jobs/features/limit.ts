@@ -38,7 +38,9 @@ export class Limit extends CountsForKey {
 
   #equals(other: JobFeature | undefined): boolean {
     if (!(other instanceof Limit) || other.setsLimit !== this.setsLimit) return false;
-    return other.limit.concurrency === this.limit.concurrency && isSameRate(other.limit.rateLimit, this.limit.rateLimit);
+    return (
+      other.limit.concurrency === this.limit.concurrency && isSameRate(other.limit.rateLimit, this.limit.rateLimit)
+    );
   }
 }
 

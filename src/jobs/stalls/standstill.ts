@@ -156,9 +156,7 @@ function isInSuspendedGroup(target: Target): boolean {
 /** A thread pool can be full of another manager's jobs, whose progress this one does not hear of. */
 function opensByItself(throttle: Throttle, scheduler: Scheduler): boolean {
   if (!(throttle instanceof SlotPool)) return throttle.reason === 'rateLimit';
-  return some(throttle, ({ top, lenders }) =>
-    [top, ...lenders].some((run) => (run as Run).record.host !== scheduler),
-  );
+  return some(throttle, ({ top, lenders }) => [top, ...lenders].some((run) => (run as Run).record.host !== scheduler));
 }
 
 function isBehindHolder(ticket: Ticket): boolean {
