@@ -13,17 +13,17 @@ export type WorkerState = 'serving' | 'closing' | 'shuttingDown';
 /** All that is known of a run when it has ended. */
 export interface EndedRun {
   readonly outcome: Outcome;
-  /** Why the run was asked to stop, if it was. A timeout is no such reason, since it shows in the outcome. */
+  /** Why the run was asked to stop, if it was. A timeout is not noted here, since the outcome shows it. */
   readonly stoppedFor: StopReason | undefined;
   readonly worker: WorkerState;
-  /** Counts from 1. */
+  /** The number of the run's attempt, from 1. */
   readonly attempt: number;
   readonly retry: Pick<RetryOptions, 'attempts' | 'keepRule'> | undefined;
   /** The wait before another attempt, which is partly random. */
   readonly delayAfter: (attempt: number) => number;
   /** No other attempt is wanted: the value cannot be stored, the input is wrong, or `retry.when` has said no. */
   readonly isHopeless: boolean;
-  /** A workflow has left its worker before its end. */
+  /** Set if the job is a workflow that has left its worker without ending. */
   readonly pause?: Pause | undefined;
 }
 
@@ -46,7 +46,7 @@ export function afterRun(run: EndedRun): NextStep {
 }
 
 function wasCutShort({ outcome: { result, thrown }, stoppedFor, worker }: EndedRun): boolean {
-  // Also with an OK, since a handler that returns when it is cancelled looks like one that has done all its work.
+  // An interrupted run is repeated even after an OK, since an operation that returns early looks like one that is done.
   if (stoppedFor !== undefined) return stoppedFor === 'interruption';
   if (!result.matches(Status.ERROR | Status.CANCEL)) return false;
   // A worker that is closing refuses a wait for a job which can no longer start.

@@ -22,7 +22,7 @@ export interface Inspection {
   /** Grows with each run of the job. It is 0 before the first. */
   readonly run: number;
   readonly progress?: ProgressState | undefined;
-  /** Once it has ended. A job that was cancelled before it ran may have none. */
+  /** Set once the job has ended. A job that was cancelled before it ran may have no outcome. */
   readonly outcome?: PackedOutcome | undefined;
 }
 
@@ -40,13 +40,13 @@ export interface JobSummary extends Inspection {
   readonly state: StoredState;
   readonly description: JobDescription;
   readonly enqueuedAt: number;
-  /** The workflow whose child it is. */
+  /** For a child: the id of its workflow. */
   readonly parentId?: string | undefined;
-  /** It has been cancelled, and has yet to end. */
+  /** The job has been cancelled, and has yet to end. */
   readonly isCanceling?: boolean | undefined;
-  /** For a sleeping job, unless it is a workflow that waits for no time. */
+  /** When a sleeping job wakes. Absent for a workflow that only an entry in its history can wake. */
   readonly dueAt?: number | undefined;
-  /** Of its latest run. */
+  /** When the job's latest run began. */
   readonly startedAt?: number | undefined;
   readonly endedAt?: number | undefined;
 }
@@ -66,9 +66,9 @@ export interface StoredFailure {
 export interface JobFile extends JobSummary {
   /** The latest attempt that has begun, or 0. A run that was lost or handed back uses up no attempt. */
   readonly attempt: number;
-  /** The latest `MOST_LOG_LINES`, the oldest first. */
+  /** The latest `MOST_LOG_LINES` lines, the oldest first. */
   readonly logs: readonly StoredLogLine[];
-  /** The latest `MOST_FAILURES_KEPT` that were followed by another attempt or by `retry`, the oldest first. */
+  /** The latest `MOST_FAILURES_KEPT` failures that another attempt or a `retry` followed, the oldest first. */
   readonly failures: readonly StoredFailure[];
 }
 
@@ -77,7 +77,7 @@ export interface Obstacle {
   readonly reason: WaitReason;
   /** Completes the sentence "Job X …". */
   readonly message: string;
-  /** It has no id if it is a plain job of the manager. */
+  /** The job in the way. That job has no id if it is a plain job of the manager. */
   readonly blockedBy?: { readonly id?: string | undefined; readonly name: string } | undefined;
   /** For `rule`: the rule that is in the way, in words. */
   readonly rule?: string | undefined;
@@ -92,7 +92,7 @@ export interface StoredSchedule {
 }
 
 export interface ServerSettings {
-  /** Absent if the application has named none. */
+  /** Absent if the application has named no manager. */
   readonly manager: JobManager | undefined;
   readonly concurrency: number | undefined;
   readonly threads: ThreadRunner | undefined;
@@ -108,7 +108,7 @@ export type BeginJoin = (
 export interface Backend {
   /** How many jobs a bulk action reads, or changes, in one call. */
   readonly bulkStep: number;
-  /** For messages. */
+  /** What error messages call the queue. */
   readonly noun: 'cluster' | 'store';
   /** What telemetry calls the queue. It holds no secret. */
   readonly name: string;
@@ -119,32 +119,33 @@ export interface Backend {
 
   /** Throws if this kind of back end can never store the job. It needs no connection. */
   checkJob(job: NewJob): void;
-  /** Resolves once the job is safe. It does nothing if the id is stored. */
+  /** Resolves once the job is safely stored. Adds nothing if a job with this id is stored already. */
   add(id: string, job: NewJob, delay: number): Promise<void>;
   /**
    * Does what `afterMeeting` says for the job that has the key, in one step for all processes. Resolves, once that is
    * safe, with the id of the job that will answer the caller. That is `id` if a job was added.
    */
   addWithKey(id: string, job: NewJob, delay: number, key: JobKey): Promise<string>;
-  /** Nothing if there is no such job. */
+  /** The job's name, or undefined if there is no such job. */
   nameOf(id: string): Promise<string | undefined>;
   inspect(id: string): Promise<Inspection>;
-  /** Nothing if there is no such job. */
+  /** All that is stored of the job, or undefined if there is no such job. */
   fileOf(id: string): Promise<JobFile | undefined>;
   /** The watcher soon hears how the job stands, and then of each change. Returns a function that ends the watch. */
   watch(id: string, watcher: JobWatcher): () => void;
   /** Makes the promise of a join, such that a job which awaits it lends its worker. A throw in `begin` rejects it. */
   join(id: string, monitor: IProgressMonitor | undefined, begin: BeginJoin): Promise<Status>;
   /**
-   * False if the job has only been asked to stop: it is running, or is a workflow that has begun and gets an entry.
-   * A third cancel of a workflow that is not running ends it at once, with a `retryRefusal`, and cancels its children.
+   * Gives false if the job has only been asked to stop: the job is running, or is a workflow that has begun and gets a
+   * `cancel` entry. A third cancel of a workflow that is not running ends the workflow at once, with a `retryRefusal`,
+   * and cancels its children.
    */
   cancel(id: string): Promise<boolean>;
   /**
-   * Gives the state in which it found the job. Only one that had failed or was cancelled is run again.
-   * A workflow that has begun gets an entry, or with `restart` loses its history and its children.
-   * Rejects with `overlapError` for a run of a schedule that has another one going, with `childError` for a child, and
-   * with `restartError` for a workflow that has a `retryRefusal`.
+   * Runs a job again if it has failed or was cancelled. Gives the state that the job had.
+   * A workflow that has begun gets a `retry` entry, or with `restart` loses its history and its children.
+   * Rejects with `overlapError` for a schedule's run if another run of that schedule is unfinished, with `childError`
+   * for a child, and with `restartError` for a workflow that has a `retryRefusal`.
    */
   retry(id: string, restart: boolean): Promise<Inspection['state']>;
   /**
@@ -160,8 +161,8 @@ export interface Backend {
   appendToHistory(id: string, entry: NewEntry): Promise<Appended>;
   explain(id: string): Promise<Obstacle>;
   /**
-   * One step of a bulk action, in the order of `ids`. It passes over each job that is in none of `states` by now, or
-   * that the single call would refuse or has been asked to cancel already. Resolves with how many it has changed.
+   * One step of a bulk action, in the order of `ids`. Resolves with how many jobs it has changed. It skips a job that
+   * has left `states`, that the call for one job would refuse, or that has been asked to cancel already.
    */
   changeAll(action: BulkAction, ids: readonly string[], states: readonly StoredState[]): Promise<number>;
 
@@ -171,14 +172,14 @@ export interface Backend {
   setSuspended(suspended: boolean): Promise<void>;
   setLimits(limits: QueueLimits): Promise<void>;
 
-  /** With the same timing as before, the next time stays. */
+  /** If the schedule exists with the same timing, its next time stays. */
   setSchedule(id: string, job: NewJob, timing: Timing): Promise<void>;
-  /** False if there was none. */
+  /** False if there was no such schedule. */
   removeSchedule(id: string): Promise<boolean>;
   schedules(): Promise<StoredSchedule[]>;
 
   serve(settings: ServerSettings): Promise<void>;
-  /** It may be called again, with an earlier deadline. */
+  /** May be called again, to bring the deadline forward. */
   close(timeout: number): Promise<void>;
 }
 
@@ -188,7 +189,7 @@ export function attachBackend(queue: object, backend: Backend): void {
   backends.set(queue, backend);
 }
 
-/** Nothing, unless `value` is a durable queue. */
+/** Gives undefined unless `value` is a durable queue. */
 export function backendOf(value: object): Backend | undefined {
   return backends.get(value);
 }

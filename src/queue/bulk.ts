@@ -31,7 +31,7 @@ export async function changeAll(
   return changeFound(backend, await findAll(backend, action, query, checkCanceled), monitor, checkCanceled);
 }
 
-/** The jobs that an action is to change, in the order in which it does. */
+/** The jobs that an action is to change, in the order in which to change them. */
 export interface FoundJobs {
   readonly action: BulkAction;
   readonly ids: readonly string[];
@@ -111,7 +111,7 @@ function toQuery(action: BulkAction, filter: JobFilter, limit: number): ListQuer
   return toListQuery({ ...Object.fromEntries(fields), limit });
 }
 
-/** Other calls would overlook these slips, but here the action would then reach more jobs than were meant. */
+/** Refuses a misplaced signal or filter field. If those were ignored, the action would reach too many jobs. */
 function refuseMisplaced(options: WaitOptions): void {
   checkObject('options', options);
   if ('aborted' in options) throw wrongType('options', '{ signal }, and not the signal itself', options);

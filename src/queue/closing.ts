@@ -36,7 +36,7 @@ export class Closing {
     return watchedPromise<void>(worker.scheduler, undefined, (resolve, reject) => {
       closed.then(resolve, reject);
       return {
-        // The wait ends here, and its promise takes on the state of the other.
+        // The wait ends here, and the caller's promise settles as that of `refuseUnlessClosed` does.
         refuse: (error) => resolve(refuseUnlessClosed(closed, error) as never),
         targets: () => worker.running(),
         hidesResults: true,
@@ -54,7 +54,10 @@ export class Closing {
   }
 }
 
-/** The `await` may be in a function that the job has only set off. Such a job is about to end, and the close with it. */
+/**
+ * Gives the close a moment before rejecting. The job may only have called a function that awaits the close, without
+ * awaiting that function. Such a job soon ends, and then so does the close.
+ */
 function refuseUnlessClosed(closed: Promise<void>, error: Error): Promise<void> {
   return new Promise((resolve, reject) => {
     closed.then(resolve, reject);

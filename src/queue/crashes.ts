@@ -1,7 +1,7 @@
 import { quote } from '../host/arguments.js';
 import { codedError } from '../operations/coded-error.js';
 
-/** A job that only waits is hardly ever the cause of a crash, but a timer that it has set can be. */
+/** A job that only waits gets this many times `maxCrashes`. It rarely causes a crash, but its timers can. */
 const PATIENCE_WITH_WAITING = 10;
 
 /** What a back end knows of the runs of one job that were lost, because their process died or froze. */

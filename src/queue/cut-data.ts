@@ -1,6 +1,6 @@
 import type { JobSummary } from './backend.js';
 
-/** Stands in a list for an input or a value that is too long: the beginning of its JSON. */
+/** The beginning of the JSON of an input or a value. A list has this in place of data that is too long. */
 export class CutData {
   readonly text: string;
 

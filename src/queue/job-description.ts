@@ -23,21 +23,21 @@ export interface JobDescription {
   readonly input?: unknown;
   readonly retry?: EnqueueOptions['retry'];
   readonly timeout?: number | undefined;
-  /** It was given `timeout: Infinity`, which JSON cannot hold, so its operation's does not apply. */
+  /** The job was given `timeout: Infinity`, which JSON cannot hold. The operation's `timeout` then does not apply. */
   readonly noTimeout?: true | undefined;
   readonly families?: readonly string[] | undefined;
-  /** As its `enqueue` has set it. A later call may have changed the key's limits since. */
+  /** The limit as the job's `enqueue` set it. A later call may have changed the key's limits since. */
   readonly limit?: KeyLimit | undefined;
-  /** Its operation was a workflow when it was enqueued. */
+  /** The job's operation was a workflow when the job was enqueued. */
   readonly workflow?: true | undefined;
-  /** Where it was enqueued, if the queue was instrumented. */
+  /** The trace in which the job was enqueued, if the queue was instrumented. */
   readonly trace?: TraceCarrier;
 }
 
 export interface NewJob {
   readonly description: JobDescription;
   readonly rule: ISchedulingRule | undefined;
-  /** A worker of a release before format 2 would ignore some of its options, or of its operation's. */
+  /** A worker that reads only format 1 would ignore an option of the job or of its operation. */
   readonly needsFormat2: boolean;
 }
 
@@ -79,7 +79,9 @@ function toStoredLimit(given: JobLimit, warnings?: OptionWarnings): KeyLimit {
   return rateLimit ? { ...limit, rateLimit: { ...rateLimit, per: Math.min(rateLimit.per, LONGEST_DELAY) } } : limit;
 }
 
-/** For a worker. A job that was enqueued before its operation had a limit gets that limit too. It may throw. */
+/**
+ * The job's stored limit, or else the limit that its operation has in this worker. The operation's `limit` may throw.
+ */
 export function limitOf(core: OperationCore, description: JobDescription): KeyLimit | undefined {
   if (description.limit !== undefined) return description.limit;
   const limit = core.limitFor(description.input);
@@ -102,7 +104,7 @@ function toStoredRetry(core: OperationCore, retry: NonNullable<EnqueueOptions['r
   return { attempts, delay, factor: retry.factor, maxDelay, keepRule: retry.keepRule };
 }
 
-/** The job's own fields over those of its operation, which a deploy may have left with no `attempts`. */
+/** The operation's `retry`, overridden by the job's own fields. A deploy may have left both without `attempts`. */
 export function retryOf(core: OperationCore, { retry }: JobDescription): RetryOptions | undefined {
   const options = core.retryWith(retry as RetryOptions | undefined);
   return options && { ...options, attempts: options.attempts ?? 1 };

@@ -19,11 +19,11 @@ export interface StoredJobDetails<Value = unknown> {
   readonly operation: string;
   /** Where it stands. */
   readonly state: StoredState;
-  /** As it was given, before any schema. */
+  /** The input as it was given, before any schema was applied. */
   readonly input: unknown;
   /** Its class, from `Job.INTERACTIVE` to `Job.DECORATE`. */
   readonly priority: number;
-  /** Those of its operation and of its `enqueue`. */
+  /** The families from its operation and from its `enqueue`. */
   readonly families: readonly string[];
   /** The number of the latest attempt that has begun. It is 0 before the first, also after `retry`. */
   readonly attempt: number;
@@ -55,7 +55,7 @@ export interface StoredJobDetails<Value = unknown> {
   readonly errors: readonly {
     /** What was thrown, or a `StatusError`. */
     readonly error: unknown;
-    /** The same in words. */
+    /** The error's message. */
     readonly message: string;
     /** When the attempt ended. */
     readonly time: Date;

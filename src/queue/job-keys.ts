@@ -13,15 +13,17 @@ export interface JobKey {
 /** The job that has a key. */
 export interface KeyHolder {
   readonly state: StoredState;
-  /** It runs, has been asked to cancel, and has no replacement. */
+  /** The job is running, has been asked to cancel, and has no replacement. */
   readonly isCanceling: boolean;
 }
 
 /**
+ * What an `enqueue` with a key does:
+ *
  * - `add`: a new job takes the key.
- * - `share`: the caller gets the job as it is. A more urgent caller raises its priority, unless it runs.
- * - `replaceNow`: the job keeps its id, takes all else from the call, and goes to the back of the line with no attempt used.
- * - `replaceAfterRun`: the run is asked to cancel. However it ends, nobody hears of that, and `replaceNow` follows.
+ * - `share`: the caller gets the job as it is. A more urgent caller raises the job's priority, unless the job runs.
+ * - `replaceNow`: the job keeps its id, takes all else from the call, and starts afresh at the back of the line.
+ * - `replaceAfterRun`: the run is asked to cancel. Nobody hears how that run ends, and `replaceNow` follows.
  */
 export type Meeting = 'add' | 'share' | 'replaceNow' | 'replaceAfterRun';
 

@@ -46,7 +46,7 @@ export class JobTracker implements JobWatcher {
     return () => void (followers.delete(follower) && followers.size === 0 && this.#unwatch?.());
   }
 
-  /** For when the job has been retried from here. */
+  /** Called when this process has retried the job. */
   forgetOutcome(): void {
     this.outcome = this.progress = undefined;
     this.#run = 0;

@@ -1,13 +1,13 @@
 import { describe, quote } from '../host/arguments.js';
 import { codedError } from '../operations/coded-error.js';
 
-/** For an input and for a value, as JSON. Redis does nothing else while it copies one. */
+/** The largest input or value, as JSON. Redis does nothing else while it copies the data. */
 export const MOST_BYTES = 1024 * 1024;
-/** Of arrays and objects. `JSON.stringify` overflows Node 20's stack at little more than 4,000. */
+/** The deepest nesting of arrays and objects. `JSON.stringify` overflows Node 20's stack at little more than 4,000. */
 const MOST_LEVELS = 3500;
 /** A value that is only a little too large is still measured, so that the message can give its size. */
 const MOST_MEASURED = 1.125 * MOST_BYTES;
-/** Fields that are `undefined` take no room, but they take time. */
+/** The most fields that are `undefined`. They take no room, but walking them takes time. */
 const MOST_OMITTED = 1_000_000;
 const NOT_JSON = 'cannot be stored, as JSON would change it';
 const NOT_DENSE = 'an array with gaps or named fields';
@@ -15,12 +15,12 @@ const NOT_DENSE = 'an array with gaps or named fields';
 /** An array or an object that is being walked. */
 interface Level {
   readonly value: object;
-  /** None for an array. */
+  /** The object's keys. An array has none. */
   readonly keys: readonly string[] | undefined;
   readonly outer: Level | undefined;
   readonly keyInOuter: string | number;
   readonly depth: number;
-  /** The container at the last depth that is a power of two. A cycle soon meets it again, which spares us a set. */
+  /** The container at the last depth that is a power of two. A cycle soon meets it again, so no set is needed. */
   readonly landmark: object;
   next: number;
 }
@@ -110,7 +110,7 @@ function walk(subject: string, whole: unknown, flawOf: (container: object) => st
 
 function flawOfClass(value: object): string | undefined {
   if (Array.isArray(value)) return undefined;
-  // By its look, since a plain object may come from another realm.
+  // Judged by the prototype's shape, since a plain object may come from another realm.
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === null || prototype === Object.prototype || Object.hasOwn(prototype, 'isPrototypeOf'))
     return undefined;
@@ -139,7 +139,7 @@ function tooLarge(subject: string, fault: string): Error {
   return codedError('ERR_TOO_LARGE', `${subject} ${fault}. Store it elsewhere and pass its address`);
 }
 
-/** For what is under `key` in `level`, or with no level for the whole value. */
+/** The error for the value under `key` in `level`, or with no `level` for the whole value. */
 function notJson(subject: string, level: Level | undefined, key: string | number, what: string): Error {
   let path = '';
   for (; level; key = level.keyInOuter, level = level.outer) {

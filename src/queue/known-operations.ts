@@ -4,7 +4,7 @@ import type { OperationCore } from '../operations/operation-core.js';
 
 /** The operations of one worker, which may be of another release than the producer's. */
 export class KnownOperations {
-  /** What has been reported, since each job of a kind would give the same error, again and again. */
+  /** The problems that have been reported, since each further job of the same kind would give the same error. */
   readonly #reported = new Set<string>();
 
   constructor(
@@ -12,7 +12,7 @@ export class KnownOperations {
     private readonly report: (error: unknown) => void,
   ) {}
 
-  /** Gives nothing, and reports why, if this worker lacks the operation. The job is then kept for one that has it. */
+  /** Gives undefined, and reports why, if this worker lacks the operation. The job is kept for a worker that has it. */
   find(jobId: string, operation: string): OperationCore | undefined {
     const core = this.cores.get(operation);
     if (core === undefined) this.reportOnce(`operation ${operation}`, unknownOperation(jobId, operation));

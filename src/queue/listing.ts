@@ -73,13 +73,13 @@ export interface ListQuery {
   readonly order: JobFilter['order'];
   readonly limit: number;
   readonly after: string | undefined;
-  /** With a `state` in which jobs have ended: the one that ended last must come first. */
+  /** For a `state` of ended jobs: the job that ended last must come first. */
   readonly newestFirst?: boolean;
   /** Only the `id` and the `state` of each job will be read, so the rest of its summary may be blank. */
   readonly isBrief?: boolean;
   /** For a view: an input or a value with more characters of JSON comes as `CutData`. With 0, neither comes at all. */
   readonly mostData?: number;
-  /** For a view: it may miss jobs that only a long search would find, and no later page will be asked for. */
+  /** For a view: the list may miss jobs that only a long search would find, and no later page will be asked for. */
   readonly isGlance?: boolean;
 }
 
@@ -108,7 +108,7 @@ export function matchesSearch(search: string, id: string, name: string): boolean
   return foldCase(id).includes(search) || foldCase(name).includes(search);
 }
 
-/** @internal By way of both cases, so that "ß" meets "SS", and a final sigma the other. */
+/** @internal Converts to both cases in turn, so that "ß" matches "SS", and a final sigma matches any other sigma. */
 export function foldCase(text: string): string {
   return text.normalize().toLowerCase().toUpperCase();
 }

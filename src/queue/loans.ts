@@ -9,10 +9,10 @@ const loans = /* @__PURE__ */ new WeakMap<Run, Loan>();
 
 /** The runs that have given up their workers for one `join` of a stored job. They go on once they have workers again. */
 export class JoinLoans {
-  /** The outermost first, which can then lend its worker to the job that it awaits. Absent once the join has ended. */
+  /** The outermost run's loan comes first, so that run can lend to the job that it awaits. Absent after the join. */
   #made: Loan[] | undefined = [];
 
-  /** Has `waiter`, and the jobs that wait for it, give up their workers. Each does so after what `prepare` gives. */
+  /** Has `waiter`, and the jobs that wait for `waiter`, give up their workers. Each run first awaits its `prepare`. */
   lend(waiter: Actor, prepare?: (run: Run) => Promise<unknown> | undefined): void {
     for (const run of runsHeldUpBy(waiter)) {
       const loan = loans.get(run) ?? new Loan(run);
@@ -23,7 +23,7 @@ export class JoinLoans {
     }
   }
 
-  /** Calls `goOn` when the runs have their workers back, which is at once if none has left. */
+  /** Calls `goOn` when the runs have their workers back, or at once if no run has given up its worker. */
   end(goOn?: () => void): void {
     const made = this.#made ?? [];
     this.#made = undefined;
@@ -35,14 +35,14 @@ export class JoinLoans {
   }
 }
 
-/** The run of `waiter`, and then those that wait for it. */
+/** The run of `waiter`, and then the runs that wait for `waiter`. */
 export function runsHeldUpBy(waiter: Actor): Run[] {
   const actors = new Set([waiter]);
   for (const { subject } of actors) for (const wait of waitsOn(subject)) actors.add(wait.waiter);
   return [...actors].flatMap(({ run }) => run ?? []);
 }
 
-/** The place of one run, which is lent for as long as the run awaits any stored job. */
+/** The worker of one run, which is lent for as long as the run awaits any stored job. */
 class Loan {
   readonly #scheduler: Scheduler;
   readonly #lender: Lender | undefined;

@@ -22,7 +22,7 @@ export interface RunOwner {
   sendProgress(progress: ProgressState): void;
   sendLog(lines: readonly StoredLogLine[]): void;
   openHistory(): RunHistory;
-  /** The job will be tried again, or is a workflow that sleeps. It is called while the run still holds its rule. */
+  /** Called while the run still holds its rule, if the job will be tried again or is a workflow that goes to sleep. */
   keepRule(record: JobRecord): void;
 }
 

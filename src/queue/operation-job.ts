@@ -26,10 +26,10 @@ import { ADVICE_ON_BLOCKED_JOB } from './queue-errors.js';
 import { STORED, type StoredAttempt } from './stored-attempt.js';
 import { StoredRetry } from './stored-retry.js';
 
-/** A report may be a write to Redis. */
+/** Progress is sent only this often, since each report may be a write to Redis. */
 const REPORT_INTERVAL_MS = 200;
 
-/** Each batch of a flood may be a megabyte. */
+/** Log lines are sent only this often, since a job that logs without pause can fill a megabyte in each batch. */
 const LOG_INTERVAL_MS = 500;
 
 interface StoredWork {
@@ -43,13 +43,13 @@ interface StoredWork {
 export interface RunPlace {
   readonly manager: JobManager;
   readonly threads: ThreadRunner | undefined;
-  /** It starts no more jobs, and lets the running ones finish. */
+  /** The queue starts no more jobs, and lets the running ones finish. */
   readonly isClosing: boolean;
 }
 
 /**
- * The manager or the pool is ending its jobs, which is no reason to end stored jobs, since they are meant to outlive
- * both.
+ * Whether the manager or the pool is cancelling all its jobs. Stored jobs are meant to outlive both, so such a cancel
+ * only interrupts their runs.
  */
 export function isShuttingDown({ manager, threads }: RunPlace): boolean {
   return schedulerOf(manager).admission === 'closed' || threads?.isClosed === true;
@@ -80,7 +80,7 @@ export abstract class OperationJob extends Job {
   #hasPassedOnCancel = false;
   abstract readonly [STORED]: StoredAttempt;
   abstract readonly lender: Lender;
-  /** The first reason for which it was asked to stop. */
+  /** The first reason for which the run was asked to stop. */
   stoppedFor: StopReason | undefined;
 
   constructor(core: OperationCore, name: string, options: JobOptions, place: RunPlace) {
@@ -101,7 +101,7 @@ export abstract class OperationJob extends Job {
     return isWorkflow(this.#core);
   }
 
-  /** Its run has ended because its workflow only waits. It says so until `stepAfter` is called. */
+  /** The run has ended because the workflow has nothing to do but wait. True until `stepAfter` is called. */
   get isFallingAsleep(): boolean {
     return this.#pause?.kind === 'sleep';
   }
@@ -144,7 +144,9 @@ export abstract class OperationJob extends Job {
     else this.stoppedFor = 'cancel';
   }
 
-  /** For `review`, before `stepAfter`. Gives a promise if the operation's `retry.when` or `retry.delay` has given one. */
+  /**
+   * Called in `review`, before `stepAfter`. Gives a promise if `retry.when` or `retry.delay` has returned a promise.
+   */
   protected askAboutRetry(run: Run, outcome: Outcome, attempt: number, job: JobDescription): Promise<void> | undefined {
     this.noteStop();
     // A workflow's `retry` is for each of its steps.
@@ -182,10 +184,10 @@ export abstract class OperationJob extends Job {
   /** The lines must be stored before the run's result is. */
   protected abstract sendLog(lines: readonly StoredLogLine[]): void;
 
-  /** For the run that is going on. */
+  /** Opens the job's history for the current run. */
   protected abstract openHistory(): RunHistory;
 
-  /** For the end of a run. It sends the report and the lines that are being held back. */
+  /** At the end of a run, sends the progress report and the log lines that are being held back. */
   protected finishReports(): void {
     if (this.#pacer?.isBehind) this.#sendLatest?.();
     this.#pacer?.stop();
@@ -245,7 +247,7 @@ export abstract class OperationJob extends Job {
     return exit.kind === 'sleep' ? undefined : Status.CANCEL_STATUS;
   }
 
-  /** A workflow may have work to undo, so a cancel through the manager is stored, as that of a handle is. */
+  /** A workflow may have work to undo. So a cancel through the manager is stored, just as a handle's cancel is. */
   #passOnCancel(): void {
     if (this.#hasPassedOnCancel) return;
     this.#hasPassedOnCancel = true;

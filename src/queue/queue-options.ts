@@ -50,11 +50,11 @@ export interface EnqueueOptions {
   /** Tries the job again after an ERROR. Its fields take the place of those of the operation's `retry`. */
   readonly retry?:
     | (Omit<RetryOptions, 'attempts' | 'when' | 'delay' | 'keepRule'> & {
-        /** How many in all. It can be left out if the operation has a `retry`. */
+        /** How many attempts in all. It can be left out if the operation has a `retry`. */
         readonly attempts?: number | undefined;
         /** The wait after the first attempt, in ms. Default: 100. */
         readonly delay?: number | undefined;
-        /** With false, others may take its rule between attempts, and it goes to the back of the line. Default: true. */
+        /** With false, the job gives up its rule between attempts, and goes to the back of the line. Default: true. */
         readonly keepRule?: boolean | undefined;
       })
     | undefined;
@@ -121,11 +121,11 @@ export const CLOSE_OPTIONS = /* @__PURE__ */ new KnownOptions<CloseOptions>('clo
 /** @internal */
 export interface QueueSettings {
   readonly operations: ReadonlyMap<string, OperationCore>;
-  /** Absent unless it was given. */
+  /** Absent unless the application gave the option. */
   readonly retention: number | undefined;
   readonly maxCrashes: number;
   readonly manager: JobManager | undefined;
-  /** The one whose UI executor and `onError` are used. */
+  /** The scheduler whose UI executor and `onError` are used. */
   readonly scheduler: Scheduler;
 }
 

@@ -5,13 +5,15 @@ import type { Backend } from './backend.js';
 export interface EnqueuedJob {
   readonly id: string;
   readonly operation: string;
-  /** An outbox's row and a workflow's child reach the queue later. */
+  /** Who enqueues the job. An outbox's row and a workflow's child reach the queue only later. */
   readonly by: 'queue' | 'outbox' | 'workflow';
 }
 
 /** What instruments a queue. */
 export interface QueueTracer {
-  /** Calls `store` with the trace to store with the job. If that gives a string, it is the id of the job that answers. */
+  /**
+   * Calls `store` with the trace to keep with the job. If `store` gives a string, that is the id of the caller's job.
+   */
   enqueue<Result>(job: EnqueuedJob, store: (trace: TraceCarrier | undefined) => Result): Result;
   /** The queue's jobs run in this manager from now on. */
   servedBy(scheduler: Scheduler): void;
@@ -20,10 +22,12 @@ export interface QueueTracer {
 
 export const queueTracers = /* @__PURE__ */ new WeakMap<Backend, QueueTracer>();
 
-/** For a tracer that comes after `serve`. */
+/** The scheduler that serves each back end, for a tracer that is added after `serve`. */
 export const servingSchedulers = /* @__PURE__ */ new WeakMap<Backend, Scheduler>();
 
-/** A backend calls this before it gives its first job to a manager, which may be one of its own. */
+/**
+ * A back end calls this before it gives its first job to a manager, which may be a manager that the back end has made.
+ */
 export function noteServing(backend: Backend, scheduler: Scheduler): void {
   servingSchedulers.set(backend, scheduler);
   queueTracers.get(backend)?.servedBy(scheduler);

@@ -8,13 +8,13 @@ import { codedError } from '../operations/coded-error.js';
 import { messageOf } from '../progress/errors.js';
 import type { Timing } from './schedule.js';
 
-/** A period has no times that could come twice, so it allows only for machines whose clocks differ a little. */
+/** The tolerance for a schedule with `every`. It need only allow for machines whose clocks differ a little. */
 const CLOCK_SKEW_MS = 60_000;
 
 /** What a schedule's next time is to be, if it starts afresh. */
 export interface FreshStart {
   readonly firstAt: number;
-  /** A stored time up to this one stays. A later one comes from a clock that was ahead, and gives way to `firstAt`. */
+  /** A stored time up to this one stays. A later time comes from a clock that was ahead, and `firstAt` replaces it. */
   readonly latestAt: number;
 }
 
@@ -39,7 +39,7 @@ export class ScheduleTimes {
 
   constructor(private readonly report: (error: unknown) => void) {}
 
-  /** The time that follows `dueAt`, so that all missed times give one job. Nothing if the timing cannot be read. */
+  /** The time that follows `dueAt`, such that all missed times give one job. Undefined for an unreadable timing. */
   next(id: string, timing: string, dueAt: number, now: number): number | undefined {
     return this.#read(id, timing)?.after(now, dueAt);
   }

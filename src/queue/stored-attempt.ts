@@ -10,11 +10,11 @@ export interface StoredAttempt {
   readonly id: string;
   readonly operation: string;
   readonly trace: TraceCarrier | undefined;
-  /** The one that comes next, counted from 1. A run that was lost or handed back is no attempt. */
+  /** The number of the coming attempt, from 1. A run that was lost or handed back does not count as an attempt. */
   readonly attempt: number;
-  /** When that could first start, by the wall clock: at the enqueue or `retry`, or at the end of a sleep. */
+  /** When the attempt could first start, by the wall clock: at the enqueue or `retry`, or at the end of a sleep. */
   readonly dueAt: number;
-  /** What has kept it from the manager since then, if that is known. */
+  /** What has kept the job from the manager since `dueAt`, if that is known. */
   readonly heldUp?: { readonly reason: WaitReason; readonly blockedBy?: string | undefined } | undefined;
 }
 

@@ -12,7 +12,7 @@ const MOST_LEVELS = 100;
 const PART_BYTES = 80;
 /** For the parts that are under way when the room runs out, and for the notes of what was left out. */
 const RESERVE_BYTES = 64 * 1024;
-/** Finding that a value does not fit takes milliseconds, so after this many no further object is tried. */
+/** Finding that a value does not fit takes milliseconds, so after this many misfits no further object is tried. */
 const MOST_MISFITS = 4;
 
 /** An outcome as it is stored. A status is cut to `MOST_BYTES` as JSON, with its errors and its children. */
@@ -20,11 +20,11 @@ export function packForStorage(outcome: Outcome): PackedOutcome {
   return packOutcomeInto(outcome, new StoredRoom());
 }
 
-/** What is packed first gets its room first. */
+/** The room that is left in a stored outcome. The parts that are packed first get their room first. */
 class StoredRoom implements Room {
   #bytes = MOST_BYTES - RESERVE_BYTES;
   #misfits = 0;
-  /** Many errors may share one. */
+  /** The values that did not fit. Many errors may share one value, which is then measured only once. */
   readonly #refused = new Set<unknown>();
 
   takePart(depth: number, key = ''): boolean {

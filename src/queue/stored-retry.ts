@@ -15,7 +15,7 @@ export class StoredRetry {
     return this.#answer !== undefined && !(this.#answer instanceof NextAttempt);
   }
 
-  /** Asks the functions as a manager would. Gives a promise if they take their time. */
+  /** Calls `when` and `delay` as a manager would. Gives a promise if either returns a promise. */
   ask(run: Run, outcome: Outcome, attempt: number): Promise<void> | undefined {
     const { when, delay } = this.options;
     if (when === undefined && typeof delay !== 'function') return undefined;

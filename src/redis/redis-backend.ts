@@ -213,7 +213,7 @@ export class RedisBackend implements Backend {
     await Promise.race([givenUp, tidyUp().catch(link.report)]);
     endLimit();
     server?.abandonRuns();
-    // First, since a run that awaits a job or a call cannot stop before that has rejected.
+    // The link closes first, since a run that awaits a job or a call cannot stop before that wait has rejected.
     link.close();
     await server?.finishHandBacks();
     link.connections.endAll();
@@ -224,7 +224,7 @@ export class RedisBackend implements Backend {
     return toObstacle(await readHindrance(hindrance, (other) => this.#nameOfBlocker(other)), this.noun);
   }
 
-  /** Without its input, since a dashboard asks each second for each job that it blocks. */
+  /** Reads the name without the job's input, since a dashboard asks each second, once for each blocked job. */
   async #nameOfBlocker(id: string): Promise<string | undefined> {
     const [job] = await readJobs(this.#link, [toStoredId(id)], () => `Reading job ${quote(id)}`, 0);
     return job && toSummary(job).description.name;

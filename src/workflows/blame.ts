@@ -29,7 +29,9 @@ export class Blame {
   #firstCancel: number | undefined;
   /** The event of the latest answer, if that was an error. */
   #lastError: number | undefined;
-  /** The event of the first failure since the function's latest call. `Promise.allSettled` may gather several. */
+  /**
+   * The event of the first failure since the function's latest call. `Promise.allSettled` may gather several failures.
+   */
   #firstRecentFailure: number | undefined;
 
   noteCall(): void {

@@ -16,7 +16,7 @@ const WORKFLOW_FIELDS = /* @__PURE__ */ new KnownOptions('defineWorkflow', {}, [
 class Workflow extends OperationCore implements WorkflowCore {
   override readonly isWorkflow = true;
 
-  /** So that no worker of an earlier release takes it for a plain job. */
+  /** Always true, so that no worker of an earlier release takes a workflow for a plain job. */
   override get setsTermsOfRuns(): boolean {
     return true;
   }

@@ -6,7 +6,7 @@ import type { ChildCancel, HistoryPage, NewChild, NewEntry, RunHistory } from '.
 import type { NewJob } from '../queue/job-description.js';
 import { packForStorage } from '../queue/stored-outcome.js';
 
-/** Storage does nothing else during a write, so one takes only so much. */
+/** The most parts in one write, since storage does nothing else during a write. */
 const MOST_PARTS = 200;
 const MOST_CHARACTERS = 1_000_000;
 
@@ -27,15 +27,17 @@ type Part = { readonly size: number } & (
 export interface WriterListener {
   /** The index from which the history is wanted. */
   readonly known: number;
-  /** `children` are those that the write was to add. */
+  /** `children` are the children that the write was to add. */
   answered(page: HistoryPage, children: readonly ChildToAdd[]): void;
-  /** Storage can never hold a child. */
+  /** Called for a child that the back end can never store. */
   refused(error: unknown): void;
   /** The run is stale, and can store nothing. */
   fenced(): void;
 }
 
-/** Sends what a run has to store, in order and one write at a time. Each write brings back the history's news. */
+/**
+ * Sends what a run has to store, in order and one write at a time. Each write brings back the history's new entries.
+ */
 export class HistoryWriter {
   #parts: Part[] = [];
   #next = 0;
@@ -68,7 +70,7 @@ export class HistoryWriter {
     this.#parts.push({ size: 0, cancel });
   }
 
-  /** Has the next `flush` ask for news, even with nothing to store. */
+  /** Has the next `flush` ask for new entries, even with nothing to store. */
   read(): void {
     this.#mustRead = true;
   }

@@ -8,7 +8,7 @@ import {
 } from '../queue/history/history.js';
 import type { Request, WaitRequest } from './requests.js';
 
-/** A call's place in one of the two queues. */
+/** A call's place in `answers` or in `timers`. */
 export interface Place extends Ranked {
   readonly call: OpenCall;
   /** The message that a wait would take. */
@@ -18,11 +18,11 @@ export interface Place extends Ranked {
 
 /** A call whose promise has not settled. */
 export class OpenCall {
-  /** An entry of it is on its way to the history, or its step is running. */
+  /** An entry for the call is on its way to the history, or the call's step is running. */
   isBusy = false;
-  /** A cancel has reached it while it ran. If it fails, it rejects as cancelled. */
+  /** A cancel has reached the call while it ran. If the call fails, it rejects as cancelled. */
   isAborted = false;
-  /** This replay has stored the beginning of its attempt, and has not run it yet. */
+  /** This replay has stored the beginning of the step's attempt, and has not run that attempt yet. */
   isFresh = false;
   answer: Place | undefined;
   timer: Place | undefined;
@@ -35,15 +35,15 @@ export class OpenCall {
   ) {}
 }
 
-/** Sorts the open calls by what the history says of them: each has an answer, waits, or has yet to begin or to run. */
+/** Sorts the open calls by what the history says: a call has an answer, waits, or has yet to begin or to run. */
 export class OpenCalls implements HistoryListener {
   readonly history = new History(this);
   readonly byId = new Map<string, OpenCall>();
-  /** By rank. */
+  /** The calls that have an answer, by its rank. */
   readonly answers = new OrderedQueue<Place>();
-  /** By when they are due. */
+  /** The calls that wait for a time, by that time. */
   readonly timers = new OrderedQueue<Place>();
-  /** Those of which nothing is stored. */
+  /** The calls of which nothing is stored yet. */
   readonly toBegin = new Set<OpenCall>();
   /** The steps whose attempt has begun in the history. */
   readonly toRun = new Set<OpenCall>();
@@ -61,7 +61,7 @@ export class OpenCalls implements HistoryListener {
     this.#takeOut(call);
   }
 
-  /** Until the history next says something of the call. */
+  /** The call stays busy until the history has a new entry for it. */
   markBusy(call: OpenCall): void {
     this.#takeOut(call);
     call.isBusy = true;
@@ -89,7 +89,7 @@ export class OpenCalls implements HistoryListener {
       const { rank, sequence, time } = answer;
       this.answers.push((call.answer = { call, rank, sequence, time, message, live: true }));
     } else if (call.isBusy) {
-      // Its entry will bring it here again.
+      // The call is sorted again when its entry is in the history.
     } else if (stored === undefined) {
       this.toBegin.add(call);
     } else if (stored.dueAt !== undefined && !call.isAborted) {

@@ -3,7 +3,7 @@ import type { Backend } from '../queue/backend.js';
 import type { Replay } from './replay.js';
 
 const MOST_REPLAYS = 64;
-/** Of their histories together. The newest replay is kept whatever its size. */
+/** The largest size of all parked histories together. The newest replay is kept whatever its size. */
 const MOST_CHARACTERS = 4_000_000;
 const KEPT_MS = 60_000;
 
@@ -15,10 +15,11 @@ interface Parked {
 const byBackend = new WeakMap<Backend, ParkedReplays>();
 
 /**
- * The functions of some workflows that sleep in storage, left where they were.
+ * Keeps the suspended functions of some workflows that sleep in storage.
  *
- * A workflow with 10,000 children wakes for each. If that is in this process, it goes on from here and reads only the
- * news, where a replay from the top would make the whole take quadratic time. Losing one costs only such a replay.
+ * A workflow with 10,000 children wakes for each child. If it wakes in this process, its function goes on where it was,
+ * and only the new entries are read. A replay from the top each time would take quadratic time. Dropping a parked
+ * function costs only one such replay.
  */
 export class ParkedReplays {
   readonly #byId = new Map<string, Parked>();

@@ -24,8 +24,8 @@ import { contextFor } from './workflow-context.js';
 const LONGEST_NAP_MS = 60_000;
 
 /**
- * Drives a replay for as long as its workflow has a worker. It first gives the function all that the history has for it.
- * Only then does it begin new calls and run steps, so nothing starts that a stored cancel would have stopped.
+ * Drives a replay for as long as its workflow has a worker. The run first gives the function all stored answers, and
+ * only then begins new calls and runs steps. So nothing starts that a stored cancel would have stopped.
  */
 export class ReplayRun implements WorkflowRun, Driver, WriterListener {
   #resolveExit: (exit: WorkflowExit) => void = () => {};
@@ -63,7 +63,7 @@ export class ReplayRun implements WorkflowRun, Driver, WriterListener {
     this.#writer.flush();
   }
 
-  /** A parked replay reads its last entry again, to see that the history is still the one it knows. */
+  /** The index from which to read. A parked replay reads its last entry again, to see that the history is the same. */
   get known(): number {
     return this.#replay.history.length - Number(this.#isUnconfirmed);
   }

@@ -36,7 +36,7 @@ export class Replay implements MonitorListener {
   readonly calls = new OpenCalls();
   readonly blame = new Blame();
   readonly monitor = new WorkflowMonitor(this);
-  /** Once it is set, the function gets no more answers. */
+  /** Once `ending` is set, the function gets no more answers. */
   ending: Ending | undefined;
   hasStarted = false;
   linesLogged = 0;
@@ -48,9 +48,9 @@ export class Replay implements MonitorListener {
   #callCount = 0;
   #highestRank = -1;
   #cancelsSeen = 0;
-  /** Of the function's calls that were stored before any cancel, the index of the latest. */
+  /** The history's index of the latest call that this execution has made and that was stored before any cancel. */
   #furthestCall = -1;
-  /** No call has rejected for the cancel yet, so the next new one does. */
+  /** No call has rejected for the cancel yet, so the next new call will. */
   #owesCancel = false;
   /** A timer whose entry must be stored before any other answer is given. */
   #overdue: OpenCall | undefined;
@@ -148,7 +148,7 @@ export class Replay implements MonitorListener {
     this.blame.noteCall();
     if (stored && stored.index < (this.history.cancels[0]?.rank ?? Infinity))
       this.#furthestCall = Math.max(this.#furthestCall, stored.index);
-    // New code may make a call after the cancel that the old code made, and got an answer to, before it.
+    // After a deploy, the function may get the cancel before it makes a call that the old code made before the cancel.
     const isPast = isWork
       ? stored !== undefined
       : (stored?.answer?.rank ?? Infinity) < (this.history.cancels[0]?.rank ?? 0);
@@ -173,7 +173,9 @@ export class Replay implements MonitorListener {
     call.resolve(request.givesName ? { name: message.name, value: message.value } : message.value);
   }
 
-  /** The function need not wait for the entry. Should that be lost, the next execution takes the same message. */
+  /**
+   * The function need not wait for the `take` entry. If that entry is lost, the next execution takes the same message.
+   */
   #take(
     { id, request, isBusy }: OpenCall,
     message: NonNullable<Place['message']>,
@@ -201,7 +203,7 @@ export class Replay implements MonitorListener {
 
   /**
    * Say a sleep of a minute races a child that takes five, and no worker is free meanwhile. The child's end is then
-   * stored first, but the sleep should win. That is ours to decide only while no run has acted on the child's end.
+   * stored first, but the sleep should win. The order can be corrected only while no run has acted on the child's end.
    */
   #fireEarlierTimer(next: Place): boolean {
     const timer = this.calls.timers.peek();
@@ -214,9 +216,12 @@ export class Replay implements MonitorListener {
   }
 
   /**
-   * Say new code has a step before Charge. Given at that step, a stored cancel would skip the `try` whose `catch`
-   * refunds. So the cancel is held back until the function has got as far as it was then, or only waits. New code
-   * may also lack the step that had begun last, so any call that was stored after that step shows as much.
+   * The next cancel to give to the function, unless that cancel must be held back.
+   *
+   * Say a workflow was cancelled after Charge, and a deploy adds a step before Charge. If that new step got the cancel,
+   * the function would never reach the `try` whose `catch` refunds. So the cancel is held back until the function has
+   * called Charge again, or only waits. The deploy may have removed Charge, so any call that was stored after Charge
+   * counts too.
    */
   #nextCancel(): StoredCancel | undefined {
     const cancel = this.history.cancels[this.#cancelsSeen];
@@ -246,7 +251,7 @@ export class Replay implements MonitorListener {
     this.monitor.cancel(reason);
   }
 
-  /** Whether it is a step or a child that may yet succeed. */
+  /** Whether the call is a step or a child that may yet succeed. */
   #isAtWork({ id, request: { kind }, isBusy, timer }: OpenCall): boolean {
     return (kind === 'step' || kind === 'child') && timer === undefined && (isBusy || this.history.calls.has(id));
   }

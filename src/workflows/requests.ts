@@ -25,7 +25,7 @@ interface SleepRequest {
 export interface WaitRequest {
   readonly kind: 'wait';
   readonly name: string;
-  /** Sorted, with none twice. */
+  /** The names of the messages, sorted and with no name twice. */
   readonly names: readonly string[];
   readonly givesName: boolean;
   readonly dueAt: number | undefined;
@@ -47,7 +47,7 @@ const STEP_OPTIONS = /* @__PURE__ */ new KnownOptions<StepOptions>('step', { ret
 ]);
 const WAIT_OPTIONS = /* @__PURE__ */ new KnownOptions<WaitForOptions>('waitFor', { timeout: true });
 
-/** `defaults` are the workflow's. */
+/** `defaults` has the workflow's `retry` and `timeout`. */
 export function toStep(
   name: string,
   work: StepRequest['work'],
@@ -65,7 +65,7 @@ export function toStep(
   RETRY_OPTIONS.check(options.retry, warnings);
   const given = Object.entries(options.retry).filter(([, value]) => value !== undefined);
   const retry = { ...defaults.retry, ...Object.fromEntries(given) } as RetryOptions;
-  // It checks the fields.
+  // The constructor checks the fields.
   new Retry(retry);
   return { kind: 'step', name, work, retry, timeout };
 }

@@ -29,7 +29,7 @@ export function currentStep(): RunningStep | undefined {
 
 /** One attempt of a step. */
 export class RunningStep {
-  /** Has the step's signal. */
+  /** Holds the step's signal. */
   readonly monitor = new NullProgressMonitor();
   #isAborted = false;
   #onAbort: (() => void) | undefined;
@@ -41,14 +41,14 @@ export class RunningStep {
     private readonly place: WorkflowPlace,
   ) {}
 
-  /** No other attempt follows. */
+  /** Aborts the step's signal. No other attempt follows. */
   abort(reason: unknown): void {
     this.#isAborted = true;
     NullProgressMonitor.cancel(this.monitor, reason);
     this.#onAbort?.();
   }
 
-  /** It never rejects. */
+  /** Runs the attempt. Never rejects. */
   perform(): Promise<StepEnd> {
     const { run } = this.place;
     const trace = stepTracersOfRuns.get(run.monitor);
@@ -78,7 +78,7 @@ export class RunningStep {
       outcome = outcomeOfThrow(error, this.monitor);
     }
     timers.clear(alarm);
-    // As for a job, since work that returns when its signal aborts looks like work that is done.
+    // A late value counts as a timeout, since work that returns when its signal aborts looks like work that is done.
     return late ? outcomeOfThrow(late) : outcome;
   }
 

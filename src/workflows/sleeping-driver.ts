@@ -4,7 +4,9 @@ import { toEntryJson } from '../queue/history/entries.js';
 import { ParkedReplays } from './parked-replays.js';
 import type { Driver, Replay } from './replay.js';
 
-/** A shorter history is replayed so quickly that keeping its function would only push out those that need it. */
+/**
+ * The fewest entries for which a replay is parked. A shorter history replays quickly, and would push out longer ones.
+ */
 const SHORTEST_PARKED = 32;
 
 /** For a replay that no run will drive again. */
@@ -15,8 +17,8 @@ export function abandon(replay: Replay): void {
 }
 
 /**
- * For a replay whose workflow goes to sleep. Its function seemed idle, but it may be awaiting something outside a step,
- * such as a `fetch`. If it moves after all, the workflow is woken and goes on from there.
+ * For a replay whose workflow goes to sleep. The function seemed idle, but may be awaiting something outside a step,
+ * such as a `fetch`. If the function goes on after all, the workflow is woken and continues from there.
  */
 export function putToSleep(replay: Replay, backend: Backend, id: string, operation: string): void {
   abandon(replay);

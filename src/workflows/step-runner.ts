@@ -22,7 +22,7 @@ export class StepRunner {
     private readonly stepEnded: () => void,
   ) {}
 
-  /** How many are running. */
+  /** How many steps are running. */
   get size(): number {
     return this.#running.size;
   }
@@ -37,7 +37,8 @@ export class StepRunner {
     if (call.isAborted && !wasCutOff)
       return this.writer.add({ type: 'result', call: call.id, outcome: packForStorage(NEVER_RAN) });
     const step = new RunningStep(call.request as StepRequest, attempts, history.seed!, this.place);
-    // A crash has cut it off, and it may have done its work. If it gives its value now, that work can be undone.
+    // A crash has cut the step off, perhaps after its work was done. If the step gives its value now, the workflow can
+    // undo that work.
     if (call.isAborted) step.abort(replay.monitor.signal.reason);
     this.#running.set(call, step);
     void step.perform().then((end) => {

@@ -9,9 +9,9 @@ import type { HistoryWriter } from './history-writer.js';
 import type { Ending, Replay } from './replay.js';
 import type { StepRunner } from './step-runner.js';
 
-/** The function has ended, in this run or in an earlier one. What it has left running is stopped and awaited. */
+/** Stops and awaits the steps and children that are left once the function has ended, in this run or an earlier one. */
 export class WindDown {
-  /** If the function has ended in this run. Unlike the stored one, it has the error as it was thrown. */
+  /** Set if the function has ended in this run. Unlike the stored ending, this has the error as it was thrown. */
   readonly #ownEnding: Ending | undefined;
 
   constructor(
@@ -26,7 +26,7 @@ export class WindDown {
     if (!this.#ownEnding.isFault) this.#storeEnd(this.#ownEnding.outcome);
   }
 
-  /** It is `busy` while a step or a write is under way. If only children are left, the workflow is to `sleep`. */
+  /** Gives `busy` while a step or a write is under way, and `sleep` if only children are left. */
   advance(): WorkflowExit | 'busy' | 'sleep' {
     const { replay, writer } = this;
     const { history } = replay;

@@ -5,7 +5,7 @@ import type { Replay } from './replay.js';
 import { toChild, toSleep, toStep, toWait } from './requests.js';
 import type { ChildOptions, StepContext, WaitForOptions, WorkflowContext } from './workflow.js';
 
-/** The third argument of a workflow's function. It keeps nothing of `place`, which it outlasts. */
+/** The third argument of a workflow's function. The context outlasts the run, and so keeps no reference to `place`. */
 export function contextFor(replay: Replay, core: OperationCore, place: WorkflowPlace): WorkflowContext {
   const { warnings } = place.backend.settings.scheduler;
   const defaults = { retry: retryOf(core, place.description), timeout: timeoutOf(core, place.description) };

@@ -12,8 +12,9 @@ export interface MonitorListener {
 }
 
 /**
- * The monitor that a workflow's function gets. It outlasts the job's runs, whose own monitors are cancelled at a
- * shutdown too. Inside a step it is cancelled when the step is, so a step that undoes work can use it after a cancel.
+ * The monitor that a workflow's function gets. A run's own monitor would not do, since it ends with the run and is
+ * cancelled by a shutdown too. Inside a step, this monitor is cancelled only when that step is, so a step that undoes
+ * work can use the monitor after a cancel.
  */
 export class WorkflowMonitor extends TrackingMonitor {
   readonly #bound: BoundMethods = [];
@@ -51,7 +52,7 @@ export class WorkflowMonitor extends TrackingMonitor {
   override async checkpoint(): Promise<void> {
     const step = currentStep();
     if (step) return step.monitor.checkpoint();
-    // With no turn of the event loop, in which the workflow would seem to wait. A replay gives turns between answers.
+    // Gives the event loop no turn, since the workflow would then seem idle. A replay gives turns between answers.
     if (!this.isCanceled()) return;
     this.#listener.threwCancel(this.signal.reason);
     throw this.signal.reason;

@@ -3,7 +3,7 @@ import type { PackedOutcome } from '../../operations/packed-outcome.js';
 
 export type CallKind = 'step' | 'sleep' | 'wait' | 'child';
 
-/** Makes the keys of this workflow's steps differ from all others. */
+/** The first entry. Its seed makes the keys of this workflow's steps differ from all other keys. */
 interface Start {
   readonly type: 'start';
   readonly seed: string;
@@ -35,7 +35,7 @@ interface Result {
   readonly outcome: PackedOutcome;
 }
 
-/** The time of a sleep or a wait has come. With `before`, that was earlier than the entry at that index. */
+/** The time of a sleep or a wait has come. With `before`, that time came before the entry at that index. */
 interface Due {
   readonly type: 'due';
   readonly call: string;
@@ -49,20 +49,20 @@ interface Take {
   readonly message: number;
 }
 
-/** The function has logged so many lines, which a replay does not log again. */
+/** How many lines the function has logged. A replay does not log those lines again. */
 interface Logged {
   readonly type: 'logged';
   readonly lines: number;
 }
 
-/** The function has ended. The rest says what a `retry` keeps, as against runs again. */
+/** The function has ended. The `kept` fields say which parts of the history still count after a `retry`. */
 export interface End {
   readonly type: 'end';
   readonly outcome: PackedOutcome;
   /** The calls whose failures the function had got over. */
   readonly keptFailures: readonly string[];
   readonly keptCancels: number;
-  /** How many lines the function had logged before what ended it. After a retry, later ones are new lines. */
+  /** How many lines the function had logged before the failure or cancel that ended it. A retry logs the rest again. */
   readonly keptLines: number;
 }
 
@@ -72,7 +72,7 @@ interface Message {
   readonly value?: unknown;
 }
 
-/** A back end appends this when a child ends. One that was cancelled before it ran, or is gone, has no outcome. */
+/** A back end appends this when a child ends. A child that was cancelled before it ran, or is gone, has no outcome. */
 interface ChildEnd {
   readonly type: 'childEnd';
   readonly childId: string;
@@ -80,7 +80,9 @@ interface ChildEnd {
   readonly outcome?: PackedOutcome | null;
 }
 
-/** `wakeUp` ends the sleeps that have begun. `resume` only has the workflow run. A back end appends the other two. */
+/**
+ * `wakeUp` ends the sleeps that have begun. `resume` only wakes the workflow. A back end appends `cancel` and `retry`.
+ */
 interface Signal {
   readonly type: 'wakeUp' | 'resume' | 'cancel' | 'retry';
 }

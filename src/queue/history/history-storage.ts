@@ -1,25 +1,25 @@
 // What workflows need of a back end, besides the calls in `Backend`. A back end never looks inside an entry.
 //
 // A job has **begun** as a workflow from the first write of one of its runs, until a restart or a replacement forgets
-// its history. Only then does an append wake it, and a cancel become an entry.
-// With that entry the back end also cancels the unfinished children, which may have all the workers.
+// its history. Only a job that has begun is woken by an append, and gets a cancel as an entry. With that entry the back
+// end also cancels the unfinished children, since they may occupy all the workers.
 import type { NewJob } from '../job-description.js';
 
 export interface NewEntry {
   readonly json: string;
-  /** An entry is dropped if the history has one of that name. */
+  /** The entry is dropped if the history has an entry with this name already. */
   readonly name?: string | undefined;
 }
 
 /** A part of a history. It may stop short of the end to bound its size, but has an entry if there is one to give. */
 export interface HistoryPage {
-  /** As JSON, from the index that was asked for. */
+  /** The entries as JSON, from the index that was asked for. */
   readonly entries: readonly string[];
-  /** Of the whole history. */
+  /** The length of the whole history. */
   readonly length: number;
 }
 
-/** What has come of an append from outside. A repeated name counts before the job's state does. */
+/** The result of an append from outside a run. A repeated name gives `repeated`, even if the job has ended. */
 export type Appended = 'stored' | 'repeated' | 'gone' | 'notWorkflow' | 'succeeded' | 'canceled';
 
 /**
@@ -35,7 +35,9 @@ export interface NewChild {
   readonly entry: NewEntry;
 }
 
-/** Cancels a child, unless it has ended or has been cancelled `times` times. So a replay can ask again. */
+/**
+ * Cancels a child, unless the child has ended or has been cancelled `times` times. So a replay can safely ask again.
+ */
 export interface ChildCancel {
   readonly id: string;
   readonly times: 1 | 2;
@@ -46,26 +48,27 @@ export interface HistoryWrite {
   readonly entries: readonly NewEntry[];
   readonly children: readonly NewChild[];
   readonly cancels: readonly ChildCancel[];
-  /** Why `retry` is to refuse the workflow from now on, unless it restarts it. */
+  /** From now on, `retry` without `restart` is refused for this reason. */
   readonly retryRefusal: string | undefined;
   /** A step has got through, so the job's crashes are forgiven. */
   readonly clearsCrashes: boolean;
   /** Without this flag, the write must outlast a crash of the process, but need not outlast a crash of the machine. */
   readonly needsSync: boolean;
-  /** The index from which the answer gives the history, as it is after this write. */
+  /** The write is answered with a page of the history that starts at this index, as the history is after the write. */
   readonly from: number;
 }
 
 /** The history of a job, for one of its runs. */
 export interface RunHistory {
   /**
-   * It never rejects, and keeps trying through an outage. A run makes one write at a time, and may make an empty one to
-   * read. Gives nothing, and writes nothing, if the run is stale or the job was cancelled before it had begun.
+   * Never rejects, and keeps trying through an outage. A run makes one write at a time, and may make an empty write
+   * just to read. Gives undefined, and writes nothing, if the run is stale or the job was cancelled before it had
+   * begun.
    */
   write(write: HistoryWrite): Promise<HistoryPage | undefined>;
   /**
-   * For a child with a rule: the id of the workflow, this one or an ancestor, whose rule would block it. It rejects
-   * only if the back end can never store that job.
+   * For a child with a rule: the id of the workflow, this one or an ancestor, whose rule would block the child. Rejects
+   * only if the back end can never store the child.
    */
   findBlocker(child: NewJob): Promise<string | undefined>;
 }
@@ -74,15 +77,18 @@ export interface RunHistory {
 export interface SleepNote {
   /** Completes the sentence "Job X is waiting for …". */
   readonly what: string;
-  /** It waits for nothing but time. */
+  /** The workflow waits only for a time, and for no message or child. */
   readonly isDelay: boolean;
   readonly child?: { readonly id: string; readonly name: string } | undefined;
 }
 
-/** The job keeps its rule, and sleeps until a time or until its history is longer than it has seen. That may be so already. */
+/**
+ * Puts the job to sleep with its rule, until the time `until` or until its history has more than `seen` entries. The
+ * history may have more entries already.
+ */
 export interface Sleep {
   readonly kind: 'sleep';
-  /** By the wall clock. Absent if only an entry can wake it. */
+  /** By the wall clock. Absent if only a new entry can wake the workflow. */
   readonly until: number | undefined;
   readonly seen: number;
   readonly note: SleepNote;

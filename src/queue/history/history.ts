@@ -11,7 +11,7 @@ export interface Ranked {
   readonly rank: number;
   /** Orders the answers that have the same rank. */
   readonly sequence: number;
-  /** When it came about. */
+  /** When the answer came about, by the wall clock. */
   readonly time: number;
 }
 
@@ -21,16 +21,16 @@ export interface StoredMessage extends Ranked {
   isTaken: boolean;
 }
 
-/** With neither an outcome nor a message, the call's time has come. */
+/** An answer with neither an outcome nor a message means that a sleep is over, or that a wait has timed out. */
 export interface Answer extends Ranked {
-  /** Of the entry that gave it. */
+  /** The index of the entry that gave the answer. */
   readonly index: number;
   readonly outcome?: PackedOutcome;
   readonly message?: StoredMessage;
 }
 
 export interface StoredCancel extends Ranked {
-  /** The step or child that had begun last. */
+  /** The step or child that had begun last before the cancel. */
   readonly lastWork: StoredCall | undefined;
 }
 
@@ -43,9 +43,9 @@ export interface StoredCall {
   readonly startedAt: number;
   readonly childId: string | undefined;
   attempts: number;
-  /** For a step, only while it is between attempts. */
+  /** When a sleep ends or a wait times out. For a step between attempts, when the next attempt is due. */
   dueAt: number | undefined;
-  /** Of the latest attempt that was followed by another. */
+  /** The failure of the latest attempt that another attempt followed. */
   failure: PackedOutcome | undefined;
   answer: Answer | undefined;
 }
@@ -63,25 +63,25 @@ export function isFailure({ status }: PackedOutcome): boolean {
   return status !== undefined && status.severity >= Status.ERROR;
 }
 
-/** Whether the call rejects. For a wait that is its timeout. */
+/** Whether the call rejects. A wait rejects if it has timed out. */
 export function hasFailed({ kind, answer }: StoredCall): boolean {
   if (answer === undefined) return false;
   return answer.outcome ? isFailure(answer.outcome) : kind === 'wait' && answer.message === undefined;
 }
 
-/** A workflow's entries, added up. */
+/** The state of a workflow, as built up from its entries. */
 export class History {
   length = 0;
-  /** Of all its entries as JSON. */
+  /** The size of all entries as JSON. */
   characters = 0;
   lastJson: string | undefined;
   seed: string | undefined;
   readonly calls = new Map<string, StoredCall>();
-  /** By the ids of their jobs. */
+  /** The calls of `child` that have no answer yet, by the ids of their jobs. */
   readonly unfinishedChildren = new Map<string, StoredCall>();
   /** The sleeps that have not ended, and the steps between attempts. */
   readonly sleepers = new Set<StoredCall>();
-  /** For each call that a retry has forgotten, the id of its child, which is used again. */
+  /** For each call of `child` that a retry has forgotten, the child's id. The repeated call uses that id again. */
   readonly earlierChildIds = new Map<string, string>();
   readonly cancels: StoredCancel[] = [];
   end: End | undefined;
@@ -203,7 +203,7 @@ export class History {
 
   #wake(call: StoredCall, index: number, time: number): void {
     if (call.kind === 'sleep') return this.#answer(call, { rank: index, index, time });
-    // Not the entry's time, which is by another machine's clock.
+    // Due at once. The entry's time would not do, since it is by another machine's clock.
     call.dueAt = 0;
     this.sleepers.delete(call);
     this.listener?.callChanged(call);

@@ -14,7 +14,7 @@ const SEND_OPTIONS = /* @__PURE__ */ new KnownOptions<SendOptions>('send', { id:
   { 'idempotencyKey key messageId': 'Use "id"' },
 ]);
 
-/** It is empty for a plain job. */
+/** A plain job has an empty history. */
 export async function readHistory(backend: Backend, id: string): Promise<History> {
   const history = new History();
   let length: number | undefined;

@@ -23,11 +23,11 @@ export type WorkflowExit = Sleep | { readonly kind: 'handBack' } | { readonly ki
 
 /** A workflow's time on a worker, from when it gets one until it sleeps, ends or is interrupted. */
 export interface WorkflowRun {
-  /** It never rejects. */
+  /** How the run has left its worker. Never rejects. */
   readonly exit: Promise<WorkflowExit>;
   /** Somebody else may have appended to the history. */
   noteHistory(): void;
-  /** Aborts the running steps, and stores nothing more. The function never hears of it. */
+  /** Aborts the running steps, and stores nothing more. Nothing is thrown into the workflow's function. */
   interrupt(reason: unknown): void;
 }
 

@@ -3,7 +3,9 @@ import { afterTurn } from '../../host/event-loop.js';
 import { LinkedList, type Linked } from '../../host/linked-list.js';
 import type { Alarm, TimerHeap } from '../../host/timer-heap.js';
 
-/** Sent all at once, a burst would leave Redis idle while it is prepared, and then keep it from the workers. */
+/**
+ * The most calls in flight. If a whole burst went at once, Redis would first idle and then have no time for workers.
+ */
 const MOST_UNDER_WAY = 250;
 
 export interface Route {
@@ -28,7 +30,7 @@ export class Calls {
   // A `Set` with this much coming and going keeps its old entries alive, which triples the time spent collecting.
   readonly #held = new LinkedList<Call>();
   readonly #sent = new LinkedList<Call>();
-  /** It includes those that have timed out, since they still stand in the connection. */
+  /** How many calls are in flight, including those that have timed out, since the connection still holds them. */
   #underWay = 0;
   #isHolding = false;
   #lastAnswerAt = -Infinity;
@@ -71,7 +73,7 @@ export class Calls {
     if (this.#oldest) await new Promise<void>((resolve) => (this.#onEmpty = resolve));
   }
 
-  /** How much longer the calls made up to `time` will wait for the next answer. It is 0 if they have all ended. */
+  /** How much longer the calls made up to `time` will wait for the next answer, or 0 if they have all ended. */
   patienceOfCallsUpTo(time: number): number {
     const call = this.#oldest;
     return call && call.madeAt <= time ? this.#patienceOf(call) : 0;
@@ -117,7 +119,7 @@ export class Calls {
   // If this process was the slow one, an answer is waiting to be read.
   readonly #onAlarm = (): void => afterTurn(() => this.#failOverdue());
 
-  /** It counts from the last answer to any call, so that a long burst does not time out while Redis works it off. */
+  /** Counts from the last answer to any call, so that a long burst does not time out while Redis works through it. */
   #patienceOf(call: Call): number {
     return Math.max(call.madeAt, this.#lastAnswerAt) + this.timeout - now();
   }

@@ -34,7 +34,7 @@ export type ClientHooks = Pick<RedisOptions, 'reconnectOnError'> & { shortestDel
 /** Opens a client. A `name` takes the place of the application's `connectionName`. */
 export type ClientFactory = (name?: string) => Redis;
 
-/** Checks `connection`, and gives a function that opens a client. That of a Redis Cluster has the methods that we use. */
+/** Checks `connection`, and gives a function that opens a client. A Redis Cluster's client is typed as a plain one. */
 export function toClientFactory(connection: ClusterOptions['connection'], hooks: ClientHooks): ClientFactory {
   const retryStrategy = (attempt: number): number =>
     Math.max(hooks.shortestDelay(), Math.min(50 * attempt, LONGEST_RECONNECT_DELAY));
@@ -92,7 +92,7 @@ function toOptions(connection: ClusterOptions['connection']): RedisOptions {
   if (Array.isArray(connection) || hasMethod(connection, 'then') || hasMethod(connection, 'duplicate')) {
     throw wrongType('connection', FORMS, connection);
   }
-  // BullMQ's form.
+  // BullMQ's options may have a `url`.
   const { url, ...options } = connection as RedisOptions & { url?: string | URL };
   return url ? parseUrl(String(url), options) : options;
 }
@@ -110,7 +110,7 @@ function parseUrl(typed: string, defaults: RedisOptions): RedisOptions {
     // It parses as the application's own client would, and never connects.
     if (!isCutShort && !hasBadPort) options = new Client(url, { ...defaults, lazyConnect: true }).options;
   } catch {
-    // The error has the URL in it.
+    // The error is dropped, since it has the URL and so perhaps a password.
   }
   if (options && Number.isNaN(options.db)) {
     throw outOfRange('connection', 'a URL whose database is a number, as in redis://host:6379/3', '…');

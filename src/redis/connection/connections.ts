@@ -22,7 +22,7 @@ export class Connections {
   lastFailure: unknown;
   /** When Redis was last seen to be out of reach, or to have come back. */
   troubledAt = -Infinity;
-  /** Is told when the client is about to send commands again. */
+  /** Called when the client is about to send commands again. */
   onResend: (() => void) | undefined;
   readonly #createClient: ClientFactory;
   readonly #clients = new Map<Redis, Role>();

@@ -11,7 +11,7 @@ const PATIENCE = 4;
 export type Role = 'commands' | 'subscriber' | 'blocking';
 
 export interface SilenceListener {
-  /** Is told once for each silence. */
+  /** Called once for each silence. */
   began(error: Error): void;
   ended(error: Error): void;
 }
@@ -45,7 +45,7 @@ export class Heartbeat {
     private readonly settings: Pick<ClusterSettings, 'leaseTime' | 'requestTimeout'>,
     private readonly listener: SilenceListener,
   ) {
-    // So that a running job keeps its lease, however long a call may wait.
+    // A silence must be noticed before a running job loses its lease, however long `requestTimeout` is.
     const limit = Math.min(settings.requestTimeout, settings.leaseTime / 3);
     this.#interval = Math.max(SHORTEST_BEAT_MS, Math.ceil(limit / (PATIENCE + 1)));
   }
@@ -107,7 +107,7 @@ export class Heartbeat {
   /** ioredis connects again, and resends the commands that have no answer. */
   #replace(unanswered: readonly Pulse[]): void {
     for (const pulse of unanswered) {
-      // Or a command that takes long to upload would never get through.
+      // Without more patience each time, a command that takes long to upload would never get through.
       pulse.patience *= 2;
       pulse.stream.destroy();
     }

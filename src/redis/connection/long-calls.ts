@@ -1,4 +1,4 @@
-/** The calls that take several requests. Between two of those the connection is idle, but a close still has to wait. */
+/** The calls that take several requests. The connection is idle between two requests, but a close still has to wait. */
 export class LongCalls {
   readonly #open = new Set<Promise<unknown>>();
 
@@ -7,7 +7,7 @@ export class LongCalls {
     return call.finally(() => this.#open.delete(call));
   }
 
-  /** For those made so far, so that a caller who polls cannot hold up a close. */
+  /** Waits only for the calls made so far, so that a caller who polls cannot hold up a close. */
   async whenSettled(): Promise<void> {
     await Promise.allSettled(this.#open);
   }

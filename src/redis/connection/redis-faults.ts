@@ -10,9 +10,9 @@ export function isFull(error: unknown): boolean {
   return /(^|-)OOM command not allowed/.test(messageOf(error));
 }
 
-/** Puts Redis's refusals in our words, and reports one that lasts only once. */
+/** Turns Redis's refusals into our errors, and reports a lasting refusal only once. */
 export class RedisFaults {
-  /** As found by the last check. */
+  /** The rights that the last check found missing. */
   missingRights: readonly string[] = [];
   readonly #lastMetAt = new Map<string, number>();
 

@@ -38,7 +38,7 @@ local function raisePriority(id, priority)
   -- The first match is the job's own field, since the input comes later and a quote in a text is escaped.
   local before, own, after = string.match(data, '^(.-,"priority":)(%d+)(.*)$')
   if priority >= tonumber(own) then return end
-  -- A job that awaits this one may have raised it further.
+  -- A job that awaits this one may have raised the priority further.
   call('HSET', jobKey(id), 'data', before .. priority .. after, 'priority', math.min(priority, tonumber(current)))
   local claim = readClaim(id)
   if claim and claim.score ~= HELD then

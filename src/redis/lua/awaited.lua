@@ -1,6 +1,6 @@
--- Answers { BullMQ's priority of a job that `waiter` awaits, 1 if the rule of `waiter` blocks it }.
--- With `keeps`, retention spares the job for as long as `waiter` lives. A job with a limit gets `priority` here, since
--- it has to move up in its key's line too.
+-- Answers { BullMQ's priority of the job that `waiter` awaits, 1 if the rule of `waiter` blocks that job }.
+-- With `keeps`, retention spares the job until `waiter` has ended. A job with a limit gets its new `priority` here,
+-- since the job has to move up in its key's line too.
 
 goOnIfFull()
 

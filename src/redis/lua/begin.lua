@@ -42,7 +42,7 @@ local function reachRule(id, request)
   saveClaim(id, claim)
 end
 
--- The worker has judged the job's lost runs. Notes of a run that was handed back after all are not for this one.
+-- Stores the worker's verdict on the job's lost runs, and drops the marks of a run that was handed back after all.
 local function noteLosses(id, request)
   if request.marks then
     call('HSET', jobKey(id), 'umbraLosses', request.marks)

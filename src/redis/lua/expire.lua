@@ -1,5 +1,5 @@
--- Removes a bounded number of the jobs that ended before `before`, but spares children and the jobs that a living one
--- has joined. Children are spared from `spareBefore`, a little earlier, as the first release would remove them.
+-- Removes a bounded number of the jobs that ended before `before`. It spares children, and the jobs that an unfinished
+-- job has joined. Children are spared a little earlier, from `spareBefore`, or an earlier release would remove them.
 -- Answers 1 if there may be more.
 
 local BATCH = 200

@@ -1,5 +1,5 @@
--- For a job that gives up its rule until its next attempt. It comes while the worker still has the job, since the next
--- attempt may begin elsewhere as soon as BullMQ hears of the failure. That attempt makes a new claim.
+-- For a job that gives up its rule until its next attempt. This script runs while the worker still has the job, since
+-- the next attempt may begin elsewhere as soon as BullMQ hears of the failure. That attempt makes a new claim.
 
 goOnIfFull()
 

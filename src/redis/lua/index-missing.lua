@@ -1,4 +1,4 @@
--- Takes a bounded step to index the jobs that their producer has not: it is of the first release, slow or dead.
+-- Takes a bounded step to index the jobs whose producer is slow, is dead, or is of a release that has no indexes.
 -- It looks in `key`, or else among BullMQ's latest events. `excused` adds are known to have left no job.
 -- Answers { adds so far, those not dealt with, the adds when all last were, jobs found, score and id to go on after }.
 

@@ -1,4 +1,4 @@
--- Takes jobs that are gone out of the indexes. It checks the next stretch of all.
+-- Takes jobs that are gone out of the indexes. Each call checks the next stretch of the index of all jobs.
 -- Answers { how many were gone, whether the counts say that there are more }.
 
 local BATCH = 400

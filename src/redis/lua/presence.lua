@@ -1,4 +1,4 @@
--- A worker that takes jobs says so with `lasts`, for that many ms. One that is closing asks without it.
+-- With `lasts`, notes that a worker takes jobs for that many ms. A worker that is closing calls this without `lasts`.
 -- Answers 1 if no worker takes jobs and all running ones await others, so that none of them can end.
 
 local function isAnyAtWork()

@@ -1,4 +1,4 @@
--- Follows a delivery that was handed back before it ran.
+-- Gives the rate limit back the start of a delivery that was handed back before it ran.
 
 return answerAll(function()
   refundStart()

@@ -5,7 +5,7 @@ return answerAll(function(request)
   if not entry then return 0 end
   call('ZADD', shelfKey, '0', entry)
   call('HSET', jobKey(request.id), 'umbraShelved', call('HGET', jobKey(request.id), 'ats'))
-  -- Each job comes up again within its delay, so an entry that lasts longer is that of a removed one.
+  -- Each job is delivered again within its delay, so an entry that lasts longer belongs to a removed job.
   call('PEXPIRE', shelfKey, wholeNumber(math.max(call('PTTL', shelfKey), 2 * request.delay)))
   call('PUBLISH', channel .. ':workers', 'shelved')
   return 1

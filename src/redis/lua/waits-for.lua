@@ -1,5 +1,5 @@
 -- Answers { what its worker has noted of a job's waits, some of the jobs whose rules block it }.
--- The first few are enough: in a cycle they either end, and others move up, or they are stuck too.
+-- The first few blockers are enough: either they end and others move up, or they are stuck in the cycle too.
 
 local MOST_RIVALS = 10
 

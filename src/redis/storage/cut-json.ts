@@ -19,7 +19,7 @@ export function readListedData(json: string): JobData {
   return { ...head, input: toCutData(json.slice(at + BEFORE_INPUT.length)) };
 }
 
-/** Nothing, unless the value has been cut. */
+/** Gives undefined unless the value has been cut. */
 export function readCutValue(json: string | null | undefined): CutData | undefined {
   return json && isCut(json) ? toCutData(json.slice(BEFORE_VALUE.length)) : undefined;
 }

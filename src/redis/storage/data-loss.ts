@@ -15,7 +15,7 @@ export class DataLossCheck {
 
   async run(): Promise<void> {
     const answer = this.script.run(randomUUID());
-    // Ahead of the calls of this moment, so that whatever they store is covered.
+    // Sent ahead of the other calls of this tick, so that a loss of what those calls store is noticed.
     this.script.send();
     const dataId = await answer;
     const isLost = this.#dataId !== undefined && this.#dataId !== dataId;

@@ -19,7 +19,7 @@ export interface Gates {
 /** Each ancestor of a path has gates with its whole name, so the room that a path takes is its length times its depth. */
 const DEEPEST_PATH = 128;
 
-/** For new jobs only. Those that are stored already run at any depth. */
+/** Checks new jobs only. Jobs that are stored already run at any depth. */
 export function checkPathDepth(rule: ISchedulingRule | undefined, operationId: string): void {
   for (const part of rule ? partsOf(rule) : []) {
     const depth = isBuiltIn(part) && !isKeyRule(part) ? Math.max(...readingsOf(part).map(({ length }) => length)) : 0;

@@ -1,9 +1,9 @@
-// A workflow's history, for anybody but its own run.
+// Reads and appends to a workflow's history from outside the workflow's own run.
 import type { Appended, HistoryPage, NewEntry } from '../../queue/history/history-storage.js';
 import { newJobId } from '../../queue/job-id.js';
 import type { Scripts } from './scripts.js';
 
-/** A name goes as JSON, or two that differ only in half of a surrogate pair would be the same to Redis. */
+/** A name is sent as JSON. Otherwise Redis would confuse two names that differ only in half of a surrogate pair. */
 export function toStoredEntry(entry: NewEntry): NewEntry {
   return entry.name === undefined ? entry : { json: entry.json, name: JSON.stringify(entry.name) };
 }

@@ -1,9 +1,9 @@
-// Before a list relies on the indexes, they get the jobs that their producers have not put there.
+// Before a list relies on the indexes, this file adds the jobs that their producers have not indexed.
 import { setTimeout } from 'node:timers/promises';
 import type { RedisLink } from './redis-link.js';
 import type { Cursor, MissingRequest } from './scripts.js';
 
-/** A busy producer is a few milliseconds behind, and waiting for it is cheaper than reading all jobs. */
+/** How often to look again before a search. A busy producer is only milliseconds behind, and waiting is cheaper. */
 const LOOKS = 5;
 const LOOK_AGAIN_MS = 4;
 const MOST_PASSES = 3;
@@ -16,7 +16,7 @@ const UNFINISHED: readonly MissingRequest[] = [
   { key: 'jobs:active', isList: true },
 ];
 
-/** In the direction that jobs move. One that is put aside or retried goes back, and is met the second time round. */
+/** The keys to search, in the direction that jobs move. A job that moves back is met in the second round. */
 const PASS: readonly MissingRequest[] = [
   ...UNFINISHED,
   { key: 'jobs:failed' },
@@ -33,7 +33,7 @@ interface Step {
   readonly next: Cursor | undefined;
 }
 
-/** Resolves with BullMQ's count of adds. Each job that was stored before the call is indexed with that mark at most. */
+/** Resolves with BullMQ's count of adds. Each job stored before the call then has an `umbraIndexed` of at most that. */
 export async function catchUp(link: RedisLink): Promise<number> {
   let step = await takeStep(link, {});
   const addsBefore = step.adds;

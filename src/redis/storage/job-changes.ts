@@ -16,13 +16,13 @@ import type { Store } from './store.js';
 /** A worker also holds a job for the moment that it takes to put it aside. */
 const BUSY_RETRY_MS = 20;
 
-/** The state in which a retry found the job, or why it refused. */
+/** The state in which a retry found the job, or why the retry was refused. */
 type Retried = Inspection['state'] | 'passed' | Error;
 
 export class JobChanges {
   constructor(
     private readonly link: RedisLink,
-    /** The message to the workers may come after the answer, and the caller expects an aborted signal. */
+    /** Aborts a run in this process. The message to the workers may come only after `cancel` has resolved. */
     private readonly cancelHere: (storedId: string) => void,
   ) {}
 
@@ -50,7 +50,7 @@ export class JobChanges {
   }
 
   #cancel(ids: readonly string[], states?: StateSet): Promise<CancelAnswer[]> {
-    // It names a workflow's entry, so that a call which is sent again counts once.
+    // This id names a workflow's `cancel` entry, so that a call which is sent again counts once.
     const call = newJobId();
     return this.#callEach('Cancelling', ids, async ({ scripts }, id) => {
       const answer = await scripts.cancel.run({ id, call, states });
@@ -77,7 +77,7 @@ export class JobChanges {
     return answers;
   }
 
-  /** Resolves with how many it has removed. Without `states`, it rejects if it has to refuse a job. */
+  /** Resolves with how many jobs it has removed. Without `states`, rejects if a job cannot be removed. */
   async #remove(ids: readonly string[], states?: StateSet): Promise<number> {
     const answers = await this.#callEach('Removing', ids, ({ scripts, index }, id) => {
       index.flush();
@@ -101,7 +101,7 @@ export class JobChanges {
     return removed;
   }
 
-  /** So that the caller finds no child left. A sweep does the rest if this process dies. */
+  /** Removes the children before the call resolves. A sweep does the rest if this process dies. */
   async #discardChildren(parents: readonly string[]): Promise<void> {
     let hasMore;
     do

@@ -11,23 +11,26 @@ import type { PackedOutcome } from '../../operations/packed-outcome.js';
 import { checkPathDepth, gatesOf, type Gates } from './gates.js';
 import type { RawInspection } from './scripts.js';
 
-/** A worker that reads only format 1 takes a job's rule by its BullMQ name, so these have names of their own. */
+/** A worker that reads only format 1 takes a job's rule by its BullMQ name, so jobs of format 2 have other names. */
 const FORMAT_2_PREFIX = 'umbra-2:';
 
-/** A blocked job is a delayed one to BullMQ, which promoting ends. If this time passes it is simply put aside again. */
+/**
+ * A blocked job is parked: BullMQ delays it for this long, or until it is promoted. If still blocked, it is parked
+ * again.
+ */
 export const PARKING_MS = 30 * 86_400_000;
 
 const MOST_CLOCK_SKEW_MS = 3_600_000;
 
 /** The data of a BullMQ job. */
 export interface JobData extends JobDescription {
-  /** Its place in the indexes. A job without one goes by its BullMQ timestamp. */
+  /** The job's score in the indexes. A job without an `order` goes by its BullMQ timestamp. */
   readonly order?: number;
   readonly format: number;
   readonly gates?: Gates | undefined;
-  /** That of `share` or `replace`, escaped. The job has it only until it first ends. */
+  /** The key of `share` or `replace`, escaped. The job holds the key only until the job first ends. */
   readonly key?: string | undefined;
-  /** A workflow has added it. Its hash tells whether it is still that one's child. */
+  /** A workflow has added the job. The job's hash tells whether the job is still that workflow's child. */
   readonly child?: true | undefined;
 }
 
@@ -58,7 +61,7 @@ export function dueTimeOf({ timestamp, opts, failedReason }: BullJob<JobData>): 
   const retryAt = failedReason && fieldOf(readOutcome(failedReason), 'retryAt');
   if (typeof retryAt === 'number') return retryAt;
   const dueAt = timestamp + (opts.delay ?? 0);
-  // A user may ask for that very delay too, but then it has passed by now.
+  // A user may ask for a delay of just `PARKING_MS` too, but such a delay has passed by the time of the delivery.
   const wasParked = opts.delay === PARKING_MS && dueAt > Date.now() + MOST_CLOCK_SKEW_MS;
   return wasParked ? timestamp : dueAt;
 }

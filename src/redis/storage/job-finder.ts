@@ -8,7 +8,9 @@ import { fromStoredId } from './key-names.js';
 import type { RedisLink } from './redis-link.js';
 import type { Cursor, FindRequest, FoundJob, ListedJob } from './scripts.js';
 
-/** `adds` is BullMQ's count at the first page. It keeps later jobs out of a loop, whatever their producer's clock says. */
+/**
+ * `adds` is BullMQ's count at the first page. Later pages skip jobs added since, whatever their producer's clock says.
+ */
 interface Start extends Cursor {
   readonly adds: number;
 }
@@ -55,7 +57,7 @@ export async function findJobs(link: RedisLink, query: ListQuery): Promise<Page>
   return { jobs: found.slice(0, limit).map(({ job }) => job), next: last && `${order} ${adds} ${last[1]} ${last[0]}` };
 }
 
-/** The first of these jobs, and at least one. It gives nothing in the place of one that is gone. */
+/** Reads as many of these jobs as one script should, and at least one. A job that is gone gives undefined. */
 export async function readJobs(
   link: RedisLink,
   storedIds: readonly string[],

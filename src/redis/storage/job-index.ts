@@ -2,7 +2,9 @@ import { setTimeout } from 'node:timers/promises';
 import type { JobData } from './job-data.js';
 import type { Scripts } from './scripts.js';
 
-/** A script for each job would slow down a producer that awaits each `enqueue`. A list does not depend on this time. */
+/**
+ * How long new jobs are gathered, since a script for each job would slow down a producer that awaits each `enqueue`.
+ */
 const GATHER_MS = 5;
 const MOST_IDS = 100;
 const ORDERS_PER_MS = 1000;
@@ -20,13 +22,13 @@ export class JobIndex {
     private readonly followUp: (step: Promise<unknown>) => void,
   ) {}
 
-  /** Gives a job its place among all. It comes first in the data, where the scripts look for it. */
+  /** Gives a job its `order`, as the first field of its data, where the scripts look for it. */
   withOrder(job: JobData): JobData {
     this.#lastOrder = Math.max(this.#lastOrder + 1, Date.now() * ORDERS_PER_MS);
     return { order: this.#lastOrder, ...job };
   }
 
-  /** To be called after each add that BullMQ has answered, also one that found its id taken. */
+  /** To be called after each add that BullMQ has answered, even if the id was taken. */
   noteAdded(id: string): void {
     if (this.#added.push(id) >= MOST_IDS) this.flush();
     else if (!this.#isGathering) this.followUp(this.#gather());
@@ -37,7 +39,7 @@ export class JobIndex {
     if (this.#added.length > 0) this.followUp(this.#index(this.#added.splice(0)));
   }
 
-  /** Looks for jobs that a dashboard or the first release has removed. Gives true if it is worth going on at once. */
+  /** Drops the jobs that Bull Board or an earlier release has removed. Gives true if it is worth going on at once. */
   async tidy(): Promise<boolean> {
     for (let step = 0; step < TIDY_STEPS; step++) {
       const [gone, hasMore] = await this.scripts.indexRemoved.run(0);

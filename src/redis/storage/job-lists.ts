@@ -15,7 +15,9 @@ const INDEX_STEPS = 50;
 /** The steps that a list takes before it goes by the count, which lags behind when a dashboard removes jobs. */
 const SURE_STEPS = 5;
 
-/** How long a snapshot outlasts the latest page, and the last one, which a dashboard reads again and again. */
+/**
+ * How long a snapshot is kept after a page is read, and after its last page, which a dashboard reads again and again.
+ */
 const SNAPSHOT_MS = 3_600_000;
 const FINISHED_SNAPSHOT_MS = 10_000;
 
@@ -25,7 +27,7 @@ const FINISHED_SNAPSHOT_MS = 10_000;
  */
 const DAY_MS = 86_400_000;
 const GLANCE_AT = [DAY_MS, PARKING_MS - DAY_MS, PARKING_MS + 60_000];
-/** In the score of a delayed job. */
+/** BullMQ's score for a delayed job is its due time multiplied by this. */
 const TICKS_PER_MS = 4096;
 
 interface Source extends Pick<ListRequest, 'key' | 'isList' | 'isBackwards' | 'states' | 'except'> {
@@ -108,7 +110,7 @@ async function glance(link: RedisLink, query: ListQuery, sources: readonly Sourc
       continue;
     }
     let cursor = await page.readStretch(source, {});
-    // Those that a key's limit holds back are in a set of their own too.
+    // The jobs that a key's limit holds back are in a set of their own too.
     if (cursor && source.states.waiting) await page.readStretch({ ...source, key: 'limits:held' }, {});
     for (const ms of GLANCE_AT) {
       if (cursor === undefined) break;
@@ -155,7 +157,7 @@ async function readFromSnapshot(
 
 /** Gathers one job more than fit on a page, to tell whether there is another. */
 class PageReader {
-  /** By id, since a job that moves during the call can be met twice. */
+  /** The jobs by id, since a job that moves during the call can be met twice. */
   readonly #found = new Map<string, { job: ListedJob; position: Position }>();
 
   constructor(

@@ -23,7 +23,7 @@ export function cursorAt({ source, score, id }: Position, snapshot?: string): st
   return `${source} ${score} ${id}${snapshot === undefined ? '' : ` #${snapshot}`}`;
 }
 
-/** It carries the page's ids, so that a caller who wants only one page makes Redis keep nothing. */
+/** The cursor carries the page's ids, so that Redis keeps nothing for a caller who wants only one page. */
 export function cursorAfterFirstPage(source: number, met: readonly string[]): string {
   return `${source} #${randomUUID()} ${deflateRawSync(JSON.stringify(met)).toString('base64url')}`;
 }

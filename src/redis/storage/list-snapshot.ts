@@ -7,10 +7,10 @@ import type { CopyRequest, Cursor, SnapshotRequest } from './scripts.js';
 const STEP = 1000;
 
 /**
- * Takes the snapshot if it is not there and the request has `met`, and sets its lifetime. `states` are those of the list.
+ * Takes the snapshot if it is missing and the request has `met`, and sets its lifetime. `states` are the list's.
  *
- * Redis would stall on a large one, so that is copied in steps. Jobs move between the sets meanwhile, and may be in
- * none of the copies. They are then found in the index of all jobs, where no job moves, and go in the last copy.
+ * Redis would stall on a large snapshot, so a large one is copied in steps. Jobs move between the sets meanwhile, and
+ * may be in none of the copies. Such jobs are found in the index of all jobs, and go in the last copy.
  */
 export async function keepSnapshot(
   link: RedisLink,
@@ -31,7 +31,7 @@ export async function keepSnapshot(
   await keep(true);
 }
 
-/** It stops at the size that the set had at first, so that busy producers cannot keep it going. */
+/** Stops at the size that the set had at first, so that busy producers cannot keep the copying going. */
 async function copySet(link: RedisLink, request: CopyRequest): Promise<void> {
   const first = await takeStep(link, request);
   let { next } = first;

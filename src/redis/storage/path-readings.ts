@@ -2,8 +2,8 @@ import { segmentsOf, type PathRule } from '../../rules/path-rule.js';
 import { foldSpelling } from '../../rules/path-segments.js';
 
 /**
- * The paths whose gates a rule takes. The first release knew no URLs, prefixes, drives or shares, and its jobs stand
- * at the gates of what it read. Where that differs, a new job takes those gates too, or the two could run together.
+ * The paths whose gates a rule takes. Releases up to 0.1.0 knew no URLs, prefixes, drives or shares. Where they read a
+ * path differently, a new job takes the gates of both readings, or an old and a new job could run together.
  */
 export function readingsOf(rule: PathRule): (readonly string[])[] {
   const segments = segmentsOf(rule);

@@ -45,7 +45,7 @@ export class RedisLink {
     return this.#isClosed;
   }
 
-  /** Known from the first use on, unless Sentinel or a Redis Cluster picks the server. */
+  /** Redis's address. It is known from the first use on, unless Sentinel or a Redis Cluster picks the server. */
   get address(): string | undefined {
     const { host, port, path, db = 0, sentinels } = this.#parts?.store.client.options ?? {};
     return host === undefined || sentinels ? undefined : `${path ?? `${host}:${port}`}/${db}`;
@@ -78,7 +78,10 @@ export class RedisLink {
     if (missing.length > 0) throw forbidden(missing);
   }
 
-  /** Gives up after `requestTimeout`, but not while Redis is working off the calls made so far. Returns what ends it. */
+  /**
+   * Calls `giveUp` after `requestTimeout`, but not while Redis still answers earlier calls. Returns a function to
+   * cancel.
+   */
   limitWait(giveUp: () => void): () => void {
     const begunAt = now();
     const check = (): void => {
@@ -122,7 +125,7 @@ export class RedisLink {
       swept: () => dataLoss.run().then(() => watches.checkForSilentEnds()),
       failed: this.report,
     });
-    // Before the first call, so that a refusal can name the right. A producer may get by without some.
+    // Checked before the first call, so that a refusal can name the right. A producer may get by without some rights.
     store.client.once('ready', () => void this.checkRights(store).catch(this.report));
     // A failure that lasts is reported by the next sweep.
     store.client.on('ready', () => void dataLoss.run().catch(() => {}));

@@ -28,7 +28,7 @@ export async function removeSchedule(link: RedisLink, id: string): Promise<boole
 }
 
 export async function listSchedules(link: RedisLink): Promise<StoredSchedule[]> {
-  // By id, since one that comes due meanwhile moves to a later page.
+  // Kept by id, since a schedule that comes due meanwhile moves to a later page and is read twice.
   const schedules = new Map<string, StoredSchedule>();
   for (let cursor: Cursor = {}; ;) {
     const [, page] = await link.call(
@@ -88,7 +88,7 @@ export class ScheduleClock {
     const now = Number(time);
     const moves = page.map((schedule) => this.#fire(schedule, now));
     await Promise.all(moves.filter((move) => move !== undefined));
-    // One that cannot be read stays due, and must neither hold up the rest nor make the alarm ring without end.
+    // A schedule that cannot be read stays due. It must neither hold up the others nor make the alarm ring without end.
     const first = page.find(([, , timing], index) => timing === undefined || moves[index] !== undefined);
     if (first === undefined && page.length > 0) return this.#fireDue(cursorAfter(page)).then(() => true);
     this.link.timers.clear(this.#alarm);
@@ -106,7 +106,9 @@ export class ScheduleClock {
     return nextAt === undefined ? undefined : this.#move(schedule, nextAt, toStoredId(idOfRun(id, Number(dueAt))));
   }
 
-  /** Brings back the times that a clock which was ahead has set: all at the start, and later a page for each check. */
+  /**
+   * Corrects the times that a clock which was ahead has set: all schedules at the start, and later one page a check.
+   */
   async #review(): Promise<void> {
     if (this.#isReviewing) return;
     this.#isReviewing = true;

@@ -3,7 +3,7 @@ import { readLua } from '../lua-files.js';
 
 /** Redis does nothing else during a script, so a long burst is cut into several. */
 export const MOST_REQUESTS = 100;
-/** The work for a claim grows with its gates, and so with its length. */
+/** The most JSON in one call. The work for a claim grows with its gates, and so with the length of its request. */
 const MOST_CHARACTERS = 1 << 15;
 const CLAIM_PARTS = ['base', 'claims'];
 const JOB_PARTS = [...CLAIM_PARTS, 'jobs', 'key-limits', 'key-lines', 'indexes', 'keys', 'history'];
@@ -19,7 +19,7 @@ export interface ScriptContext {
 }
 
 export interface ScriptOptions {
-  /** The further files of `lua/shared` that it needs. */
+  /** The further files of `lua/shared` that the script needs. */
   readonly uses?: readonly string[];
   /** Sends the script's text each time. After `SCRIPT FLUSH`, a call by its hash is sent again behind later ones. */
   readonly keepsOrder?: boolean;
@@ -37,7 +37,7 @@ interface Pending<Answer> {
 
 type Command = (key: string, channel: string, requests: string) => Promise<[unknown[], Chore[], hasLeftWork: 0 | 1]>;
 
-/** One of the Lua scripts. The requests of one moment go in one call, which spreads the cost of the round trip. */
+/** One of the Lua scripts. The requests of one tick go in one call, which spreads the cost of the round trip. */
 export class Script<Request, Answer> {
   readonly #command: Command;
   readonly #mostRequests: number;
@@ -74,7 +74,7 @@ export class Script<Request, Answer> {
     });
   }
 
-  /** Sends the batch now, and not at the end of this moment. */
+  /** Sends the batch now, and not at the end of this tick. */
   readonly send = (): void => {
     const batch = this.#batch;
     if (batch.length === 0) return;

@@ -58,7 +58,7 @@ export interface BeginRequest extends Place {
   readonly storedGates: number;
   readonly stalls: number;
   readonly isRedelivery: boolean;
-  /** What is to be noted of its lost runs, as JSON. */
+  /** The marks to store for the job's lost runs, as JSON. */
   readonly marks: string | undefined;
   readonly isGivenUp: boolean;
   readonly isChild: true | undefined;
@@ -74,10 +74,10 @@ export interface SlotRequest {
   readonly limit: StoredLimit;
   /** The job was stored with no limit. */
   readonly hasOperationsLimit: boolean;
-  /** How many have failed. */
+  /** How many attempts have failed. */
   readonly attempts: number;
   readonly wasDelayed: boolean;
-  /** By the worker's clock. */
+  /** The present time, by the worker's clock. */
   readonly time: number;
 }
 
@@ -91,7 +91,7 @@ export interface WholeJob extends Omit<Place, 'id'> {
   readonly limit: StoredLimit | undefined;
 }
 
-/** Names one delivery of a job. A script does nothing for it once that no longer has the lock. */
+/** Names one delivery of a job. A script does nothing for a delivery that no longer has the lock. */
 export interface Fence {
   readonly id: string;
   readonly lock: string;
@@ -99,12 +99,12 @@ export interface Fence {
 }
 
 export interface WriteRequest extends Fence {
-  /** Differs for each write of a job, and tells one that is sent again. */
+  /** An id for this write, by which the script recognises a write that is sent again. */
   readonly write: string;
   readonly entries: readonly NewEntry[];
   readonly children: readonly { id: string; job: WholeJob; entry: NewEntry }[] | undefined;
   readonly cancels: readonly ChildCancel[] | undefined;
-  /** As JSON. */
+  /** Why `retry` is to be refused, as JSON. */
   readonly retryRefusal: string | undefined;
   readonly clearsCrashes: true | undefined;
   readonly from: number;
@@ -123,16 +123,16 @@ export interface ListRequest extends Cursor {
   readonly isList?: boolean;
   readonly isBackwards?: boolean;
   readonly states: Partial<Record<StoredState, true>>;
-  /** As JSON. */
+  /** The operation's id, as JSON. */
   readonly operation: string | undefined;
   readonly limit: number;
   /** Sorted sets whose members are left out. */
   readonly except: readonly string[];
-  /** A longer input or value is cut. */
+  /** An input or a value with more bytes than this is cut. */
   readonly mostBytes?: number | undefined;
 }
 
-/** With it, a script passes over a job that is in none of these states. */
+/** A script that is given such a set skips each job that is in none of these states. */
 export type StateSet = Partial<Record<StoredState, true>>;
 export type FoundJob = [id: string, order: string, nameAsJson?: string];
 
@@ -140,7 +140,7 @@ export interface FindRequest extends Cursor {
   /** Jobs that were indexed after this many adds are left out. */
   readonly adds: number;
   readonly state: StoredState | undefined;
-  /** Both as JSON. */
+  /** The operation's id. It and `family` are JSON. */
   readonly operation: string | undefined;
   readonly family: string | undefined;
   readonly withNames: boolean;
@@ -157,13 +157,15 @@ export interface MissingRequest extends Cursor {
 export interface SnapshotRequest {
   readonly sources: readonly { key: string; copy: string; isList?: boolean }[];
   readonly metKey: string;
-  /** The jobs that have been listed already. Without it, no snapshot is taken. */
+  /** The jobs that have been listed already. Without `met`, no snapshot is taken. */
   readonly met?: readonly string[];
   readonly lifetime: number;
 }
 
 export interface CopyRequest extends Cursor, Pick<SnapshotRequest, 'metKey' | 'lifetime'> {
-  /** The set to copy. Without it, the index of all jobs is read for those in `states` that are in none of `copies`. */
+  /**
+   * The set to copy. Without `key`, the script copies the indexed jobs that are in `states` and in none of `copies`.
+   */
   readonly key?: string;
   readonly copy: string;
   readonly copies: readonly string[];

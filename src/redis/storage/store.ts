@@ -63,7 +63,7 @@ export class Store {
     return this.#addClaimed(id, job, answer[0] === 'blocked');
   }
 
-  /** To be called when a job has been put aside or has ended an attempt. A success with no rule can do without. */
+  /** To be called when a job has been put aside or has ended an attempt. A success with no rule needs no call. */
   settle(id: string): void {
     this.followUp(this.scripts.settle.run(id));
   }
@@ -75,7 +75,7 @@ export class Store {
 
   readonly changePriority = (id: string, priority: number): Promise<void> => this.#backend.changePriority(id, priority);
 
-  /** Tells those who watch a job. The announcements of one moment go together. */
+  /** Tells the processes that watch a job. The announcements of one tick go together. */
   announce(announcement: Announcement): void {
     if (this.#announcements.push(announcement) > 1) return;
     const publish = (): Promise<unknown> =>
@@ -87,7 +87,7 @@ export class Store {
     if (this.#followUps > 0) await new Promise<void>((resolve) => this.#onSettled.push(resolve));
   }
 
-  /** BullMQ 5 calls it `scripts`. */
+  /** BullMQ 5 calls this object `scripts`. */
   get #backend(): ReturnType<Queue['getBackend']> {
     return this.queue.getBackend?.() ?? Reflect.get(this.queue, 'scripts');
   }

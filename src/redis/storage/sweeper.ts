@@ -4,9 +4,11 @@ import type { ClusterSettings } from '../cluster-options.js';
 import type { Store } from './store.js';
 
 const LONGEST_INTERVAL = 2000;
-/** Children are spared this long before their retention passes, when a process of the first release would remove them. */
+/**
+ * Children are spared this long before their retention passes, or a process of an earlier release would remove them.
+ */
 const LONGEST_LEAD_MS = 60_000;
-/** How many pages of claims a worker checks in one interval, though it finds nothing. */
+/** How many pages of claims a worker checks in one interval, even if it finds nothing to repair. */
 const WORKERS_PAGES = 50;
 
 /** Now and then repairs what dead processes left half done, and removes the jobs whose retention has passed. */
@@ -64,20 +66,20 @@ export class Sweeper {
     return hasMore === 1 || hasMoreLinks === 1 || hasMoreLimits || hasMoreToRemove || hasMoreToTidy;
   }
 
-  /** Gives true if there may be more. */
+  /** Gives true if there may be more to repair. */
   async #sweepLimits(): Promise<boolean> {
     for (let pages = 0; pages < WORKERS_PAGES && !this.#stopped; pages++)
       if ((await this.store.scripts.sweepLimits.run({ patience: this.interval })) === 0) return false;
     return true;
   }
 
-  /** A process that does not serve removes nothing unless it is told to, and never what the workers keep. */
+  /** A process that does not serve removes jobs only if it has a `retention`, and never jobs that the workers keep. */
   #retention(ofWorkers: number): number {
     const { retention } = this.settings;
     return this.onSwept ? (retention ?? (ofWorkers || DEFAULT_RETENTION)) : Math.max(retention ?? Infinity, ofWorkers);
   }
 
-  /** Gives true if there may be more. */
+  /** Gives true if there may be more jobs to remove. */
   async #applyRetention(retention: number, oldestEnd: number): Promise<boolean> {
     const { scripts } = this.store;
     const before = Date.now() - retention;

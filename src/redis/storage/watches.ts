@@ -10,8 +10,8 @@ import { readInspection } from './job-data.js';
 const CHECK_BATCH = 2000;
 
 /**
- * Follows the jobs that somebody in this process waits for. Announcements are only a hint to read a job's state, which
- * is also read when a watch begins and after every break. So none that is missed can make a wait hang.
+ * Follows the jobs that somebody in this process waits for. An announcement is only a hint to read a job's state. The
+ * state is also read when a watch begins and after every reconnect, so a missed announcement cannot make a wait hang.
  */
 export class Watches {
   readonly #watchers = new Map<string, Set<JobWatcher>>();
@@ -103,7 +103,9 @@ export class Watches {
     else void this.#inspect(announcement[1]);
   }
 
-  /** The first read for a `newcomer` goes to it alone. Telling all each time would take quadratic time. */
+  /**
+   * Only the `newcomer` hears the result of its first read. Telling all watchers each time would take quadratic time.
+   */
   async #inspect(id: string, newcomer?: JobWatcher): Promise<void> {
     try {
       const inspection = await (newcomer ? this.#sharedRead(id) : this.#read(id));

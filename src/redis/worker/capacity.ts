@@ -7,7 +7,7 @@ import type { TimerHeap } from '../../host/timer-heap.js';
  * Suspect starts when A and B have ended, and if this worker dies as well, that can be nobody else's doing.
  */
 export class Capacity {
-  /** When it last had no room, or else when the worker began, by the wall clock. */
+  /** When the worker last had no room, or else when it began, by the wall clock. */
   fullUntil = Date.now();
   #working = 0;
   #reservation: { readonly owner: object; onEmpty: (() => void) | undefined } | undefined;

@@ -9,7 +9,7 @@ import type { Fence, WriteRequest } from '../storage/scripts.js';
 import type { Lease } from './lease.js';
 import type { Slot, SlotPlace } from './slot.js';
 
-/** After Redis has refused a call, as it does while it is full or loading. */
+/** The wait before a call is sent again after Redis has refused it, as Redis does while it is full or loading. */
 const RETRY_MS = 200;
 
 /** A workflow's history, for the run of one delivery. */
@@ -74,7 +74,7 @@ export class DeliveryHistory implements RunHistory {
     };
   }
 
-  /** Gives nothing once the lease is over. */
+  /** Gives undefined once the lease is over. */
   async #keepTrying<Answer>(send: () => Promise<Answer>): Promise<Answer | undefined> {
     for (let tries = 0; this.lease.isHeld && this.lease.isSafe; tries++) {
       try {

@@ -59,19 +59,19 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
   readonly id: string;
   previous: Delivery | undefined;
   next: Delivery | undefined;
-  /** Absent unless the worker had room for it. */
+  /** Absent unless the worker had room for the job. */
   slot: Slot | undefined;
   /** The gates of the stored rule, and of the rule that the worker's operation gives. */
   gates: Gates | undefined;
   /** The stored limit, or else that of the worker's operation. */
   keyLimit: KeyLimit | undefined;
   run: LocalRun | undefined;
-  /** It was handed back before it ran. */
+  /** The job was handed back before it ran. */
   wasTurnedAway = false;
   #lease: Lease | undefined;
-  /** The stored id of the last job that it was parked behind. */
+  /** The stored id of the last job that this job was parked behind. */
   #blocker: string | undefined;
-  /** The limit of its key that has held it back. */
+  /** Which limit of the job's key has held the job back, if any. */
   #heldBy: WaitReason | undefined;
   #log: LogWriter | undefined;
   #history: DeliveryHistory | undefined;
@@ -146,7 +146,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     this.run!.stop('interruption');
   }
 
-  /** For a cancel, a replacement or an entry in the history, whose message may have been missed. */
+  /** Asks Redis for a cancel, a replacement or a new entry in the history, in case the message about it was missed. */
   async checkForNews(): Promise<void> {
     this.run?.noteHistory();
     const [, , , cancelAsked, , isReplaced] = await this.place.store.scripts.inspect.run(this.id);
@@ -154,7 +154,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     if (isReplaced) this.giveWay();
   }
 
-  /** Stops the run. If that takes longer than the connection lasts, the job is delivered again after its lease. */
+  /** Stops the run. If the connection closes before the run has stopped, the job is delivered again after its lease. */
   abandon(): void {
     this.#isAbandoned = true;
     void this.slot?.mark('excused');
@@ -184,7 +184,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     this.#onRunOver?.();
   }
 
-  /** For a job that needs Redis's word before it runs. */
+  /** For a job that may run only once begin.lua has allowed it. */
   async #askAndRun(
     core: OperationCore | undefined,
     mayBeCanceled: boolean,
@@ -292,13 +292,13 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     throw failure;
   }
 
-  /** For a job that cannot run at all. No run of it will tell `onError`. */
+  /** Fails a job that cannot run at all, and tells `onError`, since no run of the job will. */
   #fail(error: unknown): NextStep {
     this.place.scheduler.errors.reportThrown(error);
     return { kind: 'end', outcome: outcomeOfThrow(error) };
   }
 
-  /** Gives nothing if the manager refuses the job. */
+  /** Gives undefined if the manager refuses the job. */
   #runLocally(core: OperationCore, fencingToken: number): Promise<NextStep> | NextStep | undefined {
     const { id, lock, place, job } = this;
     if (this.#isReplaced) return { kind: 'handBack' };
@@ -353,7 +353,7 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
 
   #describeAttempt(): StoredAttempt {
     const { job, place } = this;
-    // It may have been woken early.
+    // The job may have been woken before it was due.
     const dueAt = Math.min(dueTimeOf(job), Date.now());
     const { operation, trace } = job.data;
     let heldUp: StoredAttempt['heldUp'];

@@ -3,7 +3,7 @@ import type { NoteField } from '../storage/scripts.js';
 /** A stored job, from its delivery to this worker until the worker is done with it. */
 export interface HeldJob {
   readonly storedId: string;
-  /** Counts from 1. */
+  /** The number of this delivery, from 1. */
   readonly delivery: number;
   /** Whether the job holds a rule in Redis. */
   readonly hasRule: boolean;

@@ -9,7 +9,7 @@ import { fromStoredId } from '../storage/key-names.js';
 import type { SlotRequest } from '../storage/scripts.js';
 import { toStoredLimit } from '../storage/stored-limit.js';
 
-/** Gives nothing, and reports why, if this worker cannot run the job. */
+/** Gives undefined, and reports why, if this worker cannot run the job. */
 export function operationFor(operations: KnownOperations, storedId: string, job: JobData): OperationCore | undefined {
   const id = fromStoredId(storedId);
   if (isReadable(job)) return operations.find(id, String(job.operation));
@@ -27,7 +27,7 @@ export function slotRequestFor({ data, attemptsMade, opts }: BullJob<JobData>, l
   };
 }
 
-/** The gates of the stored rule, and of the one that the operation has here. */
+/** The gates of the stored rule, and of the rule that the operation has in this worker. */
 export function gatesFor(operations: KnownOperations, core: OperationCore, job: JobData): Gates | undefined {
   try {
     return widen(job.gates, gatesOf(core.ruleFor(job.input), core.id));

@@ -8,7 +8,7 @@ const RENEWALS_PER_LEASE = 4;
 export interface Leaseholder {
   /** Resolves with false if the lease is somebody else's. */
   renew(): Promise<boolean>;
-  /** `wasFrozen` if this process stood still, as against Redis being out of reach. */
+  /** `wasFrozen` is true if this process stood still, and false if Redis was out of reach. */
   lost(wasFrozen: boolean): void;
 }
 
@@ -35,7 +35,7 @@ export class Lease {
     return this.#state === 'held';
   }
 
-  /** It reads the clock, since after a pause the work may go on before any timer does. */
+  /** Reads the clock, since after a pause of the process the job may go on before any timer fires. */
   get isSafe(): boolean {
     return this.#state !== 'lost' && now() < this.#safeUntil;
   }

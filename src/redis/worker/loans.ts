@@ -18,7 +18,9 @@ export interface AwaitedJob {
 
 /** A stored job that runs here, and so has a slot in BullMQ besides its manager's worker. */
 export interface Waiter extends HeldJob {
-  /** Moves the job ahead, so that it is the one that gets the slot. Gives false if this job's own rule blocks it. */
+  /**
+   * Moves the awaited `job` ahead, so that it gets the lent slot. Gives false if the waiter's own rule blocks `job`.
+   */
   expedite(job: AwaitedJob): Promise<boolean>;
 }
 
@@ -26,7 +28,7 @@ export interface Waiter extends HeldJob {
 export interface LoanPlace {
   readonly link: RedisLink;
   readonly waits: OpenWaits;
-  /** Gives nothing unless the job is one of this worker's stored ones. */
+  /** Gives undefined unless the job is one of this worker's stored jobs. */
   lenderOf(record: JobRecord): Waiter | undefined;
 }
 
@@ -60,7 +62,8 @@ export function joinAndLend(
       const ends = [...servers.get(scheduler)!]
         .filter((server) => isWait && server.link.settings.name === link.settings.name)
         .map(({ waits }) => waits.add({ id, waiter, isSure, refuse }));
-      // A lone handler is taken for a wait only for a moment, so the loan lasts until the join ends.
+      // The manager takes a `then` with one handler for a wait only for a moment, so the loan lasts until the join
+      // ends.
       return () => ends.forEach((end) => end());
     };
     return { targets: () => [], holdUp, refuse };

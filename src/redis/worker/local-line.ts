@@ -14,7 +14,7 @@ const LOOK_AFTER_MS = 100;
  * Most jobs start at once. The check comes a moment later, so those jobs cost nothing.
  */
 export class LocalLine {
-  /** With the message that was noted. */
+  /** The jobs that are noted as waiting, each with the message of its note. */
   readonly #noted = new WeakMap<JobRecord, string>();
   #alarm: Alarm | undefined;
 
@@ -29,7 +29,7 @@ export class LocalLine {
     if (!this.#alarm?.live) this.#alarm = this.timers.set(LOOK_AFTER_MS, () => this.#look(false), false);
   }
 
-  /** A job may be waiting for something else by now. */
+  /** Updates the notes, since a job may be waiting for something else by now. */
   review(): void {
     this.#look(true);
   }
@@ -53,10 +53,10 @@ export class LocalLine {
     const stateChanged = (): void => {
       if (record.state !== RUNNING) return;
       store.followUp(job.note('umbraWaits', undefined));
-      // Now, since the body may keep the event loop for long.
+      // Sent now, since the job's body may block the event loop for long.
       store.scripts.note.send();
       if (!store.client.isCluster) store.client.stream?.uncork();
-      // For those who began to watch while it waited.
+      // For the processes that began to watch while the job waited.
       store.announce(['running', job.storedId, job.delivery]);
     };
     record.addFeature({ stateChanged });

@@ -4,7 +4,10 @@ import { fromStoredId } from '../storage/key-names.js';
 import type { RunMark } from '../storage/scripts.js';
 import type { Store } from '../storage/store.js';
 
-/** By the number of the loss in BullMQ's count of stalls. A loss with no mark came at work, perhaps beside other jobs. */
+/**
+ * The marks by the number of the loss in BullMQ's count of stalls. With no mark, the job was at work, perhaps not
+ * alone.
+ */
 type Marks = Record<number, RunMark | undefined>;
 
 export interface Judgement {
@@ -15,7 +18,9 @@ export interface Judgement {
 
 export const NEVER_LOST: Judgement = { verdict: { kind: 'run' }, marks: undefined };
 
-/** For a job that has lost a worker. With `followsOutage`, that worker may not have got through to excuse it. */
+/**
+ * Judges a job that has lost a worker. With `followsOutage`, that worker may have failed to mark the loss as excused.
+ */
 export async function judgeLostRuns(
   { client, queue }: Store,
   job: BullJob,
@@ -36,7 +41,7 @@ export async function judgeLostRuns(
   const atWork = last - whileWaiting - count('excused');
   const how = marks[last] === 'alone' || marks[last] === 'waiting' ? marks[last] : 'inCompany';
   const verdict = judgeLosses(fromStoredId(job.id!), { last: how, atWork, blamed: atWork, whileWaiting }, maxCrashes);
-  // Until it has the worker to itself, a loss would be the fault of the jobs that it waits for.
+  // Until the job has the worker to itself, a crash would be the fault of the other jobs there.
   marks[coming] = verdict.kind === 'runAlone' ? 'excused' : undefined;
   return { verdict, marks: JSON.stringify(marks) };
 }

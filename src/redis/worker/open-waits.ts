@@ -24,7 +24,7 @@ const MOST_FOLLOWED = 100;
 export interface OpenWait {
   readonly id: string;
   readonly waiter: Actor;
-  /** Whether a job has made the join. One that was made outside is often awaited by a listener that a job has set off. */
+  /** Whether a job called `join` itself. A join from outside is often awaited by a listener that a job only set off. */
   readonly isSure: boolean;
   refuse(error: DeadlockError): void;
 }
@@ -125,7 +125,7 @@ function holderAgainst({ ticket }: JobRecord, actors: ReadonlySet<Actor>): Actor
   return (ticket ? holdersAgainstClaim(ticket) : []).map(actorOf).find((actor) => actor && actors.has(actor));
 }
 
-/** `waiter`, and those that are sure to wait for it. */
+/** `waiter`, and the actors that are sure to wait for `waiter`. */
 function actorsHeldUpBy(waiter: Actor): Set<Actor> {
   const actors = new Set([waiter]);
   for (const { subject } of actors) for (const wait of waitsOn(subject)) if (wait.call.isSure) actors.add(wait.waiter);

@@ -2,10 +2,14 @@ import type { Gates } from '../storage/gates.js';
 import { MOST_REQUESTS } from '../storage/script.js';
 import type { PrefetchedRule, Scripts } from '../storage/scripts.js';
 
-/** A script would send a full batch at once, ahead of the steps that it is to follow. */
+/**
+ * Less than a full batch, which `Script` would send at once, ahead of the BullMQ commands that the batch must follow.
+ */
 const LARGEST_BATCH = MOST_REQUESTS - 1;
 
-/** Asks for the rule of a worker's next job in the round trip that fetches it. Whatever this misses, `begin` does. */
+/**
+ * Asks for the rule of a worker's next job in the round trip that fetches the job. begin.lua handles any job it misses.
+ */
 export class RulePrefetch {
   readonly #byLock = new Map<string, Promise<PrefetchedRule | void>>();
 
@@ -15,7 +19,7 @@ export class RulePrefetch {
     private readonly report: (error: unknown) => void,
   ) {}
 
-  /** The jobs that are fetched meanwhile can do nothing before the answer. */
+  /** Whether requests are waiting to be sent. The jobs that are fetched meanwhile can do nothing before the answer. */
   get areBeingGathered(): boolean {
     return this.script.batchSize > 0;
   }
@@ -30,7 +34,7 @@ export class RulePrefetch {
     if (this.#byLock.size > this.concurrency) this.#byLock.delete(this.#byLock.keys().next().value!);
   }
 
-  /** What was asked for under `lock`. It is good for the next delivery only. */
+  /** The answer to the request that was made under `lock`. It is good for the next delivery only. */
   take(lock: string): Promise<PrefetchedRule | void> | undefined {
     const prefetched = this.#byLock.get(lock);
     this.#byLock.delete(lock);
@@ -38,7 +42,7 @@ export class RulePrefetch {
   }
 }
 
-/** The fencing token, if the head start was for this job and its own rule. */
+/** The fencing token, if the prefetch took the rule for this job and for just these gates. */
 export function tokenFrom(prefetched: PrefetchedRule | void, id: string, { stands }: Gates): number | undefined {
   return prefetched?.[0] === id && prefetched[2] === stands.join(' ') ? Number(prefetched[1]) : undefined;
 }

@@ -56,7 +56,7 @@ export class Server implements DeliveryHost, LoanPlace {
   readonly #clock: ScheduleClock;
   /** A job can be here twice, if a run that lost its lease has not stopped yet. */
   readonly #deliveries = new LinkedList<Delivery>();
-  /** A cancel can overtake the delivery of its job. */
+  /** The ids of jobs that were cancelled lately, since a cancel can overtake the delivery of its job. */
   readonly #recentCancels = new Set<string>();
   readonly #stopObserving: () => void;
   #isClosing = false;
@@ -134,7 +134,7 @@ export class Server implements DeliveryHost, LoanPlace {
    */
   finishRuns(): Promise<boolean> {
     this.#stopTaking();
-    // One that waits in the manager, as behind a plain job, could hold up the close for ever.
+    // A job that waits in the manager, as behind a plain job, could hold up the close for ever.
     for (const delivery of [...this.#deliveries]) delivery.withdraw();
     return new Promise((resolve) => {
       this.#onStranded = () => resolve(false);
@@ -185,7 +185,9 @@ export class Server implements DeliveryHost, LoanPlace {
     this.#worker.pause(true).catch(this.link.report);
   }
 
-  /** BullMQ fetches the next job when this settles, so for a job that lends its slot it settles early. */
+  /**
+   * BullMQ fetches the next job when this promise settles, so the promise settles early for a job that lends its slot.
+   */
   #process(job: BullJob<JobData>, lock: string): Promise<PackedOutcome> {
     if (this.scheduler.admission !== 'open' || this.threads?.isClosed) this.#stopTaking();
     const delivery = new Delivery(this, job, lock);
@@ -219,13 +221,13 @@ export class Server implements DeliveryHost, LoanPlace {
       slot?.end();
       if (this.#deliveries.size === 0) this.#onEmpty?.();
       if (delivery.run) this.slots.delete(delivery.run);
-      // Or BullMQ would fetch the job that has just been turned away.
+      // Without this wait, BullMQ would fetch the job that has just been turned away.
       if (delivery.wasTurnedAway) await this.capacity.whenRoom();
       if (!this.#isClosing && delivery.run) this.#unknownJobs.beforeFetch();
     }
   }
 
-  /** Does for a job that has lent its slot what BullMQ's worker does for the others. */
+  /** Records the outcome of a job that has lent its slot. BullMQ's worker does that for all other jobs. */
   async #record({ job, lock }: Delivery, outcome: Promise<PackedOutcome>): Promise<void> {
     try {
       const packed = await outcome;
@@ -263,7 +265,7 @@ export class Server implements DeliveryHost, LoanPlace {
     const awaitsElsewhere = [...this.#deliveries].some(({ slot }) => slot?.awaitsElsewhere);
     const isStranded = !awaitsElsewhere && (await this.store.scripts.presence.run({})) === 1;
     this.#strandedFor = isStranded ? this.#strandedFor + 1 : 0;
-    // The first time, a job may be just about to hear that the one it awaits has ended.
+    // One sighting is not enough, since a job may be about to hear that the job it awaits has ended.
     if (this.#strandedFor > 1) this.#onStranded!();
   }
 
@@ -273,7 +275,7 @@ export class Server implements DeliveryHost, LoanPlace {
     if (waiting.length > 0 && (await this.store.queue.isPaused())) for (const delivery of waiting) delivery.withdraw();
   }
 
-  /** So that a process which does not serve removes nothing that is kept here. */
+  /** Stores this worker's retention, so that a process which does not serve removes no job that this worker keeps. */
   #publishRetention(): void {
     const { retention } = this.link.settings;
     const { client, queue } = this.store;

@@ -7,10 +7,11 @@ import type { Lender } from '../../queue/operation-job.js';
 import { Gate, gateBlocking, type ObstacleWatcher } from '../../rules/claim.js';
 
 /**
- * Gives up the slot of a delivered job while a rule blocks it in the manager, and holds the job until it has one again.
+ * Gives up a delivered job's slot while a rule blocks the job in the manager, and holds the job until it has a slot
+ * again.
  *
- * Say a plain job holds a folder and awaits the stored job Pack, while Upload, of Pack's key, waits for that folder.
- * If Upload kept the key's only slot, all three would wait for ever.
+ * Say a plain job holds a folder and awaits the stored job Pack. Upload has the same limit key as Pack, and waits for
+ * that folder. If Upload kept the key's only slot, all three would wait for ever.
  */
 export class SlotReturn implements Throttle, JobFeature {
   watcher: ObstacleWatcher | undefined;

@@ -29,13 +29,13 @@ export interface SlotPlace {
  * awaits another job.
  */
 export class Slot implements Lender, Waiter {
-  /** Is told when BullMQ should fetch another job, although this one has not ended. */
+  /** Called when BullMQ should fetch another job, although this job has not ended. */
   onLent: (() => void) | undefined;
-  /** It has awaited a job of another cluster, which this cluster's workers do not run. */
+  /** The job has awaited a job of another cluster, which this cluster's workers do not run. */
   awaitsElsewhere = false;
   hasRule = false;
   #state: 'working' | 'lent' | 'ended' = 'working';
-  /** How often the job has lost its worker, for as long as it has to be alone. */
+  /** While the job has to run alone: how often it has lost its worker. Otherwise 0. */
   #losses = 0;
   #endOfSolitude: Alarm | undefined;
   #hasLent = false;
@@ -66,8 +66,8 @@ export class Slot implements Lender, Waiter {
   }
 
   /**
-   * Resolves when the other jobs here have ended, and keeps new ones out. Either may take for ever, so both have a
-   * limit, which grows with each loss until the job is seen to crash by itself.
+   * Resolves when the other jobs here have ended, and then keeps new jobs out. Both the wait and the time alone have a
+   * limit, since a job may never end. The limits grow with each loss, until the job is seen to crash by itself.
    */
   async beAlone(losses: number): Promise<void> {
     const { capacity, link } = this.place;
@@ -103,7 +103,7 @@ export class Slot implements Lender, Waiter {
     const storedId = toStoredId(id);
     const waiter = link.settings.name === this.place.link.settings.name ? job.id! : '';
     this.awaitsElsewhere ||= waiter === '';
-    // A step ahead of its waiter, so that a tree is worked off depth first and few jobs are open at once.
+    // The awaited job goes one step ahead of its waiter, so that a tree runs depth first and few jobs are open at once.
     const wanted = Math.max(job.priority - 1, job.data.priority - MOST_STEPS_AHEAD);
     const expedite = async ({ scripts, changePriority }: Store): Promise<boolean> => {
       const request = { id: storedId, waiter, keeps: waiter !== '', priority: wanted };

@@ -2,8 +2,8 @@ import type { Capacity } from './capacity.js';
 import type { Store } from '../storage/store.js';
 
 /**
- * Fetches the jobs that other workers have put aside for want of their operation.
- * BullMQ gives a job to whoever asks first, so one goes to the head of the queue only when this worker is about to ask.
+ * Fetches the jobs that other workers have put aside because they lack the operation. BullMQ gives a job to whoever
+ * asks first, so such a job goes to the head of the queue only when this worker is about to ask.
  */
 export class UnknownJobs {
   #mayHaveJobs = false;
@@ -16,7 +16,7 @@ export class UnknownJobs {
     private readonly operations: readonly string[],
   ) {}
 
-  /** For the slots that are idle. */
+  /** Looks for jobs to fill the slots that are idle. */
   check(): void {
     this.#mayHaveJobs = this.#mustCheckAgain = true;
     if (!this.#isChecking) this.store.followUp(this.#fillRoom());

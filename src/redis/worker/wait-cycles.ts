@@ -8,7 +8,7 @@ import type { Scripts } from '../storage/scripts.js';
 const MOST_JOBS = 5000;
 const MOST_LINES = 12;
 
-/** A job cannot end before the one with the stored id `on` has. */
+/** A job cannot end before the job with the stored id `on` has ended. */
 export interface Dependency {
   readonly on: string;
   /** The job does not await the job `on`, but is blocked by that job's rule. */

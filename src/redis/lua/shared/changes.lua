@@ -19,13 +19,13 @@ local function cancelPlainJob(id)
     return 'ended'
   end
   unsettle(id)
-  -- A worker of the first release may be the one to end it, and tells no parent.
+  -- A worker of an earlier release may be the one to end the job, and tells no parent.
   noteDelivery(id)
   call('PUBLISH', channel .. ':cancel', id)
   return 'asked'
 end
 
--- Returns whether it is a workflow that has got a cancel, which its children are then to get too.
+-- Returns whether the child is a workflow that has got a cancel, so that its own children must be cancelled too.
 local function cancelOneChild(id, times)
   local hasEnded, cancel, isBegun = unpack(call('HMGET', jobKey(id), 'finishedOn', 'umbraCancel', 'umbraBegun'))
   if hasEnded or cancel then return false end
@@ -35,7 +35,7 @@ local function cancelOneChild(id, times)
   return true
 end
 
--- For a workflow that has just got a cancel. It may get no worker until its children, at every depth, have stopped.
+-- For a workflow that has just got a cancel. Its descendants may occupy all workers, so it cannot cancel them itself.
 local function cancelDescendants(id)
   local parents, left = { id }, MOST_CANCELED_AT_ONCE
   while #parents > 0 do

@@ -25,8 +25,8 @@ local function newClaim(id, gates, priority)
   return claim
 end
 
--- Say Order holds a key, and a child of Refund waits for that key and for a file. If Order's own child waited behind
--- that one for the file, neither would ever run. So it then waits for holders only.
+-- Say the workflow Order holds a key, and Report waits for that key and for a file. If Order's child waited behind
+-- Report for the file, neither would ever run. So in that case the child waits only for holders.
 local function waitsOnlyForHolders(claim)
   for _, gate in ipairs(claim.ancestorsOppose) do
     if call('ZCOUNT', gateKey(gate), '(0', '(' .. claim.score) > 0 then return true end
@@ -130,7 +130,7 @@ local function release(id)
   if claim and dropClaim(id, claim) then freeWaiters(id, '0') end
 end
 
--- In arrivals. A rival this far ahead in BullMQ's own line will mostly have ended by the new job's turn.
+-- A distance in arrivals. A rival this far ahead in BullMQ's own line has usually ended by the new job's turn.
 local FAR = 100
 
 local function standsAt(claim, gate)

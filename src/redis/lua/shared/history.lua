@@ -52,7 +52,7 @@ local function addEntry(number, json, name)
   if not name or call('SADD', historyKey(number) .. ':names', name) == 1 then call('RPUSH', historyKey(number), json) end
 end
 
--- As after `retry`, this tells that the job has run before, and from when its next run has waited.
+-- `retryAt` tells that the job has run before, and since when its next run has been waiting. `retry` sets it too.
 local function noteDueTime(id, time) call('HSET', jobKey(id), 'failedReason', '{"retryAt":' .. time .. '}') end
 
 -- Appends for anybody but the workflow's own run, and has the workflow see the entry.

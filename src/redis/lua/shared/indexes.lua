@@ -1,4 +1,4 @@
--- The indexes of jobs: one of all, and one for each operation and family. Each is sorted by when they were enqueued.
+-- The indexes of jobs: one of all jobs, and one for each operation and family. Each is sorted by time of enqueue.
 -- A job may be added or removed by a process that knows no index, so a reader checks what it finds there.
 
 local allJobsKey = base .. 'jobs:index:all'

@@ -71,7 +71,7 @@ local function replaceNow(id, job)
   -- The count of deliveries stays, since it numbers the runs.
   call('HDEL', key, 'finishedOn', 'processedOn', 'returnvalue', 'stacktrace', 'atm', 'stc', 'progress',
     'umbraProgress', 'umbraLosses', 'umbraLent', 'umbraNext', 'umbraNotBefore', 'umbraLimit')
-  -- As after `retry`, this tells that the job has run before.
+  -- As after `retry`, `retryAt` tells that the job has run before.
   if failure or wasPutOff then call('HSET', key, 'failedReason', '{"retryAt":' .. wholeNumber(job.dueAt) .. '}') end
   if delivery then call('HSET', key, 'umbraHandled', delivery) end
   -- Some process may be about to promote the job as it was.

@@ -1,5 +1,5 @@
--- Keeps ended jobs from retention. BullMQ's `clean`, and expire.lua, look only at the scores from 0 up. So a job that
--- is spared gets one below 0, which costs no later sweep anything and keeps such jobs in their order.
+-- Keeps ended jobs from retention. BullMQ's `clean`, and expire.lua, look only at the scores from 0 up. So a spared job
+-- gets a score below 0, which costs later sweeps nothing and keeps the spared jobs in their order.
 
 local sparedKey = base .. 'spared'
 local SPARED_OFFSET = -2 ^ 48
@@ -10,7 +10,8 @@ local function scoreEnded(id, offset)
   for _, key in ipairs({ completedKey, failedKey }) do call('ZADD', key, 'XX', wholeNumber(endedAt + offset), id) end
 end
 
--- Whether a job that has joined this one is yet to end. It forgets those that have ended, a bounded number at a time.
+-- Whether a job that has joined this one is yet to end. Forgets the joiners that have ended, a bounded number at a
+-- time.
 local function hasLivingJoiner(id)
   local key, looks = jobKey(id), 0
   for _, field in ipairs(call('HKEYS', key)) do
