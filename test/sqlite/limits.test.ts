@@ -108,6 +108,26 @@ test('a job with a rule is found ahead of a backlog whose operation has none, an
   expect(started).toEqual(['free', 'last']);
 });
 
+test('a job with no rule is found ahead of a backlog in which each job has a rule', async () => {
+  let readSoFar = 0;
+  const ruled = defineOperation({
+    id: 'ruled',
+    rule(file: number) {
+      readSoFar++;
+      return new KeyRule(file);
+    },
+    run: (_file, { signal }) => once(signal, 'abort'),
+  });
+  const plain = defineOperation({ id: 'plain', run: () => readSoFar });
+  const store = openStore({ file: newFile(), operations: [plain, ruled], manager: new JobManager({ concurrency: 4 }) });
+  await Promise.all(Array.from({ length: 3000 }, (_, file) => store.enqueue(ruled, file, atOnce(1))));
+  const free = await store.enqueue(plain, undefined, atOnce(1, 'small'));
+  readSoFar = 0;
+  await store.serve();
+  await free.join();
+  expect(await free.getValue()).toBeLessThan(3000);
+});
+
 test('a key leaves no row once it is idle and its window has passed', async () => {
   jest.useFakeTimers();
   const { add, store, file } = start();

@@ -49,13 +49,20 @@ export class LookAhead {
 
   /** All jobs before `readTo` have been read, and the last of those are of `longKey`. */
   step(readTo: number, longKey: string): void {
-    const { loader } = this;
-    const { store } = loader;
     if (readTo >= this.#nextPlace) {
       this.#nextPlace = readTo;
       this.#room.clear();
       this.#hasPassedRule = false;
     }
+    const hadPassedRule = this.#hasPassedRule;
+    this.#search(longKey);
+    // The search has stopped at the first jobs that may have rules. Left there, it would be overtaken by the next page.
+    if (this.#hasPassedRule && !hadPassedRule) this.#search(longKey);
+  }
+
+  #search(longKey: string): void {
+    const { loader } = this;
+    const { store } = loader;
     if (this.#loadedIds.length >= MOST_LOADED) this.#loadedIds = this.#loadedIds.filter((id) => loader.loaded.has(id));
     if (this.#room.size >= MOST_KEYS || this.#loadedIds.length >= MOST_LOADED) return;
     this.#room.set(longKey, 0);
