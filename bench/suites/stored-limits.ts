@@ -18,6 +18,8 @@ export async function setUp(): Promise<() => Promise<void>> {
 
 const empty = defineOperation({ id: 'empty', run() {} });
 
+const emptyWithRule = defineOperation({ id: 'empty-with-rule', rule: () => new KeyRule('other'), run() {} });
+
 const slow = defineOperation({
   id: 'slow',
   rule: (file: number | null) => (file === null ? undefined : new KeyRule(file)),
@@ -29,7 +31,10 @@ type Queue = JobStore | Cluster;
 /** Gives the figure of `use`, for which each call of `open` opens the same queue. It is empty at first. */
 type WithQueue = (use: (open: () => Queue) => Promise<number>) => Promise<number>;
 
-const queueOptions = () => ({ operations: [empty, slow], manager: new JobManager({ concurrency: AT_A_TIME }) });
+const queueOptions = () => ({
+  operations: [empty, emptyWithRule, slow],
+  manager: new JobManager({ concurrency: AT_A_TIME }),
+});
 
 const inStore: WithQueue = (use) => withFile((file) => use(() => new JobStore({ file, ...queueOptions() })));
 
@@ -39,13 +44,15 @@ const inCluster: WithQueue = (use) => {
 };
 
 /** The time from the enqueue of another key's job, or from the restart, until that job has ended. */
-function behindBacklog(withQueue: WithQueue, { restarts = false, hasRules = false }): Measure {
+function behindBacklog(withQueue: WithQueue, { restarts = false, hasRules = false, otherHasRule = false }): Measure {
   return async (size) => {
     if (size === 0) return 0;
     return withQueue(async (open) => {
       let queue = open();
       const serve = (): Promise<void> => queue.serve({ concurrency: AT_A_TIME });
-      const addOther = () => queue.enqueue(empty, undefined, { id: 'other', limit: { key: 'small', concurrency: 3 } });
+      const other = { id: 'other', limit: { key: 'small', concurrency: 3 } };
+      const addOther = () =>
+        otherHasRule ? queue.enqueue(emptyWithRule, undefined, other) : queue.enqueue(empty, undefined, other);
       if (!restarts) await serve();
       const limit = { key: 'big', concurrency: 3 };
       for (let done = 0; done < size; done += BATCH)
@@ -75,12 +82,13 @@ function throughput(withQueue: WithQueue, hasKeys: boolean): Measure {
     });
 }
 
-function comparisonsOf(place: string, withQueue: WithQueue): Comparison[] {
+function comparisonsOf(place: string, withQueue: WithQueue, moreBacklogs: Record<string, Measure> = {}): Comparison[] {
   const backlogs = {
     'umbra-jobs, while served': behindBacklog(withQueue, {}),
     'umbra-jobs, after a restart': behindBacklog(withQueue, { restarts: true }),
     'umbra-jobs, with rules, while served': behindBacklog(withQueue, { hasRules: true }),
     'umbra-jobs, with rules, after a restart': behindBacklog(withQueue, { restarts: true, hasRules: true }),
+    ...moreBacklogs,
   };
   const withKeys = throughput(withQueue, true);
   return [
@@ -111,4 +119,10 @@ function comparisonsOf(place: string, withQueue: WithQueue): Comparison[] {
   ];
 }
 
-export const comparisons: Comparison[] = [...comparisonsOf('store', inStore), ...comparisonsOf('cluster', inCluster)];
+/** The store has to read the whole backlog, since any job in it might conflict with the later job. */
+const allWithRules = behindBacklog(inStore, { restarts: true, hasRules: true, otherHasRule: true });
+
+export const comparisons: Comparison[] = [
+  ...comparisonsOf('store', inStore, { 'umbra-jobs, the later job with a rule too, after a restart': allWithRules }),
+  ...comparisonsOf('cluster', inCluster),
+];

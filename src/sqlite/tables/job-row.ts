@@ -39,20 +39,28 @@ export interface FullRow {
   readonly outcome: string | null;
 }
 
-/** Those that it takes to run a job. */
-export type JobRow = Omit<
-  FullRow,
-  | 'operation'
-  | 'sort_key'
-  | 'enqueued_at'
-  | 'started_at'
-  | 'token'
-  | 'alone'
-  | 'stopping'
-  | 'replacement'
-  | 'limit_key'
-  | 'outcome'
->;
+/** The columns that it takes to run a job. Each one adds to the time that a long backlog takes to read. */
+export const JOB_COLUMNS = [
+  'place',
+  'id',
+  'priority',
+  'state',
+  'ready_at',
+  'runs',
+  'failures',
+  'holds',
+  'job_key',
+  'begun',
+  'parent',
+  'description',
+] as const;
+
+export type JobRow = Pick<FullRow, (typeof JOB_COLUMNS)[number]>;
+
+/** The columns that tell of a job's lost runs. They matter only while the job `holds`. */
+export const LOSS_COLUMNS = ['waits', 'losses', 'crashes', 'waiting_losses'] as const;
+
+type LossRow = Pick<FullRow, (typeof LOSS_COLUMNS)[number]>;
 
 /** The `sort_key` of a sleeping workflow that only an entry can wake. */
 export const NEVER_DUE = Number.MAX_SAFE_INTEGER;
@@ -61,7 +69,7 @@ export function hasEnded(state: StoredState): boolean {
   return state === 'succeeded' || state === 'failed' || state === 'canceled';
 }
 
-export function lossesOf({ waits, losses, crashes, waiting_losses }: JobRow): Losses {
+export function lossesOf({ waits, losses, crashes, waiting_losses }: LossRow): Losses {
   // `crashes` grows only with a loss that came alone, and the job is judged after each loss.
   const last = waits ? 'waiting' : losses > 0 && crashes > 0 ? 'alone' : 'inCompany';
   return { last, atWork: losses, blamed: crashes, whileWaiting: waiting_losses };

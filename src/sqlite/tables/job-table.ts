@@ -1,11 +1,22 @@
 import type { KeyLimit } from '../../jobs/values/job-limit.js';
+import type { Losses } from '../../queue/crashes.js';
 import type { JobDescription } from '../../queue/job-description.js';
 import type { StoredState } from '../../queue/listing.js';
 import type { Database, Statement } from '../file/driver.js';
 import { toStoredText } from '../file/format.js';
 import { FamilyTable } from './family-table.js';
 import type { JobHistory } from './job-history.js';
-import { NEVER_DUE, parse, readDescription, UNREADABLE, type FullRow, type JobRow } from './job-row.js';
+import {
+  JOB_COLUMNS,
+  LOSS_COLUMNS,
+  lossesOf,
+  NEVER_DUE,
+  parse,
+  readDescription,
+  UNREADABLE,
+  type FullRow,
+  type JobRow,
+} from './job-row.js';
 import { toStoredKey, type LimitTable } from './limit-table.js';
 import type { SettingsTable } from './settings-table.js';
 
@@ -119,6 +130,11 @@ export class JobTable {
 
   tokenAt(place: number): number | null {
     return this.#sql.token.get(place)!.token;
+  }
+
+  lossesAt(place: number): Losses | undefined {
+    const row = this.#sql.losses.get(place);
+    return row && lossesOf(row);
   }
 
   counts(): Record<StoredState, number> {
@@ -357,28 +373,7 @@ function prepareAll(database: Database) {
     columns: readonly Column[],
     rest: string,
   ): Statement<Pick<FullRow, Column>> => database.prepare(`SELECT ${columns.join(', ')} FROM jobs ${rest}`);
-  const rows = (rest: string): Statement<JobRow> =>
-    select(
-      [
-        'place',
-        'id',
-        'priority',
-        'state',
-        'ready_at',
-        'runs',
-        'failures',
-        'crashes',
-        'losses',
-        'waits',
-        'waiting_losses',
-        'holds',
-        'job_key',
-        'begun',
-        'parent',
-        'description',
-      ],
-      rest,
-    );
+  const rows = (rest: string): Statement<JobRow> => select(JOB_COLUMNS, rest);
   // A failure undoes the whole transaction, so OR FAIL spares SQLite from preparing to undo each statement.
   const update = (set: string, where = 'true'): Statement =>
     database.prepare(`UPDATE OR FAIL jobs SET ${set} WHERE place = ? AND ${where}`);
@@ -399,6 +394,7 @@ function prepareAll(database: Database) {
     holderOf: select(['place', 'id', 'priority', 'state', 'holds', 'stopping', 'begun'], 'WHERE job_key = ?'),
     replacement: select(['replacement', 'stopping', 'begun'], 'WHERE place = ?'),
     description: select(['description'], 'WHERE place = ?'),
+    losses: select(LOSS_COLUMNS, 'WHERE place = ?'),
     token: select(['token'], 'WHERE place = ?'),
     // With a bare parameter in a range, some builds of SQLite plan the query anew at each call.
     waiting: rows(`WHERE state = 'waiting' AND sort_key = ? + 0 AND place >= ? + 0 AND +holds = 0 ORDER BY place`),

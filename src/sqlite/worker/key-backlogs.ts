@@ -94,6 +94,8 @@ export class KeyBacklogs {
    * `behind` is the backlog that the new job is to be kept in, if any.
    */
   askForConflicts(marks: RuleMarks | undefined, priority: number, behind: KeyBacklog | undefined): boolean {
+    // The jobs of one backlog keep their order anyway.
+    if (behind && this.withRest.size === 1 && this.withRest.has(behind)) return false;
     let hasAsked = false;
     const ask = (place: number, isOfAny: boolean): void => {
       if (behind && !isOfAny && isIn(behind, place)) return;

@@ -7,6 +7,9 @@ import type { ISchedulingRule } from '../../rules/scheduling-rule.js';
 /** How a rule uses a key or a path. */
 const [EXCLUSIVE, SHARED, EXCLUSIVE_BELOW, SHARED_BELOW] = [0, 1, 2, 3];
 
+/** The hashes that those of paths and keys start from. */
+const [ROOT_PATH, STRING_KEYS, NUMBER_KEYS] = [0, 0x9e3779b9 * 4, 0x7f4a7c15 * 4];
+
 /** A rule as numbers. If two rules conflict, one's `own` has a number of the other's `opposing`. */
 export interface RuleMarks {
   readonly own: readonly number[];
@@ -19,20 +22,18 @@ export function marksOf(rule: ISchedulingRule | undefined): RuleMarks | undefine
   const opposing: number[] = [];
   for (const part of rule ? partsOf(rule) : []) {
     if (!isBuiltIn(part)) return undefined;
-    let subject = 'path';
+    let here = ROOT_PATH;
     if (isKeyRule(part)) {
       if (typeof part.key !== 'string' && typeof part.key !== 'number') return undefined;
-      subject = `key ${typeof part.key} ${part.key}`;
+      here = hashOf(String(part.key), typeof part.key === 'string' ? STRING_KEYS : NUMBER_KEYS);
     } else {
       for (const segment of segmentsOf(part)) {
-        const above = hashOf(subject);
-        own.push(above + (part.shared ? SHARED_BELOW : EXCLUSIVE_BELOW));
-        opposing.push(above + EXCLUSIVE);
-        if (!part.shared) opposing.push(above + SHARED);
-        subject = `${above}/${segment}`;
+        own.push(here + (part.shared ? SHARED_BELOW : EXCLUSIVE_BELOW));
+        opposing.push(here + EXCLUSIVE);
+        if (!part.shared) opposing.push(here + SHARED);
+        here = hashOf(segment, here);
       }
     }
-    const here = hashOf(subject);
     own.push(here + (part.shared ? SHARED : EXCLUSIVE));
     opposing.push(here + EXCLUSIVE);
     if (!part.shared) opposing.push(here + SHARED);
@@ -43,10 +44,13 @@ export function marksOf(rule: ISchedulingRule | undefined): RuleMarks | undefine
   return { own, opposing };
 }
 
-/** A multiple of four with 52 bits. A collision only makes the reader load more jobs than it needs to. */
-function hashOf(text: string): number {
-  let high = 0x811c9dc5;
-  let low = 0x2545f491;
+/**
+ * The hash of a name within `parent`, which is a hash too: a multiple of four with 52 bits. A collision only makes the
+ * reader load more jobs than it needs to.
+ */
+function hashOf(text: string, parent: number): number {
+  let high = 0x811c9dc5 ^ (parent / 2 ** 34);
+  let low = 0x2545f491 ^ (parent / 4);
   for (let index = 0; index < text.length; index++) {
     const code = text.charCodeAt(index);
     high = Math.imul(high ^ code, 0x01000193);

@@ -13,7 +13,7 @@ import type { KeyLimit } from '../../jobs/values/job-limit.js';
 import { OperationCanceledError } from '../../progress/errors.js';
 import { checkRule, type ISchedulingRule } from '../../rules/scheduling-rule.js';
 import type { ServerSettings } from '../../queue/backend.js';
-import { judgeLosses } from '../../queue/crashes.js';
+import { judgeLosses, type CrashVerdict } from '../../queue/crashes.js';
 import { limitOf } from '../../queue/job-description.js';
 import { KnownOperations } from '../../queue/known-operations.js';
 import { isShuttingDown } from '../../queue/operation-job.js';
@@ -24,15 +24,7 @@ import { StoredLimits } from './stored-limits.js';
 import { FencingTokens } from './fencing-tokens.js';
 import { fromStoredText } from '../file/format.js';
 import { IdleWaiters } from './idle-waiters.js';
-import {
-  hasEnded,
-  lossesOf,
-  readDescription,
-  toInspection,
-  UNREADABLE,
-  unreadableJob,
-  type JobRow,
-} from '../tables/job-row.js';
+import { hasEnded, readDescription, toInspection, UNREADABLE, unreadableJob, type JobRow } from '../tables/job-row.js';
 import type { Lane } from './lane.js';
 import { LineReader, type Loader } from './line-reader.js';
 import { PassingMap } from '../tables/passing-map.js';
@@ -209,7 +201,7 @@ export class Server implements RunHost, Loader {
     if (description === UNREADABLE) return this.#fail(id, row, unreadableJob(id));
     const core = this.#operations.find(id, description.operation);
     if (core === undefined) return undefined;
-    const verdict = row.holds ? judgeLosses(id, lossesOf(row), this.store.settings.maxCrashes) : undefined;
+    const verdict = row.holds ? this.#judgeLosses(id, row) : undefined;
     if (verdict?.kind === 'giveUp') return this.#fail(id, row, verdict.error);
     const losses = verdict?.kind === 'runAlone' ? verdict.losses : 0;
     try {
@@ -297,6 +289,12 @@ export class Server implements RunHost, Loader {
     this.#stopObserving?.();
     const reason = new OperationCanceledError('The store was closed, and the job will run again when it is served');
     for (const job of this.#inManager.keys()) job.unload(reason);
+  }
+
+  #judgeLosses(id: string, { place }: JobRow): CrashVerdict | undefined {
+    const { store } = this;
+    const losses = store.tryToRead(() => store.jobs.lossesAt(place));
+    return losses && judgeLosses(id, losses, store.settings.maxCrashes);
   }
 
   #isUnderRule({ parent }: JobRow): boolean {
