@@ -1,4 +1,5 @@
 import type { KeyLimit } from '../../jobs/values/job-limit.js';
+import type { Inspection } from '../../queue/backend.js';
 import type { Losses } from '../../queue/crashes.js';
 import type { JobDescription } from '../../queue/job-description.js';
 import type { StoredState } from '../../queue/listing.js';
@@ -13,6 +14,7 @@ import {
   NEVER_DUE,
   parse,
   readDescription,
+  toInspection,
   UNREADABLE,
   type FullRow,
   type JobRow,
@@ -114,6 +116,11 @@ export class JobTable {
   /** Cheaper than `find`, for a job that may be large. */
   glance(id: string): Glance | undefined {
     return this.#sql.glance.get(toStoredText(id));
+  }
+
+  /** Cheaper still, since each `join` asks. */
+  inspect(id: string): Inspection {
+    return toInspection(this.#sql.inspect.get(toStoredText(id)));
   }
 
   findWhole(id: string): FullRow | undefined {
@@ -390,6 +397,7 @@ function prepareAll(database: Database) {
     counts: database.prepare<{ state: string; jobs: number }>('SELECT state, jobs FROM counts'),
     find: rows('WHERE id = ?'),
     glance: select(GLANCE, 'WHERE id = ?'),
+    inspect: select(['state', 'runs', 'outcome'], 'WHERE id = ?'),
     findWhole: database.prepare<FullRow>('SELECT * FROM jobs WHERE id = ?'),
     holderOf: select(['place', 'id', 'priority', 'state', 'holds', 'stopping', 'begun'], 'WHERE job_key = ?'),
     replacement: select(['replacement', 'stopping', 'begun'], 'WHERE place = ?'),

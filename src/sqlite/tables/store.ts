@@ -8,7 +8,6 @@ import { ChangeList } from './change-list.js';
 import { Followers, Watchers, type PendingJoin } from './followers.js';
 import { JobHistory } from './job-history.js';
 import { JobPages } from './job-pages.js';
-import { toInspection } from './job-row.js';
 import { JobTable } from './job-table.js';
 import { JoinTable } from './join-table.js';
 import { Journal, type JournalListener } from './journal.js';
@@ -90,7 +89,7 @@ export class Store {
   /** How a job stands. Only the server knows the latest progress of its jobs, and which results are not yet on disk. */
   inspect(id: string, server: LoadedJobs | undefined): Inspection {
     const job = server?.loaded.get(id);
-    const stored = toInspection(this.jobs.glance(id));
+    const stored = this.jobs.inspect(id);
     const inspection: Inspection = job?.isEnding ? { state: 'running', run: stored.run } : stored;
     const hasRun = stored.run > 0 && stored.state !== 'waiting' && stored.state !== 'sleeping';
     const progress = job ? job.progress : hasRun ? this.progress.get(id) : undefined;
