@@ -74,14 +74,15 @@ export class TimerHeap {
   }
 
   #armFor(alarm: Alarm): void {
-    this.#arm(alarm.rank, Math.max(0, alarm.rank - now()));
+    this.#arm(alarm.rank, alarm.rank - now());
   }
 
   #arm(dueAt: number, delay: number): void {
     this.#disarm();
     this.#timerDueAt = dueAt;
     this.#armedWith = setTimeout;
-    const timeout = Math.min(Math.ceil(delay), LONGEST_TIMEOUT);
+    // Node prints a warning for a negative timeout.
+    const timeout = Math.min(Math.ceil(Math.max(0, delay)), LONGEST_TIMEOUT);
     this.#timer = platform.runDetached(() => setTimeout(() => this.#ringDueAlarms(), timeout));
     this.#updateRef();
   }

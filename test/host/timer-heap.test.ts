@@ -74,3 +74,12 @@ test('an alarm left on the fake clock of an earlier test does not silence later 
   jest.advanceTimersByTime(50);
   expect(log).toContain('new@50');
 });
+
+test('an alarm that is overdue asks the host for no negative timeout, of which Node would warn', () => {
+  const hostTimer = jest.spyOn(globalThis, 'setTimeout');
+  set(-6, 'late');
+  expect(hostTimer).toHaveBeenCalledWith(expect.any(Function), 0);
+  hostTimer.mockRestore();
+  jest.advanceTimersByTime(0);
+  expect(log).toEqual(['late@0']);
+});
