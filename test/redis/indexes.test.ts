@@ -46,6 +46,20 @@ describeWithRedis("a cluster's indexes", () => {
     expect(await redis.leftovers()).toEqual([]);
   });
 
+  test('are checked for deleted jobs without a command for each job', async () => {
+    const { cluster } = redis.open({ leaseTime: 1000 });
+    await Promise.all(range(1000).map(() => cluster.enqueue(other)));
+    await cluster.list({ limit: 1 });
+    await redis.client.config('RESETSTAT');
+    // Each sweep moves this on.
+    const position = () => redis.client.hget('umbra:{test}:jobs:meta', 'umbraTidiedTo');
+    for (let sweeps = 0; sweeps < 2; sweeps++) {
+      const before = await position();
+      await eventually(async () => (await position()) !== before);
+    }
+    expect(await redis.callsOf('exists')).toBeLessThan(100);
+  });
+
   test('are not searched for missing jobs again and again', async () => {
     const { cluster } = redis.open();
     await Promise.all(range(500).map((id) => cluster.enqueue(work, undefined, { id })));

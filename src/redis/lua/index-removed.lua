@@ -22,7 +22,7 @@ goOnIfFull()
 
 return answerAll(function()
   local gone, ids, from = 0, nextStretch()
-  for _, id in ipairs(ids) do
+  for _, id in ipairs(allExist(ids) and {} or ids) do
     if call('EXISTS', jobKey(id)) == 0 then
       unindex(id)
       dropLinks(id)

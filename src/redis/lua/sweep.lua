@@ -20,12 +20,10 @@ end
 -- Returns how many there were, up to BATCH.
 local function freeEnded(ids)
   if #ids == 0 then return 0 end
-  local keys, count = {}, 0
-  for index, id in ipairs(ids) do keys[index] = jobKey(id) end
-  local allExist = call('EXISTS', unpack(keys)) == #ids
+  local count, noneIsGone = 0, allExist(ids)
   local completed, failed = call('ZMSCORE', completedKey, unpack(ids)), call('ZMSCORE', failedKey, unpack(ids))
   for index, id in ipairs(ids) do
-    if count < BATCH and (completed[index] or failed[index] or (not allExist and wasRemoved(id))) then
+    if count < BATCH and (completed[index] or failed[index] or (not noneIsGone and wasRemoved(id))) then
       settle(id)
       count = count + 1
     end

@@ -88,6 +88,13 @@ local function dropClaim(id, claim)
   return call('EXISTS', waitersKey(id)) == 1
 end
 
+-- One command for all, since a sweep mostly finds that no job is gone.
+local function allExist(ids)
+  local keys = {}
+  for index, id in ipairs(ids) do keys[index] = jobKey(id) end
+  return #ids == 0 or call('EXISTS', unpack(keys)) == #ids
+end
+
 local function wasRemoved(id) return call('EXISTS', jobKey(id)) == 0 and call('HEXISTS', draftsKey, id) == 0 end
 
 -- Looks again at the jobs behind `id` whose score is above `after`, as far as the budget goes.
