@@ -26,7 +26,7 @@ export function report({ title, unit = 'ms', targets }: Comparison, contenders: 
     const figure = median(named(of)) / (over ? median(named(over)) : 1);
     // A contender that was cut off gives a lower bound, which proves nothing about an upper one.
     const unknown = (over && named(over).wasCutOff) || (atMost !== undefined && named(of).wasCutOff);
-    const met = !unknown && figure >= (atLeast ?? 0) && figure <= (atMost ?? Infinity);
+    const met = !unknown && figure >= (atLeast ?? -Infinity) && figure <= (atMost ?? Infinity);
     const bound = atLeast === undefined ? atMost && `at most ${atMost}` : `at least ${atLeast}`;
     const verdict = bound ? `  [${met ? 'met' : 'MISSED'}: ${bound}]` : '';
     console.log(
