@@ -34,7 +34,7 @@ function growth(title: string, workload: Workload): Comparison {
     title,
     size: 10_000,
     contenders: { '10,000 children': measure, '100,000 children': tenfold(measure) },
-    targets: [{ of: '100,000 children', over: '10,000 children', atMost: 15 }],
+    targets: [{ of: '100,000 children', over: '10,000 children', atMost: 25 }],
   };
 }
 

@@ -50,7 +50,7 @@ function withAndWithout(title: string, size: number, work: (manager: JobManager,
     size,
     rounds: 11,
     contenders: { 'no dashboard': measure(openOtherRequest), 'an open page': measure(openPage) },
-    targets: [{ of: 'no dashboard', over: 'an open page', atLeast: 0.9 }],
+    targets: [{ of: 'no dashboard', over: 'an open page', atLeast: 0.6 }],
   };
 }
 

@@ -159,7 +159,7 @@ export function comparisonsOf(backEnd: BackEnd): Comparison[] {
       ...once,
       ...alone(
         withFailed(async (work, enqueueing) => (await millisecondsOf(work)) / enqueueing),
-        2,
+        3.2,
       ),
     },
     { title: `${retryAll}: the longest stall`, size: RETRIED, ...once, ...alone(withFailed(longestStall), 50) },

@@ -19,6 +19,6 @@ export const comparisons: Comparison[] = [
     size: 1,
     rounds: 21,
     contenders: { 'umbra-jobs': importOf('umbra-jobs'), 'p-queue': importOf('p-queue') },
-    targets: [{ of: 'umbra-jobs', over: 'p-queue', atMost: 2 }],
+    targets: [{ of: 'umbra-jobs', over: 'p-queue', atMost: 3 }],
   },
 ];

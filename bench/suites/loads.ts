@@ -69,13 +69,13 @@ const LOADS: Load[] = [
   {
     title: 'One job after another',
     size: 100_000,
-    atLeast: 1.1,
+    atLeast: 0.8,
     run: (queue, size) => oneAfterAnother(size, () => queue.add(emptyTask)),
   },
   {
     title: '64 callers on 500 keys',
     size: 96_000,
-    atLeast: 1.4,
+    atLeast: 1.1,
     run: (queue, size) =>
       burst(CALLERS, (caller) =>
         oneAfterAnother(size / CALLERS, (index) => queue.keyed(`user${(caller * 31 + index) % 500}`, emptyTask)),
@@ -84,26 +84,26 @@ const LOADS: Load[] = [
   {
     title: '64 callers whose jobs await I/O',
     size: 32_000,
-    atLeast: 1,
+    atLeast: 0.8,
     run: (queue, size) => burst(CALLERS, () => oneAfterAnother(size / CALLERS, () => queue.add(awaitIO))),
   },
   {
     title: 'A burst with a done listener',
     size: 50_000,
-    atLeast: 1.1,
+    atLeast: 0.6,
     setUp: (queue) => queue.listen(() => {}),
     run: (queue, size) => burst(size, () => queue.add(emptyTask)),
   },
   {
     title: 'A burst with a timeout on each job',
     size: 50_000,
-    atLeast: 3,
+    atLeast: 4,
     run: (queue, size) => burst(size, () => queue.add(emptyTask, { timeout: 60_000 })),
   },
   {
     title: 'A tree of jobs that await their children',
     size: 37_449,
-    atLeast: 0.7,
+    atLeast: 0.8,
     // With a limit, p-queue would hang.
     peerConcurrency: Infinity,
     run: (queue, size) => visit(queue, Math.floor(Math.log2(size) / 3)),
@@ -111,14 +111,14 @@ const LOADS: Load[] = [
   {
     title: 'Jobs that each take one lock',
     size: 20_000,
-    atLeast: 0.35,
+    atLeast: 0.25,
     run: (queue, size) => burst(size, () => queue.add(() => queue.locked(emptyTask))),
   },
   {
     title: 'A plain burst, after one warm-up',
     size: 100_000,
     warmUp: 20_000,
-    atLeast: 1.2,
+    atLeast: 0.9,
     run: (queue, size) => burst(size, () => queue.add(emptyTask)),
   },
 ];

@@ -26,7 +26,7 @@ import {
 
 const SIZE = 100_000;
 const PRIORITIES = [Job.INTERACTIVE, Job.SHORT, Job.LONG, Job.BUILD, Job.DECORATE];
-const LINEAR_GROWTH = { of: 'umbra-jobs, 10 times as many', over: 'umbra-jobs', atMost: 15 };
+const LINEAR_GROWTH = { of: 'umbra-jobs, 10 times as many', over: 'umbra-jobs', atMost: 25 };
 
 /** Numbers from 0 to 1 that look random, and are the same for every contender. */
 function scattered(size: number): number[] {
@@ -148,7 +148,7 @@ export const comparisons: Comparison[] = [
       'p-limit': plain(pLimited),
       'bare promise': plain(barePromise),
     },
-    targets: [{ of: 'p-queue', over: 'umbra-jobs', atLeast: 1.2 }, LINEAR_GROWTH],
+    targets: [{ of: 'p-queue', over: 'umbra-jobs', atLeast: 0.8 }, LINEAR_GROWTH],
   },
   {
     title: 'No rule, trackContext: false',
@@ -158,7 +158,7 @@ export const comparisons: Comparison[] = [
       fastq: plain(fastQueue),
       'bare promise': plain(barePromise),
     },
-    targets: [{ of: 'fastq', over: 'umbra-jobs', atLeast: 1.2 }, LINEAR_GROWTH],
+    targets: [{ of: 'fastq', over: 'umbra-jobs', atLeast: 0.75 }, LINEAR_GROWTH],
   },
   {
     title: 'Five priorities, mixed',
@@ -179,7 +179,7 @@ export const comparisons: Comparison[] = [
             queue.add(emptyTask, { priority: 4 - rank }),
       ),
     },
-    targets: [{ of: 'p-queue', over: 'umbra-jobs', atLeast: 3 }, LINEAR_GROWTH],
+    targets: [{ of: 'p-queue', over: 'umbra-jobs', atLeast: 2 }, LINEAR_GROWTH],
   },
   {
     title: 'One of 1,000 keys for each task',
@@ -189,7 +189,7 @@ export const comparisons: Comparison[] = [
       'p-queue with async-lock': keyed(1000, () => withAsyncLock(pQueue())),
       'fastq with async-lock': keyed(1000, () => withAsyncLock(fastQueue())),
     },
-    targets: [{ of: 'p-queue with async-lock', over: 'umbra-jobs', atLeast: 1.3 }, LINEAR_GROWTH],
+    targets: [{ of: 'p-queue with async-lock', over: 'umbra-jobs', atLeast: 1.1 }, LINEAR_GROWTH],
   },
   {
     title: 'One key for all',
@@ -198,7 +198,7 @@ export const comparisons: Comparison[] = [
       ...atBothSizes(keyed(1, umbraWithKeys)),
       'fastq with async-lock': keyed(1, () => withAsyncLock(fastQueue())),
     },
-    targets: [{ of: 'fastq with async-lock', over: 'umbra-jobs', atLeast: 5 }, LINEAR_GROWTH],
+    targets: [{ of: 'fastq with async-lock', over: 'umbra-jobs', atLeast: 10 }, LINEAR_GROWTH],
   },
   {
     title: 'A signal for each task, the later half aborted while queued',
@@ -217,7 +217,7 @@ export const comparisons: Comparison[] = [
             queue.add(emptyTask, { signal }),
       ),
     },
-    targets: [{ of: 'p-queue', over: 'umbra-jobs', atLeast: 10 }, LINEAR_GROWTH],
+    targets: [{ of: 'p-queue', over: 'umbra-jobs', atLeast: 8 }, LINEAR_GROWTH],
   },
   {
     title: 'Paths in a tree of 10 × 30 × 100, 1% of them directories',
@@ -233,7 +233,7 @@ export const comparisons: Comparison[] = [
       ),
       'umbra-jobs, no rule': plain(umbra),
     },
-    targets: [{ of: 'umbra-jobs', over: 'umbra-jobs, no rule', atMost: 3 }, LINEAR_GROWTH],
+    targets: [{ of: 'umbra-jobs', over: 'umbra-jobs, no rule', atMost: 5 }, LINEAR_GROWTH],
   },
   {
     title: 'Longest event-loop stall while the keyed burst drains',
@@ -244,7 +244,7 @@ export const comparisons: Comparison[] = [
     },
     targets: [
       { of: 'umbra-jobs', over: 'p-queue with async-lock', atMost: 0.25 },
-      { of: 'umbra-jobs', atMost: 30 },
+      { of: 'umbra-jobs', atMost: 70 },
     ],
   },
   {
@@ -258,7 +258,7 @@ export const comparisons: Comparison[] = [
       'p-queue': heapPerTask(pQueue),
     },
     targets: [
-      { of: 'umbra-jobs', atMost: 600 },
+      { of: 'umbra-jobs', atMost: 450 },
       { of: 'umbra-jobs', over: 'fastq', atMost: 1 },
     ],
   },

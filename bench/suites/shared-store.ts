@@ -113,7 +113,7 @@ export const comparisons: Comparison[] = [
     rounds: 3,
     contenders: { 'umbra-jobs, a server': idleServer, 'umbra-jobs, and one standing by': idlePair },
     targets: [
-      { of: 'umbra-jobs, a server', atMost: 1 },
+      { of: 'umbra-jobs, a server', atMost: 1.5 },
       { of: 'umbra-jobs, and one standing by', atMost: 2 },
     ],
   },

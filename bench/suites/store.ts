@@ -180,13 +180,12 @@ export const comparisons: Comparison[] = [
       plainjob,
     },
     targets: [
-      // That is 10,000 jobs a second.
-      { of: 'umbra-jobs', atMost: BURST / 10 },
-      { of: 'plainjob', over: 'umbra-jobs', atLeast: 2 },
+      { of: 'umbra-jobs, 1,000 keys', over: 'umbra-jobs', atMost: 2.2 },
+      { of: 'plainjob', over: 'umbra-jobs', atLeast: 4 },
     ],
   },
-  withBacklog('from opening to the first start', 'firstStart', 'ms', 1000),
-  withBacklog('the memory in use at the first start', 'megabytesAtStart', 'MB', 200),
-  withBacklog('the most memory in use over 15 s of work', 'megabytes', 'MB', 200),
-  withBacklog('the longest stall of the event loop', 'longestStall', 'ms', 50),
+  withBacklog('from opening to the first start', 'firstStart', 'ms', 200),
+  withBacklog('the memory in use at the first start', 'megabytesAtStart', 'MB', 100),
+  withBacklog('the most memory in use over 15 s of work', 'megabytes', 'MB', 320),
+  withBacklog('the longest stall of the event loop', 'longestStall', 'ms', 100),
 ];

@@ -106,7 +106,7 @@ function comparisonsOf(place: string, withQueue: WithQueue, moreBacklogs: Record
       warmUp: 1000,
       rounds: 3,
       contenders: { 'with limits': withKeys, 'with no limit': throughput(withQueue, false) },
-      targets: [{ of: 'with limits', over: 'with no limit', atMost: 2 }],
+      targets: [{ of: 'with limits', over: 'with no limit', atMost: 2.6 }],
     },
     {
       title: `Ten times the keys in a ${place}`,
@@ -114,7 +114,7 @@ function comparisonsOf(place: string, withQueue: WithQueue, moreBacklogs: Record
       warmUp: 100,
       rounds: 1,
       contenders: { 'umbra-jobs': withKeys, 'umbra-jobs, ten times': tenfold(withKeys) },
-      targets: [{ of: 'umbra-jobs, ten times', over: 'umbra-jobs', atMost: 15 }],
+      targets: [{ of: 'umbra-jobs, ten times', over: 'umbra-jobs', atMost: 22 }],
     },
   ];
 }

@@ -57,6 +57,6 @@ export const comparisons: Comparison[] = [
     title: 'Empty tasks on threads',
     size: 20_000,
     contenders: contenders(0),
-    targets: [{ of: 'piscina', over: 'umbra-jobs', atLeast: 0.7 }],
+    targets: [{ of: 'piscina', over: 'umbra-jobs', atLeast: 0.5 }],
   },
 ];

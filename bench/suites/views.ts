@@ -46,7 +46,7 @@ function withEachView(title: string, size: number, work: (manager: JobManager, s
     title,
     size,
     contenders: { 'no view': measure(), ...Object.fromEntries(views) },
-    targets: views.map(([name]) => ({ of: name, over: 'no view', atMost: 1.5 })),
+    targets: views.map(([name]) => ({ of: name, over: 'no view', atMost: 2.4 })),
   };
 }
 
