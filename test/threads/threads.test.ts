@@ -1,5 +1,8 @@
 // What only Node's threads do. shared/suite.js has what Web Workers do too.
 import { describe, expect, jest, test } from '@jest/globals';
+import { execFile } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { BroadcastChannel } from 'node:worker_threads';
 import { defineOperation, Job, sameThread, Status } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
@@ -142,10 +145,11 @@ describe('a failure', () => {
   });
 
   test('to start any thread fails each job', async () => {
-    const { errorOf } = withPool({ resourceLimits: { maxOldGenerationSizeMb: 4, maxYoungGenerationSizeMb: 1 } });
-    for (const error of await Promise.all([errorOf(echo), errorOf(echo)])) {
-      expect(error).toMatchObject({ code: 'ERR_THREAD_START', message: expect.stringContaining('memory') });
-    }
+    // A tiny heap also keeps a thread from starting, but now and then it makes Node abort the process.
+    const [preload, program] = ['no-threads.cjs', 'two-jobs.js'].map((name) => fileURLToPath(fixture(name)));
+    const { stdout } = await promisify(execFile)(process.execPath, ['--require', preload, program]);
+    const error = { code: 'ERR_THREAD_START', message: expect.stringContaining('No threads here') };
+    expect(JSON.parse(stdout)).toEqual([error, error]);
   });
 });
 
