@@ -1,11 +1,10 @@
 // What only Node's threads do. shared/suite.js has what Web Workers do too.
 import { describe, expect, jest, test } from '@jest/globals';
-import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { BroadcastChannel } from 'node:worker_threads';
 import { defineOperation, Job, sameThread, Status } from 'umbra-jobs';
 import { ThreadPool } from 'umbra-jobs/threads';
+import { runInChild } from '../support/child.js';
 import { settle, setUp, watch } from '../support/jobs.js';
 import { fixture, nextThread, operations, shared, until, withPool } from '../operations/harness.js';
 
@@ -146,10 +145,21 @@ describe('a failure', () => {
 
   test('to start any thread fails each job', async () => {
     // A tiny heap also keeps a thread from starting, but now and then it makes Node abort the process.
-    const [preload, program] = ['no-threads.cjs', 'two-jobs.js'].map((name) => fileURLToPath(fixture(name)));
-    const { stdout } = await promisify(execFile)(process.execPath, ['--require', preload, program]);
+    const errors = await runInChild(
+      `import { ThreadPool } from 'umbra-jobs/threads';
+      const module = new URL(${JSON.stringify(fixture('operations.js'))});
+      const { echo } = await import(module);
+      const pool = new ThreadPool({ module, maxThreads: 1 });
+      const manager = new JobManager({ onError() {} });
+      const jobs = [1, 2].map((input) => pool.createJob(echo, input, { manager }).schedule());
+      for (const { cause } of await Promise.all(jobs.map((job) => job.join()))) {
+        print({ code: cause?.code, message: cause?.message });
+      }
+      await pool.close();`,
+      ['--require', fileURLToPath(fixture('no-threads.cjs'))],
+    );
     const error = { code: 'ERR_THREAD_START', message: expect.stringContaining('No threads here') };
-    expect(JSON.parse(stdout)).toEqual([error, error]);
+    expect(errors).toEqual([error, error]);
   });
 });
 
