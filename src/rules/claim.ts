@@ -14,7 +14,7 @@ export interface Claim<Owner> extends Ordered {
   live: boolean;
   /** Its rule, as the index has it. */
   indexed: IndexedRule<Owner> | undefined;
-  /** Its neighbours, if a gate has chained it. The first of a chain may still point to one that has left. */
+  /** Its neighbours, if a gate has chained it, or a lane one with no rule. The first of a chain may still point to one that has left. */
   ahead: Claim<Owner> | undefined;
   behind: Claim<Owner> | undefined;
 }

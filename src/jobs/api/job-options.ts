@@ -25,7 +25,7 @@ import { Repetition } from '../features/repeat.js';
 import { Retry } from '../features/retry.js';
 import { CancelOnAbort } from '../features/signal.js';
 import { Timeout } from '../features/timeout.js';
-import { SlotPool } from '../line/throttle.js';
+import { freeSlotIn, SlotPool } from '../line/throttle.js';
 import type { JobFunction } from '../values/job-body.js';
 import { toKeyLimit, type JobLimit } from '../values/job-limit.js';
 import { FROM_OTHER_QUEUES } from '../values/other-queues.js';
@@ -205,7 +205,7 @@ export function applyOptions(record: JobRecord, options: JobOptions): void {
     record.addFeature(new Repetition(repeat));
   }
   const { limit } = options;
-  if (limit !== undefined) record.addFeature(new Limit(toKeyLimit(limit, Scheduler.of(record).warnings)));
+  if (limit !== undefined) Limit.addTo(record, toKeyLimit(limit, Scheduler.of(record).warnings));
   if (group !== undefined) GroupRecord.assign(record, groupRecordOf(group));
 }
 
@@ -264,7 +264,7 @@ export function createMapJob<Item>(
   // The map looks ahead past blocked items, so more of them than `concurrency` can become ready.
   const throttles =
     (rulesDiffer || limitsDiffer) && concurrency !== undefined
-      ? [new SlotPool(concurrency, 'groupLimit', `a free slot in its map, whose limit is ${concurrency}`, false)]
+      ? [new SlotPool(concurrency, 'groupLimit', freeSlotIn('its map', concurrency))]
       : undefined;
   const itemJob = (
     body: JobFunction<unknown>,
@@ -275,7 +275,7 @@ export function createMapJob<Item>(
     const record = new JobRecord(scheduler, body, name);
     record.ensureExtras().throttles = throttles;
     applyOptions(record, { rule, limit, group, timeout, retry, keepAlive, priority, family, system: true });
-    if (commonLimit) record.addFeature(new Limit(commonLimit, false));
+    if (commonLimit) Limit.addTo(record, commonLimit, false);
     inheritance?.place(record);
     return record;
   };

@@ -5,7 +5,7 @@ import type { JobRecord } from '../core/job-record.js';
 import { Scheduler } from '../core/scheduler.js';
 import { Answering, type Callers } from '../features/callers.js';
 import { JobKey } from '../features/job-key.js';
-import { keyLimitsOf, Limit } from '../features/limit.js';
+import { Limit } from '../features/limit.js';
 import { watchedPromise } from '../waits/watched-call.js';
 import { scheduleJob } from './admission.js';
 import { DoubtfulReplacement } from './doubtful-replacement.js';
@@ -56,8 +56,7 @@ function enterSharedJob(record: JobRecord, key: unknown, caller: Caller, options
     shared.extras.keepAlive = true;
     shared.host.timers.keepAliveFor(shared.extras.alarm);
   }
-  const limit = record.feature(Limit)?.limit;
-  if (limit) keyLimitsOf(record.host).set(limit);
+  record.feature(Limit)?.setFor(record);
   if (record.priority < shared.priority) Scheduler.of(shared).setPriority(shared, record.priority);
 }
 

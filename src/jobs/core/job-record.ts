@@ -195,6 +195,8 @@ export class JobRecord implements WaitingJob, EventSubject {
   extras: JobExtras | undefined;
   /** The jobs with which it shares its turn. */
   party: Party | undefined;
+  /** The name of the party that it joins each time it is scheduled. */
+  partyKey: string | number | undefined;
 
   // Only the scheduler writes these.
   state: JobState = NONE;

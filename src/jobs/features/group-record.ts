@@ -3,7 +3,7 @@ import { isMultiStatus, MultiStatus, Status } from '../../progress/status.js';
 import type { JobFeature, JobRecord } from '../core/job-record.js';
 import { Join, type Feeder } from '../core/join.js';
 import { Scheduler } from '../core/scheduler.js';
-import { SlotPool } from '../line/throttle.js';
+import { freeSlotIn, SlotPool } from '../line/throttle.js';
 import type { Throttle } from '../line/ticket.js';
 import type { RateLimit } from '../values/job-limit.js';
 import { NONE, type JobState } from '../values/job-state.js';
@@ -118,7 +118,8 @@ export class GroupRecord implements JobFeature {
   }
 
   setConcurrency(limit: number): void {
-    this.#slots.setLimit(limit, this.label);
+    this.#slots.limit = limit;
+    this.#slots.need = freeSlotIn(this.label, limit);
     this.#scheduler?.reviewSeats(this.#slots);
     this.#limitsChanged();
   }

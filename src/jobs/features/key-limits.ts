@@ -2,26 +2,23 @@ import { describe } from '../../host/arguments.js';
 import type { Alarm } from '../../host/timer-heap.js';
 import type { JobFeature, JobRecord, Run } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
-import { SlotPool } from '../line/throttle.js';
+import { freeSlotIn, SlotPool } from '../line/throttle.js';
 import { isClosed, type Party, type Throttle } from '../line/ticket.js';
-import { isSameRate, type KeyLimit } from '../values/job-limit.js';
+import { isSameRate, type KeyLimit, type LimitParts } from '../values/job-limit.js';
 import type { JobState } from '../values/job-state.js';
-import { PRIORITIES } from '../values/priority.js';
 import { RateLimiter } from './rate-limiter.js';
 
 type Key = KeyLimit['key'];
 
 /** The slots and the rate limit of one key. Its jobs are a party, which takes turns with the other keys. */
 export class LimitedKey extends SlotPool implements Party {
-  readonly lanes: Party['lanes'] = PRIORITIES.map(() => undefined);
+  lane: Party['lane'];
   readonly rateLimiter: RateLimiter = new RateLimiter(this);
   /** The same two for life, so that a new limit reaches the jobs that wait or run already. */
   readonly throttles: readonly Throttle[] = [this, this.rateLimiter];
   /** How many keep it in its table. */
   users = 0;
   cleanUp: Alarm | undefined;
-  /** A list of features that several of its jobs have. */
-  sharedFeatures: readonly JobFeature[] | undefined;
 
   constructor(
     readonly key: Key,
@@ -38,11 +35,15 @@ export class LimitedKey extends SlotPool implements Party {
     return `key ${describe(this.key)}`;
   }
 
+  override get description(): string {
+    return freeSlotIn(this.label, this.limit);
+  }
+
   /** Sets the parts that are given. */
-  set({ concurrency, rateLimit }: Omit<KeyLimit, 'key'>): void {
+  set({ concurrency, rateLimit }: LimitParts): void {
     const { rateLimiter } = this;
     if (concurrency !== undefined && (concurrency ?? Infinity) !== this.limit) {
-      this.setLimit(concurrency ?? Infinity, this.label);
+      this.limit = concurrency ?? Infinity;
       this.scheduler.reviewSeats(this);
       this.#changed(this);
     }
@@ -88,19 +89,19 @@ export class KeyLimits {
     return this.#keys.get(key);
   }
 
-  /** Sets the parts that `limit` gives. A key that is not in the table has no job to hold back, and is not added. */
-  set(limit: KeyLimit): void {
-    const limited = this.#keys.get(limit.key);
-    limited?.set(limit);
+  /** Sets the parts that are given. A key that is not in the table has no job to hold back, and is not added. */
+  set(key: Key, parts: LimitParts): void {
+    const limited = this.#keys.get(key);
+    limited?.set(parts);
     if (limited?.users === 0) this.#forgetWhenIdle(limited);
   }
 
-  /** Keeps the key until `release`. `limit` sets nothing, unless the key is new to the table. */
-  use(limit: KeyLimit): LimitedKey {
-    let limited = this.#keys.get(limit.key);
+  /** Keeps the key until `release`. `parts` set nothing, unless the key is new to the table. */
+  use(key: Key, parts: LimitParts): LimitedKey {
+    let limited = this.#keys.get(key);
     if (limited === undefined) {
-      this.#keys.set(limit.key, (limited = new LimitedKey(limit.key, this)));
-      limited.set(limit);
+      this.#keys.set(key, (limited = new LimitedKey(key, this)));
+      limited.set(parts);
     }
     if (limited.users++ === 0) this.scheduler.timers.clear(limited.cleanUp);
     return limited;
@@ -111,8 +112,8 @@ export class KeyLimits {
   }
 
   /** Puts a job that is in NONE under a key, as `use` does, until `leaveKey`. The job also needs `CountsForKey`. */
-  attach(record: JobRecord, limit: KeyLimit): LimitedKey {
-    const limited = (record.party = this.use(limit));
+  attach(record: JobRecord, key: Key, parts: LimitParts): LimitedKey {
+    const limited = (record.party = this.use(key, parts));
     const { extras } = record;
     if (extras?.throttles) extras.throttles = [...extras.throttles, ...limited.throttles];
     return limited;

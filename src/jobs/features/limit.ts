@@ -1,6 +1,6 @@
 import type { JobFeature, JobHost, JobRecord } from '../core/job-record.js';
 import type { Scheduler } from '../core/scheduler.js';
-import { isSameRate, type KeyLimit } from '../values/job-limit.js';
+import { isSameRate, type KeyLimit, type LimitParts } from '../values/job-limit.js';
 import { NONE } from '../values/job-state.js';
 import { CountsForKey, KeyLimits, keyOf, leaveKey, type LimitedKey } from './key-limits.js';
 
@@ -13,34 +13,56 @@ export function keyLimitsOf(host: JobHost): KeyLimits {
   return table;
 }
 
-/** The `limit` option. A job keeps its key from the call that schedules it, through its retries and its series. */
+/** More plans than most services have, and few enough to search. */
+const MOST_RECENT_LIMITS = 16;
+const recentLimits: Limit[] = [];
+
+/**
+ * The `limit` option. A job keeps its key from the call that schedules it, through its retries and its series.
+ * The key is in the job's record and not in here, so that the jobs of thousands of keys can share one of these.
+ */
 export class Limit extends CountsForKey {
+  /** The list of a job that has no other feature. */
+  readonly #alone: readonly JobFeature[] = [this];
+
   constructor(
-    readonly limit: KeyLimit,
-    /** False for an item whose map has set the limit, once for all. */
-    private readonly setsLimit = true,
+    private readonly parts: LimitParts,
+    private readonly setsLimit: boolean,
   ) {
     super();
   }
 
+  /** `setsLimit` is false for an item whose map has set the limit, once for all. */
+  static addTo(record: JobRecord, limit: KeyLimit, setsLimit = true): void {
+    const feature = Limit.#equalTo(limit, setsLimit);
+    record.partyKey = limit.key;
+    if (record.features === undefined) record.features = feature.#alone;
+    else record.addFeature(feature);
+  }
+
+  static #equalTo({ concurrency, rateLimit }: LimitParts, setsLimit: boolean): Limit {
+    for (const recent of recentLimits) {
+      const { parts } = recent;
+      if (parts.concurrency === concurrency && isSameRate(parts.rateLimit, rateLimit) && recent.setsLimit === setsLimit)
+        return recent;
+    }
+    const feature = new Limit({ concurrency, rateLimit }, setsLimit);
+    if (recentLimits.push(feature) > MOST_RECENT_LIMITS) recentLimits.shift();
+    return feature;
+  }
+
+  /** For a job that is never scheduled, as its caller shares another. */
+  setFor({ host, partyKey }: JobRecord): void {
+    keyLimitsOf(host).set(partyKey!, this.parts);
+  }
+
   requested(record: JobRecord): void {
-    const limited = keyOf(record) ?? keyLimitsOf(record.host).attach(record, this.limit);
-    if (this.setsLimit) limited.set(this.limit);
-    if (record.features!.length > 1) return;
-    // Most jobs of a key have the same limit and no other feature. One list for all of them spares each four objects.
-    if (this.#equals(limited.sharedFeatures?.[0])) record.features = limited.sharedFeatures;
-    else limited.sharedFeatures = record.features;
+    const limited = keyOf(record) ?? keyLimitsOf(record.host).attach(record, record.partyKey!, this.parts);
+    if (this.setsLimit) limited.set(this.parts);
   }
 
   settled(record: JobRecord): void {
     if (record.state === NONE && !record.extras?.rerun) leaveKey(record);
-  }
-
-  #equals(other: JobFeature | undefined): boolean {
-    if (!(other instanceof Limit) || other.setsLimit !== this.setsLimit) return false;
-    return (
-      other.limit.concurrency === this.limit.concurrency && isSameRate(other.limit.rateLimit, this.limit.rateLimit)
-    );
   }
 }
 
@@ -51,7 +73,7 @@ export class LimitOfItems implements JobFeature {
   constructor(private readonly limit: KeyLimit) {}
 
   requested({ host }: JobRecord): void {
-    (this.#limited ??= keyLimitsOf(host).use(this.limit)).set(this.limit);
+    (this.#limited ??= keyLimitsOf(host).use(this.limit.key, this.limit)).set(this.limit);
   }
 
   ending({ host }: JobRecord): void {

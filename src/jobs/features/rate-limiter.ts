@@ -1,5 +1,4 @@
 import { now } from '../../host/clock.js';
-import { Fifo } from '../../host/fifo.js';
 import type { Alarm } from '../../host/timer-heap.js';
 import type { ObstacleWatcher } from '../../rules/claim.js';
 import type { JobRecord } from '../core/job-record.js';
@@ -16,8 +15,10 @@ export class RateLimiter implements Throttle {
   readonly reason = 'rateLimit';
   watcher: ObstacleWatcher | undefined;
   limit: RateLimit | undefined;
-  /** The times of the starts that may still be in the window. */
-  #starts: Fifo<number> | undefined;
+  /** The times of the starts, in order. An array of numbers alone holds them in place, where a `Fifo` boxes each. */
+  #starts: number[] | undefined;
+  /** How many of those are known to have left the window. */
+  #expired = 0;
   #alarm: Alarm | undefined;
   #keepAlive = true;
   #waiting = 0;
@@ -34,22 +35,22 @@ export class RateLimiter implements Throttle {
   blocks(): boolean {
     const { limit } = this;
     const starts = this.#starts;
-    if (!limit || !starts || starts.size < limit.count) return false;
-    const time = forgetOld(starts, limit);
-    if (starts.size < limit.count) return false;
+    if (!limit || !starts || starts.length - this.#expired < limit.count) return false;
+    const time = this.#forgetOld(starts, limit);
+    if (starts.length - this.#expired < limit.count) return false;
     if (this.#alarm?.live) return true;
     const { scheduler } = this.owner;
     const reopen = (): void => {
       this.watcher?.obstacleMoved();
       scheduler.requestStarts();
     };
-    this.#alarm = scheduler.timers.set(starts.first! + limit.per - time, reopen, this.#keepAlive);
+    this.#alarm = scheduler.timers.set(starts[this.#expired]! + limit.per - time, reopen, this.#keepAlive);
     return true;
   }
 
   /** The milliseconds until no start is left in the window. */
   get timeUntilEmpty(): number {
-    const last = this.#starts?.last;
+    const last = this.#starts?.at(-1);
     return this.limit && last !== undefined ? last + this.limit.per - now() : 0;
   }
 
@@ -66,23 +67,27 @@ export class RateLimiter implements Throttle {
   }
 
   countStart(): void {
-    if (this.limit) (this.#starts ??= new Fifo()).push(forgetOld(this.#starts, this.limit));
+    if (this.limit) (this.#starts ??= []).push(this.#forgetOld(this.#starts, this.limit));
   }
 
   /** For a start before this limiter was made. The earliest has to come first. */
   countEarlierStart(msAgo: number): void {
-    (this.#starts ??= new Fifo()).push(now() - msAgo);
+    (this.#starts ??= []).push(now() - msAgo);
   }
 
   /** With nobody waiting, the alarm would only keep the process alive. */
   clearAlarm(): void {
     if (this.#alarm) this.owner.scheduler.timers.clear(this.#alarm);
   }
-}
 
-/** Drops the starts that have left the window, and returns the time. */
-function forgetOld(starts: Fifo<number>, { per }: RateLimit): number {
-  const time = now();
-  while (starts.size > 0 && starts.first! + per <= time) starts.shift();
-  return time;
+  /** Drops the starts that have left the window, and returns the time. */
+  #forgetOld(starts: number[], { per }: RateLimit): number {
+    const time = now();
+    while (this.#expired < starts.length && starts[this.#expired]! + per <= time) this.#expired++;
+    if (2 * this.#expired > starts.length) {
+      starts.splice(0, this.#expired);
+      this.#expired = 0;
+    }
+    return time;
+  }
 }

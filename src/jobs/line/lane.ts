@@ -1,6 +1,16 @@
 // A lane and its strands name each other, and so share this file.
 import { OrderedQueue } from '../../host/ordered-queue.js';
-import { leaveLine, newTicket, throttlesOf, type Claimant, type Throttle, type Ticket } from './ticket.js';
+import { TicketChain } from './ticket-chain.js';
+import {
+  isClosed,
+  leaveLine,
+  newTicket,
+  NO_THROTTLES,
+  throttlesOf,
+  type Claimant,
+  type Throttle,
+  type Ticket,
+} from './ticket.js';
 
 /** What a lane needs of its priority class. */
 export interface LaneHost {
@@ -14,9 +24,11 @@ export interface LaneHost {
 const SLACK = 16;
 
 /** The tickets of a lane that have the same throttles. What holds back the first holds back all, unless it is a rule. */
-export class Strand extends OrderedQueue<Ticket> implements Claimant {
-  readonly rule = undefined;
-  readonly wholeJob = undefined;
+export class Strand extends TicketChain implements Claimant {
+  // Declared only, so that they take no room.
+  declare readonly rule: undefined;
+  declare readonly wholeJob: undefined;
+  readonly lane: Lane;
   /** Its turn in line, or its place among the other strands of its lane. */
   place: Ticket | undefined;
   /** The ticket of its first job. */
@@ -24,12 +36,14 @@ export class Strand extends OrderedQueue<Ticket> implements Claimant {
   /** The tickets whose jobs have not heard that a throttle holds them back. Absent until any job has heard. */
   #untold: Ticket[] | undefined;
 
+  /** With no `lane`, it is a lane itself. */
   constructor(
-    readonly lane: Lane,
-    readonly throttles: readonly Throttle[],
+    lane: Lane | undefined,
+    public throttles: readonly Throttle[],
     readonly signature: string | undefined,
   ) {
     super();
+    this.lane = lane ?? (this as Strand as Lane);
   }
 
   get standsFor(): Iterable<Ticket> {
@@ -44,9 +58,22 @@ export class Strand extends OrderedQueue<Ticket> implements Claimant {
     if (this.peek() !== this.ticket) this.lane.reorder(this);
   }
 
-  override itemLeft(): void {
-    super.itemLeft();
+  shift(): Ticket {
+    const first = this.ticket!;
+    this.itemLeft(first);
+    return first;
+  }
+
+  override itemLeft(ticket: Ticket): void {
+    super.itemLeft(ticket);
     if (this.peek() !== this.ticket) this.lane.reorder(this);
+  }
+
+  /** What holds back its first job, whose throttles may have changed since it came. */
+  closedThrottle(): Throttle | undefined {
+    const ofJob = throttlesOf(this.ticket!);
+    // By way of the strand, the processor can fetch the throttles from memory while it still waits for the job.
+    return ofJob === this.throttles ? this.throttles.find(isClosed) : ofJob.find(isClosed);
   }
 
   parked(throttle: Throttle): void {
@@ -63,23 +90,32 @@ export class Strand extends OrderedQueue<Ticket> implements Claimant {
  *
  * Most lanes have one strand. But say a tenant's first jobs need a thread, and its later ones do not. While no thread is
  * free, the first strand's turn stays parked at the pool, and the second strand gets a turn of its own.
+ *
+ * A lane is its own first strand, which spares each start a cache miss where there are thousands of lanes.
  */
-export class Lane {
-  /** Found without a signature. */
-  #main: Strand | undefined;
-  #others: Map<string, Strand> | undefined;
-  #size = 0;
+export class Lane extends Strand {
+  /** By their signatures. */
+  #otherStrands: Map<string, Strand> | undefined;
+  /** How many strands have a job. */
+  #strandCount = 0;
   /** Throttles that all of its strands have. */
-  #common: readonly Throttle[] = [];
+  #common = NO_THROTTLES;
   /** The places of the strands that wait for the lane's turn, by the age of their first jobs. */
   #behind: OrderedQueue<Ticket> | undefined;
   /** The strand that has the lane's turn. */
   #leader: Strand | undefined;
   #turn = 0;
 
-  constructor(private readonly host: LaneHost) {}
+  constructor(
+    readonly host: LaneHost,
+    /** The same party's lane in another class. */
+    readonly sibling: Lane | undefined,
+  ) {
+    super(undefined, NO_THROTTLES, undefined);
+  }
 
-  add(ticket: Ticket): void {
+  /** Adds a ticket to the strand that it belongs in. */
+  enter(ticket: Ticket): void {
     const strand = this.#strandFor(throttlesOf(ticket));
     strand.add(ticket);
     const { queue, sequence } = strand.place!;
@@ -98,7 +134,7 @@ export class Lane {
     this.#leader = undefined;
     strand.ticket = strand.peek();
     if (strand.size === 0) this.#drop(strand);
-    else if (this.#size === 1) return this.#lead(strand);
+    else if (this.#strandCount === 1) return this.#lead(strand);
     else this.#putBehind(strand);
     if (leader !== undefined && leader !== strand) this.#putBehind(leader);
     this.#callNext();
@@ -106,7 +142,7 @@ export class Lane {
 
   /** The strand's turn has been parked at `throttle`. The other strands go on, unless they need it too. */
   passOver(strand: Strand, throttle: Throttle): void {
-    if (strand !== this.#leader || this.#size === 1 || this.#common.includes(throttle)) return;
+    if (strand !== this.#leader || this.#strandCount === 1 || this.#common.includes(throttle)) return;
     this.#leader = undefined;
     this.goToBack();
     this.#callNext();
@@ -127,30 +163,29 @@ export class Lane {
   }
 
   #strandFor(throttles: readonly Throttle[]): Strand {
-    const main = this.#main;
-    if (main !== undefined && areSame(main.throttles, throttles)) return main;
-    if (this.#size === 0) {
-      this.#size = 1;
-      this.#common = throttles;
+    if (this.size > 0 && areSame(this.throttles, throttles)) return this;
+    if (this.#strandCount === 0) {
+      this.#strandCount = 1;
+      this.#common = this.throttles = throttles;
       this.goToBack();
-      return (this.#main = new Strand(this, throttles, undefined));
+      return this;
     }
-    const others = (this.#others ??= new Map<string, Strand>());
+    const others = (this.#otherStrands ??= new Map<string, Strand>());
     const signature = throttles.map(numberOf).join();
     let strand = others.get(signature);
     if (strand !== undefined) return strand;
-    this.#size++;
+    this.#strandCount++;
     this.#common = this.#common.filter((throttle) => throttles.includes(throttle));
     others.set(signature, (strand = new Strand(this, throttles, signature)));
     return strand;
   }
 
   #drop(strand: Strand): void {
-    this.#size--;
-    if (strand.signature === undefined) this.#main = undefined;
-    else this.#others!.delete(strand.signature);
-    if (this.#size === 1) this.#common = (this.#main ?? this.#others!.values().next().value!).throttles;
+    this.#strandCount--;
+    if (strand.signature !== undefined) this.#otherStrands!.delete(strand.signature);
+    if (this.#strandCount === 1) this.#common = (this.#otherStrands!.values().next().value ?? this).throttles;
     leaveLine(strand.place!);
+    strand.place = undefined;
   }
 }
 

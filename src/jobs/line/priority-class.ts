@@ -21,7 +21,7 @@ export class PriorityClass {
   /** Present once a job of a party has come. */
   turns: Turns | undefined;
   readonly #newcomers = new SlotList<WaitingJob>();
-  /** The jobs that have been the first newcomer, and whose tickets are ready or parked. All came before any newcomer. */
+  /** Jobs whose tickets stand in a queue, ready or parked. All came before any newcomer. */
   readonly #setAside = new SlotList<WaitingJob>();
   /** A newcomer with a reserved place, as after `setPriority`, goes by its ticket. This counts the others. */
   #unqueued = 0;
@@ -49,8 +49,9 @@ export class PriorityClass {
   }
 
   add(job: WaitingJob): void {
-    this.#newcomers.add(job);
-    if (!isQueued(job)) this.#unqueued++;
+    const hasQueue = isQueued(job);
+    (hasQueue && this.#newcomers.size === 0 ? this.#setAside : this.#newcomers).add(job);
+    if (!hasQueue) this.#unqueued++;
   }
 
   remove(job: WaitingJob): void {

@@ -14,7 +14,8 @@ export class SlotPool implements Throttle, SeatPool {
   constructor(
     public limit: number,
     readonly reason: WaitReason,
-    public description: string,
+    /** What its jobs wait for. */
+    public need: string,
     readonly isStrict = false,
   ) {}
 
@@ -22,10 +23,8 @@ export class SlotPool implements Throttle, SeatPool {
     return !this.blocks();
   }
 
-  /** `owner` is such as `group "Import"`. */
-  setLimit(limit: number, owner: string): void {
-    this.limit = limit;
-    this.description = `a free slot in ${owner}, whose limit is ${limit}`;
+  get description(): string {
+    return this.need;
   }
 
   blocks(): boolean {
@@ -57,4 +56,9 @@ export class SlotPool implements Throttle, SeatPool {
   *[Symbol.iterator](): Generator<Seat, void> {
     for (let seat = this.#oldest; seat !== undefined; seat = seat.newer) yield seat;
   }
+}
+
+/** `owner` is such as `group "Import"`. */
+export function freeSlotIn(owner: string, limit: number): string {
+  return `a free slot in ${owner}, whose limit is ${limit}`;
 }

@@ -1,4 +1,3 @@
-import type { OrderedQueue } from '../../host/ordered-queue.js';
 import type { Slotted } from '../../host/slot-list.js';
 import { withdraw, type Claim, type Gate, type ObstacleWatcher } from '../../rules/claim.js';
 import type { RuleIndex } from '../../rules/rule-index.js';
@@ -34,8 +33,8 @@ export interface WaitingJob extends Claimant, Slotted {
 export interface Party {
   /** The limits that its jobs share. */
   readonly throttles: readonly Throttle[];
-  /** The line's own notes, by the rank of the class. */
-  readonly lanes: (object | undefined)[];
+  /** For the line alone: one of its lanes, which links to those of its other classes. */
+  lane: object | undefined;
 }
 
 /** A limit that some jobs share, besides the manager's own. */
@@ -54,12 +53,18 @@ export interface Throttle {
 /** What keeps a ticket from starting. If it blocks one ticket, it blocks all that are behind it. */
 export type Obstacle = Gate<Claimant> | Throttle;
 
-const NO_THROTTLES: readonly Throttle[] = [];
+export const NO_THROTTLES: readonly Throttle[] = [];
+
+/** Where a ticket can stand. */
+export interface TicketQueue {
+  /** To be called when the ticket has been withdrawn. */
+  itemLeft(ticket: Ticket): void;
+}
 
 /** A place in the waiting line. */
 export interface Ticket extends Claim<Claimant> {
   /** Where it stands: among the ready tickets of its class, or parked. Most start without having been either. */
-  queue: OrderedQueue<Ticket> | undefined;
+  queue: TicketQueue | undefined;
   /** The queues of parked tickets that it has come back from. Each sends its next when this one has moved on. */
   cameFrom: { sendFirst(): void }[] | undefined;
 }
@@ -87,7 +92,7 @@ export function leaveLine(ticket: Ticket): void {
   const { queue, cameFrom } = ticket;
   ticket.queue = ticket.cameFrom = undefined;
   withdraw(ticket);
-  queue?.itemLeft();
+  queue?.itemLeft(ticket);
   if (cameFrom !== undefined) for (const parked of cameFrom) parked.sendFirst();
 }
 

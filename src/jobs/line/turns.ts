@@ -2,7 +2,7 @@ import { OrderedQueue } from '../../host/ordered-queue.js';
 import { gateBlocking } from '../../rules/claim.js';
 import { Lane, type LaneHost, type Strand } from './lane.js';
 import { Parking } from './parking.js';
-import { isClosed, throttlesOf, type Claimant, type Party, type Ticket, type WaitingJob } from './ticket.js';
+import type { Claimant, Party, Ticket, WaitingJob } from './ticket.js';
 
 /**
  * Lets the parties of one priority class take turns.
@@ -25,8 +25,11 @@ export class Turns implements LaneHost {
     return this.ready.size > 0 || this.#returned.size > 0;
   }
 
-  add(ticket: Ticket, { lanes }: Party): void {
-    ((lanes[ticket.rank] ??= new Lane(this)) as Lane).add(ticket);
+  add(ticket: Ticket, party: Party): void {
+    let lane = party.lane as Lane | undefined;
+    while (lane !== undefined && lane.host !== this) lane = lane.sibling;
+    lane ??= party.lane = new Lane(this, party.lane as Lane | undefined);
+    lane.enter(ticket);
   }
 
   /**
@@ -55,7 +58,7 @@ export class Turns implements LaneHost {
       const strand = turn.owner as Strand;
       const ticket = strand.ticket!;
       const gate = gateBlocking(ticket);
-      const throttle = gate === undefined ? throttlesOf(ticket).find(isClosed) : undefined;
+      const throttle = gate === undefined ? strand.closedThrottle() : undefined;
       if (gate !== undefined) {
         strand.shift();
         Parking.park(ticket, this.#returned, gate);

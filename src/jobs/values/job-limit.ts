@@ -25,11 +25,15 @@ export interface RateLimit {
   readonly per: number;
 }
 
-/** @internal A `JobLimit` that has been checked, as JSON. A part that is null is lifted, and an absent one stays as it is. */
-export interface KeyLimit {
-  readonly key: string | number;
+/** @internal What a limit sets for its key. A part that is null is lifted, and an absent one stays as it is. */
+export interface LimitParts {
   readonly concurrency?: number | null | undefined;
   readonly rateLimit?: RateLimit | null | undefined;
+}
+
+/** @internal A `JobLimit` that has been checked, as JSON. */
+export interface KeyLimit extends LimitParts {
+  readonly key: string | number;
 }
 
 const LIMIT_OPTIONS = /* @__PURE__ */ new KnownOptions<JobLimit>('limit', {

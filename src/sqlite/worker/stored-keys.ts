@@ -42,7 +42,7 @@ export class StoredKeys {
     const { store } = this;
     const stored = store.tryToRead(() => store.limits.find(toStoredKey(limit)));
     const isNew = this.#inUse.get(limit.key) === undefined;
-    const limited = this.#inUse.attach(record, stored ?? limit);
+    const limited = this.#inUse.attach(record, limit.key, stored ?? limit);
     record.addFeature(new CountsForKey());
     if (!isNew) limited.set(stored ?? {});
     const per = isNew ? stored?.rateLimit?.per : undefined;
@@ -78,7 +78,8 @@ export class StoredKeys {
     if (!this.#isServing) return;
     const { limits } = this.store;
     const { revision } = limits;
-    if (revision !== this.#revision) for (const limit of limits.changedAfter(this.#revision)) this.#inUse.set(limit);
+    if (revision !== this.#revision)
+      for (const limit of limits.changedAfter(this.#revision)) this.#inUse.set(limit.key, limit);
     this.#revision = revision;
     limits.hasNews = false;
     this.#planSweep();

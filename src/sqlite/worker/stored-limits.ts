@@ -1,7 +1,7 @@
 import { recordOf, type Job } from '../../jobs/api/job.js';
 import type { Scheduler } from '../../jobs/core/scheduler.js';
 import { RateLimiter } from '../../jobs/features/rate-limiter.js';
-import { SlotPool } from '../../jobs/line/throttle.js';
+import { freeSlotIn, SlotPool } from '../../jobs/line/throttle.js';
 import type { Throttle } from '../../jobs/line/ticket.js';
 import { gateBlocking, type ObstacleWatcher } from '../../rules/claim.js';
 import type { QueueLimits } from '../../queue/limits.js';
@@ -109,9 +109,7 @@ export class StoredLimits {
     const { quarantine } = this;
     quarantine.review(!this.#suspension.blocks());
     this.#slots.limit = Math.min(quarantine.limit, this.#concurrency);
-    this.#slots.description = quarantine.isOn
-      ? WAIT_FOR_TURN
-      : `a free slot in the store, whose limit is ${this.#concurrency}`;
+    this.#slots.need = quarantine.isOn ? WAIT_FOR_TURN : freeSlotIn('the store', this.#concurrency);
     this.scheduler.reviewSeats(this.#slots);
     for (const { watcher } of this.throttles) watcher?.obstacleMoved();
     this.scheduler.requestStarts();

@@ -58,6 +58,25 @@ describe("a key's concurrency", () => {
     expect(starts).toEqual(['writer@0', 'a1@0', 'b@10']);
   });
 
+  test('is that of its own plan, however many plans there are', async () => {
+    const { job, starts } = setUp({ concurrency: 1000 });
+    const plans = Array.from({ length: 30 }, (_, index) => index + 1);
+    for (let round = 0; round <= plans.length; round++)
+      for (const plan of plans) job(`${plan}`, slots(plan, plan), never).schedule();
+    await advance(1);
+    expect(plans.map((plan) => starts.filter((start) => start === `${plan}@0`).length)).toEqual(plans);
+  });
+
+  test('holds for a job that is scheduled again after its key has been forgotten', async () => {
+    const { manager, job, starts } = setUp();
+    const jobs = ['a1', 'a2', 'b1'].map((name) => job(name, slots(name[0]), work).schedule());
+    await advance(50);
+    expect(keyCount(manager)).toBe(0);
+    for (const each of jobs.toReversed()) each.schedule();
+    await advance(50);
+    expect(starts).toEqual(['a1@0', 'b1@0', 'a2@10', 'b1@50', 'a2@50', 'a1@60']);
+  });
+
   test('is free again after a cancel or a failure', async () => {
     const { job, starts } = setUp();
     job('a', slots('k'), () => work().then(throwing(new Error('No')))).schedule();
@@ -101,6 +120,14 @@ describe("a key's rate limit", () => {
     for (const name of 'bc') job(name, rate('k', 2, 100)).schedule();
     await advance(100);
     expect(starts).toEqual(['a@0', 'a@0', 'a@100', 'b@150', 'c@200']);
+  });
+
+  test('holds through many windows whose starts leave one by one', async () => {
+    const { job, times } = setUp();
+    for (const delay of [0, 10, 20, 30, 40]) job('early', rate('k', 5, 100)).schedule(delay);
+    for (let count = 0; count < 20; count++) job('late', rate('k', 5, 100)).schedule(50);
+    await advance(500);
+    expect(times).toEqual([0, 100, 200, 300, 400].flatMap((first) => [0, 10, 20, 30, 40].map((ms) => first + ms)));
   });
 
   test('leaves nothing behind once the window has passed', async () => {
@@ -200,6 +227,11 @@ describe('turns', () => {
   test('neither wait for a backlog of jobs with no key, nor make it wait', async () => {
     expect(await orderOf('p1 p2 p3 p4 a1 a2', 1)).toBe('p1 a1 p2 a2 p3 p4');
     expect(await orderOf('a1 a2 a3 b1 b2 p1 p2', 1)).toBe('a1 b1 p1 a2 p2 b2 a3');
+  });
+
+  test('are kept apart for each priority of a key', async () => {
+    const byDigit = (name) => ({ priority: [Job.BUILD, Job.SHORT, Job.LONG][name[1] % 3] });
+    expect(await orderOf('a0 a1 a2 a3 a4 a5 b0 b1 b2', 1, byDigit)).toBe('a1 b1 a4 a2 b2 a5 a0 b0 a3');
   });
 
   test("keep a key's order across groups, and pass a job that only its group holds back", async () => {
@@ -326,7 +358,7 @@ test("a table of its own is apart from the manager's, and can exempt a job from 
   const table = new KeyLimits(schedulerOf(manager));
   const jobs = ['first', 'second', 'woken'].map((name) => job(name));
   for (const record of jobs.map(recordOf)) {
-    table.attach(record, rate('k', 1, 100).limit);
+    table.attach(record, 'k', rate('k', 1, 100).limit);
     record.addFeature(new CountsForKey());
   }
   exemptFromRate(recordOf(jobs[2]));
