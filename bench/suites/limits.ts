@@ -1,5 +1,6 @@
 // What a limit by key costs in a manager, and whether one key's backlog holds up another key.
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { JobLimit } from 'umbra-jobs';
 import { burst, millisecondsOf, tenfold, type Comparison, type Measure } from '../harness/comparison.js';
 import { emptyTask, newManager } from './queues.js';
 
@@ -17,20 +18,32 @@ async function waitBehindBacklog(size: number): Promise<number> {
   return startedAt - submittedAt;
 }
 
-function onKeys(task: () => unknown, hasLimit: boolean): Measure {
+type LimitOf = (index: number, keys: number) => JobLimit;
+
+const mixed: LimitOf = (index, keys) => ({ key: index % keys, concurrency: 3 });
+const keyByKey: LimitOf = (index) => ({ key: Math.floor(index / JOBS_A_KEY), concurrency: 3 });
+/** No key reaches this rate, so that only its cost is timed. */
+const withRate: LimitOf = (index, keys) => ({
+  key: index % keys,
+  concurrency: 3,
+  rateLimit: { count: 100, per: 1000 },
+});
+
+function onKeys(task: () => unknown, limitOf?: LimitOf): Measure {
   return (keys) => {
     const manager = newManager();
     const submit = (index: number): Promise<unknown> =>
-      manager.submit(task, hasLimit ? { limit: { key: index % keys, concurrency: 3 } } : {});
+      manager.submit(task, limitOf ? { limit: limitOf(index, keys) } : {});
     return millisecondsOf(() => burst(keys * JOBS_A_KEY, submit));
   };
 }
 
-function throughput(title: string, task: () => unknown, atLeast: number): Comparison {
+function throughput(jobs: string, task: () => unknown, limitOf: LimitOf, atLeast: number): Comparison {
   return {
-    title,
+    title: `Limits in a manager: 100,000 ${jobs}`,
     size: KEYS,
-    contenders: { '10,000 keys': onKeys(task, true), 'no limit': onKeys(task, false) },
+    rounds: 15,
+    contenders: { '10,000 keys': onKeys(task, limitOf), 'no limit': onKeys(task) },
     targets: [{ of: 'no limit', over: '10,000 keys', atLeast }],
   };
 }
@@ -43,12 +56,15 @@ export const comparisons: Comparison[] = [
     contenders: { 'umbra-jobs': waitBehindBacklog },
     targets: [{ of: 'umbra-jobs', atMost: 1000 }],
   },
-  throughput('Limits in a manager: 100,000 empty jobs', emptyTask, 0.28),
-  throughput('Limits in a manager: 100,000 jobs that await a turn of the event loop', () => nextTurn(), 0.35),
+  throughput('empty jobs', emptyTask, mixed, 0.4),
+  throughput('jobs that await a turn of the event loop', () => nextTurn(), mixed, 0.45),
+  throughput('empty jobs with a rate limit too', emptyTask, withRate, 0.35),
+  throughput('empty jobs that come key by key', emptyTask, keyByKey, 0.3),
   {
     title: 'Limits in a manager: ten times the keys, with ten jobs each',
-    size: KEYS / 10,
-    contenders: { '1,000 keys': onKeys(emptyTask, true), '10,000 keys': tenfold(onKeys(emptyTask, true)) },
-    targets: [{ of: '10,000 keys', over: '1,000 keys', atMost: 22 }],
+    size: KEYS,
+    rounds: 3,
+    contenders: { '10,000 keys': onKeys(emptyTask, mixed), '100,000 keys': tenfold(onKeys(emptyTask, mixed)) },
+    targets: [{ of: '100,000 keys', over: '10,000 keys', atMost: 18 }],
   },
 ];
