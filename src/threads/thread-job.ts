@@ -37,8 +37,7 @@ export class ThreadJob<Value> extends Job<Value> {
     this.#transfer = transfer;
     // An operation from a copy of an earlier release has no families.
     joinFamilies(this, core.familiesFor?.(input) ?? []);
-    const extras = recordOf(this).ensureExtras();
-    extras.throttles = [...(extras.throttles ?? []), runner.slots];
+    recordOf(this).changeThrottles((others) => [...others, runner.slots]);
   }
 
   override shouldSchedule(): boolean {

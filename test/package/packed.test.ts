@@ -230,7 +230,7 @@ test.each([
   ['KeyRule', 3000],
   ['Status', 3000],
   ['connectProgress', 4000],
-  ['JobManager, Job, PathRule', 67_000],
+  ['JobManager, Job, PathRule', 67_500],
 ])('a browser bundle of %s is at most %d bytes, gzipped', async (names, most) => {
   expect(gzipSync(await bundle(`export { ${names} } from 'umbra-jobs';`)).length).toBeLessThanOrEqual(most);
 });

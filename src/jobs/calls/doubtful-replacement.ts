@@ -47,7 +47,7 @@ export class DoubtfulReplacement implements Throttle, JobFeature {
     const doubt = new DoubtfulReplacement(formerJobs);
     doubt.#pending = { record, key, onTaken };
     key.takesKeyWhenScheduled = false;
-    record.ensureExtras().throttles = [...(record.throttles ?? []), doubt];
+    record.changeThrottles((others) => [...others, doubt]);
     // First, so that a retry sees the cancel.
     for (const former of formerJobs) former.features = [doubt, ...(former.features ?? [])];
     undecidedByHost.set(scheduler, (undecidedByHost.get(scheduler) ?? new Map()).set(key.key, doubt));

@@ -276,6 +276,12 @@ export class JobRecord implements WaitingJob, EventSubject {
     return (this.extras ??= new JobExtras());
   }
 
+  /** Gives it a list of throttles of its own, which `change` makes from those that it has. */
+  changeThrottles(change: (throttles: readonly Throttle[]) => readonly Throttle[]): void {
+    const extras = this.ensureExtras();
+    extras.throttles = change(extras.throttles ?? this.party?.allThrottles() ?? []);
+  }
+
   addFeature(feature: JobFeature): void {
     this.features = this.features ? [...this.features, feature] : [feature];
   }

@@ -81,9 +81,11 @@ export class GroupRecord implements JobFeature {
   static assign(record: JobRecord, group: GroupRecord | undefined): void {
     group?.bindTo(Scheduler.of(record));
     const old = record.feature(GroupRecord);
-    const others = record.throttles?.filter((throttle) => !old?.throttles.includes(throttle)) ?? [];
     const own = group?.throttles ?? [];
-    record.ensureExtras().throttles = others.length === 0 ? own : [...others, ...own];
+    record.changeThrottles((throttles) => {
+      const others = throttles.filter((throttle) => !old?.throttles.includes(throttle));
+      return others.length === 0 ? own : [...others, ...own];
+    });
     record.removeFeature(old);
     if (group) record.addFeature(group);
   }

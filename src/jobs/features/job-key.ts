@@ -116,9 +116,9 @@ export class JobKey implements JobFeature {
   #queueBehindRunning(record: JobRecord): void {
     const state = keysOf(record.host).get(this.key);
     if (state?.latest?.state === RUNNING) state.predecessor ??= new Predecessor(state.latest);
-    const { throttles = [] } = record;
-    if (state?.predecessor && !throttles.includes(state.predecessor))
-      record.ensureExtras().throttles = [state.predecessor, ...throttles];
+    const predecessor = state?.predecessor;
+    if (predecessor && !record.throttles?.includes(predecessor))
+      record.changeThrottles((others) => [predecessor, ...others]);
   }
 
   #takeKey(record: JobRecord): void {

@@ -5,7 +5,7 @@ import type { Scheduler } from '../core/scheduler.js';
 import { freeSlotIn, SlotPool } from '../line/throttle.js';
 import { isClosed, type Party, type Throttle } from '../line/ticket.js';
 import { isSameRate, type KeyLimit, type LimitParts } from '../values/job-limit.js';
-import type { JobState } from '../values/job-state.js';
+import { WAITING, type JobState } from '../values/job-state.js';
 import { RateLimiter } from './rate-limiter.js';
 
 type Key = KeyLimit['key'];
@@ -13,12 +13,14 @@ type Key = KeyLimit['key'];
 /** The slots and the rate limit of one key. Its jobs are a party, which takes turns with the other keys. */
 export class LimitedKey extends SlotPool implements Party {
   lane: Party['lane'];
-  readonly rateLimiter: RateLimiter = new RateLimiter(this);
-  /** The same two for life, so that a new limit reaches the jobs that wait or run already. */
-  readonly throttles: readonly Throttle[] = [this, this.rateLimiter];
+  throttles: Throttle[] = [this];
   /** How many keep it in its table. */
   users = 0;
   cleanUp: Alarm | undefined;
+  /** Absent until it is needed, since many keys have no rate limit. */
+  rateLimiterIfAny: RateLimiter | undefined;
+  /** How many of its jobs wait, until it has a rate limiter to count them. */
+  #waiting = 0;
 
   constructor(
     readonly key: Key,
@@ -39,15 +41,36 @@ export class LimitedKey extends SlotPool implements Party {
     return freeSlotIn(this.label, this.limit);
   }
 
+  /** The same for life, so that a new limit reaches the jobs that wait or run already. */
+  get rateLimiter(): RateLimiter {
+    if (this.rateLimiterIfAny !== undefined) return this.rateLimiterIfAny;
+    const limiter = (this.rateLimiterIfAny = new RateLimiter(this, this.#waiting));
+    // The line knows its jobs by this list. Without a job it can be a new one, which is smaller than one that has grown.
+    if (this.users > 0) this.throttles.push(limiter);
+    else this.throttles = [this, limiter];
+    return limiter;
+  }
+
+  allThrottles(): readonly Throttle[] {
+    return [this, this.rateLimiter];
+  }
+
+  noteStateChange(record: JobRecord, from: JobState): void {
+    if (this.rateLimiterIfAny !== undefined || record.extras?.keepAlive === false)
+      return this.rateLimiter.noteStateChange(record, from);
+    if (record.state === WAITING) this.#waiting++;
+    if (from === WAITING) this.#waiting--;
+  }
+
   /** Sets the parts that are given. */
   set({ concurrency, rateLimit }: LimitParts): void {
-    const { rateLimiter } = this;
     if (concurrency !== undefined && (concurrency ?? Infinity) !== this.limit) {
       this.limit = concurrency ?? Infinity;
       this.scheduler.reviewSeats(this);
       this.#changed(this);
     }
-    if (rateLimit !== undefined && !isSameRate(rateLimit ?? undefined, rateLimiter.limit)) {
+    if (rateLimit !== undefined && !isSameRate(rateLimit ?? undefined, this.rateLimiterIfAny?.limit)) {
+      const { rateLimiter } = this;
       rateLimiter.limit = rateLimit ?? undefined;
       rateLimiter.clearAlarm();
       this.#changed(rateLimiter);
@@ -115,14 +138,14 @@ export class KeyLimits {
   attach(record: JobRecord, key: Key, parts: LimitParts): LimitedKey {
     const limited = (record.party = this.use(key, parts));
     const { extras } = record;
-    if (extras?.throttles) extras.throttles = [...extras.throttles, ...limited.throttles];
+    if (extras?.throttles) extras.throttles = [...extras.throttles, ...limited.allThrottles()];
     return limited;
   }
 
   #forgetWhenIdle(limited: LimitedKey): void {
     const { timers } = this.scheduler;
     const forget = (): void => void this.#keys.delete(limited.key);
-    const ms = limited.rateLimiter.timeUntilEmpty;
+    const ms = limited.rateLimiterIfAny?.timeUntilEmpty ?? 0;
     timers.clear(limited.cleanUp);
     if (ms > 0) limited.cleanUp = timers.set(ms, forget, false);
     else forget();
@@ -132,11 +155,11 @@ export class KeyLimits {
 /** Has a job count against the rate limit of its key. It keeps nothing of the job, so that jobs can share it. */
 export class CountsForKey implements JobFeature {
   stateChanged(record: JobRecord, from: JobState): void {
-    keyOf(record)?.rateLimiter.noteStateChange(record, from);
+    keyOf(record)?.noteStateChange(record, from);
   }
 
   bodyStarting({ record }: Run): void {
-    keyOf(record)?.rateLimiter.countStart();
+    keyOf(record)?.rateLimiterIfAny?.countStart();
   }
 }
 
@@ -145,7 +168,7 @@ export function exemptFromRate(record: JobRecord): void {
   const limited = keyOf(record);
   if (limited === undefined) return;
   record.removeFeature(record.feature(CountsForKey));
-  record.ensureExtras().throttles = record.throttles!.filter((throttle) => throttle !== limited.rateLimiter);
+  record.changeThrottles((throttles) => throttles.filter((throttle) => throttle !== limited.rateLimiter));
 }
 
 /** Takes a job that is in NONE from under its key, if it has one. */

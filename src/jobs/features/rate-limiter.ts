@@ -21,11 +21,17 @@ export class RateLimiter implements Throttle {
   #expired = 0;
   #alarm: Alarm | undefined;
   #keepAlive = true;
-  #waiting = 0;
+  #waiting: number;
   /** The waiting jobs that keep no process alive. */
   #dispensable: Set<JobRecord> | undefined;
 
-  constructor(private readonly owner: { readonly label: string; readonly scheduler: Scheduler }) {}
+  /** `waiting` counts the owner's jobs that wait already, each of which must keep the process alive. */
+  constructor(
+    private readonly owner: { readonly label: string; readonly scheduler: Scheduler },
+    waiting = 0,
+  ) {
+    this.#waiting = waiting;
+  }
 
   get description(): string {
     return `the rate limit of ${this.owner.label}, ${this.limit?.count} in ${this.limit?.per} ms`;

@@ -31,8 +31,10 @@ export interface WaitingJob extends Claimant, Slotted {
 
 /** Jobs that share one turn in each priority class, so that their backlog holds up nobody else. */
 export interface Party {
-  /** The limits that its jobs share. */
+  /** The limits that its jobs share. It may get more, in the same list, until `allThrottles` is called. */
   readonly throttles: readonly Throttle[];
+  /** Also those that it has had no use for so far, for a job that keeps a list of its own. */
+  allThrottles(): readonly Throttle[];
   /** For the line alone: one of its lanes, which links to those of its other classes. */
   lane: object | undefined;
 }

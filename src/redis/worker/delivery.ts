@@ -333,10 +333,11 @@ export class Delivery implements Leaseholder, Linked<Delivery> {
     place.slots.set(this.run, this.slot!);
     place.line.lookSoon();
     const record = recordOf(this.run);
-    if (place.limit) record.ensureExtras().throttles = [...(record.throttles ?? []), place.limit];
+    const { limit } = place;
+    if (limit) record.changeThrottles((others) => [...others, limit]);
     if (this.keyLimit && record.rule) {
       const slotReturn = new SlotReturn(record, this.slot!, this.keyLimit.key);
-      record.ensureExtras().throttles = [...(record.throttles ?? []), slotReturn];
+      record.changeThrottles((others) => [...others, slotReturn]);
       record.addFeature(slotReturn);
     }
     try {

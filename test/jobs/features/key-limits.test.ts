@@ -154,6 +154,55 @@ describe('a change of the limits', () => {
     expect(starts).toEqual(['a@0', 'b@10', 'c@20', 'd@20', 'e@20']);
   });
 
+  describe('that gives a key its first rate limit', () => {
+    function addRate({ job }) {
+      job('last', rate('k', 1, 100), work).schedule();
+      return advance(400);
+    }
+
+    test.each([
+      ['only the key', () => ({})],
+      ['a group', () => ({ group: new JobGroup('g') })],
+      ['keepAlive: false', () => ({ keepAlive: false })],
+    ])('reaches the jobs that wait already, and have %s', async (_, optionsOf) => {
+      const world = setUp();
+      world.job('a', slots('k'), work).schedule();
+      world.job('b', slots('k'), work).schedule();
+      world.job('c', { ...slots('k'), ...optionsOf() }, work).schedule();
+      await advance(1);
+      await addRate(world);
+      expect(world.starts).toEqual(['a@0', 'b@10', 'c@110', 'last@210']);
+    });
+
+    test('reaches a replacement that waits for the job it replaces', async () => {
+      const world = setUp();
+      const save = () => world.manager.submit(() => work().then(Date.now), { ...slots('k', 5), replace: 'save' });
+      const start = Date.now();
+      void save();
+      await advance(1);
+      const saved = watch(save());
+      await addRate(world);
+      expect([world.starts, saved.value - start]).toEqual([['last@1'], 111]);
+    });
+
+    test(
+      'keeps the process alive for the jobs that wait already, unless they say otherwise',
+      async () => {
+        jest.useRealTimers();
+        const printed = await runInChild(`
+          const manager = new JobManager();
+          const job = (name, limit, keepAlive) => Job.create(name, () => print(name), { manager, limit, keepAlive });
+          for (const name of 'abc') job(name, { key: 'short', concurrency: 1 }).schedule();
+          for (const name of 'xy') job(name, { key: 'long', concurrency: 1 }, false).schedule();
+          for (const [key, per] of [['short', 50], ['long', 3_600_000]])
+            job('asleep', { key, rateLimit: { count: 1, per } }, false).schedule(3_600_000);
+        `);
+        expect(printed.toSorted()).toEqual(['a', 'b', 'c', 'x']);
+      },
+      CHILD_TIMEOUT,
+    );
+  });
+
   test.each([
     ['a retry', { retry: { attempts: 5, delay: 10, factor: 1 } }],
     ['a repeat', { repeat: { rate: 10 } }],
