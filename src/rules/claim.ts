@@ -14,7 +14,10 @@ export interface Claim<Owner> extends Ordered {
   live: boolean;
   /** Its rule, as the index has it. */
   indexed: IndexedRule<Owner> | undefined;
-  /** Its neighbours, if a gate has chained it, or a lane one with no rule. The first of a chain may still point to one that has left. */
+  /**
+   * Its neighbours, if it is in a chain. The first of a chain may still point to one that has left.
+   * A gate chains claims that have a rule. The line may use the links of those that have none.
+   */
   ahead: Claim<Owner> | undefined;
   behind: Claim<Owner> | undefined;
 }

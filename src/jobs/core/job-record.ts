@@ -279,7 +279,7 @@ export class JobRecord implements WaitingJob, EventSubject {
   /** Gives it a list of throttles of its own, which `change` makes from those that it has. */
   changeThrottles(change: (throttles: readonly Throttle[]) => readonly Throttle[]): void {
     const extras = this.ensureExtras();
-    extras.throttles = change(extras.throttles ?? this.party?.allThrottles() ?? []);
+    extras.throttles = change(extras.throttles ?? this.party?.ensureAllThrottles() ?? []);
   }
 
   addFeature(feature: JobFeature): void {

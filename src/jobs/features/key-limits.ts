@@ -18,7 +18,7 @@ export class LimitedKey extends SlotPool implements Party {
   users = 0;
   cleanUp: Alarm | undefined;
   /** Absent until it is needed, since many keys have no rate limit. */
-  rateLimiterIfAny: RateLimiter | undefined;
+  rateLimiter: RateLimiter | undefined;
   /** How many of its jobs wait, until it has a rate limiter to count them. */
   #waiting = 0;
 
@@ -41,23 +41,24 @@ export class LimitedKey extends SlotPool implements Party {
     return freeSlotIn(this.label, this.limit);
   }
 
-  /** The same for life, so that a new limit reaches the jobs that wait or run already. */
-  get rateLimiter(): RateLimiter {
-    if (this.rateLimiterIfAny !== undefined) return this.rateLimiterIfAny;
-    const limiter = (this.rateLimiterIfAny = new RateLimiter(this, this.#waiting));
-    // The line knows its jobs by this list. Without a job it can be a new one, which is smaller than one that has grown.
+  /** The limiter stays for life, so that a new limit reaches the jobs that wait or run already. */
+  ensureRateLimiter(): RateLimiter {
+    if (this.rateLimiter !== undefined) return this.rateLimiter;
+    const limiter = (this.rateLimiter = new RateLimiter(this, this.#waiting));
+    // The lanes of waiting jobs hold this very array, so it has to grow in place.
     if (this.users > 0) this.throttles.push(limiter);
+    // A `push` would reserve room for seventeen.
     else this.throttles = [this, limiter];
     return limiter;
   }
 
-  allThrottles(): readonly Throttle[] {
-    return [this, this.rateLimiter];
+  ensureAllThrottles(): readonly Throttle[] {
+    return [this, this.ensureRateLimiter()];
   }
 
   noteStateChange(record: JobRecord, from: JobState): void {
-    if (this.rateLimiterIfAny !== undefined || record.extras?.keepAlive === false)
-      return this.rateLimiter.noteStateChange(record, from);
+    if (this.rateLimiter !== undefined || record.extras?.keepAlive === false)
+      return this.ensureRateLimiter().noteStateChange(record, from);
     if (record.state === WAITING) this.#waiting++;
     if (from === WAITING) this.#waiting--;
   }
@@ -69,8 +70,8 @@ export class LimitedKey extends SlotPool implements Party {
       this.scheduler.reviewSeats(this);
       this.#changed(this);
     }
-    if (rateLimit !== undefined && !isSameRate(rateLimit ?? undefined, this.rateLimiterIfAny?.limit)) {
-      const { rateLimiter } = this;
+    if (rateLimit !== undefined && !isSameRate(rateLimit ?? undefined, this.rateLimiter?.limit)) {
+      const rateLimiter = this.ensureRateLimiter();
       rateLimiter.limit = rateLimit ?? undefined;
       rateLimiter.clearAlarm();
       this.#changed(rateLimiter);
@@ -138,14 +139,14 @@ export class KeyLimits {
   attach(record: JobRecord, key: Key, parts: LimitParts): LimitedKey {
     const limited = (record.party = this.use(key, parts));
     const { extras } = record;
-    if (extras?.throttles) extras.throttles = [...extras.throttles, ...limited.allThrottles()];
+    if (extras?.throttles) extras.throttles = [...extras.throttles, ...limited.ensureAllThrottles()];
     return limited;
   }
 
   #forgetWhenIdle(limited: LimitedKey): void {
     const { timers } = this.scheduler;
     const forget = (): void => void this.#keys.delete(limited.key);
-    const ms = limited.rateLimiterIfAny?.timeUntilEmpty ?? 0;
+    const ms = limited.rateLimiter?.timeUntilEmpty ?? 0;
     timers.clear(limited.cleanUp);
     if (ms > 0) limited.cleanUp = timers.set(ms, forget, false);
     else forget();
@@ -159,7 +160,7 @@ export class CountsForKey implements JobFeature {
   }
 
   bodyStarting({ record }: Run): void {
-    keyOf(record)?.rateLimiterIfAny?.countStart();
+    keyOf(record)?.rateLimiter?.countStart();
   }
 }
 

@@ -34,13 +34,13 @@ export class Limit extends CountsForKey {
 
   /** `setsLimit` is false for an item whose map has set the limit, once for all. */
   static addTo(record: JobRecord, limit: KeyLimit, setsLimit = true): void {
-    const feature = Limit.#equalTo(limit, setsLimit);
+    const feature = Limit.#findOrCreate(limit, setsLimit);
     record.partyKey = limit.key;
     if (record.features === undefined) record.features = feature.#alone;
     else record.addFeature(feature);
   }
 
-  static #equalTo({ concurrency, rateLimit }: LimitParts, setsLimit: boolean): Limit {
+  static #findOrCreate({ concurrency, rateLimit }: LimitParts, setsLimit: boolean): Limit {
     for (const recent of recentLimits) {
       const { parts } = recent;
       if (parts.concurrency === concurrency && isSameRate(parts.rateLimit, rateLimit) && recent.setsLimit === setsLimit)
@@ -51,7 +51,7 @@ export class Limit extends CountsForKey {
     return feature;
   }
 
-  /** For a job that is never scheduled, as its caller shares another. */
+  /** Sets the limit of the job's key without scheduling the job, whose caller shares another. */
   setFor({ host, partyKey }: JobRecord): void {
     keyLimitsOf(host).set(partyKey!, this.parts);
   }

@@ -72,7 +72,7 @@ export class Strand extends TicketChain implements Claimant {
   /** What holds back its first job, whose throttles may have changed since it came. */
   closedThrottle(): Throttle | undefined {
     const ofJob = throttlesOf(this.ticket!);
-    // By way of the strand, the processor can fetch the throttles from memory while it still waits for the job.
+    // Both ways give the same answer. The first is faster, as the processor can begin it before it has fetched the job.
     return ofJob === this.throttles ? this.throttles.find(isClosed) : ofJob.find(isClosed);
   }
 

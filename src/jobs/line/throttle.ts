@@ -14,7 +14,7 @@ export class SlotPool implements Throttle, SeatPool {
   constructor(
     public limit: number,
     readonly reason: WaitReason,
-    /** What its jobs wait for. */
+    /** Its `description`, unless a subclass puts that together on demand. */
     public need: string,
     readonly isStrict = false,
   ) {}

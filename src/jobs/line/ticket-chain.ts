@@ -29,12 +29,13 @@ export class TicketChain implements TicketQueue {
     return other !== undefined && (first === undefined || precedes(other, first)) ? other : first;
   }
 
-  /** Takes out the first ticket, or any that has been withdrawn. */
+  /** For the first ticket, which may stay live to stand elsewhere, or for any ticket that has been withdrawn. */
   itemLeft(ticket: Ticket): void {
     this.size--;
     if (ticket === this.#first) this.#unlink(ticket, undefined);
+    // It is live and so the first of all, but not the first of the linked ones.
     else if (ticket.live) this.#others!.shift();
-    // A gate has cleared its own links by now.
+    // A withdrawn ticket has left its gates, so any link that it still has is one of this queue's.
     else if (ticket.ahead === undefined) this.#others!.itemLeft();
     else this.#unlink(ticket, ticket.ahead as Ticket);
   }

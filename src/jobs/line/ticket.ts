@@ -31,10 +31,10 @@ export interface WaitingJob extends Claimant, Slotted {
 
 /** Jobs that share one turn in each priority class, so that their backlog holds up nobody else. */
 export interface Party {
-  /** The limits that its jobs share. It may get more, in the same list, until `allThrottles` is called. */
+  /** The limits that its jobs share. A party may add one later, as a key does with its first rate limit. */
   readonly throttles: readonly Throttle[];
-  /** Also those that it has had no use for so far, for a job that keeps a list of its own. */
-  allThrottles(): readonly Throttle[];
+  /** Adds now all that it might add later, and gives them. A job that copies the list would otherwise miss them. */
+  ensureAllThrottles(): readonly Throttle[];
   /** For the line alone: one of its lanes, which links to those of its other classes. */
   lane: object | undefined;
 }

@@ -47,12 +47,12 @@ export class StoredKeys {
     if (!isNew) limited.set(stored ?? {});
     const per = isNew ? stored?.rateLimit?.per : undefined;
     const starts = per === undefined ? [] : store.tryToRead(() => store.limits.startsOf(toStoredKey(limit), per));
-    for (const time of starts ?? []) limited.rateLimiter.countEarlierStart(Math.max(0, Date.now() - time));
+    for (const time of starts ?? []) limited.ensureRateLimiter().countEarlierStart(Math.max(0, Date.now() - time));
   }
 
   /** For the transaction that stores a start. */
   countStart({ key, rateLimiter }: LimitedKey): void {
-    if (rateLimiter.limit === undefined) return;
+    if (rateLimiter?.limit === undefined) return;
     this.#hasWindows = true;
     this.store.limits.countStart(toStoredKey({ key }));
   }
@@ -63,7 +63,7 @@ export class StoredKeys {
     if (limited === undefined) return undefined;
     const { rateLimiter } = limited;
     if (limited.blocks()) return { kind: 'keyConcurrency', key, concurrency: limited.limit };
-    return rateLimiter.timeUntilEmpty > 0 && rateLimiter.blocks()
+    return rateLimiter && rateLimiter.timeUntilEmpty > 0 && rateLimiter.blocks()
       ? { kind: 'keyRateLimit', key, rateLimit: rateLimiter.limit! }
       : undefined;
   }
