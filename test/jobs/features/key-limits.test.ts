@@ -1,5 +1,5 @@
 import { describe, expect, jest, test } from '@jest/globals';
-import { defineOperation, Job, JobGroup, JobManager, KeyRule } from 'umbra-jobs';
+import { defineOperation, Job, JobGroup, JobManager, KeyRule, sameThread } from 'umbra-jobs';
 import { recordOf } from '../../../src/jobs/api/job.js';
 import { schedulerOf } from '../../../src/jobs/api/managers.js';
 import { CountsForKey, exemptFromRate, KeyLimits, leaveKey } from '../../../src/jobs/features/key-limits.js';
@@ -183,6 +183,33 @@ describe('a change of the limits', () => {
       const saved = watch(save());
       await addRate(world);
       expect([world.starts, saved.value - start]).toEqual([['last@1'], 111]);
+    });
+
+    test('reaches a job that joined a group between two runs', async () => {
+      const world = setUp();
+      const again = world.job('again', slots('k'), work).schedule();
+      const done = () => {
+        again.removeJobChangeListener(listener);
+        again.setJobGroup(new JobGroup('g'));
+        again.schedule(10);
+      };
+      const listener = { done };
+      again.addJobChangeListener(listener, sameThread);
+      await advance(15);
+      await addRate(world);
+      expect(world.starts).toEqual(['again@0', 'last@15', 'again@115']);
+    });
+
+    test('lets the jobs that wait already start, though all later ones are cancelled', async () => {
+      const { job, starts } = setUp();
+      for (const name of 'ab') job(name, slots('k'), work).schedule();
+      job('asleep', rate('k', 1, 100)).schedule(1000);
+      await advance(20);
+      const later = ['x', 'y'].map((name) => job(name, slots('k')).schedule());
+      await advance(1);
+      for (const each of later) each.cancel();
+      await advance(100);
+      expect(starts).toEqual(['a@0', 'b@100']);
     });
 
     test(
