@@ -1,4 +1,5 @@
-import { OrderedQueue, precedes, type Ordered } from '../host/ordered-queue.js';
+import { OrderedQueue, precedes } from '../host/ordered-queue.js';
+import { ClaimChain, type Chainable } from './claim-chain.js';
 import type { ISchedulingRule } from './scheduling-rule.js';
 
 /** The rank of a claim whose rule is held. A holder is simply ahead of everyone who waits. */
@@ -8,18 +9,12 @@ export const HELD = -1;
  * Somebody's place in line for a rule, or their hold on it. It is no class, for the sake of a long line: see
  * `jobs/line/ticket.ts`.
  */
-export interface Claim<Owner> extends Ordered {
+export interface Claim<Owner> extends Chainable {
   owner: Owner;
   rule: ISchedulingRule | undefined;
   live: boolean;
   /** Its rule, as the index has it. */
   indexed: IndexedRule<Owner> | undefined;
-  /**
-   * Its neighbours, if it is in a chain. The first of a chain may still point to one that has left.
-   * A gate chains claims that have a rule. The line may use the links of those that have none.
-   */
-  ahead: Claim<Owner> | undefined;
-  behind: Claim<Owner> | undefined;
 }
 
 export function newClaim<Owner>(
@@ -71,13 +66,12 @@ export interface ObstacleWatcher {
 /**
  * Claims that all conflict with the same rules, in line order. Only the first is needed to tell who is blocked.
  *
- * A request that belongs at the end is chained: it is linked to the one before it. It has one pair of links, so that
- * happens only at the gate of its own key, path or custom rule, and not for a `MultiRule`. The rest go in `#others`.
+ * A request is linked only at the gate of its own key, path or custom rule, and not for a `MultiRule`.
  *
  * Say A holds a file, B and C ask for it, and then D with a higher priority. At the file's gate, A is the hold, B and
- * C are chained, and D is in `#others`. At the gate for all that is below the file's folder, B and C are there too.
+ * C are linked, and D is not. At the gate for all that is below the file's folder, none of them is linked.
  */
-export class Gate<Owner> {
+export class Gate<Owner> extends ClaimChain<Claim<Owner>> {
   watcher: ObstacleWatcher | undefined;
   size = 0;
   /**
@@ -86,13 +80,6 @@ export class Gate<Owner> {
    */
   #hold: Claim<Owner> | undefined;
   #laterHolds: OrderedQueue<Claim<Owner>> | undefined;
-  /**
-   * The ends of the chain. Where there are thousands of gates, an array in each would cost every job several cache
-   * misses.
-   */
-  #first: Claim<Owner> | undefined;
-  #last: Claim<Owner> | undefined;
-  #others: OrderedQueue<Claim<Owner>> | undefined;
 
   add(claim: Claim<Owner>): void {
     this.size++;
@@ -101,15 +88,8 @@ export class Gate<Owner> {
       else (this.#laterHolds ??= new OrderedQueue()).push(claim);
       return;
     }
-    const last = this.#last;
     // The gate of a key, a path or a custom rule is also that rule's entry in the index.
-    const isOwnGate = (claim.indexed as unknown) === this;
-    if (!isOwnGate || (last !== undefined && precedes(claim, last)))
-      return (this.#others ??= new OrderedQueue()).push(claim);
-    if (last === undefined) this.#first = claim;
-    else last.behind = claim;
-    claim.ahead = last;
-    this.#last = claim;
+    this.insert(claim, (claim.indexed as unknown) === this);
   }
 
   /**
@@ -120,29 +100,19 @@ export class Gate<Owner> {
     this.size--;
     if (claim === this.#hold) this.#hold = undefined;
     else if (claim.rank === HELD) this.#laterHolds!.itemLeft();
-    else if (claim === this.#first || claim.ahead !== undefined) this.#unchain(claim);
-    else this.#others!.itemLeft();
+    else this.removeDead(claim);
     this.watcher?.obstacleMoved();
   }
 
-  peek(): Claim<Owner> | undefined {
-    const hold = this.#hold ?? this.#laterHolds?.peek();
-    if (hold !== undefined) return hold;
-    const first = this.#first;
-    const other = this.#others?.peek();
-    return other !== undefined && (first === undefined || precedes(other, first)) ? other : first;
+  override peek(): Claim<Owner> | undefined {
+    return this.#hold ?? this.#laterHolds?.peek() ?? super.peek();
   }
 
   /** The gate must not change meanwhile. */
-  *[Symbol.iterator](): Generator<Claim<Owner>, void> {
+  override *[Symbol.iterator](): Generator<Claim<Owner>, void> {
     if (this.#hold) yield this.#hold;
     yield* this.#laterHolds ?? [];
-    let chained = this.#first;
-    for (const other of this.#others ?? []) {
-      for (; chained && precedes(chained, other); chained = chained.behind) yield chained;
-      yield other;
-    }
-    for (; chained; chained = chained.behind) yield chained;
+    yield* super[Symbol.iterator]();
   }
 
   blocks(claim: Claim<Owner>): boolean {
@@ -154,17 +124,5 @@ export class Gate<Owner> {
   /** Whether every claim that conflicts with those at `other` also does with those here. If unsure, says no. */
   covers(_other: Gate<Owner>, _claimMayShare: boolean): boolean {
     return false;
-  }
-
-  #unchain(claim: Claim<Owner>): void {
-    const { ahead, behind } = claim;
-    claim.ahead = claim.behind = undefined;
-    // The new first keeps its link to this one, since clearing that would be a cache miss.
-    if (claim === this.#first) this.#first = behind;
-    else {
-      ahead!.behind = behind;
-      if (behind !== undefined) behind.ahead = ahead;
-    }
-    if (behind === undefined) this.#last = this.#first === undefined ? undefined : ahead;
   }
 }

@@ -1,6 +1,6 @@
 // A lane and its strands name each other, and so share this file.
 import { OrderedQueue } from '../../host/ordered-queue.js';
-import { TicketChain } from './ticket-chain.js';
+import { ClaimChain } from '../../rules/claim-chain.js';
 import {
   isClosed,
   leaveLine,
@@ -24,7 +24,8 @@ export interface LaneHost {
 const SLACK = 16;
 
 /** The tickets of a lane that have the same throttles. What holds back the first holds back all, unless it is a rule. */
-export class Strand extends TicketChain implements Claimant {
+export class Strand extends ClaimChain<Ticket> implements Claimant {
+  size = 0;
   // Declared only, so that they take no room.
   declare readonly rule: undefined;
   declare readonly wholeJob: undefined;
@@ -52,7 +53,9 @@ export class Strand extends TicketChain implements Claimant {
 
   add(ticket: Ticket): void {
     ticket.queue = this;
-    this.push(ticket);
+    this.size++;
+    // A ticket with a rule needs its links for the rule's gate.
+    this.insert(ticket, ticket.rule === undefined);
     if (this.#untold !== undefined && this.#untold.push(ticket) > 2 * this.size + SLACK)
       this.#untold = [...new Set(this.#untold.filter(({ queue }) => queue === this))];
     if (this.peek() !== this.ticket) this.lane.reorder(this);
@@ -60,12 +63,15 @@ export class Strand extends TicketChain implements Claimant {
 
   shift(): Ticket {
     const first = this.ticket!;
-    this.itemLeft(first);
+    this.size--;
+    this.removeFirst(first);
+    this.lane.reorder(this);
     return first;
   }
 
-  override itemLeft(ticket: Ticket): void {
-    super.itemLeft(ticket);
+  itemLeft(ticket: Ticket): void {
+    this.size--;
+    this.removeDead(ticket);
     if (this.peek() !== this.ticket) this.lane.reorder(this);
   }
 

@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { KeyRule } from 'umbra-jobs';
-import { TicketChain } from '../../../src/jobs/line/ticket-chain.js';
+import { Strand } from '../../../src/jobs/line/lane.js';
 import { leaveLine, newTicket } from '../../../src/jobs/line/ticket.js';
 import { RuleIndex } from '../../../src/rules/rule-index.js';
 
@@ -12,11 +12,11 @@ const step = fc.record({
 });
 
 function setUp() {
-  const chain = new TicketChain();
+  const lane: any = { reorder: () => (strand.ticket = strand.peek()) };
+  const strand = new Strand(lane, [], undefined);
   const index = new RuleIndex<any>(() => {});
   const push = (ticket) => {
-    ticket.queue = chain;
-    chain.push(ticket);
+    strand.add(ticket);
     return ticket;
   };
   const add = (sequence, hasRule = false) => {
@@ -24,12 +24,12 @@ function setUp() {
     index.add(ticket);
     return push(ticket);
   };
-  return { chain, add, push };
+  return { strand, add, push };
 }
 
-test('a chain behaves as a sorted array does, also with tickets that a gate has linked', () => {
+test('a strand behaves as a sorted array does, also with tickets that a gate has linked', () => {
   const property = fc.property(fc.array(step, { maxLength: 200, size: 'max' }), (steps) => {
-    const { chain, add, push } = setUp();
+    const { strand, add, push } = setUp();
     const model = [];
     const taken = [];
     for (const [count, { kind, hasRule, at }] of steps.entries()) {
@@ -37,12 +37,12 @@ test('a chain behaves as a sorted array does, also with tickets that a gate has 
       else if (kind === 'addEarly') model.push(add((at % (count + 1)) - 1 / (count + 2), hasRule));
       else if (kind === 'putBack') model.push(...taken.splice(0, 1).map(push));
       else if (model.length === 0) continue;
-      else if (kind === 'takeFirst') chain.itemLeft(taken[taken.push(model.shift()) - 1]);
+      else if (kind === 'takeFirst') taken.push(...model.splice(model.indexOf(strand.shift()), 1));
       else leaveLine(model.splice({ leave: at % model.length, leaveFirst: 0, leaveLast: -1 }[kind], 1)[0]);
       model.sort((a, b) => a.sequence - b.sequence);
-      const listed = [...chain];
-      if (chain.size !== model.length || listed.length !== model.length) return false;
-      if (chain.peek() !== model[0] || listed.some((ticket, index) => ticket !== model[index])) return false;
+      const listed = [...strand];
+      if (strand.size !== model.length || listed.length !== model.length) return false;
+      if (strand.peek() !== model[0] || listed.some((ticket, index) => ticket !== model[index])) return false;
     }
     return true;
   });
