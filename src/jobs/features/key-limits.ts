@@ -53,7 +53,8 @@ export class LimitedKey extends SlotPool implements Party {
   }
 
   ensureAllThrottles(): readonly Throttle[] {
-    return [this, this.ensureRateLimiter()];
+    this.ensureRateLimiter();
+    return this.throttles;
   }
 
   noteStateChange(record: JobRecord, from: JobState): void {

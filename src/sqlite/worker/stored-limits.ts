@@ -86,9 +86,9 @@ export class StoredLimits {
   /** Gives a job the rule that it held before the restart. If somebody else has it now, the job waits for them. */
   restoreHold(job: Job): void {
     const { scheduler } = this;
-    const extras = recordOf(job).ensureExtras();
-    scheduler.holdRule(recordOf(job));
-    const hold = extras.keptHold;
+    const record = recordOf(job);
+    scheduler.holdRule(record);
+    const hold = record.extras?.keptHold;
     if (!hold || !gateBlocking(hold)) return;
     const earlierHolder: Throttle = {
       watcher: undefined,
@@ -96,7 +96,7 @@ export class StoredLimits {
       description: 'a rule that was taken before the store was served',
       blocks: () => gateBlocking(hold) !== undefined,
     };
-    extras.throttles = [...extras.throttles!, earlierHolder];
+    record.changeThrottles((others) => [...others, earlierHolder]);
     const check = (): void => {
       if (earlierHolder.blocks()) return void scheduler.timers.set(HOLD_CHECK_MS, check);
       earlierHolder.watcher?.obstacleMoved();
