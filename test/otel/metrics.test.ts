@@ -54,3 +54,14 @@ test('time waited, time run and results are measured, with no name or key as a l
   expect(JSON.stringify(metrics)).not.toContain('secret');
   expect(metrics[0].dataPoints[0].value.buckets.boundaries).toContain(0.005);
 });
+
+test("a wait for a key's limit is measured, and the key is in no attribute", async () => {
+  const [{ manager, job }, otel] = [setUp(), sdk()];
+  otel.instrument(manager);
+  for (const name of 'AB') job(name, { limit: { key: 'acme', concurrency: 1 } }, () => pause(250)).schedule();
+  await advance(1000);
+
+  const waits = await otel.totals('umbra.job.wait.duration', 'umbra.job.wait.reason', 'sum');
+  expect(waits).toEqual({ ready: 0, groupLimit: 0.25 });
+  expect(JSON.stringify(await otel.metrics())).not.toContain('acme');
+});
